@@ -1,0 +1,90 @@
+using System.Runtime.CompilerServices;
+
+namespace KnnGradient.Lasso;
+
+/// <summary>
+/// A factor L of a symmetric matrix L Lᵀ that gains and loses one row at a time, without allocating once it has
+/// reached its size. The factor of a leading block is the leading block of the factor, which gives nested fits for free.
+/// </summary>
+internal sealed class Cholesky
+{
+    // A pivot is kept at this share of its diagonal or more, so that a dependent column makes a long step, not a NaN.
+    private const double SmallestPivot = 1e-13;
+
+    private double[] _rows = [];
+    private double[] _inverseDiagonal = [];
+    private int _stride;
+
+    public int Size { get; private set; }
+
+    public void Reset(int capacity)
+    {
+        (Size, _stride) = (0, capacity);
+        Buffers.Reserve(ref _rows, capacity * capacity);
+        Buffers.Reserve(ref _inverseDiagonal, capacity);
+    }
+
+    /// <summary>Factors the leading block of a row-major matrix, with <paramref name="ridge"/> added to its diagonal from <paramref name="firstPenalized"/> on.</summary>
+    public void Factor(ReadOnlySpan<double> matrix, int size, int stride, double ridge = 0, int firstPenalized = 0)
+    {
+        Reset(size);
+        for (int i = 0; i < size; i++)
+            Append(matrix.Slice(i * stride, i), matrix[i * stride + i] + (i < firstPenalized ? 0 : ridge));
+    }
+
+    /// <summary>Adds a row and column, given its entries against those already present. Returns the new pivot, squared.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public double Append(ReadOnlySpan<double> offDiagonal, double diagonal)
+    {
+        Span<double> row = _rows.AsSpan(Size * _stride, Size + 1);
+        offDiagonal[..Size].CopyTo(row);
+        SolveLower(row[..Size]);
+        double pivot = Math.Max(diagonal - ShortVectors.Dot(row[..Size], row), SmallestPivot * diagonal);
+        row[Size] = Math.Sqrt(pivot);
+        _inverseDiagonal[Size] = pivot > 0 ? 1 / row[Size] : 0;
+        Size++;
+        return pivot;
+    }
+
+    /// <summary>Deletes a row and column, restoring the triangle with Givens rotations.</summary>
+    public void RemoveAt(int index)
+    {
+        Size--;
+        for (int i = index; i < Size; i++)
+            Array.Copy(_rows, (i + 1) * _stride, _rows, i * _stride, i + 2);
+        for (int j = index; j < Size; j++)
+        {
+            double length = double.Hypot(_rows[j * _stride + j], _rows[j * _stride + j + 1]);
+            double cos = _rows[j * _stride + j] / length, sin = _rows[j * _stride + j + 1] / length;
+            for (int at = j * _stride + j; at < Size * _stride; at += _stride)
+                (_rows[at], _rows[at + 1]) = (cos * _rows[at] + sin * _rows[at + 1], cos * _rows[at + 1] - sin * _rows[at]);
+            _inverseDiagonal[j] = 1 / length;
+        }
+    }
+
+    /// <summary>Solves the system of the leading block as long as <paramref name="values"/>, in place.</summary>
+    public void Solve(Span<double> values)
+    {
+        SolveLower(values);
+        SolveUpper(values);
+    }
+
+    /// <summary>Replaces b with L⁻¹ b.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void SolveLower(Span<double> values)
+    {
+        for (int i = 0; i < values.Length; i++)
+            values[i] = (values[i] - ShortVectors.Dot(_rows.AsSpan(i * _stride, i), values)) * _inverseDiagonal[i];
+    }
+
+    /// <summary>Replaces b with L⁻ᵀ b.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void SolveUpper(Span<double> values)
+    {
+        for (int i = values.Length - 1; i >= 0; i--)
+        {
+            values[i] *= _inverseDiagonal[i];
+            ShortVectors.AddScaled(_rows.AsSpan(i * _stride, i), -values[i], values);
+        }
+    }
+}

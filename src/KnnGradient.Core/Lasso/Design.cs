@@ -1,0 +1,42 @@
+using System.Numerics.Tensors;
+
+namespace KnnGradient.Lasso;
+
+/// <summary>A reusable column-major matrix. Columns are padded with zeros to whole vectors, so kernels need no tail loop.</summary>
+internal sealed class Design
+{
+    private const int Padding = 8;
+    private AlignedArray<double> _cells = new(0);
+
+    public int RowCount { get; private set; }
+
+    public int ColumnCount { get; private set; }
+
+    /// <summary>The distance between the starts of two columns.</summary>
+    public int Stride { get; private set; }
+
+    public Span<double> Cells => _cells.Span;
+
+    /// <summary>Sets the shape. The caller then writes every cell.</summary>
+    public void Reshape(int rows, int columns)
+    {
+        (RowCount, ColumnCount) = (rows, columns);
+
+        // An odd number of cache lines per column keeps a row's cells in different cache sets.
+        Stride = ((rows + Padding - 1) / Padding | 1) * Padding;
+        long needed = (long)Stride * columns;
+        if (needed > _cells.Length)
+            _cells = new(checked((int)(needed + Math.Min(needed / 2, 1 << 20))));
+        Span<double> cells = Cells;
+        for (int column = 0; column < columns; column++)
+            cells.Slice(column * Stride + rows, Stride - rows).Clear();
+    }
+
+    public Span<double> Column(int column) => Cells.Slice(column * Stride, RowCount);
+
+    /// <summary>Writes the inner product of columns i and j of the list to <c>gram[i * stride + j]</c> and its mirror, for every i from <paramref name="firstNew"/>.</summary>
+    public void Gram(ReadOnlySpan<int> columns, int firstNew, Span<double> gram, int stride) =>
+        GramKernel.Run(Lanes.Widest, this, columns, firstNew, gram, stride);
+
+    public double Dot(int left, int right) => TensorPrimitives.Dot<double>(Cells.Slice(left * Stride, Stride), Cells.Slice(right * Stride, Stride));
+}

@@ -1,0 +1,170 @@
+using System.Runtime.CompilerServices;
+
+namespace KnnGradient.Lasso;
+
+/// <summary>
+/// The Lasso restricted to the columns that may be non-zero, solved on their Gram matrix:
+/// minimise <c>|y - X b|² / 2 + lambda |b|₁</c>.
+/// </summary>
+internal sealed class WorkingSet
+{
+    // Coordinate descent wins while columns are nearly independent. Past this many sweeps they are not, and Newton steps take over.
+    private const int SweepsPerNewtonStep = 24;
+    private const int MaximumSweeps = 4000;
+    private const double RoundOff = 1e-11;
+
+    private readonly Cholesky _factor = new();
+    private int[] _columns = [], _support = [];
+    private double[] _gram = [], _coefficients = [], _correlations = [], _targetProducts = [], _inverseNorms = [], _step = [];
+    private int _capacity;
+    private double _targetNorm;
+
+    public int Count { get; private set; }
+
+    public ReadOnlySpan<int> Columns => _columns.AsSpan(0, Count);
+
+    public ReadOnlySpan<double> Coefficients => _coefficients.AsSpan(0, Count);
+
+    /// <summary>The duality gap at the last solution, as a share of the objective.</summary>
+    public double RelativeGap { get; private set; }
+
+    /// <summary>|y - X b|².</summary>
+    public double ResidualNorm => Math.Max(0, _targetNorm - ShortVectors.Dot(Coefficients, _targetProducts) - ShortVectors.Dot(Coefficients, _correlations));
+
+    public void Clear(double targetNorm) => (Count, _targetNorm) = (0, targetNorm);
+
+    /// <summary>The size below which a column's product with the residual is rounding error.</summary>
+    public double Negligible(double columnNorm) => RoundOff * Math.Sqrt(columnNorm * _targetNorm);
+
+    /// <summary>Adds non-zero columns with coefficient 0.</summary>
+    public void Add(Design design, ReadOnlySpan<int> columns, int targetColumn)
+    {
+        int first = Count;
+        Grow(first + columns.Length);
+        columns.CopyTo(_columns.AsSpan(first));
+        Count += columns.Length;
+        design.Gram(Columns, first, _gram, _capacity);
+        _coefficients.AsSpan(first, columns.Length).Clear();
+        for (int j = first; j < Count; j++)
+        {
+            _targetProducts[j] = design.Dot(_columns[j], targetColumn);
+            _correlations[j] = _targetProducts[j] - ShortVectors.Dot(GramRow(j)[..first], _coefficients);
+            _inverseNorms[j] = 1 / GramRow(j)[j];
+        }
+    }
+
+    /// <summary>Solves from the current coefficients. Returns false if the gap is still above the tolerance when the sweeps run out.</summary>
+    public bool Solve(double lambda, double tolerance)
+    {
+        for (int sweep = 1; sweep <= MaximumSweeps; sweep++)
+        {
+            Sweep(lambda);
+            if (lambda == 0 || sweep % SweepsPerNewtonStep == 0 || (sweep > SweepsPerNewtonStep && sweep % 4 == 0))
+                SolveOnSupport(lambda);
+            if (IsOptimal(lambda, tolerance))
+                return true;
+        }
+
+        return false;
+    }
+
+    private ReadOnlySpan<double> GramRow(int j) => _gram.AsSpan(j * _capacity, Count);
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void Sweep(double lambda)
+    {
+        Span<double> coefficients = _coefficients.AsSpan(0, Count), correlations = _correlations.AsSpan(0, Count);
+        for (int j = 0; j < coefficients.Length; j++)
+        {
+            double free = coefficients[j] + correlations[j] * _inverseNorms[j], shrink = lambda * _inverseNorms[j];
+            double next = free - double.MinNative(double.MaxNative(free, -shrink), shrink);
+            if (next == coefficients[j])
+                continue;
+            ShortVectors.AddScaled(GramRow(j), coefficients[j] - next, correlations);
+            coefficients[j] = next;
+        }
+    }
+
+    // The gap certifies the solution. Where it cannot (no penalty, or an exact fit), optimality to rounding error does.
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private bool IsOptimal(double lambda, double tolerance)
+    {
+        double largest = lambda, penalty = 0, explained = 0, worst = 0;
+        for (int j = 0; j < Count; j++)
+        {
+            double coefficient = _coefficients[j], correlation = _correlations[j];
+            largest = double.MaxNative(largest, Math.Abs(correlation));
+            penalty += lambda * Math.Abs(coefficient);
+            explained += coefficient * correlation;
+            double violation = coefficient == 0 ? double.MaxNative(0, Math.Abs(correlation) - lambda) : correlation - Math.CopySign(lambda, coefficient);
+            worst = double.MaxNative(worst, violation * violation * _inverseNorms[j]);
+        }
+
+        double residual = ResidualNorm, scale = largest > 0 ? lambda / largest : 1;
+        double gap = 0.5 * (1 - scale) * (1 - scale) * residual + penalty - scale * explained;
+        RelativeGap = worst <= RoundOff * RoundOff * _targetNorm ? 0 : gap / (0.5 * residual + penalty);
+        return RelativeGap <= tolerance;
+    }
+
+    // With the signs fixed the objective is quadratic. Step to its minimum, stopping to drop each coefficient that reaches 0.
+    private void SolveOnSupport(double lambda)
+    {
+        _factor.Reset(Count);
+        for (int j = 0; j < Count; j++)
+        {
+            if (_coefficients[j] == 0)
+                continue;
+            ReadOnlySpan<double> row = GramRow(j);
+            for (int s = 0; s < _factor.Size; s++)
+                _step[s] = row[_support[s]];
+            _support[_factor.Size] = j;
+            _factor.Append(_step, row[j] * (1 + 1e-12));
+        }
+
+        while (_factor.Size > 0)
+        {
+            Span<double> step = _step.AsSpan(0, _factor.Size);
+            for (int s = 0; s < step.Length; s++)
+                step[s] = _correlations[_support[s]] - Math.CopySign(lambda, _coefficients[_support[s]]);
+            _factor.Solve(step);
+
+            (double length, int blocked) = (1, -1);
+            for (int s = 0; s < step.Length && lambda > 0; s++)
+            {
+                double toZero = -_coefficients[_support[s]] / step[s];
+                if (toZero >= 0 && toZero < length)
+                    (length, blocked) = (toZero, s);
+            }
+
+            for (int s = 0; s < step.Length; s++)
+            {
+                double change = s == blocked ? -_coefficients[_support[s]] : length * step[s];
+                _coefficients[_support[s]] += change;
+                ShortVectors.AddScaled(GramRow(_support[s]), -change, _correlations);
+            }
+
+            if (blocked < 0)
+                return;
+            _factor.RemoveAt(blocked);
+            Array.Copy(_support, blocked + 1, _support, blocked, _factor.Size - blocked);
+        }
+    }
+
+    private void Grow(int count)
+    {
+        if (count <= _capacity)
+            return;
+        int capacity = (count + count / 4 + 7) & ~7;
+        var gram = new double[checked(capacity * capacity)];
+        for (int j = 0; j < Count; j++)
+            GramRow(j).CopyTo(gram.AsSpan(j * capacity));
+        (_gram, _capacity) = (gram, capacity);
+        Array.Resize(ref _columns, capacity);
+        Array.Resize(ref _coefficients, capacity);
+        Array.Resize(ref _correlations, capacity);
+        Array.Resize(ref _targetProducts, capacity);
+        Array.Resize(ref _inverseNorms, capacity);
+        (_support, _step) = (new int[capacity], new double[capacity]);
+        _factor.Reset(capacity);
+    }
+}

@@ -1,0 +1,129 @@
+using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
+using System.Runtime.Intrinsics;
+
+namespace KnnGradient.Neighbors;
+
+/// <summary>
+/// Rows of finite numbers and the weighted distance between them. It defines the exact distance, in double precision
+/// on the raw values, and the centred single-precision coordinates that indexes use to rule rows out.
+/// </summary>
+/// <remarks>A "cost" orders rows as their distance does: it is the squared Euclidean or the plain Chebyshev distance.</remarks>
+internal sealed class PointSpace
+{
+    // Coordinates of queries are cut here, so that their squares stay finite. Rows are within about 1 of the centre.
+    private const double FarAway = 1e15;
+
+    private readonly double[] _weights;
+    private readonly double[] _centres;
+
+    /// <param name="points">Row-major values.</param>
+    /// <param name="weights">The factor on each column's differences; 0 leaves the column out.</param>
+    /// <param name="metric">The norm.</param>
+    public PointSpace(float[] points, double[] weights, DistanceMetric metric)
+    {
+        (Points, Metric, Width) = (points, metric, weights.Length);
+        Columns = [.. Enumerable.Range(0, Width).Where(column => weights[column] > 0).DefaultIfEmpty(0)];
+        _weights = Array.ConvertAll(Columns, column => weights[column]);
+        _centres = new double[Dimension];
+
+        // Medians of a sample: outliers would drag a mean away from the rows and loosen every bound.
+        var sample = new float[Math.Min(RowCount, 63)];
+        for (int j = 0; j < Dimension; j++)
+        {
+            for (int i = 0; i < sample.Length; i++)
+                sample[i] = Row((int)((long)i * RowCount / sample.Length))[Columns[j]];
+            Array.Sort(sample);
+            _centres[j] = sample[sample.Length / 2];
+        }
+
+        double extent = 0;
+        for (int row = 0; row < RowCount; row++)
+            extent = Math.Max(extent, Extent(Row(row)));
+        Unit = extent > 0 ? extent : 1;
+    }
+
+    public float[] Points { get; }
+
+    public DistanceMetric Metric { get; }
+
+    /// <summary>The number of values in a row.</summary>
+    public int Width { get; }
+
+    public int RowCount => Points.Length / Width;
+
+    /// <summary>The columns that count in the distance.</summary>
+    public int[] Columns { get; }
+
+    public int Dimension => Columns.Length;
+
+    /// <summary>The distance that is 1 in index coordinates.</summary>
+    public double Unit { get; }
+
+    public ReadOnlySpan<float> Row(int row) => Points.AsSpan(row * Width, Width);
+
+    public double Distance(double cost) => Metric == DistanceMetric.Euclidean ? Math.Sqrt(cost) : cost;
+
+    /// <summary>Writes a point's index coordinates, <paramref name="stride"/> apart, and returns their squared length.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public double Project(ReadOnlySpan<float> point, Span<float> coordinates, int stride = 1)
+    {
+        double squaredLength = 0, inverseUnit = 1 / Unit;
+        int[] columns = Columns;
+        for (int j = 0; j < columns.Length; j++)
+        {
+            double value = double.ClampNative((point[columns[j]] - _centres[j]) * _weights[j] * inverseUnit, -FarAway, FarAway);
+            coordinates[j * stride] = (float)value;
+            squaredLength += value * value;
+        }
+
+        return squaredLength;
+    }
+
+    /// <summary>The exact cost from a point to a row. The order of operations is fixed, so every processor gives the same bits.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public double Cost(ReadOnlySpan<float> point, int row)
+    {
+        ReadOnlySpan<float> other = Row(row);
+        int[] columns = Columns;
+        double[] weights = _weights;
+        bool isEuclidean = Metric == DistanceMetric.Euclidean;
+        double cost = 0;
+        int j = 0;
+        if (columns.Length == point.Length && columns.Length >= 4)
+        {
+            ref float a = ref MemoryMarshal.GetReference(point), b = ref MemoryMarshal.GetReference(other);
+            ref double w = ref MemoryMarshal.GetArrayDataReference(weights);
+            Vector256<double> costs = default;
+            for (; j + 4 <= columns.Length; j += 4)
+            {
+                Vector256<double> offsets = (Widen(ref a, j) - Widen(ref b, j)) * Vector256.LoadUnsafe(ref w, (nuint)j);
+                costs = isEuclidean ? costs + offsets * offsets : Vector256.MaxNative(costs, Vector256.Abs(offsets));
+            }
+
+            cost = isEuclidean
+                ? costs[0] + costs[1] + (costs[2] + costs[3])
+                : double.MaxNative(double.MaxNative(costs[0], costs[1]), double.MaxNative(costs[2], costs[3]));
+        }
+
+        for (; j < columns.Length; j++)
+        {
+            double offset = ((double)point[columns[j]] - other[columns[j]]) * weights[j];
+            cost = isEuclidean ? cost + offset * offset : double.MaxNative(cost, Math.Abs(offset));
+        }
+
+        return cost;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static Vector256<double> Widen(ref float values, int at) => Vector256.WidenLower(Vector128.LoadUnsafe(ref values, (nuint)at).ToVector256Unsafe());
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private double Extent(ReadOnlySpan<float> point)
+    {
+        double extent = 0;
+        for (int j = 0; j < Columns.Length; j++)
+            extent = double.MaxNative(extent, Math.Abs(point[Columns[j]] - _centres[j]) * _weights[j]);
+        return extent;
+    }
+}

@@ -1,0 +1,89 @@
+using System.Runtime.ExceptionServices;
+
+namespace KnnGradient;
+
+/// <summary>The threads, cancellation and progress of one job. Exceptions leave its loops unwrapped.</summary>
+internal sealed class Workers
+{
+    private readonly IProgress<double>? _progress;
+    private readonly double _from;
+    private readonly double _to;
+
+    public Workers(int? threads = null, IProgress<double>? progress = null, CancellationToken cancellation = default)
+        : this(Math.Min(threads ?? int.MaxValue, Math.Max(8, Environment.ProcessorCount)), progress, 0, 1, cancellation)
+    {
+        if (threads is null)
+            Count = Environment.ProcessorCount;
+    }
+
+    public Workers(FitOptions options)
+        : this(options.NumberOfThreads, options.Progress, options.CancellationToken)
+    {
+    }
+
+    private Workers(int count, IProgress<double>? progress, double from, double to, CancellationToken cancellation) =>
+        (Count, _progress, _from, _to, Cancellation) = (count, progress, from, to, cancellation);
+
+    public int Count { get; }
+
+    public CancellationToken Cancellation { get; }
+
+    /// <summary>The same workers, reporting no progress.</summary>
+    public Workers Silent => new(Count, null, 0, 1, Cancellation);
+
+    /// <summary>The same workers, with their progress mapped onto a part of this job's.</summary>
+    public Workers Stage(double from, double to) => new(Count, _progress, Position(from), Position(to), Cancellation);
+
+    /// <summary>Reports the share of this job that is done, and throws if it was cancelled.</summary>
+    public void Report(double share)
+    {
+        Cancellation.ThrowIfCancellationRequested();
+        _progress?.Report(Position(share));
+    }
+
+    public void For(int count, Action<int> body) => For(count, () => 0, (item, _) => body(item));
+
+    /// <summary>
+    /// Runs items 0 to <paramref name="count"/> - 1, each thread with its own scratch. An item's result must not
+    /// depend on which scratch it got.
+    /// </summary>
+    public void For<TScratch>(int count, Func<TScratch> createScratch, Action<int, TScratch> body)
+    {
+        int taken = -1, done = 0, reportEvery = Math.Max(1, count / 100);
+        ExceptionDispatchInfo? failure = null;
+        var gate = new Lock();
+
+        void Work(int thread)
+        {
+            try
+            {
+                TScratch scratch = createScratch();
+                for (int item; Volatile.Read(ref failure) is null && (item = Interlocked.Increment(ref taken)) < count;)
+                {
+                    Cancellation.ThrowIfCancellationRequested();
+                    body(item, scratch);
+                    if (_progress is null)
+                        continue;
+                    lock (gate)
+                    {
+                        if (++done % reportEvery == 0 || done == count)
+                            _progress.Report(Position((double)done / count));
+                    }
+                }
+            }
+            catch (Exception exception)
+            {
+                Interlocked.CompareExchange(ref failure, ExceptionDispatchInfo.Capture(exception), null);
+            }
+        }
+
+        int threads = Math.Min(Count, count);
+        if (threads > 1)
+            Parallel.For(0, threads, Work);
+        else if (threads == 1)
+            Work(0);
+        failure?.Throw();
+    }
+
+    private double Position(double share) => share >= 1 ? _to : _from + (_to - _from) * share;
+}
