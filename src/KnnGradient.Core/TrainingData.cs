@@ -1,3 +1,5 @@
+using System.Numerics.Tensors;
+
 namespace KnnGradient;
 
 /// <summary>
@@ -54,6 +56,8 @@ public sealed class TrainingData
 
     /// <summary>Positive weights, or null when all are 1.</summary>
     internal float[]? Weights { get; }
+
+    internal bool HasMissingFeatures => TensorPrimitives.IsNaNAny<float>(Features);
 
     internal static string[] DefaultNames(int count) => [.. Enumerable.Range(0, count).Select(slot => $"f{slot}")];
 

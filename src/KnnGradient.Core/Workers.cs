@@ -12,6 +12,7 @@ internal sealed class Workers
     public Workers(int? threads = null, IProgress<double>? progress = null, CancellationToken cancellation = default)
         : this(Math.Min(threads ?? int.MaxValue, Math.Max(8, Environment.ProcessorCount)), progress, 0, 1, cancellation)
     {
+        FitOptions.Require(threads is null or > 0, "numberOfThreads", threads, "at least 1, or null for all processors");
         if (threads is null)
             Count = Environment.ProcessorCount;
     }

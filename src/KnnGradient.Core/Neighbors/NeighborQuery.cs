@@ -20,8 +20,8 @@ internal sealed class NeighborQuery
     private float[] _costs = [];
     private int[] _candidates = [];
     private double[] _exact = [];
-    private float[]? _identity;
-    private float[] _identities = [];
+    private ulong[]? _keys;
+    private ulong _skippedKey;
     private int _wanted, _skippedRow, _compactAt, _mostCandidates;
     private float _guess;
     private double _relativeSlack, _absoluteSlack;
@@ -60,7 +60,7 @@ internal sealed class NeighborQuery
     public void Start(ReadOnlySpan<float> point, int count, int skippedRow = -1)
     {
         point.CopyTo(_point);
-        (_wanted, _skippedRow, _identity) = (Math.Min(count, _space.RowCount), skippedRow, null);
+        (_wanted, _skippedRow, _keys) = (Math.Min(count, _space.RowCount), skippedRow, null);
         SquaredLength = _space.Project(point, Coordinates);
         _mostCandidates = 2 * _wanted + 32;
         Buffers.Reserve(ref _costs, _mostCandidates + Headroom);
@@ -68,8 +68,15 @@ internal sealed class NeighborQuery
         Buffers.Reserve(ref _exact, _mostCandidates + Headroom);
     }
 
-    /// <summary>Also leaves out each row whose entry in the row-major <paramref name="identities"/> equals <paramref name="identity"/>.</summary>
-    public void SkipMatches(float[] identity, float[] identities) => (_identity, _identities) = (identity, identities);
+    /// <summary>Also leaves out each row whose entry in <paramref name="keys"/> is <paramref name="key"/>.</summary>
+    public void SkipMatches(ulong key, ulong[] keys) => (_skippedKey, _keys) = (key, keys);
+
+    /// <summary>Begins a search elsewhere that leaves out the same rows as <paramref name="other"/>.</summary>
+    public void StartLike(NeighborQuery other, ReadOnlySpan<float> point, int count)
+    {
+        Start(point, count, other._skippedRow);
+        (_skippedKey, _keys) = (other._skippedKey, other._keys);
+    }
 
     /// <summary>Forgets any candidates, as an index begins its search.</summary>
     /// <param name="fromInnerProducts">How the index computes costs, which sets the rounding error to allow for.</param>
@@ -183,10 +190,8 @@ internal sealed class NeighborQuery
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void DropSkipped()
     {
-        if (_skippedRow < 0 && _identity is null)
+        if (_skippedRow < 0 && _keys is null)
             return;
-
-        // A matching row is at distance 0 unless the point was moved after its identity was taken, so all are compared.
         for (int i = CandidateCount - 1; i >= 0; i--)
         {
             if (IsSkipped(_candidates[i]))
@@ -195,8 +200,7 @@ internal sealed class NeighborQuery
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private bool IsSkipped(int row) => row == _skippedRow || (_identity is { } identity
-        && _identities[row * identity.Length] == identity[0] && _identities.AsSpan(row * identity.Length, identity.Length).SequenceEqual(identity));
+    private bool IsSkipped(int row) => row == _skippedRow || (_keys is not null && _keys[row] == _skippedKey);
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Settle()

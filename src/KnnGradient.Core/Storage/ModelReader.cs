@@ -54,6 +54,21 @@ internal sealed class ModelReader(byte[] payload)
         return values;
     }
 
+    /// <summary>Reads an array of indexes below <paramref name="limit"/>.</summary>
+    public int[] ReadIndexes(int limit, long? length = null)
+    {
+        int[] indexes = ReadArray<int>(length);
+        Check(Array.TrueForAll(indexes, index => index >= 0 && index < limit), "an index");
+        return indexes;
+    }
+
+    public IReadOnlyList<string> ReadFeatureNames()
+    {
+        string[] names = ReadStrings();
+        Check(names.Length > 0 && names.Length <= Limits.MaximumFeatures, "the number of features");
+        return Array.AsReadOnly(names);
+    }
+
     public string ReadString() => Encoding.UTF8.GetString(Take(ReadInt32(0, int.MaxValue)));
 
     public string[] ReadStrings()

@@ -43,7 +43,7 @@ public class NeighborIndexTests
                     var query = new NeighborQuery(space);
                     query.Start(c.Point, count, c.Skipped);
                     if (c.SkipsMatches)
-                        query.SkipMatches(c.Point, points);
+                        query.SkipMatches(1, [.. Enumerable.Range(0, rows).Select(row => space.Row(row).SequenceEqual(c.Point) ? 1UL : 0)]);
                     return query;
                 }).ToArray();
                 index.Search(queries);

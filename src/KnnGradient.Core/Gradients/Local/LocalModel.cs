@@ -1,0 +1,116 @@
+using System.Runtime.CompilerServices;
+using KnnGradient.Neighbors;
+
+namespace KnnGradient.Gradients.Local;
+
+/// <summary>A recipe together with its rows and their index. It is immutable; fitters and engines hold the scratch space.</summary>
+internal sealed class LocalModel
+{
+    private readonly Lazy<NeighborIndex> _index;
+
+    /// <param name="recipe">How to fit.</param>
+    /// <param name="points">The rows, already projected.</param>
+    /// <param name="labels">A label per row.</param>
+    /// <param name="weights">A weight per row, or null.</param>
+    /// <param name="expectedQueries">Roughly how many searches will follow.</param>
+    public LocalModel(LocalRecipe recipe, float[] points, float[] labels, float[]? weights, int expectedQueries = int.MaxValue)
+    {
+        (Recipe, Labels, Weights) = (recipe, labels, weights);
+        Space = new PointSpace(points, recipe.DistanceWeights, recipe.Metric);
+        InverseMeanWeight = weights is null ? 1 : weights.Length / weights.Sum(weight => (double)weight);
+        Targets = new double[labels.Length];
+        bool hasTrend = recipe.Trend.Any(slope => slope != 0);
+        for (int row = 0; row < labels.Length; row++)
+            Targets[row] = labels[row] - (hasTrend ? TrendAt(Space.Row(row)) : 0);
+        _index = new(() => NeighborIndex.Build(Space, Math.Max(1, recipe.ForSlope.Neighbors), expectedQueries));
+        PerQuery = recipe.PerQuery is null ? null : new ValidationCache(labels.Length);
+    }
+
+    public LocalModel(LocalRecipe recipe, TrainingData data, int expectedQueries = int.MaxValue)
+        : this(recipe, recipe.Projection.Apply(data), data.Labels, data.Weights, expectedQueries)
+    {
+    }
+
+    public LocalRecipe Recipe { get; }
+
+    public PointSpace Space { get; }
+
+    public NeighborIndex Index => _index.Value;
+
+    public float[] Labels { get; }
+
+    /// <summary>The labels less the trend.</summary>
+    public double[] Targets { get; }
+
+    public float[]? Weights { get; }
+
+    public double InverseMeanWeight { get; }
+
+    public ValidationCache? PerQuery { get; }
+
+    public int Width => Space.Width;
+
+    public LocalFitter CreateFitter() => Recipe.IsPolynomial ? new PolynomialFitter(this) : new LassoFitter(this);
+
+    public double TrendAt(ReadOnlySpan<float> point)
+    {
+        ReadOnlySpan<float> origin = Space.Row(0);
+        double sum = 0;
+        for (int c = 0; c < point.Length; c++)
+            sum += Recipe.Trend[c] * ((double)point[c] - origin[c]);
+        return sum;
+    }
+
+    /// <summary>Writes the scaled offsets of some rows from a point, as columns <paramref name="stride"/> apart.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public unsafe void WriteOffsets(ReadOnlySpan<float> point, ReadOnlySpan<int> rows, Span<double> columns, int stride)
+    {
+        nint width = point.Length;
+        fixed (float* points = Space.Points, origin = point)
+        fixed (double* cells = columns[..((point.Length - 1) * stride + rows.Length)], scales = Recipe.Scales)
+        {
+            // Four rows at a time fill half a cache line of each column. The last group repeats its last row.
+            for (int i = 0, last = rows.Length - 1; i <= last; i += 4)
+            {
+                int i1 = Math.Min(i + 1, last), i2 = Math.Min(i + 2, last), i3 = Math.Min(i + 3, last);
+                float* r0 = points + rows[i] * width, r1 = points + rows[i1] * width, r2 = points + rows[i2] * width, r3 = points + rows[i3] * width;
+                double* column = cells;
+                for (nint c = 0; c < width; c++, column += stride)
+                {
+                    double at = origin[c], scale = scales[c];
+                    column[i] = (r0[c] - at) * scale;
+                    column[i1] = (r1[c] - at) * scale;
+                    column[i2] = (r2[c] - at) * scale;
+                    column[i3] = (r3[c] - at) * scale;
+                }
+            }
+        }
+    }
+
+    /// <summary>Searches around some of the rows, each leaving itself out, and hands over each search with its position in <paramref name="rows"/>.</summary>
+    public void ForEachLeftOut<TScratch>(int[] rows, int neighborCount, Workers workers, Func<TScratch> createScratch, Action<int, NeighborQuery, TScratch> visit)
+    {
+        int batch = BatchSize(rows.Length, neighborCount, workers);
+        workers.For((rows.Length + batch - 1) / batch, () => (Queries: CreateQueries(batch), Scratch: createScratch()), (item, own) =>
+        {
+            int first = item * batch, count = Math.Min(batch, rows.Length - first);
+            for (int i = 0; i < count; i++)
+                own.Queries[i].Start(Space.Row(rows[first + i]), neighborCount, rows[first + i]);
+            Index.Search(own.Queries.AsSpan(0, count));
+            for (int i = 0; i < count; i++)
+            {
+                workers.Cancellation.ThrowIfCancellationRequested();
+                visit(first + i, own.Queries[i], own.Scratch);
+            }
+        });
+    }
+
+    /// <summary>How many queries to search at once: enough to share a scan, few enough to keep their candidates in cache.</summary>
+    public static int LargestBatch(int neighborCount) => Math.Clamp(32_768 / neighborCount / 6 * 6, 6, NeighborIndex.BatchSize);
+
+    /// <summary>The largest batch that still keeps every thread busy.</summary>
+    public static int BatchSize(int queryCount, int neighborCount, Workers workers) =>
+        Math.Clamp(queryCount / (4 * workers.Count) / 6 * 6, 6, LargestBatch(neighborCount));
+
+    private NeighborQuery[] CreateQueries(int count) => [.. Enumerable.Range(0, count).Select(_ => new NeighborQuery(Space))];
+}

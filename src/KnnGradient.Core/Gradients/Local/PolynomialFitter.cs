@@ -1,0 +1,116 @@
+using System.Numerics.Tensors;
+using System.Runtime.CompilerServices;
+using KnnGradient.Lasso;
+using KnnGradient.Neighbors;
+
+namespace KnnGradient.Gradients.Local;
+
+/// <summary>
+/// A polynomial in the neighbours' offsets from the point, weighted towards the nearest, with a ridge in place of the
+/// Lasso. Its constant is the value and its linear terms are the gradient, free of curvature and shrinkage bias.
+/// </summary>
+internal sealed class PolynomialFitter : LocalFitter
+{
+    // Weights fall as 1 - (distance / bandwidth)². The bandwidth lies a little past the last neighbour, so rows tied there still count.
+    private const double EdgeWeight = 0.1;
+
+    private readonly Design _design = new(), _offsets = new();
+    private readonly Cholesky _factor = new();
+    private readonly Term[] _terms;
+    private readonly int[] _columns, _powers, _distinctValues;
+    private readonly double[] _gram, _forValue, _forTarget, _solution;
+    private int _termCount;
+    private double _factoredPenalty, _origin;
+
+    public PolynomialFitter(LocalModel model)
+        : base(model)
+    {
+        _terms = model.Recipe.Terms;
+        int size = _terms.Length + 1;
+        _columns = [.. Enumerable.Range(0, size)];
+        (_gram, _forValue, _forTarget, _solution) = (new double[size * size], new double[size], new double[size], new double[size]);
+        _distinctValues = new int[model.Width];
+        _powers = new int[_terms.Length];
+        for (int t = 1; t < _terms.Length; t++)
+        {
+            for (int ancestor = t; ancestor != 0; ancestor = _terms[ancestor].Parent)
+                _powers[t] += _terms[ancestor].Coordinate == _terms[t].Coordinate ? 1 : 0;
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    protected override void Gather(ReadOnlySpan<float> point, ReadOnlySpan<int> rows, ReadOnlySpan<double> costs, int termCount)
+    {
+        (_termCount, _factoredPenalty, _origin) = (termCount, double.NaN, Model.Targets[rows[0]]);
+        _offsets.Reshape(rows.Length, point.Length);
+        Model.WriteOffsets(point, rows, _offsets.Cells, _offsets.Stride);
+        for (int c = 0; c < point.Length; c++)
+            _distinctValues[c] = Model.Recipe.Levels[c].Length > 0 ? CountDistinct(_offsets.Column(c)) : int.MaxValue;
+
+        _design.Reshape(rows.Length, termCount + 1);
+        Span<double> roots = _design.Column(0), target = _design.Column(termCount);
+        double scale = costs[^1] > 0 ? 1 / costs[^1] : 0;
+        (float[]? weights, double[] targets) = (Model.Weights, Model.Targets);
+        bool isSquared = Model.Recipe.Metric == DistanceMetric.Euclidean;
+        for (int i = 0; i < rows.Length; i++)
+        {
+            double reach = costs[i] * scale;
+            roots[i] = (1 - (1 - EdgeWeight) * (isSquared ? reach : reach * reach)) * (weights is null ? 1 : weights[rows[i]] * Model.InverseMeanWeight);
+            target[i] = targets[rows[i]] - _origin;
+        }
+
+        TensorPrimitives.Sqrt(roots, roots);
+        TensorPrimitives.Multiply(target, roots, target);
+        for (int t = 1; t < termCount; t++)
+        {
+            // On m distinct values, a power of m or more only repeats the lower ones and would steal their slope.
+            if (_powers[t] >= _distinctValues[_terms[t].Coordinate])
+                _design.Column(t).Clear();
+            else
+                TensorPrimitives.Multiply(_design.Column(_terms[t].Parent), _offsets.Column(_terms[t].Coordinate), _design.Column(t));
+        }
+
+        int size = termCount + 1;
+        _design.Gram(_columns.AsSpan(0, size), 0, _gram, size);
+        for (int i = 0; i < size; i++)
+        {
+            for (int j = 0; j <= i; j++)
+                _gram[i * size + j] *= Prior(i) * Prior(j);
+        }
+    }
+
+    protected override double Fit(double penalty, int termCount, Span<double> slopes, bool isRough)
+    {
+        if (penalty != _factoredPenalty)
+        {
+            _factoredPenalty = penalty;
+            _factor.Factor(_gram, _termCount, _termCount + 1, penalty, firstPenalized: 1);
+            _gram.AsSpan(_termCount * (_termCount + 1), _termCount).CopyTo(_forTarget);
+            _factor.SolveLower(_forTarget.AsSpan(0, _termCount));
+            Array.Clear(_forValue);
+            _forValue[0] = 1;
+            _factor.SolveLower(_forValue.AsSpan(0, _termCount));
+        }
+
+        if (!slopes.IsEmpty)
+        {
+            _forTarget.CopyTo(_solution, 0);
+            _factor.SolveUpper(_solution.AsSpan(0, termCount));
+            for (int c = 0; c < slopes.Length; c++)
+                slopes[c] = c + 1 < termCount ? _solution[c + 1] * Prior(c + 1) * Model.Recipe.Scales[c] : 0;
+        }
+
+        return _origin + ShortVectors.Dot(_forValue.AsSpan(0, termCount), _forTarget);
+    }
+
+    private static int CountDistinct(ReadOnlySpan<double> values)
+    {
+        Span<double> seen = stackalloc double[6];
+        int count = 0;
+        for (int at; count < seen.Length && (at = values.IndexOfAnyExcept(seen[..count])) >= 0; values = values[(at + 1)..])
+            seen[count++] = values[at];
+        return count;
+    }
+
+    private double Prior(int column) => column == 0 || column == _termCount ? 1 : _terms[column].Prior;
+}

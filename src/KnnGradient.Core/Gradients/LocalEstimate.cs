@@ -1,0 +1,20 @@
+namespace KnnGradient.Gradients;
+
+/// <summary>What a local fit found at one point, besides the gradient.</summary>
+public readonly record struct LocalEstimate
+{
+    /// <summary>The estimated label. NaN if every training row was left out.</summary>
+    public float Value { get; internal init; }
+
+    /// <summary>The distance to the farthest neighbour of the gradient's fit, in the model's weighted and standardised distance.</summary>
+    public float Radius { get; internal init; }
+
+    /// <summary>The number of neighbours in the gradient's fit.</summary>
+    public int NumberOfNeighbors { get; internal init; }
+
+    /// <summary>The Lasso penalty of that fit; 0 for a polynomial refit.</summary>
+    public double Lambda { get; internal init; }
+
+    /// <summary>False if the solver ran out of iterations before its duality gap closed.</summary>
+    public bool Converged { get; internal init; }
+}

@@ -1,0 +1,150 @@
+using KnnGradient.Gradients.Local;
+
+namespace KnnGradient.Gradients.Selection;
+
+/// <summary>
+/// The default method. From the paper's Lasso it re-weights the distance, refits with curvature on the features that
+/// survive, and looks for a few directions, keeping each step only if leave-one-out error supports it.
+/// </summary>
+internal sealed class AutoSelection
+{
+    private const int ReweightingRounds = 2;
+
+    // A feature survives the Lasso when its slope is at least this share of the largest.
+    private const double SurvivingShare = 0.12;
+
+    private readonly SelectionContext _context;
+    private readonly Screening _screening;
+    private readonly PolynomialRecipes _recipes;
+    private readonly int[] _all, _screened;
+
+    private AutoSelection(SelectionContext context)
+    {
+        (_context, _screening) = (context, GlobalScreen.Run(context));
+        _recipes = new PolynomialRecipes(context, _screening);
+        _all = [.. Enumerable.Range(0, context.Data.FeatureCount)];
+        _screened = [.. _all.Where(j => _screening.Size[j] > 0)];
+    }
+
+    private double LassoNeighborLimit => _context.Effort * Math.Clamp(1e5 / _all.Length, 512, 2048);
+
+    public static (LocalRecipe Recipe, SelectionSummary Summary) Run(SelectionContext context)
+    {
+        // Too few rows to leave one out, or nothing to explain.
+        if (context.Data.RowCount < 4 || context.LabelDeviation == 0)
+        {
+            int count = Math.Min(context.Data.RowCount, context.Options.NumberOfNeighbors ?? 8);
+            LocalRecipe plain = context.PlainLasso().With(new Smoothing(count, context.Options.Lambda ?? context.Lambdas()[^1], 0));
+            return (plain, new SelectionSummary(plain.ForSlope.Penalty, double.NaN, context.FeatureWeights(plain)));
+        }
+
+        return new AutoSelection(context).Select();
+    }
+
+    private (LocalRecipe, SelectionSummary) Select()
+    {
+        Workers workers = _context.Workers;
+        workers.Report(0.1);
+        Candidate lasso = BestLasso(), best = lasso;
+        workers.Report(0.4);
+        if (_context.Options.Lambda is null)
+        {
+            if (_screened.Length == 0 && Flat() is var flat && lasso.LeadOver(flat) < 2.5 && lasso.Error > 0.5 * flat.Error)
+                return (flat.Recipe, new SelectionSummary(flat.Recipe.ForSlope.Penalty, flat.Error, _context.FeatureWeights(flat.Recipe)));
+            best = BestRefit(lasso);
+            workers.Report(0.65);
+            best = best.OrBetter(BestOnDirections(best));
+        }
+
+        workers.Report(0.9);
+        double limit = best.Recipe.IsPolynomial ? _recipes.NeighborLimit(best.Recipe.Terms.Length) : LassoNeighborLimit;
+        LocalRecipe recipe = best.Recipe with { ForSlope = SlopeSmoothing.Choose(_context, best.Recipe, limit) };
+        return (recipe, new SelectionSummary(lasso.Recipe.ForSlope.Penalty, best.Error, _context.FeatureWeights(recipe)));
+    }
+
+    // No feature matters: the mean of many rows, and no slope.
+    private Candidate Flat() => _context.Tune(_context.PlainLasso(), new SmoothingGrid(_context.Ladder(8, LassoNeighborLimit)[..1], [double.PositiveInfinity], [0]));
+
+    private Candidate BestLasso()
+    {
+        var grid = new SmoothingGrid(_context.Ladder(6, LassoNeighborLimit), _context.Lambdas(), [0]);
+        LocalRecipe plain = _context.PlainLasso() with
+        {
+            Trend = _recipes.Trend(_all),
+            Levels = [.. _all.Select(j => _screening.Size[j] > 0 ? _context.Profile.Levels[j] : [])],
+            ClampsValues = true,
+        };
+        Candidate best = _context.Tune(plain, grid);
+        for (int round = 0; round < ReweightingRounds; round++)
+        {
+            double[] sizes = SelectionContext.Relative([.. Sizes(best).Zip(_screening.Size, Math.Max)]);
+            if (sizes.Max() == 0)
+                break;
+            Candidate next = _context.Tune(plain with { DistanceWeights = [.. _all.Select(j => sizes[j] < PolynomialRecipes.NegligibleWeight ? 0 : sizes[j] * _context.Profile.InverseDeviation(j))] }, grid);
+            next = next with { Optimism = Optimism(sizes.Count(size => size >= SurvivingShare), weight: 0.25) };
+            if (next.Error >= best.Error)
+                break;
+            best = next;
+        }
+
+        return best;
+    }
+
+    private Candidate BestRefit(Candidate lasso)
+    {
+        double noise = Math.Min(lasso.Error, _screening.NoiseVariance);
+        Candidate best = lasso;
+        if (_screened.Length is > 0 and <= PolynomialRecipes.MostCoordinates)
+        {
+            // First only the terms that the screen found, then all that its curved features can form.
+            double[] size = Pick(_screening.Size, _screened), variation = Pick(_screening.Variation, _screened);
+            Monomial[] found = [.. _screening.Terms.Select(term => new Monomial(Array.ConvertAll(term.Factors, j => Array.IndexOf(_screened, j))))];
+            best = best.OrBetter(Refit(_screened, size, variation, found, noise));
+            if (variation.Max() > 0)
+                best = best.OrBetter(Refit(_screened, size, variation, PolynomialRecipes.AllTerms(variation), noise));
+        }
+
+        // A polynomial over all the data misses sharp and local effects, which the Lasso's own slopes show.
+        if (lasso.Error < 1.5 * _screening.NoiseVariance || best == lasso)
+        {
+            double[] sizes = [.. Sizes(lasso).Zip(_screening.Size, Math.Max)], shares = SelectionContext.Relative(sizes);
+            int[] survivors = [.. _all.Where(j => shares[j] >= SurvivingShare || _screening.Size[j] > 0)];
+            if (survivors.Length is > 0 and <= PolynomialRecipes.MostCoordinates)
+                best = Challenge(best, Refit(survivors, Pick(sizes, survivors), Pick(sizes, survivors), PolynomialRecipes.AllTerms(Pick(sizes, survivors)), noise));
+        }
+
+        // The best refit's slopes measure the variation better than the screen did.
+        if (best.Recipe.IsPolynomial && best.SlopeSizes() is var (measured, spread) && measured.Min() > 0 && spread.Max() > 0)
+            best = Challenge(best, Refit(best.Recipe.Projection.Kept, measured, spread, PolynomialRecipes.AllTerms(spread), Math.Min(noise, best.Error)));
+        return best;
+    }
+
+    private Candidate? BestOnDirections(Candidate best)
+    {
+        int[] continuous = [.. _all.Where(j => !_context.Profile.IsDiscrete(j) && _context.Profile.Deviations[j] > 0)];
+        int[] relevant = [.. continuous.Intersect(best.Recipe.IsPolynomial ? best.Recipe.Projection.Kept : _screened)];
+        int[] kept = [.. _screened.Except(continuous)];
+        if (kept.Length > 8)
+            return null;
+
+        // When many features matter, the rest probably do too, by less than the screen can see.
+        int[] mixed = relevant.Length >= 8 && 4 * relevant.Length >= continuous.Length ? continuous : relevant;
+        Candidate? found = new DirectionSearch(_context, _recipes, _screening, kept, mixed).Run(best, relevant.Count(j => _screening.Variation[j] > 0));
+        return found is null ? null : found with { Optimism = found.Optimism * Optimism(mixed.Length + kept.Length, weight: 1) };
+    }
+
+    private Candidate Refit(int[] features, double[] size, double[] variation, IEnumerable<Monomial> terms, double noise) =>
+        _recipes.Tune(_recipes.Build(new Projection(_context.Profile.Medians, features, [], []), size, variation, terms), noise) with { Optimism = Optimism(features.Length, weight: 1) };
+
+    // A looser refit costs the gradient more than it costs the value, so against another refit it must win clearly.
+    private static Candidate Challenge(Candidate holder, Candidate challenger) =>
+        challenger.LeadOver(holder) > (holder.Recipe.IsPolynomial ? 1 : 0) ? challenger : holder;
+
+    // Picking s of D features by their labels fits the noise by about s log(D / s) degrees of freedom.
+    private double Optimism(int picked, double weight) => 1 + weight * 2 * picked * Math.Log((double)_all.Length / Math.Max(1, picked)) / _context.Data.RowCount;
+
+    // Root-mean-square slopes per standard deviation, whatever scale the Lasso worked in.
+    private double[] Sizes(Candidate lasso) => [.. lasso.SlopeSizes().Size.Select((size, j) => size * lasso.Recipe.Scales[j] * _context.Profile.Deviations[j])];
+
+    private static double[] Pick(double[] values, int[] indexes) => Array.ConvertAll(indexes, index => values[index]);
+}

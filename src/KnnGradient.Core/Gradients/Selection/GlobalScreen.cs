@@ -1,0 +1,166 @@
+using System.Numerics.Tensors;
+
+namespace KnnGradient.Gradients.Selection;
+
+/// <summary>What the screen found. Arrays have an entry per feature, in label units per standard deviation.</summary>
+/// <param name="Terms">The products of features that matter, strongest first.</param>
+/// <param name="Size">Roughly the root-mean-square derivative; 0 for a feature in no term.</param>
+/// <param name="Variation">The part of that which changes from place to place.</param>
+/// <param name="MeanSlopes">The part that does not.</param>
+/// <param name="NoiseVariance">What the terms leave unexplained.</param>
+internal sealed record Screening(Monomial[] Terms, double[] Size, double[] Variation, double[] MeanSlopes, double NoiseVariance);
+
+/// <summary>
+/// Finds which features matter, and which bend or interact, by growing one sparse polynomial over all the data.
+/// Among many features a neighbourhood is too wide to show a symmetric effect as a slope; here it shows as a square.
+/// </summary>
+internal sealed class GlobalScreen
+{
+    // The chance that a family of tests lets in a feature that does not matter.
+    private const double FalseAlarm = 0.01;
+
+    // The threshold for a term whose features are already in: a wrong one costs little.
+    private const double FamiliarThreshold = 9;
+    private const int MostTerms = 160, MostRounds = 16, MostParents = 24, TrialsPerRound = 96, HighestDegree = 5;
+
+    private readonly SelectionContext _context;
+    private readonly ScreenBasis _basis;
+    private readonly StepwiseFit _fit;
+    private readonly List<Monomial> _terms = [Monomial.One];
+    private readonly int _width, _rowCount, _capacity;
+
+    private GlobalScreen(SelectionContext context)
+    {
+        TrainingData data = context.Data;
+        (_context, _width) = (context, data.FeatureCount);
+        int[] rows = context.Random(1).Sample(data.RowCount, (int)Math.Clamp(3e6 * context.Effort / _width, 2000, Math.Max(2000, 16_000 * context.Effort)));
+        Array.Sort(rows);
+        (_rowCount, _capacity) = (rows.Length, Math.Clamp(rows.Length / 3, 2, MostTerms));
+        _basis = new ScreenBasis(context, rows);
+        double mean = FeatureProfile.LabelMoments(data).Mean;
+        _fit = new StepwiseFit(_basis.RootWeights, [.. rows.Select((row, i) => (float)((data.Labels[row] - mean) / context.LabelDeviation * _basis.RootWeights[i]))], _capacity);
+    }
+
+    public static Screening Run(SelectionContext context)
+    {
+        var screen = new GlobalScreen(context);
+        for (int round = 0, pairSearches = 0; round < MostRounds && screen._terms.Count < screen._capacity; round++)
+        {
+            // Simpler terms get the first chance, so that a product does not stand in for a missing feature.
+            bool grew = screen.Try(screen.SingleFeatures());
+            grew |= screen.Try(screen.Extensions());
+            if (!grew && (pairSearches++ == 2 || !screen.Try(screen.Pairs())))
+                break;
+            screen.Prune();
+        }
+
+        return screen.Summarize();
+    }
+
+    private bool Try(IEnumerable<(Monomial Term, double Score)> proposals)
+    {
+        int before = _terms.Count;
+        foreach (Monomial term in proposals.OrderByDescending(proposal => proposal.Score).Select(proposal => proposal.Term).Except([.. _terms]).Take(TrialsPerRound).ToArray())
+        {
+            _context.Workers.Cancellation.ThrowIfCancellationRequested();
+            if (_terms.Count < _capacity && _fit.TryAdd(_basis.Evaluate(term), Threshold(term, ignored: -1)))
+                _terms.Add(term);
+        }
+
+        return _terms.Count > before;
+    }
+
+    // A Bonferroni bound over the terms that could have brought in as many new features.
+    private double Threshold(Monomial term, int ignored)
+    {
+        int[] fresh = [.. term.Factors.Distinct().Where(feature => !_terms.Where((_, i) => i != ignored).Any(other => other.Factors.Contains(feature)))];
+        if (fresh.Length == 0)
+            return FamiliarThreshold + 2 * Math.Log(Math.Max(1, _terms.Count / 10.0));
+        double family = Math.Pow(_width, Math.Min(2, fresh.Length)) * (term.Degree == 1 ? 1 : fresh.Length == term.Powers.Count() ? 2 * term.Degree : 4 * MostParents);
+        double tail = 2 * Math.Log(family / FalseAlarm);
+        return tail - Math.Log(tail * Math.PI / 2);
+    }
+
+    private void Prune()
+    {
+        while (_terms.Count > 1)
+        {
+            (int weakest, double margin) = Enumerable.Range(1, _terms.Count - 1).Select(i => (i, Margin: Margin(i))).MinBy(term => term.Margin);
+            if (margin > 0)
+                return;
+            _fit.RemoveAt(weakest);
+            _terms.RemoveAt(weakest);
+        }
+
+        double Margin(int i) => _fit.Evidence(i) is var evidence && evidence > 100 ? evidence : evidence - 0.9 * Threshold(_terms[i], ignored: i);
+    }
+
+    private List<(Monomial, double)> SingleFeatures() => Multiples(Monomial.One, ScreenBasis.HighestPower, Enumerable.Range(0, _width));
+
+    private IEnumerable<(Monomial, double)> Extensions()
+    {
+        Monomial[] parents = [.. ByStrength().SelectMany(term => term.Factors.Select(feature => Monomial.One.Times(feature)).Append(term))
+            .Where(term => term.Degree < HighestDegree).Distinct().Take(MostParents)];
+        return InParallel(parents.Length, p =>
+        {
+            Monomial parent = parents[p];
+            var found = Multiples(parent, Math.Min(2, HighestDegree - parent.Degree), Enumerable.Range(0, _width).Except(parent.Factors));
+            foreach (Monomial raised in parent.Factors.Distinct().Select(feature => parent.Times(feature)).Where(_basis.Supports))
+            {
+                float[] column = _basis.Evaluate(raised);
+                found.Add((raised, Math.Abs(TensorPrimitives.Dot<float>(column, _fit.Residual)) / TensorPrimitives.Norm<float>(column)));
+            }
+
+            return found;
+        });
+    }
+
+    // Two features that act only together. When all pairs are too many, those that change the residual's spread are tried.
+    private IEnumerable<(Monomial, double)> Pairs()
+    {
+        float[] spread = Array.ConvertAll(_fit.Residual, Math.Abs);
+        int[] features = [.. Enumerable.Range(0, _width).Where(feature => _basis.Powers(feature) > 0)
+            .OrderByDescending(feature => _basis.Powers(feature) == 1 ? float.MaxValue : TensorPrimitives.Dot<float>(spread, _basis.Polynomial(feature, 2)))
+            .Take((int)Math.Sqrt(4e8 / _rowCount))];
+        return InParallel(features.Length, i => Multiples(Monomial.One.Times(features[i]), 1, features.Take(i)));
+    }
+
+    private IEnumerable<(Monomial, double)> InParallel(int count, Func<int, List<(Monomial, double)>> propose)
+    {
+        var found = new List<(Monomial, double)>[count];
+        _context.Workers.Silent.For(count, i => found[i] = propose(i));
+        return found.SelectMany(list => list);
+    }
+
+    // The products of a parent with a power of another feature that correlate most with the residual. Lower powers get a head start.
+    private List<(Monomial, double)> Multiples(Monomial parent, int highestPower, IEnumerable<int> features)
+    {
+        float[] weighted = _basis.Evaluate(parent);
+        double norm = TensorPrimitives.Norm<float>(weighted);
+        TensorPrimitives.Multiply(weighted, _fit.Residual, weighted);
+        return [.. features.SelectMany(feature => Enumerable.Range(1, Math.Min(highestPower, _basis.Powers(feature))), (feature, power) =>
+                (feature, power, Score: Math.Abs(TensorPrimitives.Dot<float>(weighted, _basis.Polynomial(feature, power))) / norm * (power == 1 ? 1.5 : 1)))
+            .OrderByDescending(found => found.Score).Take(TrialsPerRound).Select(found => (parent.Times(found.feature, found.power), found.Score))];
+    }
+
+    private IEnumerable<Monomial> ByStrength() => _terms.Index().Skip(1).OrderByDescending(term => Math.Abs(_fit.Coefficients[term.Index])).Select(term => term.Item);
+
+    private Screening Summarize()
+    {
+        (double[] variation, double[] slopes) = (new double[_width], new double[_width]);
+        for (int i = 1; i < _terms.Count; i++)
+        {
+            double coefficient = _fit.Coefficients[i] * _context.LabelDeviation;
+            foreach ((int feature, int power) in _terms[i].Powers)
+            {
+                // The derivative of an orthonormal polynomial is about as large as its degree.
+                if (_terms[i].Degree == 1)
+                    slopes[feature] = coefficient * _basis.LinearScales[feature];
+                else
+                    variation[feature] = double.Hypot(variation[feature], coefficient * power);
+            }
+        }
+
+        return new Screening([.. ByStrength()], [.. slopes.Zip(variation, double.Hypot)], variation, slopes, _fit.ResidualVariance * _context.LabelDeviation * _context.LabelDeviation);
+    }
+}

@@ -1,0 +1,189 @@
+using System.Numerics.Tensors;
+using KnnGradient.Gradients.Local;
+using KnnGradient.Neighbors;
+
+namespace KnnGradient.Gradients.Selection;
+
+/// <summary>What a model tells its users about the selection behind it.</summary>
+internal sealed record SelectionSummary(double Lambda, double Error, double[] FeatureWeights);
+
+/// <summary>A recipe and how it did on the validation rows.</summary>
+/// <param name="Recipe">The recipe, with its smoothing chosen.</param>
+/// <param name="Errors">The weighted squared leave-one-out error at each validation row.</param>
+/// <param name="Slopes">The leave-one-out slopes at the first few, per coordinate of the recipe.</param>
+/// <param name="Optimism">The factor by which the errors understate, because the recipe itself was learnt from these labels.</param>
+internal sealed record Candidate(LocalRecipe Recipe, double[] Errors, double[] Slopes, double Optimism = 1)
+{
+    public double Error => TensorPrimitives.Average<double>(Errors) * Optimism;
+
+    /// <summary>The better of the two; this one on a tie.</summary>
+    public Candidate OrBetter(Candidate? other) => other?.Error < Error ? other : this;
+
+    /// <summary>By how many standard errors of the paired differences this one beats the other.</summary>
+    public double LeadOver(Candidate other)
+    {
+        double[] gains = [.. other.Errors.Zip(Errors, (theirs, ours) => theirs * other.Optimism - ours * Optimism)];
+        double spread = TensorPrimitives.StdDev<double>(gains) / Math.Sqrt(gains.Length);
+        return spread > 0 ? gains.Average() / spread : 0;
+    }
+
+    /// <summary>The root-mean-square of each scaled slope, around 0 and around its own mean.</summary>
+    public (double[] Size, double[] Variation) SlopeSizes()
+    {
+        int width = Recipe.Projection.Width, rows = Slopes.Length / width;
+        (double[] sums, double[] squares) = (new double[width], new double[width]);
+        for (int i = 0; i < Slopes.Length; i++)
+        {
+            double scale = Recipe.Scales[i % width], slope = scale > 0 ? Slopes[i] / scale : 0;
+            sums[i % width] += slope / rows;
+            squares[i % width] += slope * slope / rows;
+        }
+
+        return ([.. squares.Select(Math.Sqrt)], [.. squares.Zip(sums, (square, mean) => Math.Sqrt(Math.Max(0, square - mean * mean)))]);
+    }
+}
+
+/// <summary>The data of one fit, and the leave-one-out validation that every choice in it goes through.</summary>
+internal sealed class SelectionContext
+{
+    /// <param name="data">The rows.</param>
+    /// <param name="options">What the user fixed.</param>
+    /// <param name="workers">The threads.</param>
+    /// <param name="effort">The share of the usual validation work to do, for callers to whom gradients are one ingredient of several.</param>
+    public SelectionContext(TrainingData data, GradientOptions options, Workers workers, double effort = 1)
+    {
+        (Data, Options, Workers, Effort) = (data, options, workers, effort);
+        Profile = new FeatureProfile(data, workers);
+        LabelDeviation = Math.Sqrt(FeatureProfile.LabelMoments(data).Variance);
+        Metric = options.Metric ?? (options.Method == Method.Paper ? DistanceMetric.Chebyshev : DistanceMetric.Euclidean);
+        ValidationRows = Random(0).Sample(data.RowCount, (int)(800 * effort));
+    }
+
+    public TrainingData Data { get; }
+
+    public GradientOptions Options { get; }
+
+    public Workers Workers { get; }
+
+    public double Effort { get; }
+
+    public FeatureProfile Profile { get; }
+
+    public double LabelDeviation { get; }
+
+    public DistanceMetric Metric { get; }
+
+    /// <summary>The rows on which all candidates are compared, in random order.</summary>
+    public int[] ValidationRows { get; }
+
+    public SeededRandom Random(int stream) => new(Options.Seed ?? 0, stream);
+
+    /// <summary>The plain Lasso on every feature, with its smoothing still to choose.</summary>
+    public LocalRecipe PlainLasso()
+    {
+        int width = Data.FeatureCount;
+        double[] scales = [.. Enumerable.Range(0, width).Select(j => Options.Standardize ? Profile.InverseDeviation(j) : 1)];
+        return new LocalRecipe
+        {
+            Projection = new Projection(Profile.Medians, [.. Enumerable.Range(0, width)], [], []),
+            Metric = Metric,
+            DistanceWeights = scales,
+            Scales = scales,
+            Trend = new double[width],
+            Levels = [.. Enumerable.Repeat(Array.Empty<float>(), width)],
+        };
+    }
+
+    /// <summary>The user's lambda, or a falling path from one that leaves no slope.</summary>
+    public double[] Lambdas()
+    {
+        if (Options.Lambda is { } given)
+            return [given];
+        double largest = LabelDeviation * (Options.Standardize ? 1 : Profile.Deviations.Max());
+        return [.. Enumerable.Range(0, 12).Select(step => largest * Math.Pow(0.4, step))];
+    }
+
+    /// <summary>The user's k, or the given ones kept within what leave-one-out can supply, falling.</summary>
+    public int[] NeighborCounts(IEnumerable<double> counts, int fewest)
+    {
+        int most = Math.Max(1, Data.RowCount - 1);
+        return Options.NumberOfNeighbors is { } given
+            ? [Math.Min(given, Data.RowCount)]
+            : [.. counts.Select(count => (int)Math.Min(Math.Max(Math.Round(count), fewest), most)).Distinct().OrderDescending()];
+    }
+
+    /// <summary>Counts that halve from <paramref name="most"/> down to about <paramref name="fewest"/>.</summary>
+    public int[] Ladder(int fewest, double most)
+    {
+        double top = Math.Min(Math.Max(most, fewest), Data.RowCount - 1);
+        return NeighborCounts(Enumerable.Range(0, 20).Select(step => top / (1 << step)).Where((count, step) => step == 0 || count >= fewest), 1);
+    }
+
+    /// <summary>Picks the grid's best cell on as many validation rows as the work allows, then scores that cell on all of them.</summary>
+    public Candidate Tune(LocalRecipe recipe, SmoothingGrid grid, Workers? workers = null)
+    {
+        workers ??= Workers.Silent;
+        float[] points = recipe.Projection.Apply(Data);
+        var model = new LocalModel(recipe, points, Data.Labels, Data.Weights, ValidationRows.Length);
+
+        // Multiply-adds per row: products of columns, and for the Lasso the passes along its path.
+        double columns = recipe.IsPolynomial ? grid.TermCounts[^1] : model.Width;
+        double work = grid.Neighbors.Sum() * columns * (recipe.IsPolynomial ? columns / 2 + 30 : Math.Min(columns, 256) + 60) + (recipe.IsPolynomial ? 0 : Math.Pow(Math.Min(columns, Math.Min(256, grid.MostNeighbors)), 3) * 20);
+        int[] rows = ValidationRows[..Math.Min(ValidationRows.Length, Math.Max(48, (int)(3e9 * Effort / work)))];
+        int best = 0;
+        if (grid.Count > 1)
+        {
+            var errors = new double[rows.Length * grid.Count];
+            model.ForEachLeftOut(rows, grid.MostNeighbors, workers.Stage(0, 0.8), model.CreateFitter, (i, query, fitter) =>
+                grid.Score(fitter, query, model.Targets[rows[i]], errors.AsSpan(i * grid.Count, grid.Count)));
+            var totals = new double[grid.Count];
+            for (int i = 0; i < rows.Length; i++)
+                ShortVectors.AddScaled(errors.AsSpan(i * grid.Count, grid.Count), Data.Weight(rows[i]), totals);
+
+            // Differences this small are rounding, and must not decide.
+            double enough = totals.Where(double.IsFinite).DefaultIfEmpty().Min() * (1 + 1e-6) + 1e-13 * LabelDeviation * LabelDeviation * rows.Sum(Data.Weight);
+            best = Math.Max(0, Array.FindIndex(totals, total => total <= enough));
+        }
+
+        return Score(model, grid[best], workers.Stage(0.8, 1));
+    }
+
+    /// <summary>The recipe's distance weight per standard deviation of each feature, with the largest at 1.</summary>
+    public double[] FeatureWeights(LocalRecipe recipe)
+    {
+        Projection projection = recipe.Projection;
+        var weights = new double[Data.FeatureCount];
+        for (int c = 0; c < projection.Kept.Length; c++)
+            weights[projection.Kept[c]] = recipe.DistanceWeights[c] * Profile.Deviations[projection.Kept[c]];
+        for (int i = 0; i < projection.Directions.Length; i++)
+        {
+            int feature = projection.Mixed[i % projection.Mixed.Length];
+            weights[feature] = double.Hypot(weights[feature], recipe.DistanceWeights[projection.Kept.Length + i / projection.Mixed.Length] * projection.Directions[i] * Profile.Deviations[feature]);
+        }
+
+        return Relative(weights);
+    }
+
+    /// <summary>The values as shares of the largest.</summary>
+    public static double[] Relative(double[] values)
+    {
+        double largest = values.Max();
+        return largest > 0 ? Array.ConvertAll(values, value => value / largest) : values;
+    }
+
+    private Candidate Score(LocalModel model, Smoothing smoothing, Workers workers)
+    {
+        int width = model.Width, withSlopes = Math.Min(ValidationRows.Length, Math.Max(48, 4_000_000 / width));
+        (double[] errors, double[] slopes) = (new double[ValidationRows.Length], new double[withSlopes * width]);
+        double meanWeight = ValidationRows.Average(row => (double)Data.Weight(row));
+        model.ForEachLeftOut(ValidationRows, smoothing.Neighbors, workers, model.CreateFitter, (i, query, fitter) =>
+        {
+            Span<double> own = i < withSlopes ? slopes.AsSpan(i * width, width) : [];
+            fitter.Load(query, smoothing.Neighbors, smoothing.TermCount);
+            double residual = fitter.Solve(smoothing.Penalty, smoothing.TermCount, own, isRough: true) - model.Targets[ValidationRows[i]];
+            errors[i] = residual * residual * Data.Weight(ValidationRows[i]) / meanWeight;
+            TensorPrimitives.Add(own, model.Recipe.Trend.AsSpan(0, own.Length), own);
+        });
+        return new Candidate(model.Recipe.With(smoothing), errors, slopes);
+    }
+}

@@ -1,0 +1,82 @@
+using KnnGradient.Gradients.Local;
+using KnnGradient.Neighbors;
+
+namespace KnnGradient.Gradients.Selection;
+
+/// <summary>
+/// Chooses the smoothing for the slope, which the value's leave-one-out error cannot judge. The rows are split in two.
+/// A candidate fitted to one half is compared with a flexible pilot fitted to the other, whose noise is independent and
+/// so adds the same to every candidate; the disagreement between its own halves then corrects for the halving.
+/// </summary>
+internal static class SlopeSmoothing
+{
+    private static readonly double[] NeighborMultiples = [4, 2.8, 2, 1.4, 1, 0.7, 0.5];
+
+    public static Smoothing Choose(SelectionContext context, LocalRecipe recipe, double neighborLimit)
+    {
+        Smoothing value = recipe.ForValue;
+        int[] counts = context.NeighborCounts(NeighborMultiples.Select(multiple => Math.Min(multiple * value.Neighbors, Math.Max(neighborLimit, value.Neighbors))), 8);
+        int[] termCounts = recipe.IsPolynomial ? [.. PolynomialRecipes.TermCounts(recipe).Where(count => count >= value.TermCount).Take(2)] : [0];
+        var grid = new SmoothingGrid(counts, recipe.IsPolynomial ? [value.Penalty, value.Penalty / 16] : [value.Penalty], termCounts);
+        Smoothing pilot = new(Math.Max(counts[^1], (int)(0.7 * value.Neighbors)), value.Penalty / (recipe.IsPolynomial ? 16 : 2), termCounts[^1]);
+
+        int width = recipe.Projection.Width;
+        double work = counts.Sum() * (double)Math.Max(width, termCounts[^1]) * (Math.Min(256, Math.Max(width, termCounts[^1])) + 30);
+        int[] rows = context.ValidationRows[..Math.Min(context.ValidationRows.Length / 2, (int)Math.Max(32, 2e9 * context.Effort / work))];
+        var model = new LocalModel(recipe, context.Data, rows.Length);
+        var risks = new double[rows.Length][];
+        model.ForEachLeftOut(rows, Math.Max(grid.MostNeighbors, pilot.Neighbors), context.Workers.Silent, () => new[] { model.CreateFitter(), model.CreateFitter() }, (i, query, halves) =>
+        {
+            risks[i] = new double[grid.Count];
+            double[][] pilots = [new double[width], new double[width]], slopes = [new double[width], new double[width]];
+            if (!LoadHalves(halves, query, pilot.Neighbors, pilot.TermCount))
+                return;
+            Solve(halves, pilot, pilots);
+            for (int cell = 0; cell < grid.Count; cell++)
+            {
+                if ((cell == 0 || grid[cell].Neighbors != grid[cell - 1].Neighbors) && !LoadHalves(halves, query, grid[cell].Neighbors, termCounts[^1]))
+                {
+                    Array.Clear(risks[i]);
+                    return;
+                }
+
+                Solve(halves, grid[cell], slopes);
+                risks[i][cell] = context.Data.Weight(rows[i]) * ((Distance(slopes[0], pilots[1]) + Distance(slopes[1], pilots[0])) / 2 - Distance(slopes[0], slopes[1]) / 4);
+            }
+        });
+
+        double[] totals = [.. Enumerable.Range(0, grid.Count).Select(cell => risks.Sum(risk => risk[cell]))];
+        return totals.All(double.IsFinite) && totals.Min() < totals.Max() ? grid[Array.IndexOf(totals, totals.Min())] : value;
+
+        // Half the rows carry half the weight against a ridge; the Lasso's penalty is already per row.
+        void Solve(LocalFitter[] halves, Smoothing smoothing, double[][] slopes)
+        {
+            for (int half = 0; half < 2; half++)
+                halves[half].Solve(smoothing.Penalty / (recipe.IsPolynomial ? 2 : 1), smoothing.TermCount, slopes[half], isRough: true);
+        }
+
+        double Distance(double[] left, double[] right) =>
+            Enumerable.Range(0, width).Sum(c => recipe.Scales[c] > 0 ? Math.Pow((left[c] - right[c]) / recipe.Scales[c], 2) : 0);
+    }
+
+    private static bool LoadHalves(LocalFitter[] halves, NeighborQuery query, int count, int termCount)
+    {
+        count = Math.Min(count, query.Rows.Length);
+        (int[] rows, double[] costs) = (new int[count], new double[count]);
+        for (int half = 0; half < 2; half++)
+        {
+            int taken = 0;
+            for (int i = 0; i < count; i++)
+            {
+                if ((int)(SeededRandom.Mix((ulong)query.Rows[i]) & 1) == half)
+                    (rows[taken], costs[taken++]) = (query.Rows[i], query.ExactCosts[i]);
+            }
+
+            if (taken == 0)
+                return false;
+            halves[half].Load(query.Point, rows.AsSpan(0, taken), costs.AsSpan(0, taken), termCount);
+        }
+
+        return true;
+    }
+}
