@@ -1,4 +1,6 @@
-using System.Numerics.Tensors;
+using System.Numerics;
+using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
 
 namespace KnnGradient.Lasso;
 
@@ -38,5 +40,18 @@ internal sealed class Design
     public void Gram(ReadOnlySpan<int> columns, int firstNew, Span<double> gram, int stride) =>
         GramKernel.Run(Lanes.Widest, this, columns, firstNew, gram, stride);
 
-    public double Dot(int left, int right) => TensorPrimitives.Dot<double>(Cells.Slice(left * Stride, Stride), Cells.Slice(right * Stride, Stride));
+    /// <summary>The inner product of two columns.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public double Dot(int left, int right)
+    {
+        ReadOnlySpan<Vector<double>> a = Vectors(left), b = Vectors(right);
+        Vector<double> even = default, odd = default;
+        int i = 0;
+        for (; i + 1 < a.Length; i += 2)
+            (even, odd) = (Vector.MultiplyAddEstimate(a[i], b[i], even), Vector.MultiplyAddEstimate(a[i + 1], b[i + 1], odd));
+        return Vector.Sum(i < a.Length ? even + odd + a[i] * b[i] : even + odd);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private Span<Vector<double>> Vectors(int column) => MemoryMarshal.Cast<double, Vector<double>>(Cells.Slice(column * Stride, Stride));
 }

@@ -1,4 +1,3 @@
-using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
 
 namespace KnnGradient.Lasso;
@@ -74,8 +73,9 @@ internal sealed class LassoSolver
         Span<int> candidates = Buffers.Reserve(ref _candidates, columns);
         Buffers.Reserve(ref _urgency, columns);
         Buffers.Reserve(ref _coefficients, columns).Clear();
-        TensorPrimitives.Sqrt(weights, roots);
-        _totalWeight = weights.IsEmpty ? _design.RowCount : TensorPrimitives.Sum(weights);
+        for (int i = 0; i < weights.Length; i++)
+            roots[i] = Math.Sqrt(weights[i]);
+        _totalWeight = weights.IsEmpty ? _design.RowCount : ShortVectors.Sum(weights);
 
         _waiting = 0;
         for (int j = 0; j <= columns; j++)
@@ -84,11 +84,14 @@ internal sealed class LassoSolver
 
             // A constant column must come out as exact zeros, which subtracting a rounded mean would not give.
             bool isConstant = column[^1] == column[0] && !column.ContainsAnyExcept(column[0]);
-            means[j] = isConstant ? column[0] : (weights.IsEmpty ? TensorPrimitives.Sum<double>(column) : ShortVectors.Dot(column, weights)) / _totalWeight;
-            TensorPrimitives.Subtract(column, means[j], column);
+            means[j] = isConstant ? column[0] : (weights.IsEmpty ? ShortVectors.Sum(column) : ShortVectors.Dot(column, weights)) / _totalWeight;
+            norms[j] = ShortVectors.Centre(column, means[j]);
             if (!weights.IsEmpty)
-                TensorPrimitives.Multiply(column, roots, column);
-            norms[j] = _design.Dot(j, j);
+            {
+                ShortVectors.Multiply(column, roots, column);
+                norms[j] = _design.Dot(j, j);
+            }
+
             if (j < columns && (isWaiting[j] = norms[j] > 0))
                 candidates[_waiting++] = j;
         }

@@ -1,4 +1,3 @@
-using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
 using KnnGradient.Lasso;
 using KnnGradient.Neighbors;
@@ -55,19 +54,17 @@ internal sealed class PolynomialFitter : LocalFitter
         for (int i = 0; i < rows.Length; i++)
         {
             double reach = costs[i] * scale;
-            roots[i] = (1 - (1 - EdgeWeight) * (isSquared ? reach : reach * reach)) * (weights is null ? 1 : weights[rows[i]] * Model.InverseMeanWeight);
-            target[i] = targets[rows[i]] - _origin;
+            roots[i] = Math.Sqrt((1 - (1 - EdgeWeight) * (isSquared ? reach : reach * reach)) * (weights is null ? 1 : weights[rows[i]] * Model.InverseMeanWeight));
+            target[i] = roots[i] * (targets[rows[i]] - _origin);
         }
 
-        TensorPrimitives.Sqrt(roots, roots);
-        TensorPrimitives.Multiply(target, roots, target);
         for (int t = 1; t < termCount; t++)
         {
             // On m distinct values, a power of m or more only repeats the lower ones and would steal their slope.
             if (_powers[t] >= _distinctValues[_terms[t].Coordinate])
                 _design.Column(t).Clear();
             else
-                TensorPrimitives.Multiply(_design.Column(_terms[t].Parent), _offsets.Column(_terms[t].Coordinate), _design.Column(t));
+                ShortVectors.Multiply(_design.Column(_terms[t].Parent), _offsets.Column(_terms[t].Coordinate), _design.Column(t));
         }
 
         int size = termCount + 1;

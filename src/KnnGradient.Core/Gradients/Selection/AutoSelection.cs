@@ -21,9 +21,15 @@ internal sealed class AutoSelection
     private AutoSelection(SelectionContext context)
     {
         (_context, _screening) = (context, GlobalScreen.Run(context));
-        _recipes = new PolynomialRecipes(context, _screening);
         _all = [.. Enumerable.Range(0, context.Data.FeatureCount)];
+
+        // When most features matter, the rest probably do too, by less than the screen can see.
+        int found = _screening.Size.Count(size => size > 0);
+        double unseen = 2 * Math.Sqrt(_screening.NoiseVariance / context.Data.RowCount);
+        if (found >= 8 && 2 * found >= _all.Length)
+            _screening = _screening with { Size = [.. _all.Select(j => context.Profile.Deviations[j] > 0 ? Math.Max(_screening.Size[j], unseen) : 0)] };
         _screened = [.. _all.Where(j => _screening.Size[j] > 0)];
+        _recipes = new PolynomialRecipes(context, _screening);
     }
 
     private double LassoNeighborLimit => _context.Effort * Math.Clamp(1e5 / _all.Length, 512, 2048);
@@ -82,9 +88,12 @@ internal sealed class AutoSelection
                 break;
             Candidate next = _context.Tune(plain with { DistanceWeights = [.. _all.Select(j => sizes[j] < PolynomialRecipes.NegligibleWeight ? 0 : sizes[j] * _context.Profile.InverseDeviation(j))] }, grid);
             next = next with { Optimism = Optimism(sizes.Count(size => size >= SurvivingShare), weight: 0.25) };
-            if (next.Error >= best.Error)
+
+            // Another round is worth its time only while the gains are real and a refit is not plainly ahead.
+            bool continues = next.Error < 0.97 * best.Error && next.Error < 1.1 * _screening.NoiseVariance;
+            best = best.OrBetter(next);
+            if (!continues)
                 break;
-            best = next;
         }
 
         return best;
@@ -100,7 +109,7 @@ internal sealed class AutoSelection
             double[] size = Pick(_screening.Size, _screened), variation = Pick(_screening.Variation, _screened);
             Monomial[] found = [.. _screening.Terms.Select(term => new Monomial(Array.ConvertAll(term.Factors, j => Array.IndexOf(_screened, j))))];
             best = best.OrBetter(Refit(_screened, size, variation, found, noise));
-            if (variation.Max() > 0)
+            if (variation.Max() > 0 && !PolynomialRecipes.AllTerms(variation).All(found.Contains))
                 best = best.OrBetter(Refit(_screened, size, variation, PolynomialRecipes.AllTerms(variation), noise));
         }
 
@@ -113,8 +122,8 @@ internal sealed class AutoSelection
                 best = Challenge(best, Refit(survivors, Pick(sizes, survivors), Pick(sizes, survivors), PolynomialRecipes.AllTerms(Pick(sizes, survivors)), noise));
         }
 
-        // The best refit's slopes measure the variation better than the screen did.
-        if (best.Recipe.IsPolynomial && best.SlopeSizes() is var (measured, spread) && measured.Min() > 0 && spread.Max() > 0)
+        // A refit that beats the screen also measures the variation better than it did.
+        if (best.Recipe.IsPolynomial && best.Error < 0.9 * _screening.NoiseVariance && best.SlopeSizes() is var (measured, spread) && measured.Min() > 0 && spread.Max() > 0)
             best = Challenge(best, Refit(best.Recipe.Projection.Kept, measured, spread, PolynomialRecipes.AllTerms(spread), Math.Min(noise, best.Error)));
         return best;
     }
@@ -127,14 +136,19 @@ internal sealed class AutoSelection
         if (kept.Length > 8)
             return null;
 
-        // When many features matter, the rest probably do too, by less than the screen can see.
+        // A dense direction has many small factors that the screen cannot see.
         int[] mixed = relevant.Length >= 8 && 4 * relevant.Length >= continuous.Length ? continuous : relevant;
         Candidate? found = new DirectionSearch(_context, _recipes, _screening, kept, mixed).Run(best, relevant.Count(j => _screening.Variation[j] > 0));
-        return found is null ? null : found with { Optimism = found.Optimism * Optimism(mixed.Length + kept.Length, weight: 1) };
+        return found is null ? null : found with { Optimism = found.Optimism * Optimism(mixed.Length + kept.Length, weight: 0.25) };
     }
 
-    private Candidate Refit(int[] features, double[] size, double[] variation, IEnumerable<Monomial> terms, double noise) =>
-        _recipes.Tune(_recipes.Build(new Projection(_context.Profile.Medians, features, [], []), size, variation, terms), noise) with { Optimism = Optimism(features.Length, weight: 1) };
+    private Candidate Refit(int[] features, double[] size, double[] variation, IEnumerable<Monomial> terms, double noise)
+    {
+        Candidate tuned = _recipes.Tune(_recipes.Build(new Projection(_context.Profile.Medians, features, [], []), size, variation, terms), noise);
+
+        // Features that passed the screen's tests were hardly picked by luck.
+        return tuned with { Optimism = Optimism(features.Length, weight: features == _screened ? 0.25 : 1) };
+    }
 
     // A looser refit costs the gradient more than it costs the value, so against another refit it must win clearly.
     private static Candidate Challenge(Candidate holder, Candidate challenger) =>

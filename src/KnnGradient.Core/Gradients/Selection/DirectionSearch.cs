@@ -32,7 +32,8 @@ internal sealed class DirectionSearch(SelectionContext context, PolynomialRecipe
                 break;
             if (spectrum.Take(rank).Sum() < 0.6 * Math.Pow(gradients.FrobeniusNorm(), 2) / gradients.RowCount)
                 continue;
-            Candidate found = Refine(axes.SubMatrix(0, mixed.Length, 0, rank), spectrum, current.Error);
+            if (Refine(axes.SubMatrix(0, mixed.Length, 0, rank), spectrum, current.Error) is not { } found)
+                continue;
             if (best is not null && best.Error < current.Error && found.LeadOver(best) < 1)
                 break;
             best = best?.OrBetter(found) ?? found;
@@ -52,12 +53,11 @@ internal sealed class DirectionSearch(SelectionContext context, PolynomialRecipe
         }));
     }
 
-    private Candidate Refine(Matrix<double> directions, double[] spectrum, double noise)
+    private Candidate? Refine(Matrix<double> directions, double[] spectrum, double noise)
     {
         Matrix<double> features = Matrix<double>.Build.Dense(_rows.Length, mixed.Length, (i, m) => context.Profile.Standardize(context.Data.Row(_rows[i])[mixed[m]], mixed[m]));
         int rank = directions.ColumnCount;
         double[] sizes = [.. spectrum.Take(rank).Select(Math.Sqrt)];
-        Smoothing? smoothing = null;
         double previous = double.MaxValue;
         for (int step = 0; step < MostSteps; step++)
         {
@@ -65,14 +65,14 @@ internal sealed class DirectionSearch(SelectionContext context, PolynomialRecipe
 
             // A rough, fixed amount of smoothing serves until the directions settle.
             int terms = PolynomialRecipes.TermCounts(recipe).Take(2).Last();
-            smoothing ??= new Smoothing(Math.Min(_rows.Length - 1, Math.Max(10 * terms, Math.Min(context.Data.RowCount / 30, 300))), 0.5 * noise / Math.Pow(context.LabelDeviation, 2), terms);
-            (double[] residuals, Matrix<double> slopes) = LeaveOneOut(recipe.With(smoothing.Value), rank);
+            var smoothing = new Smoothing(Math.Min(_rows.Length - 1, Math.Max(10 * terms, Math.Min(context.Data.RowCount / 30, 300))), 0.5 * noise / Math.Pow(context.LabelDeviation, 2), terms);
+            (double[] residuals, Matrix<double> slopes) = LeaveOneOut(recipe.With(smoothing), rank);
             slopes *= Matrix<double>.Build.DiagonalOfDiagonalArray([.. spreads.Select(spread => 1 / spread)]);
             double error = residuals.Average(residual => residual * residual);
 
-            // Directions that are still far behind after two steps are not the answer.
-            if (step == 2 && error > 1.5 * noise)
-                break;
+            // Directions that are far behind and no longer gaining are not the answer.
+            if (error > 1.5 * noise && error > 0.8 * previous)
+                return null;
             Matrix<double> turned = directions + Turn(features, slopes, residuals);
             if (turned.FrobeniusNorm() is not < double.PositiveInfinity)
                 break;

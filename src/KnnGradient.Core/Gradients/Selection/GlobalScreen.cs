@@ -19,8 +19,6 @@ internal sealed class GlobalScreen
     // The chance that a family of tests lets in a feature that does not matter.
     private const double FalseAlarm = 0.01;
 
-    // The threshold for a term whose features are already in: a wrong one costs little.
-    private const double FamiliarThreshold = 9;
     private const int MostTerms = 160, MostRounds = 16, MostParents = 24, TrialsPerRound = 96, HighestDegree = 5;
 
     private readonly SelectionContext _context;
@@ -49,7 +47,7 @@ internal sealed class GlobalScreen
             // Simpler terms get the first chance, so that a product does not stand in for a missing feature.
             bool grew = screen.Try(screen.SingleFeatures());
             grew |= screen.Try(screen.Extensions());
-            if (!grew && (pairSearches++ == 2 || !screen.Try(screen.Pairs())))
+            if (!grew && (pairSearches++ == 3 || !screen.Try(screen.Pairs())))
                 break;
             screen.Prune();
         }
@@ -74,9 +72,11 @@ internal sealed class GlobalScreen
     private double Threshold(Monomial term, int ignored)
     {
         int[] fresh = [.. term.Factors.Distinct().Where(feature => !_terms.Where((_, i) => i != ignored).Any(other => other.Factors.Contains(feature)))];
+
+        // A wrong term in features that are already in costs little.
         if (fresh.Length == 0)
-            return FamiliarThreshold + 2 * Math.Log(Math.Max(1, _terms.Count / 10.0));
-        double family = Math.Pow(_width, Math.Min(2, fresh.Length)) * (term.Degree == 1 ? 1 : fresh.Length == term.Powers.Count() ? 2 * term.Degree : 4 * MostParents);
+            return 5 + 2 * term.Degree + 2 * Math.Log(Math.Max(1, _terms.Count / 10.0));
+        double family = Math.Pow(_width, fresh.Length) * (term.Degree == 1 ? 1 : fresh.Length == term.Powers.Count() ? 2 * term.Degree : 4 * MostParents);
         double tail = 2 * Math.Log(family / FalseAlarm);
         return tail - Math.Log(tail * Math.PI / 2);
     }
@@ -115,14 +115,15 @@ internal sealed class GlobalScreen
         });
     }
 
-    // Two features that act only together. When all pairs are too many, those that change the residual's spread are tried.
+    // Two or three features that act only together. They change the residual's spread, which says where to look when there are too many to try.
     private IEnumerable<(Monomial, double)> Pairs()
     {
         float[] spread = Array.ConvertAll(_fit.Residual, Math.Abs);
         int[] features = [.. Enumerable.Range(0, _width).Where(feature => _basis.Powers(feature) > 0)
             .OrderByDescending(feature => _basis.Powers(feature) == 1 ? float.MaxValue : TensorPrimitives.Dot<float>(spread, _basis.Polynomial(feature, 2)))
             .Take((int)Math.Sqrt(4e8 / _rowCount))];
-        return InParallel(features.Length, i => Multiples(Monomial.One.Times(features[i]), 1, features.Take(i)));
+        Monomial[] parents = [.. features.Select(feature => Monomial.One.Times(feature)), .. from a in features.Take(8) from b in features.Take(8) where a < b select new Monomial([a, b])];
+        return InParallel(parents.Length, i => Multiples(parents[i], 1, features.Take(i).Except(parents[i].Factors)));
     }
 
     private IEnumerable<(Monomial, double)> InParallel(int count, Func<int, List<(Monomial, double)>> propose)

@@ -10,17 +10,22 @@ namespace KnnGradient.Gradients.Selection;
 /// </summary>
 internal static class SlopeSmoothing
 {
-    private static readonly double[] NeighborMultiples = [4, 2.8, 2, 1.4, 1, 0.7, 0.5];
+    private static readonly double[] PolynomialMultiples = [4, 2.8, 2, 1.4, 1, 0.7, 0.5], LassoMultiples = [16, 8, 4, 2, 1];
 
     public static Smoothing Choose(SelectionContext context, LocalRecipe recipe, double neighborLimit)
     {
         Smoothing value = recipe.ForValue;
-        int[] counts = context.NeighborCounts(NeighborMultiples.Select(multiple => Math.Min(multiple * value.Neighbors, Math.Max(neighborLimit, value.Neighbors))), 8);
-        int[] termCounts = recipe.IsPolynomial ? [.. PolynomialRecipes.TermCounts(recipe).Where(count => count >= value.TermCount).Take(2)] : [0];
-        var grid = new SmoothingGrid(counts, recipe.IsPolynomial ? [value.Penalty, value.Penalty / 16] : [value.Penalty], termCounts);
-        Smoothing pilot = new(Math.Max(counts[^1], (int)(0.7 * value.Neighbors)), value.Penalty / (recipe.IsPolynomial ? 16 : 2), termCounts[^1]);
-
         int width = recipe.Projection.Width;
+        int[] Counts(IEnumerable<double> wanted) => context.NeighborCounts(wanted.Select(count => Math.Min(count, Math.Max(neighborLimit, value.Neighbors))), 8);
+        int[] counts = Counts((recipe.IsPolynomial ? PolynomialMultiples : LassoMultiples).Select(multiple => multiple * value.Neighbors));
+        int[] termCounts = recipe.IsPolynomial ? [.. PolynomialRecipes.TermCounts(recipe).Where(count => count >= value.TermCount).Take(2)] : [0];
+
+        // The best value often comes from a penalty that leaves no slope at all, so smaller ones are offered too.
+        double[] penalties = recipe.IsPolynomial ? [value.Penalty, value.Penalty / 16]
+            : context.Options.Lambda is null ? [.. Enumerable.Range(0, 5).Select(step => value.Penalty * Math.Pow(0.4, step))] : [value.Penalty];
+        var grid = new SmoothingGrid(counts, penalties, termCounts);
+        Smoothing pilot = new(Counts([Math.Max(0.7 * value.Neighbors, recipe.IsPolynomial ? 0 : Math.Clamp(8 * width, 32, 256))])[0], penalties[^1], termCounts[^1]);
+
         double work = counts.Sum() * (double)Math.Max(width, termCounts[^1]) * (Math.Min(256, Math.Max(width, termCounts[^1])) + 30);
         int[] rows = context.ValidationRows[..Math.Min(context.ValidationRows.Length / 2, (int)Math.Max(32, 2e9 * context.Effort / work))];
         var model = new LocalModel(recipe, context.Data, rows.Length);
