@@ -1,0 +1,29 @@
+using Microsoft.ML.Runtime;
+
+namespace KnnGradient.ML.Data;
+
+/// <summary>Writes to the <c>MLContext</c>'s log under a component's name.</summary>
+internal sealed class ComponentLog(IHostEnvironment environment, string name)
+{
+    private int _hasWarnedOnce;
+
+    public void Info(FormattableString message) => Send(ChannelMessageKind.Info, message);
+
+    public void Warning(FormattableString message) => Send(ChannelMessageKind.Warning, message);
+
+    /// <summary>For a fault that every row of a data view might repeat.</summary>
+    public void WarningOnce(FormattableString message)
+    {
+        if (Interlocked.Exchange(ref _hasWarnedOnce, 1) == 0)
+            Warning(message);
+    }
+
+    private void Send(ChannelMessageKind kind, FormattableString message)
+    {
+        using IChannel channel = environment.Start(name);
+        if (kind == ChannelMessageKind.Warning)
+            channel.Warning(MessageSensitivity.Schema, FormattableString.Invariant(message));
+        else
+            channel.Info(MessageSensitivity.Schema, FormattableString.Invariant(message));
+    }
+}

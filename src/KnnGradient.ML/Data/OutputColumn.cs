@@ -1,0 +1,89 @@
+using KnnGradient.ML.Interop;
+using Microsoft.ML;
+using Microsoft.ML.Data;
+
+namespace KnnGradient.ML.Data;
+
+/// <summary>A column that a transformer adds. The declared and the real schema both come from it, so they cannot disagree.</summary>
+/// <param name="Name">The column's name.</param>
+/// <param name="Type">Single, Boolean, a UInt32 key, or a vector of Single.</param>
+internal sealed record OutputColumn(string Name, DataViewType Type)
+{
+    private const string ScoreSetId = "ScoreColumnSetId";
+
+    public IReadOnlyList<string>? SlotNames { get; init; }
+
+    /// <summary>The task and role by which evaluators find the column, such as ("Regression", "Score").</summary>
+    public (string Task, string Role)? Score { get; init; }
+
+    public bool IsNormalized { get; init; }
+
+    /// <summary>The classes, and the annotation that carries them.</summary>
+    public (string Annotation, ClassValues Values)? Classes { get; init; }
+
+    /// <summary>How many numbers a row has.</summary>
+    public int Width => Type is VectorDataViewType vector ? vector.Size : 1;
+
+    public SchemaShape.Column Shape => ShapeOf(Name, Type, Annotations(1).Schema);
+
+    public static OutputColumn Number(string name) => new(name, NumberDataViewType.Single);
+
+    public static OutputColumn Vector(string name, IReadOnlyList<string> slotNames) =>
+        new(name, new VectorDataViewType(NumberDataViewType.Single, slotNames.Count)) { SlotNames = slotNames };
+
+    public static SchemaShape.Column ShapeOf(string name, DataViewType type, DataViewSchema? annotations = null)
+    {
+        DataViewType item = (type as VectorDataViewType)?.ItemType ?? type;
+        var kind = type is not VectorDataViewType vector ? SchemaShape.Column.VectorKind.Scalar
+            : vector.IsKnownSize ? SchemaShape.Column.VectorKind.Vector : SchemaShape.Column.VectorKind.VariableVector;
+        DataViewType stored = item is not KeyDataViewType ? item
+            : item.RawType == typeof(uint) ? NumberDataViewType.UInt32
+            : item.RawType == typeof(ulong) ? NumberDataViewType.UInt64
+            : item.RawType == typeof(ushort) ? NumberDataViewType.UInt16 : NumberDataViewType.Byte;
+        return MLNetInternals.DeclareColumn(name, kind, stored, item is KeyDataViewType, annotations is null ? null : new SchemaShape(annotations.Select(a => ShapeOf(a.Name, a.Type))));
+    }
+
+    /// <summary>A number that no set of score columns in the schema has yet.</summary>
+    public static uint NextScoreSet(DataViewSchema schema) => 1 + schema
+        .Where(column => column.Annotations.Schema.GetColumnOrNull(ScoreSetId)?.Type.RawType == typeof(uint))
+        .Select(column =>
+        {
+            uint id = 0;
+            column.Annotations.GetValue(ScoreSetId, ref id);
+            return id;
+        }).DefaultIfEmpty().Max();
+
+    public DataViewSchema.Annotations Annotations(uint scoreSet)
+    {
+        var builder = new DataViewSchema.Annotations.Builder();
+        if (SlotNames is not null)
+            ClassValues.OfText(SlotNames).Annotate(builder, "SlotNames");
+        if (Classes is var (annotation, values))
+            values.Annotate(builder, annotation);
+        if (IsNormalized)
+            builder.AddPrimitiveValue("IsNormalized", BooleanDataViewType.Instance, true);
+        if (Score is var (task, role))
+        {
+            builder.AddPrimitiveValue(ScoreSetId, new KeyDataViewType(typeof(uint), int.MaxValue), scoreSet);
+            builder.AddPrimitiveValue("ScoreColumnKind", TextDataViewType.Instance, task.AsMemory());
+            builder.AddPrimitiveValue("ScoreValueKind", TextDataViewType.Instance, role.AsMemory());
+        }
+
+        return builder.ToAnnotations();
+    }
+
+    /// <summary>A getter that copies this column's value out of the numbers that <paramref name="current"/> finds.</summary>
+    public Delegate CreateGetter(Func<ReadOnlySpan<float>> current) => Type switch
+    {
+        VectorDataViewType => new ValueGetter<VBuffer<float>>((ref value) =>
+        {
+            ReadOnlySpan<float> numbers = current();
+            VBufferEditor<float> editor = VBufferEditor.Create(ref value, numbers.Length);
+            numbers.CopyTo(editor.Values);
+            value = editor.Commit();
+        }),
+        BooleanDataViewType => new ValueGetter<bool>((ref value) => value = current()[0] != 0),
+        KeyDataViewType => new ValueGetter<uint>((ref value) => value = (uint)current()[0]),
+        _ => new ValueGetter<float>((ref value) => value = current()[0]),
+    };
+}

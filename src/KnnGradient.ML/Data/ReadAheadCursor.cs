@@ -1,0 +1,90 @@
+using Microsoft.ML;
+using Microsoft.ML.Data;
+
+namespace KnnGradient.ML.Data;
+
+/// <summary>
+/// Reads its input a block at a time, so that rows can be scored together on all threads. The input columns that the
+/// caller wants are kept for the length of the block. With nothing to score, it reads straight through.
+/// </summary>
+internal sealed class ReadAheadCursor : DataViewRowCursor
+{
+    // Blocks start small, so that a preview is quick, and double up to a bounded size.
+    private const int FirstBlockRows = 16, MostBlockRows = 8192, MostBlockCells = 1 << 22, UnknownCellsPerValue = 1 << 13;
+
+    private readonly DataViewRowCursor _input;
+    private readonly ScoredBlock _block;
+    private readonly Dictionary<int, ColumnBuffer> _columns = [];
+    private readonly ColumnBuffer[] _buffers = [];
+    private readonly int _mostRows;
+    private long[] _batches = [];
+    private long _position = -1;
+    private int _row = -1, _count, _capacity;
+    private bool _isInputDone, _isDone;
+
+    public ReadAheadCursor(DataViewRowCursor input, RowMapper mapper, DataViewSchema.Column[] active)
+    {
+        (_input, _block) = (input, new ScoredBlock(mapper, input, active));
+        if (!_block.HasWork)
+            return;
+        foreach (DataViewSchema.Column column in active.Where(column => column.Index < mapper.InputSchema.Count))
+            _columns[column.Index] = ColumnBuffer.For(input, mapper.InputSchema[column.Index], CurrentRow);
+        _buffers = [ColumnBuffer.ForIds(input, CurrentRow), .. _columns.Values];
+        long cells = mapper.Function.FeatureCount + active.Sum(column => column.Type switch
+        {
+            VectorDataViewType { IsKnownSize: true } vector => vector.Size,
+            PrimitiveDataViewType => 1L,
+            _ => UnknownCellsPerValue,
+        });
+        _mostRows = (int)Math.Clamp(MostBlockCells / cells, FirstBlockRows, MostBlockRows);
+    }
+
+    public override DataViewSchema Schema => _block.Schema;
+
+    public override long Position => _position;
+
+    public override long Batch => _block.HasWork && _position >= 0 ? _batches[_row] : _input.Batch;
+
+    public override bool IsColumnActive(DataViewSchema.Column column) => _block.IsActive(column);
+
+    public override ValueGetter<DataViewRowId> GetIdGetter() => _block.HasWork ? (ValueGetter<DataViewRowId>)_buffers[0].Getter : _input.GetIdGetter();
+
+    public override ValueGetter<TValue> GetGetter<TValue>(DataViewSchema.Column column) =>
+        _block.GetGetter<TValue>(column, index => _block.HasWork ? _columns[index].Getter : _input.GetGetter<TValue>(_input.Schema[index]), CurrentRow);
+
+    public override bool MoveNext()
+    {
+        _isDone = _isDone || !(_block.HasWork ? ++_row < _count || ReadBlock() : _input.MoveNext());
+        _position = _isDone ? -1 : _position + 1;
+        return !_isDone;
+    }
+
+    protected override void Dispose(bool disposing)
+    {
+        if (disposing)
+        {
+            (_isDone, _position) = (true, -1);
+            _input.Dispose();
+        }
+
+        base.Dispose(disposing);
+    }
+
+    private int CurrentRow() => _position >= 0 ? _row : throw new InvalidOperationException("The cursor is not on a row. Read values only after MoveNext has returned true.");
+
+    private bool ReadBlock()
+    {
+        _capacity = Math.Clamp(2 * _capacity, FirstBlockRows, _mostRows);
+        _block.Clear(_capacity);
+        Buffers.Reserve(ref _batches, _capacity);
+        for ((_row, _count) = (0, 0); _count < _capacity && !(_isInputDone = _isInputDone || !_input.MoveNext()); _count++)
+        {
+            _block.ReadRow();
+            _batches[_count] = _input.Batch;
+            foreach (ColumnBuffer buffer in _buffers)
+                buffer.Read(_count);
+        }
+
+        return _count > 0;
+    }
+}

@@ -1,0 +1,58 @@
+using KnnGradient.Gradients;
+using KnnGradient.ML.Data;
+using Microsoft.ML;
+using Microsoft.ML.Runtime;
+
+namespace KnnGradient.ML;
+
+/// <summary>
+/// Adds a column with the gradient of the label at each row, in label units per unit of each feature and with the
+/// features' slot names. The label is Single or Boolean, and is needed only to fit.
+/// </summary>
+public sealed class GradientEstimator : FeatureEstimator<GradientTransformer>
+{
+    private readonly Options _options;
+    private readonly GradientColumns _outputs;
+
+    internal GradientEstimator(IHostEnvironment environment, Options options)
+        : base(environment, new TrainingColumns(options.InputColumnName, options.LabelColumnName, options.ExampleWeightColumnName), options)
+    {
+        ArgumentException.ThrowIfNullOrEmpty(options.OutputColumnName);
+        (_options, _outputs) = (options, new GradientColumns(options.OutputColumnName, options.ValueColumnName ?? "", options.RadiusColumnName ?? ""));
+        if (_outputs.Describe([""]).CountBy(column => column.Name).Any(name => name.Value > 1))
+            throw new ArgumentException("The gradient, value and radius columns need different names.", nameof(options));
+    }
+
+    private protected override RowFunction Fit(FitContext context) =>
+        new GradientFunction(GradientFunction.FitModel(context, _options), _outputs, _options.ExcludeMatchingRows);
+
+    private protected override IEnumerable<OutputColumn> DeclareOutputs(SchemaShape.Column label) => _outputs.Describe([""]);
+
+    /// <summary>The columns, and how gradients are estimated.</summary>
+    public sealed record Options : GradientOptions
+    {
+        /// <summary>The gradient column to add.</summary>
+        public string OutputColumnName { get; init; } = "Gradient";
+
+        /// <summary>The features: a fixed-size vector of Single.</summary>
+        public string InputColumnName { get; init; } = "Features";
+
+        /// <summary>The label: Single or Boolean.</summary>
+        public string LabelColumnName { get; init; } = "Label";
+
+        /// <summary>A Single column of row weights, or null.</summary>
+        public string? ExampleWeightColumnName { get; init; }
+
+        /// <summary>A column to add with the estimated label, or null.</summary>
+        public string? ValueColumnName { get; init; }
+
+        /// <summary>A column to add with the distance to the farthest neighbour used, or null. It is large where training rows are scarce.</summary>
+        public string? RadiusColumnName { get; init; }
+
+        /// <summary>
+        /// Whether training rows whose features equal a query's are left out of its fit. They are by default, because a
+        /// trainer further down the pipeline would otherwise learn from each training row's own label.
+        /// </summary>
+        public bool ExcludeMatchingRows { get; init; } = true;
+    }
+}

@@ -1,0 +1,30 @@
+using KnnGradient.Gradients;
+using KnnGradient.ML.Data;
+using KnnGradient.ML.Interop;
+using KnnGradient.Neighbors;
+using KnnGradient.Storage;
+
+namespace KnnGradient.ML;
+
+internal sealed class LocalLinearFunction(GradientModel model) : RowFunction
+{
+    public override int FeatureCount => model.FeatureCount;
+
+    public override OutputColumn[] Outputs => [ScoreColumns.Regression];
+
+    public override string Summary => model.ToString();
+
+    public override int BatchSize => NeighborIndex.BatchSize;
+
+    public static LocalLinearFunction Read(ModelReader reader) => new(GradientModel.Read(reader));
+
+    public override void Write(ModelWriter writer) => model.Write(writer);
+
+    public override BlockScorer CreateScorer(ComponentLog log)
+    {
+        GradientEngine engine = model.CreateEngine();
+        return (features, results) => GradientFunction.Score(engine, features, results.RowCount, excludeMatchingRows: false, [], results[0], [], log);
+    }
+
+    public override FeatureTransformer ToTransformer(TransformerSettings settings) => new ChainPredictor<GradientModel>(settings, this, model);
+}

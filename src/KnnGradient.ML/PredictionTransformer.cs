@@ -1,0 +1,20 @@
+using KnnGradient.ML.Data;
+using Microsoft.ML;
+using Microsoft.ML.Data;
+
+namespace KnnGradient.ML;
+
+/// <summary>A trained predictor, with ML.NET's standard output columns for its task.</summary>
+/// <typeparam name="TModel">The model that it scores with.</typeparam>
+public abstract class PredictionTransformer<TModel> : FeatureTransformer, ISingleFeaturePredictionTransformer<TModel>
+    where TModel : class
+{
+    private protected PredictionTransformer(TransformerSettings settings, RowFunction function, TModel model)
+        : base(settings, function) => Model = model;
+
+    /// <summary>The trained model.</summary>
+    public TModel Model { get; }
+
+    /// <inheritdoc/>
+    public DataViewType FeatureColumnType => new VectorDataViewType(NumberDataViewType.Single, Function.FeatureCount);
+}
