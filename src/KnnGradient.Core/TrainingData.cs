@@ -69,6 +69,8 @@ public sealed class TrainingData
 
     internal TrainingData Subset(int[] rows)
     {
+        if (rows.Length == RowCount && rows.AsSpan().SequenceEqual([.. Enumerable.Range(0, RowCount)]))
+            return this;
         var features = new float[rows.Length * FeatureCount];
         for (int i = 0; i < rows.Length; i++)
             Row(rows[i]).CopyTo(features.AsSpan(i * FeatureCount));

@@ -12,7 +12,7 @@ public sealed class GradientModel
 {
     private const string FileKind = "GRAD";
 
-    private GradientModel(IReadOnlyList<string> featureNames, LocalModel local, ulong[] rowKeys, SelectionSummary summary) =>
+    internal GradientModel(IReadOnlyList<string> featureNames, LocalModel local, ulong[] rowKeys, SelectionSummary summary) =>
         (FeatureNames, Local, RowKeys, Summary) = (featureNames, local, rowKeys, summary);
 
     /// <summary>The name of each feature.</summary>
@@ -46,7 +46,7 @@ public sealed class GradientModel
 
     internal LocalRecipe Recipe => Local.Recipe;
 
-    /// <summary>A hash of each training row's features. It finds the rows equal to a query without keeping the columns that no fit uses.</summary>
+    /// <summary>A hash of each training row's features. It finds the rows equal to a query without keeping the columns that no fit uses. Empty inside a forest, which never excludes.</summary>
     internal ulong[] RowKeys { get; }
 
     private SelectionSummary Summary { get; }
@@ -81,7 +81,7 @@ public sealed class GradientModel
     /// <param name="progress">Receives the share of the points that is done.</param>
     /// <param name="cancellationToken">Stops the work with an <see cref="OperationCanceledException"/>.</param>
     /// <exception cref="ArgumentException">The lengths disagree.</exception>
-    public unsafe void Estimate(
+    public void Estimate(
         ReadOnlySpan<float> points,
         Span<float> gradients,
         Span<LocalEstimate> estimates = default,
@@ -90,24 +90,11 @@ public sealed class GradientModel
         IProgress<double>? progress = null,
         CancellationToken cancellationToken = default)
     {
-        int width = FeatureCount, count = Shapes.RowCount(points.Length, width, nameof(points));
+        int count = Shapes.RowCount(points.Length, FeatureCount, nameof(points));
         Shapes.CheckLength(gradients.Length, gradients.IsEmpty ? 0 : points.Length, nameof(gradients));
         Shapes.CheckLength(estimates.Length, estimates.IsEmpty ? 0 : count, nameof(estimates));
-        var workers = new Workers(numberOfThreads, progress, cancellationToken);
         Wanted wanted = (gradients.IsEmpty ? 0 : Wanted.Gradient | Wanted.Contrasts) | (estimates.IsEmpty ? 0 : Wanted.Value | Wanted.Radius);
-        int batch = LocalModel.BatchSize(count, LocalEngine.NeighborsNeeded(Recipe, wanted), workers);
-        fixed (float* firstPoint = points, firstGradient = gradients)
-        fixed (LocalEstimate* firstEstimate = estimates)
-        {
-            PinnedSpan<float> allPoints = new(firstPoint, points.Length), allGradients = new(firstGradient, gradients.Length);
-            PinnedSpan<LocalEstimate> allEstimates = new(firstEstimate, estimates.Length);
-            workers.For((count + batch - 1) / batch, CreateEngine, (item, engine) =>
-            {
-                int first = item * batch, length = Math.Min(batch, count - first);
-                Span<LocalEstimate> results = (wanted & Wanted.Value) != 0 ? allEstimates.Rows(first, length) : stackalloc LocalEstimate[length];
-                engine.Estimate(allPoints.Rows(first, length, width), wanted, excludeMatchingRows, allGradients.Rows(first, length, width), results, cancellationToken);
-            });
-        }
+        Estimate(points, gradients, estimates, wanted, excludeMatchingRows, new Workers(numberOfThreads, progress, cancellationToken));
     }
 
     /// <summary>Says in one line what was chosen.</summary>
@@ -133,6 +120,23 @@ public sealed class GradientModel
         return new GradientModel(data.FeatureNames, new LocalModel(recipe, data), keys, summary);
     }
 
+    internal unsafe void Estimate(ReadOnlySpan<float> points, Span<float> gradients, Span<LocalEstimate> estimates, Wanted wanted, bool excludeMatchingRows, Workers workers)
+    {
+        int width = FeatureCount, count = points.Length / width, batch = LocalModel.BatchSize(count, LocalEngine.NeighborsNeeded(Recipe, wanted), workers);
+        fixed (float* firstPoint = points, firstGradient = gradients)
+        fixed (LocalEstimate* firstEstimate = estimates)
+        {
+            PinnedSpan<float> allPoints = new(firstPoint, points.Length), allGradients = new(firstGradient, gradients.Length);
+            PinnedSpan<LocalEstimate> allEstimates = new(firstEstimate, estimates.Length);
+            workers.For((count + batch - 1) / batch, CreateEngine, (item, engine) =>
+            {
+                int first = item * batch, length = Math.Min(batch, count - first);
+                Span<LocalEstimate> results = (wanted & Wanted.Value) != 0 ? allEstimates.Rows(first, length) : stackalloc LocalEstimate[length];
+                engine.Estimate(allPoints.Rows(first, length, width), wanted, excludeMatchingRows, allGradients.Rows(first, length, width), results, workers.Cancellation);
+            });
+        }
+    }
+
     internal static ulong KeyOf(ReadOnlySpan<float> features)
     {
         // Adding 0 turns -0 into 0, and every missing value hashes alike.
@@ -156,12 +160,14 @@ public sealed class GradientModel
         writer.WriteArray<double>(Summary.FeatureWeights);
     }
 
-    internal static GradientModel Read(ModelReader reader)
+    internal static GradientModel Read(ModelReader reader) => Read(reader, hasKeys: true);
+
+    internal static GradientModel Read(ModelReader reader, bool hasKeys)
     {
         IReadOnlyList<string> names = reader.ReadFeatureNames();
         float[] labels = reader.ReadFiniteArray<float>(), weights = reader.ReadFiniteArray<float>();
         ModelReader.Check(weights.Length == 0 || (weights.Length == labels.Length && weights.All(weight => weight > 0)), "a weight");
-        ulong[] keys = reader.ReadArray<ulong>(labels.Length);
+        ulong[] keys = reader.ReadArray<ulong>(hasKeys ? labels.Length : 0);
         LocalRecipe recipe = LocalRecipe.Read(reader, names.Count, labels.Length);
         ModelReader.Check(recipe.PerQuery is null || labels.Length > 1, "the grid");
         float[] points = reader.ReadFiniteArray<float>((long)labels.Length * recipe.Projection.Width);

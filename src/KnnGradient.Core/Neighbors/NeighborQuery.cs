@@ -53,6 +53,8 @@ internal sealed class NeighborQuery
 
     public int CandidateCount { get; private set; }
 
+    public static NeighborQuery[] Create(PointSpace space, int count) => [.. Enumerable.Range(0, count).Select(_ => new NeighborQuery(space))];
+
     /// <summary>Begins a search for <paramref name="count"/> neighbours, or as many as there are.</summary>
     /// <param name="point">Where to search.</param>
     /// <param name="count">How many neighbours to find.</param>

@@ -13,6 +13,7 @@ internal static class TransformerFile
     [
         ("gradients", typeof(GradientFunction), GradientFunction.Read),
         ("local-linear", typeof(LocalLinearFunction), LocalLinearFunction.Read),
+        ("forest", typeof(ForestFunction), ForestFunction.Read),
     ];
 
     public static void Write(Stream stream, FeatureTransformer transformer) => ModelFile.Write(stream, FileKind, writer =>

@@ -42,7 +42,7 @@ internal static class NeighborSpeed
         const int Batch = NeighborIndex.BatchSize;
         var space = new PointSpace(points, [.. Enumerable.Repeat(1.0, columns)], metric);
         NeighborIndex index = NeighborIndex.Build(space, count);
-        new Workers().For((QueryCount + Batch - 1) / Batch, () => Enumerable.Range(0, Batch).Select(_ => new NeighborQuery(space)).ToArray(), (item, batch) =>
+        new Workers().For((QueryCount + Batch - 1) / Batch, () => NeighborQuery.Create(space, Batch), (item, batch) =>
         {
             int first = item * Batch, length = Math.Min(Batch, QueryCount - first);
             for (int i = 0; i < length; i++)

@@ -91,7 +91,7 @@ internal sealed class LocalModel
     public void ForEachLeftOut<TScratch>(int[] rows, int neighborCount, Workers workers, Func<TScratch> createScratch, Action<int, NeighborQuery, TScratch> visit)
     {
         int batch = BatchSize(rows.Length, neighborCount, workers);
-        workers.For((rows.Length + batch - 1) / batch, () => (Queries: CreateQueries(batch), Scratch: createScratch()), (item, own) =>
+        workers.For((rows.Length + batch - 1) / batch, () => (Queries: NeighborQuery.Create(Space, batch), Scratch: createScratch()), (item, own) =>
         {
             int first = item * batch, count = Math.Min(batch, rows.Length - first);
             for (int i = 0; i < count; i++)
@@ -111,6 +111,4 @@ internal sealed class LocalModel
     /// <summary>The largest batch that still keeps every thread busy.</summary>
     public static int BatchSize(int queryCount, int neighborCount, Workers workers) =>
         Math.Clamp(queryCount / (4 * workers.Count) / 6 * 6, 6, LargestBatch(neighborCount));
-
-    private NeighborQuery[] CreateQueries(int count) => [.. Enumerable.Range(0, count).Select(_ => new NeighborQuery(Space))];
 }

@@ -46,18 +46,18 @@ internal sealed record Projection(float[] Fills, int[] Kept, int[] Mixed, double
         return points;
     }
 
-    /// <summary>The chain rule: from slopes along the coordinates to a slope per feature.</summary>
-    public void PullBack(ReadOnlySpan<double> slopes, Span<float> gradient)
+    /// <summary>The chain rule: from slopes along the coordinates to a slope per feature, per unit or per one of its <paramref name="units"/>.</summary>
+    public void PullBack(ReadOnlySpan<double> slopes, Span<float> gradient, double[]? units = null)
     {
         gradient.Clear();
         for (int c = 0; c < Kept.Length; c++)
-            gradient[Kept[c]] = (float)slopes[c];
+            gradient[Kept[c]] = (float)(slopes[c] * (units?[Kept[c]] ?? 1));
         for (int m = 0; m < Mixed.Length; m++)
         {
             double sum = 0;
             for (int direction = 0; direction < Rank; direction++)
                 sum += slopes[Kept.Length + direction] * Directions[direction * Mixed.Length + m];
-            gradient[Mixed[m]] = (float)sum;
+            gradient[Mixed[m]] = (float)(sum * (units?[Mixed[m]] ?? 1));
         }
     }
 

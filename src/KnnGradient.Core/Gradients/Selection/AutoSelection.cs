@@ -34,20 +34,20 @@ internal sealed class AutoSelection
 
     private double LassoNeighborLimit => _context.Effort * Math.Clamp(1e5 / _all.Length, 512, 2048);
 
-    public static (LocalRecipe Recipe, SelectionSummary Summary) Run(SelectionContext context)
+    public static Selected Run(SelectionContext context)
     {
         // Too few rows to leave one out, or nothing to explain.
         if (context.Data.RowCount < 4 || context.LabelDeviation == 0)
         {
             int count = Math.Min(context.Data.RowCount, context.Options.NumberOfNeighbors ?? 8);
             LocalRecipe plain = context.PlainLasso().With(new Smoothing(count, context.Options.Lambda ?? context.Lambdas()[^1], 0));
-            return (plain, new SelectionSummary(plain.ForSlope.Penalty, double.NaN, context.FeatureWeights(plain)));
+            return context.Conclude(plain, plain.ForSlope.Penalty, double.NaN);
         }
 
         return new AutoSelection(context).Select();
     }
 
-    private (LocalRecipe, SelectionSummary) Select()
+    private Selected Select()
     {
         Workers workers = _context.Workers;
         workers.Report(0.1);
@@ -56,7 +56,7 @@ internal sealed class AutoSelection
         if (_context.Options.Lambda is null)
         {
             if (_screened.Length == 0 && Flat() is var flat && lasso.LeadOver(flat) < 2.5 && lasso.Error > 0.5 * flat.Error)
-                return (flat.Recipe, new SelectionSummary(flat.Recipe.ForSlope.Penalty, flat.Error, _context.FeatureWeights(flat.Recipe)));
+                return _context.Conclude(flat.Recipe, flat.Recipe.ForSlope.Penalty, flat.Error);
             best = BestRefit(lasso);
             workers.Report(0.65);
             best = best.OrBetter(BestOnDirections(best));
@@ -65,7 +65,7 @@ internal sealed class AutoSelection
         workers.Report(0.9);
         double limit = best.Recipe.IsPolynomial ? _recipes.NeighborLimit(best.Recipe.Terms.Length) : LassoNeighborLimit;
         LocalRecipe recipe = best.Recipe with { ForSlope = SlopeSmoothing.Choose(_context, best.Recipe, limit) };
-        return (recipe, new SelectionSummary(lasso.Recipe.ForSlope.Penalty, best.Error, _context.FeatureWeights(recipe)));
+        return _context.Conclude(recipe, lasso.Recipe.ForSlope.Penalty, best.Error);
     }
 
     // No feature matters: the mean of many rows, and no slope.

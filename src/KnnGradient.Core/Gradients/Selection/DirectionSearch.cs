@@ -48,8 +48,8 @@ internal sealed class DirectionSearch(SelectionContext context, PolynomialRecipe
         var gradient = new float[context.Data.FeatureCount];
         return Matrix<double>.Build.DenseOfRowArrays(candidate.Slopes.Chunk(projection.Width).Select(slopes =>
         {
-            projection.PullBack(slopes, gradient);
-            return Array.ConvertAll(mixed, j => gradient[j] * context.Profile.Deviations[j]);
+            projection.PullBack(slopes, gradient, context.Profile.Deviations);
+            return Array.ConvertAll(mixed, j => (double)gradient[j]);
         }));
     }
 

@@ -9,7 +9,7 @@ internal static class PaperSelection
 
     private static readonly double[] RateMultiples = [0.01, 0.1, 0.2, 0.5, 1, 5, 10, 20, 100];
 
-    public static (LocalRecipe Recipe, SelectionSummary Summary) Run(SelectionContext context)
+    public static Selected Run(SelectionContext context)
     {
         TrainingData data = context.Data;
         double rate = Math.Pow(data.RowCount, 4.0 / (4 + data.FeatureCount));
@@ -29,6 +29,6 @@ internal static class PaperSelection
             }
         }
 
-        return (recipe, new SelectionSummary(recipe.ForSlope.Penalty, error, context.FeatureWeights(recipe)));
+        return context.Conclude(recipe, recipe.ForSlope.Penalty, error);
     }
 }

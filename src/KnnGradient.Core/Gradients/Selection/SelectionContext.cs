@@ -7,6 +7,9 @@ namespace KnnGradient.Gradients.Selection;
 /// <summary>What a model tells its users about the selection behind it.</summary>
 internal sealed record SelectionSummary(double Lambda, double Error, double[] FeatureWeights);
 
+/// <summary>The outcome of a selection.</summary>
+internal sealed record Selected(LocalRecipe Recipe, SelectionSummary Summary);
+
 /// <summary>A recipe and how it did on the validation rows.</summary>
 /// <param name="Recipe">The recipe, with its smoothing chosen.</param>
 /// <param name="Errors">The weighted squared leave-one-out error at each validation row.</param>
@@ -148,8 +151,10 @@ internal sealed class SelectionContext
         return Score(model, grid[best], workers.Stage(0.8, 1));
     }
 
+    public Selected Conclude(LocalRecipe recipe, double lambda, double error) => new(recipe, new SelectionSummary(lambda, error, FeatureWeights(recipe)));
+
     /// <summary>The recipe's distance weight per standard deviation of each feature, with the largest at 1.</summary>
-    public double[] FeatureWeights(LocalRecipe recipe)
+    private double[] FeatureWeights(LocalRecipe recipe)
     {
         Projection projection = recipe.Projection;
         var weights = new double[Data.FeatureCount];

@@ -1,0 +1,109 @@
+using KnnGradient.Forests.Scoring;
+using KnnGradient.Forests.Training;
+using KnnGradient.Storage;
+
+namespace KnnGradient.Forests;
+
+/// <summary>One ingredient of a forest's predictions.</summary>
+/// <param name="Description">What it is.</param>
+/// <param name="Weight">Its share of the blend; 0 if it was tried and dropped.</param>
+/// <param name="HeldOutError">Its own error, measured as <see cref="Forest.OutOfBagError"/> is.</param>
+public sealed record ForestComponent(string Description, double Weight, double HeldOutError);
+
+/// <summary>A gradient-guided forest. It is immutable and safe to share between threads.</summary>
+public sealed class Forest
+{
+    internal const int MaximumClasses = 1000;
+
+    private const string FileKind = "FRST";
+
+    internal Forest(ForestTask task, IReadOnlyList<string> featureNames, double[] importances, ForestComponent[] components, double outOfBagError, ForestParts parts) =>
+        (Task, FeatureNames, FeatureImportances, Components, OutOfBagError, Parts) = (task, featureNames, Array.AsReadOnly(importances), Array.AsReadOnly(components), outOfBagError, parts);
+
+    /// <summary>What the forest predicts.</summary>
+    public ForestTask Task { get; }
+
+    /// <summary>The name of each feature.</summary>
+    public IReadOnlyList<string> FeatureNames { get; }
+
+    /// <summary>The number of features in a row.</summary>
+    public int FeatureCount => FeatureNames.Count;
+
+    /// <summary>The length of a prediction: the number of classes for the multiclass task, otherwise 1.</summary>
+    public int OutputCount => Parts.Scale.Outputs;
+
+    /// <summary>Each feature's share of the error that the model removes. The shares sum to 1, or are all 0 if it learnt nothing.</summary>
+    public IReadOnlyList<double> FeatureImportances { get; }
+
+    /// <summary>What was tried, and what was kept.</summary>
+    public IReadOnlyList<ForestComponent> Components { get; }
+
+    /// <summary>
+    /// The error on training rows of the trees that did not learn from them: mean squared error for regression and
+    /// log-loss for classification. It tends to overstate slightly. NaN if no row could be held out.
+    /// </summary>
+    public double OutOfBagError { get; }
+
+    /// <summary>The number of tree nodes that predictions use.</summary>
+    public int NodeCount => Parts.Averaged.NodeCount + Parts.Boosted.NodeCount;
+
+    internal ForestParts Parts { get; }
+
+    /// <summary>Grows a forest.</summary>
+    /// <exception cref="ArgumentException">An option is out of range, or a label does not fit the task.</exception>
+    /// <exception cref="OperationCanceledException">The options' token was cancelled.</exception>
+    public static Forest Fit(TrainingData data, ForestTask task = ForestTask.Regression, ForestOptions? options = null) => Fit(data, task, options ?? new ForestOptions(), classCount: 0);
+
+    /// <summary>Reads a forest that <see cref="Save"/> wrote.</summary>
+    /// <exception cref="InvalidDataException">The bytes are damaged, or from a newer release.</exception>
+    public static Forest Load(Stream stream) => ModelFile.Read(stream, FileKind, Read);
+
+    /// <summary>Writes the forest.</summary>
+    public void Save(Stream stream) => ModelFile.Write(stream, FileKind, Write);
+
+    /// <summary>Creates the scratch space for predicting on one thread.</summary>
+    public ForestEngine CreateEngine() => new(this);
+
+    /// <summary>Says in one line what the blend is made of.</summary>
+    public override string ToString() => string.Join(" + ", Components.Where(part => part.Weight > 0).Select(part => FormattableString.Invariant($"{part.Weight * 100:F0}% {part.Description}")));
+
+    /// <summary>As the public overload, for labels that may not show every one of <paramref name="classCount"/> classes.</summary>
+    internal static Forest Fit(TrainingData data, ForestTask task, ForestOptions options, int classCount)
+    {
+        ArgumentNullException.ThrowIfNull(data);
+        FitOptions.Require(Enum.IsDefined(task), nameof(task), task, "one of the three tasks");
+        options.Validate();
+        var problem = new Problem(data, task, classCount, options);
+        Forest forest = ForestAssembler.Assemble(problem, options.Method == Method.Auto && options.UseGradients && data.RowCount >= AutoForest.FewestRows ? AutoForest.Train(problem) : PlainForest.Train(problem));
+        problem.Workers.Report(1);
+        return forest;
+    }
+
+    internal static Forest Read(ModelReader reader)
+    {
+        (ForestTask task, IReadOnlyList<string> names) = (reader.ReadEnum<ForestTask>(), reader.ReadFeatureNames());
+        double[] importances = reader.ReadFiniteArray<double>(names.Count);
+        ForestComponent[] components = [.. Enumerable.Range(0, reader.ReadInt32(0, 64)).Select(_ => new ForestComponent(reader.ReadString(), reader.Read<double>(), reader.Read<double>()))];
+        var forest = new Forest(task, names, importances, components, reader.Read<double>(), ForestParts.Read(reader, names.Count));
+        ModelReader.Check(forest.OutputCount > 1 == (task == ForestTask.MulticlassClassification) && forest.Parts.Quantiles is not null == (task == ForestTask.Regression), "the task");
+        return forest;
+    }
+
+    /// <summary>Layout: task, names, importances, components, out-of-bag error, parts.</summary>
+    internal void Write(ModelWriter writer)
+    {
+        writer.Write(Task);
+        writer.WriteStrings(FeatureNames);
+        writer.WriteArray<double>([.. FeatureImportances]);
+        writer.Write(Components.Count);
+        foreach (ForestComponent component in Components)
+        {
+            writer.WriteString(component.Description);
+            writer.Write(component.Weight);
+            writer.Write(component.HeldOutError);
+        }
+
+        writer.Write(OutOfBagError);
+        Parts.Write(writer);
+    }
+}

@@ -1,0 +1,76 @@
+using System.Numerics.Tensors;
+using KnnGradient.Storage;
+
+namespace KnnGradient.Forests.Scoring;
+
+/// <summary>The last step of a prediction: from the blend of the parts to label units or calibrated probabilities.</summary>
+/// <param name="Outputs">The number of outputs: 1, or the number of classes for the multiclass task.</param>
+/// <param name="IsProbability">Whether the blend is a probability. A regression on two distinct values is treated as one.</param>
+/// <param name="Offset">The label that an output of 0 stands for.</param>
+/// <param name="Scale">The label's change per unit of output.</param>
+/// <param name="Floor">The least probability, which keeps log-loss finite.</param>
+/// <param name="Sharpness">The power that probabilities are raised to before they are normalised.</param>
+internal sealed record OutputScale(int Outputs, bool IsProbability, double Offset, double Scale, double Floor = 0, double Sharpness = 1)
+{
+    public static OutputScale Read(ModelReader reader)
+    {
+        (int outputs, bool isProbability, double[] numbers) = (reader.ReadInt32(1, Forest.MaximumClasses), reader.ReadBoolean(), reader.ReadFiniteArray<double>(4));
+        return new OutputScale(outputs, isProbability, numbers[0], numbers[1], numbers[2], numbers[3]);
+    }
+
+    public void Write(ModelWriter writer)
+    {
+        writer.Write(Outputs);
+        writer.Write(IsProbability);
+        writer.WriteArray<double>([Offset, Scale, Floor, Sharpness]);
+    }
+
+    /// <summary>Turns one row's boosted sums into what the blend adds up: log-odds become probabilities.</summary>
+    public void Link(Span<double> sums)
+    {
+        if (!IsProbability)
+            return;
+        if (sums.Length == 1)
+        {
+            sums[0] = 1 / (1 + Math.Exp(-sums[0]));
+            return;
+        }
+
+        double largest = TensorPrimitives.Max<double>(sums);
+        foreach (ref double sum in sums)
+            sum = Math.Exp(sum - largest);
+        Normalize(sums);
+    }
+
+    /// <summary>Calibrates one row's blend.</summary>
+    public void Calibrate(Span<double> blend)
+    {
+        if (!IsProbability)
+            return;
+        if (blend.Length == 1)
+        {
+            double yes = Sharpen(blend[0]);
+            blend[0] = yes / (yes + Sharpen(1 - blend[0]));
+            return;
+        }
+
+        foreach (ref double probability in blend)
+            probability = Sharpen(probability);
+        Normalize(blend);
+    }
+
+    public float ToLabel(double output) => (float)(Offset + Scale * output);
+
+    private static void Normalize(Span<double> values)
+    {
+        double total = ShortVectors.Sum(values);
+        foreach (ref double value in values)
+            value /= total;
+    }
+
+    private double Sharpen(double probability)
+    {
+        double floored = Math.Clamp(probability, 0, 1) + Floor;
+        return Sharpness == 1 ? floored : Math.Pow(floored, Sharpness);
+    }
+}

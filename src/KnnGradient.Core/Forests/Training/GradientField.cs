@@ -1,0 +1,68 @@
+using KnnGradient.Forests.Trees;
+using KnnGradient.Gradients;
+using KnnGradient.Gradients.Local;
+using KnnGradient.Neighbors;
+
+namespace KnnGradient.Forests.Training;
+
+/// <summary>Gradients at some of a fold's rows, per standard deviation of each feature, from that fold's rows alone.</summary>
+/// <param name="Anchors">The rows, as positions in the fold's data.</param>
+/// <param name="Gradients">Per source, a gradient for each anchor. A source is one estimator of one output.</param>
+internal sealed record GradientField(int[] Anchors, float[][] Gradients)
+{
+    private const int MostCells = 8_000_000, MostOutputs = 4;
+
+    /// <summary>The outputs whose gradients guide: all of them, or the commonest few classes.</summary>
+    public static int[] GuidingOutputs(Problem problem) => problem.Outputs == 1 ? [0]
+        : [.. problem.Data.Labels.CountBy(label => (int)label).OrderByDescending(group => group.Value).ThenBy(group => group.Key).Take(problem.Outputs == 2 ? 1 : MostOutputs).Select(group => group.Key)];
+
+    public static int[] ChooseAnchors(int rowCount, int featureCount, int most, SeededRandom random) => random.Sample(rowCount, Math.Clamp(MostCells / featureCount, 1, most));
+
+    /// <summary>The leave-one-out gradient at each anchor.</summary>
+    public static float[] Estimate(LocalModel model, int[] anchors, FeatureProfile profile, Workers workers)
+    {
+        int width = profile.Deviations.Length;
+        var gradients = new float[anchors.Length * width];
+        model.ForEachLeftOut(anchors, LocalEngine.NeighborsNeeded(model.Recipe, Wanted.Gradient), workers, () => new LocalEngine(model), (i, query, engine) =>
+        {
+            engine.Estimate(query, Wanted.Gradient);
+            model.Recipe.Projection.PullBack(engine.Slopes, gradients.AsSpan(i * width, width), profile.Deviations);
+        });
+        return gradients;
+    }
+
+    /// <summary>Lends each of the fold's rows the gradients of its nearest anchor, in the distance of <paramref name="model"/>.</summary>
+    public Guidance Lend(Problem problem, Fold fold, LocalModel model, int[][] directions, Workers workers)
+    {
+        const int Batch = NeighborIndex.BatchSize;
+        PointSpace rows = model.Space;
+        var anchors = new PointSpace([.. Anchors.SelectMany(anchor => rows.Row(anchor).ToArray())], model.Recipe.DistanceWeights, DistanceMetric.Euclidean);
+        var anchorOf = new int[problem.RowCount];
+        if (Anchors.Length < rows.RowCount)
+        {
+            NeighborIndex index = NeighborIndex.Build(anchors, 1, rows.RowCount);
+            workers.For((rows.RowCount + Batch - 1) / Batch, () => NeighborQuery.Create(anchors, Batch), (item, queries) =>
+            {
+                int first = item * Batch, count = Math.Min(Batch, rows.RowCount - first);
+                for (int i = 0; i < count; i++)
+                    queries[i].Start(rows.Row(first + i), 1);
+                index.Search(queries.AsSpan(0, count));
+                for (int i = 0; i < count; i++)
+                    anchorOf[fold.TrainingRows[first + i]] = queries[i].Rows[0];
+            });
+        }
+
+        for (int anchor = 0; anchor < Anchors.Length; anchor++)
+            anchorOf[fold.TrainingRows[Anchors[anchor]]] = anchor;
+
+        int width = problem.Data.FeatureCount, stride = Guidance.StrideFor(width);
+        var magnitudes = new float[Anchors.Length * stride];
+        foreach (float[] source in Gradients)
+        {
+            for (int cell = 0; cell < source.Length; cell++)
+                magnitudes[cell / width * stride + cell % width] += Math.Abs(source[cell]);
+        }
+
+        return new Guidance(width, anchorOf, magnitudes, directions);
+    }
+}
