@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace KnnGradient;
 
 /// <summary>
@@ -14,6 +16,7 @@ internal sealed class SeededRandom
     public ulong State { get; set; }
 
     /// <summary>Scrambles a number so that every output bit depends on every input bit.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static ulong Mix(ulong value)
     {
         value = (value ^ (value >> 30)) * 0xBF58476D1CE4E5B9;
@@ -21,13 +24,16 @@ internal sealed class SeededRandom
         return value ^ (value >> 31);
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public ulong NextBits() => Mix(State += Increment);
 
     /// <summary>Uniform on [0, <paramref name="count"/>).</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public int Next(int count) => (int)Math.BigMul(NextBits(), (ulong)count, out _);
 
     /// <summary>Uniform on [0, 1).</summary>
-    public double NextDouble() => (NextBits() >> 11) * (1.0 / (1UL << 53));
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public double NextDouble() => (long)(NextBits() >> 11) * (1.0 / (1UL << 53));
 
     public double NextGaussian() => Math.Sqrt(-2 * Math.Log(1 - NextDouble())) * Math.Cos(2 * Math.PI * NextDouble());
 

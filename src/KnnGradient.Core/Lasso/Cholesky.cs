@@ -25,28 +25,34 @@ internal sealed class Cholesky
     }
 
     /// <summary>Factors the leading block of a row-major matrix, with <paramref name="ridge"/> added to its diagonal from <paramref name="firstPenalized"/> on.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Factor(ReadOnlySpan<double> matrix, int size, int stride, double ridge = 0, int firstPenalized = 0)
     {
         Reset(size);
-        for (int i = 0; i < size; i++)
-            Append(matrix.Slice(i * stride, i), matrix[i * stride + i] + (i < firstPenalized ? 0 : ridge));
+        Span<double> rows = _rows;
+
+        // A column at a time: its entries do not wait for one another, as those of a row do.
+        for (int j = 0; j < size; j++)
+        {
+            ReadOnlySpan<double> pivotRow = rows.Slice(j * size, j);
+            double inverse = SetPivot(matrix[j * stride + j] + (j < firstPenalized ? 0 : ridge));
+            for (int i = j + 1; i < size; i++)
+                rows[i * size + j] = (matrix[i * stride + j] - ShortVectors.Dot(pivotRow, rows[(i * size)..])) * inverse;
+        }
     }
 
-    /// <summary>Adds a row and column, given its entries against those already present. Returns the new pivot, squared.</summary>
+    /// <summary>Adds a row and column, given its entries against those already present.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public double Append(ReadOnlySpan<double> offDiagonal, double diagonal)
+    public void Append(ReadOnlySpan<double> offDiagonal, double diagonal)
     {
         Span<double> row = _rows.AsSpan(Size * _stride, Size + 1);
         offDiagonal[..Size].CopyTo(row);
         SolveLower(row[..Size]);
-        double pivot = Math.Max(diagonal - ShortVectors.Dot(row[..Size], row), SmallestPivot * diagonal);
-        row[Size] = Math.Sqrt(pivot);
-        _inverseDiagonal[Size] = pivot > 0 ? 1 / row[Size] : 0;
-        Size++;
-        return pivot;
+        SetPivot(diagonal);
     }
 
     /// <summary>Deletes a row and column, restoring the triangle with Givens rotations.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void RemoveAt(int index)
     {
         Size--;
@@ -54,7 +60,7 @@ internal sealed class Cholesky
             Array.Copy(_rows, (i + 1) * _stride, _rows, i * _stride, i + 2);
         for (int j = index; j < Size; j++)
         {
-            double length = double.Hypot(_rows[j * _stride + j], _rows[j * _stride + j + 1]);
+            double length = Math.Sqrt(_rows[j * _stride + j] * _rows[j * _stride + j] + _rows[j * _stride + j + 1] * _rows[j * _stride + j + 1]);
             double cos = _rows[j * _stride + j] / length, sin = _rows[j * _stride + j + 1] / length;
             for (int at = j * _stride + j; at < Size * _stride; at += _stride)
                 (_rows[at], _rows[at + 1]) = (cos * _rows[at] + sin * _rows[at + 1], cos * _rows[at + 1] - sin * _rows[at]);
@@ -86,5 +92,14 @@ internal sealed class Cholesky
             values[i] *= _inverseDiagonal[i];
             ShortVectors.AddScaled(_rows.AsSpan(i * _stride, i), -values[i], values);
         }
+    }
+
+    // Completes the next row, whose other entries are in place, and returns the inverse of its pivot.
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private double SetPivot(double diagonal)
+    {
+        Span<double> row = _rows.AsSpan(Size * _stride, Size + 1);
+        double pivot = row[Size] = Math.Sqrt(double.MaxNative(diagonal - ShortVectors.Dot(row[..Size], row), SmallestPivot * diagonal));
+        return _inverseDiagonal[Size++] = pivot > 0 ? 1 / pivot : 0;
     }
 }

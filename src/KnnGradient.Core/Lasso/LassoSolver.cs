@@ -140,6 +140,7 @@ internal sealed class LassoSolver
     }
 
     // Adds the columns outside the working set that most want a coefficient. When there are none, its gap is the whole problem's.
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private bool AdmitViolators(double penalty)
     {
         Span<double> residual = _design.Column(ResidualColumn);
@@ -156,7 +157,7 @@ internal sealed class LassoSolver
             if (!_isWaiting[j])
                 continue;
             double excess = Math.Abs(_design.Dot(j, ResidualColumn)) - penalty;
-            if (excess > _set.Negligible(_norms[j]))
+            if (excess > 0 && excess > _set.Negligible(_norms[j]))
                 (_candidates[found], _urgency[found++]) = (j, -excess / Math.Sqrt(_norms[j]));
         }
 

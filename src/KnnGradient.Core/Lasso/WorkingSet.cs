@@ -9,15 +9,16 @@ namespace KnnGradient.Lasso;
 internal sealed class WorkingSet
 {
     // Coordinate descent wins while columns are nearly independent. Past this many sweeps they are not, and Newton steps take over.
-    private const int SweepsPerNewtonStep = 24;
-    private const int MaximumSweeps = 4000;
+    private const int SweepsBeforeNewton = 24;
+    private const int MaximumSweeps = 1000;
     private const double RoundOff = 1e-11;
 
     private readonly Cholesky _factor = new();
     private int[] _columns = [], _support = [];
     private double[] _gram = [], _coefficients = [], _correlations = [], _targetProducts = [], _inverseNorms = [], _step = [];
     private int _capacity;
-    private double _targetNorm;
+    private double _targetNorm, _objective;
+    private bool _needsNewton;
 
     public int Count { get; private set; }
 
@@ -31,7 +32,11 @@ internal sealed class WorkingSet
     /// <summary>|y - X b|².</summary>
     public double ResidualNorm => Math.Max(0, _targetNorm - ShortVectors.Dot(Coefficients, _targetProducts) - ShortVectors.Dot(Coefficients, _correlations));
 
-    public void Clear(double targetNorm) => (Count, _targetNorm) = (0, targetNorm);
+    public void Clear(double targetNorm)
+    {
+        (Count, _targetNorm, _objective, _needsNewton) = (0, targetNorm, targetNorm, false);
+        _factor.Reset(_capacity);
+    }
 
     /// <summary>The size below which a column's product with the residual is rounding error.</summary>
     public double Negligible(double columnNorm) => RoundOff * Math.Sqrt(columnNorm * _targetNorm);
@@ -58,21 +63,25 @@ internal sealed class WorkingSet
     {
         for (int sweep = 1; sweep <= MaximumSweeps; sweep++)
         {
-            Sweep(lambda);
-            if (lambda == 0 || sweep % SweepsPerNewtonStep == 0 || (sweep > SweepsPerNewtonStep && sweep % 4 == 0))
+            bool hasSettled = Sweep(lambda) <= tolerance * _objective + RoundOff * RoundOff * _targetNorm;
+            _needsNewton |= lambda == 0 || sweep == SweepsBeforeNewton;
+            if (_needsNewton)
                 SolveOnSupport(lambda);
-            if (IsOptimal(lambda, tolerance))
+            if ((hasSettled || _needsNewton) && IsOptimal(lambda, tolerance))
                 return true;
         }
 
         return false;
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private ReadOnlySpan<double> GramRow(int j) => _gram.AsSpan(j * _capacity, Count);
 
+    // Returns twice the least by which the objective fell.
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void Sweep(double lambda)
+    private double Sweep(double lambda)
     {
+        double fall = 0;
         Span<double> coefficients = _coefficients.AsSpan(0, Count), correlations = _correlations.AsSpan(0, Count);
         for (int j = 0; j < coefficients.Length; j++)
         {
@@ -80,9 +89,14 @@ internal sealed class WorkingSet
             double next = free - double.MinNative(double.MaxNative(free, -shrink), shrink);
             if (next == coefficients[j])
                 continue;
-            ShortVectors.AddScaled(GramRow(j), coefficients[j] - next, correlations);
+            ReadOnlySpan<double> row = GramRow(j);
+            double change = coefficients[j] - next;
+            ShortVectors.AddScaled(row, change, correlations);
+            fall += change * change * row[j];
             coefficients[j] = next;
         }
+
+        return fall;
     }
 
     // The gap certifies the solution. Where it cannot (no penalty, or an exact fit), optimality to rounding error does.
@@ -102,17 +116,25 @@ internal sealed class WorkingSet
 
         double residual = ResidualNorm, scale = largest > 0 ? lambda / largest : 1;
         double gap = 0.5 * (1 - scale) * (1 - scale) * residual + penalty - scale * explained;
-        RelativeGap = worst <= RoundOff * RoundOff * _targetNorm ? 0 : gap / (0.5 * residual + penalty);
+        _objective = 0.5 * residual + penalty;
+        RelativeGap = worst <= RoundOff * RoundOff * _targetNorm ? 0 : gap / _objective;
         return RelativeGap <= tolerance;
     }
 
     // With the signs fixed the objective is quadratic. Step to its minimum, stopping to drop each coefficient that reaches 0.
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void SolveOnSupport(double lambda)
     {
-        _factor.Reset(Count);
+        // The factor is kept from one step to the next, since the support changes little.
+        for (int s = _factor.Size - 1; s >= 0; s--)
+        {
+            if (_coefficients[_support[s]] == 0)
+                Drop(s);
+        }
+
         for (int j = 0; j < Count; j++)
         {
-            if (_coefficients[j] == 0)
+            if (_coefficients[j] == 0 || _support.AsSpan(0, _factor.Size).Contains(j))
                 continue;
             ReadOnlySpan<double> row = GramRow(j);
             for (int s = 0; s < _factor.Size; s++)
@@ -145,9 +167,14 @@ internal sealed class WorkingSet
 
             if (blocked < 0)
                 return;
-            _factor.RemoveAt(blocked);
-            Array.Copy(_support, blocked + 1, _support, blocked, _factor.Size - blocked);
+            Drop(blocked);
         }
+    }
+
+    private void Drop(int position)
+    {
+        _factor.RemoveAt(position);
+        Array.Copy(_support, position + 1, _support, position, _factor.Size - position);
     }
 
     private void Grow(int count)

@@ -19,7 +19,7 @@ internal static class AutoForest
         (Fold[] folds, Member? local) = new FoldGradients(problem).Estimate(plain, workers.Stage(0, 0.3));
 
         int width = problem.Data.FeatureCount, root = problem.RootOfFeatureCount;
-        int trees = (int)Math.Ceiling(options.NumberOfTrees * Math.Clamp(2500.0 / rows, 0.5 / folds.Length, 1));
+        int trees = (int)Math.Ceiling(options.NumberOfTrees * Math.Clamp(2500.0 / rows, 0.4 / folds.Length, 1));
         var limits = new TreeLimits(options.MinimumExampleCountPerLeaf ?? Math.Max(1 + rows * problem.Outputs / 20_000, 1), options.MaximumDepth);
         int[] splits = options.MinimumExampleCountPerLeaf is null ? SmallestSplits : [0];
         int quota = options.NumberOfFeaturesPerSplit ?? Math.Max(root, Math.Min(width / 3, 3 * root));
@@ -48,8 +48,8 @@ internal static class AutoForest
     {
         (ForestOptions options, int rows, int width) = (problem.Options, problem.RowCount, problem.Data.FeatureCount);
         bool isLarge = rows >= 20_000;
-        int quota = Math.Min((width + 1) / 2, 6 * problem.RootOfFeatureCount), rounds = (isLarge ? 4 : 8) * options.NumberOfTrees;
-        double rate = isLarge ? 0.1 : 0.06, share = Math.Min(0.6, 16_000.0 / rows + 0.02);
+        int quota = Math.Min((width + 1) / 2, 6 * problem.RootOfFeatureCount), rounds = (isLarge ? 3 : 6) * options.NumberOfTrees;
+        double rate = isLarge ? 0.12 : 0.07, share = Math.Min(0.6, 12_000.0 / rows + 0.03);
         TreeLimits Limits(int depth) => new(options.MinimumExampleCountPerLeaf ?? Math.Clamp(rows / 100, 2, 8), Math.Min(depth, options.MaximumDepth), Ridge: 1);
 
         if (!isLarge)

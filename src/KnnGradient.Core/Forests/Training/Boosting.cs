@@ -44,6 +44,7 @@ internal sealed class Boosting
         })];
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static void Predict(Problem problem, Fold fold, IEnumerable<GrownTree> trees, double[] heldOut)
     {
         int outputs = problem.Outputs;
@@ -97,8 +98,7 @@ internal sealed class Boosting
         Span<double> prediction = stackalloc double[_outputs];
         bool isProbability = _problem.Scale.IsProbability;
         int[] rows = _fold.TrainingRows;
-        double skips = 1 / Math.Log(1 - _plan.RowShare);
-        int nextSampled = Math.Min(rows.Length - 1, random.Next(2));
+        double gapRange = 2 / _plan.RowShare - 2, nextSampled = Math.Min(rows.Length - 1, random.NextDouble() * gapRange);
         for (int i = 0; i < rows.Length; i++)
         {
             int row = rows[i], at = row * _outputs;
@@ -113,10 +113,10 @@ internal sealed class Boosting
                 curvature += _curvatures[at + o] = isProbability ? weight * (float)double.MaxNative(prediction[o] * (1 - prediction[o]), 1e-6) : weight;
             }
 
-            if (i == nextSampled)
+            if (i == (int)nextSampled)
             {
                 _residuals.AsSpan(at, _outputs).CopyTo(grower.Add(row, 1, curvature / _outputs));
-                nextSampled += 1 + (int)(Math.Log(1 - random.NextDouble()) * skips);
+                nextSampled += 1 + random.NextDouble() * gapRange;
             }
         }
     }

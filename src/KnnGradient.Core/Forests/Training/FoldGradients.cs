@@ -14,7 +14,8 @@ internal sealed class FoldGradients(Problem problem)
     private readonly int[] _outputs = GradientField.GuidingOutputs(problem);
     private readonly Dictionary<int, (SelectionContext Context, Selected Choice)> _onAllRows = [];
 
-    // With many rows per feature, the choice of k and features hardly depends on any one label, so the folds can share it.
+    // With many rows per feature, the choice of features hardly depends on any one label, so the folds can share it.
+    // Otherwise each fold chooses its own, and they share only k and the penalties.
     private bool SharesSelection => problem.RowCount > Math.Max(2000, 100 * problem.Data.FeatureCount);
 
     public (Fold[] Folds, Member? Local) Estimate(Fold[] plain, Workers workers)
@@ -31,7 +32,7 @@ internal sealed class FoldGradients(Problem problem)
             foreach (int output in _outputs)
             {
                 TrainingData data = problem.DataFor(output).Subset(fold.TrainingRows);
-                (SelectionContext context, Selected choice) = SharesSelection ? OnAllRows(output) : Select(data);
+                (SelectionContext context, Selected choice) = SharesSelection ? OnAllRows(output) : Select(data, OnAllRows(output).Context.Settled);
                 profile = context.Profile;
 
                 // The Lasso's gradients are noisier than the refit's but more varied, and a forest needs variety.
@@ -60,14 +61,14 @@ internal sealed class FoldGradients(Problem problem)
     private static LocalRecipe Varied(SelectionContext context, int rowCount) =>
         context.PlainLasso().With(new Smoothing(Math.Min(Math.Clamp(6 * context.Data.FeatureCount, 64, 192), Math.Max(4, rowCount / 2)), 0.01 * context.LabelDeviation, 0));
 
-    private (SelectionContext, Selected) Select(TrainingData data)
+    private (SelectionContext, Selected) Select(TrainingData data, Dictionary<string, Smoothing> settled)
     {
-        var context = new SelectionContext(data, new GradientOptions { Seed = problem.Options.Seed }, problem.Workers.Silent, Effort / Math.Sqrt(_outputs.Length));
+        var context = new SelectionContext(data, new GradientOptions { Seed = problem.Options.Seed }, problem.Workers.Silent, Effort / Math.Sqrt(_outputs.Length)) { Settled = new(settled) };
         return (context, AutoSelection.Run(context));
     }
 
     private (SelectionContext Context, Selected Choice) OnAllRows(int output) =>
-        _onAllRows.TryGetValue(output, out var found) ? found : _onAllRows[output] = Select(problem.DataFor(output));
+        _onAllRows.TryGetValue(output, out var found) ? found : _onAllRows[output] = Select(problem.DataFor(output), []);
 
     private void PredictHeldOut(GradientModel model, Fold fold, double[] heldOut, Workers workers)
     {

@@ -5,7 +5,7 @@ namespace KnnGradient.Forests.Training;
 
 /// <summary>
 /// A first-order term in a leaf: how far a row lies along the leaf's gradient from the leaf's own rows. It is clamped
-/// near their range, or a heavy-tailed feature would carry a prediction far away. The default corrects nothing.
+/// near their range and their labels' spread, or a heavy-tailed feature or a steep step would carry a prediction far away. The default corrects nothing.
 /// </summary>
 internal readonly record struct LeafCorrection(int Direction, float Centre, float Low, float High)
 {
@@ -17,6 +17,7 @@ internal readonly record struct LeafCorrection(int Direction, float Centre, floa
         Fold fold = member.Fold;
         var corrections = new LeafCorrection[member.Tree.Nodes.Length];
         (double[] sums, double[] weights, double[] offsets) = (new double[corrections.Length], new double[corrections.Length], new double[fold.Directions.Features.Length]);
+        var spreads = new float[corrections.Length];
         foreach (int row in fold.TrainingRows)
         {
             if (!bag[row])
@@ -36,12 +37,14 @@ internal readonly record struct LeafCorrection(int Direction, float Centre, floa
             corrections[leaf] = corrections[leaf] with { Low = Math.Min(corrections[leaf].Low, position), High = Math.Max(corrections[leaf].High, position) };
             sums[leaf] += problem.Weights[row] * (double)position;
             weights[leaf] += problem.Weights[row];
+            spreads[leaf] = Math.Max(spreads[leaf], Math.Abs(problem.Target(row, 0) - member.Tree.Values[leaf]));
         }
 
         for (int leaf = 0; leaf < corrections.Length; leaf++)
         {
             (int direction, _, float low, float high) = corrections[leaf];
-            corrections[leaf] = low < high ? new LeafCorrection(direction, (float)(sums[leaf] / weights[leaf]), low - (high - low) / 2, high + (high - low) / 2) : default;
+            float centre = (float)(sums[leaf] / weights[leaf]), margin = (high - low) / 2, reach = 1.5f * spreads[leaf];
+            corrections[leaf] = low < high ? new LeafCorrection(direction, centre, Math.Max(low - margin, centre - reach), Math.Min(high + margin, centre + reach)) : default;
         }
 
         return corrections;

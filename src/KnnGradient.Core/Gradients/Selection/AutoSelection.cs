@@ -69,7 +69,7 @@ internal sealed class AutoSelection
     }
 
     // No feature matters: the mean of many rows, and no slope.
-    private Candidate Flat() => _context.Tune(_context.PlainLasso(), new SmoothingGrid(_context.Ladder(8, LassoNeighborLimit)[..1], [double.PositiveInfinity], [0]));
+    private Candidate Flat() => _context.Tune("flat", _context.PlainLasso(), new SmoothingGrid(_context.Ladder(8, LassoNeighborLimit)[..1], [double.PositiveInfinity], [0]));
 
     private Candidate BestLasso()
     {
@@ -80,13 +80,13 @@ internal sealed class AutoSelection
             Levels = [.. _all.Select(j => _screening.Size[j] > 0 ? _context.Profile.Levels[j] : [])],
             ClampsValues = true,
         };
-        Candidate best = _context.Tune(plain, grid);
+        Candidate best = _context.Tune("plain", plain, grid);
         for (int round = 0; round < ReweightingRounds; round++)
         {
             double[] sizes = SelectionContext.Relative([.. Sizes(best).Zip(_screening.Size, Math.Max)]);
             if (sizes.Max() == 0)
                 break;
-            Candidate next = _context.Tune(plain with { DistanceWeights = [.. _all.Select(j => sizes[j] < PolynomialRecipes.NegligibleWeight ? 0 : sizes[j] * _context.Profile.InverseDeviation(j))] }, grid);
+            Candidate next = _context.Tune($"re-weighted {round}", plain with { DistanceWeights = [.. _all.Select(j => sizes[j] < PolynomialRecipes.NegligibleWeight ? 0 : sizes[j] * _context.Profile.InverseDeviation(j))] }, grid);
             next = next with { Optimism = Optimism(sizes.Count(size => size >= SurvivingShare), weight: 0.25) };
 
             // Another round is worth its time only while the gains are real and a refit is not plainly ahead.
@@ -108,9 +108,9 @@ internal sealed class AutoSelection
             // First only the terms that the screen found, then all that its curved features can form.
             double[] size = Pick(_screening.Size, _screened), variation = Pick(_screening.Variation, _screened);
             Monomial[] found = [.. _screening.Terms.Select(term => new Monomial(Array.ConvertAll(term.Factors, j => Array.IndexOf(_screened, j))))];
-            best = best.OrBetter(Refit(_screened, size, variation, found, noise));
+            best = best.OrBetter(Refit("screened terms", _screened, size, variation, found, noise));
             if (variation.Max() > 0 && !PolynomialRecipes.AllTerms(variation).All(found.Contains))
-                best = best.OrBetter(Refit(_screened, size, variation, PolynomialRecipes.AllTerms(variation), noise));
+                best = best.OrBetter(Refit("all terms", _screened, size, variation, PolynomialRecipes.AllTerms(variation), noise));
         }
 
         // A polynomial over all the data misses sharp and local effects, which the Lasso's own slopes show.
@@ -119,12 +119,12 @@ internal sealed class AutoSelection
             double[] sizes = [.. Sizes(lasso).Zip(_screening.Size, Math.Max)], shares = SelectionContext.Relative(sizes);
             int[] survivors = [.. _all.Where(j => shares[j] >= SurvivingShare || _screening.Size[j] > 0)];
             if (survivors.Length is > 0 and <= PolynomialRecipes.MostCoordinates)
-                best = Challenge(best, Refit(survivors, Pick(sizes, survivors), Pick(sizes, survivors), PolynomialRecipes.AllTerms(Pick(sizes, survivors)), noise));
+                best = Challenge(best, Refit("survivors", survivors, Pick(sizes, survivors), Pick(sizes, survivors), PolynomialRecipes.AllTerms(Pick(sizes, survivors)), noise));
         }
 
         // A refit that beats the screen also measures the variation better than it did.
         if (best.Recipe.IsPolynomial && best.Error < 0.9 * _screening.NoiseVariance && best.SlopeSizes() is var (measured, spread) && measured.Min() > 0 && spread.Max() > 0)
-            best = Challenge(best, Refit(best.Recipe.Projection.Kept, measured, spread, PolynomialRecipes.AllTerms(spread), Math.Min(noise, best.Error)));
+            best = Challenge(best, Refit("measured", best.Recipe.Projection.Kept, measured, spread, PolynomialRecipes.AllTerms(spread), Math.Min(noise, best.Error)));
         return best;
     }
 
@@ -142,9 +142,9 @@ internal sealed class AutoSelection
         return found is null ? null : found with { Optimism = found.Optimism * Optimism(mixed.Length + kept.Length, weight: 0.25) };
     }
 
-    private Candidate Refit(int[] features, double[] size, double[] variation, IEnumerable<Monomial> terms, double noise)
+    private Candidate Refit(string step, int[] features, double[] size, double[] variation, IEnumerable<Monomial> terms, double noise)
     {
-        Candidate tuned = _recipes.Tune(_recipes.Build(new Projection(_context.Profile.Medians, features, [], []), size, variation, terms), noise);
+        Candidate tuned = _recipes.Tune(step, _recipes.Build(new Projection(_context.Profile.Medians, features, [], []), size, variation, terms), noise);
 
         // Features that passed the screen's tests were hardly picked by luck.
         return tuned with { Optimism = Optimism(features.Length, weight: features == _screened ? 0.25 : 1) };

@@ -88,7 +88,7 @@ internal sealed class DirectionSearch(SelectionContext context, PolynomialRecipe
             previous = error;
         }
 
-        Candidate tuned = recipes.Tune(Build(directions, sizes, features, out _), Math.Min(noise, previous));
+        Candidate tuned = recipes.Tune($"{rank} directions", Build(directions, sizes, features, out _), Math.Min(noise, previous));
         return tuned with { Optimism = 1 + 2.0 * rank * (mixed.Length - rank) / _rows.Length };
     }
 

@@ -24,7 +24,7 @@ internal static class PaperSelection
             }
             else
             {
-                Candidate best = context.Tune(recipe, grid, context.Workers);
+                Candidate best = context.Tune("paper", recipe, grid, context.Workers);
                 (recipe, error) = (best.Recipe, best.Error);
             }
         }

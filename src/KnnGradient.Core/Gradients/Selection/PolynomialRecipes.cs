@@ -73,11 +73,11 @@ internal sealed class PolynomialRecipes(SelectionContext context, Screening scre
     }
 
     /// <summary>Chooses the neighbours, ridge and degree for the value.</summary>
-    public Candidate Tune(LocalRecipe recipe, double noiseVariance)
+    public Candidate Tune(string step, LocalRecipe recipe, double noiseVariance)
     {
         int terms = recipe.Terms.Length;
         double noise = Math.Max(noiseVariance / (context.LabelDeviation * context.LabelDeviation), 1e-10);
-        return context.Tune(recipe, new SmoothingGrid(context.Ladder(Math.Max(8, recipe.Projection.Width), NeighborLimit(terms)), [.. RidgeMultiples.Select(multiple => multiple * noise)], TermCounts(recipe)));
+        return context.Tune(step, recipe, new SmoothingGrid(context.Ladder(Math.Max(8, recipe.Projection.Width), NeighborLimit(terms)), [.. RidgeMultiples.Select(multiple => multiple * noise)], TermCounts(recipe)));
     }
 
     /// <summary>The most neighbours that a fit of so many terms may take, which bounds the time per query.</summary>

@@ -79,6 +79,9 @@ internal sealed class SelectionContext
     /// <summary>The rows on which all candidates are compared, in random order.</summary>
     public int[] ValidationRows { get; }
 
+    /// <summary>The smoothing that each step of the selection settled on. A step that finds its entry already here only scores it.</summary>
+    public Dictionary<string, Smoothing> Settled { get; init; } = [];
+
     public SeededRandom Random(int stream) => new(Options.Seed ?? 0, stream);
 
     /// <summary>The plain Lasso on every feature, with its smoothing still to choose.</summary>
@@ -123,8 +126,10 @@ internal sealed class SelectionContext
     }
 
     /// <summary>Picks the grid's best cell on as many validation rows as the work allows, then scores that cell on all of them.</summary>
-    public Candidate Tune(LocalRecipe recipe, SmoothingGrid grid, Workers? workers = null)
+    public Candidate Tune(string step, LocalRecipe recipe, SmoothingGrid grid, Workers? workers = null)
     {
+        if (Settled.TryGetValue(step, out Smoothing known))
+            grid = grid with { Neighbors = [Math.Min(known.Neighbors, grid.MostNeighbors)], Penalties = [known.Penalty] };
         workers ??= Workers.Silent;
         float[] points = recipe.Projection.Apply(Data);
         var model = new LocalModel(recipe, points, Data.Labels, Data.Weights, ValidationRows.Length);
@@ -148,6 +153,7 @@ internal sealed class SelectionContext
             best = Math.Max(0, Array.FindIndex(totals, total => total <= enough));
         }
 
+        Settled[step] = grid[best];
         return Score(model, grid[best], workers.Stage(0.8, 1));
     }
 
