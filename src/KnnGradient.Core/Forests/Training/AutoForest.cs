@@ -57,6 +57,6 @@ internal static class AutoForest
         if (!isLarge || !hasDirections)
             yield return new("boosting", rounds, rate, share, Limits(rows < 2000 ? 4 : 6), _ => new UniformProposal(width, quota, false));
         if (hasDirections)
-            yield return new("oblique boosting", rounds, rate, share, Limits(rows < 2000 ? 3 : isLarge ? 7 : 5), fold => new GuidedProposal(fold.Guidance!, new GuidedDraw(0.8, 16, 2), quota + 2, false));
+            yield return new("oblique boosting", rounds, rate, share, Limits(rows < 2000 ? 3 : 6), fold => new GuidedProposal(fold.Guidance!, new GuidedDraw(0.8, 16, 2), quota + 2, false));
     }
 }

@@ -41,7 +41,7 @@ internal static class Blend
     private static Member[] Pick(Problem problem, Member[] members, SeededRandom random)
     {
         int outputs = problem.Outputs;
-        int[] positions = random.Sample(problem.ValidationRows.Length, (problem.ValidationRows.Length + 1) / 2);
+        int[] positions = random.Sample(problem.ValidationRows.Length, (problem.ValidationRows.Length + 2) / 3);
         (double[] sums, double[] mean, Member[] picked) = (new double[members[0].HeldOut.Length], new double[outputs], new Member[Steps]);
         for (int step = 0; step < Steps; step++)
         {

@@ -45,7 +45,7 @@ internal static class DirectionPool
     }
 
     /// <summary>Each row's position along each direction.</summary>
-    public static BinnedColumn[] Bin(DirectionSet set, TrainingData data, Workers workers)
+    public static BinnedColumn[] Bin(DirectionSet set, TrainingData data, BinEdges edges, Workers workers)
     {
         const int Together = 8;
         var columns = new BinnedColumn[set.Factors.Length];
@@ -61,7 +61,10 @@ internal static class DirectionPool
             }
 
             for (int d = 0; d < count; d++)
-                columns[first + d] = new BinnedColumn(positions.AsSpan(d * data.RowCount, data.RowCount));
+            {
+                ReadOnlySpan<float> values = positions.AsSpan(d * data.RowCount, data.RowCount);
+                columns[first + d] = new BinnedColumn(values, edges.For(values));
+            }
         });
         return columns;
     }

@@ -1,4 +1,5 @@
 using KnnGradient.Forests.Scoring;
+using KnnGradient.Forests.Trees;
 using KnnGradient.Gradients;
 using KnnGradient.Gradients.Local;
 using KnnGradient.Gradients.Selection;
@@ -8,7 +9,7 @@ namespace KnnGradient.Forests.Training;
 /// <summary>Gives each fold of the default forest its gradients and directions, and scores the local model on the fold's held-out rows.</summary>
 internal sealed class FoldGradients(Problem problem)
 {
-    private const int AnchorsInAllFolds = 3000;
+    private const int AnchorsInAllFolds = 2400, DirectionSample = 4096;
     private const double Effort = 0.4;
 
     private readonly int[] _outputs = GradientField.GuidingOutputs(problem);
@@ -45,10 +46,11 @@ internal sealed class FoldGradients(Problem problem)
 
             var field = new GradientField(anchors, [.. gradients]);
             (DirectionSet directions, int[][] byAnchor) = DirectionPool.Build(field, profile!, problem.Random(Problem.Stage.Directions, f));
+            var edges = new BinEdges(fold.TrainingRows, problem.Data.Labels);
             folds[f] = fold with
             {
                 Directions = directions,
-                Columns = [.. fold.Columns, .. DirectionPool.Bin(directions, problem.Data, workers.Silent)],
+                Columns = [.. problem.BinFeatures(edges, fold.Columns), .. DirectionPool.Bin(directions, problem.Data, new BinEdges(fold.TrainingRows, null, DirectionSample), workers.Silent)],
                 Guidance = field.Lend(problem, fold, lender!, byAnchor, workers.Silent),
             };
             workers.Report((f + 1.0) / folds.Length);

@@ -22,13 +22,7 @@ internal sealed class Problem
         ValidationRows = Random(Stage.Validation).Sample(data.RowCount, MostValidationRows);
         Array.Sort(ValidationRows);
 
-        Columns = new BinnedColumn[data.FeatureCount];
-        Workers.Silent.For(data.FeatureCount, () => new float[data.RowCount], (feature, values) =>
-        {
-            for (int row = 0; row < values.Length; row++)
-                values[row] = data.Features[row * Columns.Length + feature];
-            Columns[feature] = new BinnedColumn(values);
-        });
+        Columns = BinFeatures(new BinEdges([.. Enumerable.Range(0, data.RowCount)], null), null);
     }
 
     /// <summary>Keeps the random streams of different stages apart.</summary>
@@ -69,6 +63,25 @@ internal sealed class Problem
     public int RootOfFeatureCount => (int)Math.Round(Math.Sqrt(Data.FeatureCount));
 
     public SeededRandom Random(Stage stage, int group = 0, int item = 0) => new(Options.Seed ?? 0, ((long)stage << 56) + ((long)group << 32) + item);
+
+    /// <summary>Bins every feature, except those that <paramref name="coarse"/> already holds without loss.</summary>
+    public BinnedColumn[] BinFeatures(BinEdges edges, BinnedColumn[]? coarse)
+    {
+        var columns = new BinnedColumn[Data.FeatureCount];
+        Workers.Silent.For(columns.Length, () => new float[RowCount], (feature, values) =>
+        {
+            if (coarse?[feature].LastBin < BinnedColumn.BinCount - 16)
+            {
+                columns[feature] = coarse[feature];
+                return;
+            }
+
+            for (int row = 0; row < values.Length; row++)
+                values[row] = Data.Features[row * columns.Length + feature];
+            columns[feature] = new BinnedColumn(values, edges.For(values));
+        });
+        return columns;
+    }
 
     /// <summary>The scaled label, or the indicator of a class.</summary>
     public float Target(int row, int output) => Outputs == 1 ? _targets[row] : _targets[row] == output ? 1 : 0;

@@ -76,7 +76,6 @@ internal sealed class AutoSelection
         var grid = new SmoothingGrid(_context.Ladder(6, LassoNeighborLimit), _context.Lambdas(), [0]);
         LocalRecipe plain = _context.PlainLasso() with
         {
-            Trend = _recipes.Trend(_all),
             Levels = [.. _all.Select(j => _screening.Size[j] > 0 ? _context.Profile.Levels[j] : [])],
             ClampsValues = true,
         };
@@ -86,8 +85,9 @@ internal sealed class AutoSelection
             double[] sizes = SelectionContext.Relative([.. Sizes(best).Zip(_screening.Size, Math.Max)]);
             if (sizes.Max() == 0)
                 break;
-            Candidate next = _context.Tune($"re-weighted {round}", plain with { DistanceWeights = [.. _all.Select(j => sizes[j] < PolynomialRecipes.NegligibleWeight ? 0 : sizes[j] * _context.Profile.InverseDeviation(j))] }, grid);
-            next = next with { Optimism = Optimism(sizes.Count(size => size >= SurvivingShare), weight: 0.25) };
+            double[] weights = [.. _all.Select(j => sizes[j] < PolynomialRecipes.NegligibleWeight ? 0 : sizes[j] * _context.Profile.InverseDeviation(j))], trend = _recipes.Trend(_all);
+            Candidate next = _context.Tune($"re-weighted {round}", plain with { DistanceWeights = weights, Trend = trend }, grid);
+            next = next with { Optimism = Optimism(sizes.Count(size => size >= SurvivingShare), weight: 0.25) + 4.0 * trend.Count(slope => slope != 0) / _context.Data.RowCount };
 
             // Another round is worth its time only while the gains are real and a refit is not plainly ahead.
             bool continues = next.Error < 0.97 * best.Error && next.Error < 1.1 * _screening.NoiseVariance;
@@ -139,15 +139,13 @@ internal sealed class AutoSelection
         // A dense direction has many small factors that the screen cannot see.
         int[] mixed = relevant.Length >= 8 && 4 * relevant.Length >= continuous.Length ? continuous : relevant;
         Candidate? found = new DirectionSearch(_context, _recipes, _screening, kept, mixed).Run(best, relevant.Count(j => _screening.Variation[j] > 0));
-        return found is null ? null : found with { Optimism = found.Optimism * Optimism(mixed.Length + kept.Length, weight: 0.25) };
+        return found is null ? null : found with { Optimism = found.Optimism * Math.Max(best.Optimism, _screening.Optimism) };
     }
 
     private Candidate Refit(string step, int[] features, double[] size, double[] variation, IEnumerable<Monomial> terms, double noise)
     {
         Candidate tuned = _recipes.Tune(step, _recipes.Build(new Projection(_context.Profile.Medians, features, [], []), size, variation, terms), noise);
-
-        // Features that passed the screen's tests were hardly picked by luck.
-        return tuned with { Optimism = Optimism(features.Length, weight: features == _screened ? 0.25 : 1) };
+        return tuned with { Optimism = features == _screened ? _screening.Optimism : Optimism(features.Length, weight: 1) };
     }
 
     // A looser refit costs the gradient more than it costs the value, so against another refit it must win clearly.

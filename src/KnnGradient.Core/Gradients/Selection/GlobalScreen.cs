@@ -8,7 +8,8 @@ namespace KnnGradient.Gradients.Selection;
 /// <param name="Variation">The part of that which changes from place to place.</param>
 /// <param name="MeanSlopes">The part that does not.</param>
 /// <param name="NoiseVariance">What the terms leave unexplained.</param>
-internal sealed record Screening(Monomial[] Terms, double[] Size, double[] Variation, double[] MeanSlopes, double NoiseVariance);
+/// <param name="Optimism">The factor by which a fit to these terms understates its error, because some passed their test by luck.</param>
+internal sealed record Screening(Monomial[] Terms, double[] Size, double[] Variation, double[] MeanSlopes, double NoiseVariance, double Optimism);
 
 /// <summary>
 /// Finds which features matter, and which bend or interact, by growing one sparse polynomial over all the data.
@@ -149,8 +150,13 @@ internal sealed class GlobalScreen
     private Screening Summarize()
     {
         (double[] variation, double[] slopes) = (new double[_width], new double[_width]);
+        double searchFreedom = 0;
         for (int i = 1; i < _terms.Count; i++)
         {
+            // Keeping a term only if it passes a bar costs degrees of freedom, the more the closer it came to failing.
+            double bar = Math.Sqrt(Threshold(_terms[i], ignored: i)), clearance = Math.Sqrt(Math.Max(0, _fit.Evidence(i))) - bar;
+            searchFreedom += 1.5 * bar * Math.Exp(-clearance * clearance / 4);
+
             double coefficient = _fit.Coefficients[i] * _context.LabelDeviation;
             foreach ((int feature, int power) in _terms[i].Powers)
             {
@@ -162,6 +168,7 @@ internal sealed class GlobalScreen
             }
         }
 
-        return new Screening([.. ByStrength()], [.. slopes.Zip(variation, double.Hypot)], variation, slopes, _fit.ResidualVariance * _context.LabelDeviation * _context.LabelDeviation);
+        double noise = _fit.ResidualVariance * _context.LabelDeviation * _context.LabelDeviation;
+        return new Screening([.. ByStrength()], [.. slopes.Zip(variation, double.Hypot)], variation, slopes, noise, 1 + 2 * searchFreedom / _context.Data.RowCount);
     }
 }
