@@ -15,7 +15,7 @@ public abstract record FitOptions
     /// <summary>Receives the share of the work that is done, from 0 to 1, possibly on a worker thread.</summary>
     public IProgress<double>? Progress { get; init; }
 
-    /// <summary>Stops the fit with an <see cref="OperationCanceledException"/>.</summary>
+    /// <summary>Stops the work. A fit then throws an <see cref="OperationCanceledException"/>.</summary>
     public CancellationToken CancellationToken { get; init; }
 
     /// <summary>Throws if a setting is out of range.</summary>

@@ -1,0 +1,77 @@
+using KnnGradient.Storage;
+
+namespace KnnGradient.Optimization.Search;
+
+/// <summary>The record of evaluations: the open batch, the best so far and a bounded history. The order in which values arrive does not change it.</summary>
+internal sealed class Ledger(int width, int historyLength)
+{
+    private const int MostHistoryCells = 4_000_000;
+
+    private readonly int _historyLength = Math.Min(historyLength, Math.Max(1, MostHistoryCells / width));
+    private readonly Queue<Evaluation> _history = new();
+    private double[] _values = [], _bestPoint = [];
+    private byte[] _isTold = [];
+    private double _bestValue = double.PositiveInfinity;
+    private int _firstId, _told, _bestId, _nonFinite;
+
+    public double[][] Batch { get; private set; } = [];
+
+    public int Evaluations => _firstId + _told;
+
+    public int NonFinite => _nonFinite;
+
+    public (double[] Point, double Value)? Best => _bestPoint.Length > 0 ? (_bestPoint, _bestValue) : null;
+
+    /// <summary>Files the finished batch and opens the next.</summary>
+    public void Open(double[][] batch)
+    {
+        foreach (Evaluation evaluation in Told())
+            _history.Enqueue(evaluation);
+        while (_history.Count > _historyLength)
+            _history.Dequeue();
+        (_firstId, _told, Batch, _values, _isTold) = (Evaluations, 0, batch, new double[batch.Length], new byte[batch.Length]);
+    }
+
+    public IEnumerable<int> Untold() => Enumerable.Range(_firstId, Batch.Length).Where(IsWanted);
+
+    public bool IsWanted(int id) => id >= _firstId && id - _firstId < Batch.Length && _isTold[id - _firstId] == 0;
+
+    public double[] PointOf(int id) => Batch[id - _firstId];
+
+    /// <summary>Takes a value. If it completes the batch, returns all of its values, with NaN for any that is not finite.</summary>
+    public double[]? Record(int id, double value)
+    {
+        (_values[id - _firstId], _isTold[id - _firstId]) = (value, 1);
+        if (!double.IsFinite(value))
+            _nonFinite++;
+        else if (value < _bestValue || (value == _bestValue && id < _bestId))
+            (_bestPoint, _bestValue, _bestId) = (PointOf(id), value, id);
+        return ++_told == Batch.Length ? Array.ConvertAll(_values, own => double.IsFinite(own) ? own : double.NaN) : null;
+    }
+
+    public Evaluation[] History() => [.. _history.Concat(Told()).TakeLast(_historyLength)];
+
+    public void Transfer(Archive archive)
+    {
+        List<double[]> batch = [.. Batch], points = [.. _history.Select(evaluation => evaluation.Point.ToArray())];
+        double[] values = [.. _history.Select(evaluation => evaluation.Value)];
+        archive.Count(ref _firstId, int.MaxValue - (1 << 16));
+        archive.Count(ref _nonFinite, int.MaxValue);
+        archive.Vectors(batch, width);
+        archive.Array(ref _values, batch.Count);
+        archive.Array(ref _isTold, batch.Count);
+        archive.Array(ref _bestPoint);
+        archive.Value(ref _bestValue);
+        archive.Value(ref _bestId);
+        archive.Vectors(points, width);
+        archive.Array(ref values, points.Count);
+
+        (Batch, _told) = ([.. batch], _isTold.Count(flag => flag != 0));
+        ModelReader.Check((_bestPoint.Length == 0 || _bestPoint.Length == width) && batch.Count < 1 << 16 && (_told < batch.Count || _told == 0), "the record of evaluations");
+        _history.Clear();
+        for (int i = 0; i < points.Count; i++)
+            _history.Enqueue(new Evaluation(_firstId - points.Count + i, points[i], values[i]));
+    }
+
+    private IEnumerable<Evaluation> Told() => Enumerable.Range(0, Batch.Length).Where(i => _isTold[i] != 0).Select(i => new Evaluation(_firstId + i, Batch[i], _values[i]));
+}

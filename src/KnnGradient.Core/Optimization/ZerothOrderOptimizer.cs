@@ -1,0 +1,151 @@
+using System.Diagnostics;
+using KnnGradient.Optimization.Search;
+using KnnGradient.Storage;
+
+namespace KnnGradient.Optimization;
+
+/// <summary>
+/// Minimises a function from its values alone, on gradients from local Lasso fits. Call <see cref="Minimize"/>, or
+/// create an optimiser and use <see cref="Ask"/> and <see cref="Tell"/> to run the evaluations anywhere.
+/// An instance is not safe to use from several threads at once.
+/// </summary>
+public sealed class ZerothOrderOptimizer
+{
+    private const string FileKind = "OPTM";
+
+    private readonly ZerothOrderOptions _options;
+    private readonly Domain _domain;
+    private readonly Strategy _strategy;
+    private readonly Ledger _ledger;
+    private readonly int _budget;
+
+    /// <summary>Begins a search. A start outside the bounds is moved onto them.</summary>
+    /// <exception cref="ArgumentException">The start is empty or not finite, or an option is out of range or of the wrong length.</exception>
+    public ZerothOrderOptimizer(ReadOnlySpan<double> start, ZerothOrderOptions? options = null)
+    {
+        _options = options ?? new ZerothOrderOptions();
+        _options.Validate();
+        _domain = Domain.Create(start, _options);
+        _budget = _options.MaximumEvaluations ?? Math.Max(2000, 200 * start.Length);
+        _strategy = Strategy.Create(_options.Method, _domain, _options.Paper);
+        _ledger = new Ledger(start.Length, _options.HistoryLength);
+        _ledger.Open(_strategy.Begin(_options.Seed ?? 0, _budget));
+    }
+
+    // Layout: method, budget, history length, the paper's settings, the domain, the ledger, the strategy.
+    private ZerothOrderOptimizer(ModelReader reader, ZerothOrderOptions? overrides)
+    {
+        (Method method, int budget, int historyLength) = (reader.ReadEnum<Method>(), reader.ReadInt32(1, int.MaxValue), reader.ReadInt32(0, int.MaxValue));
+        _options = (overrides ?? new ZerothOrderOptions()) with { Method = method, HistoryLength = historyLength, Paper = PaperDescent.ReadOptions(reader) };
+        (_budget, _domain) = (_options.MaximumEvaluations ?? budget, Domain.Read(reader));
+        (_ledger, _strategy) = (new Ledger(_domain.Count, historyLength), Strategy.Create(method, _domain, _options.Paper));
+        var archive = new Archive(reader);
+        _ledger.Transfer(archive);
+        _strategy.Transfer(archive);
+        ModelReader.Check(_strategy.Accepts(_ledger.Batch) && _ledger.Batch.All(_domain.Contains), "the pending points");
+    }
+
+    /// <summary>Whether the search has converged or used its budget.</summary>
+    public bool IsFinished => _ledger.Batch.Length == 0 || _ledger.Evaluations >= _budget;
+
+    /// <summary>The result so far.</summary>
+    public ZerothOrderResult Result => Report(StopReason.Running);
+
+    /// <summary>Finds a local minimum of <paramref name="objective"/>, which may be noisy, and may return NaN where it is undefined.</summary>
+    /// <exception cref="ArgumentException">The start or an option is not valid.</exception>
+    /// <exception cref="ObjectiveFailedException">The objective threw. The exception holds the search so far.</exception>
+    public static ZerothOrderResult Minimize(Func<ReadOnlySpan<double>, double> objective, ReadOnlySpan<double> start, ZerothOrderOptions? options = null) =>
+        new ZerothOrderOptimizer(start, options).Run(objective);
+
+    /// <summary>Resumes from a checkpoint, exactly as if the search had never stopped.</summary>
+    /// <param name="stream">What <see cref="Save"/> wrote.</param>
+    /// <param name="options">A new budget, time limit, token, progress or threading. All else comes from the checkpoint.</param>
+    /// <exception cref="InvalidDataException">The bytes are damaged, or from a newer release.</exception>
+    public static ZerothOrderOptimizer Load(Stream stream, ZerothOrderOptions? options = null)
+    {
+        options?.Validate();
+        return ModelFile.Read(stream, FileKind, reader => new ZerothOrderOptimizer(reader, options));
+    }
+
+    /// <summary>Writes a checkpoint, at any time, with whatever values have been told.</summary>
+    public void Save(Stream stream) => ModelFile.Write(stream, FileKind, writer =>
+    {
+        writer.Write(_options.Method);
+        writer.Write(_budget);
+        writer.Write(_options.HistoryLength);
+        PaperDescent.WriteOptions(writer, _options.Paper);
+        _domain.Write(writer);
+        var archive = new Archive(writer);
+        _ledger.Transfer(archive);
+        _strategy.Transfer(archive);
+    });
+
+    /// <summary>The points whose values are wanted now, in any order or all at once. Each is listed until it is told; none once the search is finished.</summary>
+    public IReadOnlyList<Trial> Ask() => IsFinished ? [] : [.. _ledger.Untold().Where(id => id < _budget).Select(id => new Trial(id, [.. _ledger.PointOf(id)]))];
+
+    /// <summary>Gives the value of a point from <see cref="Ask"/>. Pass NaN for an evaluation that failed.</summary>
+    /// <exception cref="ArgumentException">No value is wanted for this id.</exception>
+    public void Tell(int id, double value)
+    {
+        if (id >= _budget || !_ledger.IsWanted(id))
+            throw new ArgumentException($"No value is wanted for trial {id}. Tell each trial from Ask once.", nameof(id));
+        if (_ledger.Record(id, value) is { } values)
+            _ledger.Open(_strategy.Continue(_ledger.Batch, values));
+    }
+
+    /// <summary>Asks, evaluates and tells until the search finishes, its time is up or it is cancelled. It can be called again to go on.</summary>
+    /// <exception cref="ObjectiveFailedException">The objective threw.</exception>
+    public ZerothOrderResult Run(Func<ReadOnlySpan<double>, double> objective)
+    {
+        ArgumentNullException.ThrowIfNull(objective);
+        long start = Stopwatch.GetTimestamp();
+        var workers = new Workers(_options.EvaluateInParallel ? _options.NumberOfThreads : 1);
+        StopReason Interruption() => _options.CancellationToken.IsCancellationRequested ? StopReason.Cancelled
+            : Stopwatch.GetElapsedTime(start) >= _options.TimeLimit ? StopReason.TimeLimitReached : StopReason.Running;
+
+        while (Interruption() == StopReason.Running && Ask() is { Count: > 0 } trials)
+        {
+            var values = new double?[trials.Count];
+            try
+            {
+                workers.For(trials.Count, i => values[i] = Interruption() == StopReason.Running ? Evaluate(objective, trials[i]) : null);
+            }
+            finally
+            {
+                foreach ((Trial trial, double? value) in trials.Zip(values).Where(pair => pair.Second.HasValue))
+                    Tell(trial.Id, value!.Value);
+            }
+
+            _options.Progress?.Report(IsFinished ? 1 : (double)_ledger.Evaluations / _budget);
+        }
+
+        return Report(Interruption());
+    }
+
+    private double Evaluate(Func<ReadOnlySpan<double>, double> objective, Trial trial)
+    {
+        try
+        {
+            return objective(trial.Point);
+        }
+        catch (Exception exception)
+        {
+            throw new ObjectiveFailedException(this, trial, exception);
+        }
+    }
+
+    private ZerothOrderResult Report(StopReason interruption)
+    {
+        (double[] point, double value) = _strategy.Settled ?? _ledger.Best ?? (_domain.Start, double.NaN);
+        return new ZerothOrderResult
+        {
+            Point = [.. point],
+            Value = value,
+            Evaluations = _ledger.Evaluations,
+            NonFiniteEvaluations = _ledger.NonFinite,
+            IsNoisy = _strategy.Settled is not null,
+            StopReason = !IsFinished ? interruption : _ledger.Best is null ? StopReason.NothingFinite : _ledger.Batch.Length == 0 ? StopReason.Converged : StopReason.BudgetReached,
+            History = _ledger.History(),
+        };
+    }
+}

@@ -1,0 +1,75 @@
+namespace KnnGradient.Optimization;
+
+/// <summary>How <see cref="ZerothOrderOptimizer"/> searches. Cancelling its token stops it with a result, not an exception.</summary>
+public sealed record ZerothOrderOptions : FitOptions
+{
+    /// <summary>The most evaluations, never exceeded; null for 200 per variable, and at least 2,000.</summary>
+    public int? MaximumEvaluations { get; init; }
+
+    /// <summary>The most time that one call of <c>Minimize</c> or <c>Run</c> may take, checked between evaluations; or null.</summary>
+    public TimeSpan? TimeLimit { get; init; }
+
+    /// <summary>The least value of each variable, which may be -∞; or null. No point outside the bounds is ever evaluated.</summary>
+    public double[]? LowerBounds { get; init; }
+
+    /// <summary>The greatest value of each variable, which may be +∞; or null.</summary>
+    public double[]? UpperBounds { get; init; }
+
+    /// <summary>A change in each variable that matters, or null to judge it from the bounds and the start (1 under <see cref="Method.Paper"/>).</summary>
+    public double[]? Scales { get; init; }
+
+    /// <summary>Whether the objective is called from several threads at once. The result is the same as without.</summary>
+    public bool EvaluateInParallel { get; init; }
+
+    /// <summary>How many of the latest evaluations the result lists. Fewer are kept if their points would exceed 4 million numbers.</summary>
+    public int HistoryLength { get; init; } = 10_000;
+
+    /// <summary>The settings of <see cref="Method.Paper"/>. <see cref="Method.Auto"/> has none.</summary>
+    public PaperDescentOptions Paper { get; init; } = new();
+
+    internal override void Validate()
+    {
+        base.Validate();
+        Require(MaximumEvaluations is null or > 0, nameof(MaximumEvaluations), MaximumEvaluations, "at least 1");
+        Require(TimeLimit is null || TimeLimit >= TimeSpan.Zero, nameof(TimeLimit), TimeLimit, "zero or more");
+        Require(HistoryLength >= 0, nameof(HistoryLength), HistoryLength, "at least 0");
+        ArgumentNullException.ThrowIfNull(Paper);
+        Paper.Validate();
+    }
+}
+
+/// <summary>The settings of the paper's Algorithm 3, with its authors' values as defaults.</summary>
+public sealed record PaperDescentOptions
+{
+    /// <summary>The evaluations drawn around each step.</summary>
+    public int BatchSize { get; init; } = 50;
+
+    /// <summary>The factor on the gradient in a step.</summary>
+    public double StepSize { get; init; } = 1e-4;
+
+    /// <summary>Nesterov momentum; 0 gives plain gradient steps.</summary>
+    public double Momentum { get; init; } = 0.9;
+
+    /// <summary>The standard deviation of the draws.</summary>
+    public double SamplingDeviation { get; init; } = 0.1;
+
+    /// <summary>The largest size of a component of the gradient.</summary>
+    public double GradientClip { get; init; } = 1000;
+
+    /// <summary>The past evaluations in each fit, or null for twice the number of variables and at least a batch.</summary>
+    public int? NumberOfNeighbors { get; init; }
+
+    /// <summary>The Lasso penalty, or null for a hundredth of the one that leaves no slope.</summary>
+    public double? Lambda { get; init; }
+
+    internal void Validate()
+    {
+        FitOptions.Require(BatchSize is >= 2 and <= 4096, nameof(BatchSize), BatchSize, "from 2 to 4,096");
+        FitOptions.Require(StepSize is > 0 and < double.PositiveInfinity, nameof(StepSize), StepSize, "positive");
+        FitOptions.Require(Momentum is >= 0 and < 1, nameof(Momentum), Momentum, "at least 0 and below 1");
+        FitOptions.Require(SamplingDeviation is > 0 and < double.PositiveInfinity, nameof(SamplingDeviation), SamplingDeviation, "positive");
+        FitOptions.Require(GradientClip > 0, nameof(GradientClip), GradientClip, "positive");
+        FitOptions.Require(NumberOfNeighbors is null or >= 2, nameof(NumberOfNeighbors), NumberOfNeighbors, "at least 2, or null");
+        FitOptions.Require(Lambda is null or (>= 0 and < double.PositiveInfinity), nameof(Lambda), Lambda, "at least 0, or null");
+    }
+}
