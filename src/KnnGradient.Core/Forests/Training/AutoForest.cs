@@ -16,6 +16,7 @@ internal static class AutoForest
     {
         (ForestOptions options, Workers workers, int rows) = (problem.Options, problem.Workers, problem.RowCount);
         Fold[] plain = Fold.Split(problem, rows < 200 ? 10 : rows < 20_000 ? 6 : 4);
+        workers.Silent.For(plain.Length, f => plain[f] = plain[f] with { Columns = StepEdges.Refine(problem, plain[f]) });
         (Fold[] folds, Member? local) = new FoldGradients(problem).Estimate(plain, workers.Stage(0, 0.3));
 
         int width = problem.Data.FeatureCount, root = problem.RootOfFeatureCount;

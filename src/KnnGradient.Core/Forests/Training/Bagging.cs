@@ -27,10 +27,7 @@ internal sealed class Bagging
             {
                 if (scratch.Copies[row] == 0)
                     continue;
-                float weight = scratch.Copies[row] * problem.Weights[row];
-                Span<float> targets = scratch.Grower.Add(row, scratch.Copies[row], weight);
-                for (int o = 0; o < targets.Length; o++)
-                    targets[o] = weight * problem.Target(row, o);
+                problem.AddTo(scratch.Grower, row, scratch.Copies[row]);
                 (bag[row], scratch.Copies[row]) = (true, 0);
             }
 

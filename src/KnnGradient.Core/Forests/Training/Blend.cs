@@ -6,15 +6,16 @@ namespace KnnGradient.Forests.Training;
 /// </summary>
 internal static class Blend
 {
-    private const int Resamples = 24, Steps = 10;
+    private const int Resamples = 32, Steps = 10;
 
-    // A member must earn its scoring time, and the local model's is far longer than a forest's.
+    // A member must earn its scoring time, and the local model's is far longer than a forest's unless it has few rows to search.
     private const double SmallestWeight = 0.06, LocalModelGain = 0.01;
+    private const int CheapLocalRows = 1000;
 
     public static Member[] Weigh(Problem problem, Member[] members)
     {
         Member[] weighed = Weigh(problem, members, _ => true);
-        if (!weighed.Any(member => member is { FitLocal: not null, Weight: > 0 }))
+        if (problem.RowCount <= CheapLocalRows || !weighed.Any(member => member is { FitLocal: not null, Weight: > 0 }))
             return weighed;
         Member[] without = Weigh(problem, members, member => member.FitLocal is null);
         return problem.Loss(HeldOut(weighed)) < (1 - LocalModelGain) * problem.Loss(HeldOut(without)) ? weighed : without;
@@ -41,7 +42,7 @@ internal static class Blend
     private static Member[] Pick(Problem problem, Member[] members, SeededRandom random)
     {
         int outputs = problem.Outputs;
-        int[] positions = random.Sample(problem.ValidationRows.Length, (problem.ValidationRows.Length + 2) / 3);
+        int[] positions = random.Sample(problem.ValidationRows.Length, Math.Max(8, problem.ValidationRows.Length / 4));
         (double[] sums, double[] mean, Member[] picked) = (new double[members[0].HeldOut.Length], new double[outputs], new Member[Steps]);
         for (int step = 0; step < Steps; step++)
         {

@@ -61,10 +61,7 @@ internal static class DirectionPool
             }
 
             for (int d = 0; d < count; d++)
-            {
-                ReadOnlySpan<float> values = positions.AsSpan(d * data.RowCount, data.RowCount);
-                columns[first + d] = new BinnedColumn(values, edges.For(values));
-            }
+                columns[first + d] = edges.Bin(positions.AsSpan(d * data.RowCount, data.RowCount));
         });
         return columns;
     }

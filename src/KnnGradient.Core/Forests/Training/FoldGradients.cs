@@ -46,11 +46,10 @@ internal sealed class FoldGradients(Problem problem)
 
             var field = new GradientField(anchors, [.. gradients]);
             (DirectionSet directions, int[][] byAnchor) = DirectionPool.Build(field, profile!, problem.Random(Problem.Stage.Directions, f));
-            var edges = new BinEdges(fold.TrainingRows, problem.Data.Labels);
             folds[f] = fold with
             {
                 Directions = directions,
-                Columns = [.. problem.BinFeatures(edges, fold.Columns), .. DirectionPool.Bin(directions, problem.Data, new BinEdges(fold.TrainingRows, null, DirectionSample), workers.Silent)],
+                Columns = [.. fold.Columns, .. DirectionPool.Bin(directions, problem.Data, new BinEdges(fold.TrainingRows, DirectionSample), workers.Silent)],
                 Guidance = field.Lend(problem, fold, lender!, byAnchor, workers.Silent),
             };
             workers.Report((f + 1.0) / folds.Length);

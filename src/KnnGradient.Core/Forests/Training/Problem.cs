@@ -22,7 +22,9 @@ internal sealed class Problem
         ValidationRows = Random(Stage.Validation).Sample(data.RowCount, MostValidationRows);
         Array.Sort(ValidationRows);
 
-        Columns = BinFeatures(new BinEdges([.. Enumerable.Range(0, data.RowCount)], null), null);
+        var edges = new BinEdges([.. Enumerable.Range(0, data.RowCount)]);
+        Columns = new BinnedColumn[data.FeatureCount];
+        Workers.Silent.For(data.FeatureCount, () => new float[data.RowCount], (feature, values) => Columns[feature] = edges.Bin(Column(feature, values)));
     }
 
     /// <summary>Keeps the random streams of different stages apart.</summary>
@@ -64,23 +66,23 @@ internal sealed class Problem
 
     public SeededRandom Random(Stage stage, int group = 0, int item = 0) => new(Options.Seed ?? 0, ((long)stage << 56) + ((long)group << 32) + item);
 
-    /// <summary>Bins every feature, except those that <paramref name="coarse"/> already holds without loss.</summary>
-    public BinnedColumn[] BinFeatures(BinEdges edges, BinnedColumn[]? coarse)
+    /// <summary>One feature's value in every row.</summary>
+    public float[] Column(int feature, float[]? values = null)
     {
-        var columns = new BinnedColumn[Data.FeatureCount];
-        Workers.Silent.For(columns.Length, () => new float[RowCount], (feature, values) =>
-        {
-            if (coarse?[feature].LastBin < BinnedColumn.BinCount - 16)
-            {
-                columns[feature] = coarse[feature];
-                return;
-            }
+        values ??= new float[RowCount];
+        (float[] features, int width) = (Data.Features, Data.FeatureCount);
+        for (int row = 0; row < values.Length; row++)
+            values[row] = features[row * width + feature];
+        return values;
+    }
 
-            for (int row = 0; row < values.Length; row++)
-                values[row] = Data.Features[row * columns.Length + feature];
-            columns[feature] = new BinnedColumn(values, edges.For(values));
-        });
-        return columns;
+    /// <summary>Gives a grower some copies of a row with its own targets.</summary>
+    public void AddTo(TreeGrower grower, int row, int copies)
+    {
+        float weight = copies * Weights[row];
+        Span<float> targets = grower.Add(row, copies, weight);
+        for (int o = 0; o < targets.Length; o++)
+            targets[o] = weight * Target(row, o);
     }
 
     /// <summary>The scaled label, or the indicator of a class.</summary>
