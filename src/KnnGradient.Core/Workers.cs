@@ -3,7 +3,7 @@ using System.Runtime.ExceptionServices;
 namespace KnnGradient;
 
 /// <summary>The threads, cancellation and progress of one job. Exceptions leave its loops unwrapped.</summary>
-internal sealed class Workers
+internal sealed class Workers : IProgress<double>
 {
     private readonly IProgress<double>? _progress;
     private readonly double _from;

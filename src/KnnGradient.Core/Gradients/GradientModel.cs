@@ -39,6 +39,9 @@ public sealed class GradientModel
     /// </summary>
     public IReadOnlyList<double> FeatureWeights => Array.AsReadOnly(Summary.FeatureWeights);
 
+    /// <summary>Each feature's standard deviation in training. A gradient times these compares across features in different units.</summary>
+    public IReadOnlyList<double> FeatureDeviations => Array.AsReadOnly(Summary.FeatureDeviations);
+
     /// <summary>The leave-one-out mean squared error of the value on a sample of the rows; NaN if nothing was selected at fit time.</summary>
     public double LeaveOneOutError => Summary.Error;
 
@@ -109,7 +112,7 @@ public sealed class GradientModel
         return $"{fit}, {Recipe.Metric} distance in {Local.Space.Dimension} dimensions, k = {NumberOfNeighbors} for gradients and {NumberOfValueNeighbors} for values";
     }
 
-    internal static GradientModel Fit(SelectionContext context)
+    internal static GradientModel Fit(SelectionContext context, int expectedQueries = int.MaxValue)
     {
         (LocalRecipe recipe, SelectionSummary summary) = context.Options.Method == Method.Paper ? PaperSelection.Run(context) : AutoSelection.Run(context);
         TrainingData data = context.Data;
@@ -117,7 +120,7 @@ public sealed class GradientModel
         for (int row = 0; row < keys.Length; row++)
             keys[row] = KeyOf(data.Row(row));
         context.Workers.Report(1);
-        return new GradientModel(data.FeatureNames, new LocalModel(recipe, data), keys, summary);
+        return new GradientModel(data.FeatureNames, new LocalModel(recipe, data, expectedQueries), keys, summary);
     }
 
     internal unsafe void Estimate(ReadOnlySpan<float> points, Span<float> gradients, Span<LocalEstimate> estimates, Wanted wanted, bool excludeMatchingRows, Workers workers)
@@ -146,7 +149,7 @@ public sealed class GradientModel
         return key;
     }
 
-    /// <summary>Layout: names, labels, weights (or none), row keys, recipe, projected rows, lambda, error, feature weights.</summary>
+    /// <summary>Layout: names, labels, weights (or none), row keys, recipe, projected rows, lambda, error, feature weights, deviations.</summary>
     internal void Write(ModelWriter writer)
     {
         writer.WriteStrings(FeatureNames);
@@ -158,6 +161,7 @@ public sealed class GradientModel
         writer.Write(Summary.Lambda);
         writer.Write(Summary.Error);
         writer.WriteArray<double>(Summary.FeatureWeights);
+        writer.WriteArray<double>(Summary.FeatureDeviations);
     }
 
     internal static GradientModel Read(ModelReader reader) => Read(reader, hasKeys: true);
@@ -171,7 +175,7 @@ public sealed class GradientModel
         LocalRecipe recipe = LocalRecipe.Read(reader, names.Count, labels.Length);
         ModelReader.Check(recipe.PerQuery is null || labels.Length > 1, "the grid");
         float[] points = reader.ReadFiniteArray<float>((long)labels.Length * recipe.Projection.Width);
-        var summary = new SelectionSummary(reader.Read<double>(), reader.Read<double>(), reader.ReadFiniteArray<double>(names.Count));
+        var summary = new SelectionSummary(reader.Read<double>(), reader.Read<double>(), reader.ReadFiniteArray<double>(names.Count), reader.ReadFiniteArray<double>(names.Count));
         return new GradientModel(names, new LocalModel(recipe, points, labels, weights.Length == 0 ? null : weights), keys, summary);
     }
 }

@@ -14,6 +14,9 @@ internal static class TransformerFile
         ("gradients", typeof(GradientFunction), GradientFunction.Read),
         ("local-linear", typeof(LocalLinearFunction), LocalLinearFunction.Read),
         ("forest", typeof(ForestFunction), ForestFunction.Read),
+        ("linear", typeof(LinearFunction), LinearFunction.Read),
+        ("selection", typeof(SelectionFunction), SelectionFunction.Read),
+        ("subspace", typeof(SubspaceFunction), SubspaceFunction.Read),
     ];
 
     public static void Write(Stream stream, FeatureTransformer transformer) => ModelFile.Write(stream, FileKind, writer =>

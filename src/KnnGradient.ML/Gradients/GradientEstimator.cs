@@ -18,9 +18,9 @@ public sealed class GradientEstimator : FeatureEstimator<GradientTransformer>
         : base(environment, new TrainingColumns(options.InputColumnName, options.LabelColumnName, options.ExampleWeightColumnName), options)
     {
         ArgumentException.ThrowIfNullOrEmpty(options.OutputColumnName);
-        (_options, _outputs) = (options, new GradientColumns(options.OutputColumnName, options.ValueColumnName ?? "", options.RadiusColumnName ?? ""));
+        (_options, _outputs) = (options, new GradientColumns(options.OutputColumnName, options.ImportanceColumnName ?? "", options.ValueColumnName ?? "", options.RadiusColumnName ?? ""));
         if (_outputs.Describe([""]).CountBy(column => column.Name).Any(name => name.Value > 1))
-            throw new ArgumentException("The gradient, value and radius columns need different names.", nameof(options));
+            throw new ArgumentException("The gradient, importance, value and radius columns need different names.", nameof(options));
     }
 
     private protected override RowFunction Fit(FitContext context) =>
@@ -42,6 +42,9 @@ public sealed class GradientEstimator : FeatureEstimator<GradientTransformer>
 
         /// <summary>A Single column of row weights, or null.</summary>
         public string? ExampleWeightColumnName { get; init; }
+
+        /// <summary>A column to add with each row's own importances, or null: the gradient per standard deviation of each feature, with its sign.</summary>
+        public string? ImportanceColumnName { get; init; }
 
         /// <summary>A column to add with the estimated label, or null.</summary>
         public string? ValueColumnName { get; init; }

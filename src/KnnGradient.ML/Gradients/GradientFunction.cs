@@ -7,10 +7,15 @@ using KnnGradient.Storage;
 namespace KnnGradient.ML;
 
 /// <summary>The names of a gradient transformer's columns; empty for one that was not asked for.</summary>
-internal sealed record GradientColumns(string Gradient, string Value, string Radius)
+internal sealed record GradientColumns(string Gradient, string Importance, string Value, string Radius)
 {
+    public string[] Names => [Gradient, Importance, Value, Radius];
+
     public OutputColumn[] Describe(IReadOnlyList<string> slotNames) =>
-        [OutputColumn.Vector(Gradient, slotNames), .. new[] { Value, Radius }.Where(name => name != "").Select(OutputColumn.Number)];
+        [.. Names.Index().Where(name => name.Item != "").Select(name => name.Index < 2 ? OutputColumn.Vector(name.Item, slotNames) : OutputColumn.Number(name.Item))];
+
+    /// <summary>The position among the outputs of each of the four; -1 if it is absent.</summary>
+    public int[] Positions => [.. Names.Select((name, i) => name == "" ? -1 : Names.Take(i).Count(earlier => earlier != ""))];
 }
 
 internal sealed class GradientFunction(GradientModel model, GradientColumns columns, bool excludeMatchingRows) : RowFunction
@@ -51,17 +56,15 @@ internal sealed class GradientFunction(GradientModel model, GradientColumns colu
 
     public static GradientFunction Read(ModelReader reader)
     {
-        var columns = new GradientColumns(TransformerFile.ReadColumnName(reader), reader.ReadString(), reader.ReadString());
+        var columns = new GradientColumns(TransformerFile.ReadColumnName(reader), reader.ReadString(), reader.ReadString(), reader.ReadString());
         bool excludeMatchingRows = reader.ReadBoolean();
         return new GradientFunction(GradientModel.Read(reader), columns, excludeMatchingRows);
     }
 
-    /// <summary>Layout: the three column names, the exclusion flag, the model.</summary>
+    /// <summary>Layout: the four column names, the exclusion flag, the model.</summary>
     public override void Write(ModelWriter writer)
     {
-        writer.WriteString(columns.Gradient);
-        writer.WriteString(columns.Value);
-        writer.WriteString(columns.Radius);
+        Array.ForEach(columns.Names, writer.WriteString);
         writer.Write(excludeMatchingRows);
         model.Write(writer);
     }
@@ -69,8 +72,14 @@ internal sealed class GradientFunction(GradientModel model, GradientColumns colu
     public override BlockScorer CreateScorer(ComponentLog log)
     {
         GradientEngine engine = model.CreateEngine();
-        bool hasValue = columns.Value != "", hasRadius = columns.Radius != "";
-        return (features, results) => Score(engine, features, results.RowCount, excludeMatchingRows, results[0], hasValue ? results[1] : [], hasRadius ? results[hasValue ? 2 : 1] : [], log);
+        (int[] at, double[] deviations) = (columns.Positions, [.. model.FeatureDeviations]);
+        return (features, results) =>
+        {
+            Span<float> importances = results[at[1]], gradients = results[0].IsEmpty ? importances : results[0];
+            Score(engine, features, results.RowCount, excludeMatchingRows, gradients, results[at[2]], results[at[3]], log);
+            for (int cell = 0; cell < importances.Length; cell++)
+                importances[cell] = (float)(gradients[cell] * deviations[cell % deviations.Length]);
+        };
     }
 
     public override FeatureTransformer ToTransformer(TransformerSettings settings) => new GradientTransformer(settings, this);

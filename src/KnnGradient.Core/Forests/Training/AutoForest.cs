@@ -10,12 +10,15 @@ internal static class AutoForest
 {
     public const int FewestRows = 12;
 
+    // From this many rows, fewer kinds of member are tried, so that time grows no faster than the data.
+    private const int LargeRows = 20_000;
+
     private static readonly int[] SmallestSplits = [400, 120, 40, 16, 8, 0];
 
     public static Member[] Train(Problem problem)
     {
         (ForestOptions options, Workers workers, int rows) = (problem.Options, problem.Workers, problem.RowCount);
-        Fold[] plain = Fold.Split(problem, rows < 200 ? 10 : rows < 20_000 ? 6 : 4);
+        Fold[] plain = Fold.Split(problem, rows < 200 ? 10 : rows < LargeRows ? 6 : 4);
         workers.Silent.For(plain.Length, f => plain[f] = plain[f] with { Columns = StepEdges.Refine(problem, plain[f]) });
         (Fold[] folds, Member? local) = new FoldGradients(problem).Estimate(plain, workers.Stage(0, 0.3));
 
@@ -28,6 +31,13 @@ internal static class AutoForest
         var members = new List<Member>();
         var axial = new Bagging.Plan(1, trees, 1.2, limits, fold => new GuidedProposal(fold.Guidance!, new GuidedDraw(0.6, 16, 0), quota, false));
         members.Add(new Bagging(problem, folds, axial, workers.Stage(0.3, 0.42)).Prune("guided forest", splits));
+        if (rows < LargeRows && options.NumberOfFeaturesPerSplit is null && width > quota)
+        {
+            // Sharp steps with little noise want the best split at every node, not a random one.
+            var greedy = new Bagging.Plan(3, (trees + 2) / 3, 1.6, limits, _ => new UniformProposal(width, Math.Min(width, 12 * root), false));
+            members.Add(new Bagging(problem, folds, greedy, workers.Silent).Prune("greedy forest", splits));
+        }
+
         bool hasDirections = folds.Any(fold => fold.Directions.Factors.Length > 0);
         if (hasDirections)
         {
@@ -48,7 +58,7 @@ internal static class AutoForest
     private static IEnumerable<Boosting.Plan> BoostingPlans(Problem problem, bool hasDirections)
     {
         (ForestOptions options, int rows, int width) = (problem.Options, problem.RowCount, problem.Data.FeatureCount);
-        bool isLarge = rows >= 20_000;
+        bool isLarge = rows >= LargeRows;
         int quota = Math.Min((width + 1) / 2, 6 * problem.RootOfFeatureCount), rounds = (isLarge ? 3 : 6) * options.NumberOfTrees;
         double rate = isLarge ? 0.12 : 0.07, share = Math.Min(0.6, 12_000.0 / rows + 0.03);
         TreeLimits Limits(int depth) => new(options.MinimumExampleCountPerLeaf ?? Math.Clamp(rows / 100, 2, 8), Math.Min(depth, options.MaximumDepth), Ridge: 1);

@@ -18,18 +18,9 @@ internal sealed record GradientField(int[] Anchors, float[][] Gradients)
 
     public static int[] ChooseAnchors(int rowCount, int featureCount, int most, SeededRandom random) => random.Sample(rowCount, Math.Clamp(MostCells / featureCount, 1, most));
 
-    /// <summary>The leave-one-out gradient at each anchor.</summary>
-    public static float[] Estimate(LocalModel model, int[] anchors, FeatureProfile profile, Workers workers)
-    {
-        int width = profile.Deviations.Length;
-        var gradients = new float[anchors.Length * width];
-        model.ForEachLeftOut(anchors, LocalEngine.NeighborsNeeded(model.Recipe, Wanted.Gradient), workers, () => new LocalEngine(model), (i, query, engine) =>
-        {
-            engine.Estimate(query, Wanted.Gradient);
-            model.Recipe.Projection.PullBack(engine.Slopes, gradients.AsSpan(i * width, width), profile.Deviations);
-        });
-        return gradients;
-    }
+    /// <summary>The gradient at each anchor. A guide needs only the overall slope of a few-valued feature, not its local contrast.</summary>
+    public static float[] Estimate(LocalModel model, int[] anchors, FeatureProfile profile, Workers workers) =>
+        model.LeaveOneOutGradients(anchors, profile.Deviations, withContrasts: false, workers);
 
     /// <summary>Lends each of the fold's rows the gradients of its nearest anchor, in the distance of <paramref name="model"/>.</summary>
     public Guidance Lend(Problem problem, Fold fold, LocalModel model, int[][] directions, Workers workers)

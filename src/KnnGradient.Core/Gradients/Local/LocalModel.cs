@@ -105,6 +105,19 @@ internal sealed class LocalModel
         });
     }
 
+    /// <summary>The gradient per standard deviation of each feature at some of the rows, each left out of its own fit.</summary>
+    public float[] LeaveOneOutGradients(int[] rows, double[] deviations, bool withContrasts, Workers workers)
+    {
+        int width = deviations.Length;
+        var gradients = new float[rows.Length * width];
+        ForEachLeftOut(rows, LocalEngine.NeighborsNeeded(Recipe, Wanted.Gradient), workers, () => new LocalEngine(this), (i, query, engine) =>
+        {
+            engine.Estimate(query, withContrasts ? Wanted.Gradient | Wanted.Contrasts : Wanted.Gradient);
+            Recipe.Projection.PullBack(engine.Slopes, gradients.AsSpan(i * width, width), deviations);
+        });
+        return gradients;
+    }
+
     /// <summary>How many queries to search at once: enough to share a scan, few enough to keep their candidates in cache.</summary>
     public static int LargestBatch(int neighborCount) => Math.Clamp(32_768 / neighborCount / 6 * 6, 6, NeighborIndex.BatchSize);
 

@@ -5,7 +5,7 @@ using KnnGradient.Neighbors;
 namespace KnnGradient.Gradients.Selection;
 
 /// <summary>What a model tells its users about the selection behind it.</summary>
-internal sealed record SelectionSummary(double Lambda, double Error, double[] FeatureWeights);
+internal sealed record SelectionSummary(double Lambda, double Error, double[] FeatureWeights, double[] FeatureDeviations);
 
 /// <summary>The outcome of a selection.</summary>
 internal sealed record Selected(LocalRecipe Recipe, SelectionSummary Summary);
@@ -157,7 +157,7 @@ internal sealed class SelectionContext
         return Score(model, grid[best], workers.Stage(0.8, 1));
     }
 
-    public Selected Conclude(LocalRecipe recipe, double lambda, double error) => new(recipe, new SelectionSummary(lambda, error, FeatureWeights(recipe)));
+    public Selected Conclude(LocalRecipe recipe, double lambda, double error) => new(recipe, new SelectionSummary(lambda, error, FeatureWeights(recipe), Profile.Deviations));
 
     /// <summary>The recipe's distance weight per standard deviation of each feature, with the largest at 1.</summary>
     private double[] FeatureWeights(LocalRecipe recipe)

@@ -1,0 +1,43 @@
+using KnnGradient.Gradients;
+using KnnGradient.Gradients.Selection;
+
+namespace KnnGradient.Analysis;
+
+/// <summary>
+/// Refits on random halves of the rows. Drawing without replacement matters: a repeated row would be its own nearest
+/// neighbour. Each refit chooses its features and directions anew, so the ranges include that uncertainty.
+/// </summary>
+/// <param name="Samples">The gradients of each refit.</param>
+/// <param name="Scale">The factor from a refit's deviation to that of the fit on all rows.</param>
+internal sealed record Bootstrap(GradientSample[] Samples, double Scale)
+{
+    private const int MostRows = 20_000, FewestRows = 8, SampledRows = 200;
+    private const double Effort = 0.3, NormalQuantile = 1.96;
+
+    public static Bootstrap Run(SelectionContext whole, int count, Workers workers)
+    {
+        int total = whole.Data.RowCount, size = Math.Min(total / 2, MostRows);
+        var samples = new GradientSample[total < FewestRows ? 0 : count];
+        workers.For(samples.Length, b =>
+        {
+            var single = new Workers(1, null, workers.Cancellation);
+            TrainingData half = whole.Data.Subset(whole.Random(100 + b).Sample(total, size));
+
+            // The same neighbourhoods hold proportionally fewer rows.
+            var settled = whole.Settled.ToDictionary(step => step.Key, step => step.Value with { Neighbors = Math.Max(Math.Min(8, step.Value.Neighbors), (int)((long)step.Value.Neighbors * size / total)) });
+            GradientModel model = GradientModel.Fit(new SelectionContext(half, whole.Options with { SelectPerQuery = false }, single, Effort) { Settled = settled }, expectedQueries: SampledRows);
+            samples[b] = GradientSample.Take(model, half, whole.Profile.Deviations, SampledRows, whole.Random(2000 + b), single);
+        });
+        return new Bootstrap(samples, Math.Sqrt((double)size / (total - size)));
+    }
+
+    /// <summary>The 95% range of a non-negative estimate, from the refits' values of it.</summary>
+    public RangedValue Range(double estimate, IEnumerable<double> refitted)
+    {
+        double reach = Reach(refitted.Select(value => value - estimate));
+        return new RangedValue(estimate, Math.Max(0, estimate - reach), estimate + reach);
+    }
+
+    /// <summary>How far the estimate may be from the truth, given the refits' deviations from it.</summary>
+    public double Reach(IEnumerable<double> deviations) => NormalQuantile * Scale * Math.Sqrt(deviations.Select(deviation => deviation * deviation).DefaultIfEmpty(double.NaN).Average());
+}

@@ -1,0 +1,31 @@
+using KnnGradient.Storage;
+
+namespace KnnGradient.Analysis;
+
+/// <summary>An estimate with its 95% bootstrap range, which is NaN if there were no bootstraps.</summary>
+/// <param name="Value">The estimate.</param>
+/// <param name="Low">The lower end of the range.</param>
+/// <param name="High">The upper end.</param>
+public readonly record struct RangedValue(double Value, double Low, double High);
+
+/// <summary>How much one feature matters.</summary>
+/// <param name="Slot">Its position among the features.</param>
+/// <param name="Name">Its name.</param>
+/// <param name="Importance">The root-mean-square change in the label per standard deviation of the feature, so features in any units compare.</param>
+/// <param name="Share">Its part of the summed importances.</param>
+/// <param name="MeanGradient">The mean change in the label per unit of the feature. It is near 0 for an effect that rises in some places and falls in others.</param>
+/// <param name="PositiveShare">Of the rows where the gradient is not 0, the part where it is positive; NaN if there are none.</param>
+public sealed record FeatureImportance(int Slot, string Name, RangedValue Importance, double Share, double MeanGradient, double PositiveShare)
+{
+    internal static FeatureImportance Read(ModelReader reader, int slot) =>
+        new(slot, reader.ReadString(), reader.Read<RangedValue>(), reader.Read<double>(), reader.Read<double>(), reader.Read<double>());
+
+    internal void Write(ModelWriter writer)
+    {
+        writer.WriteString(Name);
+        writer.Write(Importance);
+        writer.Write(Share);
+        writer.Write(MeanGradient);
+        writer.Write(PositiveShare);
+    }
+}

@@ -1,0 +1,70 @@
+using KnnGradient.Gradients;
+using KnnGradient.Gradients.Selection;
+
+namespace KnnGradient.Analysis;
+
+/// <summary>What a label's gradients say about its features: which matter, in which directions, and how entangled they are.</summary>
+public sealed class GradientAnalysis
+{
+    private const int SampledRows = 1000;
+
+    private readonly SelectionContext _context;
+    private readonly GradientSample _sample;
+    private readonly Bootstrap _bootstrap;
+
+    private GradientAnalysis(TrainingData data, AnalysisOptions options)
+    {
+        var workers = new Workers(options);
+        double fitting = options.NumberOfBootstraps > 0 ? 0.3 : 0.8;
+        _context = new SelectionContext(data, options, workers.Stage(0, fitting));
+        Model = GradientModel.Fit(_context);
+        double[] deviations = _context.Profile.Deviations;
+        _sample = GradientSample.Take(Model, data, deviations, SampledRows, _context.Random(3), workers.Stage(fitting, fitting + 0.1));
+        _bootstrap = Bootstrap.Run(_context, options.NumberOfBootstraps, workers.Stage(fitting + 0.1, 1));
+
+        int width = data.FeatureCount;
+        double[] sizes = _sample.RootMeanSquares(width), means = _sample.Mean(width, slope => slope);
+        double[] rising = _sample.Mean(width, slope => slope > 0 ? 1 : 0), sloped = _sample.Mean(width, slope => slope != 0 ? 1 : 0);
+        double[][] refitted = Array.ConvertAll(_bootstrap.Samples, sample => sample.RootMeanSquares(width));
+        double total = sizes.Sum();
+        Importances = [.. data.FeatureNames.Select((name, j) => new FeatureImportance(
+            j, name, _bootstrap.Range(sizes[j], refitted.Select(own => own[j])), total > 0 ? sizes[j] / total : 0, means[j] * _context.Profile.InverseDeviation(j), rising[j] / sloped[j]))];
+        workers.Report(1);
+    }
+
+    /// <summary>The model behind the analysis. A gradient from it, times <see cref="GradientModel.FeatureDeviations"/>, is that row's own importances.</summary>
+    public GradientModel Model { get; }
+
+    /// <summary>Each feature's importance over a sample of up to 1,000 rows, in slot order.</summary>
+    public IReadOnlyList<FeatureImportance> Importances { get; }
+
+    /// <summary>Fits a gradient model and estimates its gradients at a sample of the rows, each left out of its own fit.</summary>
+    /// <exception cref="ArgumentException">An option is out of range.</exception>
+    /// <exception cref="OperationCanceledException">The options' token was cancelled.</exception>
+    public static GradientAnalysis Fit(TrainingData data, AnalysisOptions? options = null)
+    {
+        ArgumentNullException.ThrowIfNull(data);
+        options ??= new AnalysisOptions();
+        options.Validate();
+        return new GradientAnalysis(data, options);
+    }
+
+    /// <summary>
+    /// The slots, ascending, of the features that matter by more than the noise: those whose shuffling significantly
+    /// raises the leave-one-out error. On pure noise there are none.
+    /// </summary>
+    public IReadOnlyList<int> FindRelevantFeatures() =>
+        RelevanceTest.Run(_context, Model.Local, [.. Importances.Where(feature => feature.Share > 0).OrderByDescending(feature => feature.Share).Select(feature => feature.Slot)]);
+
+    /// <summary>The directions along which the label changes most.</summary>
+    /// <param name="rank">How many directions, or null to cut at the largest gap between eigenvalues.</param>
+    /// <exception cref="ArgumentOutOfRangeException">The rank is below 1 or above the number of features.</exception>
+    public ActiveSubspace FindActiveSubspace(int? rank = null)
+    {
+        FitOptions.Require(rank is null || (rank > 0 && rank <= Model.FeatureCount), nameof(rank), rank, $"from 1 to the {Model.FeatureCount} features");
+        return SubspaceFit.Run(_context, _sample, _bootstrap, rank);
+    }
+
+    /// <summary>The paper's measure of how far the label, an attribute, is carried by a single feature, a latent axis.</summary>
+    public Disentanglement MeasureDisentanglement() => new([.. _sample.Mean(Model.FeatureCount, Math.Abs).Select((size, j) => size * _context.Profile.InverseDeviation(j))]);
+}

@@ -1,0 +1,78 @@
+using KnnGradient.Storage;
+
+namespace KnnGradient.Optimization;
+
+/// <summary>A linear model trained from loss values alone: <c>score = Bias + Σ Weights[j] * x[j]</c>. It is immutable.</summary>
+public sealed class LinearModel
+{
+    private const string FileKind = "LINR";
+
+    private readonly double[] _weights;
+    private readonly float[] _medians;
+    private readonly double _scoreAtMedians, _calibrationSlope, _calibrationOffset;
+
+    internal LinearModel(IReadOnlyList<string> featureNames, double[] weights, float[] medians, double scoreAtMedians, (double Slope, double Offset) calibration, double trainingLoss)
+    {
+        (FeatureNames, _weights, _medians, _scoreAtMedians, TrainingLoss) = (featureNames, weights, medians, scoreAtMedians, trainingLoss);
+        (_calibrationSlope, _calibrationOffset) = calibration;
+    }
+
+    /// <summary>The name of each feature.</summary>
+    public IReadOnlyList<string> FeatureNames { get; }
+
+    /// <summary>The change in the score per unit of each feature.</summary>
+    public IReadOnlyList<double> Weights => Array.AsReadOnly(_weights);
+
+    /// <summary>The score where every feature is 0.</summary>
+    public double Bias => _scoreAtMedians - _weights.Select((weight, j) => weight * _medians[j]).Sum();
+
+    /// <summary>The loss that training reached, without the penalty: the custom loss if there was one.</summary>
+    public double TrainingLoss { get; }
+
+    /// <summary>Trains a model of a numeric label.</summary>
+    /// <exception cref="ArgumentException">An option is out of range, or the custom loss is never finite.</exception>
+    /// <exception cref="OperationCanceledException">The options' token was cancelled.</exception>
+    public static LinearModel FitRegression(TrainingData data, LinearModelOptions? options = null) => LinearTraining.Run(data, options ?? new(), isClassifier: false);
+
+    /// <summary>Trains a model of a 0/1 label, with probabilities calibrated on the training scores.</summary>
+    /// <exception cref="ArgumentException">A label is not 0 or 1, an option is out of range, or the custom loss is never finite.</exception>
+    /// <exception cref="OperationCanceledException">The options' token was cancelled.</exception>
+    public static LinearModel FitClassifier(TrainingData data, LinearModelOptions? options = null) => LinearTraining.Run(data, options ?? new(), isClassifier: true);
+
+    /// <summary>Reads a model that <see cref="Save"/> wrote.</summary>
+    /// <exception cref="InvalidDataException">The bytes are damaged, or from a newer release.</exception>
+    public static LinearModel Load(Stream stream) => ModelFile.Read(stream, FileKind, Read);
+
+    /// <summary>Writes the model.</summary>
+    public void Save(Stream stream) => ModelFile.Write(stream, FileKind, Write);
+
+    /// <summary>The score of a row. A feature that is NaN or infinite takes its training median.</summary>
+    /// <exception cref="ArgumentException">The row's length is not the model's number of features.</exception>
+    public float Score(ReadOnlySpan<float> row)
+    {
+        Shapes.CheckLength(row.Length, _weights.Length, nameof(row));
+        double score = _scoreAtMedians;
+        for (int j = 0; j < row.Length; j++)
+            score += float.IsFinite(row[j]) ? _weights[j] * ((double)row[j] - _medians[j]) : 0;
+        return (float)score;
+    }
+
+    /// <summary>A classifier's probability of label 1 at a score; NaN for a regression model. Under a custom loss it need not be one half at score 0.</summary>
+    public float Probability(float score) => (float)(1 / (1 + Math.Exp(-_calibrationSlope * score - _calibrationOffset)));
+
+    internal static LinearModel Read(ModelReader reader)
+    {
+        IReadOnlyList<string> names = reader.ReadFeatureNames();
+        (double[] weights, float[] medians, double[] numbers) = (reader.ReadFiniteArray<double>(names.Count), reader.ReadFiniteArray<float>(names.Count), reader.ReadArray<double>(4));
+        return new LinearModel(names, weights, medians, numbers[0], (numbers[1], numbers[2]), numbers[3]);
+    }
+
+    /// <summary>Layout: names, weights, medians; then the score at the medians, the calibration's slope and offset, and the loss.</summary>
+    internal void Write(ModelWriter writer)
+    {
+        writer.WriteStrings(FeatureNames);
+        writer.WriteArray<double>(_weights);
+        writer.WriteArray<float>(_medians);
+        writer.WriteArray<double>([_scoreAtMedians, _calibrationSlope, _calibrationOffset, TrainingLoss]);
+    }
+}

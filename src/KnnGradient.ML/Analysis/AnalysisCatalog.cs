@@ -1,0 +1,69 @@
+using KnnGradient.Analysis;
+using KnnGradient.ML;
+using KnnGradient.ML.Data;
+using KnnGradient.ML.Interop;
+
+namespace Microsoft.ML;
+
+/// <summary>Adds feature selection, projection and explanation by gradients to ML.NET's catalogs.</summary>
+public static class AnalysisCatalog
+{
+    /// <summary>Keeps the features that the label depends on.</summary>
+    /// <param name="catalog">The catalog.</param>
+    /// <param name="outputColumnName">The column of kept features to add.</param>
+    /// <param name="inputColumnName">The features: a fixed-size vector of Single.</param>
+    /// <param name="labelColumnName">The label: Single or Boolean.</param>
+    /// <param name="slotsInOutput">How many to keep, or null for all that stand above the noise.</param>
+    public static GradientFeatureSelectingEstimator SelectFeaturesBasedOnGradients(
+        this TransformsCatalog.FeatureSelectionTransforms catalog,
+        string outputColumnName = "Selected",
+        string inputColumnName = "Features",
+        string labelColumnName = "Label",
+        int? slotsInOutput = null) => catalog.SelectFeaturesBasedOnGradients(
+            new GradientFeatureSelectingEstimator.Options { OutputColumnName = outputColumnName, InputColumnName = inputColumnName, LabelColumnName = labelColumnName, SlotsInOutput = slotsInOutput });
+
+    /// <summary>Keeps the features that the label depends on.</summary>
+    public static GradientFeatureSelectingEstimator SelectFeaturesBasedOnGradients(this TransformsCatalog.FeatureSelectionTransforms catalog, GradientFeatureSelectingEstimator.Options options) =>
+        new(MLNetInternals.EnvironmentOf(catalog), options ?? throw new ArgumentNullException(nameof(options)));
+
+    /// <summary>Projects the features onto the directions along which the label changes.</summary>
+    /// <param name="catalog">The catalog.</param>
+    /// <param name="outputColumnName">The column of coordinates to add.</param>
+    /// <param name="inputColumnName">The features: a fixed-size vector of Single.</param>
+    /// <param name="labelColumnName">The label: Single or Boolean.</param>
+    /// <param name="rank">The number of directions, or null to choose it.</param>
+    public static ActiveSubspaceEstimator ProjectToActiveSubspace(
+        this TransformsCatalog catalog,
+        string outputColumnName = "Projected",
+        string inputColumnName = "Features",
+        string labelColumnName = "Label",
+        int? rank = null) => catalog.ProjectToActiveSubspace(
+            new ActiveSubspaceEstimator.Options { OutputColumnName = outputColumnName, InputColumnName = inputColumnName, LabelColumnName = labelColumnName, Rank = rank });
+
+    /// <summary>Projects the features onto the directions along which the label changes.</summary>
+    public static ActiveSubspaceEstimator ProjectToActiveSubspace(this TransformsCatalog catalog, ActiveSubspaceEstimator.Options options) =>
+        new(MLNetInternals.EnvironmentOf(catalog), options ?? throw new ArgumentNullException(nameof(options)));
+
+    /// <summary>Explains a label from the data alone: importances with slot names and ranges, active directions, and disentanglement.</summary>
+    /// <param name="catalog">The catalog.</param>
+    /// <param name="data">The rows.</param>
+    /// <param name="labelColumnName">The label or attribute: Single or Boolean.</param>
+    /// <param name="featureColumnName">The features or latents: a fixed-size vector of Single.</param>
+    /// <param name="exampleWeightColumnName">A Single column of row weights, or null.</param>
+    /// <param name="options">How gradients and ranges are estimated.</param>
+    /// <exception cref="ArgumentException">A column is missing or of the wrong type, or an option is out of range.</exception>
+    public static GradientAnalysis AnalyzeGradients(
+        this RegressionCatalog catalog,
+        IDataView data,
+        string labelColumnName = "Label",
+        string featureColumnName = "Features",
+        string? exampleWeightColumnName = null,
+        AnalysisOptions? options = null)
+    {
+        options ??= new AnalysisOptions();
+        options.Validate();
+        var columns = new TrainingColumns(featureColumnName, labelColumnName, exampleWeightColumnName);
+        FitContext context = FitContext.Read(MLNetInternals.EnvironmentOf(catalog), nameof(GradientAnalysis), data, columns, options);
+        return GradientAnalysis.Fit(context.Data, options with { Seed = context.Seed });
+    }
+}

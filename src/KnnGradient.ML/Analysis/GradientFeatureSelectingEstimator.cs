@@ -1,0 +1,71 @@
+using KnnGradient.Analysis;
+using KnnGradient.ML.Data;
+using Microsoft.ML;
+using Microsoft.ML.Runtime;
+
+namespace KnnGradient.ML;
+
+/// <summary>
+/// Keeps the features that the label's gradient shows to matter, including those whose effect is symmetric or only an
+/// interaction. By default it keeps all that stand above the noise.
+/// </summary>
+public sealed class GradientFeatureSelectingEstimator : FeatureEstimator<GradientFeatureSelectingTransformer>
+{
+    private readonly Options _options;
+
+    internal GradientFeatureSelectingEstimator(IHostEnvironment environment, Options options)
+        : base(environment, new TrainingColumns(options.InputColumnName, options.LabelColumnName, options.ExampleWeightColumnName), options) => _options = options;
+
+    private protected override RowFunction Fit(FitContext context)
+    {
+        GradientAnalysis analysis = GradientAnalysis.Fit(context.Data, _options with { Seed = context.Seed });
+        IEnumerable<FeatureImportance> ranked = analysis.Importances.OrderByDescending(feature => feature.Share);
+        double passed = 0;
+        IEnumerable<int> slots = _options switch
+        {
+            { SlotsInOutput: { } count } => ranked.Take(count).Select(feature => feature.Slot),
+            { ImportanceShare: { } share } => ranked.TakeWhile(feature => feature.Share > 0 && (passed += feature.Share) - feature.Share < share).Select(feature => feature.Slot),
+            _ => analysis.FindRelevantFeatures(),
+        };
+        var function = new SelectionFunction(_options.OutputColumnName, analysis.Importances, [.. slots.Order()]);
+        if (function.Slots.Length == 0)
+            context.Log.Warning($"Found nothing: no feature changes the label by more than the noise, so '{_options.OutputColumnName}' holds a single 0.");
+        return function;
+    }
+
+    private protected override IEnumerable<OutputColumn> DeclareOutputs(SchemaShape.Column label) => [OutputColumn.Vector(_options.OutputColumnName, [""])];
+
+    /// <summary>The columns, the rule for selecting, and how gradients are estimated.</summary>
+    public sealed record Options : AnalysisOptions
+    {
+        /// <summary>Creates the defaults. Selection does not use bootstrap ranges, so they are off until <see cref="AnalysisOptions.NumberOfBootstraps"/> is set.</summary>
+        public Options() => NumberOfBootstraps = 0;
+
+        /// <summary>The column of kept features to add.</summary>
+        public string OutputColumnName { get; init; } = "Selected";
+
+        /// <summary>The features: a fixed-size vector of Single.</summary>
+        public string InputColumnName { get; init; } = "Features";
+
+        /// <summary>The label: Single or Boolean.</summary>
+        public string LabelColumnName { get; init; } = "Label";
+
+        /// <summary>A Single column of row weights, or null.</summary>
+        public string? ExampleWeightColumnName { get; init; }
+
+        /// <summary>Keeps this many of the most important features; or null.</summary>
+        public int? SlotsInOutput { get; init; }
+
+        /// <summary>Keeps the fewest features that make up this share of the importance, above 0 and up to 1; or null.</summary>
+        public double? ImportanceShare { get; init; }
+
+        internal override void Validate()
+        {
+            base.Validate();
+            ArgumentException.ThrowIfNullOrEmpty(OutputColumnName);
+            Require(SlotsInOutput is null or > 0, nameof(SlotsInOutput), SlotsInOutput, "at least 1, or null");
+            Require(ImportanceShare is null or (> 0 and <= 1), nameof(ImportanceShare), ImportanceShare, "above 0 and at most 1, or null");
+            Require(SlotsInOutput is null || ImportanceShare is null, nameof(ImportanceShare), ImportanceShare, "null when SlotsInOutput is given");
+        }
+    }
+}
