@@ -1,1 +1,17 @@
-return 2;
+using System.Runtime.InteropServices;
+using KnnGradient.Cli;
+using KnnGradient.Cli.Commands;
+using KnnGradient.Cli.Output;
+
+// Results reach their files only by a rename, so an interrupt can end the process at once.
+using PosixSignalRegistration interrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, _ => Stop(130));
+using PosixSignalRegistration terminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, _ => Stop(143));
+return Tool.Run(args, new Streams(new BufferedStream(Console.OpenStandardOutput(), 1 << 16), Console.Error, !Console.IsErrorRedirected));
+
+static void Stop(int exitCode)
+{
+    const string ShowCursor = "\e[?25h\n";
+    OutputFile.AbandonAll();
+    Console.Error.WriteLine($"{(Console.IsErrorRedirected ? "" : ShowCursor)}Stopped. No file was changed.");
+    Environment.Exit(exitCode);
+}

@@ -1,0 +1,48 @@
+using System.Globalization;
+using KnnGradient.Cli.Tables;
+using static KnnGradient.Cli.InputException;
+
+namespace KnnGradient.Cli.Models;
+
+internal enum LearningTask
+{
+    Regression,
+    Binary,
+    Multiclass,
+}
+
+/// <summary>A label as something to learn.</summary>
+/// <param name="Name">The label's column.</param>
+/// <param name="Task">The task.</param>
+/// <param name="Values">Per row, the number or the position in <paramref name="Classes"/>; NaN if missing.</param>
+/// <param name="Classes">The classes as the file writes them, ascending, so the second of two is the positive one; none for regression.</param>
+internal sealed record Target(string Name, LearningTask Task, double[] Values, string[] Classes)
+{
+    private const int MostClasses = 1000;
+
+    /// <summary>Two distinct values make a binary task, other text a multiclass one, and other numbers a regression, unless <paramref name="task"/> says otherwise.</summary>
+    public static Target Of(Column label, LearningTask? task)
+    {
+        bool isText = label.Kind == ColumnKind.Text;
+        double[] distinct = [.. label.Present.Distinct().Take(isText || task > LearningTask.Regression ? MostClasses + 1 : 3)];
+        task ??= distinct.Length == 2 ? LearningTask.Binary : isText ? LearningTask.Multiclass : LearningTask.Regression;
+        if (task == LearningTask.Regression && !isText)
+            return new Target(label.Name, LearningTask.Regression, label.Values, []);
+
+        string fault = distinct.Length < 2 ? "has only one class. Classification needs rows of at least two"
+            : distinct.Length > MostClasses ? $"has more than {MostClasses} classes. Check that it is the right column"
+            : distinct.Length == 2 || task == LearningTask.Multiclass ? ""
+            : task == LearningTask.Binary ? $"has {distinct.Length} classes, not 2. Pass --task multiclass"
+            : $"is text with {distinct.Length} classes, but a number or a two-class label is needed here. 'train' and 'explain' take it as multiclass";
+        if (fault != "")
+            throw new InputException($"The label {Quote(label.Name)} {fault}.");
+
+        string Spell(double value) => isText ? label.Levels[(int)value] : (value == 0 ? label.Spellings.No : value == 1 ? label.Spellings.Yes : null) ?? value.ToString(CultureInfo.InvariantCulture);
+        double[] ordered = [.. isText ? distinct.OrderBy(Spell, StringComparer.OrdinalIgnoreCase).ThenBy(Spell, StringComparer.Ordinal) : distinct.Order()];
+        Dictionary<double, int> positions = ordered.Index().ToDictionary(level => level.Item, level => level.Index);
+        return new Target(label.Name, task.Value, Array.ConvertAll(label.Values, value => double.IsNaN(value) ? value : positions[value]), Array.ConvertAll(ordered, Spell));
+    }
+
+    /// <summary>1 where the row is of a class and 0 where it is not.</summary>
+    public double[] Indicator(int position) => Array.ConvertAll(Values, value => double.IsNaN(value) ? value : value == position ? 1 : 0);
+}

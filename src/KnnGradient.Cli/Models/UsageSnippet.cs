@@ -1,0 +1,79 @@
+using System.Text;
+using System.Text.Json;
+using Microsoft.ML;
+using Microsoft.ML.Data;
+
+namespace KnnGradient.Cli.Models;
+
+/// <summary>Writes the C# program that loads a saved model and scores one row.</summary>
+internal static class UsageSnippet
+{
+    /// <param name="modelPath">Where the model is.</param>
+    /// <param name="input">The raw columns.</param>
+    /// <param name="task">The task.</param>
+    public static string For(string modelPath, IDataView input, LearningTask task)
+    {
+        const int ShownValues = 8;
+        var taken = new HashSet<string> { "Input", "Equals", "ToString", "GetType", "GetHashCode" };
+        var columns = input.Schema.Select(column => (Column: column, Field: Identifier(column.Name, taken))).ToList();
+        string values = string.Join(", ", columns.Take(ShownValues).Select(own => $"{own.Field} = {FirstValue(input, own.Column)}"));
+        (string outputs, string shown) = task switch
+        {
+            LearningTask.Regression => ("public float Score;", "Score"),
+            LearningTask.Binary => ("public float Score, Probability; public bool PredictedLabel; public string PredictedClass = \"\";", "Probability"),
+            _ => ("public float[] Score = []; public string PredictedLabel = \"\";", "PredictedLabel"),
+        };
+
+        var code = new StringBuilder($$"""
+            using System;
+            using Microsoft.ML;
+            using Microsoft.ML.Data;
+
+            var ml = new MLContext();
+            var model = ml.Model.Load({{Literal(Path.GetFullPath(modelPath))}}, out _);
+            var engine = ml.Model.CreatePredictionEngine<Input, Output>(model);
+            Console.WriteLine(engine.Predict(new Input { {{values}} }).{{shown}});
+
+            public class Output { {{outputs}} }
+
+            public class Input
+            {
+
+            """);
+
+        // A field that is not set counts as missing.
+        foreach (var (column, field) in columns)
+        {
+            string declaration = column.Type switch
+            {
+                TextDataViewType => $"string {field} = \"\"",
+                DateTimeDataViewType => $"DateTime {field}",
+                _ => column.Type.RawType == typeof(double) ? $"double {field} = double.NaN" : $"float {field} = float.NaN",
+            };
+            code.Append("    [ColumnName(").Append(Literal(column.Name)).Append(")] public ").Append(declaration).AppendLine(";");
+        }
+
+        return code.Append('}').ToString();
+    }
+
+    // JSON's escapes are all valid in C#, and the serialiser escapes everything that could end a line.
+    private static string Literal(string text) => JsonSerializer.Serialize(text);
+
+    // Starting with a capital keeps it clear of C#'s keywords.
+    private static string Identifier(string name, HashSet<string> taken)
+    {
+        string letters = string.Concat(name.Take(40).Select(c => char.IsAsciiLetterOrDigit(c) ? c : '_'));
+        string stem = char.IsAsciiLetter(letters[0]) ? char.ToUpperInvariant(letters[0]) + letters[1..] : "Column" + letters, identifier = stem;
+        for (int suffix = 2; !taken.Add(identifier); suffix++)
+            identifier = $"{stem}_{suffix}";
+        return identifier;
+    }
+
+    private static string FirstValue(IDataView input, DataViewSchema.Column column) => column.Type switch
+    {
+        TextDataViewType => Literal(input.GetColumn<string>(column).First()),
+        DateTimeDataViewType => $"DateTime.Parse(\"{input.GetColumn<DateTime>(column).First():s}\")",
+        _ when column.Type.RawType == typeof(double) => input.GetColumn<double>(column).First() is var wide && double.IsNaN(wide) ? "double.NaN" : $"{wide}d",
+        _ => input.GetColumn<float>(column).First() is var value && float.IsNaN(value) ? "float.NaN" : $"{value}f",
+    };
+}

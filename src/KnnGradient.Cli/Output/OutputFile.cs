@@ -1,0 +1,70 @@
+using System.Collections.Concurrent;
+
+namespace KnnGradient.Cli.Output;
+
+/// <summary>
+/// A result's destination. A file is written beside its final name and renamed on <see cref="Commit"/>, so a failure
+/// never damages an earlier one. Opening it first finds a bad path before any long work.
+/// </summary>
+internal sealed class OutputFile : IDisposable
+{
+    private static readonly ConcurrentDictionary<string, bool> Unfinished = new();
+
+    private readonly string? _path, _temporary;
+    private readonly bool _ownsStream;
+
+    /// <summary>Wraps standard output.</summary>
+    public OutputFile(Stream stream) => Stream = stream;
+
+    /// <param name="path">The file to write.</param>
+    /// <param name="others">The command's other files, none of which it may replace.</param>
+    public OutputFile(string path, params string?[] others)
+    {
+        _ownsStream = true;
+        if (Path.GetFullPath(path).StartsWith("/dev/", StringComparison.Ordinal) && File.Exists(path) && !path.StartsWith("/dev/shm/", StringComparison.Ordinal))
+        {
+            Stream = new FileStream(path, FileMode.Open, FileAccess.Write, FileShare.ReadWrite);
+            return;
+        }
+
+        _path = Resolve(path);
+        if (others.OfType<string>().Any(other => Resolve(other) == _path))
+            throw new InputException($"{path} is also one of this command's other files, and would be overwritten. Choose another name.", isUsage: true);
+        if (Directory.Exists(_path) || !Directory.Exists(Path.GetDirectoryName(_path)))
+            throw new InputException($"{path} cannot be written: {(Directory.Exists(_path) ? "it is a folder. Name a file" : "its folder does not exist. Create it first")}.");
+        _temporary = Path.Combine(Path.GetDirectoryName(_path)!, $".{Guid.NewGuid():N}.tmp");
+        Unfinished[_temporary] = true;
+        Stream = new FileStream(_temporary, FileMode.CreateNew, FileAccess.ReadWrite, FileShare.Delete, 1 << 16);
+    }
+
+    public Stream Stream { get; }
+
+    /// <summary>Deletes every temporary file, as the process is being stopped.</summary>
+    public static void AbandonAll()
+    {
+        foreach (string temporary in Unfinished.Keys)
+            File.Delete(temporary);
+    }
+
+    public void Commit()
+    {
+        Stream.Flush();
+        if (_temporary is null)
+            return;
+        ((FileStream)Stream).Flush(flushToDisk: true);
+        Stream.Dispose();
+        if (!OperatingSystem.IsWindows() && File.Exists(_path))
+            File.SetUnixFileMode(_temporary, File.GetUnixFileMode(_path));
+        File.Move(_temporary, _path!, overwrite: true);
+    }
+
+    public void Dispose()
+    {
+        if (_temporary is not null && Unfinished.TryRemove(_temporary, out _))
+            File.Delete(_temporary);
+        if (_ownsStream)
+            Stream.Dispose();
+    }
+
+    private static string Resolve(string path) => (File.Exists(path) ? File.ResolveLinkTarget(Path.GetFullPath(path), returnFinalTarget: true)?.FullName : null) ?? Path.GetFullPath(path);
+}

@@ -1,0 +1,69 @@
+namespace KnnGradient.Cli.Tables;
+
+/// <summary>A cell and where it stands, for messages.</summary>
+internal sealed record Sighting(int Line, string Text);
+
+/// <summary>Evidence on which of two ways of writing a column uses: decimal point or comma, day or month first.</summary>
+internal sealed class Convention
+{
+    /// <summary>The number of cells that either way can read.</summary>
+    public long Count { get; private set; }
+
+    /// <summary>The first cell that only the first way can read.</summary>
+    public Sighting? OnlyFirst { get; private set; }
+
+    public Sighting? OnlySecond { get; private set; }
+
+    /// <summary>The first cell that the two ways read differently.</summary>
+    public Sighting? Ambiguous { get; private set; }
+
+    /// <summary>Notes a cell's two readings, null where a way fails. Returns whether either succeeded.</summary>
+    public bool Add(double? first, double? second, int line, ReadOnlySpan<char> cell)
+    {
+        if (first is null && second is null)
+            return false;
+        Count++;
+        if (second is null)
+            OnlyFirst ??= new Sighting(line, cell.ToString());
+        else if (first is null)
+            OnlySecond ??= new Sighting(line, cell.ToString());
+        else if (first != second)
+            Ambiguous ??= new Sighting(line, cell.ToString());
+        return true;
+    }
+}
+
+/// <summary>What one pass over the file shows about a column, in constant memory.</summary>
+internal sealed class ColumnSurvey
+{
+    public Convention Numbers { get; } = new();
+
+    public Convention Dates { get; } = new();
+
+    public long Booleans { get; private set; }
+
+    public long Words { get; private set; }
+
+    public bool IsEmpty => Numbers.Count + Dates.Count + Booleans + Words == 0;
+
+    public void Add(ReadOnlySpan<char> cell, int line)
+    {
+        // Only three decimals could also be a group of thousands.
+        if (NumberText.TryParsePlain(cell, out double plain, out int decimals) && (decimals != 3 || Numbers.OnlyFirst is not null))
+        {
+            Numbers.Add(plain, decimals < 0 ? plain : null, line, cell);
+            return;
+        }
+
+        if (CellText.IsMissingNumber(cell) || CellText.IsInfinite(cell) || Numbers.Add(Number(cell, DecimalMark.Point), Number(cell, DecimalMark.Comma), line, cell))
+            return;
+        if (CellText.TryParseBoolean(cell, out _))
+            Booleans++;
+        else if (Words > 100 + Dates.Count || !Dates.Add(Date(cell, DateOrder.Dmy), Date(cell, DateOrder.Mdy), line, cell))
+            Words++;
+    }
+
+    private static double? Number(ReadOnlySpan<char> cell, DecimalMark mark) => NumberText.TryParse(cell, mark, out double value) ? value : null;
+
+    private static double? Date(ReadOnlySpan<char> cell, DateOrder order) => CellText.TryParseDate(cell, order, out double days) ? days : null;
+}

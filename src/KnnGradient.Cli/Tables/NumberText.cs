@@ -1,0 +1,99 @@
+using System.Globalization;
+using System.Runtime.CompilerServices;
+
+namespace KnnGradient.Cli.Tables;
+
+/// <summary>Reads numbers as people and spreadsheets write them, the same way whatever the machine's locale.</summary>
+internal static class NumberText
+{
+    private const int LongestNumber = 400;
+    private const string Currencies = "$€£¥₹ \u00A0\u202F";
+
+    private static readonly double[] PowersOfTen = [.. Enumerable.Range(0, 16).Select(power => Math.Pow(10, power))];
+
+    /// <summary>The common case: digits with an optional minus and one point, few enough for a single division to be exact.</summary>
+    /// <param name="cell">The text.</param>
+    /// <param name="value">Its value with a decimal point.</param>
+    /// <param name="decimals">The number of digits after the point; -1 if there is no point.</param>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static bool TryParsePlain(ReadOnlySpan<char> cell, out double value, out int decimals)
+    {
+        bool isNegative = cell.Length > 0 && cell[0] == '-';
+        (long digits, int count, int point) = (0, 0, -1);
+        (value, decimals) = (0, -1);
+        for (int i = isNegative ? 1 : 0; i < cell.Length; i++)
+        {
+            if (char.IsAsciiDigit(cell[i]) && ++count < PowersOfTen.Length)
+                digits = digits * 10 + (cell[i] - '0');
+            else if (cell[i] == '.' && point < 0)
+                point = count;
+            else
+                return false;
+        }
+
+        decimals = point < 0 ? -1 : count - point;
+        value = (isNegative ? -digits : digits) / PowersOfTen[Math.Max(decimals, 0)];
+        return count > 0;
+    }
+
+    /// <summary>Also takes an exponent, thousands separators, a currency sign, a percent sign and an accountant's brackets.</summary>
+    public static bool TryParse(ReadOnlySpan<char> cell, DecimalMark mark, out double value)
+    {
+        if (TryParsePlain(cell, out value, out int decimals) && (mark == DecimalMark.Point || decimals < 0))
+            return true;
+        if (cell.Length > LongestNumber || !cell.ContainsAnyInRange('0', '9'))
+            return false;
+
+        double factor = 1;
+        cell = cell.Trim(Currencies);
+        if (cell[0] == '(' && cell[^1] == ')')
+        {
+            factor = -1;
+            cell = cell[1..^1];
+        }
+        else if (cell[0] is '-' or '−' or '–' or '+')
+        {
+            factor = cell[0] == '+' ? 1 : -1;
+            cell = cell[1..];
+        }
+
+        bool isPercent = cell[^1] == '%';
+        cell = (isPercent ? cell[..^1] : cell).Trim(Currencies);
+        int wholeLength = cell.IndexOfAny(mark == DecimalMark.Point ? '.' : ',', 'e', 'E') is var end and >= 0 ? end : cell.Length;
+        if (!IsGroupedProperly(cell[..wholeLength], mark == DecimalMark.Point ? ',' : '.') || cell[wholeLength..].Contains(mark == DecimalMark.Point ? ',' : '.'))
+            return false;
+
+        Span<char> plain = stackalloc char[cell.Length];
+        int length = 0;
+        for (int i = 0; i < cell.Length; i++)
+        {
+            if (i >= wholeLength || char.IsAsciiDigit(cell[i]))
+                plain[length++] = cell[i] switch { ',' => '.', '−' => '-', char other => other };
+        }
+
+        bool isNumber = double.TryParse(plain[..length], NumberStyles.AllowDecimalPoint | NumberStyles.AllowExponent, CultureInfo.InvariantCulture, out value);
+        value = factor * value / (isPercent ? 100 : 1);
+        return isNumber;
+    }
+
+    // Digits alone; or groups of three (or of two, as in India, before the last) after a first that does not start with 0.
+    private static bool IsGroupedProperly(ReadOnlySpan<char> whole, char grouping)
+    {
+        int groups = 0, run = 0;
+        foreach (char c in whole)
+        {
+            if (char.IsAsciiDigit(c))
+            {
+                run++;
+                continue;
+            }
+
+            bool isSeparator = c == grouping || c is ' ' or '\u00A0' or '\u202F' or '\u2009' or '\'' or '’';
+            if (!isSeparator || run > 3 || run < (groups == 0 ? 1 : c == ',' ? 2 : 3) || whole[0] == '0')
+                return false;
+            (groups, run) = (groups + 1, 0);
+        }
+
+        return groups == 0 || run == 3;
+    }
+}

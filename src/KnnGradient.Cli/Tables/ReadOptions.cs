@@ -1,0 +1,32 @@
+namespace KnnGradient.Cli.Tables;
+
+/// <summary>The mark between a number's whole and fractional parts.</summary>
+internal enum DecimalMark
+{
+    Point,
+    Comma,
+}
+
+/// <summary>The order of a date written like 01/02/2024.</summary>
+internal enum DateOrder
+{
+    Dmy,
+    Mdy,
+}
+
+/// <summary>The flags that settle what a file leaves open. Null means "work it out".</summary>
+internal sealed record ReadOptions
+{
+    public string? Encoding { get; init; }
+
+    public char? Separator { get; init; }
+
+    public DecimalMark? Decimal { get; init; }
+
+    public DateOrder? Dates { get; init; }
+
+    public string[] Ignored { get; init; } = [];
+
+    /// <summary>Columns to read as categories, whatever they hold.</summary>
+    public string[] Text { get; init; } = [];
+}

@@ -1,0 +1,93 @@
+using System.Buffers;
+using nietras.SeparatedValues;
+
+namespace KnnGradient.Cli.Tables;
+
+/// <summary>The rows of a table as trimmed, unquoted cells. Rows with nothing in them are passed over.</summary>
+internal sealed class RowReader : IDisposable
+{
+    private static readonly SearchValues<char> Padding = SearchValues.Create(" \t\r\n\u00A0\u202F\u2009\u200B\uFEFF\u001A");
+
+    private readonly SepReader _reader;
+    private readonly string _path;
+    private readonly bool _hasQuotes;
+
+    /// <param name="text">The text, which this reader then owns.</param>
+    /// <param name="path">The file's name, for messages.</param>
+    /// <param name="separator">What parts the cells.</param>
+    /// <param name="hasQuotes">False if quotation marks are ordinary characters, such as inch marks.</param>
+    public RowReader(TextReader text, string path, char separator, bool hasQuotes)
+    {
+        (_path, _hasQuotes) = (path, hasQuotes);
+        _reader = Guard(() => Sep.New(separator).Reader(options => options with { HasHeader = false, DisableColCountCheck = true, DisableQuotesParsing = !hasQuotes }).From(text));
+    }
+
+    /// <summary>The line on which the current row starts, from 1.</summary>
+    public int Line => _reader.Current.LineNumberFrom;
+
+    public int Count => _reader.Current.ColCount;
+
+    /// <summary>The number of cells up to the last that is not empty.</summary>
+    public int UsedCount
+    {
+        get
+        {
+            int count = Count;
+            while (count > 0 && this[count - 1].IsEmpty)
+                count--;
+            return count;
+        }
+    }
+
+    public ReadOnlySpan<char> this[int column]
+    {
+        get
+        {
+            ReadOnlySpan<char> cell = Trim(_reader.Current[column].Span);
+            return _hasQuotes && cell.Contains('"') ? Unquote(cell) : cell;
+        }
+    }
+
+    public bool Read()
+    {
+        while (Guard(_reader.MoveNext))
+        {
+            if (UsedCount > 0)
+                return true;
+        }
+
+        return false;
+    }
+
+    public void Dispose() => _reader.Dispose();
+
+    private static ReadOnlySpan<char> Trim(ReadOnlySpan<char> cell) => cell.IsEmpty || (cell[0] is > ' ' and < '\u007F' && cell[^1] is > ' ' and < '\u007F') ? cell
+        : cell.IndexOfAnyExcept(Padding) is var first and >= 0 ? cell[first..(cell.LastIndexOfAnyExcept(Padding) + 1)] : [];
+
+    private ReadOnlySpan<char> Unquote(ReadOnlySpan<char> cell)
+    {
+        bool isQuoted = cell.Length >= 2 && cell[0] == '"' && cell[^1] == '"';
+        string inside = (isQuoted ? cell[1..^1] : cell).ToString();
+
+        // A stray mark makes the parser swallow separators and lines up to the next one.
+        if ((isQuoted ? inside.Replace("\"\"", "") : inside) is var rest && rest.Contains('"') && (rest.AsSpan().Count('"') % 2 == 1 || rest.AsSpan().ContainsAny('\r', '\n')))
+            throw new InputException($"{_path}, line {Line}: a quotation mark is not closed. Put the cell in quotes and double each mark inside it.");
+        return Trim((isQuoted ? inside.Replace("\"\"", "\"") : inside).ReplaceLineEndings("\n"));
+    }
+
+    private T Guard<T>(Func<T> read)
+    {
+        try
+        {
+            return read();
+        }
+        catch (NotSupportedException)
+        {
+            throw new InputException($"{_path} has a row of more than 16 million characters. Check that it is a table, and look for a quotation mark that is not closed.");
+        }
+        catch (InvalidDataException)
+        {
+            throw new InputException($"{_path} is damaged or cut short, and cannot be decompressed. Fetch or compress it again.");
+        }
+    }
+}

@@ -1,0 +1,112 @@
+using System.IO.Compression;
+using System.Text;
+
+namespace KnnGradient.Cli.Tables;
+
+/// <summary>A file's text, which can be read more than once. It undoes gzip and works out the encoding.</summary>
+internal sealed class TextSource : IDisposable
+{
+    private static readonly Encoding Windows1252 = CodePagesEncodingProvider.Instance.GetEncoding(1252)!;
+
+    private readonly FileStream _file;
+    private readonly Encoding _encoding;
+    private readonly bool _isCompressed;
+
+    public TextSource(string path, string? encodingName)
+    {
+        Path = path;
+        _file = Seekable(OpenFile(path));
+        try
+        {
+            _isCompressed = Start().StartsWith<byte>([0x1F, 0x8B]);
+            ReadOnlySpan<byte> start = Start();
+            if (start.StartsWith("PK\x03\x04"u8) || start.StartsWith<byte>([0xD0, 0xCF, 0x11, 0xE0]))
+                throw new InputException($"{path} is a workbook or an archive, not a text table. Save the sheet as CSV.");
+            _encoding = encodingName is null ? Detect(start) : Named(encodingName);
+        }
+        catch
+        {
+            _file.Dispose();
+            throw;
+        }
+    }
+
+    public string Path { get; }
+
+    public static FileStream OpenFile(string path) => File.Exists(path)
+        ? new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite)
+        : throw new InputException(Directory.Exists(path) ? $"{path} is a folder. Name a file." : $"{path} does not exist. Check the path.");
+
+    /// <summary>Starts from the top. A byte-order mark overrides the encoding. Only the latest reader may be used.</summary>
+    public TextReader Open() => new StreamReader(OpenBytes(), _encoding, detectEncodingFromByteOrderMarks: true, 1 << 16, leaveOpen: !_isCompressed);
+
+    public void Dispose() => _file.Dispose();
+
+    // A pipe can be read only once, so it is copied to a temporary file.
+    private static FileStream Seekable(FileStream file)
+    {
+        if (file.CanSeek)
+            return file;
+        using (file)
+        {
+            var copy = new FileStream(System.IO.Path.GetTempFileName(), FileMode.Open, FileAccess.ReadWrite, FileShare.None, 1 << 16, FileOptions.DeleteOnClose);
+            file.CopyTo(copy);
+            return copy;
+        }
+    }
+
+    // UTF-16 without a mark shows as a zero in every other byte.
+    private static Encoding Detect(ReadOnlySpan<byte> start)
+    {
+        int even = 0, odd = 0;
+        for (int i = 0; i + 1 < start.Length; i += 2)
+            (even, odd) = (even + (start[i] == 0 ? 1 : 0), odd + (start[i + 1] == 0 ? 1 : 0));
+        return odd > start.Length / 8 ? Encoding.Unicode
+            : even > start.Length / 8 ? Encoding.BigEndianUnicode
+            : Encoding.GetEncoding("utf-8", EncoderFallback.ReplacementFallback, new LegacyFallback());
+    }
+
+    private static Encoding Named(string name) => CodePagesEncodingProvider.Instance.GetEncoding(name)
+        ?? Encoding.GetEncodings().FirstOrDefault(known => known.Name.Equals(name, StringComparison.OrdinalIgnoreCase))?.GetEncoding()
+        ?? throw new InputException($"--encoding {name} is not known. Try a name such as utf-8, windows-1250 or shift_jis.", isUsage: true);
+
+    private Stream OpenBytes()
+    {
+        _file.Position = 0;
+        return _isCompressed ? new GZipStream(_file, CompressionMode.Decompress, leaveOpen: true) : _file;
+    }
+
+    private ReadOnlySpan<byte> Start()
+    {
+        var start = new byte[512];
+        Stream bytes = OpenBytes();
+        using (_isCompressed ? bytes : null)
+            return start.AsSpan(0, bytes.ReadAtLeast(start, start.Length, throwOnEndOfStream: false));
+    }
+
+    /// <summary>Reads bytes that are not UTF-8 as Windows-1252, whose accented letters almost never form valid UTF-8.</summary>
+    private sealed class LegacyFallback : DecoderFallback
+    {
+        public override int MaxCharCount => 4;
+
+        public override DecoderFallbackBuffer CreateFallbackBuffer() => new Buffer();
+
+        private sealed class Buffer : DecoderFallbackBuffer
+        {
+            private string _text = "";
+            private int _next;
+
+            public override int Remaining => _text.Length - _next;
+
+            public override bool Fallback(byte[] bytesUnknown, int index)
+            {
+                (_text, _next) = (Windows1252.GetString(bytesUnknown), 0);
+                return true;
+            }
+
+            public override char GetNextChar() => Remaining > 0 ? _text[_next++] : '\0';
+
+            public override bool MovePrevious() => _next > 0 && _next-- > 0;
+        }
+    }
+}
