@@ -42,7 +42,7 @@ internal sealed partial record Layout(char Separator, bool HasQuotes, int Header
         }
         catch (InvalidDataException)
         {
-            throw new InputException($"{source.Path} is damaged or cut short, and cannot be decompressed. Fetch or compress it again.");
+            throw TextSource.Damaged(source.Path);
         }
     }
 

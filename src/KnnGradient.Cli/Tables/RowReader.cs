@@ -22,8 +22,8 @@ internal sealed class RowReader : IDisposable
         _reader = Guard(() => Sep.New(separator).Reader(options => options with { HasHeader = false, DisableColCountCheck = true, DisableQuotesParsing = !hasQuotes }).From(text));
     }
 
-    /// <summary>The line on which the current row starts, from 1.</summary>
-    public int Line => _reader.Current.LineNumberFrom;
+    /// <summary>The line on which the current row starts, from 1. The parser reads its first row ahead, and misnumbers it.</summary>
+    public int Line => _reader.Current.RowIndex == 0 ? 1 : _reader.Current.LineNumberFrom;
 
     public int Count => _reader.Current.ColCount;
 
@@ -87,7 +87,7 @@ internal sealed class RowReader : IDisposable
         }
         catch (InvalidDataException)
         {
-            throw new InputException($"{_path} is damaged or cut short, and cannot be decompressed. Fetch or compress it again.");
+            throw TextSource.Damaged(_path);
         }
     }
 }

@@ -24,14 +24,18 @@ internal sealed class TextSource : IDisposable
                 throw new InputException($"{path} is a workbook or an archive, not a text table. Save the sheet as CSV.");
             _encoding = encodingName is null ? Detect(start) : Named(encodingName);
         }
-        catch
+        catch (Exception exception)
         {
             _file.Dispose();
+            if (exception is InvalidDataException)
+                throw Damaged(path);
             throw;
         }
     }
 
     public string Path { get; }
+
+    public static InputException Damaged(string path) => new($"{path} is damaged or cut short, and cannot be decompressed. Fetch or compress it again.");
 
     public static FileStream OpenFile(string path) => File.Exists(path)
         ? new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite)

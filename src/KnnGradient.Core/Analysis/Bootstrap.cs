@@ -34,7 +34,9 @@ internal sealed record Bootstrap(GradientSample[] Samples, double Scale)
     /// <summary>The 95% range of a non-negative estimate, from the refits' values of it.</summary>
     public RangedValue Range(double estimate, IEnumerable<double> refitted)
     {
-        double reach = Reach(refitted.Select(value => value - estimate));
+        // Their spread is taken around their own mean, since fewer rows also mean more shrinkage.
+        double[] values = [.. refitted];
+        double centre = values.Length > 1 ? values.Average() : estimate, reach = Reach(values.Select(value => value - centre));
         return new RangedValue(estimate, Math.Max(0, estimate - reach), estimate + reach);
     }
 

@@ -14,7 +14,7 @@ public readonly record struct RangedValue(double Value, double Low, double High)
 /// <param name="Importance">The root-mean-square change in the label per standard deviation of the feature, so features in any units compare.</param>
 /// <param name="Share">Its part of the summed importances.</param>
 /// <param name="MeanGradient">The mean change in the label per unit of the feature. It is near 0 for an effect that rises in some places and falls in others.</param>
-/// <param name="PositiveShare">Of the rows where the gradient is not 0, the part where it is positive; NaN if there are none.</param>
+/// <param name="PositiveShare">The part of the summed absolute gradient that is positive: 1 if the feature only raises the label, 0 if it only lowers it, NaN if it does neither.</param>
 public sealed record FeatureImportance(int Slot, string Name, RangedValue Importance, double Share, double MeanGradient, double PositiveShare)
 {
     internal static FeatureImportance Read(ModelReader reader, int slot) =>

@@ -24,7 +24,7 @@ public sealed class GradientAnalysis
 
         int width = data.FeatureCount;
         double[] sizes = _sample.RootMeanSquares(width), means = _sample.Mean(width, slope => slope);
-        double[] rising = _sample.Mean(width, slope => slope > 0 ? 1 : 0), sloped = _sample.Mean(width, slope => slope != 0 ? 1 : 0);
+        double[] rising = _sample.Mean(width, slope => Math.Max(slope, 0)), sloped = _sample.Mean(width, Math.Abs);
         double[][] refitted = Array.ConvertAll(_bootstrap.Samples, sample => sample.RootMeanSquares(width));
         double total = sizes.Sum();
         Importances = [.. data.FeatureNames.Select((name, j) => new FeatureImportance(

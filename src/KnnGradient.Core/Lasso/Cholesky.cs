@@ -24,6 +24,16 @@ internal sealed class Cholesky
         Buffers.Reserve(ref _inverseDiagonal, capacity);
     }
 
+    /// <summary>Makes room for more rows, keeping those present.</summary>
+    public void Grow(int capacity)
+    {
+        var rows = new double[capacity * capacity];
+        for (int i = 0; i < Size; i++)
+            Array.Copy(_rows, i * _stride, rows, i * capacity, i + 1);
+        (_rows, _stride) = (rows, capacity);
+        Array.Resize(ref _inverseDiagonal, capacity);
+    }
+
     /// <summary>Factors the leading block of a row-major matrix, with <paramref name="ridge"/> added to its diagonal from <paramref name="firstPenalized"/> on.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Factor(ReadOnlySpan<double> matrix, int size, int stride, double ridge = 0, int firstPenalized = 0)

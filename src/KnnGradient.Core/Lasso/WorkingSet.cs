@@ -177,6 +177,7 @@ internal sealed class WorkingSet
         Array.Copy(_support, position + 1, _support, position, _factor.Size - position);
     }
 
+    // All state is kept, so that a result cannot depend on how large an earlier problem was.
     private void Grow(int count)
     {
         if (count <= _capacity)
@@ -191,7 +192,8 @@ internal sealed class WorkingSet
         Array.Resize(ref _correlations, capacity);
         Array.Resize(ref _targetProducts, capacity);
         Array.Resize(ref _inverseNorms, capacity);
-        (_support, _step) = (new int[capacity], new double[capacity]);
-        _factor.Reset(capacity);
+        Array.Resize(ref _support, capacity);
+        Array.Resize(ref _step, capacity);
+        _factor.Grow(capacity);
     }
 }

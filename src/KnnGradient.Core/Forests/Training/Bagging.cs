@@ -3,7 +3,7 @@ using KnnGradient.Forests.Trees;
 
 namespace KnnGradient.Forests.Training;
 
-/// <summary>Grows trees on random draws of each fold's rows, and averages them.</summary>
+/// <summary>Grows trees on random draws of each fold's rows, and averages them. A row's weight is its chance of being drawn.</summary>
 internal sealed class Bagging
 {
     private readonly Problem _problem;
@@ -16,18 +16,19 @@ internal sealed class Bagging
     {
         (_problem, _folds, _treesPerFold) = (problem, folds, plan.TreesPerFold);
         (_trees, _bags) = (new GrownTree[folds.Length * _treesPerFold], new BitArray[folds.Length * _treesPerFold]);
-        workers.For(_trees.Length, () => (Grower: new TreeGrower(problem.RowCount, problem.Outputs), Copies: new byte[problem.RowCount]), (tree, scratch) =>
+        double[]?[] cumulative = Array.ConvertAll(folds, fold => problem.Data.Weights is null ? null : CumulativeWeights(fold));
+        workers.For(_trees.Length, () => (Grower: new TreeGrower(problem.RowCount, problem.Outputs), Copies: new int[problem.RowCount]), (tree, scratch) =>
         {
             Fold fold = folds[tree / _treesPerFold];
             SeededRandom random = problem.Random(Problem.Stage.Bagging, plan.Stream, tree);
             BitArray bag = _bags[tree] = new BitArray(problem.RowCount);
             for (int draws = Math.Max(1, (int)Math.Round(plan.DrawsPerRow * fold.TrainingRows.Length)); draws > 0; draws--)
-                scratch.Copies[fold.TrainingRows[random.Next(fold.TrainingRows.Length)]]++;
+                scratch.Copies[fold.TrainingRows[cumulative[tree / _treesPerFold] is { } own ? Draw(own, random) : random.Next(fold.TrainingRows.Length)]]++;
             foreach (int row in fold.TrainingRows)
             {
                 if (scratch.Copies[row] == 0)
                     continue;
-                problem.AddTo(scratch.Grower, row, scratch.Copies[row]);
+                problem.AddTo(scratch.Grower, row, scratch.Copies[row], scratch.Copies[row]);
                 (bag[row], scratch.Copies[row]) = (true, 0);
             }
 
@@ -65,6 +66,15 @@ internal sealed class Bagging
             sums[0] += _trees[tree].Values[node] + trees[tree].Corrections![node].At(trees[tree].Fold.Directions, _problem.Data.Row(row));
         })[0];
         return new Member(description, heldOut) { Trees = trees };
+    }
+
+    private static int Draw(double[] cumulative, SeededRandom random) =>
+        Array.BinarySearch(cumulative, random.NextDouble() * cumulative[^1]) is var found && found < 0 ? ~found : found;
+
+    private double[] CumulativeWeights(Fold fold)
+    {
+        double total = 0;
+        return Array.ConvertAll(fold.TrainingRows, row => total += _problem.Weights[row]);
     }
 
     // For each variant, the mean over the trees that did not learn from a row.

@@ -39,7 +39,7 @@ internal sealed class FoldGradients(Problem problem)
                 // The Lasso's gradients are noisier than the refit's but more varied, and a forest needs variety.
                 lender = new LocalModel(choice.Recipe, data, anchors.Length + fold.HeldOut.Length);
                 gradients.Add(GradientField.Estimate(lender, anchors, profile, workers.Silent));
-                gradients.Add(GradientField.Estimate(new LocalModel(Varied(context, data.RowCount), data, anchors.Length), anchors, profile, workers.Silent));
+                gradients.Add(GradientField.Estimate(new LocalModel(Varied(context, choice, data.RowCount), data, anchors.Length), anchors, profile, workers.Silent));
                 if (offersLocal)
                     PredictHeldOut(new GradientModel(data.FeatureNames, lender, [], choice.Summary), fold, heldOut, workers.Silent);
             }
@@ -58,9 +58,14 @@ internal sealed class FoldGradients(Problem problem)
         return (folds, offersLocal ? new Member("local linear predictor", heldOut) { FitLocal = () => FitLocal(folds) } : null);
     }
 
-    // A plain Lasso on neighbourhoods just large enough to fit every feature, lightly penalised.
-    private static LocalRecipe Varied(SelectionContext context, int rowCount) =>
-        context.PlainLasso().With(new Smoothing(Math.Min(Math.Clamp(6 * context.Data.FeatureCount, 64, 192), Math.Max(4, rowCount / 2)), 0.01 * context.LabelDeviation, 0));
+    // A lightly penalised Lasso on every feature, in neighbourhoods just large enough for that. They are narrow in the
+    // features that matter most, so that the slopes show what still matters once a tree has split on those.
+    private static LocalRecipe Varied(SelectionContext context, Selected choice, int rowCount)
+    {
+        int width = context.Data.FeatureCount, count = Math.Min(Math.Clamp(6 * width, 96, 192), Math.Max(4, rowCount / 2));
+        LocalRecipe plain = context.PlainLasso();
+        return (plain with { DistanceWeights = [.. plain.Scales.Zip(choice.Summary.FeatureWeights, (scale, weight) => scale * (0.05 + weight))] }).With(new Smoothing(count, Math.Min(0.01, 0.1 * Math.Pow((double)width / count, 2)) * context.LabelDeviation, 0));
+    }
 
     private (SelectionContext, Selected) Select(TrainingData data, Dictionary<string, Smoothing> settled)
     {

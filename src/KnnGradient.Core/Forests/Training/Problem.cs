@@ -77,9 +77,8 @@ internal sealed class Problem
     }
 
     /// <summary>Gives a grower some copies of a row with its own targets.</summary>
-    public void AddTo(TreeGrower grower, int row, int copies)
+    public void AddTo(TreeGrower grower, int row, int copies, float weight)
     {
-        float weight = copies * Weights[row];
         Span<float> targets = grower.Add(row, copies, weight);
         for (int o = 0; o < targets.Length; o++)
             targets[o] = weight * Target(row, o);

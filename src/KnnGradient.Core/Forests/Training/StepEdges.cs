@@ -17,7 +17,7 @@ internal static class StepEdges
         int[] rows = [.. fold.TrainingRows.Where((_, i) => i % (fold.TrainingRows.Length / MostRows + 1) == 0)];
         var grower = new TreeGrower(problem.RowCount, problem.Outputs);
         foreach (int row in rows)
-            problem.AddTo(grower, row, 1);
+            problem.AddTo(grower, row, 1, problem.Weights[row]);
         int width = problem.Data.FeatureCount;
         GrownTree pilot = grower.Grow(problem.Columns, new UniformProposal(width, width, true), new TreeLimits(5, Depth), problem.Random(Problem.Stage.Folds, 1), problem.Workers.Cancellation);
 

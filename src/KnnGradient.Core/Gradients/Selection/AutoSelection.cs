@@ -51,11 +51,14 @@ internal sealed class AutoSelection
     {
         Workers workers = _context.Workers;
         workers.Report(0.1);
+
+        // A refit on part of the rows does not reopen the question of whether anything matters.
+        bool mayBeFlat = _screened.Length == 0 && (_context.Settled.Count == 0 || _context.Settled.ContainsKey("flat"));
         Candidate lasso = BestLasso(), best = lasso;
         workers.Report(0.4);
         if (_context.Options.Lambda is null)
         {
-            if (_screened.Length == 0 && Flat() is var flat && lasso.LeadOver(flat) < 2.5 && lasso.Error > 0.5 * flat.Error)
+            if (mayBeFlat && Flat() is var flat && lasso.LeadOver(flat) < 2.5 && lasso.Error > 0.5 * flat.Error)
                 return _context.Conclude(flat.Recipe, flat.Recipe.ForSlope.Penalty, flat.Error);
             best = BestRefit(lasso);
             workers.Report(0.65);

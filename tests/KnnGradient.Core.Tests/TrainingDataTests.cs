@@ -1,0 +1,53 @@
+namespace KnnGradient.Tests;
+
+public class TrainingDataTests
+{
+    [Fact]
+    public void Rows_without_a_label_or_a_weight_are_skipped_and_counted_but_a_missing_feature_is_kept()
+    {
+        var data = new TrainingData([1, float.NaN, 3, 4], 1, [float.NaN, 2, 3, 4], [1, 1, 0, 2]);
+        Assert.Equal((2, 2L), (data.RowCount, data.SkippedRowCount));
+        Assert.Equal([float.NaN, 4], data.Features);
+    }
+
+    [Fact]
+    public void An_infinity_is_an_error_that_names_its_row_and_slot() => Assert.Contains(
+        "Row 1, slot 1 ('b')", Assert.Throws<ArgumentException>(() => new TrainingData([1, 2, 3, float.NegativeInfinity], 2, [0, 0], featureNames: ["a", "b"])).Message);
+
+    [Theory]
+    [InlineData(float.PositiveInfinity, 1, "label of row 0")]
+    [InlineData(1, -1, "weight of row 0")]
+    [InlineData(float.NaN, 1, "None of the 1 training rows")]
+    public void Unusable_labels_and_weights_are_named(float label, float weight, string expected) =>
+        Assert.Contains(expected, Assert.Throws<ArgumentException>(() => new TrainingData([1], 1, [label], [weight])).Message);
+
+    [Theory]
+    [InlineData(1, 100_001, "features")]
+    [InlineData(20_000_001, 1, "rows")]
+    [InlineData(5_000_000, 100, "cells")]
+    public void A_shape_past_a_limit_is_refused(long rows, long features, string expected) =>
+        Assert.Contains(expected, Assert.Throws<ArgumentException>(() => Limits.Check(rows, features)).Message);
+
+    [Fact]
+    public void Rows_of_unknown_number_are_collected_in_order()
+    {
+        var builder = new TrainingDataBuilder(TrainingData.DefaultNames(3), expectedRows: null);
+        for (int row = 0; row < 200_000; row++)
+            builder.Add([3 * row, 3 * row + 1, 3 * row + 2], row, 1);
+        Assert.True(builder.Build().Features.SequenceEqual(Enumerable.Range(0, 600_000).Select(i => (float)i)));
+    }
+
+    [Fact]
+    public void Folders_depend_only_on_those_below_them()
+    {
+        string core = Path.Combine(Testing.Repository.Root, "src", "KnnGradient.Core");
+        string[] upper = ["Forests", "Optimization", "Analysis"];
+        Dictionary<string, string[]> forbidden = upper.ToDictionary(folder => folder, folder => upper.Except([folder]).ToArray());
+        (forbidden["Gradients"], forbidden["Neighbors"], forbidden["Lasso"]) = (upper, [.. upper, "Gradients", "Lasso", "Storage"], [.. upper, "Gradients", "Neighbors", "Storage"]);
+        Assert.Empty(
+            from rule in forbidden
+            from file in Directory.GetFiles(Path.Combine(core, rule.Key), "*.cs", SearchOption.AllDirectories)
+            where rule.Value.Any(folder => File.ReadAllText(file).Contains($"KnnGradient.{folder}", StringComparison.Ordinal))
+            select file);
+    }
+}
