@@ -5,8 +5,6 @@ namespace KnnGradient.Benchmarks;
 /// <summary>The <c>--name value</c> pairs after an experiment's name.</summary>
 internal sealed class Arguments(string[] words)
 {
-    public string[] Words => words;
-
     /// <summary>The folder with the paper's data sets, from <c>--data</c>.</summary>
     public string DataFolder => Text("data") ?? throw new ArgumentException("Pass --data FOLDER, the folder that holds the paper's data sets.");
 
