@@ -58,11 +58,11 @@ internal sealed class AutoSelection
         workers.Report(0.4);
         if (_context.Options.Lambda is null)
         {
-            if (mayBeFlat && Flat() is var flat && lasso.LeadOver(flat) < 2.5 && lasso.Error > 0.5 * flat.Error)
-                return _context.Conclude(flat.Recipe, flat.Recipe.ForSlope.Penalty, flat.Error);
             best = BestRefit(lasso);
             workers.Report(0.65);
             best = best.OrBetter(BestOnDirections(best));
+            if (mayBeFlat && Flat() is var flat && best.LeadOver(flat) < 3 && best.Error > 0.5 * flat.Error)
+                return _context.Conclude(flat.Recipe, flat.Recipe.ForSlope.Penalty, flat.Error);
         }
 
         workers.Report(0.9);
@@ -140,8 +140,9 @@ internal sealed class AutoSelection
             return null;
 
         // A dense direction has many small factors that the screen cannot see.
-        int[] mixed = relevant.Length >= 8 && 4 * relevant.Length >= continuous.Length ? continuous : relevant;
-        Candidate? found = new DirectionSearch(_context, _recipes, _screening, kept, mixed).Run(best, relevant.Count(j => _screening.Variation[j] > 0));
+        bool isInDoubt = best.Error > 0.25 * Math.Pow(_context.LabelDeviation, 2) && continuous.Length <= Math.Min(DirectionSearch.MostForMoments, _context.Data.RowCount / 40);
+        int[] mixed = isInDoubt || (relevant.Length >= 8 && 4 * relevant.Length >= continuous.Length) ? continuous : relevant;
+        Candidate? found = new DirectionSearch(_context, _recipes, _screening, kept, mixed).Run(best, relevant.Count(j => _screening.Variation[j] > 0), isInDoubt);
         return found is null ? null : found with { Optimism = found.Optimism * Math.Max(best.Optimism, _screening.Optimism) };
     }
 
