@@ -1,3 +1,4 @@
+using System.Collections.ObjectModel;
 using System.Numerics.Tensors;
 
 namespace KnnGradient;
@@ -8,7 +9,7 @@ internal sealed class TrainingDataBuilder
     // Rows of unknown number go into chunks, so that the peak is twice the data; a doubling array's would be three times.
     private const int ChunkCells = 1 << 18;
 
-    private readonly IReadOnlyList<string> _names;
+    private readonly ReadOnlyCollection<string> _names;
     private readonly List<float[]> _chunks = [];
     private readonly List<float> _labels;
     private readonly List<float> _weights;

@@ -34,6 +34,7 @@ public class TableReadingTests : Workspace
         ["worded dates"] = rows => Utf8(Join(Dates(rows, "d-MMM-yy"))),
         ["an identifier"] = rows => Utf8(Join(rows.Select((row, i) => row.Prepend(i == 0 ? "id" : $"H{i}")))),
         ["inch marks"] = rows => Utf8(Join(Change(rows, 5, cell => $"5\" {cell}"))),
+        ["a row of totals"] = rows => Utf8(Join(rows) + "Total,2400,,,230000,,\n"),
         ["gzip"] = rows => Gzip(Utf8(Join(rows))),
     };
 

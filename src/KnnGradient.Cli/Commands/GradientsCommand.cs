@@ -29,7 +29,7 @@ internal sealed class GradientsCommand : LearningCommand
             throw new InputException("--lambda must be at least 0.", isUsage: true);
         using OutputFile output = Open(parsed.GetValue(_out), DataPath(parsed), parsed.GetValue(_at));
         Dataset data = Load(parsed, terminal);
-        using TableFile? queries = parsed.GetValue(_at) is { } path ? new TableFile(path, Reading(parsed), [.. data.Features.Select(column => column.Name)], isTraining: false) : null;
+        using TableFile? queries = parsed.GetValue(_at) is { } path ? new TableFile(path, Reading(parsed), [.. data.Features.Select(column => column.Name)], isTraining: false, terminal) : null;
 
         Target target = Target.Of(data.Label, LearningTask.Regression);
         var encoder = new ContrastEncoder(data.Features);

@@ -25,7 +25,7 @@ internal sealed class PredictCommand : ToolCommand
         (string modelPath, string dataPath) = (parsed.GetRequiredValue(_model), parsed.GetRequiredValue(_data));
         using OutputFile output = Open(parsed.GetValue(_out), modelPath, dataPath);
         var model = new SavedModel(modelPath, parsed.GetValue(_interval), Threads(parsed));
-        using var file = new TableFile(dataPath, Reading(parsed), model.InputNames, isTraining: false);
+        using var file = new TableFile(dataPath, Reading(parsed), model.InputNames, isTraining: false, terminal);
 
         long written = terminal.Run("Predicting", progress =>
         {

@@ -14,7 +14,7 @@ internal sealed class SavedModel
     /// <summary>The text column in which a binary model gives its class as the training file wrote it.</summary>
     public const string ClassColumn = "PredictedClass";
 
-    private readonly ITransformer _model;
+    private readonly TransformerChain<ITransformer> _model;
     private readonly DataViewSchema.Column[] _inputs;
     private readonly DataViewSchema.Column[] _outputs;
 

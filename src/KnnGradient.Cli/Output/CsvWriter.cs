@@ -10,6 +10,8 @@ internal sealed class CsvWriter(Stream stream)
 {
     private const int LongestNumber = 32, CellsPerChunk = 16_384;
 
+    private static readonly SearchValues<char> NeedQuotes = SearchValues.Create(",;\"\t\r\n");
+
     public void WriteRow(IEnumerable<object> cells) => stream.Write(Encoding.UTF8.GetBytes(string.Join(',', cells.Select(Format)) + "\n"));
 
     /// <summary>Writes rows of a value and then a vector. Turning numbers into text is slow enough to be worth several threads.</summary>
@@ -58,6 +60,6 @@ internal sealed class CsvWriter(Stream stream)
     {
         if (text.TrimStart() is ['=' or '+' or '-' or '@', ..] && !(double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out double number) && double.IsFinite(number)))
             text = "'" + text;
-        return text.AsSpan().ContainsAny(",;\"\t\r\n") ? $"\"{text.Replace("\"", "\"\"", StringComparison.Ordinal)}\"" : text;
+        return text.AsSpan().ContainsAny(NeedQuotes) ? $"\"{text.Replace("\"", "\"\"", StringComparison.Ordinal)}\"" : text;
     }
 }

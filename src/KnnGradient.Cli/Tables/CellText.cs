@@ -10,6 +10,8 @@ internal static class CellText
     // These may be real categories, so they mean "missing" only among numbers and dates.
     private static readonly HashSet<string> MissingNumberWords = new([.. MissingWords, "-", "--", "–", "—", ".", "none", "nil", "n.a.", "NaT"], StringComparer.OrdinalIgnoreCase);
 
+    private static readonly HashSet<string> TotalWords = new(["total", "totals", "grand total", "sum", "summe", "gesamt"], StringComparer.OrdinalIgnoreCase);
+
     private static readonly Dictionary<string, bool> Booleans = new(StringComparer.OrdinalIgnoreCase)
     {
         ["true"] = true,
@@ -27,6 +29,8 @@ internal static class CellText
     public static bool IsMissing(ReadOnlySpan<char> cell) => MissingWords.GetAlternateLookup<ReadOnlySpan<char>>().Contains(cell);
 
     public static bool IsMissingNumber(ReadOnlySpan<char> cell) => MissingNumberWords.GetAlternateLookup<ReadOnlySpan<char>>().Contains(cell);
+
+    public static bool IsTotal(ReadOnlySpan<char> cell) => TotalWords.GetAlternateLookup<ReadOnlySpan<char>>().Contains(cell.TrimEnd(':'));
 
     public static bool IsInfinite(ReadOnlySpan<char> cell) => cell.TrimStart("+-") is var word && (word is "∞" || word.Equals("inf", StringComparison.OrdinalIgnoreCase) || word.Equals("infinity", StringComparison.OrdinalIgnoreCase));
 

@@ -12,7 +12,7 @@ internal sealed record Dataset(string Path, Column Label, Column[] Features)
 
     public static Dataset Load(string path, string label, ReadOptions options, Terminal terminal)
     {
-        using var file = new TableFile(path, options, [label], isTraining: true);
+        using var file = new TableFile(path, options, [label], isTraining: true, terminal);
         if (file.RowCount == 0)
             throw new InputException($"{path} has a header but no rows.");
         int labelIndex = file.Required[0];

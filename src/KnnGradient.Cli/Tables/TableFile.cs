@@ -1,3 +1,4 @@
+using KnnGradient.Cli.Output;
 using static KnnGradient.Cli.InputException;
 
 namespace KnnGradient.Cli.Tables;
@@ -18,7 +19,8 @@ internal sealed class TableFile : IDisposable
     /// <param name="options">What the user settled.</param>
     /// <param name="required">Columns that it must have.</param>
     /// <param name="isTraining">Whether it will be learnt from, and so held in memory and subject to the library's limits.</param>
-    public TableFile(string path, ReadOptions options, string[] required, bool isTraining)
+    /// <param name="terminal">Hears of anything that had to be presumed.</param>
+    public TableFile(string path, ReadOptions options, string[] required, bool isTraining, Terminal terminal)
     {
         (_source, _options, _isTraining) = (new TextSource(path, options.Encoding), options, isTraining);
         try
@@ -29,7 +31,9 @@ internal sealed class TableFile : IDisposable
                 throw new InputException($"{path}, line {_layout.HeaderLine}: two columns are named {Quote(repeated)}. Rename one.");
             Required = Names.Find(Header, required, path, isTraining ? "label" : "feature");
             _surveys = Array.ConvertAll(Header, _ => new ColumnSurvey());
-            Survey();
+            Survey(terminal);
+            if (_source.IsLegacy)
+                terminal.Say($"{path} is not UTF-8, and is read as Windows-1252. If its letters look wrong, pass --encoding.");
         }
         catch
         {
@@ -82,13 +86,17 @@ internal sealed class TableFile : IDisposable
         return reader;
     }
 
-    private void Survey()
+    private void Survey(Terminal terminal)
     {
         using RowReader reader = OpenRows();
         int named = Array.FindLastIndex(Header, name => name != "") + 1;
+        (int totals, int totalLine, int line) = (0, -1, 0);
         while (reader.Read())
         {
-            (int count, int line) = (reader.Count, reader.Line);
+            int count = reader.Count;
+            line = reader.Line;
+            if (CellText.IsTotal(reader[0]))
+                (totals, totalLine) = (totals + 1, line);
             if (count != Header.Length && (count < named || reader.UsedCount > Header.Length))
             {
                 throw new InputException($"{Path}, line {line}: the row has {count} cells, but the header on line {_layout.HeaderLine} has {named}. " +
@@ -99,6 +107,13 @@ internal sealed class TableFile : IDisposable
                 _surveys[column].Add(reader[column], line);
             if (++RowCount % 1024 == 0 && _isTraining)
                 Limits.Check(RowCount, Header.Length - 1);
+        }
+
+        // A word that heads other rows too is a category, not a spreadsheet's footer.
+        if (totals == 1 && totalLine == line && RowCount > 1)
+        {
+            RowCount--;
+            terminal.Warn($"{Path}, line {line}: the last row is a total, and is left out.");
         }
     }
 

@@ -10,6 +10,7 @@ internal sealed class TextSource : IDisposable
 
     private readonly FileStream _file;
     private readonly Encoding _encoding;
+    private readonly LegacyFallback _fallback = new();
     private readonly bool _isCompressed;
 
     public TextSource(string path, string? encodingName)
@@ -34,6 +35,9 @@ internal sealed class TextSource : IDisposable
     }
 
     public string Path { get; }
+
+    /// <summary>Whether some of the text read so far was taken for Windows-1252.</summary>
+    public bool IsLegacy => _fallback.WasUsed;
 
     public static InputException Damaged(string path) => new($"{path} is damaged or cut short, and cannot be decompressed. Fetch or compress it again.");
 
@@ -60,14 +64,14 @@ internal sealed class TextSource : IDisposable
     }
 
     // UTF-16 without a mark shows as a zero in every other byte.
-    private static Encoding Detect(ReadOnlySpan<byte> start)
+    private Encoding Detect(ReadOnlySpan<byte> start)
     {
         int even = 0, odd = 0;
         for (int i = 0; i + 1 < start.Length; i += 2)
             (even, odd) = (even + (start[i] == 0 ? 1 : 0), odd + (start[i + 1] == 0 ? 1 : 0));
         return odd > start.Length / 8 ? Encoding.Unicode
             : even > start.Length / 8 ? Encoding.BigEndianUnicode
-            : Encoding.GetEncoding("utf-8", EncoderFallback.ReplacementFallback, new LegacyFallback());
+            : Encoding.GetEncoding("utf-8", EncoderFallback.ReplacementFallback, _fallback);
     }
 
     private static Encoding Named(string name) => CodePagesEncodingProvider.Instance.GetEncoding(name)
@@ -91,11 +95,13 @@ internal sealed class TextSource : IDisposable
     /// <summary>Reads bytes that are not UTF-8 as Windows-1252, whose accented letters almost never form valid UTF-8.</summary>
     private sealed class LegacyFallback : DecoderFallback
     {
+        public bool WasUsed { get; private set; }
+
         public override int MaxCharCount => 4;
 
-        public override DecoderFallbackBuffer CreateFallbackBuffer() => new Buffer();
+        public override DecoderFallbackBuffer CreateFallbackBuffer() => new Buffer(this);
 
-        private sealed class Buffer : DecoderFallbackBuffer
+        private sealed class Buffer(LegacyFallback owner) : DecoderFallbackBuffer
         {
             private string _text = "";
             private int _next;
@@ -104,7 +110,7 @@ internal sealed class TextSource : IDisposable
 
             public override bool Fallback(byte[] bytesUnknown, int index)
             {
-                (_text, _next) = (Windows1252.GetString(bytesUnknown), 0);
+                (_text, _next, owner.WasUsed) = (Windows1252.GetString(bytesUnknown), 0, true);
                 return true;
             }
 
