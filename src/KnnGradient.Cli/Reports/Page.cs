@@ -19,7 +19,7 @@ internal sealed class Page
         .range { position: absolute; top: 6px; height: 2px; background: #1d252c; }
         .charts { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(300px, 100%), 1fr)); gap: 12px 24px; }
         figure { margin: 0; } img { width: 100%; } figcaption { font-size: .9em; }
-        @media (max-width: 560px) { body { font-size: 14px; padding: 8px 12px; } th, td { padding-right: 8px; } .optional { display: none; } }
+        @media (max-width: 560px) { body { font-size: 14px; padding: 8px 12px; } th, td { padding-right: 8px; } .optional { display: none; } td small { display: block; } }
         """;
 
     private readonly StringBuilder _html = new();

@@ -46,7 +46,7 @@ internal static class Report
             page.Add($"<th>{assessment.Trainer}</th>");
         page.Add($"</tr></thead><tbody>");
         foreach ((int m, var metric) in assessments[0].Metrics.Index())
-            AddRow(page, metric.Name, assessments.Select(assessment => assessment.Metrics[m].Value is var value && value is > 0.1 and < 1 ? $"{value:F4}" : Page.Number(value)));
+            AddRow(page, string.Concat(metric.Name.Select((c, i) => i > 0 && char.IsUpper(c) ? $" {c}" : $"{c}")), assessments.Select(assessment => assessment.Metrics[m].Value is var value && value is > 0.1 and < 1 ? $"{value:F4}" : Page.Number(value)));
         page.Add($"</tbody></table></div><h3>Predicted against actual</h3>");
 
         float[][] predictions = assessments[0].Predictions;

@@ -17,7 +17,7 @@ internal sealed class PolynomialFitter : LocalFitter
     private readonly Cholesky _factor = new();
     private readonly Term[] _terms;
     private readonly int[] _columns, _powers, _distinctValues;
-    private readonly double[] _gram, _forValue, _forTarget, _solution;
+    private readonly double[] _gram, _forValue, _forTarget, _solution, _beyond;
     private int _termCount;
     private double _factoredPenalty, _origin;
 
@@ -28,7 +28,7 @@ internal sealed class PolynomialFitter : LocalFitter
         int size = _terms.Length + 1;
         _columns = [.. Enumerable.Range(0, size)];
         (_gram, _forValue, _forTarget, _solution) = (new double[size * size], new double[size], new double[size], new double[size]);
-        _distinctValues = new int[model.Width];
+        (_distinctValues, _beyond) = (new int[model.Width], new double[model.Width]);
         _powers = new int[_terms.Length];
         for (int t = 1; t < _terms.Length; t++)
         {
@@ -44,7 +44,10 @@ internal sealed class PolynomialFitter : LocalFitter
         _offsets.Reshape(rows.Length, point.Length);
         Model.WriteOffsets(point, rows, _offsets.Cells, _offsets.Stride);
         for (int c = 0; c < point.Length; c++)
+        {
             _distinctValues[c] = Model.Recipe.Levels[c].Length > 0 ? CountDistinct(_offsets.Column(c)) : int.MaxValue;
+            _beyond[c] = MoveInside(_offsets.Column(c));
+        }
 
         _design.Reshape(rows.Length, termCount + 1);
         Span<double> roots = _design.Column(0), target = _design.Column(termCount);
@@ -86,6 +89,8 @@ internal sealed class PolynomialFitter : LocalFitter
             _factor.SolveLower(_forTarget.AsSpan(0, _termCount));
             Array.Clear(_forValue);
             _forValue[0] = 1;
+            for (int c = 0; c < _beyond.Length && c + 1 < _termCount; c++)
+                _forValue[c + 1] = _beyond[c] * Prior(c + 1);
             _factor.SolveLower(_forValue.AsSpan(0, _termCount));
         }
 
@@ -98,6 +103,23 @@ internal sealed class PolynomialFitter : LocalFitter
         }
 
         return _origin + ShortVectors.Dot(_forValue.AsSpan(0, termCount), _forTarget);
+    }
+
+    // A polynomial means nothing outside its rows. For a point beyond them all, it is expanded at their edge instead,
+    // and continued from there in a straight line. Returns the point's offset from that edge.
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static double MoveInside(Span<double> offsets)
+    {
+        double nearest = offsets[0];
+        foreach (double offset in offsets)
+        {
+            if (offset * nearest <= 0)
+                return 0;
+            nearest = Math.Abs(offset) < Math.Abs(nearest) ? offset : nearest;
+        }
+
+        ShortVectors.Centre(offsets, nearest);
+        return -nearest;
     }
 
     private static int CountDistinct(ReadOnlySpan<double> values)
