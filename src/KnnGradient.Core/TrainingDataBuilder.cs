@@ -75,6 +75,9 @@ internal sealed class TrainingDataBuilder
                 Array.Copy(chunk, 0, features, filled, length);
                 filled += length;
             }
+
+            _chunks.Clear();
+            Buffers.Reclaim(cells);
         }
 
         return new TrainingData(features, _names, [.. _labels], _weights.TrueForAll(weight => weight == 1) ? null : [.. _weights], _seen - _labels.Count);

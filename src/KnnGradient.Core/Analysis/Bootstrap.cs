@@ -25,7 +25,7 @@ internal sealed record Bootstrap(GradientSample[] Samples, double Scale)
 
             // The same neighbourhoods hold proportionally fewer rows.
             var settled = whole.Settled.ToDictionary(step => step.Key, step => step.Value with { Neighbors = Math.Max(Math.Min(8, step.Value.Neighbors), (int)((long)step.Value.Neighbors * size / total)) });
-            GradientModel model = GradientModel.Fit(new SelectionContext(half, whole.Options with { SelectPerQuery = false }, single, Effort) { Settled = settled }, expectedQueries: SampledRows);
+            GradientModel model = GradientModel.Fit(new SelectionContext(half, whole.Options with { SelectPerQuery = false }, single, Effort) { Settled = settled }, expectedQueries: SampledRows).Model;
             samples[b] = GradientSample.Take(model, half, whole.Profile.Deviations, SampledRows, whole.Random(2000 + b), single);
         });
         return new Bootstrap(samples, Math.Sqrt((double)size / (total - size)));

@@ -16,10 +16,9 @@ public sealed class GradientAnalysis
     {
         var workers = new Workers(options);
         double fitting = options.NumberOfBootstraps > 0 ? 0.3 : 0.8;
-        _context = new SelectionContext(data, options, workers.Stage(0, fitting));
-        Model = GradientModel.Fit(_context);
+        (Model, _context) = GradientModel.Fit(new SelectionContext(data, options, workers.Stage(0, fitting)));
         double[] deviations = _context.Profile.Deviations;
-        _sample = GradientSample.Take(Model, data, deviations, SampledRows, _context.Random(3), workers.Stage(fitting, fitting + 0.1));
+        _sample = GradientSample.Take(Model, _context.Data, deviations, SampledRows, _context.Random(3), workers.Stage(fitting, fitting + 0.1));
         _bootstrap = Bootstrap.Run(_context, options.NumberOfBootstraps, workers.Stage(fitting + 0.1, 1));
 
         int width = data.FeatureCount;

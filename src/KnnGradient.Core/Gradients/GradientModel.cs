@@ -21,6 +21,9 @@ public sealed class GradientModel
     /// <summary>The number of features in a point.</summary>
     public int FeatureCount => FeatureNames.Count;
 
+    /// <summary>The number of rows that the model searches. <see cref="Method.Auto"/> keeps a random sample of very many rows when more would not make the gradient better.</summary>
+    public int RowCount => Local.Labels.Length;
+
     /// <summary>The number of neighbours behind a gradient, or null if it is chosen at each query.</summary>
     public int? NumberOfNeighbors => Recipe.PerQuery is null ? Recipe.ForSlope.Neighbors : null;
 
@@ -62,7 +65,7 @@ public sealed class GradientModel
         ArgumentNullException.ThrowIfNull(data);
         options ??= new GradientOptions();
         options.Validate();
-        return Fit(new SelectionContext(data, options, new Workers(options)));
+        return Fit(new SelectionContext(data, options, new Workers(options))).Model;
     }
 
     /// <summary>Reads a model that <see cref="Save"/> wrote.</summary>
@@ -109,18 +112,18 @@ public sealed class GradientModel
         string fit = IsRefitted
             ? $"local polynomial of degree {Recipe.Degree(Recipe.ForSlope.TermCount - 1)} in {projection.Kept.Length} features" + (projection.Rank > 0 ? $" and {projection.Rank} directions" : "")
             : FormattableString.Invariant($"local Lasso with lambda {Lambda:G3}");
-        return $"{fit}, {Recipe.Metric} distance in {Local.Space.Dimension} dimensions, k = {NumberOfNeighbors} for gradients and {NumberOfValueNeighbors} for values";
+        return $"{fit}, {Recipe.Metric} distance in {Local.Space.Dimension} dimensions, k = {NumberOfNeighbors} for gradients and {NumberOfValueNeighbors} for values, among {RowCount} rows";
     }
 
-    internal static GradientModel Fit(SelectionContext context, int expectedQueries = int.MaxValue)
+    internal static (GradientModel Model, SelectionContext Kept) Fit(SelectionContext context, int expectedQueries = int.MaxValue)
     {
-        (LocalRecipe recipe, SelectionSummary summary) = context.Options.Method == Method.Paper ? PaperSelection.Run(context) : AutoSelection.Run(context);
-        TrainingData data = context.Data;
+        (LocalRecipe recipe, SelectionSummary summary, SelectionContext kept) = context.Options.Method == Method.Paper ? PaperSelection.Run(context) : AutoSelection.Run(context);
+        TrainingData data = kept.Data;
         var keys = new ulong[data.RowCount];
         for (int row = 0; row < keys.Length; row++)
             keys[row] = KeyOf(data.Row(row));
         context.Workers.Report(1);
-        return new GradientModel(data.FeatureNames, new LocalModel(recipe, data, expectedQueries), keys, summary);
+        return (new GradientModel(data.FeatureNames, new LocalModel(recipe, data, expectedQueries), keys, summary), kept);
     }
 
     internal unsafe void Estimate(ReadOnlySpan<float> points, Span<float> gradients, Span<LocalEstimate> estimates, Wanted wanted, bool excludeMatchingRows, Workers workers)

@@ -19,16 +19,20 @@ internal sealed class LassoSolver
     // Up to this many columns, one Gram matrix of them all is cheaper than searching for the ones that matter.
     private const int NarrowColumns = 64;
 
+    // Past this many, a pass over them all is bound by memory and is most of a rough solve.
+    private const int VeryWideColumns = 1000;
+    private const double ShortlistMargin = 0.2;
+
     // A wide problem approaches its lambda in steps of this ratio, which keeps the working set close to the support.
     private const double PathRatio = 0.4;
 
     private readonly Design _design = new();
     private readonly WorkingSet _set = new();
     private double[] _means = [], _norms = [], _rootWeights = [], _coefficients = [], _urgency = [];
-    private int[] _candidates = [];
+    private int[] _candidates = [], _shortlist = [];
     private bool[] _isWaiting = [];
     private double _totalWeight, _lambda, _startLambda;
-    private int _waiting;
+    private int _waiting, _shortlisted;
 
     public int ColumnCount => _design.ColumnCount - 2;
 
@@ -72,6 +76,7 @@ internal sealed class LassoSolver
         Span<bool> isWaiting = Buffers.Reserve(ref _isWaiting, columns);
         Span<int> candidates = Buffers.Reserve(ref _candidates, columns);
         Buffers.Reserve(ref _urgency, columns);
+        Buffers.Reserve(ref _shortlist, columns);
         Buffers.Reserve(ref _coefficients, columns).Clear();
         for (int i = 0; i < weights.Length; i++)
             roots[i] = Math.Sqrt(weights[i]);
@@ -130,18 +135,26 @@ internal sealed class LassoSolver
         return converged;
     }
 
+    // A pass over every column makes a shortlist, and the working set then grows from that. Then every column is
+    // checked again, except in a rough solve of a very wide problem; when none wants in, the working set's gap is the whole problem's.
     private bool SolveAt(double penalty, double tolerance)
     {
-        bool converged;
-        do
-            converged = _set.Solve(penalty, tolerance);
-        while (_waiting > 0 && AdmitViolators(penalty));
+        bool converged = _set.Solve(penalty, tolerance);
+        while (_waiting > 0 && AdmitViolators(penalty, fromShortlist: false))
+        {
+            do
+                converged = _set.Solve(penalty, tolerance);
+            while (AdmitViolators(penalty, fromShortlist: true));
+            if (tolerance >= Rough && ColumnCount > VeryWideColumns)
+                break;
+        }
+
         return converged;
     }
 
-    // Adds the columns outside the working set that most want a coefficient. When there are none, its gap is the whole problem's.
+    // Adds the columns outside the working set that most want a coefficient, and returns whether there were any.
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private bool AdmitViolators(double penalty)
+    private bool AdmitViolators(double penalty, bool fromShortlist)
     {
         Span<double> residual = _design.Column(ResidualColumn);
         Target.CopyTo(residual);
@@ -151,12 +164,16 @@ internal sealed class LassoSolver
                 ShortVectors.AddScaled(_design.Column(_set.Columns[s]), -_set.Coefficients[s], residual);
         }
 
-        int found = 0;
-        for (int j = 0; j < ColumnCount; j++)
+        int found = 0, count = fromShortlist ? _shortlisted : ColumnCount;
+        _shortlisted = fromShortlist ? _shortlisted : 0;
+        for (int i = 0; i < count; i++)
         {
+            int j = fromShortlist ? _shortlist[i] : i;
             if (!_isWaiting[j])
                 continue;
             double excess = Math.Abs(_design.Dot(j, ResidualColumn)) - penalty;
+            if (!fromShortlist && excess > -ShortlistMargin * penalty)
+                _shortlist[_shortlisted++] = j;
             if (excess > 0 && excess > _set.Negligible(_norms[j]))
                 (_candidates[found], _urgency[found++]) = (j, -excess / Math.Sqrt(_norms[j]));
         }

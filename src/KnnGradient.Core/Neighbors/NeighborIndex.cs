@@ -19,6 +19,7 @@ internal abstract class NeighborIndex(PointSpace space)
         // Building a tree costs about as much as this many scans.
         const int TreeBuildInScans = 1500;
         const int AlwaysTree = 4, NeverTree = 32;
+        Buffers.Reclaim((long)space.RowCount * space.Dimension);
         if (expectedQueries < TreeBuildInScans || space.Dimension > NeverTree || space.RowCount < 8 * neighborCount)
             return Scan(space, Lanes.Widest);
 

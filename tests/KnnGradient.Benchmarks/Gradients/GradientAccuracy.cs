@@ -40,6 +40,7 @@ internal static class GradientAccuracy
             ("Narrow bump", 5000, 8, Inputs.Uniform, 0.05, Numeric(x => Math.Exp(-20 * x.Take(3).Sum(v => (v - 0.5) * (v - 0.5))))),
             ("Kinks", 3000, 8, Inputs.Gaussian, 0.2, Numeric(x => Math.Abs(x[0]) + Math.Max(x[1], x[2]))),
             ("One feature", 500, 1, Inputs.Uniform, 0.2, Numeric(x => Math.Sin(8 * x[0]))),
+            ("Many rows, much noise", 200_000, 2, Inputs.Uniform, 1, Numeric(x => Math.Sin(3 * x[0]) + x[1])),
             ("0/1 features", 3000, 8, Inputs.FirstThreeBinary, 0.3, Numeric(x => 3 * x[0] + 4 * x[1] * x[3] + Math.Sin(5 * x[4]))),
             ("Pure noise (root-mean-square slope)", 2000, 10, Inputs.Uniform, 1, Numeric(_ => 0)),
         ];
@@ -57,6 +58,13 @@ internal static class GradientAccuracy
                 double[] truth = Synthetic.Gradients(surface, queries, columns);
                 for (int m = 0; m < (arguments.Has("auto-only") ? 1 : methods.Length); m++)
                 {
+                    // Selecting per query, with k up to n, takes too long on this many rows.
+                    if (m == 1 && rows > 50_000)
+                    {
+                        errors[m] = double.NaN;
+                        continue;
+                    }
+
                     GradientModel model = null!;
                     double elapsed = Report.Seconds(() => model = GradientModel.Fit(data, methods[m]));
                     var estimate = new float[queries.Length];

@@ -31,6 +31,13 @@ public class AutoEstimatorTests
     }
 
     [Fact]
+    public void Very_many_noisy_rows_do_not_shrink_the_neighbourhood_until_the_slope_is_noise()
+    {
+        GradientModel model = GradientModel.Fit(Samples.Of(Synthetic.Uniform(400_000, 1, 1), 1, x => 5 * x[0], noise: 1));
+        Assert.InRange(Synthetic.RelativeError(model.GradientsAt(Synthetic.Uniform(50, 1, 2)), [.. Enumerable.Repeat(5.0, 50)]), 0, 0.1);
+    }
+
+    [Fact]
     public void Pure_noise_has_no_slope() =>
         Assert.All(GradientModel.Fit(Samples.Of(Synthetic.Uniform(500, 8, 1), 8, _ => 0, noise: 1)).GradientsAt(Synthetic.Uniform(20, 8, 2)), slope => Assert.Equal(0, slope));
 

@@ -10,20 +10,20 @@ internal static class AutoForest
 {
     public const int FewestRows = 12;
 
-    // From this many rows, fewer kinds of member are tried, so that time grows no faster than the data.
-    private const int LargeRows = 20_000;
+    // From this many rows or features, fewer folds and members are tried, so that time grows no faster than the data.
+    private const int LargeRows = 20_000, WideFeatures = 2000;
 
     private static readonly int[] SmallestSplits = [400, 120, 40, 16, 8, 0];
 
     public static Member[] Train(Problem problem)
     {
         (ForestOptions options, Workers workers, int rows) = (problem.Options, problem.Workers, problem.RowCount);
-        Fold[] plain = Fold.Split(problem, rows < 200 ? 10 : rows < LargeRows ? 6 : 4);
+        Fold[] plain = Fold.Split(problem, rows >= LargeRows || problem.Data.FeatureCount > WideFeatures ? 4 : rows < 200 ? 10 : 6);
         workers.Silent.For(plain.Length, f => plain[f] = plain[f] with { Columns = StepEdges.Refine(problem, plain[f]) });
         (Fold[] folds, Member? local) = new FoldGradients(problem).Estimate(plain, workers.Stage(0, 0.3));
 
         int width = problem.Data.FeatureCount, root = problem.RootOfFeatureCount;
-        int trees = (int)Math.Ceiling(options.NumberOfTrees * Math.Clamp(2500.0 / rows, 0.4 / folds.Length, 1));
+        int trees = (int)Math.Ceiling(options.NumberOfTrees * Math.Clamp(2500.0 / Math.Max(rows, width / 4), 0.4 / folds.Length, 1));
         var limits = new TreeLimits(options.MinimumExampleCountPerLeaf ?? Math.Max(1 + rows * problem.Outputs / 20_000, 1), options.MaximumDepth);
         int[] splits = options.MinimumExampleCountPerLeaf is null ? SmallestSplits : [0];
         int quota = options.NumberOfFeaturesPerSplit ?? Math.Max(root, Math.Min(width / 3, 3 * root));

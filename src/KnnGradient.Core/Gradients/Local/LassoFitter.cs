@@ -6,6 +6,7 @@ namespace KnnGradient.Gradients.Local;
 internal sealed class LassoFitter(LocalModel model) : LocalFitter(model)
 {
     // Paths during selection stop here: each further column costs more than all before it, and the gradient is meant to be sparse.
+    // Among far more columns than rows, they stop at half the rows, beyond which a support cannot be recovered.
     private const int LargestSupport = 256;
 
     private readonly LassoSolver _solver = new();
@@ -25,7 +26,7 @@ internal sealed class LassoFitter(LocalModel model) : LocalFitter(model)
         for (int i = 0; i < weights.Length; i++)
             weights[i] = Model.Weights![rows[i]];
         _solver.Prepare(weights);
-        (_supportLimit, _isSaturated) = (Math.Min(rows.Length - 1, LargestSupport), false);
+        (_supportLimit, _isSaturated) = (Math.Min(point.Length > 10 * rows.Length ? rows.Length / 2 + 1 : rows.Length - 1, LargestSupport), false);
     }
 
     protected override double Fit(double penalty, int termCount, Span<double> slopes, bool isRough)

@@ -8,7 +8,7 @@ namespace KnnGradient.Gradients.Selection;
 /// </summary>
 internal sealed class AutoSelection
 {
-    private const int ReweightingRounds = 2;
+    private const int ReweightingRounds = 2, SelectionRows = 20_000;
 
     // A feature survives the Lasso when its slope is at least this share of the largest.
     private const double SurvivingShare = 0.12;
@@ -32,8 +32,6 @@ internal sealed class AutoSelection
         _recipes = new PolynomialRecipes(context, _screening);
     }
 
-    private double LassoNeighborLimit => _context.Effort * Math.Clamp(1e5 / _all.Length, 512, 2048);
-
     public static Selected Run(SelectionContext context)
     {
         // Too few rows to leave one out, or nothing to explain.
@@ -44,7 +42,12 @@ internal sealed class AutoSelection
             return context.Conclude(plain, plain.ForSlope.Penalty, double.NaN);
         }
 
-        return new AutoSelection(context).Select();
+        if (context.Options.NumberOfNeighbors is not null)
+            return new AutoSelection(context).Select();
+
+        // A rare label can leave a sample constant.
+        SelectionContext sample = context.Data.RowCount > 1.5 * SelectionRows && context.Thin(SelectionRows, context.Workers) is { LabelDeviation: > 0 } thinned ? thinned : context;
+        return RowBudget.Settle(context, new AutoSelection(sample).Select());
     }
 
     private Selected Select()
@@ -66,17 +69,18 @@ internal sealed class AutoSelection
         }
 
         workers.Report(0.9);
-        double limit = best.Recipe.IsPolynomial ? _recipes.NeighborLimit(best.Recipe.Terms.Length) : LassoNeighborLimit;
-        LocalRecipe recipe = best.Recipe with { ForSlope = SlopeSmoothing.Choose(_context, best.Recipe, limit) };
-        return _context.Conclude(recipe, lasso.Recipe.ForSlope.Penalty, best.Error);
+        (Smoothing forSlope, double noise) = SlopeSmoothing.Choose(_context, best.Recipe);
+        return _context.Conclude(best.Recipe with { ForSlope = forSlope }, lasso.Recipe.ForSlope.Penalty, best.Error) with { SlopeNoise = noise };
     }
 
     // No feature matters: the mean of many rows, and no slope.
-    private Candidate Flat() => _context.Tune("flat", _context.PlainLasso(), new SmoothingGrid(_context.Ladder(8, LassoNeighborLimit)[..1], [double.PositiveInfinity], [0]));
+    private Candidate Flat() => _context.Tune("flat", _context.PlainLasso(), new SmoothingGrid(LassoLadder()[..1], [double.PositiveInfinity], [0]));
+
+    private int[] LassoLadder() => _context.Ladder(6, RowBudget.NeighborLimit(_context, _context.PlainLasso()));
 
     private Candidate BestLasso()
     {
-        var grid = new SmoothingGrid(_context.Ladder(6, LassoNeighborLimit), _context.Lambdas(), [0]);
+        var grid = new SmoothingGrid(LassoLadder(), _context.Lambdas(), [0]);
         LocalRecipe plain = _context.PlainLasso() with
         {
             Levels = [.. _all.Select(j => _screening.Size[j] > 0 ? _context.Profile.Levels[j] : [])],
@@ -111,7 +115,10 @@ internal sealed class AutoSelection
             // First only the terms that the screen found, then all that its curved features can form.
             double[] size = Pick(_screening.Size, _screened), variation = Pick(_screening.Variation, _screened);
             Monomial[] found = [.. _screening.Terms.Select(term => new Monomial(Array.ConvertAll(term.Factors, j => Array.IndexOf(_screened, j))))];
-            best = best.OrBetter(Refit("screened terms", _screened, size, variation, found, noise));
+            Candidate screened = Refit("screened terms", _screened, size, variation, found, noise);
+
+            // Under heavy noise the two predict alike. Terms beyond doubt then give the far better gradient, unless the Lasso wins clearly.
+            best = _screening.Optimism < 1.02 && lasso.LeadOver(screened) < 1.5 && screened.Error < 1.02 * lasso.Error ? screened : lasso.OrBetter(screened);
             if (variation.Max() > 0 && !PolynomialRecipes.AllTerms(variation).All(found.Contains))
                 best = best.OrBetter(Refit("all terms", _screened, size, variation, PolynomialRecipes.AllTerms(variation), noise));
         }
@@ -148,7 +155,7 @@ internal sealed class AutoSelection
 
     private Candidate Refit(string step, int[] features, double[] size, double[] variation, IEnumerable<Monomial> terms, double noise)
     {
-        Candidate tuned = _recipes.Tune(step, _recipes.Build(new Projection(_context.Profile.Medians, features, [], []), size, variation, terms), noise);
+        Candidate tuned = PolynomialRecipes.Tune(_context, step, _recipes.Build(new Projection(_context.Profile.Medians, features, [], []), size, variation, terms), noise);
         return tuned with { Optimism = features == _screened ? _screening.Optimism : Optimism(features.Length, weight: 1) };
     }
 

@@ -116,7 +116,7 @@ internal sealed class DirectionSearch(SelectionContext context, PolynomialRecipe
             previous = error;
         }
 
-        Candidate tuned = recipes.Tune($"{rank} directions", Build(directions, sizes, features, out _), Math.Min(noise, previous));
+        Candidate tuned = PolynomialRecipes.Tune(context, $"{rank} directions", Build(directions, sizes, features, out _), Math.Min(noise, previous));
         return new Fit(tuned with { Optimism = 1 + 2.0 * rank * (mixed.Length - rank) / _rows.Length }, directions, sizes, residuals);
     }
 

@@ -11,7 +11,7 @@ internal sealed class PolynomialRecipes(SelectionContext context, Screening scre
     /// <summary>A coordinate whose weight would be below this share of the largest stays out of the distance.</summary>
     public const double NegligibleWeight = 0.03;
 
-    private const int MostCurvedTerms = 72, MostNeighbors = 4096;
+    private const int MostCurvedTerms = 72;
 
     // The ridge, in units of the noise variance. At 1, a term is shrunk as its expected size suggests.
     private static readonly double[] RidgeMultiples = [100, 8, 0.5, 0.003];
@@ -73,15 +73,11 @@ internal sealed class PolynomialRecipes(SelectionContext context, Screening scre
     }
 
     /// <summary>Chooses the neighbours, ridge and degree for the value.</summary>
-    public Candidate Tune(string step, LocalRecipe recipe, double noiseVariance)
+    public static Candidate Tune(SelectionContext context, string step, LocalRecipe recipe, double noiseVariance)
     {
-        int terms = recipe.Terms.Length;
         double noise = Math.Max(noiseVariance / (context.LabelDeviation * context.LabelDeviation), 1e-10);
-        return context.Tune(step, recipe, new SmoothingGrid(context.Ladder(Math.Max(8, recipe.Projection.Width), NeighborLimit(terms)), [.. RidgeMultiples.Select(multiple => multiple * noise)], TermCounts(recipe)));
+        return context.Tune(step, recipe, new SmoothingGrid(context.Ladder(Math.Max(8, recipe.Projection.Width), RowBudget.NeighborLimit(context, recipe)), [.. RidgeMultiples.Select(multiple => multiple * noise)], TermCounts(recipe)));
     }
-
-    /// <summary>The most neighbours that a fit of so many terms may take, which bounds the time per query.</summary>
-    public double NeighborLimit(int terms) => context.Effort * Math.Clamp(1.6e7 / terms / terms, 1024, MostNeighbors);
 
     /// <summary>The number of terms up to each degree from 1.</summary>
     public static int[] TermCounts(LocalRecipe recipe) =>

@@ -8,7 +8,14 @@ namespace KnnGradient.Gradients.Selection;
 internal sealed record SelectionSummary(double Lambda, double Error, double[] FeatureWeights, double[] FeatureDeviations);
 
 /// <summary>The outcome of a selection.</summary>
-internal sealed record Selected(LocalRecipe Recipe, SelectionSummary Summary);
+/// <param name="Recipe">How to fit.</param>
+/// <param name="Summary">What to tell the user.</param>
+/// <param name="Context">The rows to fit to, which may be fewer than the selection was given.</param>
+internal sealed record Selected(LocalRecipe Recipe, SelectionSummary Summary, SelectionContext Context)
+{
+    /// <summary>The noise in the slopes as a share of their size; 0 if it was not measured.</summary>
+    public double SlopeNoise { get; init; }
+}
 
 /// <summary>A recipe and how it did on the validation rows.</summary>
 /// <param name="Recipe">The recipe, with its smoothing chosen.</param>
@@ -54,9 +61,13 @@ internal sealed class SelectionContext
     /// <param name="workers">The threads.</param>
     /// <param name="effort">The share of the usual validation work to do, for callers to whom gradients are one ingredient of several.</param>
     public SelectionContext(TrainingData data, GradientOptions options, Workers workers, double effort = 1)
+        : this(data, options, workers, effort, new FeatureProfile(data, workers))
     {
-        (Data, Options, Workers, Effort) = (data, options, workers, effort);
-        Profile = new FeatureProfile(data, workers);
+    }
+
+    private SelectionContext(TrainingData data, GradientOptions options, Workers workers, double effort, FeatureProfile profile)
+    {
+        (Data, Options, Workers, Effort, Profile) = (data, options, workers, effort, profile);
         LabelDeviation = Math.Sqrt(FeatureProfile.LabelMoments(data).Variance);
         Metric = options.Metric ?? (options.Method == Method.Paper ? DistanceMetric.Chebyshev : DistanceMetric.Euclidean);
         ValidationRows = Random(0).Sample(data.RowCount, (int)(800 * effort));
@@ -83,6 +94,9 @@ internal sealed class SelectionContext
     public Dictionary<string, Smoothing> Settled { get; init; } = [];
 
     public SeededRandom Random(int stream) => new(Options.Seed ?? 0, stream);
+
+    /// <summary>The same fit on a random sample of the rows, in their original order.</summary>
+    public SelectionContext Thin(int rowCount, Workers workers) => new(Data.Subset([.. Random(5).Sample(Data.RowCount, rowCount).Order()]), Options, workers, Effort, Profile) { Settled = Settled };
 
     /// <summary>The plain Lasso on every feature, with its smoothing still to choose.</summary>
     public LocalRecipe PlainLasso()
@@ -144,20 +158,14 @@ internal sealed class SelectionContext
             var errors = new double[rows.Length * grid.Count];
             model.ForEachLeftOut(rows, grid.MostNeighbors, workers.Stage(0, 0.8), model.CreateFitter, (i, query, fitter) =>
                 grid.Score(fitter, query, model.Targets[rows[i]], errors.AsSpan(i * grid.Count, grid.Count)));
-            var totals = new double[grid.Count];
-            for (int i = 0; i < rows.Length; i++)
-                ShortVectors.AddScaled(errors.AsSpan(i * grid.Count, grid.Count), Data.Weight(rows[i]), totals);
-
-            // Differences this small are rounding, and must not decide.
-            double enough = totals.Where(double.IsFinite).DefaultIfEmpty().Min() * (1 + 1e-6) + 1e-13 * LabelDeviation * LabelDeviation * rows.Sum(Data.Weight);
-            best = Math.Max(0, Array.FindIndex(totals, total => total <= enough));
+            best = BestCell(errors, rows, grid, prefersSmooth: recipe.IsPolynomial);
         }
 
         Settled[step] = grid[best];
         return Score(model, grid[best], workers.Stage(0.8, 1));
     }
 
-    public Selected Conclude(LocalRecipe recipe, double lambda, double error) => new(recipe, new SelectionSummary(lambda, error, FeatureWeights(recipe), Profile.Deviations));
+    public Selected Conclude(LocalRecipe recipe, double lambda, double error) => new(recipe, new SelectionSummary(lambda, error, FeatureWeights(recipe), Profile.Deviations), this);
 
     /// <summary>The recipe's distance weight per standard deviation of each feature, with the largest at 1.</summary>
     private double[] FeatureWeights(LocalRecipe recipe)
@@ -180,6 +188,20 @@ internal sealed class SelectionContext
     {
         double largest = values.Max();
         return largest > 0 ? Array.ConvertAll(values, value => value / largest) : values;
+    }
+
+    // Cells come smoothest first. Where noise dwarfs their differences the least error is a matter of luck, and
+    // a polynomial takes the most neighbours that it cannot tell from that.
+    private int BestCell(double[] errors, int[] rows, SmoothingGrid grid, bool prefersSmooth)
+    {
+        double Error(int i, int cell) => errors[i * grid.Count + cell] * Data.Weight(rows[i]);
+        double[] totals = [.. Enumerable.Range(0, grid.Count).Select(cell => Enumerable.Range(0, rows.Length).Sum(i => Error(i, cell)) is var total && double.IsFinite(total) ? total : double.MaxValue)];
+        int least = Array.IndexOf(totals, totals.Min());
+        double rounding = 1e-6 * totals[least] + 1e-13 * LabelDeviation * LabelDeviation * rows.Sum(Data.Weight);
+        double Doubt(int cell) => Math.Min(0.02 * totals[least], Math.Sqrt(Enumerable.Range(0, rows.Length).Sum(i => Math.Pow(Error(i, cell) - Error(i, least), 2))));
+        int neighbors = grid[Enumerable.Range(0, grid.Count).First(cell => cell == least || totals[cell] - totals[least] <= rounding + (prefersSmooth ? Doubt(cell) : 0))].Neighbors;
+        int[] alike = [.. Enumerable.Range(0, grid.Count).Where(cell => grid[cell].Neighbors == neighbors)];
+        return alike.First(cell => totals[cell] <= alike.Min(other => totals[other]) + rounding);
     }
 
     private Candidate Score(LocalModel model, Smoothing smoothing, Workers workers)
