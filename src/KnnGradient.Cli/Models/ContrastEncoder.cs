@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using KnnGradient.Cli.Tables;
 
 namespace KnnGradient.Cli.Models;
@@ -34,6 +35,7 @@ internal sealed class ContrastEncoder
     public ColumnSpec[] Specs(int[] positions) => [.. _columns.Zip(positions, (column, position) => new ColumnSpec(position, column.Name, column.Kind))];
 
     /// <summary>Row-major features. A category that training never saw counts as the commonest.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public float[] Encode(Column[] columns)
     {
         const int BlockRows = 512;

@@ -1,6 +1,7 @@
 using System.Buffers;
 using System.Globalization;
 using System.Numerics;
+using System.Runtime.CompilerServices;
 using System.Text;
 
 namespace KnnGradient.Cli.Output;
@@ -36,6 +37,7 @@ internal sealed class CsvWriter(Stream stream)
             stream.Write(chunk.WrittenSpan);
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static void Append<T>(ArrayBufferWriter<byte> text, T number, char end) where T : INumberBase<T>
     {
         Span<byte> room = text.GetSpan(LongestNumber);

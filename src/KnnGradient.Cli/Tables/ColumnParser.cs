@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace KnnGradient.Cli.Tables;
 
 /// <summary>Collects one column's cells, once its kind and conventions are settled.</summary>
@@ -25,6 +27,7 @@ internal sealed class ColumnParser(ColumnSpec spec, DecimalMark mark, DateOrder 
     }
 
     /// <summary>Takes the next cell. Returns what is wrong with it, or null.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public string? Add(ReadOnlySpan<char> cell)
     {
         ref double value = ref _values[_count++];

@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace KnnGradient.Cli.Tables;
 
 /// <summary>A cell and where it stands, for messages.</summary>
@@ -46,6 +48,7 @@ internal sealed class ColumnSurvey
 
     public bool IsEmpty => Numbers.Count + Dates.Count + Booleans + Words == 0;
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Add(ReadOnlySpan<char> cell, int line)
     {
         // Only three decimals could also be a group of thousands.

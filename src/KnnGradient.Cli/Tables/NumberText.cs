@@ -37,6 +37,7 @@ internal static class NumberText
     }
 
     /// <summary>Also takes an exponent, thousands separators, a currency sign, a percent sign and an accountant's brackets.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static bool TryParse(ReadOnlySpan<char> cell, DecimalMark mark, out double value)
     {
         if (TryParsePlain(cell, out value, out int decimals) && (mark == DecimalMark.Point || decimals < 0))

@@ -1,4 +1,5 @@
 using System.Buffers;
+using System.Runtime.CompilerServices;
 using nietras.SeparatedValues;
 
 namespace KnnGradient.Cli.Tables;
@@ -41,6 +42,7 @@ internal sealed class RowReader : IDisposable
 
     public ReadOnlySpan<char> this[int column]
     {
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
         get
         {
             ReadOnlySpan<char> cell = Trim(_reader.Current[column].Span);

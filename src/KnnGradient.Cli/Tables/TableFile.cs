@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using KnnGradient.Cli.Output;
 using static KnnGradient.Cli.InputException;
 
@@ -86,6 +87,7 @@ internal sealed class TableFile : IDisposable
         return reader;
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Survey(Terminal terminal)
     {
         using RowReader reader = OpenRows();
@@ -117,6 +119,7 @@ internal sealed class TableFile : IDisposable
         }
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void ParseRow(RowReader reader, ColumnParser[] parsers)
     {
         if (!reader.Read())

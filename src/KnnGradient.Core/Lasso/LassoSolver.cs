@@ -11,7 +11,7 @@ namespace KnnGradient.Lasso;
 internal sealed class LassoSolver
 {
     /// <summary>The relative duality gap at which coefficients are good to single precision.</summary>
-    public const double Precise = 1e-7;
+    public const double Precise = 1e-6;
 
     /// <summary>The relative duality gap that is enough to compare fits.</summary>
     public const double Rough = 1e-3;

@@ -9,7 +9,7 @@ namespace KnnGradient.Lasso;
 internal sealed class WorkingSet
 {
     // Coordinate descent wins while columns are nearly independent. Past this many sweeps they are not, and Newton steps take over.
-    private const int SweepsBeforeNewton = 24;
+    private const int SweepsBeforeNewton = 40;
     private const int MaximumSweeps = 1000;
     private const double RoundOff = 1e-11;
 
@@ -83,15 +83,24 @@ internal sealed class WorkingSet
     {
         double fall = 0;
         Span<double> coefficients = _coefficients.AsSpan(0, Count), correlations = _correlations.AsSpan(0, Count);
+
+        // The next coordinate's correlation is carried in a register, since reading it back would wait on the vector stores.
+        double correlation = Count > 0 ? correlations[0] : 0;
+        int padded = (Count + 7) & ~7;
         for (int j = 0; j < coefficients.Length; j++)
         {
-            double free = coefficients[j] + correlations[j] * _inverseNorms[j], shrink = lambda * _inverseNorms[j];
+            double free = coefficients[j] + correlation * _inverseNorms[j], shrink = lambda * _inverseNorms[j];
             double next = free - double.MinNative(double.MaxNative(free, -shrink), shrink);
+            int following = Math.Min(j + 1, coefficients.Length - 1);
+            correlation = correlations[following];
             if (next == coefficients[j])
                 continue;
-            ReadOnlySpan<double> row = GramRow(j);
+
+            // Whole vectors need no tail loop; the padding's values are never read.
+            ReadOnlySpan<double> row = _gram.AsSpan(j * _capacity, padded);
             double change = coefficients[j] - next;
-            ShortVectors.AddScaled(row, change, correlations);
+            correlation += change * row[following];
+            ShortVectors.AddScaled(row, change, _correlations);
             fall += change * change * row[j];
             coefficients[j] = next;
         }

@@ -24,6 +24,7 @@ internal sealed class NeighborQuery
     private ulong _skippedKey;
     private int _wanted, _skippedRow, _compactAt, _mostCandidates;
     private float _guess;
+    private bool _isMoved;
     private double _relativeSlack, _absoluteSlack;
 
     public NeighborQuery(PointSpace space)
@@ -62,7 +63,7 @@ internal sealed class NeighborQuery
     public void Start(ReadOnlySpan<float> point, int count, int skippedRow = -1)
     {
         point.CopyTo(_point);
-        (_wanted, _skippedRow, _keys) = (Math.Min(count, _space.RowCount), skippedRow, null);
+        (_wanted, _skippedRow, _keys, _isMoved) = (Math.Min(count, _space.RowCount), skippedRow, null, false);
         SquaredLength = _space.Project(point, Coordinates);
         _mostCandidates = 2 * _wanted + 32;
         Buffers.Reserve(ref _costs, _mostCandidates + Headroom);
@@ -70,14 +71,14 @@ internal sealed class NeighborQuery
         Buffers.Reserve(ref _exact, _mostCandidates + Headroom);
     }
 
-    /// <summary>Also leaves out each row whose entry in <paramref name="keys"/> is <paramref name="key"/>.</summary>
+    /// <summary>Also leaves out each row at the point itself whose entry in <paramref name="keys"/> is <paramref name="key"/>.</summary>
     public void SkipMatches(ulong key, ulong[] keys) => (_skippedKey, _keys) = (key, keys);
 
     /// <summary>Begins a search elsewhere that leaves out the same rows as <paramref name="other"/>.</summary>
     public void StartLike(NeighborQuery other, ReadOnlySpan<float> point, int count)
     {
         Start(point, count, other._skippedRow);
-        (_skippedKey, _keys) = (other._skippedKey, other._keys);
+        (_skippedKey, _keys, _isMoved) = (other._skippedKey, other._keys, true);
     }
 
     /// <summary>Forgets any candidates, as an index begins its search.</summary>
@@ -194,9 +195,12 @@ internal sealed class NeighborQuery
     {
         if (_skippedRow < 0 && _keys is null)
             return;
+
+        // Looking up a key is a cache miss, and only rows at distance 0 can match.
+        float nearby = _isMoved ? float.MaxValue : Widen(0);
         for (int i = CandidateCount - 1; i >= 0; i--)
         {
-            if (IsSkipped(_candidates[i]))
+            if (_candidates[i] == _skippedRow || (_costs[i] <= nearby && IsSkipped(_candidates[i])))
                 (_costs[i], _candidates[i]) = (_costs[--CandidateCount], _candidates[CandidateCount]);
         }
     }
@@ -208,6 +212,7 @@ internal sealed class NeighborQuery
     private void Settle()
     {
         Span<double> exact = _exact.AsSpan(0, CandidateCount);
+        _space.Prefetch(Rows);
         for (int i = 0; i < exact.Length; i++)
             exact[i] = _space.Cost(_point, _candidates[i]);
         _sorter.Sort(exact, _candidates.AsSpan(0, CandidateCount));

@@ -1,6 +1,7 @@
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using System.Runtime.Intrinsics;
+using System.Runtime.Intrinsics.X86;
 
 namespace KnnGradient.Neighbors;
 
@@ -78,6 +79,25 @@ internal sealed class PointSpace
         }
 
         return squaredLength;
+    }
+
+    /// <summary>Asks for some rows to be brought into cache, so that their misses overlap instead of following one another.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public unsafe void Prefetch(ReadOnlySpan<int> rows)
+    {
+        const int LineFloats = 16, CachedFloats = 1 << 16;
+        if (!Sse.IsSupported || Points.Length < CachedFloats || (long)rows.Length * Width > CachedFloats)
+            return;
+        fixed (float* points = Points)
+        {
+            foreach (int row in rows)
+            {
+                float* start = points + (nint)row * Width;
+                for (int at = 0; at < Width; at += LineFloats)
+                    Sse.Prefetch1(start + at);
+                Sse.Prefetch1(start + Width - 1);
+            }
+        }
     }
 
     /// <summary>The exact cost from a point to a row. The order of operations is fixed, so every processor gives the same bits.</summary>

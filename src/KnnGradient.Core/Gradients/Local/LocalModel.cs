@@ -1,4 +1,6 @@
 using System.Runtime.CompilerServices;
+using System.Runtime.Intrinsics;
+using System.Runtime.Intrinsics.X86;
 using KnnGradient.Neighbors;
 
 namespace KnnGradient.Gradients.Local;
@@ -66,6 +68,7 @@ internal sealed class LocalModel
     public unsafe void WriteOffsets(ReadOnlySpan<float> point, ReadOnlySpan<int> rows, Span<double> columns, int stride)
     {
         nint width = point.Length;
+        Space.Prefetch(rows);
         fixed (float* points = Space.Points, origin = point)
         fixed (double* cells = columns[..((point.Length - 1) * stride + rows.Length)], scales = Recipe.Scales)
         {
@@ -75,7 +78,14 @@ internal sealed class LocalModel
                 int i1 = Math.Min(i + 1, last), i2 = Math.Min(i + 2, last), i3 = Math.Min(i + 3, last);
                 float* r0 = points + rows[i] * width, r1 = points + rows[i1] * width, r2 = points + rows[i2] * width, r3 = points + rows[i3] * width;
                 double* column = cells;
-                for (nint c = 0; c < width; c++, column += stride)
+                nint c = 0;
+                for (; Avx.IsSupported && i + 3 <= last && c + 4 <= width; c += 4, column += 4 * stride)
+                {
+                    Vector256<double> at = Widen(origin + c), scale = Vector256.Load(scales + c);
+                    StoreTransposed((Widen(r0 + c) - at) * scale, (Widen(r1 + c) - at) * scale, (Widen(r2 + c) - at) * scale, (Widen(r3 + c) - at) * scale, column + i, stride);
+                }
+
+                for (; c < width; c++, column += stride)
                 {
                     double at = origin[c], scale = scales[c];
                     column[i] = (r0[c] - at) * scale;
@@ -124,4 +134,18 @@ internal sealed class LocalModel
     /// <summary>The largest batch that still keeps every thread busy.</summary>
     public static int BatchSize(int queryCount, int neighborCount, Workers workers) =>
         Math.Clamp(queryCount / (4 * workers.Count) / 6 * 6, 6, LargestBatch(neighborCount));
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static unsafe Vector256<double> Widen(float* values) => Avx.ConvertToVector256Double(Vector128.Load(values));
+
+    // Four rows of four values go to four columns.
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static unsafe void StoreTransposed(Vector256<double> a, Vector256<double> b, Vector256<double> c, Vector256<double> d, double* column, nint stride)
+    {
+        Vector256<double> evenTop = Avx.UnpackLow(a, b), oddTop = Avx.UnpackHigh(a, b), evenBottom = Avx.UnpackLow(c, d), oddBottom = Avx.UnpackHigh(c, d);
+        Avx.Permute2x128(evenTop, evenBottom, 0x20).Store(column);
+        Avx.Permute2x128(oddTop, oddBottom, 0x20).Store(column + stride);
+        Avx.Permute2x128(evenTop, evenBottom, 0x31).Store(column + 2 * stride);
+        Avx.Permute2x128(oddTop, oddBottom, 0x31).Store(column + 3 * stride);
+    }
 }
