@@ -33,6 +33,8 @@ internal sealed record TestProblem(string Name, string Kind, int Size, int Budge
         new("Sparse, noise 0.1", "rosenbrock", 500, 2000, 0.1) { Hidden = 10 },
         new("Rosenbrock 10 from -1", "rosenbrock", 10, 2000) { StartValue = -1 },
         new("Rosenbrock 5 from -1, noise 0.1", "rosenbrock", 5, 2000, 0.1) { StartValue = -1 },
+        new("Rosenbrock 10 from 0, noise 0.1", "rosenbrock", 10, 4000, 0.1) { StartValue = 0 },
+        new("Rotated ellipsoid 8, noise 1", "ellipsoid", 8, 3000, 1) { IsRotated = true },
         new("Ellipsoid 20, condition 1e6", "ellipsoid", 20, 3000),
         new("Rotated ellipsoid 20", "ellipsoid", 20, 3000) { IsRotated = true },
         new("Rotated bowl 20, noise 1", "bowl", 20, 3000, 1) { IsRotated = true },

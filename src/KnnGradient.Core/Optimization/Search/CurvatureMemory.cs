@@ -19,11 +19,11 @@ internal sealed class CurvatureMemory(int width)
         _changes.Clear();
     }
 
-    /// <summary>Keeps a pair if the gradient rose along the step by more than <paramref name="slopeNoise"/> could explain.</summary>
-    public bool TryAdd(double[] step, double[] change, double slopeNoise)
+    /// <summary>Keeps a pair if the gradient rose along the step by more than <paramref name="riseNoise"/> could explain.</summary>
+    public bool TryAdd(double[] step, double[] change, double riseNoise)
     {
         double rise = ShortVectors.Dot(step, change), length = Math.Sqrt(ShortVectors.Dot(step, step));
-        if (!(rise > length * Math.Max(slopeNoise, 1e-8 * Math.Sqrt(ShortVectors.Dot(change, change)))) || !double.IsFinite(rise))
+        if (!(rise > Math.Max(riseNoise, 1e-8 * length * Math.Sqrt(ShortVectors.Dot(change, change)))) || !double.IsFinite(rise))
             return false;
         _steps.Add(step);
         _changes.Add(change);
@@ -37,7 +37,7 @@ internal sealed class CurvatureMemory(int width)
     }
 
     /// <summary>The quasi-Newton step in the variables that may move, or null if no pair says anything about them.</summary>
-    public double[]? Direction(double[] gradient, bool[] isMovable)
+    public double[]? Direction(double[] gradient, bool[] isMovable, Func<double[], double[]> precondition)
     {
         double[] Restrict(double[] vector)
         {
@@ -57,9 +57,8 @@ internal sealed class CurvatureMemory(int width)
         double[] direction = Array.ConvertAll(Restrict(gradient), slope => -slope), shares = new double[pairs.Length];
         for (int i = pairs.Length - 1; i >= 0; i--)
             ShortVectors.AddScaled(pairs[i].Change, -(shares[i] = ShortVectors.Dot(pairs[i].Step, direction) / pairs[i].Rise), direction);
-        double scale = pairs[^1].Rise / ShortVectors.Dot(pairs[^1].Change, pairs[^1].Change);
-        for (int j = 0; j < width; j++)
-            direction[j] *= scale;
+        double scale = pairs[^1].Rise / ShortVectors.Dot(pairs[^1].Change, precondition(pairs[^1].Change));
+        direction = Array.ConvertAll(Restrict(precondition(direction)), step => step * scale);
         for (int i = 0; i < pairs.Length; i++)
             ShortVectors.AddScaled(pairs[i].Step, shares[i] - ShortVectors.Dot(pairs[i].Change, direction) / pairs[i].Rise, direction);
         return direction;

@@ -8,7 +8,7 @@ namespace KnnGradient.Optimization.Search;
 /// </summary>
 internal sealed class GradientProbe(SearchState state)
 {
-    private const int BlockSize = 64;
+    public const int BlockSize = 64;
 
     private int _first;
     private double _rise, _restingSlope, _lowestValue;
@@ -87,15 +87,15 @@ internal sealed class GradientProbe(SearchState state)
         if (Replicates > 0)
             points.AddRange(state.Centre, Shifted(state.Active, i => 1e-6 * state.Sign(), 1));
 
-        // Cosine waves with random signs: orthogonal, so each probe informs every slope and none interferes.
-        double[] signs = Array.ConvertAll(block, _ => state.Sign());
-        int[] places = state.Random.Sample(block.Length, block.Length);
-        for (int probe = 0; probe < block.Length; probe++)
+        if (IsPaired)
         {
-            if (IsPaired)
-                AddPair(block, i => signs[i] * Math.Sqrt(places[i] == 0 ? 1 : 2) * Math.Cos(Math.PI * (probe + 0.5) * places[i] / block.Length));
-            else
-                points.Add(Shifted([block[probe]], _ => state.Domain.Room(state.Centre[block[probe]], block[probe], signs[probe]) < state.RadiusOf(block[probe]) ? -signs[probe] : signs[probe], 1));
+            foreach (double[] direction in Directions(block.Length).Select(state.Shape.Stretch))
+                AddPair(block, i => direction[i]);
+        }
+        else
+        {
+            foreach ((int j, double sign) in block.Select(j => (j, state.Sign())))
+                points.Add(Shifted([j], _ => state.Domain.Room(state.Centre[j], j, sign) < state.RadiusOf(j) ? -sign : sign, 1));
         }
 
         if (ChecksResting)
@@ -113,6 +113,22 @@ internal sealed class GradientProbe(SearchState state)
         void AddPair(int[] variables, Func<int, double> radii) => points.AddRange(Shifted(variables, radii, 1), Shifted(variables, radii, -1));
     }
 
+    // Random and orthogonal, with entries of about 1: each probe informs every slope, and none interferes with another.
+    private List<double[]> Directions(int count)
+    {
+        var directions = new List<double[]>();
+        while (directions.Count < count)
+        {
+            double[] next = [.. Enumerable.Range(0, count).Select(_ => state.Random.NextGaussian())];
+            foreach (double[] earlier in directions)
+                ShortVectors.AddScaled(earlier, -ShortVectors.Dot(earlier, next) / count, next);
+            double scale = Math.Sqrt(count / ShortVectors.Dot(next, next));
+            directions.Add(Array.ConvertAll(next, value => value * scale));
+        }
+
+        return directions;
+    }
+
     private double[] Shifted(int[] variables, Func<int, double> radii, int side)
     {
         double[] point = [.. state.Centre];
@@ -127,17 +143,23 @@ internal sealed class GradientProbe(SearchState state)
     {
         int[] block = Block;
         double Change(int probe) => IsPaired ? values[2 * probe] - values[2 * probe + 1] : values[probe] - state.Value;
-        double Offset(int probe, int j) => (IsPaired ? points[2 * probe][j] - points[2 * probe + 1][j] : points[probe][j] - state.Centre[j]) / (state.Domain.Scales[j] * state.RadiusOf(j));
+        double[][] offsets = [.. Enumerable.Range(0, block.Length).Select(probe => state.Shape.Unstretch(Array.ConvertAll(block, j =>
+            (IsPaired ? points[2 * probe][j] - points[2 * probe + 1][j] : points[probe][j] - state.Centre[j]) / (state.Domain.Scales[j] * state.RadiusOf(j)))))];
         double[] changes = [.. Enumerable.Range(0, 2 * block.Length).Select(row => (row % 2 == 0 ? 1 : -1) * Change(row / 2))];
-        if (!LocalSlope.Load(state.Solver, changes, block.Length, (row, c) => (row % 2 == 0 ? 1 : -1) * Offset(row / 2, block[c]), out double unit))
+        if (!LocalSlope.Load(state.Solver, changes, block.Length, (row, c) => (row % 2 == 0 ? 1 : -1) * offsets[row / 2][c], out double unit))
             return;
 
         // The penalty removes only what the noise could have made.
         state.Solver.Solve(IsPaired ? 0.5 * state.Resolution / unit / Math.Sqrt(block.Length) : Math.Min(0.5 * state.Resolution / unit, 1e-9) / block.Length);
+        double[] slopes = state.Shape.Slopes(state.Solver.Coefficients.ToArray());
         for (int c = 0; c < block.Length; c++)
         {
             if (IsPaired || double.IsFinite(values[c]))
-                state.Gradient[block[c]] = state.Solver.Coefficients[c] * unit / state.RadiusOf(block[c]) is var slope && double.IsFinite(slope) ? slope : 0;
+                state.Gradient[block[c]] = slopes[c] * unit / state.RadiusOf(block[c]) is var slope && double.IsFinite(slope) ? slope : 0;
         }
+
+        // At a bound a pair is lopsided, and its rise is mostly slope.
+        if (state.Shape.IsActive && points.All(point => block.All(j => point[j] > state.Domain.Lower[j] && point[j] < state.Domain.Upper[j])))
+            state.Shape.Learn(offsets, [.. values.Chunk(2).Select(pair => pair.Average() - state.Value)], state.Noise, 0.5 / state.Radius);
     }
 }

@@ -133,6 +133,7 @@ internal sealed class QuasiNewtonSearch : Strategy
     private void Switch(Terrain terrain)
     {
         (_state.Terrain, _anchor, _anchorGradient) = (terrain, [], []);
+        _state.Activate(_state.Active);
         _state.Radius = terrain switch { Terrain.Smooth => SmoothRadius(), Terrain.Noisy => 0.02, _ => WidestRadius / 2 };
         if (terrain == Terrain.Rough)
             Forget(FirstStep);
@@ -153,7 +154,7 @@ internal sealed class QuasiNewtonSearch : Strategy
     {
         if (_state.Resting.Length > SupportSearch.FewVariables)
             return Enter(Phase.Support, _support.Begin());
-        _state.Active = Domain.Free;
+        _state.Activate(Domain.Free);
         return Probe();
     }
 
@@ -179,9 +180,14 @@ internal sealed class QuasiNewtonSearch : Strategy
         if (!(size > 0 && double.IsFinite(size)))
             return Stall();
 
-        double[]? direction = _memory.Direction(gradient, isMovable);
+        double[]? direction = _memory.Direction(gradient, isMovable, vector => _state.Shaped(vector, _state.Shape.Precondition));
         if (direction is null || !(ShortVectors.Dot(direction, descent) > 0 && double.IsFinite(Length(direction))))
-            direction = Array.ConvertAll(descent, slope => slope / size * _stepLength);
+        {
+            double[] shaped = [.. _state.Shaped(descent, _state.Shape.Precondition).Select((step, j) => isMovable[j] ? step : 0)];
+            double length = Length(shaped);
+            direction = Array.ConvertAll(shaped, step => step / length * _stepLength);
+        }
+
         double gain = _state.Terrain == Terrain.Noisy ? 1 / (1 + _reversals) : 1;
         return Enter(Phase.Line, _line.Begin(Array.ConvertAll(direction, step => step * gain)));
     }
@@ -190,8 +196,14 @@ internal sealed class QuasiNewtonSearch : Strategy
     private void Learn(double[] gradient)
     {
         bool isNoisy = _state.Terrain == Terrain.Noisy;
-        if (_anchor.Length == 0 || _memory.TryAdd(Domain.Between(_anchor, _state.Centre), [.. gradient.Zip(_anchorGradient, (now, before) => now - before)], isNoisy ? 4 * _probe.SlopeNoise : 0) || !isNoisy)
-            (_anchor, _anchorGradient) = (_state.Centre, gradient);
+        if (_anchor.Length > 0)
+        {
+            double[] step = Domain.Between(_anchor, _state.Centre), change = [.. gradient.Zip(_anchorGradient, (now, before) => now - before)];
+            if (!_memory.TryAdd(step, change, isNoisy ? 4 * _probe.SlopeNoise * Length(_state.Shaped(step, _state.Shape.Unstretch)) : 0) && isNoisy)
+                return;
+        }
+
+        (_anchor, _anchorGradient) = (_state.Centre, gradient);
     }
 
     // Variables that changed nothing at all go back to being checked together, if there are enough to save anything.
@@ -199,7 +211,7 @@ internal sealed class QuasiNewtonSearch : Strategy
     {
         int[] moving = [.. _state.Active.Where(j => _state.Gradient[j] != 0)];
         if (moving.Length > 0 && _state.Active.Length - moving.Length >= Math.Max(4, _state.Active.Length / 4))
-            _state.Active = moving;
+            _state.Activate(moving);
     }
 
     private double[][] AfterLine()
@@ -209,7 +221,7 @@ internal sealed class QuasiNewtonSearch : Strategy
         double before = _state.Value;
         double[] step = Domain.Between(_state.Centre, _line.Point);
         (_state.Centre, _state.Value, _stepLength) = (_line.Point, _line.Value, Length(step));
-        bool turnedBack = _lastStep.Length > 0 && ShortVectors.Dot(step, _lastStep) < 0;
+        bool turnedBack = _lastStep.Length > 0 && ShortVectors.Dot(_state.Shaped(step, _state.Shape.Unstretch), _state.Shaped(_lastStep, _state.Shape.Unstretch)) < 0;
         _lastStep = step;
         switch (_state.Terrain)
         {

@@ -35,6 +35,8 @@ internal sealed class SearchState(Domain domain)
 
     public double[] Gradient = new double[domain.Count];
 
+    public ProbeShape Shape { get; } = new();
+
     public Domain Domain => domain;
 
     public SeededRandom Random { get; } = new(0);
@@ -49,6 +51,24 @@ internal sealed class SearchState(Domain domain)
     /// <summary>A variable's probing radius, which must not vanish beside its value.</summary>
     public double RadiusOf(int j) => Math.Max(Radius, 1e-11 * Math.Abs(Centre[j]) / domain.Scales[j]);
 
+    /// <summary>Sets the active variables. Noisy probes of a single block of them get a shape, which starts again.</summary>
+    public void Activate(int[] variables)
+    {
+        Active = variables;
+        Shape.Reset(Terrain == Terrain.Noisy && variables.Length is > 1 and <= GradientProbe.BlockSize ? variables.Length : 0);
+    }
+
+    /// <summary>Applies one of the shape's maps to the active entries of a vector.</summary>
+    public double[] Shaped(double[] vector, Func<double[], double[]> map)
+    {
+        if (!Shape.IsActive)
+            return vector;
+        double[] result = [.. vector];
+        foreach ((int j, double value) in Active.Zip(map(Array.ConvertAll(Active, j => vector[j]))))
+            result[j] = value;
+        return result;
+    }
+
     public double Sign() => Random.Next(2) * 2 - 1;
 
     public void Transfer(Archive archive)
@@ -62,5 +82,6 @@ internal sealed class SearchState(Domain domain)
         archive.Indexes(ref Active, domain.Count);
         archive.Array(ref Gradient, domain.Count);
         ModelReader.Check(Enum.IsDefined(Terrain) && domain.Contains(Centre) && Active.Distinct().Count() == Active.Length, "the search");
+        Shape.Transfer(archive, Active.Length);
     }
 }

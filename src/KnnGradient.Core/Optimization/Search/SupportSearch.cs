@@ -40,7 +40,7 @@ internal sealed class SupportSearch(SearchState state)
         if (!isExplained && count < Math.Min(limit, Math.Min(MostProbes, MostCells / (resting.Length + 1))))
             return Probes(Math.Clamp(Math.Min(count / 4, limit - count), 4, 32));
 
-        state.Active = [.. state.Active.Concat(isExplained ? found : _starvedLimit > 0 && found.Length > 0 ? found.Take(_starvedLimit / 4) : resting).Order()];
+        state.Activate([.. state.Active.Concat(isExplained ? found : _starvedLimit > 0 && found.Length > 0 ? found.Take(_starvedLimit / 4) : resting).Order()]);
         return null;
     }
 
