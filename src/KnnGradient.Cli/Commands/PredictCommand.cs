@@ -24,7 +24,7 @@ internal sealed class PredictCommand : ToolCommand
             throw new InputException("--interval must be between 0 and 1, such as 0.9.", isUsage: true);
         (string modelPath, string dataPath) = (parsed.GetRequiredValue(_model), parsed.GetRequiredValue(_data));
         using OutputFile output = Open(parsed.GetValue(_out), modelPath, dataPath);
-        var model = new SavedModel(modelPath, parsed.GetValue(_interval), Threads(parsed));
+        using var model = new SavedModel(modelPath, parsed.GetValue(_interval), Threads(parsed));
         using var file = new TableFile(dataPath, Reading(parsed), model.InputNames, isTraining: false, terminal);
 
         long written = terminal.Run("Predicting", progress =>

@@ -9,7 +9,7 @@ using Microsoft.ML.Data;
 namespace KnnGradient.Cli.Models;
 
 /// <summary>A model.zip, ready to score tables.</summary>
-internal sealed class SavedModel
+internal sealed class SavedModel : IDisposable
 {
     /// <summary>The text column in which a binary model gives its class as the training file wrote it.</summary>
     public const string ClassColumn = "PredictedClass";
@@ -65,6 +65,8 @@ internal sealed class SavedModel
         while (cursor.MoveNext())
             yield return readers.SelectMany(read => read());
     }
+
+    public void Dispose() => _model.Dispose();
 
     private static (ITransformer, DataViewSchema?) Load(string path)
     {

@@ -7,6 +7,8 @@ namespace KnnGradient.Benchmarks;
 /// <summary>The optimiser against its peers: a table of final values, and the paper's convergence figures.</summary>
 internal static class OptimizerComparison
 {
+    private static readonly string[][] Peers = [["nelder-mead"], ["cma", "diagonal-cma"], ["bobyqa"], ["lbfgs"]];
+
     [Experiment("optimizers", "Final values beside Nelder-Mead, CMA-ES, BOBYQA and L-BFGS [--data FOLDER] [--seeds N] [--peer-seeds N] [--only NAMES] [--auto-only]")]
     public static void Table(Arguments arguments)
     {
@@ -18,15 +20,15 @@ internal static class OptimizerComparison
         {
             double[] Ours(Method method) => [.. Enumerable.Range(1, seeds).AsParallel().Select(seed =>
                 problem.Truth(seed)(ZerothOrderOptimizer.Minimize(problem.Observed(seed), problem.Start, problem.Options(method, seed)).Point)).Order()];
-            string Theirs(params string[] methods)
+            string Theirs(string[] methods)
             {
-                var medians = methods.Select(method => Enumerable.Range(1, peerSeeds).AsParallel().Select(seed => RunPeer(method, problem, seed)).OrderBy(Value).ElementAt(peerSeeds / 2));
+                var medians = methods.Select(method => Enumerable.Range(1, peerSeeds).Select(seed => RunPeer(method, problem, seed)).OrderBy(Value).ElementAt(peerSeeds / 2));
                 JsonElement best = medians.MinBy(Value);
                 return Format(Value(best)) + (best.GetProperty("capped").GetBoolean() ? "†" : "");
             }
 
             double[] auto = Ours(Method.Auto);
-            string[] others = peerSeeds == 0 ? [] : [Format(Ours(Method.Paper)[seeds / 2]), Theirs("nelder-mead"), Theirs("cma", "diagonal-cma"), Theirs("bobyqa"), Theirs("lbfgs")];
+            string[] others = peerSeeds == 0 ? [] : [Format(Ours(Method.Paper)[seeds / 2]), .. Peers.AsParallel().AsOrdered().Select(Theirs)];
             Report.Row([problem.Name, $"{problem.Budget:N0}", Format(auto[seeds / 2]), Format(auto[^1]), .. others]);
         }
 

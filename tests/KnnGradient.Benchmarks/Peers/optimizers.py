@@ -12,8 +12,10 @@ import nlopt
 import numpy as np
 from cmaes import CMA, SepCMA
 from scipy.optimize import minimize
+from threadpoolctl import threadpool_limits
 
 SECONDS = 20
+threadpool_limits(1)
 method, kind = sys.argv[1:3]
 size, budget, noise, start, seed = int(sys.argv[3]), int(sys.argv[4]), float(sys.argv[5]), float(sys.argv[6]), int(sys.argv[7])
 linear_map = np.fromfile("map.f64").reshape(-1, size)
