@@ -112,8 +112,11 @@ internal sealed class LinearTraining
     private (double Slope, double Offset) Calibrate(double[] weights)
     {
         _scores.Update(weights, _ => 0);
-        double[] scores = [.. _scores.Scores], margins = new double[scores.Length];
-        double unit = TensorPrimitives.StdDev<double>(scores) is var deviation and > 1e-12 ? deviation : 1, ones = _data.Labels.AsSpan().Count(1f);
+
+        // Scores are on the scale of log-odds, so a spread far below 1 is rounding, and must not be magnified.
+        double centre = _scores.Scores.Average();
+        double[] scores = Array.ConvertAll(_scores.Scores, score => score - centre), margins = new double[scores.Length];
+        double unit = Math.Max(TensorPrimitives.StdDev<double>(scores), 0.01), ones = _data.Labels.AsSpan().Count(1f);
         double[] doubts = [.. _targets.Select((target, row) => target * _shares[row] / ((target > 0 ? ones : scores.Length - ones) + 2))];
         double[] line = ZerothOrderOptimizer.Minimize(point =>
         {
@@ -121,7 +124,7 @@ internal sealed class LinearTraining
             TensorPrimitives.Add(margins, point[1], margins);
             return TensorPrimitives.Dot<double>(margins, doubts) + LinearScores.Sum(LinearLoss.Logistic, 0, margins, _targets, _shares);
         }, [1, 0], new ZerothOrderOptions { MaximumEvaluations = 200, HistoryLength = 0 }).Point;
-        return (line[0] / unit, line[1]);
+        return (line[0] / unit, line[1] - line[0] / unit * centre);
     }
 
     private LinearModel Build(double[] weights, (double, double) calibration, double loss)
