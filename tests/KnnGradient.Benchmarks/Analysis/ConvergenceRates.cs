@@ -11,6 +11,10 @@ internal static class ConvergenceRates
 {
     private const double Noise = 0.5, Failure = 0.05;
 
+    // The theorem's constants make its lambda large enough to zero every slope at these sizes. A fixed share of it has the same rate.
+    private static readonly (string Name, double LambdaShare)[] Estimates =
+        [("Gradient, the theorem's lambda", 1), ("Gradient, 1% of that lambda", 0.01), ("Local constant value", double.PositiveInfinity)];
+
     [Experiment("rates", "Error against n on log axes, beside the predicted slopes [--out FOLDER]")]
     public static void Run(Arguments arguments)
     {
@@ -22,22 +26,22 @@ internal static class ConvergenceRates
         foreach ((int panel, int columns) in dimensions.Index())
         {
             Plot plot = figure.GetPlot(panel);
-            foreach (bool isGradient in new[] { true, false })
+            foreach ((string name, double share) in Estimates)
             {
-                var results = Array.ConvertAll(sizes, rows => Measure(rows, columns, isGradient));
+                bool isGradient = double.IsFinite(share);
+                var results = Array.ConvertAll(sizes, rows => Measure(rows, columns, share));
                 (double[] xs, double[] ys, double predicted) = ([.. sizes.Select(rows => Math.Log10(rows))], [.. results.Select(result => Math.Log10(result.Error))], -1.0 / ((isGradient ? 4 : 2) + columns));
-                string name = isGradient ? "Gradient" : "Local constant value";
                 Report.Row($"{columns}", name, $"{Fit.Line(xs, ys).B:F3}", $"{predicted:F3}", $"{results[^1].Bound / results[^1].Error:N0}");
                 var measured = plot.Add.ScatterPoints(xs, ys);
                 (measured.LegendText, measured.MarkerSize) = (name, 8);
                 var line = plot.Add.ScatterLine(xs, Array.ConvertAll(xs, x => ys.Average() + predicted * (x - xs.Average())), measured.Color);
-                (line.LegendText, line.LinePattern) = ($"Slope {predicted:F3}", LinePattern.Dashed);
+                (line.LinePattern, line.IsVisible) = (LinePattern.Dashed, share != 1);
             }
 
-            plot.Title($"D = {columns}");
+            plot.Title($"D = {columns}; dashes are the predicted slopes");
             plot.XLabel("log10 n");
             plot.YLabel("log10 root-mean-square error");
-            plot.Legend.Alignment = Alignment.LowerLeft;
+            plot.Legend.Alignment = Alignment.MiddleLeft;
         }
 
         figure.SavePng(Path.Combine(arguments.OutputFolder, "rates.png"), 960, 420);
@@ -50,11 +54,12 @@ internal static class ConvergenceRates
         return Math.Sin(3 * x[0]) + x[1] * x[1];
     }
 
-    private static (double Error, double Bound) Measure(int rows, int columns, bool isGradient)
+    private static (double Error, double Bound) Measure(int rows, int columns, double lambdaShare)
     {
+        bool isGradient = double.IsFinite(lambdaShare);
         int k = isGradient ? PaperBounds.GradientNeighborCount(rows, columns) : PaperBounds.ValueNeighborCount(rows, columns);
         double radius = PaperBounds.Radius(k, rows, columns, 1);
-        var options = new GradientOptions { Method = Method.Paper, Standardize = false, NumberOfNeighbors = k, Lambda = isGradient ? PaperBounds.Lambda(radius, k, columns, Noise, 5.5, Failure) : double.PositiveInfinity };
+        var options = new GradientOptions { Method = Method.Paper, Standardize = false, NumberOfNeighbors = k, Lambda = lambdaShare * PaperBounds.Lambda(radius, k, columns, Noise, 5.5, Failure) };
         double squared = Enumerable.Range(1, 3).Average(seed =>
         {
             float[] features = Synthetic.Uniform(rows, columns, seed), queries = Synthetic.Uniform(300, columns, -seed - 9, 0.25, 0.75), gradients = new float[queries.Length];

@@ -25,6 +25,21 @@ public class TreeGrowerTests
     });
 
     [Fact]
+    public void All_rows_at_once_reach_the_leaves_that_each_reaches_alone() => Gen.Select(Gen.Int[6, 900], Gen.Int).Holds(20, shape =>
+    {
+        var (rows, seed) = shape;
+        int[] all = [.. Enumerable.Range(0, rows)];
+        BinnedColumn[] columns = [.. Enumerable.Range(0, 3).Select(j => new BinEdges(all).Bin(Synthetic.Uniform(rows, 1, seed + j).Map(1, (_, value) => value < 0.1 * j ? float.NaN : value)))];
+        var grower = new TreeGrower(rows, 1);
+        foreach (var (row, target) in Synthetic.Gaussian(rows, 1, ~seed).Index())
+            grower.Add(row, 1, 1)[0] = target;
+        GrownTree tree = grower.Grow(columns, new UniformProposal(3, 3, true), new TreeLimits(1, 7), new SeededRandom(1), default);
+        var leaves = new byte[rows];
+        tree.DescendAll(leaves);
+        Assert.Equal(all.Select(row => tree.Descend(row)), leaves.Select(leaf => (int)leaf));
+    });
+
+    [Fact]
     public void Guided_draws_follow_the_gradient_and_never_repeat_even_when_most_of_it_is_zero()
     {
         var proposal = new GuidedProposal(new Guidance(5, [0], [3, 1, .. new float[14]], []), GuidedDraw.Paper, 2, true);

@@ -59,8 +59,8 @@ internal static class AutoForest
     {
         (ForestOptions options, int rows, int width) = (problem.Options, problem.RowCount, problem.Data.FeatureCount);
         bool isLarge = rows >= LargeRows;
-        int quota = Math.Min((width + 1) / 2, 6 * problem.RootOfFeatureCount), rounds = (isLarge ? 3 : 6) * options.NumberOfTrees;
-        double rate = isLarge ? 0.12 : 0.07, share = Math.Min(0.6, 12_000.0 / rows + 0.03);
+        int quota = Math.Min((width + 1) / 2, 6 * problem.RootOfFeatureCount), rounds = (int)((isLarge ? 2.4 : 6) * options.NumberOfTrees);
+        double rate = isLarge ? 0.14 : 0.07, share = Math.Min(0.6, 12_000.0 / rows + 0.03);
         TreeLimits Limits(int depth) => new(options.MinimumExampleCountPerLeaf ?? Math.Clamp(rows / 100, 2, 8), Math.Min(depth, options.MaximumDepth), Ridge: 1);
 
         if (!isLarge)

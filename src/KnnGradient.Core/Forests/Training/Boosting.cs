@@ -14,7 +14,7 @@ internal sealed class Boosting
     private readonly int _outputs;
     private readonly double[] _sums;
     private readonly float[] _residuals, _curvatures;
-    private readonly int[] _leaves;
+    private readonly byte[] _leaves;
     private readonly List<GrownTree> _trees = [];
     private readonly List<double> _losses = [];
 
@@ -22,7 +22,7 @@ internal sealed class Boosting
     {
         (_problem, _fold, _plan, _outputs) = (problem, fold, plan, problem.Outputs);
         int cells = problem.RowCount * _outputs;
-        (_sums, _residuals, _curvatures, _leaves) = (new double[cells], new float[cells], new float[cells], new int[problem.RowCount]);
+        (_sums, _residuals, _curvatures, _leaves) = (new double[cells], new float[cells], new float[cells], new byte[problem.RowCount]);
     }
 
     /// <summary>Boosts each fold under each plan. A plan's folds all stop at the round where their summed held-out error is least.</summary>
@@ -69,9 +69,10 @@ internal sealed class Boosting
         Apply(Start());
         for (int round = 1, best = 0; round <= _plan.MostRounds && round <= best + 40 + best / 4; round++)
         {
-            Differentiate(grower, random);
+            Differentiate();
+            Sample(grower, random);
             GrownTree tree = grower.Grow(_fold.Columns, proposal, _plan.Limits, random, _problem.Workers.Cancellation);
-            tree.DescendAll(_plan.Limits.MaximumDepth, _leaves);
+            tree.DescendAll(_leaves);
             SetLeaves(tree);
             Apply(tree);
             best = _losses[round] < _losses[best] ? round : best;
@@ -91,33 +92,47 @@ internal sealed class Boosting
         })]);
     }
 
-    // Each row's weighted residual and curvature. A share of the rows also goes to the grower, to shape the next tree.
+    // Each row's weighted residual and curvature.
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void Differentiate(TreeGrower grower, SeededRandom random)
+    private void Differentiate()
     {
-        Span<double> prediction = stackalloc double[_outputs];
-        bool isProbability = _problem.Scale.IsProbability;
-        int[] rows = _fold.TrainingRows;
-        double gapRange = 2 / _plan.RowShare - 2, nextSampled = Math.Min(rows.Length - 1, random.NextDouble() * gapRange);
-        for (int i = 0; i < rows.Length; i++)
+        (Problem problem, float[] weights, double[] sums, float[] residuals, float[] curvatures) = (_problem, _problem.Weights, _sums, _residuals, _curvatures);
+        if (!problem.Scale.IsProbability)
         {
-            int row = rows[i], at = row * _outputs;
-            float weight = _problem.Weights[row], curvature = 0;
-            for (int o = 0; o < prediction.Length; o++)
-                prediction[o] = _sums[at + o];
-            if (isProbability)
-                _problem.Scale.Link(prediction);
-            for (int o = 0; o < prediction.Length; o++)
-            {
-                _residuals[at + o] = weight * (float)(_problem.Target(row, o) - prediction[o]);
-                curvature += _curvatures[at + o] = isProbability ? weight * (float)double.MaxNative(prediction[o] * (1 - prediction[o]), 1e-6) : weight;
-            }
+            foreach (int row in _fold.TrainingRows)
+                (residuals[row], curvatures[row]) = (weights[row] * (float)(problem.Target(row, 0) - sums[row]), weights[row]);
+            return;
+        }
 
-            if (i == (int)nextSampled)
+        Span<double> prediction = stackalloc double[_outputs];
+        foreach (int row in _fold.TrainingRows)
+        {
+            int at = row * prediction.Length;
+            for (int o = 0; o < prediction.Length; o++)
+                prediction[o] = sums[at + o];
+            problem.Scale.Link(prediction);
+            for (int o = 0; o < prediction.Length; o++)
             {
-                _residuals.AsSpan(at, _outputs).CopyTo(grower.Add(row, 1, curvature / _outputs));
-                nextSampled += 1 + random.NextDouble() * gapRange;
+                residuals[at + o] = weights[row] * (float)(problem.Target(row, o) - prediction[o]);
+                curvatures[at + o] = weights[row] * (float)double.MaxNative(prediction[o] * (1 - prediction[o]), 1e-6);
             }
+        }
+    }
+
+    // Gives the grower a share of the rows, at random gaps, to shape the next tree.
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void Sample(TreeGrower grower, SeededRandom random)
+    {
+        (int[] rows, int outputs, double gapRange) = (_fold.TrainingRows, _outputs, 2 / _plan.RowShare - 2);
+        for (double next = Math.Min(rows.Length - 1, random.NextDouble() * gapRange); next < rows.Length; next += 1 + random.NextDouble() * gapRange)
+        {
+            int row = rows[(int)next];
+            float curvature = 0;
+            for (int o = 0; o < outputs; o++)
+                curvature += _curvatures[row * outputs + o];
+            Span<float> targets = grower.Add(row, 1, curvature / outputs);
+            for (int o = 0; o < targets.Length; o++)
+                targets[o] = _residuals[row * outputs + o];
         }
     }
 
@@ -126,12 +141,13 @@ internal sealed class Boosting
     private void SetLeaves(GrownTree tree)
     {
         (double[] residuals, double[] curvatures) = (new double[tree.Values.Length], new double[tree.Values.Length]);
-        foreach (int row in _fold.TrainingRows)
+        (byte[] leaves, float[] rowResiduals, float[] rowCurvatures, int outputs) = (_leaves, _residuals, _curvatures, _outputs);
+        for (int o = 0; o < outputs; o++)
         {
-            for (int o = 0; o < _outputs; o++)
+            foreach (int row in _fold.TrainingRows)
             {
-                residuals[_leaves[row] * _outputs + o] += _residuals[row * _outputs + o];
-                curvatures[_leaves[row] * _outputs + o] += _curvatures[row * _outputs + o];
+                residuals[leaves[row] * outputs + o] += rowResiduals[row * outputs + o];
+                curvatures[leaves[row] * outputs + o] += rowCurvatures[row * outputs + o];
             }
         }
 
@@ -143,10 +159,10 @@ internal sealed class Boosting
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Apply(GrownTree tree)
     {
-        (float[] values, double[] sums, int[] leaves, int outputs) = (tree.Values, _sums, _leaves, _outputs);
-        for (int row = 0; row < leaves.Length; row++)
+        (float[] values, double[] sums, byte[] leaves, int outputs) = (tree.Values, _sums, _leaves, _outputs);
+        for (int o = 0; o < outputs; o++)
         {
-            for (int o = 0; o < outputs; o++)
+            for (int row = 0; row < leaves.Length; row++)
                 sums[row * outputs + o] += values[leaves[row] * outputs + o];
         }
 
@@ -168,7 +184,7 @@ internal sealed class Boosting
     /// <param name="MostRounds">The most trees per fold.</param>
     /// <param name="LearningRate">The share of each tree's step that is taken.</param>
     /// <param name="RowShare">The share of the rows that shapes a tree, below 1.</param>
-    /// <param name="Limits">When a tree stops. The depth must be small.</param>
+    /// <param name="Limits">When a tree stops. The depth must be at most 7.</param>
     /// <param name="Propose">Makes a fold's split proposals.</param>
     public sealed record Plan(string Description, int MostRounds, double LearningRate, double RowShare, TreeLimits Limits, Func<Fold, SplitProposal> Propose);
 }

@@ -1,4 +1,6 @@
+using System.Numerics;
 using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
 
 namespace KnnGradient.Forests.Trees;
 
@@ -26,25 +28,27 @@ internal sealed record GrownTree(BinnedColumn[] Columns, GrownTree.Node[] Nodes,
         return from;
     }
 
-    /// <summary>The leaf of every row. Going a level at a time has no branch to mispredict, which suits shallow trees.</summary>
+    /// <summary>The leaf of every row, for a tree of at most 256 nodes. Each split moves its rows on, a vector at a time and with no branch to mispredict.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public unsafe void DescendAll(int depth, Span<int> leaves)
+    public void DescendAll(Span<byte> leaves)
     {
-        // A leaf leads to itself, whatever the bin.
-        Step* steps = stackalloc Step[Nodes.Length];
+        Span<Vector<byte>> places = MemoryMarshal.Cast<byte, Vector<byte>>(leaves);
+        places.Clear();
         for (int i = 0; i < Nodes.Length; i++)
-            steps[i] = new Step((byte*)Unsafe.AsPointer(ref Columns[Nodes[i].Column].Bins[0]), Nodes[i].IsLeaf ? i : Nodes[i].Left, Nodes[i].IsLeaf ? (byte)255 : Nodes[i].Limit, Nodes[i].Shift);
-        leaves.Clear();
-        for (int level = 0; level < depth; level++)
         {
-            for (int row = 0; row < leaves.Length; row++)
-            {
-                Step* step = steps + leaves[row];
-                leaves[row] = step->Left + ((byte)(step->Bins[row] - step->Shift) > step->Limit ? 1 : 0);
-            }
+            Node node = Nodes[i];
+            if (node.IsLeaf)
+                continue;
+            ReadOnlySpan<Vector<byte>> bins = MemoryMarshal.Cast<byte, Vector<byte>>(Columns[node.Column].Bins);
+            Vector<byte> here = new((byte)i), left = new(checked((byte)node.Left)), shift = new(node.Shift), limit = new(node.Limit);
+
+            // A true comparison is all ones, so subtracting it adds 1.
+            for (int v = 0; v < places.Length; v++)
+                places[v] = Vector.ConditionalSelect(Vector.Equals(places[v], here), left - Vector.GreaterThan(bins[v] - shift, limit), places[v]);
         }
 
-        GC.KeepAlive(Columns);
+        for (int row = places.Length * Vector<byte>.Count; row < leaves.Length; row++)
+            leaves[row] = (byte)Descend(row);
     }
 
     /// <param name="Count">The number of training rows that reached it.</param>
@@ -65,12 +69,5 @@ internal sealed record GrownTree(BinnedColumn[] Columns, GrownTree.Node[] Nodes,
         public bool Splits(int smallestSplit) => Left != 0 && Count >= smallestSplit;
 
         public int Side(byte bin) => (byte)(bin - Shift) > Limit ? 1 : 0;
-    }
-
-    private readonly unsafe struct Step(byte* bins, int left, byte limit, byte shift)
-    {
-        public readonly byte* Bins = bins;
-        public readonly int Left = left;
-        public readonly byte Limit = limit, Shift = shift;
     }
 }
