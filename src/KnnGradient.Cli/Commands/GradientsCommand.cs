@@ -42,7 +42,7 @@ internal sealed class GradientsCommand : LearningCommand
 
         double origin = target.Classes.Length > 0 ? 0 : data.Label.Origin();
         float[] points = encoder.Encode(data.Features);
-        var training = new TrainingData(points, encoder.Features.Length, Array.ConvertAll(target.Values, label => (float)(label - origin)), featureNames: encoder.Names);
+        TrainingData training = encoder.Training(points, target.Values, origin);
         GradientModel model = terminal.Run("Fitting", progress => GradientModel.Fit(training, Settings(parsed) with { Progress = progress }));
         terminal.Say($"Using a {model}.");
 

@@ -29,7 +29,9 @@ internal sealed class ContrastEncoder
 
     public Feature[] Features { get; }
 
-    public string[] Names => Array.ConvertAll(Features, feature => feature.Name);
+    /// <summary>Encoded points with their labels, less an origin that keeps the labels' digits in single precision.</summary>
+    public TrainingData Training(float[] points, double[] labels, double origin) =>
+        new(points, Features.Length, Array.ConvertAll(labels, label => (float)(label - origin)), featureNames: Array.ConvertAll(Features, feature => feature.Name));
 
     /// <summary>The same columns in another file, given their positions there.</summary>
     public ColumnSpec[] Specs(int[] positions) => [.. _columns.Zip(positions, (column, position) => new ColumnSpec(position, column.Name, column.Kind))];

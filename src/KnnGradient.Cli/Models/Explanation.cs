@@ -16,14 +16,14 @@ internal sealed record Explanation(string Subject, string? Class, ContrastEncode
     // Each class is a fit of its own.
     private const int MostClasses = 20;
 
-    public FeatureImportance[] Ranked => [.. Analysis.Importances.OrderByDescending(feature => feature.Share)];
+    public FeatureImportance[] Ranked { get; } = [.. Analysis.Importances.OrderByDescending(feature => feature.Share)];
 
     /// <summary>Explains the label of labelled rows: once, or once per class if it has more than two.</summary>
     public static Explanation[] Of(Dataset data, Target target, AnalysisOptions options, Terminal terminal)
     {
         var encoder = new ContrastEncoder(data.Features);
         float[] points = encoder.Encode(data.Features);
-        int[] classes = target.Task == LearningTask.Multiclass ? [.. target.Values.CountBy(value => (int)value).OrderByDescending(own => own.Value).Take(MostClasses).Select(own => own.Key).Order()] : [1];
+        int[] classes = target.Task == LearningTask.Multiclass ? target.Commonest(MostClasses) : [1];
         if (target.Classes.Length > MostClasses)
             terminal.Warn($"The label has {target.Classes.Length} classes; the {MostClasses} commonest are explained.");
         return Array.ConvertAll(classes, position =>
@@ -32,7 +32,7 @@ internal sealed record Explanation(string Subject, string? Class, ContrastEncode
             double[] labels = name is null ? target.Values : target.Indicator(position);
             string subject = name is null ? target.Name : $"the probability that {target.Name} is {name}";
             double origin = name is null ? data.Label.Origin() : 0;
-            var training = new TrainingData(points, encoder.Features.Length, Array.ConvertAll(labels, label => (float)(label - origin)), featureNames: encoder.Names);
+            TrainingData training = encoder.Training(points, labels, origin);
             return new Explanation(subject, name, encoder, points, labels, terminal.Run($"Explaining {subject}", progress => GradientAnalysis.Fit(training, options with { Progress = progress })));
         });
     }

@@ -45,4 +45,7 @@ internal sealed record Target(string Name, LearningTask Task, double[] Values, s
 
     /// <summary>1 where the row is of a class and 0 where it is not.</summary>
     public double[] Indicator(int position) => Array.ConvertAll(Values, value => double.IsNaN(value) ? value : value == position ? 1 : 0);
+
+    /// <summary>The positions of the commonest classes, in ascending order.</summary>
+    public int[] Commonest(int count) => [.. Values.CountBy(value => (int)value).OrderByDescending(own => own.Value).Take(count).Select(own => own.Key).Order()];
 }

@@ -67,7 +67,7 @@ internal static class Report
 
     private static void AddConfusion(Page page, Target target, int[] predicted)
     {
-        int[] classes = [.. target.Values.CountBy(value => (int)value).OrderByDescending(own => own.Value).Take(ListedClasses).Select(own => own.Key).Order()];
+        int[] classes = target.Commonest(ListedClasses);
         Dictionary<(int, int), int> counts = predicted.Select((guess, row) => ((int)target.Values[row], guess)).CountBy(pair => pair).ToDictionary();
         page.Add($"""<div class="scroll"><table><thead><tr><th>Actual</th>""");
         foreach (int guess in classes)

@@ -48,7 +48,7 @@ internal sealed class InputMap
         if (!_sets.Contains(directions))
             _sets.Add(directions);
         int set = _sets.IndexOf(directions);
-        return _indexes.TryGetValue(new Input(set, direction, 0), out int index) ? index : _indexes[new Input(set, direction, 0)] = Append(new Input(set, direction, OffsetOf(set)));
+        return IndexOf(new Input(set, direction, OffsetOf(set)));
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -86,12 +86,11 @@ internal sealed class InputMap
 
     private int OffsetOf(int set) => _sets.Take(set).Sum(earlier => earlier.Features.Length);
 
-    private int IndexOf(Input input) => _indexes.TryGetValue(input, out int index) ? index : _indexes[input] = Append(input);
-
-    private int Append(Input input)
+    private int IndexOf(Input input)
     {
-        _inputs.Add(input);
-        return _inputs.Count - 1;
+        if (_indexes.TryAdd(input, _inputs.Count))
+            _inputs.Add(input);
+        return _indexes[input];
     }
 
     /// <param name="Set">The direction set; or, for a feature, -1 if missing values go left and -2 if they go right.</param>

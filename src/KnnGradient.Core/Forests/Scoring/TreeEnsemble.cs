@@ -41,8 +41,6 @@ internal sealed unsafe class TreeEnsemble
         _roots = [.. roots];
     }
 
-    public int TreeCount => _roots.Length;
-
     public int NodeCount => _nodes.Length;
 
     public static TreeEnsemble Read(ModelReader reader, int inputCount, int outputs)

@@ -246,7 +246,7 @@ internal sealed class QuasiNewtonSearch : Strategy
     // Probes should rise above the centre by a few noise deviations: much less and noise dominates, much more and curvature does.
     private void AdaptRadius()
     {
-        double wanted = _state.Noise * (2 + 2.5 * Math.Sqrt(Math.Min(64, _state.Active.Length)));
+        double wanted = _state.Noise * (2 + 2.5 * Math.Sqrt(Math.Min(GradientProbe.BlockSize, _state.Active.Length)));
         double factor = Math.Clamp(Math.Pow(wanted / Math.Max(Math.Abs(_probe.Rise), _state.Noise), 0.35), 0.3, 2);
         _state.Radius = Math.Clamp(_state.Radius * (double.IsNaN(factor) ? 0.5 : factor), 1e-10, WidestRadius);
     }
