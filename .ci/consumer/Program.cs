@@ -5,18 +5,26 @@ using Microsoft.ML.Data;
 
 var ml = new MLContext(seed: 1);
 var random = new Random(1);
-IDataView data = ml.Data.LoadFromEnumerable(Enumerable.Range(0, 200).Select(_ => (A: random.NextSingle(), B: random.NextSingle()))
-    .Select(x => new Row(x.A, x.B, random.NextSingle(), MathF.Sin(3 * x.A) + 2 * x.B)).ToList());
+IDataView data = ml.Data.LoadFromEnumerable(
+    Enumerable
+        .Range(0, 200)
+        .Select(_ => (A: random.NextSingle(), B: random.NextSingle()))
+        .Select(x => new Row(x.A, x.B, random.NextSingle(), MathF.Sin(3 * x.A) + 2 * x.B))
+        .ToList()
+);
 
 ITransformer model = args[0] == "train" ? Train(ml, data) : ml.Model.Load("model.zip", out _);
 IDataView scored = model.Transform(data);
 Console.WriteLine(string.Join(' ', scored.GetColumn<float>("Score")));
-bool isExplained = ml.Regression.PermutationFeatureImportance(model, scored, numberOfExamplesToUse: 50).Values.Any(slot => slot.RSquared.Mean < -0.01);
+bool isExplained = ml
+    .Regression.PermutationFeatureImportance(model, scored, numberOfExamplesToUse: 50)
+    .Values.Any(slot => slot.RSquared.Mean < -0.01);
 return ml.Regression.Evaluate(scored).RSquared > 0.95 && isExplained ? 0 : 1;
 
 static ITransformer Train(MLContext ml, IDataView data)
 {
-    ITransformer model = ml.Transforms.Concatenate("Features", "A", "B", "Idle")
+    ITransformer model = ml
+        .Transforms.Concatenate("Features", "A", "B", "Idle")
         .Append(ml.Transforms.EstimateGradients("Gradient", "Features", labelColumnName: "Label"))
         .Append(ml.Transforms.FeatureSelection.SelectFeaturesBasedOnGradients("Selected", "Features"))
         .Append(ml.Transforms.ProjectToActiveSubspace("Projected", "Features"))

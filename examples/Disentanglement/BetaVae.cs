@@ -5,17 +5,30 @@ internal sealed class BetaVae
 {
     public const int Latents = 8;
 
-    private const int Hidden = 64, Pixels = Sprite.Side * Sprite.Side, BatchSize = 32;
+    private const int Hidden = 64,
+        Pixels = Sprite.Side * Sprite.Side,
+        BatchSize = 32;
 
     private readonly double _beta;
     private readonly Random _random;
-    private readonly Layer[] _encoder, _decoder;
+    private readonly Layer[] _encoder,
+        _decoder;
 
     public BetaVae(double beta, int seed)
     {
         (_beta, _random) = (beta, new Random(seed));
-        _encoder = [new(Pixels, Hidden, true, _random), new(Hidden, Hidden, true, _random), new(Hidden, 2 * Latents, false, _random)];
-        _decoder = [new(Latents, Hidden, true, _random), new(Hidden, Hidden, true, _random), new(Hidden, Pixels, false, _random)];
+        _encoder =
+        [
+            new(Pixels, Hidden, true, _random),
+            new(Hidden, Hidden, true, _random),
+            new(Hidden, 2 * Latents, false, _random),
+        ];
+        _decoder =
+        [
+            new(Latents, Hidden, true, _random),
+            new(Hidden, Hidden, true, _random),
+            new(Hidden, Pixels, false, _random),
+        ];
     }
 
     public void Train(Sprite[] sprites, int steps)
@@ -30,9 +43,11 @@ internal sealed class BetaVae
     }
 
     /// <summary>A draw from an image's latent distribution. An unused latent's mean still follows the image faintly, and would look steep; its draws do not.</summary>
-    public float[] Encode(double[] pixels) => Array.ConvertAll(Sample(Run(_encoder, pixels), Noise()), value => (float)value);
+    public float[] Encode(double[] pixels) =>
+        Array.ConvertAll(Sample(Run(_encoder, pixels), Noise()), value => (float)value);
 
-    public double[] Decode(float[] latents) => Array.ConvertAll(Run(_decoder, Array.ConvertAll(latents, value => (double)value)), Sigmoid);
+    public double[] Decode(float[] latents) =>
+        Array.ConvertAll(Run(_decoder, Array.ConvertAll(latents, value => (double)value)), Sigmoid);
 
     /// <summary>The largest difference between the backward pass and central differences, over some weights of every layer, relative to the gradient's size.</summary>
     public double CheckGradients(double[] pixels)
@@ -40,26 +55,35 @@ internal sealed class BetaVae
         const double Nudge = 1e-5;
         double[] noise = Noise();
         Learn(pixels, noise);
-        var analytic = _encoder.Concat(_decoder).Select(layer => (Layer: layer, Gradient: layer.Gradient.ToArray())).ToList();
-        return analytic.Max(own => Enumerable.Range(0, 20).Max(_ =>
-        {
-            int i = _random.Next(own.Gradient.Length);
-            double weight = own.Layer.Weights[i];
-            own.Layer.Weights[i] = weight + Nudge;
-            double above = Learn(pixels, noise);
-            own.Layer.Weights[i] = weight - Nudge;
-            double below = Learn(pixels, noise);
-            own.Layer.Weights[i] = weight;
-            return Math.Abs((above - below) / (2 * Nudge) - own.Gradient[i]);
-        }) / own.Gradient.Max(Math.Abs));
+        var analytic = _encoder
+            .Concat(_decoder)
+            .Select(layer => (Layer: layer, Gradient: layer.Gradient.ToArray()))
+            .ToList();
+        return analytic.Max(own =>
+            Enumerable
+                .Range(0, 20)
+                .Max(_ =>
+                {
+                    int i = _random.Next(own.Gradient.Length);
+                    double weight = own.Layer.Weights[i];
+                    own.Layer.Weights[i] = weight + Nudge;
+                    double above = Learn(pixels, noise);
+                    own.Layer.Weights[i] = weight - Nudge;
+                    double below = Learn(pixels, noise);
+                    own.Layer.Weights[i] = weight;
+                    return Math.Abs((above - below) / (2 * Nudge) - own.Gradient[i]);
+                }) / own.Gradient.Max(Math.Abs)
+        );
     }
 
     private static double Sigmoid(double logit) => 1 / (1 + Math.Exp(-logit));
 
-    private static double[] Run(Layer[] layers, double[] input) => layers.Aggregate(input, (values, layer) => layer.Forward(values));
+    private static double[] Run(Layer[] layers, double[] input) =>
+        layers.Aggregate(input, (values, layer) => layer.Forward(values));
 
     // The encoder gives each latent's mean, then the log of each one's variance.
-    private static double[] Sample(double[] posterior, double[] noise) => [.. noise.Select((draw, j) => posterior[j] + Math.Exp(posterior[Latents + j] / 2) * draw)];
+    private static double[] Sample(double[] posterior, double[] noise) =>
+        [.. noise.Select((draw, j) => posterior[j] + Math.Exp(posterior[Latents + j] / 2) * draw)];
 
     private static ReadOnlySpan<double> Backward(Layer[] layers, ReadOnlySpan<double> gradient)
     {
@@ -68,13 +92,25 @@ internal sealed class BetaVae
         return gradient;
     }
 
-    private double[] Noise() => [.. Enumerable.Range(0, Latents).Select(_ => Math.Sqrt(-2 * Math.Log(1 - _random.NextDouble())) * Math.Cos(2 * Math.PI * _random.NextDouble()))];
+    private double[] Noise() =>
+        [
+            .. Enumerable
+                .Range(0, Latents)
+                .Select(_ =>
+                    Math.Sqrt(-2 * Math.Log(1 - _random.NextDouble())) * Math.Cos(2 * Math.PI * _random.NextDouble())
+                ),
+        ];
 
     // Adds one image's gradient to the layers, and returns its loss.
     private double Learn(double[] pixels, double[] noise)
     {
-        double[] posterior = Run(_encoder, pixels), logits = Run(_decoder, Sample(posterior, noise));
-        (double[] pixelGradient, double[] posteriorGradient, double loss) = (new double[Pixels], new double[2 * Latents], 0);
+        double[] posterior = Run(_encoder, pixels),
+            logits = Run(_decoder, Sample(posterior, noise));
+        (double[] pixelGradient, double[] posteriorGradient, double loss) = (
+            new double[Pixels],
+            new double[2 * Latents],
+            0
+        );
         for (int p = 0; p < Pixels; p++)
         {
             double probability = Sigmoid(logits[p]);
@@ -85,10 +121,15 @@ internal sealed class BetaVae
         ReadOnlySpan<double> latentGradient = Backward(_decoder, pixelGradient);
         for (int j = 0; j < Latents; j++)
         {
-            (double mean, double logVariance, double variance) = (posterior[j], posterior[Latents + j], Math.Exp(posterior[Latents + j]));
+            (double mean, double logVariance, double variance) = (
+                posterior[j],
+                posterior[Latents + j],
+                Math.Exp(posterior[Latents + j])
+            );
             loss += _beta * (mean * mean + variance - 1 - logVariance) / 2;
             posteriorGradient[j] = latentGradient[j] + _beta * mean;
-            posteriorGradient[Latents + j] = (latentGradient[j] * noise[j] * Math.Sqrt(variance) + _beta * (variance - 1)) / 2;
+            posteriorGradient[Latents + j] =
+                (latentGradient[j] * noise[j] * Math.Sqrt(variance) + _beta * (variance - 1)) / 2;
         }
 
         Backward(_encoder, posteriorGradient);

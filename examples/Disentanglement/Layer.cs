@@ -7,14 +7,27 @@ internal sealed class Layer
 {
     private readonly int _inputs;
     private readonly bool _squashes;
-    private readonly double[] _input, _output, _inputGradient, _firstMoments, _secondMoments;
+    private readonly double[] _input,
+        _output,
+        _inputGradient,
+        _firstMoments,
+        _secondMoments;
 
     public Layer(int inputs, int outputs, bool squashes, Random random)
     {
         (_inputs, _squashes) = (inputs, squashes);
         (_input, _output, _inputGradient) = (new double[inputs + 1], new double[outputs], new double[inputs + 1]);
-        Weights = [.. Enumerable.Range(0, outputs * (inputs + 1)).Select(_ => (2 * random.NextDouble() - 1) * Math.Sqrt(3.0 / inputs))];
-        (Gradient, _firstMoments, _secondMoments) = (new double[Weights.Length], new double[Weights.Length], new double[Weights.Length]);
+        Weights =
+        [
+            .. Enumerable
+                .Range(0, outputs * (inputs + 1))
+                .Select(_ => (2 * random.NextDouble() - 1) * Math.Sqrt(3.0 / inputs)),
+        ];
+        (Gradient, _firstMoments, _secondMoments) = (
+            new double[Weights.Length],
+            new double[Weights.Length],
+            new double[Weights.Length]
+        );
 
         // The last weight of each output is its bias.
         _input[inputs] = 1;

@@ -7,19 +7,39 @@ var ml = new MLContext(seed: 1);
 var random = new Random(1);
 
 // Ripples along a diagonal, which axis-aligned splits find hard.
-DataOperationsCatalog.TrainTestData split = ml.Data.TrainTestSplit(ml.Data.LoadFromEnumerable(Enumerable.Range(0, 3000).Select(_ =>
-{
-    float[] x = [.. Enumerable.Range(0, 6).Select(_ => random.NextSingle())];
-    return new Row(x, MathF.Sin(4 * (x[0] + x[1] - x[2])) + (x[3] > 0.5f ? 1 : 0) + 0.5f * random.NextSingle());
-}).ToList()), testFraction: 0.3);
+DataOperationsCatalog.TrainTestData split = ml.Data.TrainTestSplit(
+    ml.Data.LoadFromEnumerable(
+        Enumerable
+            .Range(0, 3000)
+            .Select(_ =>
+            {
+                float[] x = [.. Enumerable.Range(0, 6).Select(_ => random.NextSingle())];
+                return new Row(
+                    x,
+                    MathF.Sin(4 * (x[0] + x[1] - x[2])) + (x[3] > 0.5f ? 1 : 0) + 0.5f * random.NextSingle()
+                );
+            })
+            .ToList()
+    ),
+    testFraction: 0.3
+);
 
 // Each training row is left out of its own estimate, so FastTree cannot read the label back from these columns.
-var withGradients = ml.Transforms.EstimateGradients(new GradientEstimator.Options { ValueColumnName = "LocalValue" })
+var withGradients = ml
+    .Transforms.EstimateGradients(new GradientEstimator.Options { ValueColumnName = "LocalValue" })
     .Append(ml.Transforms.Concatenate("Features", "Features", "Gradient", "LocalValue"))
     .AppendCacheCheckpoint(ml)
     .Append(ml.Regression.Trainers.FastTree());
 
-foreach (var (name, pipeline) in new (string, IEstimator<ITransformer>)[] { ("FastTree alone", ml.Regression.Trainers.FastTree()), ("With gradients", withGradients) })
-    Console.WriteLine($"{name}: test mean squared error {ml.Regression.Evaluate(pipeline.Fit(split.TrainSet).Transform(split.TestSet)).MeanSquaredError:F4}");
+foreach (
+    var (name, pipeline) in new (string, IEstimator<ITransformer>)[]
+    {
+        ("FastTree alone", ml.Regression.Trainers.FastTree()),
+        ("With gradients", withGradients),
+    }
+)
+    Console.WriteLine(
+        $"{name}: test mean squared error {ml.Regression.Evaluate(pipeline.Fit(split.TrainSet).Transform(split.TestSet)).MeanSquaredError:F4}"
+    );
 
 internal sealed record Row([property: VectorType(6)] float[] Features, float Label);

@@ -6,7 +6,10 @@ using KnnGradient.Cli.Output;
 // Results reach their files only by a rename, so an interrupt can end the process at once.
 using PosixSignalRegistration interrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, _ => Stop(130));
 using PosixSignalRegistration terminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, _ => Stop(143));
-return Tool.Run(args, new Streams(new BufferedStream(Console.OpenStandardOutput(), 1 << 16), Console.Error, !Console.IsErrorRedirected));
+return Tool.Run(
+    args,
+    new Streams(new BufferedStream(Console.OpenStandardOutput(), 1 << 16), Console.Error, !Console.IsErrorRedirected)
+);
 
 static void Stop(int exitCode)
 {

@@ -26,7 +26,8 @@ internal static class Buffers
 }
 
 /// <summary>A zeroed array that never moves and starts on a cache line, so that no vector load straddles two.</summary>
-internal sealed unsafe class AlignedArray<T> where T : unmanaged
+internal sealed unsafe class AlignedArray<T>
+    where T : unmanaged
 {
     private const int Alignment = 64;
     private readonly T[] _array;

@@ -22,12 +22,20 @@ public abstract record FitOptions
     internal virtual void Validate()
     {
         Require(Enum.IsDefined(Method), nameof(Method), Method, "Auto or Paper");
-        Require(NumberOfThreads is null or > 0, nameof(NumberOfThreads), NumberOfThreads, "at least 1, or null for all processors");
+        Require(
+            NumberOfThreads is null or > 0,
+            nameof(NumberOfThreads),
+            NumberOfThreads,
+            "at least 1, or null for all processors"
+        );
     }
 
     internal static void Require(bool holds, string name, object? value, string expectation)
     {
         if (!holds)
-            throw new ArgumentOutOfRangeException(name, FormattableString.Invariant($"{name} is {value}, but must be {expectation}."));
+            throw new ArgumentOutOfRangeException(
+                name,
+                FormattableString.Invariant($"{name} is {value}, but must be {expectation}.")
+            );
     }
 }

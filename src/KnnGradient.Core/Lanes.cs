@@ -10,7 +10,8 @@ namespace KnnGradient;
 /// </summary>
 /// <typeparam name="TVector">The register.</typeparam>
 /// <typeparam name="T">The number in each lane.</typeparam>
-internal unsafe interface ILanes<TVector, T> where T : unmanaged
+internal unsafe interface ILanes<TVector, T>
+    where T : unmanaged
 {
     static abstract int Count { get; }
 
@@ -52,12 +53,14 @@ internal static class Lanes
 {
     /// <summary>The widest registers that this processor runs natively.</summary>
     public static LaneWidth Widest =>
-        Vector512.IsHardwareAccelerated ? LaneWidth.Bits512 :
-        Vector256.IsHardwareAccelerated ? LaneWidth.Bits256 :
-        Vector128.IsHardwareAccelerated ? LaneWidth.Bits128 : LaneWidth.Scalar;
+        Vector512.IsHardwareAccelerated ? LaneWidth.Bits512
+        : Vector256.IsHardwareAccelerated ? LaneWidth.Bits256
+        : Vector128.IsHardwareAccelerated ? LaneWidth.Bits128
+        : LaneWidth.Scalar;
 }
 
-internal readonly unsafe struct ScalarLane<T> : ILanes<T, T> where T : unmanaged, IFloatingPointIeee754<T>
+internal readonly unsafe struct ScalarLane<T> : ILanes<T, T>
+    where T : unmanaged, IFloatingPointIeee754<T>
 {
     public static int Count => 1;
 
@@ -83,7 +86,8 @@ internal readonly unsafe struct ScalarLane<T> : ILanes<T, T> where T : unmanaged
     public static T Sum(T value) => value;
 }
 
-internal readonly unsafe struct Lanes128<T> : ILanes<Vector128<T>, T> where T : unmanaged
+internal readonly unsafe struct Lanes128<T> : ILanes<Vector128<T>, T>
+    where T : unmanaged
 {
     public static int Count => Vector128<T>.Count;
 
@@ -96,9 +100,10 @@ internal readonly unsafe struct Lanes128<T> : ILanes<Vector128<T>, T> where T : 
     public static Vector128<T> Subtract(Vector128<T> left, Vector128<T> right) => left - right;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static Vector128<T> MultiplyAdd(Vector128<T> left, Vector128<T> right, Vector128<T> addend) => typeof(T) == typeof(float)
-        ? Vector128.MultiplyAddEstimate(left.AsSingle(), right.AsSingle(), addend.AsSingle()).As<float, T>()
-        : Vector128.MultiplyAddEstimate(left.AsDouble(), right.AsDouble(), addend.AsDouble()).As<double, T>();
+    public static Vector128<T> MultiplyAdd(Vector128<T> left, Vector128<T> right, Vector128<T> addend) =>
+        typeof(T) == typeof(float)
+            ? Vector128.MultiplyAddEstimate(left.AsSingle(), right.AsSingle(), addend.AsSingle()).As<float, T>()
+            : Vector128.MultiplyAddEstimate(left.AsDouble(), right.AsDouble(), addend.AsDouble()).As<double, T>();
 
     public static Vector128<T> Max(Vector128<T> left, Vector128<T> right) => Vector128.MaxNative(left, right);
 
@@ -106,12 +111,14 @@ internal readonly unsafe struct Lanes128<T> : ILanes<Vector128<T>, T> where T : 
 
     public static Vector128<T> Abs(Vector128<T> value) => Vector128.Abs(value);
 
-    public static uint AtMost(Vector128<T> left, Vector128<T> right) => Vector128.LessThanOrEqual(left, right).ExtractMostSignificantBits();
+    public static uint AtMost(Vector128<T> left, Vector128<T> right) =>
+        Vector128.LessThanOrEqual(left, right).ExtractMostSignificantBits();
 
     public static T Sum(Vector128<T> value) => Vector128.Sum(value);
 }
 
-internal readonly unsafe struct Lanes256<T> : ILanes<Vector256<T>, T> where T : unmanaged
+internal readonly unsafe struct Lanes256<T> : ILanes<Vector256<T>, T>
+    where T : unmanaged
 {
     public static int Count => Vector256<T>.Count;
 
@@ -124,9 +131,10 @@ internal readonly unsafe struct Lanes256<T> : ILanes<Vector256<T>, T> where T : 
     public static Vector256<T> Subtract(Vector256<T> left, Vector256<T> right) => left - right;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static Vector256<T> MultiplyAdd(Vector256<T> left, Vector256<T> right, Vector256<T> addend) => typeof(T) == typeof(float)
-        ? Vector256.MultiplyAddEstimate(left.AsSingle(), right.AsSingle(), addend.AsSingle()).As<float, T>()
-        : Vector256.MultiplyAddEstimate(left.AsDouble(), right.AsDouble(), addend.AsDouble()).As<double, T>();
+    public static Vector256<T> MultiplyAdd(Vector256<T> left, Vector256<T> right, Vector256<T> addend) =>
+        typeof(T) == typeof(float)
+            ? Vector256.MultiplyAddEstimate(left.AsSingle(), right.AsSingle(), addend.AsSingle()).As<float, T>()
+            : Vector256.MultiplyAddEstimate(left.AsDouble(), right.AsDouble(), addend.AsDouble()).As<double, T>();
 
     public static Vector256<T> Max(Vector256<T> left, Vector256<T> right) => Vector256.MaxNative(left, right);
 
@@ -134,12 +142,14 @@ internal readonly unsafe struct Lanes256<T> : ILanes<Vector256<T>, T> where T : 
 
     public static Vector256<T> Abs(Vector256<T> value) => Vector256.Abs(value);
 
-    public static uint AtMost(Vector256<T> left, Vector256<T> right) => Vector256.LessThanOrEqual(left, right).ExtractMostSignificantBits();
+    public static uint AtMost(Vector256<T> left, Vector256<T> right) =>
+        Vector256.LessThanOrEqual(left, right).ExtractMostSignificantBits();
 
     public static T Sum(Vector256<T> value) => Vector256.Sum(value);
 }
 
-internal readonly unsafe struct Lanes512<T> : ILanes<Vector512<T>, T> where T : unmanaged
+internal readonly unsafe struct Lanes512<T> : ILanes<Vector512<T>, T>
+    where T : unmanaged
 {
     public static int Count => Vector512<T>.Count;
 
@@ -152,9 +162,10 @@ internal readonly unsafe struct Lanes512<T> : ILanes<Vector512<T>, T> where T : 
     public static Vector512<T> Subtract(Vector512<T> left, Vector512<T> right) => left - right;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static Vector512<T> MultiplyAdd(Vector512<T> left, Vector512<T> right, Vector512<T> addend) => typeof(T) == typeof(float)
-        ? Vector512.MultiplyAddEstimate(left.AsSingle(), right.AsSingle(), addend.AsSingle()).As<float, T>()
-        : Vector512.MultiplyAddEstimate(left.AsDouble(), right.AsDouble(), addend.AsDouble()).As<double, T>();
+    public static Vector512<T> MultiplyAdd(Vector512<T> left, Vector512<T> right, Vector512<T> addend) =>
+        typeof(T) == typeof(float)
+            ? Vector512.MultiplyAddEstimate(left.AsSingle(), right.AsSingle(), addend.AsSingle()).As<float, T>()
+            : Vector512.MultiplyAddEstimate(left.AsDouble(), right.AsDouble(), addend.AsDouble()).As<double, T>();
 
     public static Vector512<T> Max(Vector512<T> left, Vector512<T> right) => Vector512.MaxNative(left, right);
 
@@ -162,7 +173,8 @@ internal readonly unsafe struct Lanes512<T> : ILanes<Vector512<T>, T> where T : 
 
     public static Vector512<T> Abs(Vector512<T> value) => Vector512.Abs(value);
 
-    public static uint AtMost(Vector512<T> left, Vector512<T> right) => (uint)Vector512.LessThanOrEqual(left, right).ExtractMostSignificantBits();
+    public static uint AtMost(Vector512<T> left, Vector512<T> right) =>
+        (uint)Vector512.LessThanOrEqual(left, right).ExtractMostSignificantBits();
 
     public static T Sum(Vector512<T> value) => Vector512.Sum(value);
 }

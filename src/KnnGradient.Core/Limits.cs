@@ -24,9 +24,18 @@ public static class Limits
         if (rowCount > MaximumRows)
             throw TooMany(rowCount, "rows", MaximumRows, "Train on a sample of the rows.");
         if (rowCount * featureCount > MaximumCells)
-            throw TooMany(rowCount * featureCount, "cells (rows times features)", MaximumCells, "Train on a sample of the rows, or drop columns.");
+            throw TooMany(
+                rowCount * featureCount,
+                "cells (rows times features)",
+                MaximumCells,
+                "Train on a sample of the rows, or drop columns."
+            );
     }
 
     private static ArgumentException TooMany(long count, string what, int limit, string fix) =>
-        new(FormattableString.Invariant($"The training data has at least {count:N0} {what}; the limit is {limit:N0}. {fix}"));
+        new(
+            FormattableString.Invariant(
+                $"The training data has at least {count:N0} {what}; the limit is {limit:N0}. {fix}"
+            )
+        );
 }

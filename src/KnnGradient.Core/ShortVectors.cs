@@ -17,7 +17,8 @@ internal static class ShortVectors
         ref double a = ref MemoryMarshal.GetReference(left);
         ref double b = ref MemoryMarshal.GetReference(right[..left.Length]);
         Vector<double> sums = default;
-        nuint i = 0, length = (nuint)left.Length;
+        nuint i = 0,
+            length = (nuint)left.Length;
         for (; i + (nuint)Vector<double>.Count <= length; i += (nuint)Vector<double>.Count)
             sums = Vector.MultiplyAddEstimate(Vector.LoadUnsafe(ref a, i), Vector.LoadUnsafe(ref b, i), sums);
         double sum = Vector.Sum(sums);
@@ -45,7 +46,8 @@ internal static class ShortVectors
     public static double Centre(Span<double> values, double centre)
     {
         Span<Vector<double>> vectors = MemoryMarshal.Cast<double, Vector<double>>(values);
-        Vector<double> centres = new(centre), sums = default;
+        Vector<double> centres = new(centre),
+            sums = default;
         foreach (ref Vector<double> vector in vectors)
         {
             Vector<double> centred = vector -= centres;
@@ -69,7 +71,8 @@ internal static class ShortVectors
         ref double a = ref MemoryMarshal.GetReference(left);
         ref double b = ref MemoryMarshal.GetReference(right[..left.Length]);
         ref double to = ref MemoryMarshal.GetReference(destination[..left.Length]);
-        nuint i = 0, length = (nuint)left.Length;
+        nuint i = 0,
+            length = (nuint)left.Length;
         for (; i + (nuint)Vector<double>.Count <= length; i += (nuint)Vector<double>.Count)
             (Vector.LoadUnsafe(ref a, i) * Vector.LoadUnsafe(ref b, i)).StoreUnsafe(ref to, i);
         for (; i < length; i++)
@@ -83,9 +86,12 @@ internal static class ShortVectors
         ref double from = ref MemoryMarshal.GetReference(source);
         ref double to = ref MemoryMarshal.GetReference(destination[..source.Length]);
         var factors = new Vector<double>(factor);
-        nuint i = 0, length = (nuint)source.Length;
+        nuint i = 0,
+            length = (nuint)source.Length;
         for (; i + (nuint)Vector<double>.Count <= length; i += (nuint)Vector<double>.Count)
-            Vector.MultiplyAddEstimate(Vector.LoadUnsafe(ref from, i), factors, Vector.LoadUnsafe(ref to, i)).StoreUnsafe(ref to, i);
+            Vector
+                .MultiplyAddEstimate(Vector.LoadUnsafe(ref from, i), factors, Vector.LoadUnsafe(ref to, i))
+                .StoreUnsafe(ref to, i);
         for (; i < length; i++)
             Unsafe.Add(ref to, i) += factor * Unsafe.Add(ref from, i);
     }

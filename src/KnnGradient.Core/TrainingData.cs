@@ -15,27 +15,64 @@ public sealed class TrainingData
     /// <param name="weights">One non-negative weight per row, or empty for equal weights.</param>
     /// <param name="featureNames">One name per feature, or null for <c>f0</c>, <c>f1</c> and so on.</param>
     /// <exception cref="ArgumentException">The lengths disagree, a value is infinite, no row has a label, or the data is past <see cref="Limits"/>.</exception>
-    public TrainingData(ReadOnlySpan<float> features, int featureCount, ReadOnlySpan<float> labels, ReadOnlySpan<float> weights = default, IReadOnlyList<string>? featureNames = null)
+    public TrainingData(
+        ReadOnlySpan<float> features,
+        int featureCount,
+        ReadOnlySpan<float> labels,
+        ReadOnlySpan<float> weights = default,
+        IReadOnlyList<string>? featureNames = null
+    )
     {
         ArgumentOutOfRangeException.ThrowIfNegativeOrZero(featureCount);
         Limits.Check(labels.Length, featureCount);
         if (features.Length != (long)labels.Length * featureCount)
-            throw new ArgumentException($"{labels.Length} labels and {featureCount} features need {(long)labels.Length * featureCount} feature values, but there are {features.Length}.", nameof(features));
+            throw new ArgumentException(
+                $"{labels.Length} labels and {featureCount} features need {(long)labels.Length * featureCount} feature values, but there are {features.Length}.",
+                nameof(features)
+            );
         if (!weights.IsEmpty && weights.Length != labels.Length)
-            throw new ArgumentException($"There are {weights.Length} weights for {labels.Length} rows. Pass one per row, or none.", nameof(weights));
+            throw new ArgumentException(
+                $"There are {weights.Length} weights for {labels.Length} rows. Pass one per row, or none.",
+                nameof(weights)
+            );
         if (featureNames is not null && featureNames.Count != featureCount)
-            throw new ArgumentException($"There are {featureNames.Count} names for {featureCount} features. Pass one per feature, or null.", nameof(featureNames));
+            throw new ArgumentException(
+                $"There are {featureNames.Count} names for {featureCount} features. Pass one per feature, or null.",
+                nameof(featureNames)
+            );
 
         var builder = new TrainingDataBuilder(featureNames ?? DefaultNames(featureCount), labels.Length);
         for (int row = 0; row < labels.Length; row++)
-            builder.Add(features.Slice(row * featureCount, featureCount), labels[row], weights.IsEmpty ? 1 : weights[row]);
+            builder.Add(
+                features.Slice(row * featureCount, featureCount),
+                labels[row],
+                weights.IsEmpty ? 1 : weights[row]
+            );
         TrainingData built = builder.Build();
-        (Features, FeatureNames, Labels, Weights, SkippedRowCount) = (built.Features, built.FeatureNames, built.Labels, built.Weights, built.SkippedRowCount);
+        (Features, FeatureNames, Labels, Weights, SkippedRowCount) = (
+            built.Features,
+            built.FeatureNames,
+            built.Labels,
+            built.Weights,
+            built.SkippedRowCount
+        );
     }
 
     /// <summary>Wraps arrays that are already checked, without copying them.</summary>
-    internal TrainingData(float[] features, IReadOnlyList<string> featureNames, float[] labels, float[]? weights, long skippedRowCount = 0) =>
-        (Features, FeatureNames, Labels, Weights, SkippedRowCount) = (features, featureNames, labels, weights, skippedRowCount);
+    internal TrainingData(
+        float[] features,
+        IReadOnlyList<string> featureNames,
+        float[] labels,
+        float[]? weights,
+        long skippedRowCount = 0
+    ) =>
+        (Features, FeatureNames, Labels, Weights, SkippedRowCount) = (
+            features,
+            featureNames,
+            labels,
+            weights,
+            skippedRowCount
+        );
 
     /// <summary>The number of rows kept.</summary>
     public int RowCount => Labels.Length;
@@ -74,6 +111,11 @@ public sealed class TrainingData
         var features = new float[rows.Length * FeatureCount];
         for (int i = 0; i < rows.Length; i++)
             Row(rows[i]).CopyTo(features.AsSpan(i * FeatureCount));
-        return new(features, FeatureNames, Array.ConvertAll(rows, row => Labels[row]), Weights is null ? null : Array.ConvertAll(rows, row => Weights[row]));
+        return new(
+            features,
+            FeatureNames,
+            Array.ConvertAll(rows, row => Labels[row]),
+            Weights is null ? null : Array.ConvertAll(rows, row => Weights[row])
+        );
     }
 }

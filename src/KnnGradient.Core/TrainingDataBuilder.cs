@@ -30,15 +30,21 @@ internal sealed class TrainingDataBuilder
     {
         long row = _seen++;
         if (float.IsInfinity(label))
-            throw new ArgumentException($"The label of row {row} (counting from 0) is infinite. Remove the row, or make its label NaN to skip it.");
+            throw new ArgumentException(
+                $"The label of row {row} (counting from 0) is infinite. Remove the row, or make its label NaN to skip it."
+            );
         if (weight < 0 || float.IsInfinity(weight))
-            throw new ArgumentException($"The weight of row {row} (counting from 0) is negative or infinite. Weights must be finite and at least 0.");
+            throw new ArgumentException(
+                $"The weight of row {row} (counting from 0) is negative or infinite. Weights must be finite and at least 0."
+            );
         if (float.IsNaN(label) || !(weight > 0))
             return;
         if (TensorPrimitives.IsInfinityAny(features))
         {
             int slot = features.IndexOfAny(float.PositiveInfinity, float.NegativeInfinity);
-            throw new ArgumentException($"Row {row}, slot {slot} ('{_names[slot]}') is infinite, counting from 0. Replace it with a finite value, or with NaN to mark it missing.");
+            throw new ArgumentException(
+                $"Row {row}, slot {slot} ('{_names[slot]}') is infinite, counting from 0. Replace it with a finite value, or with NaN to mark it missing."
+            );
         }
 
         if (_usedInChunk == _chunks[^1].Length)
@@ -58,9 +64,11 @@ internal sealed class TrainingDataBuilder
     {
         if (_labels.Count == 0)
         {
-            throw new ArgumentException(_seen == 0
-                ? "The training data has no rows. Check the source and any filters before this step."
-                : $"None of the {_seen} training rows has both a label and a positive weight. Check the label and weight columns.");
+            throw new ArgumentException(
+                _seen == 0
+                    ? "The training data has no rows. Check the source and any filters before this step."
+                    : $"None of the {_seen} training rows has both a label and a positive weight. Check the label and weight columns."
+            );
         }
 
         int cells = _labels.Count * _names.Count;
@@ -80,6 +88,12 @@ internal sealed class TrainingDataBuilder
             Buffers.Reclaim(cells);
         }
 
-        return new TrainingData(features, _names, [.. _labels], _weights.TrueForAll(weight => weight == 1) ? null : [.. _weights], _seen - _labels.Count);
+        return new TrainingData(
+            features,
+            _names,
+            [.. _labels],
+            _weights.TrueForAll(weight => weight == 1) ? null : [.. _weights],
+            _seen - _labels.Count
+        );
     }
 }

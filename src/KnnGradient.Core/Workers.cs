@@ -12,15 +12,18 @@ internal sealed class Workers : IProgress<double>
     public Workers(int? threads = null, IProgress<double>? progress = null, CancellationToken cancellation = default)
         : this(Math.Min(threads ?? int.MaxValue, Math.Max(8, Environment.ProcessorCount)), progress, 0, 1, cancellation)
     {
-        FitOptions.Require(threads is null or > 0, "numberOfThreads", threads, "at least 1, or null for all processors");
+        FitOptions.Require(
+            threads is null or > 0,
+            "numberOfThreads",
+            threads,
+            "at least 1, or null for all processors"
+        );
         if (threads is null)
             Count = Environment.ProcessorCount;
     }
 
     public Workers(FitOptions options)
-        : this(options.NumberOfThreads, options.Progress, options.CancellationToken)
-    {
-    }
+        : this(options.NumberOfThreads, options.Progress, options.CancellationToken) { }
 
     private Workers(int count, IProgress<double>? progress, double from, double to, CancellationToken cancellation) =>
         (Count, _progress, _from, _to, Cancellation) = (count, progress, from, to, cancellation);
@@ -50,7 +53,9 @@ internal sealed class Workers : IProgress<double>
     /// </summary>
     public void For<TScratch>(int count, Func<TScratch> createScratch, Action<int, TScratch> body)
     {
-        int taken = -1, done = 0, reportEvery = Math.Max(1, count / 100);
+        int taken = -1,
+            done = 0,
+            reportEvery = Math.Max(1, count / 100);
         ExceptionDispatchInfo? failure = null;
         var gate = new Lock();
 
@@ -59,7 +64,11 @@ internal sealed class Workers : IProgress<double>
             try
             {
                 TScratch scratch = createScratch();
-                for (int item; Volatile.Read(ref failure) is null && (item = Interlocked.Increment(ref taken)) < count;)
+                for (
+                    int item;
+                    Volatile.Read(ref failure) is null && (item = Interlocked.Increment(ref taken)) < count;
+
+                )
                 {
                     Cancellation.ThrowIfCancellationRequested();
                     body(item, scratch);

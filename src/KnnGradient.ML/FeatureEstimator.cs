@@ -27,8 +27,11 @@ public abstract class FeatureEstimator<TTransformer> : IEstimator<TTransformer>
         long start = Stopwatch.GetTimestamp();
         FitContext context = FitContext.Read(_environment, GetType().Name, input, _columns, _options);
         RowFunction function = Fit(context);
-        context.Log.Info($"Fitted {context.Data.RowCount} rows of {context.Data.FeatureCount} features in {Stopwatch.GetElapsedTime(start).TotalSeconds:F1} s: {function.Summary}.");
-        return (TTransformer)function.ToTransformer(new TransformerSettings(_columns.Features, _options.NumberOfThreads, context.Log));
+        context.Log.Info(
+            $"Fitted {context.Data.RowCount} rows of {context.Data.FeatureCount} features in {Stopwatch.GetElapsedTime(start).TotalSeconds:F1} s: {function.Summary}."
+        );
+        return (TTransformer)
+            function.ToTransformer(new TransformerSettings(_columns.Features, _options.NumberOfThreads, context.Log));
     }
 
     /// <inheritdoc/>
@@ -37,8 +40,13 @@ public abstract class FeatureEstimator<TTransformer> : IEstimator<TTransformer>
     {
         ArgumentNullException.ThrowIfNull(inputSchema);
         _columns.Check(inputSchema);
-        SchemaShape.Column[] added = [.. DeclareOutputs(inputSchema.Last(column => column.Name == _columns.Label)).Select(column => column.Shape)];
-        return new SchemaShape(inputSchema.ExceptBy(added.Select(column => column.Name), column => column.Name).Concat(added));
+        SchemaShape.Column[] added =
+        [
+            .. DeclareOutputs(inputSchema.Last(column => column.Name == _columns.Label)).Select(column => column.Shape),
+        ];
+        return new SchemaShape(
+            inputSchema.ExceptBy(added.Select(column => column.Name), column => column.Name).Concat(added)
+        );
     }
 
     private protected abstract RowFunction Fit(FitContext context);

@@ -11,7 +11,8 @@ namespace KnnGradient.ML;
 /// </summary>
 public abstract class FeatureTransformer : ITransformer
 {
-    private protected FeatureTransformer(TransformerSettings settings, RowFunction function) => (Settings, Function) = (settings, function);
+    private protected FeatureTransformer(TransformerSettings settings, RowFunction function) =>
+        (Settings, Function) = (settings, function);
 
     /// <summary>The column of features that the transformer reads.</summary>
     public string FeatureColumnName => Settings.FeatureColumnName;

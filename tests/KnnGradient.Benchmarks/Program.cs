@@ -9,13 +9,16 @@ var experiments = (
     let attribute = method.GetCustomAttribute<ExperimentAttribute>()
     where attribute is not null
     orderby attribute.Name
-    select (attribute.Name, attribute.Summary, Run: method.CreateDelegate<Action<Arguments>>())).ToList();
+    select (attribute.Name, attribute.Summary, Run: method.CreateDelegate<Action<Arguments>>())
+).ToList();
 
 if (experiments.Find(e => e.Name == args.FirstOrDefault()).Run is not { } run)
 {
-    Console.Error.WriteLine("Usage: dotnet run -c Release --project tests/KnnGradient.Benchmarks -- EXPERIMENT [--option value ...]");
+    Console.Error.WriteLine(
+        "Usage: dotnet run -c Release --project tests/KnnGradient.Benchmarks -- EXPERIMENT [--option value ...]"
+    );
     foreach (var experiment in experiments)
-        Console.Error.WriteLine($"  {experiment.Name,-20}{experiment.Summary}");
+        Console.Error.WriteLine($"  {experiment.Name, -20}{experiment.Summary}");
     return 2;
 }
 

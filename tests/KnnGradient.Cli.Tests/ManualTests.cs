@@ -14,30 +14,40 @@ public partial class ManualTests
         global using KnnGradient.ML; global using KnnGradient.Optimization;
         """;
 
-    private static string[] Pages => [Path.Combine(Repository.Root, "README.md"), .. Directory.GetFiles(Path.Combine(Repository.Root, "docs"), "*.md")];
+    private static string[] Pages =>
+        [
+            Path.Combine(Repository.Root, "README.md"),
+            .. Directory.GetFiles(Path.Combine(Repository.Root, "docs"), "*.md"),
+        ];
 
-    public static TheoryData<string> PagesWithCode => [.. Pages.Skip(1).Where(page => Blocks(page).Length > 0).Select(Path.GetFileName)];
+    public static TheoryData<string> PagesWithCode =>
+        [.. Pages.Skip(1).Where(page => Blocks(page).Length > 0).Select(Path.GetFileName)];
 
     [Fact]
-    public void The_READMEs_program_prints_what_it_says() => Assert.Equal("1.0, 4.0, 0.0", Snippets.Run(Assert.Single(Blocks(Pages[0])), ImplicitUsings).Trim());
+    public void The_READMEs_program_prints_what_it_says() =>
+        Assert.Equal("1.0, 4.0, 0.0", Snippets.Run(Assert.Single(Blocks(Pages[0])), ImplicitUsings).Trim());
 
     [Theory]
     [MemberData(nameof(PagesWithCode))]
     public void A_pages_code_runs_after_the_READMEs(string page)
     {
-        string[] readme = Blocks(Pages[0])[0].Split("\nvar model"), code = Blocks(Path.Combine(Repository.Root, "docs", page));
+        string[] readme = Blocks(Pages[0])[0].Split("\nvar model"),
+            code = Blocks(Path.Combine(Repository.Root, "docs", page));
         string types = readme[1][readme[1].IndexOf("\nrecord", StringComparison.Ordinal)..];
         Assert.NotEqual("", Snippets.Run(readme[0] + string.Concat(code) + types, ImplicitUsings + DocsUsings));
     }
 
     [Fact]
-    public void Every_link_leads_to_a_file() => Assert.Empty(
-        from page in Pages
-        from link in Link().Matches(File.ReadAllText(page))
-        where !Path.Exists(Path.Combine(Path.GetDirectoryName(page), link.Groups[1].Value))
-        select link.Value);
+    public void Every_link_leads_to_a_file() =>
+        Assert.Empty(
+            from page in Pages
+            from link in Link().Matches(File.ReadAllText(page))
+            where !Path.Exists(Path.Combine(Path.GetDirectoryName(page), link.Groups[1].Value))
+            select link.Value
+        );
 
-    private static string[] Blocks(string page) => [.. Code().Matches(File.ReadAllText(page)).Select(match => match.Groups[1].Value)];
+    private static string[] Blocks(string page) =>
+        [.. Code().Matches(File.ReadAllText(page)).Select(match => match.Groups[1].Value)];
 
     [GeneratedRegex("```csharp\n(.*?)```", RegexOptions.Singleline)]
     private static partial Regex Code();

@@ -9,19 +9,35 @@ internal static class Snippets
 {
     private static readonly Lock ConsoleGate = new();
 
-    private static readonly MetadataReference[] References = [.. ((string)AppContext.GetData("TRUSTED_PLATFORM_ASSEMBLIES")).Split(Path.PathSeparator)
-        .Where(path => Path.GetFileName(path).Split('.')[0] is "System" or "netstandard" or "KnnGradient" || Path.GetFileName(path).StartsWith("Microsoft.ML", StringComparison.Ordinal))
-        .Select(path => MetadataReference.CreateFromFile(path))];
+    private static readonly MetadataReference[] References =
+    [
+        .. ((string)AppContext.GetData("TRUSTED_PLATFORM_ASSEMBLIES"))
+            .Split(Path.PathSeparator)
+            .Where(path =>
+                Path.GetFileName(path).Split('.')[0] is "System" or "netstandard" or "KnnGradient"
+                || Path.GetFileName(path).StartsWith("Microsoft.ML", StringComparison.Ordinal)
+            )
+            .Select(path => MetadataReference.CreateFromFile(path)),
+    ];
 
     /// <summary>Returns what the program printed.</summary>
     public static string Run(string code, string globalUsings = "")
     {
         using var image = new MemoryStream();
-        var result = CSharpCompilation.Create($"Snippet{Guid.NewGuid():N}", [CSharpSyntaxTree.ParseText(code), CSharpSyntaxTree.ParseText(globalUsings)], References).Emit(image);
+        var result = CSharpCompilation
+            .Create(
+                $"Snippet{Guid.NewGuid():N}",
+                [CSharpSyntaxTree.ParseText(code), CSharpSyntaxTree.ParseText(globalUsings)],
+                References
+            )
+            .Emit(image);
         Assert.True(result.Success, string.Join('\n', result.Diagnostics));
         lock (ConsoleGate)
         {
-            (TextWriter console, StringWriter printed) = (Console.Out, new StringWriter(System.Globalization.CultureInfo.InvariantCulture));
+            (TextWriter console, StringWriter printed) = (
+                Console.Out,
+                new StringWriter(System.Globalization.CultureInfo.InvariantCulture)
+            );
             Console.SetOut(printed);
             try
             {

@@ -21,8 +21,21 @@ public class TableReadingTests : Workspace
         ["carriage returns alone"] = rows => Utf8(Join(rows, ",", "\r").TrimEnd()),
         ["semicolons and decimal commas"] = rows => Utf8(Join(rows, ";").Replace('.', ',')),
         ["a separator hint"] = rows => Utf8("sep=;\n" + Join(rows, ";")),
-        ["quoted thousands"] = rows => Utf8(Join(Change(rows, 4, cell => $"\"{Number(cell).ToString("N1", CultureInfo.InvariantCulture)}\""))),
-        ["German numbers with a currency"] = rows => Utf8(Join(Change(Change(rows, 0, cell => cell.Replace('.', ',')), 4, cell => Number(cell).ToString("N1", CultureInfo.InvariantCulture).Replace(',', '_').Replace('.', ',').Replace('_', '.') + " €"), ";")),
+        ["quoted thousands"] = rows =>
+            Utf8(Join(Change(rows, 4, cell => $"\"{Number(cell).ToString("N1", CultureInfo.InvariantCulture)}\""))),
+        ["German numbers with a currency"] = rows =>
+            Utf8(
+                Join(
+                    Change(Change(rows, 0, cell => cell.Replace('.', ',')), 4, cell =>
+                        Number(cell)
+                            .ToString("N1", CultureInfo.InvariantCulture)
+                            .Replace(',', '_')
+                            .Replace('.', ',')
+                            .Replace('_', '.') + " €"
+                    ),
+                    ";"
+                )
+            ),
         ["everything quoted and padded"] = rows => Utf8(Join(rows.Select(row => row.Select(cell => $" \"{cell} \"")))),
         ["a title and empty rows"] = rows => Utf8("Sales, by price\nprice,,,,,,\n\n" + Join(rows, ",", "\n,,,,,,\n\n")),
         ["trailing separators"] = rows => Utf8(Join(rows, ",", ",\n")),
@@ -84,7 +97,13 @@ public class TableReadingTests : Workspace
     public void Flags_and_notations_give_the_right_slope(string text, string flags, double slope)
     {
         Write("data.csv", text);
-        Assert.Equal(slope, Run($"gradients data.csv --label y --method paper --neighbors 3 --lambda 0 --keep-matches {flags}").Succeeded().Numbers("d_x")[0], slope * 1e-5);
+        Assert.Equal(
+            slope,
+            Run($"gradients data.csv --label y --method paper --neighbors 3 --lambda 0 --keep-matches {flags}")
+                .Succeeded()
+                .Numbers("d_x")[0],
+            slope * 1e-5
+        );
     }
 
     [Fact]
@@ -124,7 +143,9 @@ public class TableReadingTests : Workspace
             }
 
             File.WriteAllBytes(At("data.csv"), [.. bytes]);
-            Exception failure = Record.Exception(() => Dataset.Load(At("data.csv"), "price", new ReadOptions(), new Terminal(TextWriter.Null, false, true)));
+            Exception failure = Record.Exception(() =>
+                Dataset.Load(At("data.csv"), "price", new ReadOptions(), new Terminal(TextWriter.Null, false, true))
+            );
             Assert.True(failure is null or InputException, $"Seed {seed}: {failure}");
             refused += failure is null ? 0 : 1;
         }
@@ -140,7 +161,9 @@ public class TableReadingTests : Workspace
         [rows[0], .. rows.Skip(1).Select(row => row.Select((cell, j) => j == column ? change(cell) : cell).ToArray())];
 
     private static string[][] Dates(string[][] rows, string format) =>
-        Change(rows, 3, cell => DateTime.Parse(cell, CultureInfo.InvariantCulture).ToString(format, CultureInfo.InvariantCulture));
+        Change(rows, 3, cell =>
+            DateTime.Parse(cell, CultureInfo.InvariantCulture).ToString(format, CultureInfo.InvariantCulture)
+        );
 
     private static byte[] Gzip(byte[] bytes)
     {

@@ -7,9 +7,15 @@ namespace KnnGradient.Cli.Tests;
 
 internal sealed record Outcome(int ExitCode, string Output, string Error)
 {
-    public string[][] Cells => [.. Output.Split('\n', StringSplitOptions.RemoveEmptyEntries).Select(line => line.Split(','))];
+    public string[][] Cells =>
+        [.. Output.Split('\n', StringSplitOptions.RemoveEmptyEntries).Select(line => line.Split(','))];
 
-    public double[] Numbers(string column) => [.. Cells.Skip(1).Select(row => double.Parse(row[Array.IndexOf(Cells[0], column)], CultureInfo.InvariantCulture))];
+    public double[] Numbers(string column) =>
+        [
+            .. Cells
+                .Skip(1)
+                .Select(row => double.Parse(row[Array.IndexOf(Cells[0], column)], CultureInfo.InvariantCulture)),
+        ];
 
     public Outcome Succeeded()
     {
@@ -36,18 +42,47 @@ public abstract class Workspace : IDisposable
     protected static string[][] Houses(int count = 80)
     {
         var random = new Random(1);
-        return [["size", "age", "kind", "sold", "price", "grade", "dear"], .. Enumerable.Range(0, count).Select(i =>
-        {
-            (double size, int age, int day, string kind) = (Math.Round(0.5 + random.NextDouble(), 2), random.Next(60), random.Next(60), i % 3 == 0 ? "flat" : "château");
-            double price = Math.Round(3000 * size - 20 * age + (kind == "flat" ? 500 : 0) + 10 * day + 5 * Synthetic.Normal(random), 1);
-            string[] cells = [Text(size), i == 5 ? "" : Text(age), kind, new DateTime(2024, 1, 1).AddDays(day).ToString("yyyy-MM-dd", CultureInfo.InvariantCulture), Text(price)];
-            return (string[])[.. cells, price < 2400 ? "low" : price < 3300 ? "mid" : "top", price > 2900 ? "yes" : "no"];
-        })];
+        return
+        [
+            ["size", "age", "kind", "sold", "price", "grade", "dear"],
+            .. Enumerable
+                .Range(0, count)
+                .Select(i =>
+                {
+                    (double size, int age, int day, string kind) = (
+                        Math.Round(0.5 + random.NextDouble(), 2),
+                        random.Next(60),
+                        random.Next(60),
+                        i % 3 == 0 ? "flat" : "château"
+                    );
+                    double price = Math.Round(
+                        3000 * size - 20 * age + (kind == "flat" ? 500 : 0) + 10 * day + 5 * Synthetic.Normal(random),
+                        1
+                    );
+                    string[] cells =
+                    [
+                        Text(size),
+                        i == 5 ? "" : Text(age),
+                        kind,
+                        new DateTime(2024, 1, 1).AddDays(day).ToString("yyyy-MM-dd", CultureInfo.InvariantCulture),
+                        Text(price),
+                    ];
+                    return (string[])
+                        [
+                            .. cells,
+                            price < 2400 ? "low"
+                            : price < 3300 ? "mid"
+                            : "top",
+                            price > 2900 ? "yes" : "no",
+                        ];
+                }),
+        ];
     }
 
     protected static string Text(double value) => value.ToString(CultureInfo.InvariantCulture);
 
-    protected static string Join(IEnumerable<IEnumerable<string>> rows, string separator = ",", string ending = "\n") => string.Concat(rows.Select(row => string.Join(separator, row) + ending));
+    protected static string Join(IEnumerable<IEnumerable<string>> rows, string separator = ",", string ending = "\n") =>
+        string.Concat(rows.Select(row => string.Join(separator, row) + ending));
 
     public void Dispose()
     {
@@ -64,7 +99,8 @@ public abstract class Workspace : IDisposable
     {
         using var output = new MemoryStream();
         using var error = new StringWriter();
-        var words = line.Split(' ', StringSplitOptions.RemoveEmptyEntries).Select(word => Path.GetExtension(word) is ".csv" or ".zip" or ".html" ? At(word) : word);
+        var words = line.Split(' ', StringSplitOptions.RemoveEmptyEntries)
+            .Select(word => Path.GetExtension(word) is ".csv" or ".zip" or ".html" ? At(word) : word);
         int exitCode = Tool.Run([.. words, .. more], new Streams(output, error, IsInteractive: false));
         return new Outcome(exitCode, Encoding.UTF8.GetString(output.ToArray()), error.ToString());
     }

@@ -10,16 +10,26 @@ internal static class Samples
     public static TrainingData Friedman(int rows, int columns, double noise = 1, int seed = 1)
     {
         float[] features = Synthetic.Uniform(rows, columns, seed);
-        return new TrainingData(features, columns, Synthetic.Labels(Synthetic.Friedman1, features, columns, noise, seed));
+        return new TrainingData(
+            features,
+            columns,
+            Synthetic.Labels(Synthetic.Friedman1, features, columns, noise, seed)
+        );
     }
 
     public static TrainingData Of(float[] features, int columns, Formula formula, double noise = 0, int seed = 1) =>
         new(features, columns, Synthetic.Labels((x, _) => formula(x), features, columns, noise, seed));
 
     /// <summary>The values with each one passed through a function of its column and itself.</summary>
-    public static float[] Map(this float[] values, int columns, Func<int, float, float> change) => [.. values.Select((value, i) => change(i % columns, value))];
+    public static float[] Map(this float[] values, int columns, Func<int, float, float> change) =>
+        [.. values.Select((value, i) => change(i % columns, value))];
 
-    public static float[] GradientsAt(this GradientModel model, float[] points, bool exclude = false, int? threads = null)
+    public static float[] GradientsAt(
+        this GradientModel model,
+        float[] points,
+        bool exclude = false,
+        int? threads = null
+    )
     {
         var gradients = new float[points.Length];
         model.Estimate(points, gradients, excludeMatchingRows: exclude, numberOfThreads: threads);

@@ -11,15 +11,25 @@ public class TrainingDataTests
     }
 
     [Fact]
-    public void An_infinity_is_an_error_that_names_its_row_and_slot() => Assert.Contains(
-        "Row 1, slot 1 ('b')", Assert.Throws<ArgumentException>(() => new TrainingData([1, 2, 3, float.NegativeInfinity], 2, [0, 0], featureNames: ["a", "b"])).Message);
+    public void An_infinity_is_an_error_that_names_its_row_and_slot() =>
+        Assert.Contains(
+            "Row 1, slot 1 ('b')",
+            Assert
+                .Throws<ArgumentException>(() =>
+                    new TrainingData([1, 2, 3, float.NegativeInfinity], 2, [0, 0], featureNames: ["a", "b"])
+                )
+                .Message
+        );
 
     [Theory]
     [InlineData(float.PositiveInfinity, 1, "label of row 0")]
     [InlineData(1, -1, "weight of row 0")]
     [InlineData(float.NaN, 1, "None of the 1 training rows")]
     public void Unusable_labels_and_weights_are_named(float label, float weight, string expected) =>
-        Assert.Contains(expected, Assert.Throws<ArgumentException>(() => new TrainingData([1], 1, [label], [weight])).Message);
+        Assert.Contains(
+            expected,
+            Assert.Throws<ArgumentException>(() => new TrainingData([1], 1, [label], [weight])).Message
+        );
 
     [Theory]
     [InlineData(1, 100_001, "features")]
@@ -42,12 +52,23 @@ public class TrainingDataTests
     {
         string core = Path.Combine(Testing.Repository.Root, "src", "KnnGradient.Core");
         string[] upper = ["Forests", "Optimization", "Analysis"];
-        Dictionary<string, string[]> forbidden = upper.ToDictionary(folder => folder, folder => upper.Except([folder]).ToArray());
-        (forbidden["Gradients"], forbidden["Neighbors"], forbidden["Lasso"]) = (upper, [.. upper, "Gradients", "Lasso", "Storage"], [.. upper, "Gradients", "Neighbors", "Storage"]);
+        Dictionary<string, string[]> forbidden = upper.ToDictionary(
+            folder => folder,
+            folder => upper.Except([folder]).ToArray()
+        );
+        (forbidden["Gradients"], forbidden["Neighbors"], forbidden["Lasso"]) = (
+            upper,
+            [.. upper, "Gradients", "Lasso", "Storage"],
+            [.. upper, "Gradients", "Neighbors", "Storage"]
+        );
         Assert.Empty(
             from rule in forbidden
             from file in Directory.GetFiles(Path.Combine(core, rule.Key), "*.cs", SearchOption.AllDirectories)
-            where rule.Value.Any(folder => File.ReadAllText(file).Contains($"KnnGradient.{folder}", StringComparison.Ordinal))
-            select file);
+            where
+                rule.Value.Any(folder =>
+                    File.ReadAllText(file).Contains($"KnnGradient.{folder}", StringComparison.Ordinal)
+                )
+            select file
+        );
     }
 }

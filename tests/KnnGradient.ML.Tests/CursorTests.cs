@@ -12,12 +12,16 @@ public class CursorTests
     private readonly ITransformer _model;
     private int _pulled;
 
-    public CursorTests() => _model = Preparation(_ml, "gradients").Append(Create(_ml, "gradients")).Fit(_ml.Data.LoadFromEnumerable(Rows()));
+    public CursorTests() =>
+        _model = Preparation(_ml, "gradients")
+            .Append(Create(_ml, "gradients"))
+            .Fit(_ml.Data.LoadFromEnumerable(Rows()));
 
     [Fact]
     public void Transform_is_lazy_and_reads_a_bounded_way_ahead()
     {
-        IDataView data = Prepared(_ml, "zeroth-order-binary"), endless = _ml.Data.LoadFromEnumerable(Endless());
+        IDataView data = Prepared(_ml, "zeroth-order-binary"),
+            endless = _ml.Data.LoadFromEnumerable(Endless());
         IDataView scored = Create(_ml, "zeroth-order-binary").Fit(data).Transform(endless);
         Assert.Equal(0, _pulled);
         Assert.Equal(50_000, scored.GetColumn<float>("Score").Take(50_000).Count());
@@ -47,7 +51,10 @@ public class CursorTests
         ITransformer model = Create(_ml, "gradients").Fit(data);
         IRowToRowMapper mapper = model.GetRowToRowMapper(data.Schema);
         Assert.Equal(["A"], mapper.GetDependencies([mapper.OutputSchema["A"]]).Select(column => column.Name));
-        Assert.Equal(["Features"], mapper.GetDependencies([mapper.OutputSchema["Value"]]).Select(column => column.Name));
+        Assert.Equal(
+            ["Features"],
+            mapper.GetDependencies([mapper.OutputSchema["Value"]]).Select(column => column.Name)
+        );
 
         IDataView scored = model.Transform(data);
         using DataViewRowCursor cursor = scored.GetRowCursor([scored.Schema["Value"]]);
@@ -72,26 +79,36 @@ public class CursorTests
     [Fact]
     public void Ids_follow_their_rows_through_shuffling_and_cursor_sets()
     {
-        IDataView input = _ml.Data.Cache(Prepared(_ml, "gradients", Rows(200))), scored = Create(_ml, "gradients").Fit(input).Transform(input);
-        static List<(DataViewRowId Id, float Value)> Read(string column, params DataViewRowCursor[] cursors) => [.. cursors.SelectMany(cursor =>
-        {
-            (ValueGetter<DataViewRowId> id, ValueGetter<float> value) = (cursor.GetIdGetter(), cursor.GetGetter<float>(cursor.Schema[column]));
-            var rows = new List<(DataViewRowId, float)>();
-            for ((DataViewRowId Id, float Value) row = default; cursor.MoveNext(); rows.Add(row))
-            {
-                id(ref row.Id);
-                value(ref row.Value);
-                Assert.Equal(rows.Count, cursor.Position);
-            }
+        IDataView input = _ml.Data.Cache(Prepared(_ml, "gradients", Rows(200))),
+            scored = Create(_ml, "gradients").Fit(input).Transform(input);
+        static List<(DataViewRowId Id, float Value)> Read(string column, params DataViewRowCursor[] cursors) =>
+            [
+                .. cursors.SelectMany(cursor =>
+                {
+                    (ValueGetter<DataViewRowId> id, ValueGetter<float> value) = (
+                        cursor.GetIdGetter(),
+                        cursor.GetGetter<float>(cursor.Schema[column])
+                    );
+                    var rows = new List<(DataViewRowId, float)>();
+                    for ((DataViewRowId Id, float Value) row = default; cursor.MoveNext(); rows.Add(row))
+                    {
+                        id(ref row.Id);
+                        value(ref row.Value);
+                        Assert.Equal(rows.Count, cursor.Position);
+                    }
 
-            Assert.Equal((false, -1), (cursor.MoveNext(), cursor.Position));
-            return rows;
-        })];
+                    Assert.Equal((false, -1), (cursor.MoveNext(), cursor.Position));
+                    return rows;
+                }),
+            ];
 
         DataViewSchema.Column[] wanted = [scored.Schema["Value"]];
         var serial = Read("Value", scored.GetRowCursor(wanted));
         var shuffled = Read("Value", scored.GetRowCursor(wanted, new Random(1)));
-        Assert.Equal(Read("A", input.GetRowCursor([input.Schema["A"]])).Select(row => row.Id), serial.Select(row => row.Id));
+        Assert.Equal(
+            Read("A", input.GetRowCursor([input.Schema["A"]])).Select(row => row.Id),
+            serial.Select(row => row.Id)
+        );
         Assert.NotEqual(serial, shuffled);
         Assert.Equal(serial.ToHashSet(), shuffled.ToHashSet());
         Assert.Equal(serial, Read("Value", scored.GetRowCursorSet(wanted, 3)));
@@ -105,7 +122,8 @@ public class CursorTests
         IDataView scored = _model.Transform(_ml.Data.LoadFromEnumerable(Rows()));
         using DataViewRowCursor cursor = scored.GetRowCursor(scored.Schema);
         ValueGetter<VBuffer<float>> getter = cursor.GetGetter<VBuffer<float>>(scored.Schema[column]);
-        VBuffer<float> first = default, second = default;
+        VBuffer<float> first = default,
+            second = default;
         Assert.Throws<InvalidOperationException>(() => getter(ref first));
         cursor.MoveNext();
         getter(ref first);
@@ -131,7 +149,8 @@ public class CursorTests
 
         public override DataViewSchema Schema => inner.Schema;
 
-        public override ValueGetter<TValue> GetGetter<TValue>(DataViewSchema.Column column) => inner.GetGetter<TValue>(column);
+        public override ValueGetter<TValue> GetGetter<TValue>(DataViewSchema.Column column) =>
+            inner.GetGetter<TValue>(column);
 
         public override ValueGetter<DataViewRowId> GetIdGetter() => inner.GetIdGetter();
 

@@ -14,9 +14,14 @@ public class EstimatorContractTests
     public static TheoryData<string> All => Names;
 
     [Fact]
-    public void Every_estimator_in_the_library_is_covered() => Assert.Equal(
-        typeof(GradientEstimator).Assembly.GetExportedTypes().Where(type => !type.IsAbstract && type.IsAssignableTo(typeof(IEstimator<ITransformer>))).ToHashSet(),
-        Names.Cast<object[]>().Select(row => Create(_ml, (string)row[0]).GetType()).ToHashSet());
+    public void Every_estimator_in_the_library_is_covered() =>
+        Assert.Equal(
+            typeof(GradientEstimator)
+                .Assembly.GetExportedTypes()
+                .Where(type => !type.IsAbstract && type.IsAssignableTo(typeof(IEstimator<ITransformer>)))
+                .ToHashSet(),
+            Names.Cast<object[]>().Select(row => Create(_ml, (string)row[0]).GetType()).ToHashSet()
+        );
 
     [Theory]
     [MemberData(nameof(All))]
@@ -27,41 +32,75 @@ public class EstimatorContractTests
         [
             (_ml.Transforms.SelectColumns("Label"), ["'Features' is missing", "Concatenate"]),
             (_ml.Transforms.SelectColumns("Features"), ["'Label' is missing", "labelColumnName"]),
-            (_ml.Transforms.Concatenate("Features", "Whole", "Whole"), ["'Features' is Vector<Int32>", "Vector<Single>", "ConvertType"]),
+            (
+                _ml.Transforms.Concatenate("Features", "Whole", "Whole"),
+                ["'Features' is Vector<Int32>", "Vector<Single>", "ConvertType"]
+            ),
             (_ml.Transforms.CopyColumns("Features", "A"), ["'Features' is Single", "Vector<Single>", "Concatenate"]),
-            (_ml.Transforms.Text.TokenizeIntoWords("Features", "Class"), ["'Features' is a variable-length", "VectorType"]),
-            (_ml.Transforms.CopyColumns("Label", "Class"), ["'Label' is String", LabelType(name), LabelType(name) == "Key" ? "MapValueToKey" : "ConvertType"]),
+            (
+                _ml.Transforms.Text.TokenizeIntoWords("Features", "Class"),
+                ["'Features' is a variable-length", "VectorType"]
+            ),
+            (
+                _ml.Transforms.CopyColumns("Label", "Class"),
+                ["'Label' is String", LabelType(name), LabelType(name) == "Key" ? "MapValueToKey" : "ConvertType"]
+            ),
         ];
         foreach ((IEstimator<ITransformer> spoil, string[] expected) in cases)
         {
             IDataView spoilt = spoil.Fit(data).Transform(data);
-            foreach (Action attempt in new Action[] { () => Create(_ml, name).GetOutputSchema(ColumnRules.ShapeOf(spoilt.Schema)), () => Create(_ml, name).Fit(spoilt) })
-                Assert.All(expected, part => Assert.Contains(part, Assert.Throws<ArgumentOutOfRangeException>(attempt).Message));
+            foreach (
+                Action attempt in new Action[]
+                {
+                    () => Create(_ml, name).GetOutputSchema(ColumnRules.ShapeOf(spoilt.Schema)),
+                    () => Create(_ml, name).Fit(spoilt),
+                }
+            )
+                Assert.All(expected, part =>
+                    Assert.Contains(part, Assert.Throws<ArgumentOutOfRangeException>(attempt).Message)
+                );
         }
 
         IDataView narrower = _ml.Transforms.Concatenate("Features", "A", "B").Fit(data).Transform(data);
-        Assert.Contains("Vector<Single, 4>", Assert.Throws<ArgumentOutOfRangeException>(() => Create(_ml, name).Fit(data).Transform(narrower)).Message);
+        Assert.Contains(
+            "Vector<Single, 4>",
+            Assert.Throws<ArgumentOutOfRangeException>(() => Create(_ml, name).Fit(data).Transform(narrower)).Message
+        );
     }
 
     [Theory]
     [MemberData(nameof(All))]
     public void The_declared_schema_is_the_real_one(string name)
     {
-        static string Text(SchemaShape.Column column) => $"{column.Name} {column.Kind} {column.ItemType} {column.IsKey} [{string.Join(", ", column.Annotations.Select(Text).Order())}]";
-        static SchemaShape ShapeOf(DataViewSchema schema) => new(schema.Where(column => !column.IsHidden).Select(column => OutputColumn.ShapeOf(column.Name, column.Type, column.Annotations.Schema)));
+        static string Text(SchemaShape.Column column) =>
+            $"{column.Name} {column.Kind} {column.ItemType} {column.IsKey} [{string.Join(", ", column.Annotations.Select(Text).Order())}]";
+        static SchemaShape ShapeOf(DataViewSchema schema) =>
+            new(
+                schema
+                    .Where(column => !column.IsHidden)
+                    .Select(column => OutputColumn.ShapeOf(column.Name, column.Type, column.Annotations.Schema))
+            );
 
         IDataView data = Prepared(_ml, name);
         ITransformer model = Create(_ml, name).Fit(data);
-        Assert.Equal(ShapeOf(model.Transform(data).Schema).Select(Text).Order(), Create(_ml, name).GetOutputSchema(ShapeOf(data.Schema)).Select(Text).Order());
-        Assert.Equal(model.Transform(data).Schema.Select(column => (column.Name, column.Type)), model.GetOutputSchema(data.Schema).Select(column => (column.Name, column.Type)));
+        Assert.Equal(
+            ShapeOf(model.Transform(data).Schema).Select(Text).Order(),
+            Create(_ml, name).GetOutputSchema(ShapeOf(data.Schema)).Select(Text).Order()
+        );
+        Assert.Equal(
+            model.Transform(data).Schema.Select(column => (column.Name, column.Type)),
+            model.GetOutputSchema(data.Schema).Select(column => (column.Name, column.Type))
+        );
     }
 
     [Theory]
     [MemberData(nameof(All))]
     public void A_reloaded_model_has_the_same_type_values_and_names_and_needs_no_label(string name)
     {
-        IDataView data = Prepared(_ml, name), unlabelled = _ml.Transforms.DropColumns("Label").Fit(data).Transform(data);
-        ITransformer model = Create(_ml, name).Fit(data), loaded = Load(Save(_ml, model, data.Schema));
+        IDataView data = Prepared(_ml, name),
+            unlabelled = _ml.Transforms.DropColumns("Label").Fit(data).Transform(data);
+        ITransformer model = Create(_ml, name).Fit(data),
+            loaded = Load(Save(_ml, model, data.Schema));
         Assert.Equal(model.GetType(), loaded.GetType());
         Assert.Equal(model.Transform(unlabelled).Dump(), loaded.Transform(unlabelled).Dump());
         Assert.Equal(Payload(model), Payload(loaded));
@@ -76,7 +115,10 @@ public class EstimatorContractTests
     {
         List<Row> rows = Rows();
         IDataView raw = _ml.Data.LoadFromEnumerable(rows);
-        ITransformer model = Preparation(_ml, name).Append(Create(_ml, name)).Append(_ml.Transforms.Concatenate("Result", Output(name))).Fit(raw);
+        ITransformer model = Preparation(_ml, name)
+            .Append(Create(_ml, name))
+            .Append(_ml.Transforms.Concatenate("Result", Output(name)))
+            .Fit(raw);
         float[] expected = model.Transform(raw).Numbers("Result");
         Parallel.For(0, 3, _ =>
         {
@@ -92,11 +134,26 @@ public class EstimatorContractTests
         float[] Run(bool isSparse)
         {
             IDataView data = Prepared(_ml, name);
-            data = _ml.Transforms.CustomMapping<Vector, Vector>((input, output) =>
-            {
-                var kept = input.Features.DenseValues().Index().Where(cell => !isSparse || cell.Item != 0).ToArray();
-                output.Features = new VBuffer<float>(Width, kept.Length, [.. kept.Select(cell => cell.Item)], [.. kept.Select(cell => cell.Index)]);
-            }, null).Fit(data).Transform(data);
+            data = _ml
+                .Transforms.CustomMapping<Vector, Vector>(
+                    (input, output) =>
+                    {
+                        var kept = input
+                            .Features.DenseValues()
+                            .Index()
+                            .Where(cell => !isSparse || cell.Item != 0)
+                            .ToArray();
+                        output.Features = new VBuffer<float>(
+                            Width,
+                            kept.Length,
+                            [.. kept.Select(cell => cell.Item)],
+                            [.. kept.Select(cell => cell.Index)]
+                        );
+                    },
+                    null
+                )
+                .Fit(data)
+                .Transform(data);
             Assert.All(data.GetColumn<VBuffer<float>>("Features"), vector => Assert.Equal(!isSparse, vector.IsDense));
             return Create(_ml, name).Fit(data).Transform(data).Numbers(Output(name));
         }
@@ -110,19 +167,41 @@ public class EstimatorContractTests
     {
         List<Row> rows = Rows();
         rows[11].B = float.PositiveInfinity;
-        Assert.Contains("Row 11, slot 1 ('B')", Assert.Throws<ArgumentException>(() => Create(_ml, name).Fit(Prepared(_ml, name, rows))).Message);
-        Assert.Contains("no rows", Assert.Throws<ArgumentException>(() => Create(_ml, name).Fit(_ml.Data.FilterRowsByColumn(Prepared(_ml, name), "A", 5))).Message);
+        Assert.Contains(
+            "Row 11, slot 1 ('B')",
+            Assert.Throws<ArgumentException>(() => Create(_ml, name).Fit(Prepared(_ml, name, rows))).Message
+        );
+        Assert.Contains(
+            "no rows",
+            Assert
+                .Throws<ArgumentException>(() =>
+                    Create(_ml, name).Fit(_ml.Data.FilterRowsByColumn(Prepared(_ml, name), "A", 5))
+                )
+                .Message
+        );
     }
 
     [Theory]
     [MemberData(nameof(All))]
     public void A_row_with_no_label_is_skipped_and_counted_in_the_log(string name)
     {
-        List<Row> rows = [.. Rows(), new Row { A = 50, Colour = "red", Number = float.NaN, Class = "" }];
+        List<Row> rows =
+        [
+            .. Rows(),
+            new Row
+            {
+                A = 50,
+                Colour = "red",
+                Number = float.NaN,
+                Class = "",
+            },
+        ];
         var log = new List<string>();
         _ml.Log += (_, message) => log.Add(message.RawMessage);
         ITransformer model = Create(_ml, name).Fit(Prepared(_ml, name, rows));
-        Assert.Contains(log, line => line.StartsWith($"Fitted {(LabelType(name) == "Boolean" ? 91 : 90)} rows", StringComparison.Ordinal));
+        Assert.Contains(log, line =>
+            line.StartsWith($"Fitted {(LabelType(name) == "Boolean" ? 91 : 90)} rows", StringComparison.Ordinal)
+        );
         Assert.Equal(LabelType(name) != "Boolean", log.Contains("Skipped 1 rows that have no label or no weight."));
         Assert.Equal(91, model.Transform(Prepared(_ml, name, rows)).Preview(100).RowView.Length);
     }
@@ -134,8 +213,13 @@ public class EstimatorContractTests
         IDataView data = _ml.Data.Cache(Prepared(_ml, name, Rows(30)));
         foreach (byte[] forged in Fuzzing.Forgeries(Payload(Create(_ml, name).Fit(data)), Fuzzing.Cases(60)))
         {
-            Exception failure = Record.Exception(() => TransformerFile.Read(new MemoryStream(forged), _ml).Transform(data).Preview(2));
-            Assert.True(failure is null or InvalidDataException or ArgumentOutOfRangeException { ParamName: "schema" }, failure?.ToString());
+            Exception failure = Record.Exception(() =>
+                TransformerFile.Read(new MemoryStream(forged), _ml).Transform(data).Preview(2)
+            );
+            Assert.True(
+                failure is null or InvalidDataException or ArgumentOutOfRangeException { ParamName: "schema" },
+                failure?.ToString()
+            );
         }
     }
 
@@ -145,8 +229,16 @@ public class EstimatorContractTests
     {
         // These files must never be saved again: a new format version gets a folder of its own.
         string stem = Path.Combine(Repository.Root, "tests", "KnnGradient.ML.Tests", "Fixtures", "v1", name);
-        float[] expected = [.. File.ReadAllLines(stem + ".txt").Select(line => float.Parse(line, System.Globalization.CultureInfo.InvariantCulture))];
-        Assert.Equal(expected, Load(File.ReadAllBytes(stem + ".zip")).Transform(Prepared(_ml, name, Rows(4))).Numbers(Output(name)), (a, b) => Math.Abs(a - b) < 1e-4);
+        float[] expected =
+        [
+            .. File.ReadAllLines(stem + ".txt")
+                .Select(line => float.Parse(line, System.Globalization.CultureInfo.InvariantCulture)),
+        ];
+        Assert.Equal(
+            expected,
+            Load(File.ReadAllBytes(stem + ".zip")).Transform(Prepared(_ml, name, Rows(4))).Numbers(Output(name)),
+            (a, b) => Math.Abs(a - b) < 1e-4
+        );
     }
 
     private static byte[] Payload(ITransformer model)

@@ -14,25 +14,45 @@ public class InteropTests
     [Fact]
     public void SchemaShape_Column_has_its_constructor()
     {
-        SchemaShape.Column column = MLNetInternals.DeclareColumn("A", SchemaShape.Column.VectorKind.Vector, NumberDataViewType.UInt32, isKey: true, null);
+        SchemaShape.Column column = MLNetInternals.DeclareColumn(
+            "A",
+            SchemaShape.Column.VectorKind.Vector,
+            NumberDataViewType.UInt32,
+            isKey: true,
+            null
+        );
         Assert.Equal(("A", SchemaShape.Column.VectorKind.Vector, true), (column.Name, column.Kind, column.IsKey));
     }
 
     [Fact]
-    public void TrainerInfo_has_its_constructor() => Assert.False(_ml.Regression.Trainers.LocalLinear().Info.NeedNormalization);
+    public void TrainerInfo_has_its_constructor() =>
+        Assert.False(_ml.Regression.Trainers.LocalLinear().Info.NeedNormalization);
 
     [Fact]
-    public void IInternalCatalog_has_Environment() => Assert.Same(_ml.ComponentCatalog, MLNetInternals.EnvironmentOf(_ml.Transforms.FeatureSelection).ComponentCatalog);
+    public void IInternalCatalog_has_Environment() =>
+        Assert.Same(
+            _ml.ComponentCatalog,
+            MLNetInternals.EnvironmentOf(_ml.Transforms.FeatureSelection).ComponentCatalog
+        );
 
     [Fact]
     public void IHostEnvironmentInternal_has_Seed() =>
-        Assert.Equal((42, null), (MLNetInternals.SeedOf(MLNetInternals.EnvironmentOf(_ml.Transforms)), MLNetInternals.SeedOf(MLNetInternals.EnvironmentOf(new MLContext().Regression))));
+        Assert.Equal(
+            (42, null),
+            (
+                MLNetInternals.SeedOf(MLNetInternals.EnvironmentOf(_ml.Transforms)),
+                MLNetInternals.SeedOf(MLNetInternals.EnvironmentOf(new MLContext().Regression))
+            )
+        );
 
     [Fact]
     public void ModelSaveContext_has_SetVersionInfo_and_Writer_and_the_header_names_no_version()
     {
         using var archive = new ZipArchive(new MemoryStream(Saved()));
-        using var reader = new StreamReader(archive.Entries.Single(entry => entry.Name == "Model.key").Open(), System.Text.Encoding.Latin1);
+        using var reader = new StreamReader(
+            archive.Entries.Single(entry => entry.Name == "Model.key").Open(),
+            System.Text.Encoding.Latin1
+        );
         string bytes = reader.ReadToEnd();
         Assert.Contains("KNNGXFRM", bytes, StringComparison.Ordinal);
         Assert.Contains("KnnGradient.ML", bytes.Replace("\0", "", StringComparison.Ordinal), StringComparison.Ordinal);
@@ -40,19 +60,28 @@ public class InteropTests
     }
 
     [Fact]
-    public void LoadableClassAttribute_finds_the_loader_and_ModelLoadContext_has_Reader() => Assert.IsAssignableFrom<PredictionTransformer<Optimization.LinearModel>>(Load(Saved()));
+    public void LoadableClassAttribute_finds_the_loader_and_ModelLoadContext_has_Reader() =>
+        Assert.IsAssignableFrom<PredictionTransformer<Optimization.LinearModel>>(Load(Saved()));
 
     [Fact]
     public void ISingleFeaturePredictionTransformer_is_implemented_but_by_no_public_type()
     {
-        Type hidden = typeof(MLContext).Assembly.GetType("Microsoft.ML.ISingleFeaturePredictionTransformer", throwOnError: true);
+        Type hidden = typeof(MLContext).Assembly.GetType(
+            "Microsoft.ML.ISingleFeaturePredictionTransformer",
+            throwOnError: true
+        );
         Assert.IsAssignableFrom(hidden, Load(Saved()));
-        Assert.DoesNotContain(typeof(FeatureTransformer).Assembly.GetExportedTypes(), type => type.IsAssignableTo(hidden));
+        Assert.DoesNotContain(typeof(FeatureTransformer).Assembly.GetExportedTypes(), type =>
+            type.IsAssignableTo(hidden)
+        );
     }
 
     [Fact]
     public void A_missing_member_is_one_clear_error() =>
-        Assert.Contains("does not support this version of ML.NET", Assert.Throws<NotSupportedException>(() => MLNetInternals.EnvironmentOf(new object())).Message);
+        Assert.Contains(
+            "does not support this version of ML.NET",
+            Assert.Throws<NotSupportedException>(() => MLNetInternals.EnvironmentOf(new object())).Message
+        );
 
     private byte[] Saved()
     {

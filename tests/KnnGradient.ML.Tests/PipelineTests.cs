@@ -22,9 +22,16 @@ public class PipelineTests
     public void Regressors_cross_validate_and_take_permutation_importance_on_a_loaded_chain(string name)
     {
         IEstimator<ITransformer> pipeline = Preparation(_ml, name).Append(Create(_ml, name));
-        Assert.All(_ml.Regression.CrossValidate(Raw, pipeline, 3), fold => Assert.InRange(fold.Metrics.RSquared, 0.85, 1));
+        Assert.All(_ml.Regression.CrossValidate(Raw, pipeline, 3), fold =>
+            Assert.InRange(fold.Metrics.RSquared, 0.85, 1)
+        );
         ITransformer model = Load(Save(_ml, pipeline.Fit(Raw), Raw.Schema));
-        Assert.Equal("A", _ml.Regression.PermutationFeatureImportance(model, model.Transform(Raw)).MinBy(slot => slot.Value.RSquared.Mean).Key);
+        Assert.Equal(
+            "A",
+            _ml.Regression.PermutationFeatureImportance(model, model.Transform(Raw))
+                .MinBy(slot => slot.Value.RSquared.Mean)
+                .Key
+        );
     }
 
     [Theory]
@@ -33,20 +40,51 @@ public class PipelineTests
     public void Binary_classifiers_cross_validate_and_their_three_columns_agree(string name)
     {
         IEstimator<ITransformer> pipeline = Preparation(_ml, name).Append(Create(_ml, name));
-        Assert.All(_ml.BinaryClassification.CrossValidate(Raw, pipeline, 3), fold => Assert.True(fold.Metrics is { AreaUnderRocCurve: > 0.9, Accuracy: > 0.8, LogLossReduction: > 0.3 }));
+        Assert.All(_ml.BinaryClassification.CrossValidate(Raw, pipeline, 3), fold =>
+            Assert.True(fold.Metrics is { AreaUnderRocCurve: > 0.9, Accuracy: > 0.8, LogLossReduction: > 0.3 })
+        );
         ITransformer model = pipeline.Fit(Raw);
         IDataView scored = model.Transform(Raw);
         Assert.Equal(scored.Numbers("Score").Select(score => score > 0), scored.GetColumn<bool>("PredictedLabel"));
-        Assert.Equal("A", _ml.BinaryClassification.PermutationFeatureImportanceNonCalibrated(model, scored).MinBy(slot => slot.Value.AreaUnderRocCurve.Mean).Key);
+        Assert.Equal(
+            "A",
+            _ml.BinaryClassification.PermutationFeatureImportanceNonCalibrated(model, scored)
+                .MinBy(slot => slot.Value.AreaUnderRocCurve.Mean)
+                .Key
+        );
     }
 
     [Fact]
     public void The_typed_form_of_permutation_importance_works_for_each_task()
     {
-        (IDataView numbers, IDataView flags, IDataView classes) = (Prepared(_ml, "forest"), Prepared(_ml, "forest-binary"), Prepared(_ml, "forest-multiclass"));
-        Assert.InRange(_ml.Regression.PermutationFeatureImportance(_ml.Regression.Trainers.LocalLinear().Fit(numbers), numbers)[0].RSquared.Mean, -9, -0.5);
-        Assert.InRange(_ml.BinaryClassification.PermutationFeatureImportance(_ml.BinaryClassification.Trainers.GradientGuidedForest(numberOfTrees: 5).Fit(flags), flags)[0].Accuracy.Mean, -1, -0.1);
-        Assert.InRange(_ml.MulticlassClassification.PermutationFeatureImportance(_ml.MulticlassClassification.Trainers.GradientGuidedForest(numberOfTrees: 5).Fit(classes), classes)[0].MicroAccuracy.Mean, -1, -0.1);
+        (IDataView numbers, IDataView flags, IDataView classes) = (
+            Prepared(_ml, "forest"),
+            Prepared(_ml, "forest-binary"),
+            Prepared(_ml, "forest-multiclass")
+        );
+        Assert.InRange(
+            _ml.Regression.PermutationFeatureImportance(_ml.Regression.Trainers.LocalLinear().Fit(numbers), numbers)[
+                0
+            ].RSquared.Mean,
+            -9,
+            -0.5
+        );
+        Assert.InRange(
+            _ml.BinaryClassification.PermutationFeatureImportance(
+                _ml.BinaryClassification.Trainers.GradientGuidedForest(numberOfTrees: 5).Fit(flags),
+                flags
+            )[0].Accuracy.Mean,
+            -1,
+            -0.1
+        );
+        Assert.InRange(
+            _ml.MulticlassClassification.PermutationFeatureImportance(
+                _ml.MulticlassClassification.Trainers.GradientGuidedForest(numberOfTrees: 5).Fit(classes),
+                classes
+            )[0].MicroAccuracy.Mean,
+            -1,
+            -0.1
+        );
     }
 
     [Theory]
@@ -61,7 +99,10 @@ public class PipelineTests
             .Append(_ml.Transforms.Conversion.MapKeyToValue("Predicted", "PredictedLabel"));
         IDataView scored = Load(Save(_ml, pipeline.Fit(Raw), Raw.Schema)).Transform(Raw);
         var columns = scored.Preview(150).ColumnView;
-        double agreement = columns.Last(own => own.Column.Name == label).Values.Zip(columns.Last().Values, (a, b) => $"{a}" == $"{b}" ? 1 : 0).Average();
+        double agreement = columns
+            .Last(own => own.Column.Name == label)
+            .Values.Zip(columns.Last().Values, (a, b) => $"{a}" == $"{b}" ? 1 : 0)
+            .Average();
         Assert.InRange(agreement, 0.8, 1);
         Assert.Equal(agreement, _ml.MulticlassClassification.Evaluate(scored).MicroAccuracy, 1e-9);
     }
@@ -70,15 +111,32 @@ public class PipelineTests
     public void Slot_names_reach_gradients_selections_and_importances()
     {
         IDataView data = Prepared(_ml, "gradients");
-        GradientTransformer gradients = _ml.Transforms.EstimateGradients(new GradientEstimator.Options { ImportanceColumnName = "Importance" }).Fit(data);
+        GradientTransformer gradients = _ml
+            .Transforms.EstimateGradients(new GradientEstimator.Options { ImportanceColumnName = "Importance" })
+            .Fit(data);
         IDataView scored = gradients.Transform(data);
         Assert.Equal(Slots, scored.Schema["Gradient"].SlotNames());
         Assert.Equal(4, scored.GetColumn<float[]>("Gradient").Average(gradient => gradient[0]), 0.4);
-        Assert.Equal(scored.Numbers("Gradient")[0] * gradients.Model.FeatureDeviations[0], scored.Numbers("Importance")[0], 1e-5);
-        Assert.Equal(Slots, _ml.Regression.Trainers.GradientGuidedForest(numberOfTrees: 2).Fit(data).Model.FeatureNames);
-        Assert.Equal("A", _ml.Regression.AnalyzeGradients(data, options: new() { NumberOfBootstraps = 0 }).Importances.MaxBy(feature => feature.Share).Name);
+        Assert.Equal(
+            scored.Numbers("Gradient")[0] * gradients.Model.FeatureDeviations[0],
+            scored.Numbers("Importance")[0],
+            1e-5
+        );
+        Assert.Equal(
+            Slots,
+            _ml.Regression.Trainers.GradientGuidedForest(numberOfTrees: 2).Fit(data).Model.FeatureNames
+        );
+        Assert.Equal(
+            "A",
+            _ml.Regression.AnalyzeGradients(data, options: new() { NumberOfBootstraps = 0 })
+                .Importances.MaxBy(feature => feature.Share)
+                .Name
+        );
 
-        IDataView selected = _ml.Transforms.FeatureSelection.SelectFeaturesBasedOnGradients(slotsInOutput: 1).Fit(data).Transform(data);
+        IDataView selected = _ml
+            .Transforms.FeatureSelection.SelectFeaturesBasedOnGradients(slotsInOutput: 1)
+            .Fit(data)
+            .Transform(data);
         Assert.Equal(["A"], selected.Schema["Selected"].SlotNames());
         Assert.Equal(data.Numbers("A"), selected.Numbers("Selected"));
     }
@@ -90,8 +148,19 @@ public class PipelineTests
     public void A_share_keeps_the_fewest_features_that_reach_it(double share, int expected)
     {
         float[] features = Synthetic.Gaussian(300, 5, 1);
-        IDataView data = Views.Regression(_ml, features, [.. features.Chunk(5).Select(x => 6 * x[0] + 3 * x[1] + x[2])]);
-        Assert.Equal(Enumerable.Range(0, expected), _ml.Transforms.FeatureSelection.SelectFeaturesBasedOnGradients(new GradientFeatureSelectingEstimator.Options { ImportanceShare = share }).Fit(data).SelectedSlots);
+        IDataView data = Views.Regression(
+            _ml,
+            features,
+            [.. features.Chunk(5).Select(x => 6 * x[0] + 3 * x[1] + x[2])]
+        );
+        Assert.Equal(
+            Enumerable.Range(0, expected),
+            _ml.Transforms.FeatureSelection.SelectFeaturesBasedOnGradients(
+                    new GradientFeatureSelectingEstimator.Options { ImportanceShare = share }
+                )
+                .Fit(data)
+                .SelectedSlots
+        );
     }
 
     [Fact]
@@ -100,7 +169,10 @@ public class PipelineTests
         var log = new List<string>();
         _ml.Log += (_, message) => log.Add(message.RawMessage);
         IDataView data = Views.Regression(_ml, Synthetic.Gaussian(200, 6, 1), Synthetic.Gaussian(200, 1, 9));
-        var model = _ml.Transforms.FeatureSelection.SelectFeaturesBasedOnGradients().Append(_ml.Regression.Trainers.ZerothOrder(featureColumnName: "Selected")).Fit(data);
+        var model = _ml
+            .Transforms.FeatureSelection.SelectFeaturesBasedOnGradients()
+            .Append(_ml.Regression.Trainers.ZerothOrder(featureColumnName: "Selected"))
+            .Fit(data);
         Assert.Contains(log, line => line.StartsWith("Found nothing", StringComparison.Ordinal));
         Assert.Single(model.Transform(data).Numbers("Score").Distinct());
     }
@@ -112,9 +184,26 @@ public class PipelineTests
     {
         float[] labels = Synthetic.Gaussian(200, 1, 9);
         IDataView data = Views.Regression(_ml, Synthetic.Gaussian(200, 6, 1), labels);
-        var options = new GradientEstimator.Options { Method = Method.Paper, NumberOfNeighbors = 7, Lambda = 0.001, ValueColumnName = "Value" };
-        IDataView scored = _ml.Transforms.EstimateGradients(exclude ? options : options with { ExcludeMatchingRows = false }).Fit(data).Transform(data);
-        Assert.InRange(1 - MathNet.Numerics.Statistics.Correlation.Pearson(scored.Numbers("Value").Select(value => (double)value), labels.Select(label => (double)label)), lowest, highest);
+        var options = new GradientEstimator.Options
+        {
+            Method = Method.Paper,
+            NumberOfNeighbors = 7,
+            Lambda = 0.001,
+            ValueColumnName = "Value",
+        };
+        IDataView scored = _ml
+            .Transforms.EstimateGradients(exclude ? options : options with { ExcludeMatchingRows = false })
+            .Fit(data)
+            .Transform(data);
+        Assert.InRange(
+            1
+                - MathNet.Numerics.Statistics.Correlation.Pearson(
+                    scored.Numbers("Value").Select(value => (double)value),
+                    labels.Select(label => (double)label)
+                ),
+            lowest,
+            highest
+        );
     }
 
     [Fact]
@@ -124,7 +213,13 @@ public class PipelineTests
         {
             var ml = new MLContext(contextSeed);
             IDataView data = Prepared(ml, "forest");
-            return ml.Regression.Trainers.GradientGuidedForest(new GradientGuidedForestTrainer.Options { UseGradients = false, Seed = seed }).Fit(data).Transform(data).Numbers("Score");
+            return ml
+                .Regression.Trainers.GradientGuidedForest(
+                    new GradientGuidedForestTrainer.Options { UseGradients = false, Seed = seed }
+                )
+                .Fit(data)
+                .Transform(data)
+                .Numbers("Score");
         }
 
         Assert.Equal(Scores(5, null), Scores(6, 5));
@@ -134,21 +229,37 @@ public class PipelineTests
     [Fact]
     public void Rows_of_no_weight_are_as_good_as_absent()
     {
-        float[] features = Synthetic.Uniform(100, 2, 1), labels = [.. features.Chunk(2).Select((x, row) => row < 60 ? x[0] : 100)];
-        IDataView weighted = Views.Regression(_ml, features, labels, [.. labels.Select((_, row) => row < 60 ? 1f : 0)]), shorter = Views.Regression(_ml, features[..120], labels[..60]);
+        float[] features = Synthetic.Uniform(100, 2, 1),
+            labels = [.. features.Chunk(2).Select((x, row) => row < 60 ? x[0] : 100)];
+        IDataView weighted = Views.Regression(_ml, features, labels, [.. labels.Select((_, row) => row < 60 ? 1f : 0)]),
+            shorter = Views.Regression(_ml, features[..120], labels[..60]);
         var trainers = _ml.Regression.Trainers;
-        foreach (IEstimator<ITransformer> trainer in new IEstimator<ITransformer>[] { trainers.LocalLinear(exampleWeightColumnName: "Weight"), trainers.ZerothOrder(exampleWeightColumnName: "Weight"), trainers.GradientGuidedForest(exampleWeightColumnName: "Weight", numberOfTrees: 3) })
-            Assert.Equal(trainer.Fit(shorter).Transform(shorter).Numbers("Score"), trainer.Fit(weighted).Transform(shorter).Numbers("Score"));
+        foreach (
+            IEstimator<ITransformer> trainer in new IEstimator<ITransformer>[]
+            {
+                trainers.LocalLinear(exampleWeightColumnName: "Weight"),
+                trainers.ZerothOrder(exampleWeightColumnName: "Weight"),
+                trainers.GradientGuidedForest(exampleWeightColumnName: "Weight", numberOfTrees: 3),
+            }
+        )
+            Assert.Equal(
+                trainer.Fit(shorter).Transform(shorter).Numbers("Score"),
+                trainer.Fit(weighted).Transform(shorter).Numbers("Score")
+            );
     }
 
     [Fact]
     public void A_loaded_forest_gains_quantiles_without_retraining()
     {
         IDataView data = Prepared(_ml, "forest");
-        var loaded = (PredictionTransformer<Forest>)Load(Save(_ml, _ml.Regression.Trainers.GradientGuidedForest(numberOfTrees: 5).Fit(data), data.Schema));
+        var loaded =
+            (PredictionTransformer<Forest>)
+                Load(Save(_ml, _ml.Regression.Trainers.GradientGuidedForest(numberOfTrees: 5).Fit(data), data.Schema));
         IDataView scored = loaded.WithQuantiles(0.05, 0.95).Transform(data);
         Assert.Equal(["0.05", "0.95"], scored.Schema["Quantiles"].SlotNames());
-        Assert.All(scored.GetColumn<float[]>("Quantiles").Zip(scored.Numbers("Score")), row => Assert.InRange(row.Second, row.First[0], row.First[1]));
+        Assert.All(scored.GetColumn<float[]>("Quantiles").Zip(scored.Numbers("Score")), row =>
+            Assert.InRange(row.Second, row.First[0], row.First[1])
+        );
         Assert.Throws<ArgumentOutOfRangeException>(() => loaded.WithQuantiles(1));
     }
 }

@@ -29,5 +29,6 @@ internal static class Fuzzing
     }
 
     /// <summary>The number of cases to try; set FUZZ_CASES for a longer run.</summary>
-    public static int Cases(int usual) => int.TryParse(Environment.GetEnvironmentVariable("FUZZ_CASES"), out int cases) ? cases : usual;
+    public static int Cases(int usual) =>
+        int.TryParse(Environment.GetEnvironmentVariable("FUZZ_CASES"), out int cases) ? cases : usual;
 }

@@ -38,7 +38,9 @@ internal static class Synthetic
         var random = new Random(~seed);
         var unused = new double[columns];
         int row = 0;
-        return Generate(features.Length / columns, () => surface(features.AsSpan(row++ * columns, columns), unused) + noise * Normal(random));
+        return Generate(features.Length / columns, () =>
+            surface(features.AsSpan(row++ * columns, columns), unused) + noise * Normal(random)
+        );
     }
 
     public static double[] Gradients(Surface surface, float[] points, int columns)

@@ -7,16 +7,27 @@ namespace KnnGradient.Cli.Commands;
 
 internal sealed class PredictCommand : ToolCommand
 {
-    private const int BlockCells = 1_000_000, MostBlockRows = 32_768;
+    private const int BlockCells = 1_000_000,
+        MostBlockRows = 32_768;
 
     private readonly Argument<string> _model = new("MODEL") { Description = "The .zip file from 'train'." };
-    private readonly Argument<string> _data = new("DATA") { Description = "The table to score, of any length. Columns are matched by name, and it needs no label." };
-    private readonly Option<double?> _interval = new("--interval") { Description = "Adds Lower and Upper, which hold this share of labels, such as 0.9. For regression forests.", HelpName = "SHARE" };
+    private readonly Argument<string> _data = new("DATA")
+    {
+        Description = "The table to score, of any length. Columns are matched by name, and it needs no label.",
+    };
+    private readonly Option<double?> _interval = new("--interval")
+    {
+        Description = "Adds Lower and Upper, which hold this share of labels, such as 0.9. For regression forests.",
+        HelpName = "SHARE",
+    };
     private readonly Option<string> _out = OutOption();
 
     public PredictCommand(Streams streams)
-        : base("predict", "Scores a table with a saved model. Writes Score, with Probability and PredictedLabel where the task has them.", streams) =>
-        Declare([_model, _data], [_interval, _out]);
+        : base(
+            "predict",
+            "Scores a table with a saved model. Writes Score, with Probability and PredictedLabel where the task has them.",
+            streams
+        ) => Declare([_model, _data], [_interval, _out]);
 
     protected override void Run(ParseResult parsed, Terminal terminal)
     {
@@ -31,7 +42,13 @@ internal sealed class PredictCommand : ToolCommand
         {
             (CsvWriter csv, long done) = (new CsvWriter(output.Stream), 0);
             csv.WriteRow(model.OutputNames);
-            foreach (IEnumerable<object> row in file.Read(model.Specs(file.Required), Math.Clamp(BlockCells / file.Required.Length, 1, MostBlockRows)).SelectMany(model.Score))
+            foreach (
+                IEnumerable<object> row in file.Read(
+                        model.Specs(file.Required),
+                        Math.Clamp(BlockCells / file.Required.Length, 1, MostBlockRows)
+                    )
+                    .SelectMany(model.Score)
+            )
             {
                 csv.WriteRow(row);
                 if (++done % 256 == 0)

@@ -15,46 +15,97 @@ internal sealed class TrainCommand : LearningCommand
 {
     private const int ReportFolds = 5;
 
-    private readonly Option<string> _model = new("--model") { Description = "The ML.NET model to write. It takes the raw columns.", HelpName = "FILE.zip", Required = true };
-    private readonly Option<string> _trainer = new Option<string>("--trainer") { Description = "The kind of model.", DefaultValueFactory = _ => Trainers.Forest }
-        .AcceptOnlyFromAmong(Trainers.Forest, Trainers.LocalLinear, Trainers.ZerothOrder);
-    private readonly Option<LearningTask?> _task = Choice<LearningTask>("--task", "The default is binary for two distinct labels, multiclass for other text, and otherwise regression.");
-    private readonly Option<int?> _folds = AtLeast(2, "--folds", "Cross-validates, and writes the metrics as CSV beside those of FastForest and FastTree.");
+    private readonly Option<string> _model = new("--model")
+    {
+        Description = "The ML.NET model to write. It takes the raw columns.",
+        HelpName = "FILE.zip",
+        Required = true,
+    };
+    private readonly Option<string> _trainer = new Option<string>("--trainer")
+    {
+        Description = "The kind of model.",
+        DefaultValueFactory = _ => Trainers.Forest,
+    }.AcceptOnlyFromAmong(Trainers.Forest, Trainers.LocalLinear, Trainers.ZerothOrder);
+    private readonly Option<LearningTask?> _task = Choice<LearningTask>(
+        "--task",
+        "The default is binary for two distinct labels, multiclass for other text, and otherwise regression."
+    );
+    private readonly Option<int?> _folds = AtLeast(
+        2,
+        "--folds",
+        "Cross-validates, and writes the metrics as CSV beside those of FastForest and FastTree."
+    );
     private readonly Option<string> _report = ReportOption();
 
     public TrainCommand(Streams streams)
-        : base("train", "Trains a model, and prints the C# that loads it.", streams) => Declare(_model, _trainer, _task, _folds, _report);
+        : base("train", "Trains a model, and prints the C# that loads it.", streams) =>
+        Declare(_model, _trainer, _task, _folds, _report);
 
     protected override void Run(ParseResult parsed, Terminal terminal)
     {
-        (string trainer, string modelPath, string? reportPath) = (parsed.GetRequiredValue(_trainer), parsed.GetRequiredValue(_model), parsed.GetValue(_report));
+        (string trainer, string modelPath, string? reportPath) = (
+            parsed.GetRequiredValue(_trainer),
+            parsed.GetRequiredValue(_model),
+            parsed.GetValue(_report)
+        );
         if (parsed.GetValue(_task) is { } asked && !Trainers.Supports(trainer, asked))
-            throw new InputException($"--trainer {trainer} cannot do --task {asked.ToString().ToLowerInvariant()}. Use --trainer forest.", isUsage: true);
+            throw new InputException(
+                $"--trainer {trainer} cannot do --task {asked.ToString().ToLowerInvariant()}. Use --trainer forest.",
+                isUsage: true
+            );
         using OutputFile modelFile = new(modelPath, DataPath(parsed), reportPath);
         using OutputFile? reportFile = reportPath is null ? null : new OutputFile(reportPath, DataPath(parsed));
         Dataset data = Load(parsed, terminal).Labelled();
         Target target = TargetOf(data, parsed.GetValue(_task), trainer, terminal);
         int? folds = parsed.GetValue(_folds) ?? (reportPath is null ? null : Math.Clamp(data.RowCount, 2, ReportFolds));
         if (folds > data.RowCount)
-            throw new InputException($"{data.Path} has {data.RowCount} labelled rows, too few for {folds} folds. Pass fewer --folds, or more rows.");
+            throw new InputException(
+                $"{data.Path} has {data.RowCount} labelled rows, too few for {folds} folds. Pass fewer --folds, or more rows."
+            );
 
         var ml = new MLContext(Seed(parsed));
-        var raw = new TableView(data.RowCount, data.Features.Select(column => TableView.Raw(column, TableView.TypeOf(column))));
+        var raw = new TableView(
+            data.RowCount,
+            data.Features.Select(column => TableView.Raw(column, TableView.TypeOf(column)))
+        );
         ITransformer featurizer = Featurizer.For(ml, data.Features).Fit(raw);
         var trainers = new Trainers(ml, target.Task, MethodOf(parsed), Threads(parsed));
         (TableView training, float[][] features) = Featurize(featurizer.Transform(raw), target);
         ITransformer predictor = terminal.Run("Training", progress => trainers.Create(trainer, progress).Fit(training));
         if (predictor is PredictionTransformer<Forest> forest)
             terminal.Say($"The forest is {forest.Model}.");
-        ml.Model.Save(new TransformerChain<ITransformer>([featurizer, predictor, .. ClassNames(ml, target, predictor.Transform(training))]), raw.Schema, modelFile.Stream);
+        ml.Model.Save(
+            new TransformerChain<ITransformer>([
+                featurizer,
+                predictor,
+                .. ClassNames(ml, target, predictor.Transform(training)),
+            ]),
+            raw.Schema,
+            modelFile.Stream
+        );
 
         if (folds is { } count)
         {
-            Assessment[] assessments = Assess(new CrossValidation(ml, features, target, count, Seed(parsed)), trainer, trainers, terminal);
+            Assessment[] assessments = Assess(
+                new CrossValidation(ml, features, target, count, Seed(parsed)),
+                trainer,
+                trainers,
+                terminal
+            );
             if (reportFile is not null)
             {
-                var options = new AnalysisOptions { Method = MethodOf(parsed), Seed = Seed(parsed), NumberOfThreads = Threads(parsed) };
-                Report.Write(reportFile.Stream, data, Explanation.Of(data, target, options, terminal), new Performance(target, count, assessments));
+                var options = new AnalysisOptions
+                {
+                    Method = MethodOf(parsed),
+                    Seed = Seed(parsed),
+                    NumberOfThreads = Threads(parsed),
+                };
+                Report.Write(
+                    reportFile.Stream,
+                    data,
+                    Explanation.Of(data, target, options, terminal),
+                    new Performance(target, count, assessments)
+                );
             }
         }
 
@@ -70,15 +121,23 @@ internal sealed class TrainCommand : LearningCommand
         if (target.Task == LearningTask.Binary && trainer == Trainers.LocalLinear)
             target = Target.Of(data.Label, LearningTask.Regression);
         if (!Trainers.Supports(trainer, target.Task))
-            throw new InputException($"The label {InputException.Quote(target.Name)} has {target.Classes.Length} classes, which --trainer {trainer} cannot learn. Use --trainer forest.");
+            throw new InputException(
+                $"The label {InputException.Quote(target.Name)} has {target.Classes.Length} classes, which --trainer {trainer} cannot learn. Use --trainer forest."
+            );
         if (target.Classes.Length == 0 && data.Label.Origin() != 0)
-            terminal.Warn($"ML.NET's scores have seven digits, which is few for a label so far from 0. Subtract about {data.Label.Origin()} from it first.");
-        terminal.Say(target switch
-        {
-            { Task: LearningTask.Multiclass } => $"The task is multiclass, with {target.Classes.Length} classes.",
-            { Classes: [_, var positive] } => $"The task is {target.Task.ToString().ToLowerInvariant()}, on the probability that {target.Name} is {positive}.",
-            _ => $"The task is regression.{(asked is null && data.Label.Present.Distinct().Take(11).Count() <= 10 ? " If the label's few values are classes, pass --task multiclass." : "")}",
-        });
+            terminal.Warn(
+                $"ML.NET's scores have seven digits, which is few for a label so far from 0. Subtract about {data.Label.Origin()} from it first."
+            );
+        terminal.Say(
+            target switch
+            {
+                { Task: LearningTask.Multiclass } => $"The task is multiclass, with {target.Classes.Length} classes.",
+                { Classes: [_, var positive] } =>
+                    $"The task is {target.Task.ToString().ToLowerInvariant()}, on the probability that {target.Name} is {positive}.",
+                _ =>
+                    $"The task is regression.{(asked is null && data.Label.Present.Distinct().Take(11).Count() <= 10 ? " If the label's few values are classes, pass --task multiclass." : "")}",
+            }
+        );
         return target;
     }
 
@@ -86,30 +145,57 @@ internal sealed class TrainCommand : LearningCommand
     private static (TableView View, float[][] Features) Featurize(IDataView featurized, Target target)
     {
         float[][] features = [.. featurized.GetColumn<float[]>("Features")];
-        TableView.Field vector = TableView.Vector("Features", features[0].Length, row => features[row]) with { Annotations = featurized.Schema["Features"].Annotations };
-        return (new TableView(features.Length, vector, TableView.Label("Label", target, row => target.Values[row])), features);
+        TableView.Field vector = TableView.Vector("Features", features[0].Length, row => features[row]) with
+        {
+            Annotations = featurized.Schema["Features"].Annotations,
+        };
+        return (
+            new TableView(features.Length, vector, TableView.Label("Label", target, row => target.Values[row])),
+            features
+        );
     }
 
     // The steps that give a predicted class the name it has in the file.
-    private static IEnumerable<ITransformer> ClassNames(MLContext ml, Target target, IDataView scored) => target.Task switch
-    {
-        LearningTask.Multiclass => [ml.Transforms.Conversion.MapKeyToValue("PredictedLabel").Fit(scored)],
-        LearningTask.Binary => [ml.Transforms.Conversion.MapValue(SavedModel.ClassColumn, new Dictionary<bool, string> { [false] = target.Classes[0], [true] = target.Classes[1] }, "PredictedLabel").Fit(scored)],
-        _ => [],
-    };
+    private static IEnumerable<ITransformer> ClassNames(MLContext ml, Target target, IDataView scored) =>
+        target.Task switch
+        {
+            LearningTask.Multiclass => [ml.Transforms.Conversion.MapKeyToValue("PredictedLabel").Fit(scored)],
+            LearningTask.Binary =>
+            [
+                ml
+                    .Transforms.Conversion.MapValue(
+                        SavedModel.ClassColumn,
+                        new Dictionary<bool, string> { [false] = target.Classes[0], [true] = target.Classes[1] },
+                        "PredictedLabel"
+                    )
+                    .Fit(scored),
+            ],
+            _ => [],
+        };
 
     private Assessment[] Assess(CrossValidation validation, string trainer, Trainers trainers, Terminal terminal)
     {
-        List<Assessment> assessments = [terminal.Run($"Cross-validating {trainer}", progress => validation.Assess(trainer, own => trainers.Create(trainer, own), progress))];
+        List<Assessment> assessments =
+        [
+            terminal.Run($"Cross-validating {trainer}", progress =>
+                validation.Assess(trainer, own => trainers.Create(trainer, own), progress)
+            ),
+        ];
         foreach ((string name, IEstimator<ITransformer> baseline) in trainers.Baselines())
         {
             try
             {
-                assessments.Add(terminal.Run($"Cross-validating {name}", progress => validation.Assess(name, _ => baseline, progress)));
+                assessments.Add(
+                    terminal.Run($"Cross-validating {name}", progress =>
+                        validation.Assess(name, _ => baseline, progress)
+                    )
+                );
             }
             catch (Exception exception) when (exception is InvalidOperationException or ArgumentException)
             {
-                terminal.Warn($"{name} could not be trained on this data, and is left out: {exception.GetBaseException().Message}");
+                terminal.Warn(
+                    $"{name} could not be trained on this data, and is left out: {exception.GetBaseException().Message}"
+                );
             }
         }
 

@@ -11,7 +11,14 @@ namespace KnnGradient.Cli.Models;
 /// <param name="Points">Their values, row-major.</param>
 /// <param name="Labels">The number or the class indicator at each row.</param>
 /// <param name="Analysis">The analysis.</param>
-internal sealed record Explanation(string Subject, string? Class, ContrastEncoder Encoder, float[] Points, double[] Labels, GradientAnalysis Analysis)
+internal sealed record Explanation(
+    string Subject,
+    string? Class,
+    ContrastEncoder Encoder,
+    float[] Points,
+    double[] Labels,
+    GradientAnalysis Analysis
+)
 {
     // Each class is a fit of its own.
     private const int MostClasses = 20;
@@ -33,16 +40,26 @@ internal sealed record Explanation(string Subject, string? Class, ContrastEncode
             string subject = name is null ? target.Name : $"the probability that {target.Name} is {name}";
             double origin = name is null ? data.Label.Origin() : 0;
             TrainingData training = encoder.Training(points, labels, origin);
-            return new Explanation(subject, name, encoder, points, labels, terminal.Run($"Explaining {subject}", progress => GradientAnalysis.Fit(training, options with { Progress = progress })));
+            return new Explanation(
+                subject,
+                name,
+                encoder,
+                points,
+                labels,
+                terminal.Run($"Explaining {subject}", progress =>
+                    GradientAnalysis.Fit(training, options with { Progress = progress })
+                )
+            );
         });
     }
 
     /// <summary>Which way the label goes as a feature rises.</summary>
-    public static string Direction(FeatureImportance feature) => feature.PositiveShare switch
-    {
-        >= 0.85 => "raises",
-        <= 0.15 => "lowers",
-        double.NaN => "none",
-        _ => "varies",
-    };
+    public static string Direction(FeatureImportance feature) =>
+        feature.PositiveShare switch
+        {
+            >= 0.85 => "raises",
+            <= 0.15 => "lowers",
+            double.NaN => "none",
+            _ => "varies",
+        };
 }

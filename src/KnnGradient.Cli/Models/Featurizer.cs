@@ -9,11 +9,16 @@ internal static class Featurizer
 {
     public static IEstimator<ITransformer> For(MLContext ml, Column[] columns)
     {
-        Limits.Check(columns[0].Values.Length, columns.Sum(column => column.Kind == ColumnKind.Text ? Dataset.Categories(column).Length : 1L));
+        Limits.Check(
+            columns[0].Values.Length,
+            columns.Sum(column => column.Kind == ColumnKind.Text ? Dataset.Categories(column).Length : 1L)
+        );
         var chain = new EstimatorChain<ITransformer>();
         foreach (IEstimator<ITransformer> step in columns.SelectMany(column => Steps(ml, column)))
             chain = chain.Append(step);
-        return chain.Append<ITransformer>(ml.Transforms.Concatenate("Features", Array.ConvertAll(columns, column => column.Name)));
+        return chain.Append<ITransformer>(
+            ml.Transforms.Concatenate("Features", Array.ConvertAll(columns, column => column.Name))
+        );
     }
 
     private static IEnumerable<IEstimator<ITransformer>> Steps(MLContext ml, Column column)
@@ -22,18 +27,32 @@ internal static class Featurizer
         if (column.Kind == ColumnKind.Text)
         {
             string[] categories = [.. Dataset.Categories(column).Order(StringComparer.Ordinal)];
-            return [ml.Transforms.Categorical.OneHotEncoding(name, keyData: new TableView(categories.Length, TableView.Of("Category", TextDataViewType.Instance, row => categories[row].AsMemory())))];
+            return
+            [
+                ml.Transforms.Categorical.OneHotEncoding(
+                    name,
+                    keyData: new TableView(
+                        categories.Length,
+                        TableView.Of("Category", TextDataViewType.Instance, row => categories[row].AsMemory())
+                    )
+                ),
+            ];
         }
 
         // A date converts to its ticks, which are 0 for a missing one.
         if (column.Kind == ColumnKind.Date)
         {
             double first = DateTime.UnixEpoch.AddDays(column.Present.DefaultIfEmpty().Min()).Ticks;
-            return [ml.Transforms.Conversion.ConvertType(name, outputKind: DataKind.Double), Expression($"x => single(x == 0 ? na(x) : (x - {first:E16}d) / {(double)TimeSpan.TicksPerDay:E16}d)")];
+            return
+            [
+                ml.Transforms.Conversion.ConvertType(name, outputKind: DataKind.Double),
+                Expression($"x => single(x == 0 ? na(x) : (x - {first:E16}d) / {(double)TimeSpan.TicksPerDay:E16}d)"),
+            ];
         }
 
         return column.Origin() is var origin and not 0 ? [Expression($"x => single(x - ({origin:E16}d))")] : [];
 
-        IEstimator<ITransformer> Expression(FormattableString text) => ml.Transforms.Expression(name, FormattableString.Invariant(text), name);
+        IEstimator<ITransformer> Expression(FormattableString text) =>
+            ml.Transforms.Expression(name, FormattableString.Invariant(text), name);
     }
 }

@@ -25,43 +25,101 @@ internal sealed class SavedModel : IDisposable
     {
         (ITransformer loaded, DataViewSchema? schema) = Load(path);
         ITransformer[] steps = [.. Flatten(loaded)];
-        if (schema is null || !schema.All(column => column.Type is TextDataViewType or DateTimeDataViewType || column.Type.RawType == typeof(float) || column.Type.RawType == typeof(double)))
-            throw new InputException($"{path} does not take plain columns of numbers, text and dates. Make the model with 'knngradient train'.");
-        if (interval is not null && !steps.Any(step => step is PredictionTransformer<Forest> { Model.Task: ForestTask.Regression }))
-            throw new InputException($"{path} has no intervals: they come from the forest trainer on a regression task. Drop --interval, or train such a model.");
+        if (
+            schema is null
+            || !schema.All(column =>
+                column.Type is TextDataViewType or DateTimeDataViewType
+                || column.Type.RawType == typeof(float)
+                || column.Type.RawType == typeof(double)
+            )
+        )
+            throw new InputException(
+                $"{path} does not take plain columns of numbers, text and dates. Make the model with 'knngradient train'."
+            );
+        if (
+            interval is not null
+            && !steps.Any(step => step is PredictionTransformer<Forest> { Model.Task: ForestTask.Regression })
+        )
+            throw new InputException(
+                $"{path} has no intervals: they come from the forest trainer on a regression task. Drop --interval, or train such a model."
+            );
 
-        _model = new TransformerChain<ITransformer>([.. steps
-            .Select(step => interval is { } share && step is PredictionTransformer<Forest> forest ? forest.WithQuantiles((1 - share) / 2, (1 + share) / 2) : step)
-            .Select(step => threads is { } count && step is FeatureTransformer own ? own.WithNumberOfThreads(count) : step)]);
+        _model = new TransformerChain<ITransformer>([
+            .. steps
+                .Select(step =>
+                    interval is { } share && step is PredictionTransformer<Forest> forest
+                        ? forest.WithQuantiles((1 - share) / 2, (1 + share) / 2)
+                        : step
+                )
+                .Select(step =>
+                    threads is { } count && step is FeatureTransformer own ? own.WithNumberOfThreads(count) : step
+                ),
+        ]);
         _inputs = [.. schema];
 
         // A raw column may share a name with an output, so only the columns that the model adds count.
         DataViewSchema output = _model.GetOutputSchema(schema);
-        DataViewSchema.Column? Added(string name) => output.GetColumnOrNull(name) is { } column && column.Index >= schema.Count && (name == "Score" || column.Index > output["Score"].Index) ? column : null;
+        DataViewSchema.Column? Added(string name) =>
+            output.GetColumnOrNull(name) is { } column
+            && column.Index >= schema.Count
+            && (name == "Score" || column.Index > output["Score"].Index)
+                ? column
+                : null;
         if (Added("Score") is null)
             throw new InputException($"{path} gives no Score. Make the model with 'knngradient train'.");
-        _outputs = [.. new[] { Added("Score"), Added("Quantiles"), Added("Probability"), Added(ClassColumn) ?? Added("PredictedLabel") }.OfType<DataViewSchema.Column>()];
+        _outputs =
+        [
+            .. new[]
+            {
+                Added("Score"),
+                Added("Quantiles"),
+                Added("Probability"),
+                Added(ClassColumn) ?? Added("PredictedLabel"),
+            }.OfType<DataViewSchema.Column>(),
+        ];
     }
 
     public string[] InputNames => Array.ConvertAll(_inputs, column => column.Name);
 
-    public string[] OutputNames => [.. _outputs.SelectMany(column => column.Name switch
-    {
-        "Quantiles" => ["Lower", "Upper"],
-        ClassColumn => ["PredictedLabel"],
-        _ when column.Type is VectorDataViewType => SlotNames(column).Select(slot => $"{column.Name}.{slot}"),
-        _ => [column.Name],
-    })];
+    public string[] OutputNames =>
+        [
+            .. _outputs.SelectMany(column =>
+                column.Name switch
+                {
+                    "Quantiles" => ["Lower", "Upper"],
+                    ClassColumn => ["PredictedLabel"],
+                    _ when column.Type is VectorDataViewType => SlotNames(column)
+                        .Select(slot => $"{column.Name}.{slot}"),
+                    _ => [column.Name],
+                }
+            ),
+        ];
 
-    public ColumnSpec[] Specs(int[] positions) => [.. _inputs.Zip(positions, (column, position) =>
-        new ColumnSpec(position, column.Name, column.Type switch { TextDataViewType => ColumnKind.Text, DateTimeDataViewType => ColumnKind.Date, _ => ColumnKind.Number }))];
+    public ColumnSpec[] Specs(int[] positions) => [.. _inputs.Zip(positions, (column, position) => new ColumnSpec(
+                    position,
+                    column.Name,
+                    column.Type switch
+                    {
+                        TextDataViewType => ColumnKind.Text,
+                        DateTimeDataViewType => ColumnKind.Date,
+                        _ => ColumnKind.Number,
+                    }
+                ))];
 
     /// <summary>A cell for each of <see cref="OutputNames"/>, row by row.</summary>
     public IEnumerable<IEnumerable<object>> Score(Column[] block)
     {
-        IDataView scored = _model.Transform(new TableView(block[0].Values.Length, block.Zip(_inputs, (column, input) => TableView.Raw(column, input.Type))));
+        IDataView scored = _model.Transform(
+            new TableView(
+                block[0].Values.Length,
+                block.Zip(_inputs, (column, input) => TableView.Raw(column, input.Type))
+            )
+        );
         using DataViewRowCursor cursor = scored.GetRowCursor(_outputs.Select(column => scored.Schema[column.Index]));
-        Func<IEnumerable<object>>[] readers = [.. _outputs.Select(column => Reader(cursor, scored.Schema[column.Index]))];
+        Func<IEnumerable<object>>[] readers =
+        [
+            .. _outputs.Select(column => Reader(cursor, scored.Schema[column.Index])),
+        ];
         while (cursor.MoveNext())
             yield return readers.SelectMany(read => read());
     }
@@ -79,9 +137,12 @@ internal sealed class SavedModel : IDisposable
         catch (Exception exception)
         {
             // ML.NET's loaders throw many types, and wrap ours, whose message is the useful one.
-            throw new InputException(exception.GetBaseException() is InvalidDataException cause && cause.Message.Contains("KnnGradient", StringComparison.Ordinal)
-                ? $"{path}: {cause.Message}"
-                : $"{path} is not a model, or is damaged. Give the .zip file that 'knngradient train' wrote first, and the data second.");
+            throw new InputException(
+                exception.GetBaseException() is InvalidDataException cause
+                && cause.Message.Contains("KnnGradient", StringComparison.Ordinal)
+                    ? $"{path}: {cause.Message}"
+                    : $"{path} is not a model, or is damaged. Give the .zip file that 'knngradient train' wrote first, and the data second."
+            );
         }
     }
 
@@ -105,7 +166,8 @@ internal sealed class SavedModel : IDisposable
         file.Position = 0;
     }
 
-    private static IEnumerable<ITransformer> Flatten(ITransformer model) => model is IEnumerable<ITransformer> chain ? chain.SelectMany(Flatten) : [model];
+    private static IEnumerable<ITransformer> Flatten(ITransformer model) =>
+        model is IEnumerable<ITransformer> chain ? chain.SelectMany(Flatten) : [model];
 
     private static IEnumerable<string> SlotNames(DataViewSchema.Column column)
     {
@@ -116,16 +178,22 @@ internal sealed class SavedModel : IDisposable
         return names.DenseValues().Select(name => name.ToString());
     }
 
-    private static Func<IEnumerable<object>> Reader(DataViewRow row, DataViewSchema.Column column) => column.Type switch
-    {
-        VectorDataViewType => Reader<VBuffer<float>>(row, column, values => values.DenseValues().Cast<object>()),
-        TextDataViewType => Reader<ReadOnlyMemory<char>>(row, column, text => [text.ToString()]),
-        BooleanDataViewType => Reader<bool>(row, column, value => [value]),
-        KeyDataViewType => Reader<uint>(row, column, key => [key]),
-        _ => Reader<float>(row, column, value => [value]),
-    };
+    private static Func<IEnumerable<object>> Reader(DataViewRow row, DataViewSchema.Column column) =>
+        column.Type switch
+        {
+            VectorDataViewType => Reader<VBuffer<float>>(row, column, values => values.DenseValues().Cast<object>()),
+            TextDataViewType => Reader<ReadOnlyMemory<char>>(row, column, text => [text.ToString()]),
+            BooleanDataViewType => Reader<bool>(row, column, value => [value]),
+            KeyDataViewType => Reader<uint>(row, column, key => [key]),
+            _ => Reader<float>(row, column, value => [value]),
+        };
 
-    private static Func<IEnumerable<object>> Reader<T>(DataViewRow row, DataViewSchema.Column column, Func<T, IEnumerable<object>> cells) where T : struct
+    private static Func<IEnumerable<object>> Reader<T>(
+        DataViewRow row,
+        DataViewSchema.Column column,
+        Func<T, IEnumerable<object>> cells
+    )
+        where T : struct
     {
         ValueGetter<T> getter = row.GetGetter<T>(column);
         T value = default;

@@ -24,12 +24,19 @@ internal sealed record Target(string Name, LearningTask Task, double[] Values, s
     public static Target Of(Column label, LearningTask? task)
     {
         bool isText = label.Kind == ColumnKind.Text;
-        double[] distinct = [.. label.Present.Distinct().Take(isText || task > LearningTask.Regression ? MostClasses + 1 : 3)];
-        task ??= distinct.Length == 2 ? LearningTask.Binary : isText ? LearningTask.Multiclass : LearningTask.Regression;
+        double[] distinct =
+        [
+            .. label.Present.Distinct().Take(isText || task > LearningTask.Regression ? MostClasses + 1 : 3),
+        ];
+        task ??=
+            distinct.Length == 2 ? LearningTask.Binary
+            : isText ? LearningTask.Multiclass
+            : LearningTask.Regression;
         if (task == LearningTask.Regression && !isText)
             return new Target(label.Name, LearningTask.Regression, label.Values, []);
 
-        string fault = distinct.Length < 2 ? "has only one class. Classification needs rows of at least two"
+        string fault =
+            distinct.Length < 2 ? "has only one class. Classification needs rows of at least two"
             : distinct.Length > MostClasses ? $"has more than {MostClasses} classes. Check that it is the right column"
             : distinct.Length == 2 || task == LearningTask.Multiclass ? ""
             : task == LearningTask.Binary ? $"has {distinct.Length} classes, not 2. Pass --task multiclass"
@@ -37,15 +44,42 @@ internal sealed record Target(string Name, LearningTask Task, double[] Values, s
         if (fault != "")
             throw new InputException($"The label {Quote(label.Name)} {fault}.");
 
-        string Spell(double value) => isText ? label.Levels[(int)value] : (value == 0 ? label.Spellings.No : value == 1 ? label.Spellings.Yes : null) ?? value.ToString(CultureInfo.InvariantCulture);
-        double[] ordered = [.. isText ? distinct.OrderBy(Spell, StringComparer.OrdinalIgnoreCase).ThenBy(Spell, StringComparer.Ordinal) : distinct.Order()];
+        string Spell(double value) =>
+            isText
+                ? label.Levels[(int)value]
+                : (
+                    value == 0 ? label.Spellings.No
+                    : value == 1 ? label.Spellings.Yes
+                    : null
+                ) ?? value.ToString(CultureInfo.InvariantCulture);
+        double[] ordered =
+        [
+            .. isText
+                ? distinct.OrderBy(Spell, StringComparer.OrdinalIgnoreCase).ThenBy(Spell, StringComparer.Ordinal)
+                : distinct.Order(),
+        ];
         Dictionary<double, int> positions = ordered.Index().ToDictionary(level => level.Item, level => level.Index);
-        return new Target(label.Name, task.Value, Array.ConvertAll(label.Values, value => double.IsNaN(value) ? value : positions[value]), Array.ConvertAll(ordered, Spell));
+        return new Target(
+            label.Name,
+            task.Value,
+            Array.ConvertAll(label.Values, value => double.IsNaN(value) ? value : positions[value]),
+            Array.ConvertAll(ordered, Spell)
+        );
     }
 
     /// <summary>1 where the row is of a class and 0 where it is not.</summary>
-    public double[] Indicator(int position) => Array.ConvertAll(Values, value => double.IsNaN(value) ? value : value == position ? 1 : 0);
+    public double[] Indicator(int position) => Array.ConvertAll(Values, value => double.IsNaN(value) ? value
+            : value == position ? 1
+            : 0);
 
     /// <summary>The positions of the commonest classes, in ascending order.</summary>
-    public int[] Commonest(int count) => [.. Values.CountBy(value => (int)value).OrderByDescending(own => own.Value).Take(count).Select(own => own.Key).Order()];
+    public int[] Commonest(int count) =>
+        [
+            .. Values
+                .CountBy(value => (int)value)
+                .OrderByDescending(own => own.Value)
+                .Take(count)
+                .Select(own => own.Key)
+                .Order(),
+        ];
 }

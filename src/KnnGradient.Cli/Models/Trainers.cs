@@ -7,18 +7,38 @@ namespace KnnGradient.Cli.Models;
 /// <summary>The trainers that the tool offers, and the baselines that it sets beside them. All read "Features" and "Label".</summary>
 internal sealed class Trainers(MLContext ml, LearningTask task, Method method, int? threads)
 {
-    public const string Forest = "forest", LocalLinear = "local-linear", ZerothOrder = "zeroth-order";
+    public const string Forest = "forest",
+        LocalLinear = "local-linear",
+        ZerothOrder = "zeroth-order";
 
     /// <summary>Whether a trainer exists for a task.</summary>
-    public static bool Supports(string trainer, LearningTask task) => trainer == Forest || task == LearningTask.Regression || (trainer == ZerothOrder && task == LearningTask.Binary);
+    public static bool Supports(string trainer, LearningTask task) =>
+        trainer == Forest || task == LearningTask.Regression || (trainer == ZerothOrder && task == LearningTask.Binary);
 
     public IEstimator<ITransformer> Create(string trainer, IProgress<double> progress)
     {
-        var forest = new GradientGuidedForestTrainer.Options { Method = method, NumberOfThreads = threads, Progress = progress };
-        var linear = new ZerothOrderTrainer.Options { Method = method, NumberOfThreads = threads, Progress = progress };
+        var forest = new GradientGuidedForestTrainer.Options
+        {
+            Method = method,
+            NumberOfThreads = threads,
+            Progress = progress,
+        };
+        var linear = new ZerothOrderTrainer.Options
+        {
+            Method = method,
+            NumberOfThreads = threads,
+            Progress = progress,
+        };
         return (trainer, task) switch
         {
-            (LocalLinear, _) => ml.Regression.Trainers.LocalLinear(new LocalLinearTrainer.Options { Method = method, NumberOfThreads = threads, Progress = progress }),
+            (LocalLinear, _) => ml.Regression.Trainers.LocalLinear(
+                new LocalLinearTrainer.Options
+                {
+                    Method = method,
+                    NumberOfThreads = threads,
+                    Progress = progress,
+                }
+            ),
             (ZerothOrder, LearningTask.Regression) => ml.Regression.Trainers.ZerothOrder(linear),
             (ZerothOrder, _) => ml.BinaryClassification.Trainers.ZerothOrder(linear),
             (_, LearningTask.Regression) => ml.Regression.Trainers.GradientGuidedForest(forest),
@@ -34,15 +54,31 @@ internal sealed class Trainers(MLContext ml, LearningTask task, Method method, i
         {
             return
             [
-                ("FastForest", ml.Regression.Trainers.FastForest(new FastForestRegressionTrainer.Options { NumberOfThreads = threads })),
-                ("FastTree", ml.Regression.Trainers.FastTree(new FastTreeRegressionTrainer.Options { NumberOfThreads = threads })),
+                (
+                    "FastForest",
+                    ml.Regression.Trainers.FastForest(
+                        new FastForestRegressionTrainer.Options { NumberOfThreads = threads }
+                    )
+                ),
+                (
+                    "FastTree",
+                    ml.Regression.Trainers.FastTree(new FastTreeRegressionTrainer.Options { NumberOfThreads = threads })
+                ),
             ];
         }
 
-        FastForestBinaryTrainer forest = ml.BinaryClassification.Trainers.FastForest(new FastForestBinaryTrainer.Options { NumberOfThreads = threads });
-        FastTreeBinaryTrainer tree = ml.BinaryClassification.Trainers.FastTree(new FastTreeBinaryTrainer.Options { NumberOfThreads = threads });
+        FastForestBinaryTrainer forest = ml.BinaryClassification.Trainers.FastForest(
+            new FastForestBinaryTrainer.Options { NumberOfThreads = threads }
+        );
+        FastTreeBinaryTrainer tree = ml.BinaryClassification.Trainers.FastTree(
+            new FastTreeBinaryTrainer.Options { NumberOfThreads = threads }
+        );
         return task == LearningTask.Binary
             ? [("FastForest", forest.Append(ml.BinaryClassification.Calibrators.Platt())), ("FastTree", tree)]
-            : [("FastForest", ml.MulticlassClassification.Trainers.OneVersusAll(forest)), ("FastTree", ml.MulticlassClassification.Trainers.OneVersusAll(tree))];
+            :
+            [
+                ("FastForest", ml.MulticlassClassification.Trainers.OneVersusAll(forest)),
+                ("FastTree", ml.MulticlassClassification.Trainers.OneVersusAll(tree)),
+            ];
     }
 }

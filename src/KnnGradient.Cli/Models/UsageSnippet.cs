@@ -16,15 +16,22 @@ internal static class UsageSnippet
         const int ShownValues = 8;
         var taken = new HashSet<string> { "Input", "Equals", "ToString", "GetType", "GetHashCode" };
         var columns = input.Schema.Select(column => (Column: column, Field: Identifier(column.Name, taken))).ToList();
-        string values = string.Join(", ", columns.Take(ShownValues).Select(own => $"{own.Field} = {FirstValue(input, own.Column)}"));
+        string values = string.Join(
+            ", ",
+            columns.Take(ShownValues).Select(own => $"{own.Field} = {FirstValue(input, own.Column)}")
+        );
         (string outputs, string shown) = task switch
         {
             LearningTask.Regression => ("public float Score;", "Score"),
-            LearningTask.Binary => ("public float Score, Probability; public bool PredictedLabel; public string PredictedClass = \"\";", "Probability"),
+            LearningTask.Binary => (
+                "public float Score, Probability; public bool PredictedLabel; public string PredictedClass = \"\";",
+                "Probability"
+            ),
             _ => ("public float[] Score = []; public string PredictedLabel = \"\";", "PredictedLabel"),
         };
 
-        var code = new StringBuilder($$"""
+        var code = new StringBuilder(
+            $$"""
             using System;
             using Microsoft.ML;
             using Microsoft.ML.Data;
@@ -39,7 +46,8 @@ internal static class UsageSnippet
             public class Input
             {
 
-            """);
+            """
+        );
 
         // A field that is not set counts as missing.
         foreach (var (column, field) in columns)
@@ -48,9 +56,15 @@ internal static class UsageSnippet
             {
                 TextDataViewType => $"string {field} = \"\"",
                 DateTimeDataViewType => $"DateTime {field}",
-                _ => column.Type.RawType == typeof(double) ? $"double {field} = double.NaN" : $"float {field} = float.NaN",
+                _ => column.Type.RawType == typeof(double)
+                    ? $"double {field} = double.NaN"
+                    : $"float {field} = float.NaN",
             };
-            code.Append("    [ColumnName(").Append(Literal(column.Name)).Append(")] public ").Append(declaration).AppendLine(";");
+            code.Append("    [ColumnName(")
+                .Append(Literal(column.Name))
+                .Append(")] public ")
+                .Append(declaration)
+                .AppendLine(";");
         }
 
         return code.Append('}').ToString();
@@ -63,17 +77,24 @@ internal static class UsageSnippet
     private static string Identifier(string name, HashSet<string> taken)
     {
         string letters = string.Concat(name.Take(40).Select(c => char.IsAsciiLetterOrDigit(c) ? c : '_'));
-        string stem = char.IsAsciiLetter(letters[0]) ? char.ToUpperInvariant(letters[0]) + letters[1..] : "Column" + letters, identifier = stem;
+        string stem = char.IsAsciiLetter(letters[0])
+                ? char.ToUpperInvariant(letters[0]) + letters[1..]
+                : "Column" + letters,
+            identifier = stem;
         for (int suffix = 2; !taken.Add(identifier); suffix++)
             identifier = $"{stem}_{suffix}";
         return identifier;
     }
 
-    private static string FirstValue(IDataView input, DataViewSchema.Column column) => column.Type switch
-    {
-        TextDataViewType => Literal(input.GetColumn<string>(column).First()),
-        DateTimeDataViewType => $"DateTime.Parse(\"{input.GetColumn<DateTime>(column).First():s}\")",
-        _ when column.Type.RawType == typeof(double) => input.GetColumn<double>(column).First() is var wide && double.IsNaN(wide) ? "double.NaN" : $"{wide}d",
-        _ => input.GetColumn<float>(column).First() is var value && float.IsNaN(value) ? "float.NaN" : $"{value}f",
-    };
+    private static string FirstValue(IDataView input, DataViewSchema.Column column) =>
+        column.Type switch
+        {
+            TextDataViewType => Literal(input.GetColumn<string>(column).First()),
+            DateTimeDataViewType => $"DateTime.Parse(\"{input.GetColumn<DateTime>(column).First():s}\")",
+            _ when column.Type.RawType == typeof(double) => input.GetColumn<double>(column).First() is var wide
+            && double.IsNaN(wide)
+                ? "double.NaN"
+                : $"{wide}d",
+            _ => input.GetColumn<float>(column).First() is var value && float.IsNaN(value) ? "float.NaN" : $"{value}f",
+        };
 }

@@ -9,16 +9,19 @@ namespace KnnGradient.Cli.Output;
 /// <summary>Writes UTF-8 CSV. NaN is an empty cell, and text never becomes a formula in a spreadsheet.</summary>
 internal sealed class CsvWriter(Stream stream)
 {
-    private const int LongestNumber = 32, CellsPerChunk = 16_384;
+    private const int LongestNumber = 32,
+        CellsPerChunk = 16_384;
 
     private static readonly SearchValues<char> NeedQuotes = SearchValues.Create(",;\"\t\r\n");
 
-    public void WriteRow(IEnumerable<object> cells) => stream.Write(Encoding.UTF8.GetBytes(string.Join(',', cells.Select(Format)) + "\n"));
+    public void WriteRow(IEnumerable<object> cells) =>
+        stream.Write(Encoding.UTF8.GetBytes(string.Join(',', cells.Select(Format)) + "\n"));
 
     /// <summary>Writes rows of a value and then a vector. Turning numbers into text is slow enough to be worth several threads.</summary>
     public void WriteRows(Func<int, double> value, bool isWide, float[] vectors, int width, int? threads)
     {
-        int rowCount = vectors.Length / width, chunkRows = Math.Max(1, CellsPerChunk / width);
+        int rowCount = vectors.Length / width,
+            chunkRows = Math.Max(1, CellsPerChunk / width);
         var chunks = new ArrayBufferWriter<byte>[(rowCount + chunkRows - 1) / chunkRows];
         Parallel.For(0, chunks.Length, new ParallelOptions { MaxDegreeOfParallelism = threads ?? -1 }, chunk =>
         {
@@ -38,7 +41,8 @@ internal sealed class CsvWriter(Stream stream)
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static void Append<T>(ArrayBufferWriter<byte> text, T number, char end) where T : INumberBase<T>
+    private static void Append<T>(ArrayBufferWriter<byte> text, T number, char end)
+        where T : INumberBase<T>
     {
         Span<byte> room = text.GetSpan(LongestNumber);
         int length = 0;
@@ -48,20 +52,29 @@ internal sealed class CsvWriter(Stream stream)
         text.Advance(length + 1);
     }
 
-    private static string Format(object cell) => cell switch
-    {
-        string text => Escape(text),
-        float.NaN or double.NaN => "",
-        double number => number.ToString("G7", CultureInfo.InvariantCulture),
-        _ => Convert.ToString(cell, CultureInfo.InvariantCulture)!,
-    };
+    private static string Format(object cell) =>
+        cell switch
+        {
+            string text => Escape(text),
+            float.NaN or double.NaN => "",
+            double number => number.ToString("G7", CultureInfo.InvariantCulture),
+            _ => Convert.ToString(cell, CultureInfo.InvariantCulture)!,
+        };
 
     // A leading apostrophe makes a spreadsheet show the text. A plain number, such as the class -1, is safe as it is.
     // Semicolons and tabs are quoted too, since a spreadsheet may split on them and find a formula after one.
     private static string Escape(string text)
     {
-        if (text.TrimStart() is ['=' or '+' or '-' or '@', ..] && !(double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out double number) && double.IsFinite(number)))
+        if (
+            text.TrimStart() is ['=' or '+' or '-' or '@', ..]
+            && !(
+                double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out double number)
+                && double.IsFinite(number)
+            )
+        )
             text = "'" + text;
-        return text.AsSpan().ContainsAny(NeedQuotes) ? $"\"{text.Replace("\"", "\"\"", StringComparison.Ordinal)}\"" : text;
+        return text.AsSpan().ContainsAny(NeedQuotes)
+            ? $"\"{text.Replace("\"", "\"\"", StringComparison.Ordinal)}\""
+            : text;
     }
 }

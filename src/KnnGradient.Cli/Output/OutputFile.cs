@@ -10,7 +10,8 @@ internal sealed class OutputFile : IDisposable
 {
     private static readonly ConcurrentDictionary<string, bool> Unfinished = new();
 
-    private readonly string? _path, _temporary;
+    private readonly string? _path,
+        _temporary;
     private readonly bool _ownsStream;
 
     /// <summary>Wraps standard output.</summary>
@@ -21,7 +22,11 @@ internal sealed class OutputFile : IDisposable
     public OutputFile(string path, params string?[] others)
     {
         _ownsStream = true;
-        if (Path.GetFullPath(path).StartsWith("/dev/", StringComparison.Ordinal) && File.Exists(path) && !path.StartsWith("/dev/shm/", StringComparison.Ordinal))
+        if (
+            Path.GetFullPath(path).StartsWith("/dev/", StringComparison.Ordinal)
+            && File.Exists(path)
+            && !path.StartsWith("/dev/shm/", StringComparison.Ordinal)
+        )
         {
             Stream = new FileStream(path, FileMode.Open, FileAccess.Write, FileShare.ReadWrite);
             return;
@@ -29,9 +34,14 @@ internal sealed class OutputFile : IDisposable
 
         _path = Resolve(path);
         if (others.OfType<string>().Any(other => Resolve(other) == _path))
-            throw new InputException($"{path} is also one of this command's other files, and would be overwritten. Choose another name.", isUsage: true);
+            throw new InputException(
+                $"{path} is also one of this command's other files, and would be overwritten. Choose another name.",
+                isUsage: true
+            );
         if (Directory.Exists(_path) || !Directory.Exists(Path.GetDirectoryName(_path)))
-            throw new InputException($"{path} cannot be written: {(Directory.Exists(_path) ? "it is a folder. Name a file" : "its folder does not exist. Create it first")}.");
+            throw new InputException(
+                $"{path} cannot be written: {(Directory.Exists(_path) ? "it is a folder. Name a file" : "its folder does not exist. Create it first")}."
+            );
         _temporary = Path.Combine(Path.GetDirectoryName(_path)!, $".{Guid.NewGuid():N}.tmp");
         Unfinished[_temporary] = true;
         Stream = new FileStream(_temporary, FileMode.CreateNew, FileAccess.ReadWrite, FileShare.Delete, 1 << 16);
@@ -66,5 +76,7 @@ internal sealed class OutputFile : IDisposable
             Stream.Dispose();
     }
 
-    private static string Resolve(string path) => (File.Exists(path) ? File.ResolveLinkTarget(Path.GetFullPath(path), returnFinalTarget: true)?.FullName : null) ?? Path.GetFullPath(path);
+    private static string Resolve(string path) =>
+        (File.Exists(path) ? File.ResolveLinkTarget(Path.GetFullPath(path), returnFinalTarget: true)?.FullName : null)
+        ?? Path.GetFullPath(path);
 }

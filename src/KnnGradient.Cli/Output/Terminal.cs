@@ -36,18 +36,34 @@ internal sealed class Terminal(TextWriter error, bool isInteractive, bool isQuie
         // A plain line each time that another quarter is done, but no more than one every few seconds.
         Say($"{title}...");
         (int quarters, long lastLine) = (0, Environment.TickCount64);
-        return work(new Reporter(share =>
-        {
-            if ((int)(share * 4) <= quarters || share >= 1 || Environment.TickCount64 - lastLine < 3000)
-                return;
-            (quarters, lastLine) = ((int)(share * 4), Environment.TickCount64);
-            Say($"{title}: {share * 100:F0}%");
-        }));
+        return work(
+            new Reporter(share =>
+            {
+                if ((int)(share * 4) <= quarters || share >= 1 || Environment.TickCount64 - lastLine < 3000)
+                    return;
+                (quarters, lastLine) = ((int)(share * 4), Environment.TickCount64);
+                Say($"{title}: {share * 100:F0}%");
+            })
+        );
     }
 
     private T WithBar<T>(string title, Func<IProgress<double>, T> work) =>
-        AnsiConsole.Create(new AnsiConsoleSettings { Out = new AnsiConsoleOutput(error), Ansi = AnsiSupport.Yes, Interactive = InteractionSupport.Yes }).Progress()
-            .Columns(new TaskDescriptionColumn(), new ProgressBarColumn(), new PercentageColumn(), new ElapsedTimeColumn())
+        AnsiConsole
+            .Create(
+                new AnsiConsoleSettings
+                {
+                    Out = new AnsiConsoleOutput(error),
+                    Ansi = AnsiSupport.Yes,
+                    Interactive = InteractionSupport.Yes,
+                }
+            )
+            .Progress()
+            .Columns(
+                new TaskDescriptionColumn(),
+                new ProgressBarColumn(),
+                new PercentageColumn(),
+                new ElapsedTimeColumn()
+            )
             .Start(context =>
             {
                 ProgressTask bar = context.AddTask(Markup.Escape(OneLine(title)), maxValue: 1);

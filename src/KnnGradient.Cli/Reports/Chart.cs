@@ -5,7 +5,9 @@ namespace KnnGradient.Cli.Reports;
 /// <summary>Draws the report's charts. They hold only numbers: every name stays in the page, as text.</summary>
 internal static class Chart
 {
-    private const int Width = 400, Height = 280, PixelsPerPoint = 2;
+    private const int Width = 400,
+        Height = 280,
+        PixelsPerPoint = 2;
 
     /// <summary>The straight line that a chart's points should be read against.</summary>
     public enum Guide
@@ -18,11 +20,21 @@ internal static class Chart
     /// <summary>A scatter plot as a PNG.</summary>
     public static byte[] Scatter(IEnumerable<(double X, double Y)> points, Guide guide, bool hasDates = false)
     {
-        (double X, double Y)[] finite = [.. points.Where(point => double.IsFinite(point.X) && double.IsFinite(point.Y)).DefaultIfEmpty()];
-        double[] xs = [.. finite.Select(point => hasDates ? DateTime.UnixEpoch.ToOADate() + point.X : point.X)], ys = [.. finite.Select(point => point.Y)];
+        (double X, double Y)[] finite =
+        [
+            .. points.Where(point => double.IsFinite(point.X) && double.IsFinite(point.Y)).DefaultIfEmpty(),
+        ];
+        double[] xs = [.. finite.Select(point => hasDates ? DateTime.UnixEpoch.ToOADate() + point.X : point.X)],
+            ys = [.. finite.Select(point => point.Y)];
         using var plot = new Plot { ScaleFactor = PixelsPerPoint };
         Color faint = Color.FromHex("#8a94a0");
-        plot.Add.Markers(xs, ys, MarkerShape.FilledCircle, xs.Length > 100 ? 4 : 7, Color.FromHex("#1f6fb2").WithAlpha(xs.Length > 100 ? 0.45 : 0.9));
+        plot.Add.Markers(
+            xs,
+            ys,
+            MarkerShape.FilledCircle,
+            xs.Length > 100 ? 4 : 7,
+            Color.FromHex("#1f6fb2").WithAlpha(xs.Length > 100 ? 0.45 : 0.9)
+        );
         if (guide == Guide.Zero)
             plot.Add.HorizontalLine(0, 1, faint);
         if (guide == Guide.Diagonal)

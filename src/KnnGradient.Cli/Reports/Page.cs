@@ -26,20 +26,37 @@ internal sealed class Page
 
     public Page(string title)
     {
-        Add($"""<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">""");
-        Add($"""<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'"><title>{title}</title>""");
+        Add(
+            $"""<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">"""
+        );
+        Add(
+            $"""<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'"><title>{title}</title>"""
+        );
         _html.Append("<style>").Append(Style).Append("</style></head><body>");
         Add($"<h1>{title}</h1>");
     }
 
     /// <summary>A number to about three significant digits, without an exponent where it can be read easily.</summary>
-    public static string Number(double value) => double.IsNaN(value) ? "n/a" : value.ToString(Math.Abs(value) is >= 1000 and < 1e12 ? "N0" : "G3", CultureInfo.InvariantCulture);
+    public static string Number(double value) =>
+        double.IsNaN(value)
+            ? "n/a"
+            : value.ToString(Math.Abs(value) is >= 1000 and < 1e12 ? "N0" : "G3", CultureInfo.InvariantCulture);
 
-    public void Add(FormattableString markup) => _html.AppendFormat(
-        CultureInfo.InvariantCulture, markup.Format, Array.ConvertAll(markup.GetArguments(), value => value is IFormattable ? value : WebUtility.HtmlEncode(value?.ToString()))).Append('\n');
+    public void Add(FormattableString markup) =>
+        _html
+            .AppendFormat(
+                CultureInfo.InvariantCulture,
+                markup.Format,
+                Array.ConvertAll(markup.GetArguments(), value =>
+                    value is IFormattable ? value : WebUtility.HtmlEncode(value?.ToString())
+                )
+            )
+            .Append('\n');
 
-    public void Figure(string title, string caption, byte[] png) => Add(
-        $"""<figure><figcaption><b>{title}</b> <small>{caption}</small></figcaption><img alt="{title}: {caption}" src="data:image/png;base64,{Convert.ToBase64String(png)}"></figure>""");
+    public void Figure(string title, string caption, byte[] png) =>
+        Add(
+            $"""<figure><figcaption><b>{title}</b> <small>{caption}</small></figcaption><img alt="{title}: {caption}" src="data:image/png;base64,{Convert.ToBase64String(png)}"></figure>"""
+        );
 
     public void Write(Stream stream) => stream.Write(Encoding.UTF8.GetBytes(_html + "</body></html>\n"));
 }

@@ -5,12 +5,21 @@ namespace KnnGradient.Cli.Tables;
 /// <summary>The words that stand for missing values and for yes and no, and the ways of writing dates.</summary>
 internal static class CellText
 {
-    private static readonly HashSet<string> MissingWords = new(["", "?", "NA", "N/A", "#N/A", "NaN", "null", "\\N", "<NA>"], StringComparer.OrdinalIgnoreCase);
+    private static readonly HashSet<string> MissingWords = new(
+        ["", "?", "NA", "N/A", "#N/A", "NaN", "null", "\\N", "<NA>"],
+        StringComparer.OrdinalIgnoreCase
+    );
 
     // These may be real categories, so they mean "missing" only among numbers and dates.
-    private static readonly HashSet<string> MissingNumberWords = new([.. MissingWords, "-", "--", "–", "—", ".", "none", "nil", "n.a.", "NaT"], StringComparer.OrdinalIgnoreCase);
+    private static readonly HashSet<string> MissingNumberWords = new(
+        [.. MissingWords, "-", "--", "–", "—", ".", "none", "nil", "n.a.", "NaT"],
+        StringComparer.OrdinalIgnoreCase
+    );
 
-    private static readonly HashSet<string> TotalWords = new(["total", "totals", "grand total", "sum", "summe", "gesamt"], StringComparer.OrdinalIgnoreCase);
+    private static readonly HashSet<string> TotalWords = new(
+        ["total", "totals", "grand total", "sum", "summe", "gesamt"],
+        StringComparer.OrdinalIgnoreCase
+    );
 
     private static readonly Dictionary<string, bool> Booleans = new(StringComparer.OrdinalIgnoreCase)
     {
@@ -20,36 +29,79 @@ internal static class CellText
         ["no"] = false,
     };
 
-    private static readonly string[] Times = ["", " H:mm", " H:mm:ss.FFFFFFFK", " H:mm:ss.FFFFFFF K", " h:mm tt", " h:mm:ss tt", "'T'H:mmK", "'T'H:mm:ss.FFFFFFFK"];
+    private static readonly string[] Times =
+    [
+        "",
+        " H:mm",
+        " H:mm:ss.FFFFFFFK",
+        " H:mm:ss.FFFFFFF K",
+        " h:mm tt",
+        " h:mm:ss tt",
+        "'T'H:mmK",
+        "'T'H:mm:ss.FFFFFFFK",
+    ];
     private static readonly string[] YearFirst = Formats("yyyy-M-d", "yyyy'/'M'/'d", "yyyy.M.d");
-    private static readonly string[] Worded = Formats("d MMM yyyy", "d MMMM yyyy", "d-MMM-yyyy", "d-MMM-yy", "MMM d, yyyy", "MMMM d, yyyy", "MMM d yyyy", "MMMM d yyyy");
+    private static readonly string[] Worded = Formats(
+        "d MMM yyyy",
+        "d MMMM yyyy",
+        "d-MMM-yyyy",
+        "d-MMM-yy",
+        "MMM d, yyyy",
+        "MMMM d, yyyy",
+        "MMM d yyyy",
+        "MMMM d yyyy"
+    );
     private static readonly string[] Dotted = Formats("d.M.yyyy", "d.M.yy");
-    private static readonly string[] DayFirst = Formats("d'/'M'/'yyyy", "d-M-yyyy", "d'/'M'/'yy"), MonthFirst = Formats("M'/'d'/'yyyy", "M-d-yyyy", "M'/'d'/'yy");
+    private static readonly string[] DayFirst = Formats("d'/'M'/'yyyy", "d-M-yyyy", "d'/'M'/'yy"),
+        MonthFirst = Formats("M'/'d'/'yyyy", "M-d-yyyy", "M'/'d'/'yy");
 
-    public static bool IsMissing(ReadOnlySpan<char> cell) => MissingWords.GetAlternateLookup<ReadOnlySpan<char>>().Contains(cell);
+    public static bool IsMissing(ReadOnlySpan<char> cell) =>
+        MissingWords.GetAlternateLookup<ReadOnlySpan<char>>().Contains(cell);
 
-    public static bool IsMissingNumber(ReadOnlySpan<char> cell) => MissingNumberWords.GetAlternateLookup<ReadOnlySpan<char>>().Contains(cell);
+    public static bool IsMissingNumber(ReadOnlySpan<char> cell) =>
+        MissingNumberWords.GetAlternateLookup<ReadOnlySpan<char>>().Contains(cell);
 
-    public static bool IsTotal(ReadOnlySpan<char> cell) => TotalWords.GetAlternateLookup<ReadOnlySpan<char>>().Contains(cell.TrimEnd(':'));
+    public static bool IsTotal(ReadOnlySpan<char> cell) =>
+        TotalWords.GetAlternateLookup<ReadOnlySpan<char>>().Contains(cell.TrimEnd(':'));
 
-    public static bool IsInfinite(ReadOnlySpan<char> cell) => cell.TrimStart("+-") is var word && (word is "∞" || word.Equals("inf", StringComparison.OrdinalIgnoreCase) || word.Equals("infinity", StringComparison.OrdinalIgnoreCase));
+    public static bool IsInfinite(ReadOnlySpan<char> cell) =>
+        cell.TrimStart("+-") is var word
+        && (
+            word is "∞"
+            || word.Equals("inf", StringComparison.OrdinalIgnoreCase)
+            || word.Equals("infinity", StringComparison.OrdinalIgnoreCase)
+        );
 
-    public static bool TryParseBoolean(ReadOnlySpan<char> cell, out bool value) => Booleans.GetAlternateLookup<ReadOnlySpan<char>>().TryGetValue(cell, out value);
+    public static bool TryParseBoolean(ReadOnlySpan<char> cell, out bool value) =>
+        Booleans.GetAlternateLookup<ReadOnlySpan<char>>().TryGetValue(cell, out value);
 
     /// <summary>A date as days since 1970. A time without a zone counts as UTC, so the machine's zone never matters.</summary>
     public static bool TryParseDate(ReadOnlySpan<char> cell, DateOrder order, out double days)
     {
         days = 0;
-        if (cell.Length is < 6 or > 40 || !cell.ContainsAnyInRange('0', '9') || cell.IndexOfAnyExceptInRange('0', '9') is not (var run and >= 0))
+        if (
+            cell.Length is < 6 or > 40
+            || !cell.ContainsAnyInRange('0', '9')
+            || cell.IndexOfAnyExceptInRange('0', '9') is not (var run and >= 0)
+        )
             return false;
-        string[] formats = run == 4 ? YearFirst
+        string[] formats =
+            run == 4 ? YearFirst
             : run == 0 || (run + 1 < cell.Length && char.IsAsciiLetter(cell[run + 1])) ? Worded
             : cell[run] == '.' ? Dotted
-            : order == DateOrder.Dmy ? DayFirst : MonthFirst;
-        bool isDate = DateTime.TryParseExact(cell, formats, CultureInfo.InvariantCulture, DateTimeStyles.AssumeUniversal | DateTimeStyles.AdjustToUniversal, out DateTime date);
+            : order == DateOrder.Dmy ? DayFirst
+            : MonthFirst;
+        bool isDate = DateTime.TryParseExact(
+            cell,
+            formats,
+            CultureInfo.InvariantCulture,
+            DateTimeStyles.AssumeUniversal | DateTimeStyles.AdjustToUniversal,
+            out DateTime date
+        );
         days = (date - DateTime.UnixEpoch).TotalDays;
         return isDate;
     }
 
-    private static string[] Formats(params string[] dates) => [.. Times.SelectMany(time => dates.Select(date => date + time))];
+    private static string[] Formats(params string[] dates) =>
+        [.. Times.SelectMany(time => dates.Select(date => date + time))];
 }

@@ -33,7 +33,20 @@ internal sealed record Column(string Name, ColumnKind Kind, double[] Values, str
     /// <summary>A value to subtract before rounding to single precision, if the column lies so far from 0 that its differences would be lost; otherwise 0.</summary>
     public double Origin()
     {
-        double[] sample = [.. Enumerable.Range(0, Math.Min(Values.Length, 256)).Select(i => Values[(long)i * Values.Length / Math.Min(Values.Length, 256)]).Where(double.IsFinite).Order()];
-        return sample.Length > 0 && sample[sample.Length / 2] is var median && sample[^1] > sample[0] && Math.Abs(median) > 500 * (sample[^1] - sample[0]) ? median : 0;
+        double[] sample =
+        [
+            .. Enumerable
+                .Range(0, Math.Min(Values.Length, 256))
+                .Select(i => Values[(long)i * Values.Length / Math.Min(Values.Length, 256)])
+                .Where(double.IsFinite)
+                .Order(),
+        ];
+        return
+            sample.Length > 0
+            && sample[sample.Length / 2] is var median
+            && sample[^1] > sample[0]
+            && Math.Abs(median) > 500 * (sample[^1] - sample[0])
+            ? median
+            : 0;
     }
 }

@@ -37,8 +37,14 @@ internal sealed class ColumnParser(ColumnSpec spec, DecimalMark mark, DateOrder 
             return null;
         }
 
-        if (spec.Kind == ColumnKind.Date ? CellText.TryParseDate(cell, order, out value) : NumberText.TryParse(cell, mark, out value))
-            return !isTraining || Math.Abs(value) <= float.MaxValue ? null : "is too large: the limit is 3.4e38. Rescale the column";
+        if (
+            spec.Kind == ColumnKind.Date
+                ? CellText.TryParseDate(cell, order, out value)
+                : NumberText.TryParse(cell, mark, out value)
+        )
+            return !isTraining || Math.Abs(value) <= float.MaxValue
+                ? null
+                : "is too large: the limit is 3.4e38. Rescale the column";
         if (spec.Kind == ColumnKind.Number && CellText.TryParseBoolean(cell, out bool isYes))
         {
             value = isYes ? 1 : 0;
@@ -48,11 +54,18 @@ internal sealed class ColumnParser(ColumnSpec spec, DecimalMark mark, DateOrder 
 
         value = double.NaN;
         return CellText.IsMissingNumber(cell) ? null
-            : CellText.IsInfinite(cell) ? isTraining ? "is infinite. Replace it with a number, or empty the cell" : null
+            : CellText.IsInfinite(cell)
+                ? isTraining ? "is infinite. Replace it with a number, or empty the cell"
+                    : null
             : $"is not a {(spec.Kind == ColumnKind.Date ? "date" : "number")}. Correct or empty the cell{(isTraining ? ", or name the column in --text to read it as categories, or in --ignore" : "")}";
     }
 
-    public Column End() => new(spec.Name, spec.Kind, _count == _values.Length ? _values : _values[.._count], [.. _levels.Keys]) { IsOverflowing = _isOverflowing, Spellings = _spellings };
+    public Column End() =>
+        new(spec.Name, spec.Kind, _count == _values.Length ? _values : _values[.._count], [.. _levels.Keys])
+        {
+            IsOverflowing = _isOverflowing,
+            Spellings = _spellings,
+        };
 
     private double Level(ReadOnlySpan<char> cell)
     {

@@ -52,21 +52,33 @@ internal sealed class ColumnSurvey
     public void Add(ReadOnlySpan<char> cell, int line)
     {
         // Only three decimals could also be a group of thousands.
-        if (NumberText.TryParsePlain(cell, out double plain, out int decimals) && (decimals != 3 || Numbers.OnlyFirst is not null))
+        if (
+            NumberText.TryParsePlain(cell, out double plain, out int decimals)
+            && (decimals != 3 || Numbers.OnlyFirst is not null)
+        )
         {
             Numbers.Add(plain, decimals < 0 ? plain : null, line, cell);
             return;
         }
 
-        if (CellText.IsMissingNumber(cell) || CellText.IsInfinite(cell) || Numbers.Add(Number(cell, DecimalMark.Point), Number(cell, DecimalMark.Comma), line, cell))
+        if (
+            CellText.IsMissingNumber(cell)
+            || CellText.IsInfinite(cell)
+            || Numbers.Add(Number(cell, DecimalMark.Point), Number(cell, DecimalMark.Comma), line, cell)
+        )
             return;
         if (CellText.TryParseBoolean(cell, out _))
             Booleans++;
-        else if (Words > 100 + Dates.Count || !Dates.Add(Date(cell, DateOrder.Dmy), Date(cell, DateOrder.Mdy), line, cell))
+        else if (
+            Words > 100 + Dates.Count
+            || !Dates.Add(Date(cell, DateOrder.Dmy), Date(cell, DateOrder.Mdy), line, cell)
+        )
             Words++;
     }
 
-    private static double? Number(ReadOnlySpan<char> cell, DecimalMark mark) => NumberText.TryParse(cell, mark, out double value) ? value : null;
+    private static double? Number(ReadOnlySpan<char> cell, DecimalMark mark) =>
+        NumberText.TryParse(cell, mark, out double value) ? value : null;
 
-    private static double? Date(ReadOnlySpan<char> cell, DateOrder order) => CellText.TryParseDate(cell, order, out double days) ? days : null;
+    private static double? Date(ReadOnlySpan<char> cell, DateOrder order) =>
+        CellText.TryParseDate(cell, order, out double days) ? days : null;
 }

@@ -16,46 +16,82 @@ internal sealed record Dataset(string Path, Column Label, Column[] Features)
         if (file.RowCount == 0)
             throw new InputException($"{path} has a header but no rows.");
         int labelIndex = file.Required[0];
-        IEnumerable<string> Split(string[] lists) => lists.SelectMany(list => file.Header.Contains(list) ? [list] : list.Split(',', StringSplitOptions.RemoveEmptyEntries));
-        int[] ignored = Names.Find(file.Header, Split(options.Ignored), path, "--ignore flag"), text = Names.Find(file.Header, Split(options.Text), path, "--text flag");
+        IEnumerable<string> Split(string[] lists) =>
+            lists.SelectMany(list =>
+                file.Header.Contains(list) ? [list] : list.Split(',', StringSplitOptions.RemoveEmptyEntries)
+            );
+        int[] ignored = Names.Find(file.Header, Split(options.Ignored), path, "--ignore flag"),
+            text = Names.Find(file.Header, Split(options.Text), path, "--text flag");
         int[] unnamed = [.. Enumerable.Range(0, file.Header.Length).Where(column => file.Header[column] == "")];
         foreach (int column in unnamed.Where(column => !file.IsEmpty(column)))
             terminal.Warn($"Column {column + 1} has no name and is left out.");
 
-        ColumnSpec[] specs = [.. Enumerable.Range(0, file.Header.Length).Except([labelIndex, .. ignored, .. unnamed]).Prepend(labelIndex)
-            .Select(column => new ColumnSpec(column, file.Header[column], text.Contains(column) ? ColumnKind.Text : file.KindOf(column)))];
+        ColumnSpec[] specs =
+        [
+            .. Enumerable
+                .Range(0, file.Header.Length)
+                .Except([labelIndex, .. ignored, .. unnamed])
+                .Prepend(labelIndex)
+                .Select(column => new ColumnSpec(
+                    column,
+                    file.Header[column],
+                    text.Contains(column) ? ColumnKind.Text : file.KindOf(column)
+                )),
+        ];
         Column[] columns = file.Read(specs, int.MaxValue).Single();
         var features = new List<Column>();
         foreach (Column column in columns.Skip(1))
         {
             if (IsIdentifier(column))
-                terminal.Warn($"Column {Quote(column.Name)} looks like an identifier, with a different text in most rows, and is left out.");
+                terminal.Warn(
+                    $"Column {Quote(column.Name)} looks like an identifier, with a different text in most rows, and is left out."
+                );
             else if (column.Kind != ColumnKind.Text || column.Levels.Length > 0)
                 features.Add(column);
             if (column.Levels.Length > MostCategories && !IsIdentifier(column))
-                terminal.Warn($"Column {Quote(column.Name)} has {column.Levels.Length} categories; the {MostCategories} commonest are told apart.");
+                terminal.Warn(
+                    $"Column {Quote(column.Name)} has {column.Levels.Length} categories; the {MostCategories} commonest are told apart."
+                );
         }
 
         if (features.Count == 0)
-            throw new InputException($"{path} has no column to learn from besides the label. If its columns were not told apart, pass --separator.");
+            throw new InputException(
+                $"{path} has no column to learn from besides the label. If its columns were not told apart, pass --separator."
+            );
         if (!columns[0].Present.Any())
-            throw new InputException($"{path}: the label {Quote(columns[0].Name)} is empty in every row. Name another column with --label.");
+            throw new InputException(
+                $"{path}: the label {Quote(columns[0].Name)} is empty in every row. Name another column with --label."
+            );
         if (columns[0].Values.Count(double.IsNaN) is var unlabelled and > 0 && !columns[0].IsOverflowing)
             terminal.Warn($"{unlabelled} rows have no label and are not learnt from.");
         return new Dataset(path, columns[0], [.. features]);
     }
 
     /// <summary>A text column's commonest levels, commonest first.</summary>
-    public static string[] Categories(Column column) => [.. column.Present.CountBy(level => column.Levels[(int)level])
-        .OrderByDescending(level => level.Value).ThenBy(level => level.Key, StringComparer.Ordinal).Take(MostCategories).Select(level => level.Key)];
+    public static string[] Categories(Column column) =>
+        [
+            .. column
+                .Present.CountBy(level => column.Levels[(int)level])
+                .OrderByDescending(level => level.Value)
+                .ThenBy(level => level.Key, StringComparer.Ordinal)
+                .Take(MostCategories)
+                .Select(level => level.Key),
+        ];
 
     /// <summary>The rows that have a label.</summary>
     public Dataset Labelled()
     {
         int[] rows = [.. Enumerable.Range(0, RowCount).Where(row => !double.IsNaN(Label.Values[row]))];
-        return rows.Length == RowCount ? this : new Dataset(Path, Label.Take(rows), Array.ConvertAll(Features, column => column.Take(rows)));
+        return rows.Length == RowCount
+            ? this
+            : new Dataset(Path, Label.Take(rows), Array.ConvertAll(Features, column => column.Take(rows)));
     }
 
-    private static bool IsIdentifier(Column column) => column.IsOverflowing
-        || (column.Levels.Length > 5 && column.Present.Count() is var present && column.Levels.Length > (column.Levels.Length > 20 ? 0.5 : 0.95) * present);
+    private static bool IsIdentifier(Column column) =>
+        column.IsOverflowing
+        || (
+            column.Levels.Length > 5
+            && column.Present.Count() is var present
+            && column.Levels.Length > (column.Levels.Length > 20 ? 0.5 : 0.95) * present
+        );
 }

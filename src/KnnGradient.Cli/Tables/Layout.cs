@@ -9,7 +9,8 @@ namespace KnnGradient.Cli.Tables;
 /// <param name="Header">The column names, some of which may be empty.</param>
 internal sealed partial record Layout(char Separator, bool HasQuotes, int HeaderLine, string[] Header)
 {
-    private const int SampleLength = 1 << 21, SampleRows = 100;
+    private const int SampleLength = 1 << 21,
+        SampleRows = 100;
 
     // Commas come last, because a tie with another separator means that they are decimal commas.
     private const string Separators = "\t;|,";
@@ -21,11 +22,16 @@ internal sealed partial record Layout(char Separator, bool HasQuotes, int Header
     {
         string sample = Sample(source);
         if (sample.Contains('\0', StringComparison.Ordinal))
-            throw new InputException($"{source.Path} is not a text table. Save it as CSV, or name its encoding with --encoding.");
+            throw new InputException(
+                $"{source.Path} is not a text table. Save it as CSV, or name its encoding with --encoding."
+            );
         bool hasQuotes = !sample.Contains('"', StringComparison.Ordinal) || OpeningQuote().IsMatch(sample);
-        var candidates = (separator?.ToString() ?? Separators).Select(own => Try(sample, source.Path, own, hasQuotes, Names.Loose(expected))).ToList();
+        var candidates = (separator?.ToString() ?? Separators)
+            .Select(own => Try(sample, source.Path, own, hasQuotes, Names.Loose(expected)))
+            .ToList();
         (Layout? layout, InputException? failure, _) = candidates.MaxBy(candidate => candidate.Rank);
-        return layout ?? throw failure ?? new InputException($"{source.Path} is empty. It needs a header and at least one row.");
+        return layout
+            ?? throw failure ?? new InputException($"{source.Path} is empty. It needs a header and at least one row.");
     }
 
     private static string Sample(TextSource source)
@@ -47,7 +53,13 @@ internal sealed partial record Layout(char Separator, bool HasQuotes, int Header
     }
 
     // Under the right separator the header has the expected name, and the rows below have as many cells as it does.
-    private static (Layout? Layout, InputException? Failure, (bool, int) Rank) Try(string sample, string path, char separator, bool hasQuotes, string expected)
+    private static (Layout? Layout, InputException? Failure, (bool, int) Rank) Try(
+        string sample,
+        string path,
+        char separator,
+        bool hasQuotes,
+        string expected
+    )
     {
         var rows = new List<(int Line, string[] Cells)>();
         InputException? failure = null;
@@ -55,7 +67,12 @@ internal sealed partial record Layout(char Separator, bool HasQuotes, int Header
         {
             using var reader = new RowReader(new StringReader(sample), path, separator, hasQuotes);
             while (rows.Count < SampleRows && reader.Read())
-                rows.Add((reader.Line, [.. Enumerable.Range(0, reader.Count).Select(column => Names.Canonical(reader[column]))]));
+                rows.Add(
+                    (
+                        reader.Line,
+                        [.. Enumerable.Range(0, reader.Count).Select(column => Names.Canonical(reader[column]))]
+                    )
+                );
         }
         catch (InputException exception)
         {

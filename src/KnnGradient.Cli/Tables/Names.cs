@@ -6,26 +6,36 @@ namespace KnnGradient.Cli.Tables;
 internal static class Names
 {
     /// <summary>Text in one Unicode form, so that an accent typed either way is the same letter.</summary>
-    public static string Canonical(ReadOnlySpan<char> text) => Ascii.IsValid(text) ? text.ToString() : string.Concat(text.EnumerateRunes().ToList()).Normalize();
+    public static string Canonical(ReadOnlySpan<char> text) =>
+        Ascii.IsValid(text) ? text.ToString() : string.Concat(text.EnumerateRunes().ToList()).Normalize();
 
     /// <summary>A name without its case, spaces, underscores and hyphens.</summary>
-    public static string Loose(string name) => string.Concat(Canonical(name).Where(c => !char.IsWhiteSpace(c) && c is not ('_' or '-'))).ToUpperInvariant();
+    public static string Loose(string name) =>
+        string.Concat(Canonical(name).Where(c => !char.IsWhiteSpace(c) && c is not ('_' or '-'))).ToUpperInvariant();
 
     /// <summary>The position of each wanted name: where it stands exactly, or else loosely.</summary>
     /// <exception cref="InputException">A name is missing, in which case the nearest is suggested, or it matches several.</exception>
     public static int[] Find(IReadOnlyList<string> names, IEnumerable<string> wanted, string path, string role)
     {
         ILookup<string, int> loose = Enumerable.Range(0, names.Count).ToLookup(i => Loose(names[i]));
-        return [.. wanted.Select(name =>
-        {
-            int[] matches = [.. loose[Loose(name)]], exact = [.. matches.Where(i => names[i] == Canonical(name.Trim()))];
-            if (exact.Length == 1 || matches.Length == 1)
-                return exact.Length == 1 ? exact[0] : matches[0];
-            string nearest = names.MinBy(other => Fastenshtein.Levenshtein.Distance(Clip(Loose(other)), Clip(Loose(name))))!;
-            throw new InputException(matches.Length > 1
-                ? $"{path}: the {role} {InputException.Quote(name)} matches {matches.Length} columns. Spell it exactly as in the header."
-                : $"{path} has no column {InputException.Quote(name)} for the {role}. Did you mean {InputException.Quote(nearest)}?");
-        })];
+        return
+        [
+            .. wanted.Select(name =>
+            {
+                int[] matches = [.. loose[Loose(name)]],
+                    exact = [.. matches.Where(i => names[i] == Canonical(name.Trim()))];
+                if (exact.Length == 1 || matches.Length == 1)
+                    return exact.Length == 1 ? exact[0] : matches[0];
+                string nearest = names.MinBy(other =>
+                    Fastenshtein.Levenshtein.Distance(Clip(Loose(other)), Clip(Loose(name)))
+                )!;
+                throw new InputException(
+                    matches.Length > 1
+                        ? $"{path}: the {role} {InputException.Quote(name)} matches {matches.Length} columns. Spell it exactly as in the header."
+                        : $"{path} has no column {InputException.Quote(name)} for the {role}. Did you mean {InputException.Quote(nearest)}?"
+                );
+            }),
+        ];
     }
 
     private static string Clip(string name) => name[..Math.Min(name.Length, 100)];

@@ -60,8 +60,13 @@ internal static class NumberText
 
         bool isPercent = cell[^1] == '%';
         cell = (isPercent ? cell[..^1] : cell).Trim(Currencies);
-        int wholeLength = cell.IndexOfAny(mark == DecimalMark.Point ? '.' : ',', 'e', 'E') is var end and >= 0 ? end : cell.Length;
-        if (!IsGroupedProperly(cell[..wholeLength], mark == DecimalMark.Point ? ',' : '.') || cell[wholeLength..].Contains(mark == DecimalMark.Point ? ',' : '.'))
+        int wholeLength = cell.IndexOfAny(mark == DecimalMark.Point ? '.' : ',', 'e', 'E') is var end and >= 0
+            ? end
+            : cell.Length;
+        if (
+            !IsGroupedProperly(cell[..wholeLength], mark == DecimalMark.Point ? ',' : '.')
+            || cell[wholeLength..].Contains(mark == DecimalMark.Point ? ',' : '.')
+        )
             return false;
 
         Span<char> plain = stackalloc char[cell.Length];
@@ -69,10 +74,20 @@ internal static class NumberText
         for (int i = 0; i < cell.Length; i++)
         {
             if (i >= wholeLength || char.IsAsciiDigit(cell[i]))
-                plain[length++] = cell[i] switch { ',' => '.', '−' => '-', char other => other };
+                plain[length++] = cell[i] switch
+                {
+                    ',' => '.',
+                    '−' => '-',
+                    char other => other,
+                };
         }
 
-        bool isNumber = double.TryParse(plain[..length], NumberStyles.AllowDecimalPoint | NumberStyles.AllowExponent, CultureInfo.InvariantCulture, out value);
+        bool isNumber = double.TryParse(
+            plain[..length],
+            NumberStyles.AllowDecimalPoint | NumberStyles.AllowExponent,
+            CultureInfo.InvariantCulture,
+            out value
+        );
         value = factor * value / (isPercent ? 100 : 1);
         return isNumber;
     }
@@ -80,7 +95,8 @@ internal static class NumberText
     // Digits alone; or groups of three (or of two, as in India, before the last) after a first that does not start with 0.
     private static bool IsGroupedProperly(ReadOnlySpan<char> whole, char grouping)
     {
-        int groups = 0, run = 0;
+        int groups = 0,
+            run = 0;
         foreach (char c in whole)
         {
             if (char.IsAsciiDigit(c))
@@ -90,7 +106,17 @@ internal static class NumberText
             }
 
             bool isSeparator = c == grouping || c is ' ' or '\u00A0' or '\u202F' or '\u2009' or '\'' or '’';
-            if (!isSeparator || run > 3 || run < (groups == 0 ? 1 : c == ',' ? 2 : 3) || whole[0] == '0')
+            if (
+                !isSeparator
+                || run > 3
+                || run
+                    < (
+                        groups == 0 ? 1
+                        : c == ',' ? 2
+                        : 3
+                    )
+                || whole[0] == '0'
+            )
                 return false;
             (groups, run) = (groups + 1, 0);
         }

@@ -7,7 +7,9 @@ namespace KnnGradient.Cli.Tables;
 /// <summary>The rows of a table as trimmed, unquoted cells. Rows with nothing in them are passed over.</summary>
 internal sealed class RowReader : IDisposable
 {
-    private static readonly SearchValues<char> Padding = SearchValues.Create(" \t\r\n\u00A0\u202F\u2009\u200B\uFEFF\u001A");
+    private static readonly SearchValues<char> Padding = SearchValues.Create(
+        " \t\r\n\u00A0\u202F\u2009\u200B\uFEFF\u001A"
+    );
 
     private readonly SepReader _reader;
     private readonly string _path;
@@ -20,7 +22,18 @@ internal sealed class RowReader : IDisposable
     public RowReader(TextReader text, string path, char separator, bool hasQuotes)
     {
         (_path, _hasQuotes) = (path, hasQuotes);
-        _reader = Guard(() => Sep.New(separator).Reader(options => options with { HasHeader = false, DisableColCountCheck = true, DisableQuotesParsing = !hasQuotes }).From(text));
+        _reader = Guard(() =>
+            Sep.New(separator)
+                .Reader(options =>
+                    options with
+                    {
+                        HasHeader = false,
+                        DisableColCountCheck = true,
+                        DisableQuotesParsing = !hasQuotes,
+                    }
+                )
+                .From(text)
+        );
     }
 
     /// <summary>The line on which the current row starts, from 1. The parser reads its first row ahead, and misnumbers it.</summary>
@@ -63,8 +76,10 @@ internal sealed class RowReader : IDisposable
 
     public void Dispose() => _reader.Dispose();
 
-    private static ReadOnlySpan<char> Trim(ReadOnlySpan<char> cell) => cell.IsEmpty || (cell[0] is > ' ' and < '\u007F' && cell[^1] is > ' ' and < '\u007F') ? cell
-        : cell.IndexOfAnyExcept(Padding) is var first and >= 0 ? cell[first..(cell.LastIndexOfAnyExcept(Padding) + 1)] : [];
+    private static ReadOnlySpan<char> Trim(ReadOnlySpan<char> cell) =>
+        cell.IsEmpty || (cell[0] is > ' ' and < '\u007F' && cell[^1] is > ' ' and < '\u007F') ? cell
+        : cell.IndexOfAnyExcept(Padding) is var first and >= 0 ? cell[first..(cell.LastIndexOfAnyExcept(Padding) + 1)]
+        : [];
 
     private ReadOnlySpan<char> Unquote(ReadOnlySpan<char> cell)
     {
@@ -72,8 +87,14 @@ internal sealed class RowReader : IDisposable
         string inside = (isQuoted ? cell[1..^1] : cell).ToString();
 
         // A stray mark makes the parser swallow separators and lines up to the next one.
-        if ((isQuoted ? inside.Replace("\"\"", "") : inside) is var rest && rest.Contains('"') && (rest.AsSpan().Count('"') % 2 == 1 || rest.AsSpan().ContainsAny('\r', '\n')))
-            throw new InputException($"{_path}, line {Line}: a quotation mark is not closed. Put the cell in quotes and double each mark inside it.");
+        if (
+            (isQuoted ? inside.Replace("\"\"", "") : inside) is var rest
+            && rest.Contains('"')
+            && (rest.AsSpan().Count('"') % 2 == 1 || rest.AsSpan().ContainsAny('\r', '\n'))
+        )
+            throw new InputException(
+                $"{_path}, line {Line}: a quotation mark is not closed. Put the cell in quotes and double each mark inside it."
+            );
         return Trim((isQuoted ? inside.Replace("\"\"", "\"") : inside).ReplaceLineEndings("\n"));
     }
 
@@ -85,7 +106,9 @@ internal sealed class RowReader : IDisposable
         }
         catch (NotSupportedException)
         {
-            throw new InputException($"{_path} has a row of more than 16 million characters. Check that it is a table, and look for a quotation mark that is not closed.");
+            throw new InputException(
+                $"{_path} has a row of more than 16 million characters. Check that it is a table, and look for a quotation mark that is not closed."
+            );
         }
         catch (InvalidDataException)
         {

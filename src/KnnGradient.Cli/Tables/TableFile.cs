@@ -28,13 +28,20 @@ internal sealed class TableFile : IDisposable
         {
             _layout = Layout.Detect(_source, options.Separator, required[0]);
             Limits.Check(0, Header.Length - 1);
-            if (Header.Where(name => name != "").CountBy(name => name).FirstOrDefault(name => name.Value > 1).Key is { } repeated)
-                throw new InputException($"{path}, line {_layout.HeaderLine}: two columns are named {Quote(repeated)}. Rename one.");
+            if (
+                Header.Where(name => name != "").CountBy(name => name).FirstOrDefault(name => name.Value > 1).Key is
+                { } repeated
+            )
+                throw new InputException(
+                    $"{path}, line {_layout.HeaderLine}: two columns are named {Quote(repeated)}. Rename one."
+                );
             Required = Names.Find(Header, required, path, isTraining ? "label" : "feature");
             _surveys = Array.ConvertAll(Header, _ => new ColumnSurvey());
             Survey(terminal);
             if (_source.IsLegacy)
-                terminal.Say($"{path} is not UTF-8, and is read as Windows-1252. If its letters look wrong, pass --encoding.");
+                terminal.Say(
+                    $"{path} is not UTF-8, and is read as Windows-1252. If its letters look wrong, pass --encoding."
+                );
         }
         catch
         {
@@ -55,17 +62,21 @@ internal sealed class TableFile : IDisposable
     public bool IsEmpty(int column) => _surveys[column].IsEmpty;
 
     /// <summary>What most of a column's cells are. Any others will be reported when it is read.</summary>
-    public ColumnKind KindOf(int column) => _surveys[column] switch
-    {
-        var own when own.Dates.Count > own.Numbers.Count && own.Dates.Count >= own.Words => ColumnKind.Date,
-        var own when own.Numbers.Count >= own.Words => ColumnKind.Number,
-        _ => ColumnKind.Text,
-    };
+    public ColumnKind KindOf(int column) =>
+        _surveys[column] switch
+        {
+            var own when own.Dates.Count > own.Numbers.Count && own.Dates.Count >= own.Words => ColumnKind.Date,
+            var own when own.Numbers.Count >= own.Words => ColumnKind.Number,
+            _ => ColumnKind.Text,
+        };
 
     /// <summary>Parses some columns, a block of rows at a time.</summary>
     public IEnumerable<Column[]> Read(ColumnSpec[] columns, int blockRows)
     {
-        ColumnParser[] parsers = [.. columns.Select(spec => new ColumnParser(spec, MarkOf(spec), OrderOf(spec), _isTraining))];
+        ColumnParser[] parsers =
+        [
+            .. columns.Select(spec => new ColumnParser(spec, MarkOf(spec), OrderOf(spec), _isTraining)),
+        ];
         using RowReader reader = OpenRows();
         for (long left = RowCount; left > 0; left -= blockRows)
         {
@@ -101,8 +112,10 @@ internal sealed class TableFile : IDisposable
                 (totals, totalLine) = (totals + 1, line);
             if (count != Header.Length && (count < named || reader.UsedCount > Header.Length))
             {
-                throw new InputException($"{Path}, line {line}: the row has {count} cells, but the header on line {_layout.HeaderLine} has {named}. " +
-                    "Mend the row, quote any cell that holds the separator, or name the separator with --separator.");
+                throw new InputException(
+                    $"{Path}, line {line}: the row has {count} cells, but the header on line {_layout.HeaderLine} has {named}. "
+                        + "Mend the row, quote any cell that holds the separator, or name the separator with --separator."
+                );
             }
 
             for (int column = 0; column < Math.Min(count, _surveys.Length); column++)
@@ -129,29 +142,71 @@ internal sealed class TableFile : IDisposable
         {
             int column = parser.Spec.Index;
             if (parser.Add(column < count ? reader[column] : []) is { } fault)
-                throw new InputException($"{Path}, line {reader.Line}, column {Quote(parser.Spec.Name)}: {Quote(reader[column])} {fault}.");
+                throw new InputException(
+                    $"{Path}, line {reader.Line}, column {Quote(parser.Spec.Name)}: {Quote(reader[column])} {fault}."
+                );
         }
     }
 
     // In a comma-separated file a point is a decimal point unless something shows otherwise.
-    private DecimalMark MarkOf(ColumnSpec spec) => spec.Kind != ColumnKind.Number ? default : _options.Decimal ?? (DecimalMark)Settle(
-        spec, survey => survey.Numbers, "decimal mark", "--decimal point or --decimal comma", cell => _layout.Separator == ',' && !cell.Contains(',', StringComparison.Ordinal));
+    private DecimalMark MarkOf(ColumnSpec spec) =>
+        spec.Kind != ColumnKind.Number
+            ? default
+            : _options.Decimal
+                ?? (DecimalMark)Settle(
+                    spec,
+                    survey => survey.Numbers,
+                    "decimal mark",
+                    "--decimal point or --decimal comma",
+                    cell => _layout.Separator == ',' && !cell.Contains(',', StringComparison.Ordinal)
+                );
 
-    private DateOrder OrderOf(ColumnSpec spec) => spec.Kind != ColumnKind.Date ? default : _options.Dates ?? (DateOrder)Settle(
-        spec, survey => survey.Dates, "order of day and month", "--dates dmy or --dates mdy", _ => false);
+    private DateOrder OrderOf(ColumnSpec spec) =>
+        spec.Kind != ColumnKind.Date
+            ? default
+            : _options.Dates
+                ?? (DateOrder)Settle(
+                    spec,
+                    survey => survey.Dates,
+                    "order of day and month",
+                    "--dates dmy or --dates mdy",
+                    _ => false
+                );
 
     // 0 or 1, for the first or second way: from the column's own cells, or else from all the other columns if they agree.
-    private int Settle(ColumnSpec spec, Func<ColumnSurvey, Convention> convention, string what, string flags, Func<string, bool> presumesFirst)
+    private int Settle(
+        ColumnSpec spec,
+        Func<ColumnSurvey, Convention> convention,
+        string what,
+        string flags,
+        Func<string, bool> presumesFirst
+    )
     {
         Convention own = convention(_surveys[spec.Index]);
         if (own is { OnlyFirst: { } first, OnlySecond: { } second })
-            throw new InputException($"{Path}, column {Quote(spec.Name)}: {Quote(first.Text)} on line {first.Line} and {Quote(second.Text)} on line {second.Line} disagree on the {what}. Correct one of them.");
+            throw new InputException(
+                $"{Path}, column {Quote(spec.Name)}: {Quote(first.Text)} on line {first.Line} and {Quote(second.Text)} on line {second.Line} disagree on the {what}. Correct one of them."
+            );
         if (own.OnlyFirst is not null || own.OnlySecond is not null || own.Ambiguous is not { } doubt)
             return own.OnlySecond is null ? 0 : 1;
 
-        Convention[] peers = [.. Enumerable.Range(0, _surveys.Length).Where(column => KindOf(column) == spec.Kind).Select(column => convention(_surveys[column]))];
-        (bool anyFirst, bool anySecond) = (peers.Any(peer => peer.OnlyFirst is not null), peers.Any(peer => peer.OnlySecond is not null));
-        return anyFirst != anySecond || (!anySecond && presumesFirst(doubt.Text)) ? anySecond ? 1 : 0
-            : throw new InputException($"{Path}, line {doubt.Line}, column {Quote(spec.Name)}: {Quote(doubt.Text)} is ambiguous, and nothing in the file shows the {what}. Pass {flags}.");
+        Convention[] peers =
+        [
+            .. Enumerable
+                .Range(0, _surveys.Length)
+                .Where(column => KindOf(column) == spec.Kind)
+                .Select(column => convention(_surveys[column])),
+        ];
+        (bool anyFirst, bool anySecond) = (
+            peers.Any(peer => peer.OnlyFirst is not null),
+            peers.Any(peer => peer.OnlySecond is not null)
+        );
+        return anyFirst != anySecond || (!anySecond && presumesFirst(doubt.Text))
+            ? anySecond
+                ? 1
+                : 0
+            : throw new InputException(
+                $"{Path}, line {doubt.Line}, column {Quote(spec.Name)}: {Quote(doubt.Text)} is ambiguous, and nothing in the file shows the {what}. Pass {flags}."
+            );
     }
 }

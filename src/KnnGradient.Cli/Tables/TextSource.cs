@@ -22,7 +22,9 @@ internal sealed class TextSource : IDisposable
             _isCompressed = Start().StartsWith<byte>([0x1F, 0x8B]);
             ReadOnlySpan<byte> start = Start();
             if (start.StartsWith("PK\x03\x04"u8) || start.StartsWith<byte>([0xD0, 0xCF, 0x11, 0xE0]))
-                throw new InputException($"{path} is a workbook or an archive, not a text table. Save the sheet as CSV.");
+                throw new InputException(
+                    $"{path} is a workbook or an archive, not a text table. Save the sheet as CSV."
+                );
             _encoding = encodingName is null ? Detect(start) : Named(encodingName);
         }
         catch (Exception exception)
@@ -39,14 +41,25 @@ internal sealed class TextSource : IDisposable
     /// <summary>Whether some of the text read so far was taken for Windows-1252.</summary>
     public bool IsLegacy => _fallback.WasUsed;
 
-    public static InputException Damaged(string path) => new($"{path} is damaged or cut short, and cannot be decompressed. Fetch or compress it again.");
+    public static InputException Damaged(string path) =>
+        new($"{path} is damaged or cut short, and cannot be decompressed. Fetch or compress it again.");
 
-    public static FileStream OpenFile(string path) => File.Exists(path)
-        ? new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite)
-        : throw new InputException(Directory.Exists(path) ? $"{path} is a folder. Name a file." : $"{path} does not exist. Check the path.");
+    public static FileStream OpenFile(string path) =>
+        File.Exists(path)
+            ? new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite)
+            : throw new InputException(
+                Directory.Exists(path) ? $"{path} is a folder. Name a file." : $"{path} does not exist. Check the path."
+            );
 
     /// <summary>Starts from the top. A byte-order mark overrides the encoding. Only the latest reader may be used.</summary>
-    public TextReader Open() => new StreamReader(OpenBytes(), _encoding, detectEncodingFromByteOrderMarks: true, 1 << 16, leaveOpen: !_isCompressed);
+    public TextReader Open() =>
+        new StreamReader(
+            OpenBytes(),
+            _encoding,
+            detectEncodingFromByteOrderMarks: true,
+            1 << 16,
+            leaveOpen: !_isCompressed
+        );
 
     public void Dispose() => _file.Dispose();
 
@@ -57,7 +70,14 @@ internal sealed class TextSource : IDisposable
             return file;
         using (file)
         {
-            var copy = new FileStream(System.IO.Path.GetTempFileName(), FileMode.Open, FileAccess.ReadWrite, FileShare.None, 1 << 16, FileOptions.DeleteOnClose);
+            var copy = new FileStream(
+                System.IO.Path.GetTempFileName(),
+                FileMode.Open,
+                FileAccess.ReadWrite,
+                FileShare.None,
+                1 << 16,
+                FileOptions.DeleteOnClose
+            );
             file.CopyTo(copy);
             return copy;
         }
@@ -66,7 +86,8 @@ internal sealed class TextSource : IDisposable
     // UTF-16 without a mark shows as a zero in every other byte.
     private Encoding Detect(ReadOnlySpan<byte> start)
     {
-        int even = 0, odd = 0;
+        int even = 0,
+            odd = 0;
         for (int i = 0; i + 1 < start.Length; i += 2)
             (even, odd) = (even + (start[i] == 0 ? 1 : 0), odd + (start[i + 1] == 0 ? 1 : 0));
         return odd > start.Length / 8 ? Encoding.Unicode
@@ -74,9 +95,16 @@ internal sealed class TextSource : IDisposable
             : Encoding.GetEncoding("utf-8", EncoderFallback.ReplacementFallback, _fallback);
     }
 
-    private static Encoding Named(string name) => CodePagesEncodingProvider.Instance.GetEncoding(name)
-        ?? Encoding.GetEncodings().FirstOrDefault(known => known.Name.Equals(name, StringComparison.OrdinalIgnoreCase))?.GetEncoding()
-        ?? throw new InputException($"--encoding {name} is not known. Try a name such as utf-8, windows-1250 or shift_jis.", isUsage: true);
+    private static Encoding Named(string name) =>
+        CodePagesEncodingProvider.Instance.GetEncoding(name)
+        ?? Encoding
+            .GetEncodings()
+            .FirstOrDefault(known => known.Name.Equals(name, StringComparison.OrdinalIgnoreCase))
+            ?.GetEncoding()
+        ?? throw new InputException(
+            $"--encoding {name} is not known. Try a name such as utf-8, windows-1250 or shift_jis.",
+            isUsage: true
+        );
 
     private Stream OpenBytes()
     {

@@ -9,14 +9,36 @@ namespace KnnGradient.Analysis;
 public sealed class ActiveSubspace
 {
     private readonly double[][] _directions;
-    private readonly double[] _means, _scales;
+    private readonly double[] _means,
+        _scales;
     private readonly float[] _medians;
 
-    internal ActiveSubspace(IReadOnlyList<string> featureNames, double[][] directions, RangedValue[] eigenvalues, double angleRange, double[] means, double[] scales, float[] medians)
+    internal ActiveSubspace(
+        IReadOnlyList<string> featureNames,
+        double[][] directions,
+        RangedValue[] eigenvalues,
+        double angleRange,
+        double[] means,
+        double[] scales,
+        float[] medians
+    )
     {
-        (FeatureNames, _directions, Eigenvalues, AngleRange, _means, _scales, _medians) = (featureNames, directions, Array.AsReadOnly(eigenvalues), angleRange, means, scales, medians);
+        (FeatureNames, _directions, Eigenvalues, AngleRange, _means, _scales, _medians) = (
+            featureNames,
+            directions,
+            Array.AsReadOnly(eigenvalues),
+            angleRange,
+            means,
+            scales,
+            medians
+        );
         Directions = [.. directions.Select(Array.AsReadOnly)];
-        Coefficients = [.. directions.Select(direction => Array.AsReadOnly(direction.Zip(scales, (factor, scale) => factor * scale).ToArray()))];
+        Coefficients =
+        [
+            .. directions.Select(direction =>
+                Array.AsReadOnly(direction.Zip(scales, (factor, scale) => factor * scale).ToArray())
+            ),
+        ];
     }
 
     /// <summary>The name of each feature.</summary>
@@ -56,9 +78,19 @@ public sealed class ActiveSubspace
     {
         IReadOnlyList<string> names = reader.ReadFeatureNames();
         int width = names.Count;
-        double[][] directions = [.. Enumerable.Range(0, reader.ReadInt32(1, width)).Select(_ => reader.ReadFiniteArray<double>(width))];
+        double[][] directions =
+        [
+            .. Enumerable.Range(0, reader.ReadInt32(1, width)).Select(_ => reader.ReadFiniteArray<double>(width)),
+        ];
         return new ActiveSubspace(
-            names, directions, reader.ReadArray<RangedValue>(), reader.Read<double>(), reader.ReadFiniteArray<double>(width), reader.ReadFiniteArray<double>(width), reader.ReadFiniteArray<float>(width));
+            names,
+            directions,
+            reader.ReadArray<RangedValue>(),
+            reader.Read<double>(),
+            reader.ReadFiniteArray<double>(width),
+            reader.ReadFiniteArray<double>(width),
+            reader.ReadFiniteArray<float>(width)
+        );
     }
 
     /// <summary>Layout: names, rank, directions, eigenvalues, angle range, means, scales, medians.</summary>

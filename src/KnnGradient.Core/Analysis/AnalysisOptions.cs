@@ -11,6 +11,11 @@ public record AnalysisOptions : GradientOptions
     internal override void Validate()
     {
         base.Validate();
-        Require(NumberOfBootstraps is >= 0 and <= 1000, nameof(NumberOfBootstraps), NumberOfBootstraps, "from 0 to 1,000");
+        Require(
+            NumberOfBootstraps is >= 0 and <= 1000,
+            nameof(NumberOfBootstraps),
+            NumberOfBootstraps,
+            "from 0 to 1,000"
+        );
     }
 }

@@ -11,12 +11,16 @@ namespace KnnGradient.Analysis;
 /// <param name="Scale">The factor from a refit's deviation to that of the fit on all rows.</param>
 internal sealed record Bootstrap(GradientSample[] Samples, double Scale)
 {
-    private const int MostRows = 20_000, FewestRows = 8, SampledRows = 200;
-    private const double Effort = 0.3, NormalQuantile = 1.96;
+    private const int MostRows = 20_000,
+        FewestRows = 8,
+        SampledRows = 200;
+    private const double Effort = 0.3,
+        NormalQuantile = 1.96;
 
     public static Bootstrap Run(SelectionContext whole, int count, Workers workers)
     {
-        int total = whole.Data.RowCount, size = Math.Min(total / 2, MostRows);
+        int total = whole.Data.RowCount,
+            size = Math.Min(total / 2, MostRows);
         var samples = new GradientSample[total < FewestRows ? 0 : count];
         workers.For(samples.Length, b =>
         {
@@ -24,9 +28,34 @@ internal sealed record Bootstrap(GradientSample[] Samples, double Scale)
             TrainingData half = whole.Data.Subset(whole.Random(100 + b).Sample(total, size));
 
             // The same neighbourhoods hold proportionally fewer rows.
-            var settled = whole.Settled.ToDictionary(step => step.Key, step => step.Value with { Neighbors = Math.Max(Math.Min(8, step.Value.Neighbors), (int)((long)step.Value.Neighbors * size / total)) });
-            GradientModel model = GradientModel.Fit(new SelectionContext(half, whole.Options with { SelectPerQuery = false }, single, Effort) { Settled = settled }, expectedQueries: SampledRows).Model;
-            samples[b] = GradientSample.Take(model, half, whole.Profile.Deviations, SampledRows, whole.Random(2000 + b), single);
+            var settled = whole.Settled.ToDictionary(
+                step => step.Key,
+                step =>
+                    step.Value with
+                    {
+                        Neighbors = Math.Max(
+                            Math.Min(8, step.Value.Neighbors),
+                            (int)((long)step.Value.Neighbors * size / total)
+                        ),
+                    }
+            );
+            GradientModel model = GradientModel
+                .Fit(
+                    new SelectionContext(half, whole.Options with { SelectPerQuery = false }, single, Effort)
+                    {
+                        Settled = settled,
+                    },
+                    expectedQueries: SampledRows
+                )
+                .Model;
+            samples[b] = GradientSample.Take(
+                model,
+                half,
+                whole.Profile.Deviations,
+                SampledRows,
+                whole.Random(2000 + b),
+                single
+            );
         });
         return new Bootstrap(samples, Math.Sqrt((double)size / (total - size)));
     }
@@ -36,10 +65,14 @@ internal sealed record Bootstrap(GradientSample[] Samples, double Scale)
     {
         // Their spread is taken around their own mean, since fewer rows also mean more shrinkage.
         double[] values = [.. refitted];
-        double centre = values.Length > 1 ? values.Average() : estimate, reach = Reach(values.Select(value => value - centre));
+        double centre = values.Length > 1 ? values.Average() : estimate,
+            reach = Reach(values.Select(value => value - centre));
         return new RangedValue(estimate, Math.Max(0, estimate - reach), estimate + reach);
     }
 
     /// <summary>How far the estimate may be from the truth, given the refits' deviations from it.</summary>
-    public double Reach(IEnumerable<double> deviations) => NormalQuantile * Scale * Math.Sqrt(deviations.Select(deviation => deviation * deviation).DefaultIfEmpty(double.NaN).Average());
+    public double Reach(IEnumerable<double> deviations) =>
+        NormalQuantile
+        * Scale
+        * Math.Sqrt(deviations.Select(deviation => deviation * deviation).DefaultIfEmpty(double.NaN).Average());
 }

@@ -9,10 +9,17 @@ public sealed class Disentanglement
 
     internal Disentanglement(double[] meanAbsoluteGradient)
     {
-        double total = meanAbsoluteGradient.Sum(), passed = 0;
+        double total = meanAbsoluteGradient.Sum(),
+            passed = 0;
         Score = TensorPrimitives.Norm<double>(meanAbsoluteGradient) / total;
         Shares = Array.AsReadOnly(Array.ConvertAll(meanAbsoluteGradient, size => total > 0 ? size / total : 0));
-        DominantAxes = [.. Enumerable.Range(0, Shares.Count).OrderByDescending(axis => Shares[axis]).TakeWhile(axis => Shares[axis] > 0 && (passed += Shares[axis]) - Shares[axis] < DominantShare)];
+        DominantAxes =
+        [
+            .. Enumerable
+                .Range(0, Shares.Count)
+                .OrderByDescending(axis => Shares[axis])
+                .TakeWhile(axis => Shares[axis] > 0 && (passed += Shares[axis]) - Shares[axis] < DominantShare),
+        ];
     }
 
     /// <summary>

@@ -15,10 +15,24 @@ public readonly record struct RangedValue(double Value, double Low, double High)
 /// <param name="Share">Its part of the summed importances.</param>
 /// <param name="MeanGradient">The mean change in the label per unit of the feature. It is near 0 for an effect that rises in some places and falls in others.</param>
 /// <param name="PositiveShare">The part of the summed absolute gradient that is positive: 1 if the feature only raises the label, 0 if it only lowers it, NaN if it does neither.</param>
-public sealed record FeatureImportance(int Slot, string Name, RangedValue Importance, double Share, double MeanGradient, double PositiveShare)
+public sealed record FeatureImportance(
+    int Slot,
+    string Name,
+    RangedValue Importance,
+    double Share,
+    double MeanGradient,
+    double PositiveShare
+)
 {
     internal static FeatureImportance Read(ModelReader reader, int slot) =>
-        new(slot, reader.ReadString(), reader.Read<RangedValue>(), reader.Read<double>(), reader.Read<double>(), reader.Read<double>());
+        new(
+            slot,
+            reader.ReadString(),
+            reader.Read<RangedValue>(),
+            reader.Read<double>(),
+            reader.Read<double>(),
+            reader.Read<double>()
+        );
 
     internal void Write(ModelWriter writer)
     {

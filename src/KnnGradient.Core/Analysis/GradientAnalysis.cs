@@ -18,16 +18,37 @@ public sealed class GradientAnalysis
         double fitting = options.NumberOfBootstraps > 0 ? 0.3 : 0.8;
         (Model, _context) = GradientModel.Fit(new SelectionContext(data, options, workers.Stage(0, fitting)));
         double[] deviations = _context.Profile.Deviations;
-        _sample = GradientSample.Take(Model, _context.Data, deviations, SampledRows, _context.Random(3), workers.Stage(fitting, fitting + 0.1));
+        _sample = GradientSample.Take(
+            Model,
+            _context.Data,
+            deviations,
+            SampledRows,
+            _context.Random(3),
+            workers.Stage(fitting, fitting + 0.1)
+        );
         _bootstrap = Bootstrap.Run(_context, options.NumberOfBootstraps, workers.Stage(fitting + 0.1, 1));
 
         int width = data.FeatureCount;
-        double[] sizes = _sample.RootMeanSquares(width), means = _sample.Mean(width, slope => slope);
-        double[] rising = _sample.Mean(width, slope => Math.Max(slope, 0)), sloped = _sample.Mean(width, Math.Abs);
+        double[] sizes = _sample.RootMeanSquares(width),
+            means = _sample.Mean(width, slope => slope);
+        double[] rising = _sample.Mean(width, slope => Math.Max(slope, 0)),
+            sloped = _sample.Mean(width, Math.Abs);
         double[][] refitted = Array.ConvertAll(_bootstrap.Samples, sample => sample.RootMeanSquares(width));
         double total = sizes.Sum();
-        Importances = [.. data.FeatureNames.Select((name, j) => new FeatureImportance(
-            j, name, _bootstrap.Range(sizes[j], refitted.Select(own => own[j])), total > 0 ? sizes[j] / total : 0, means[j] * _context.Profile.InverseDeviation(j), rising[j] / sloped[j]))];
+        Importances =
+        [
+            .. data.FeatureNames.Select(
+                (name, j) =>
+                    new FeatureImportance(
+                        j,
+                        name,
+                        _bootstrap.Range(sizes[j], refitted.Select(own => own[j])),
+                        total > 0 ? sizes[j] / total : 0,
+                        means[j] * _context.Profile.InverseDeviation(j),
+                        rising[j] / sloped[j]
+                    )
+            ),
+        ];
         workers.Report(1);
     }
 
@@ -53,17 +74,36 @@ public sealed class GradientAnalysis
     /// raises the leave-one-out error. On pure noise there are none.
     /// </summary>
     public IReadOnlyList<int> FindRelevantFeatures() =>
-        RelevanceTest.Run(_context, Model.Local, [.. Importances.Where(feature => feature.Share > 0).OrderByDescending(feature => feature.Share).Select(feature => feature.Slot)]);
+        RelevanceTest.Run(
+            _context,
+            Model.Local,
+            [
+                .. Importances
+                    .Where(feature => feature.Share > 0)
+                    .OrderByDescending(feature => feature.Share)
+                    .Select(feature => feature.Slot),
+            ]
+        );
 
     /// <summary>The directions along which the label changes most.</summary>
     /// <param name="rank">How many directions, or null to cut at the largest gap between eigenvalues.</param>
     /// <exception cref="ArgumentOutOfRangeException">The rank is below 1 or above the number of features.</exception>
     public ActiveSubspace FindActiveSubspace(int? rank = null)
     {
-        FitOptions.Require(rank is null || (rank > 0 && rank <= Model.FeatureCount), nameof(rank), rank, $"from 1 to the {Model.FeatureCount} features");
+        FitOptions.Require(
+            rank is null || (rank > 0 && rank <= Model.FeatureCount),
+            nameof(rank),
+            rank,
+            $"from 1 to the {Model.FeatureCount} features"
+        );
         return SubspaceFit.Run(_context, _sample, _bootstrap, rank);
     }
 
     /// <summary>The paper's measure of how far the label, an attribute, is carried by a single feature, a latent axis.</summary>
-    public Disentanglement MeasureDisentanglement() => new([.. _sample.Mean(Model.FeatureCount, Math.Abs).Select((size, j) => size * _context.Profile.InverseDeviation(j))]);
+    public Disentanglement MeasureDisentanglement() =>
+        new([
+            .. _sample
+                .Mean(Model.FeatureCount, Math.Abs)
+                .Select((size, j) => size * _context.Profile.InverseDeviation(j)),
+        ]);
 }

@@ -9,14 +9,31 @@ namespace KnnGradient.Analysis;
 /// <param name="Shares">Each row's part of the total weight.</param>
 internal sealed record GradientSample(int[] Features, float[][] Gradients, double[] Shares)
 {
-    public static GradientSample Take(GradientModel model, TrainingData data, double[] deviations, int count, SeededRandom random, Workers workers)
+    public static GradientSample Take(
+        GradientModel model,
+        TrainingData data,
+        double[] deviations,
+        int count,
+        SeededRandom random,
+        Workers workers
+    )
     {
         int width = data.FeatureCount;
         int[] rows = random.Sample(data.RowCount, Math.Clamp(8_000_000 / width, 1, count));
-        float[][] gradients = [.. model.Local.LeaveOneOutGradients(rows, deviations, withContrasts: true, workers).Chunk(width)];
-        int[] features = [.. Enumerable.Range(0, width).Where(j => Array.Exists(gradients, gradient => gradient[j] != 0))];
+        float[][] gradients =
+        [
+            .. model.Local.LeaveOneOutGradients(rows, deviations, withContrasts: true, workers).Chunk(width),
+        ];
+        int[] features =
+        [
+            .. Enumerable.Range(0, width).Where(j => Array.Exists(gradients, gradient => gradient[j] != 0)),
+        ];
         double total = rows.Sum(row => (double)data.Weight(row));
-        return new GradientSample(features, Array.ConvertAll(gradients, gradient => Array.ConvertAll(features, j => gradient[j])), Array.ConvertAll(rows, row => data.Weight(row) / total));
+        return new GradientSample(
+            features,
+            Array.ConvertAll(gradients, gradient => Array.ConvertAll(features, j => gradient[j])),
+            Array.ConvertAll(rows, row => data.Weight(row) / total)
+        );
     }
 
     /// <summary>For each of so many features, the weighted mean of a function of its gradient. The function must be 0 at 0.</summary>
@@ -32,7 +49,8 @@ internal sealed record GradientSample(int[] Features, float[][] Gradients, doubl
         return means;
     }
 
-    public double[] RootMeanSquares(int featureCount) => Array.ConvertAll(Mean(featureCount, slope => slope * slope), Math.Sqrt);
+    public double[] RootMeanSquares(int featureCount) =>
+        Array.ConvertAll(Mean(featureCount, slope => slope * slope), Math.Sqrt);
 
     /// <summary>The leading eigenvalues and eigenvectors of the mean outer product, after each feature's gradient is multiplied by its factor.</summary>
     public (double[] Values, double[][] Vectors) Principal(double[] factors, int count)
@@ -44,13 +62,24 @@ internal sealed record GradientSample(int[] Features, float[][] Gradients, doubl
         int rows = Features.Length > 400 ? Math.Min(Gradients.Length, 400) : Gradients.Length;
         double total = Shares.Take(rows).Sum();
         (double[] values, Matrix<double> vectors) = Spectrum.Of(
-            Matrix<double>.Build.Dense(rows, Features.Length, (row, i) => Gradients[row][i] * factors[Features[i]] * Math.Sqrt(Shares[row] / total * rows)), count);
-        return (values, [.. vectors.EnumerateColumns().Select(vector =>
-        {
-            var full = new double[factors.Length];
-            for (int i = 0; i < Features.Length; i++)
-                full[Features[i]] = vector[i];
-            return full;
-        })]);
+            Matrix<double>.Build.Dense(rows, Features.Length, (row, i) =>
+                Gradients[row][i] * factors[Features[i]] * Math.Sqrt(Shares[row] / total * rows)
+            ),
+            count
+        );
+        return (
+            values,
+            [
+                .. vectors
+                    .EnumerateColumns()
+                    .Select(vector =>
+                    {
+                        var full = new double[factors.Length];
+                        for (int i = 0; i < Features.Length; i++)
+                            full[Features[i]] = vector[i];
+                        return full;
+                    }),
+            ]
+        );
     }
 }

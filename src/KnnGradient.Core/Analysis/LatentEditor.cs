@@ -50,11 +50,13 @@ public sealed class LatentEditor
         tolerance ??= ((double)_model.Local.Labels.Max() - _model.Local.Labels.Min()) / 100;
         (float[] moved, float[] gradient) = (Present(point), new float[point.Length]);
         LatentEdit? closest = null;
-        double damping = 1, lastGap = 0;
+        double damping = 1,
+            lastGap = 0;
         for (int stride = 0; stride <= MostStrides; stride++)
         {
             float value = _engine.Estimate(moved, gradient).Value;
-            double gap = target - value, squared = gradient.Sum(slope => (double)slope * slope);
+            double gap = target - value,
+                squared = gradient.Sum(slope => (double)slope * slope);
             if (closest is null || Math.Abs(gap) < Math.Abs(target - closest.Value))
                 closest = new LatentEdit([.. moved], value, Math.Abs(gap) <= tolerance);
             if (closest.Succeeded || squared == 0)
@@ -62,7 +64,15 @@ public sealed class LatentEditor
 
             // Newton's step, halved each time that it overshoots.
             (damping, lastGap) = (gap * lastGap < 0 ? damping / 2 : damping, gap);
-            double reach = LongestStride / Math.Sqrt(gradient.Zip(_model.FeatureDeviations, (slope, deviation) => deviation > 0 ? Math.Pow(slope / deviation, 2) : 0).Sum());
+            double reach =
+                LongestStride
+                / Math.Sqrt(
+                    gradient
+                        .Zip(_model.FeatureDeviations, (slope, deviation) =>
+                            deviation > 0 ? Math.Pow(slope / deviation, 2) : 0
+                        )
+                        .Sum()
+                );
             Move(moved, gradient, damping * Math.Clamp(gap / squared, -reach, reach));
         }
 
@@ -79,6 +89,11 @@ public sealed class LatentEditor
     private float[] Present(ReadOnlySpan<float> point)
     {
         Shapes.CheckLength(point.Length, _model.FeatureCount, nameof(point));
-        return [.. point.ToArray().Zip(_model.Recipe.Projection.Fills, (value, fill) => float.IsFinite(value) ? value : fill)];
+        return
+        [
+            .. point
+                .ToArray()
+                .Zip(_model.Recipe.Projection.Fills, (value, fill) => float.IsFinite(value) ? value : fill),
+        ];
     }
 }

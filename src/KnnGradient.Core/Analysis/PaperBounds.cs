@@ -30,11 +30,22 @@ public static class PaperBounds
     /// <param name="noiseDeviation">σ, the noise's sub-Gaussian parameter.</param>
     /// <param name="curvature">L₂, which bounds the error of the tangent plane by L₂ times the squared distance.</param>
     /// <param name="failureProbability">δ.</param>
-    public static double Lambda(double radius, int neighborCount, int featureCount, double noiseDeviation, double curvature, double failureProbability)
+    public static double Lambda(
+        double radius,
+        int neighborCount,
+        int featureCount,
+        double noiseDeviation,
+        double curvature,
+        double failureProbability
+    )
     {
         CheckCounts(neighborCount, featureCount);
         CheckConstants(radius, curvature);
-        return radius * (NoiseTerm(noiseDeviation, 8.0 * featureCount, failureProbability, neighborCount) + curvature * radius * radius);
+        return radius
+            * (
+                NoiseTerm(noiseDeviation, 8.0 * featureCount, failureProbability, neighborCount)
+                + curvature * radius * radius
+            );
     }
 
     /// <summary>Theorem 1's bound on the gradient's Euclidean error, <c>24² √s (√(2σ² log(16D / δ) / k) / τ + L₂ τ)</c>, with probability 1 - δ.</summary>
@@ -45,12 +56,31 @@ public static class PaperBounds
     /// <param name="noiseDeviation">σ.</param>
     /// <param name="curvature">L₂.</param>
     /// <param name="failureProbability">δ.</param>
-    public static double GradientError(double radius, int neighborCount, int featureCount, int activeCount, double noiseDeviation, double curvature, double failureProbability)
+    public static double GradientError(
+        double radius,
+        int neighborCount,
+        int featureCount,
+        int activeCount,
+        double noiseDeviation,
+        double curvature,
+        double failureProbability
+    )
     {
         CheckCounts(neighborCount, featureCount);
         CheckConstants(radius, curvature);
-        FitOptions.Require(activeCount >= 0 && activeCount <= featureCount, nameof(activeCount), activeCount, "from 0 to the number of features");
-        return 24 * 24 * Math.Sqrt(activeCount) * (NoiseTerm(noiseDeviation, 16.0 * featureCount, failureProbability, neighborCount) / radius + curvature * radius);
+        FitOptions.Require(
+            activeCount >= 0 && activeCount <= featureCount,
+            nameof(activeCount),
+            activeCount,
+            "from 0 to the number of features"
+        );
+        return 24
+            * 24
+            * Math.Sqrt(activeCount)
+            * (
+                NoiseTerm(noiseDeviation, 16.0 * featureCount, failureProbability, neighborCount) / radius
+                + curvature * radius
+            );
     }
 
     /// <summary>The bound on the local constant estimate's error, <c>√(2σ² log(4 / δ) / k) + L₁ τ</c>, with probability 1 - δ.</summary>
@@ -59,7 +89,13 @@ public static class PaperBounds
     /// <param name="noiseDeviation">σ.</param>
     /// <param name="steepness">L₁, the label's Lipschitz constant.</param>
     /// <param name="failureProbability">δ.</param>
-    public static double ValueError(double radius, int neighborCount, double noiseDeviation, double steepness, double failureProbability)
+    public static double ValueError(
+        double radius,
+        int neighborCount,
+        double noiseDeviation,
+        double steepness,
+        double failureProbability
+    )
     {
         CheckCounts(neighborCount, 1);
         CheckConstants(radius, steepness);
@@ -82,7 +118,12 @@ public static class PaperBounds
     private static double NoiseTerm(double noiseDeviation, double events, double failureProbability, int neighborCount)
     {
         FitOptions.Require(noiseDeviation >= 0, nameof(noiseDeviation), noiseDeviation, "at least 0");
-        FitOptions.Require(failureProbability is > 0 and < 1, nameof(failureProbability), failureProbability, "between 0 and 1");
+        FitOptions.Require(
+            failureProbability is > 0 and < 1,
+            nameof(failureProbability),
+            failureProbability,
+            "between 0 and 1"
+        );
         return noiseDeviation * Math.Sqrt(2 * Math.Log(events / failureProbability) / neighborCount);
     }
 

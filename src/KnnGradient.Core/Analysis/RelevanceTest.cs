@@ -51,25 +51,41 @@ internal static class RelevanceTest
     }
 
     // Few rows get several shuffles each, which steadies the result at no great cost.
-    private static double[] Errors(SelectionContext context, LocalModel model, int[] rows, int from, int to, int shuffled)
+    private static double[] Errors(
+        SelectionContext context,
+        LocalModel model,
+        int[] rows,
+        int from,
+        int to,
+        int shuffled
+    )
     {
         TrainingData data = context.Data;
-        int shuffles = shuffled < 0 ? 1 : Math.Clamp(1000 / rows.Length, 1, Math.Min(8, rows.Length - 1)), needed = LocalEngine.NeighborsNeeded(model.Recipe, Wanted.Value);
+        int shuffles = shuffled < 0 ? 1 : Math.Clamp(1000 / rows.Length, 1, Math.Min(8, rows.Length - 1)),
+            needed = LocalEngine.NeighborsNeeded(model.Recipe, Wanted.Value);
         var errors = new double[Math.Max(0, to - from)];
-        context.Workers.Silent.For(errors.Length, () => (Engine: new LocalEngine(model), Query: new NeighborQuery(model.Space), Point: new float[model.Width]), (i, own) =>
-        {
-            int row = rows[from + i];
-            float[] features = data.Row(row).ToArray();
-            for (int shuffle = 1; shuffle <= shuffles; shuffle++)
+        context.Workers.Silent.For(
+            errors.Length,
+            () =>
+                (Engine: new LocalEngine(model), Query: new NeighborQuery(model.Space), Point: new float[model.Width]),
+            (i, own) =>
             {
-                if (shuffled >= 0)
-                    features[shuffled] = data.Row(rows[(from + i + shuffle) % rows.Length])[shuffled];
-                model.Recipe.Projection.Apply(features, own.Point);
-                own.Query.Start(own.Point, needed, row);
-                model.Index.Search(own.Query);
-                errors[i] += data.Weight(row) * Math.Pow((double)own.Engine.Estimate(own.Query, Wanted.Value).Value - data.Labels[row], 2) / shuffles;
+                int row = rows[from + i];
+                float[] features = data.Row(row).ToArray();
+                for (int shuffle = 1; shuffle <= shuffles; shuffle++)
+                {
+                    if (shuffled >= 0)
+                        features[shuffled] = data.Row(rows[(from + i + shuffle) % rows.Length])[shuffled];
+                    model.Recipe.Projection.Apply(features, own.Point);
+                    own.Query.Start(own.Point, needed, row);
+                    model.Index.Search(own.Query);
+                    errors[i] +=
+                        data.Weight(row)
+                        * Math.Pow((double)own.Engine.Estimate(own.Query, Wanted.Value).Value - data.Labels[row], 2)
+                        / shuffles;
+                }
             }
-        });
+        );
         return errors;
     }
 }

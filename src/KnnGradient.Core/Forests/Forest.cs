@@ -17,8 +17,22 @@ public sealed class Forest
 
     private const string FileKind = "FRST";
 
-    internal Forest(ForestTask task, IReadOnlyList<string> featureNames, double[] importances, ForestComponent[] components, double outOfBagError, ForestParts parts) =>
-        (Task, FeatureNames, FeatureImportances, Components, OutOfBagError, Parts) = (task, featureNames, Array.AsReadOnly(importances), Array.AsReadOnly(components), outOfBagError, parts);
+    internal Forest(
+        ForestTask task,
+        IReadOnlyList<string> featureNames,
+        double[] importances,
+        ForestComponent[] components,
+        double outOfBagError,
+        ForestParts parts
+    ) =>
+        (Task, FeatureNames, FeatureImportances, Components, OutOfBagError, Parts) = (
+            task,
+            featureNames,
+            Array.AsReadOnly(importances),
+            Array.AsReadOnly(components),
+            outOfBagError,
+            parts
+        );
 
     /// <summary>What the forest predicts.</summary>
     public ForestTask Task { get; }
@@ -52,7 +66,11 @@ public sealed class Forest
     /// <summary>Grows a forest.</summary>
     /// <exception cref="ArgumentException">An option is out of range, or a label does not fit the task.</exception>
     /// <exception cref="OperationCanceledException">The options' token was cancelled.</exception>
-    public static Forest Fit(TrainingData data, ForestTask task = ForestTask.Regression, ForestOptions? options = null) => Fit(data, task, options ?? new ForestOptions(), classCount: 0);
+    public static Forest Fit(
+        TrainingData data,
+        ForestTask task = ForestTask.Regression,
+        ForestOptions? options = null
+    ) => Fit(data, task, options ?? new ForestOptions(), classCount: 0);
 
     /// <summary>Reads a forest that <see cref="Save"/> wrote.</summary>
     /// <exception cref="InvalidDataException">The bytes are damaged, or from a newer release.</exception>
@@ -65,7 +83,13 @@ public sealed class Forest
     public ForestEngine CreateEngine() => new(this);
 
     /// <summary>Says in one line what the blend is made of.</summary>
-    public override string ToString() => string.Join(" + ", Components.Where(part => part.Weight > 0).Select(part => FormattableString.Invariant($"{part.Weight * 100:F0}% {part.Description}")));
+    public override string ToString() =>
+        string.Join(
+            " + ",
+            Components
+                .Where(part => part.Weight > 0)
+                .Select(part => FormattableString.Invariant($"{part.Weight * 100:F0}% {part.Description}"))
+        );
 
     /// <summary>As the public overload, for labels that may not show every one of <paramref name="classCount"/> classes.</summary>
     internal static Forest Fit(TrainingData data, ForestTask task, ForestOptions options, int classCount)
@@ -74,7 +98,12 @@ public sealed class Forest
         FitOptions.Require(Enum.IsDefined(task), nameof(task), task, "one of the three tasks");
         options.Validate();
         var problem = new Problem(data, task, classCount, options);
-        Forest forest = ForestAssembler.Assemble(problem, options.Method == Method.Auto && options.UseGradients && data.RowCount >= AutoForest.FewestRows ? AutoForest.Train(problem) : PlainForest.Train(problem));
+        Forest forest = ForestAssembler.Assemble(
+            problem,
+            options.Method == Method.Auto && options.UseGradients && data.RowCount >= AutoForest.FewestRows
+                ? AutoForest.Train(problem)
+                : PlainForest.Train(problem)
+        );
         problem.Workers.Report(1);
         return forest;
     }
@@ -83,9 +112,25 @@ public sealed class Forest
     {
         (ForestTask task, IReadOnlyList<string> names) = (reader.ReadEnum<ForestTask>(), reader.ReadFeatureNames());
         double[] importances = reader.ReadFiniteArray<double>(names.Count);
-        ForestComponent[] components = [.. Enumerable.Range(0, reader.ReadInt32(0, 64)).Select(_ => new ForestComponent(reader.ReadString(), reader.Read<double>(), reader.Read<double>()))];
-        var forest = new Forest(task, names, importances, components, reader.Read<double>(), ForestParts.Read(reader, names.Count));
-        ModelReader.Check(forest.OutputCount > 1 == (task == ForestTask.MulticlassClassification) && forest.Parts.Quantiles is not null == (task == ForestTask.Regression), "the task");
+        ForestComponent[] components =
+        [
+            .. Enumerable
+                .Range(0, reader.ReadInt32(0, 64))
+                .Select(_ => new ForestComponent(reader.ReadString(), reader.Read<double>(), reader.Read<double>())),
+        ];
+        var forest = new Forest(
+            task,
+            names,
+            importances,
+            components,
+            reader.Read<double>(),
+            ForestParts.Read(reader, names.Count)
+        );
+        ModelReader.Check(
+            forest.OutputCount > 1 == (task == ForestTask.MulticlassClassification)
+                && forest.Parts.Quantiles is not null == (task == ForestTask.Regression),
+            "the task"
+        );
         return forest;
     }
 

@@ -11,7 +11,8 @@ namespace KnnGradient.Forests;
 public sealed class ForestEngine
 {
     // The inputs of a block of rows should stay in the second-level cache while every tree reads them.
-    private const int BlockFloats = 1 << 16, MostBlockRows = 2048;
+    private const int BlockFloats = 1 << 16,
+        MostBlockRows = 2048;
 
     private readonly Forest _forest;
     private readonly ForestParts _parts;
@@ -19,7 +20,8 @@ public sealed class ForestEngine
     private readonly double[] _offsets;
     private readonly int _blockRows;
     private float[] _inputs = [];
-    private double[] _blend = [], _sums = [];
+    private double[] _blend = [],
+        _sums = [];
     private LocalEstimate[] _estimates = [];
 
     internal ForestEngine(Forest forest)
@@ -35,7 +37,11 @@ public sealed class ForestEngine
     /// <exception cref="ArgumentException">The lengths disagree.</exception>
     public void Predict(ReadOnlySpan<float> rows, Span<float> predictions)
     {
-        Shapes.CheckLength(predictions.Length, (long)Shapes.RowCount(rows.Length, _forest.FeatureCount, nameof(rows)) * _forest.OutputCount, nameof(predictions));
+        Shapes.CheckLength(
+            predictions.Length,
+            (long)Shapes.RowCount(rows.Length, _forest.FeatureCount, nameof(rows)) * _forest.OutputCount,
+            nameof(predictions)
+        );
         Predict(rows, predictions, [], []);
     }
 
@@ -47,14 +53,21 @@ public sealed class ForestEngine
     public void PredictQuantiles(ReadOnlySpan<float> rows, ReadOnlySpan<double> levels, Span<float> quantiles)
     {
         CheckLevels(_forest.Task, levels);
-        Shapes.CheckLength(quantiles.Length, (long)Shapes.RowCount(rows.Length, _forest.FeatureCount, nameof(rows)) * levels.Length, nameof(quantiles));
+        Shapes.CheckLength(
+            quantiles.Length,
+            (long)Shapes.RowCount(rows.Length, _forest.FeatureCount, nameof(rows)) * levels.Length,
+            nameof(quantiles)
+        );
         Predict(rows, [], levels, quantiles);
     }
 
     internal static void CheckLevels(ForestTask task, ReadOnlySpan<double> levels)
     {
         if (task != ForestTask.Regression && !levels.IsEmpty)
-            throw new ArgumentException("Quantiles exist only for regression. A classifier's probabilities already describe its uncertainty.", nameof(levels));
+            throw new ArgumentException(
+                "Quantiles exist only for regression. A classifier's probabilities already describe its uncertainty.",
+                nameof(levels)
+            );
         foreach (double level in levels)
         {
             if (level is not (> 0 and < 1))
@@ -63,9 +76,16 @@ public sealed class ForestEngine
     }
 
     /// <summary>Fills whichever of the two results is not empty.</summary>
-    internal void Predict(ReadOnlySpan<float> rows, Span<float> predictions, ReadOnlySpan<double> levels, Span<float> quantiles)
+    internal void Predict(
+        ReadOnlySpan<float> rows,
+        Span<float> predictions,
+        ReadOnlySpan<double> levels,
+        Span<float> quantiles
+    )
     {
-        int width = _forest.FeatureCount, outputs = _forest.OutputCount, rowCount = rows.Length / width;
+        int width = _forest.FeatureCount,
+            outputs = _forest.OutputCount,
+            rowCount = rows.Length / width;
         for (int first = 0; first < rowCount; first += _blockRows)
         {
             int count = Math.Min(_blockRows, rowCount - first);
@@ -76,7 +96,13 @@ public sealed class ForestEngine
                 continue;
             Span<double> spreads = Sum(_parts.Quantiles!.Spread, ref _sums, count);
             for (int i = 0; i < count * levels.Length; i++)
-                quantiles[first * levels.Length + i] = _parts.Scale.ToLabel(_parts.Quantiles.Quantile(blend[i / levels.Length], spreads[i / levels.Length], levels[i % levels.Length]));
+                quantiles[first * levels.Length + i] = _parts.Scale.ToLabel(
+                    _parts.Quantiles.Quantile(
+                        blend[i / levels.Length],
+                        spreads[i / levels.Length],
+                        levels[i % levels.Length]
+                    )
+                );
         }
     }
 
@@ -102,7 +128,9 @@ public sealed class ForestEngine
             Span<LocalEstimate> estimates = Buffers.Reserve(ref _estimates, count);
             _local.Estimate(rows, Wanted.Value, excludeMatchingRows: false, [], estimates);
             for (int row = 0; row < count; row++)
-                blend[row] += _parts.LocalWeight * (scale.IsProbability ? Math.Clamp(estimates[row].Value, 0, 1) : estimates[row].Value);
+                blend[row] +=
+                    _parts.LocalWeight
+                    * (scale.IsProbability ? Math.Clamp(estimates[row].Value, 0, 1) : estimates[row].Value);
         }
 
         for (int row = 0; row < count; row++)

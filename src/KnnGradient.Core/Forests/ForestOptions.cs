@@ -44,8 +44,18 @@ public record ForestOptions : FitOptions
     {
         base.Validate();
         Require(NumberOfTrees is > 0 and <= 100_000, nameof(NumberOfTrees), NumberOfTrees, "from 1 to 100,000");
-        Require(MinimumExampleCountPerLeaf is null or > 0, nameof(MinimumExampleCountPerLeaf), MinimumExampleCountPerLeaf, "at least 1, or null to choose it");
+        Require(
+            MinimumExampleCountPerLeaf is null or > 0,
+            nameof(MinimumExampleCountPerLeaf),
+            MinimumExampleCountPerLeaf,
+            "at least 1, or null to choose it"
+        );
         Require(MaximumDepth > 0, nameof(MaximumDepth), MaximumDepth, "at least 1");
-        Require(NumberOfFeaturesPerSplit is null or > 0, nameof(NumberOfFeaturesPerSplit), NumberOfFeaturesPerSplit, "at least 1, or null to choose it");
+        Require(
+            NumberOfFeaturesPerSplit is null or > 0,
+            nameof(NumberOfFeaturesPerSplit),
+            NumberOfFeaturesPerSplit,
+            "at least 1, or null to choose it"
+        );
     }
 }

@@ -5,14 +5,25 @@ namespace KnnGradient.Gradients;
 /// <summary>What each column looks like. Missing values count as the column's median, here and in every local fit.</summary>
 internal sealed class FeatureProfile
 {
-    private const int SampleRows = 4096, MostLevels = 512, MostDiscreteLevels = 8;
+    private const int SampleRows = 4096,
+        MostLevels = 512,
+        MostDiscreteLevels = 8;
 
     public FeatureProfile(TrainingData data, Workers workers)
     {
         int width = data.FeatureCount;
-        (Medians, Means, Deviations, Levels) = (new float[width], new double[width], new double[width], new float[width][]);
+        (Medians, Means, Deviations, Levels) = (
+            new float[width],
+            new double[width],
+            new double[width],
+            new float[width][]
+        );
         int[] sampled = new SeededRandom(0).Sample(data.RowCount, SampleRows);
-        workers.Silent.For(width, () => new float[sampled.Length], (column, scratch) => Describe(data, column, sampled, scratch));
+        workers.Silent.For(
+            width,
+            () => new float[sampled.Length],
+            (column, scratch) => Describe(data, column, sampled, scratch)
+        );
         MeasureMoments(data);
     }
 
@@ -33,15 +44,19 @@ internal sealed class FeatureProfile
     public double InverseDeviation(int column) => Deviations[column] > 0 ? 1 / Deviations[column] : 0;
 
     /// <summary>A value in standard deviations from its column's mean.</summary>
-    public double Standardize(float value, int column) => ((float.IsFinite(value) ? value : Medians[column]) - Means[column]) * InverseDeviation(column);
+    public double Standardize(float value, int column) =>
+        ((float.IsFinite(value) ? value : Medians[column]) - Means[column]) * InverseDeviation(column);
 
     /// <summary>The weighted mean and variance of the labels.</summary>
     public static (double Mean, double Variance) LabelMoments(TrainingData data)
     {
-        double total = 0, mean = 0, squares = 0;
+        double total = 0,
+            mean = 0,
+            squares = 0;
         for (int row = 0; row < data.RowCount; row++)
         {
-            double weight = data.Weight(row), offset = data.Labels[row] - mean;
+            double weight = data.Weight(row),
+                offset = data.Labels[row] - mean;
             total += weight;
             mean += offset * (weight / total);
             squares += weight * offset * (data.Labels[row] - mean);

@@ -12,7 +12,8 @@ public sealed class GradientEngine
     private readonly List<NeighborQuery> _queries = [];
     private readonly float[] _coordinates;
 
-    internal GradientEngine(GradientModel model) => (_model, _engine, _coordinates) = (model, new LocalEngine(model.Local), new float[model.Local.Width]);
+    internal GradientEngine(GradientModel model) =>
+        (_model, _engine, _coordinates) = (model, new LocalEngine(model.Local), new float[model.Local.Width]);
 
     /// <summary>Estimates the gradient at a point.</summary>
     /// <param name="point">A value per feature. NaN and infinities count as missing.</param>
@@ -39,10 +40,19 @@ public sealed class GradientEngine
     }
 
     /// <summary>Estimates a point per item of <paramref name="estimates"/>, sharing the searches.</summary>
-    internal void Estimate(ReadOnlySpan<float> points, Wanted wanted, bool excludeMatchingRows, Span<float> gradients, Span<LocalEstimate> estimates, CancellationToken cancellation = default)
+    internal void Estimate(
+        ReadOnlySpan<float> points,
+        Wanted wanted,
+        bool excludeMatchingRows,
+        Span<float> gradients,
+        Span<LocalEstimate> estimates,
+        CancellationToken cancellation = default
+    )
     {
         LocalModel local = _model.Local;
-        int width = _model.FeatureCount, needed = LocalEngine.NeighborsNeeded(local.Recipe, wanted), batch = LocalModel.LargestBatch(needed);
+        int width = _model.FeatureCount,
+            needed = LocalEngine.NeighborsNeeded(local.Recipe, wanted),
+            batch = LocalModel.LargestBatch(needed);
         for (int first = 0; first < estimates.Length; first += batch)
         {
             int count = Math.Min(batch, estimates.Length - first);

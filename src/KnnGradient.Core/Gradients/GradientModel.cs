@@ -12,8 +12,12 @@ public sealed class GradientModel
 {
     private const string FileKind = "GRAD";
 
-    internal GradientModel(IReadOnlyList<string> featureNames, LocalModel local, ulong[] rowKeys, SelectionSummary summary) =>
-        (FeatureNames, Local, RowKeys, Summary) = (featureNames, local, rowKeys, summary);
+    internal GradientModel(
+        IReadOnlyList<string> featureNames,
+        LocalModel local,
+        ulong[] rowKeys,
+        SelectionSummary summary
+    ) => (FeatureNames, Local, RowKeys, Summary) = (featureNames, local, rowKeys, summary);
 
     /// <summary>The name of each feature.</summary>
     public IReadOnlyList<string> FeatureNames { get; }
@@ -94,13 +98,23 @@ public sealed class GradientModel
         bool excludeMatchingRows = false,
         int? numberOfThreads = null,
         IProgress<double>? progress = null,
-        CancellationToken cancellationToken = default)
+        CancellationToken cancellationToken = default
+    )
     {
         int count = Shapes.RowCount(points.Length, FeatureCount, nameof(points));
         Shapes.CheckLength(gradients.Length, gradients.IsEmpty ? 0 : points.Length, nameof(gradients));
         Shapes.CheckLength(estimates.Length, estimates.IsEmpty ? 0 : count, nameof(estimates));
-        Wanted wanted = (gradients.IsEmpty ? 0 : Wanted.Gradient | Wanted.Contrasts) | (estimates.IsEmpty ? 0 : Wanted.Value | Wanted.Radius);
-        Estimate(points, gradients, estimates, wanted, excludeMatchingRows, new Workers(numberOfThreads, progress, cancellationToken));
+        Wanted wanted =
+            (gradients.IsEmpty ? 0 : Wanted.Gradient | Wanted.Contrasts)
+            | (estimates.IsEmpty ? 0 : Wanted.Value | Wanted.Radius);
+        Estimate(
+            points,
+            gradients,
+            estimates,
+            wanted,
+            excludeMatchingRows,
+            new Workers(numberOfThreads, progress, cancellationToken)
+        );
     }
 
     /// <summary>Says in one line what was chosen.</summary>
@@ -110,35 +124,65 @@ public sealed class GradientModel
             return $"local Lasso, {Recipe.Metric} distance, k and lambda chosen at each query";
         Projection projection = Recipe.Projection;
         string fit = IsRefitted
-            ? $"local polynomial of degree {Recipe.Degree(Recipe.ForSlope.TermCount - 1)} in {projection.Kept.Length} features" + (projection.Rank > 0 ? $" and {projection.Rank} directions" : "")
+            ? $"local polynomial of degree {Recipe.Degree(Recipe.ForSlope.TermCount - 1)} in {projection.Kept.Length} features"
+                + (projection.Rank > 0 ? $" and {projection.Rank} directions" : "")
             : FormattableString.Invariant($"local Lasso with lambda {Lambda:G3}");
         return $"{fit}, {Recipe.Metric} distance in {Local.Space.Dimension} dimensions, k = {NumberOfNeighbors} for gradients and {NumberOfValueNeighbors} for values, among {RowCount} rows";
     }
 
-    internal static (GradientModel Model, SelectionContext Kept) Fit(SelectionContext context, int expectedQueries = int.MaxValue)
+    internal static (GradientModel Model, SelectionContext Kept) Fit(
+        SelectionContext context,
+        int expectedQueries = int.MaxValue
+    )
     {
-        (LocalRecipe recipe, SelectionSummary summary, SelectionContext kept) = context.Options.Method == Method.Paper ? PaperSelection.Run(context) : AutoSelection.Run(context);
+        (LocalRecipe recipe, SelectionSummary summary, SelectionContext kept) =
+            context.Options.Method == Method.Paper ? PaperSelection.Run(context) : AutoSelection.Run(context);
         TrainingData data = kept.Data;
         var keys = new ulong[data.RowCount];
         for (int row = 0; row < keys.Length; row++)
             keys[row] = KeyOf(data.Row(row));
         context.Workers.Report(1);
-        return (new GradientModel(data.FeatureNames, new LocalModel(recipe, data, expectedQueries), keys, summary), kept);
+        return (
+            new GradientModel(data.FeatureNames, new LocalModel(recipe, data, expectedQueries), keys, summary),
+            kept
+        );
     }
 
-    internal unsafe void Estimate(ReadOnlySpan<float> points, Span<float> gradients, Span<LocalEstimate> estimates, Wanted wanted, bool excludeMatchingRows, Workers workers)
+    internal unsafe void Estimate(
+        ReadOnlySpan<float> points,
+        Span<float> gradients,
+        Span<LocalEstimate> estimates,
+        Wanted wanted,
+        bool excludeMatchingRows,
+        Workers workers
+    )
     {
-        int width = FeatureCount, count = points.Length / width, batch = LocalModel.BatchSize(count, LocalEngine.NeighborsNeeded(Recipe, wanted), workers);
-        fixed (float* firstPoint = points, firstGradient = gradients)
+        int width = FeatureCount,
+            count = points.Length / width,
+            batch = LocalModel.BatchSize(count, LocalEngine.NeighborsNeeded(Recipe, wanted), workers);
+        fixed (
+            float* firstPoint = points,
+                firstGradient = gradients
+        )
         fixed (LocalEstimate* firstEstimate = estimates)
         {
-            PinnedSpan<float> allPoints = new(firstPoint, points.Length), allGradients = new(firstGradient, gradients.Length);
+            PinnedSpan<float> allPoints = new(firstPoint, points.Length),
+                allGradients = new(firstGradient, gradients.Length);
             PinnedSpan<LocalEstimate> allEstimates = new(firstEstimate, estimates.Length);
             workers.For((count + batch - 1) / batch, CreateEngine, (item, engine) =>
             {
-                int first = item * batch, length = Math.Min(batch, count - first);
-                Span<LocalEstimate> results = (wanted & Wanted.Value) != 0 ? allEstimates.Rows(first, length) : stackalloc LocalEstimate[length];
-                engine.Estimate(allPoints.Rows(first, length, width), wanted, excludeMatchingRows, allGradients.Rows(first, length, width), results, workers.Cancellation);
+                int first = item * batch,
+                    length = Math.Min(batch, count - first);
+                Span<LocalEstimate> results =
+                    (wanted & Wanted.Value) != 0 ? allEstimates.Rows(first, length) : stackalloc LocalEstimate[length];
+                engine.Estimate(
+                    allPoints.Rows(first, length, width),
+                    wanted,
+                    excludeMatchingRows,
+                    allGradients.Rows(first, length, width),
+                    results,
+                    workers.Cancellation
+                );
             });
         }
     }
@@ -148,7 +192,9 @@ public sealed class GradientModel
         // Adding 0 turns -0 into 0, and every missing value hashes alike.
         ulong key = 0;
         foreach (float value in features)
-            key = SeededRandom.Mix(key + 1 + (float.IsFinite(value) ? BitConverter.SingleToUInt32Bits(value + 0f) : uint.MaxValue));
+            key = SeededRandom.Mix(
+                key + 1 + (float.IsFinite(value) ? BitConverter.SingleToUInt32Bits(value + 0f) : uint.MaxValue)
+            );
         return key;
     }
 
@@ -172,13 +218,27 @@ public sealed class GradientModel
     internal static GradientModel Read(ModelReader reader, bool hasKeys)
     {
         IReadOnlyList<string> names = reader.ReadFeatureNames();
-        float[] labels = reader.ReadFiniteArray<float>(), weights = reader.ReadFiniteArray<float>();
-        ModelReader.Check(weights.Length == 0 || (weights.Length == labels.Length && weights.All(weight => weight > 0)), "a weight");
+        float[] labels = reader.ReadFiniteArray<float>(),
+            weights = reader.ReadFiniteArray<float>();
+        ModelReader.Check(
+            weights.Length == 0 || (weights.Length == labels.Length && weights.All(weight => weight > 0)),
+            "a weight"
+        );
         ulong[] keys = reader.ReadArray<ulong>(hasKeys ? labels.Length : 0);
         LocalRecipe recipe = LocalRecipe.Read(reader, names.Count, labels.Length);
         ModelReader.Check(recipe.PerQuery is null || labels.Length > 1, "the grid");
         float[] points = reader.ReadFiniteArray<float>((long)labels.Length * recipe.Projection.Width);
-        var summary = new SelectionSummary(reader.Read<double>(), reader.Read<double>(), reader.ReadFiniteArray<double>(names.Count), reader.ReadFiniteArray<double>(names.Count));
-        return new GradientModel(names, new LocalModel(recipe, points, labels, weights.Length == 0 ? null : weights), keys, summary);
+        var summary = new SelectionSummary(
+            reader.Read<double>(),
+            reader.Read<double>(),
+            reader.ReadFiniteArray<double>(names.Count),
+            reader.ReadFiniteArray<double>(names.Count)
+        );
+        return new GradientModel(
+            names,
+            new LocalModel(recipe, points, labels, weights.Length == 0 ? null : weights),
+            keys,
+            summary
+        );
     }
 }

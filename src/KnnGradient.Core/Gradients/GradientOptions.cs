@@ -29,7 +29,12 @@ public record GradientOptions : FitOptions
     internal override void Validate()
     {
         base.Validate();
-        Require(NumberOfNeighbors is null or > 0, nameof(NumberOfNeighbors), NumberOfNeighbors, "at least 1, or null to choose it");
+        Require(
+            NumberOfNeighbors is null or > 0,
+            nameof(NumberOfNeighbors),
+            NumberOfNeighbors,
+            "at least 1, or null to choose it"
+        );
         Require(Lambda is null or >= 0, nameof(Lambda), Lambda, "at least 0, or null to choose it");
         Require(Metric is null || Enum.IsDefined(Metric.Value), nameof(Metric), Metric, "Euclidean or Chebyshev");
     }

@@ -15,16 +15,27 @@ internal static class Spectrum
         // With more columns than rows, the rows' own inner products have the same spectrum and are the smaller problem.
         bool isWide = rows.ColumnCount > rows.RowCount;
         double scale = Math.Max(rows.Enumerate().Max(Math.Abs), double.Epsilon);
-        var decomposition = Gram((isWide ? rows.Transpose() : rows).Map(value => value / scale)).Evd(Symmetricity.Symmetric);
+        var decomposition = Gram((isWide ? rows.Transpose() : rows).Map(value => value / scale))
+            .Evd(Symmetricity.Symmetric);
         double[] all = [.. decomposition.EigenValues.Select(value => value.Real)];
-        int[] leading = [.. Enumerable.Range(0, all.Length).OrderByDescending(i => all[i]).Where((i, place) => place == 0 || all[i] > 1e-13 * all.Max()).Take(count)];
+        int[] leading =
+        [
+            .. Enumerable
+                .Range(0, all.Length)
+                .OrderByDescending(i => all[i])
+                .Where((i, place) => place == 0 || all[i] > 1e-13 * all.Max())
+                .Take(count),
+        ];
         var vectors = leading.Select(i =>
         {
             Vector<double> vector = decomposition.EigenVectors.Column(i);
             vector = isWide ? (rows.TransposeThisAndMultiply(vector) / scale).Normalize(2) : vector;
             return vector[vector.AbsoluteMaximumIndex()] < 0 ? -vector : vector;
         });
-        return ([.. leading.Select(i => Math.Max(0, all[i]) * scale * scale / rows.RowCount)], Matrix<double>.Build.DenseOfColumnVectors(vectors));
+        return (
+            [.. leading.Select(i => Math.Max(0, all[i]) * scale * scale / rows.RowCount)],
+            Matrix<double>.Build.DenseOfColumnVectors(vectors)
+        );
     }
 
     private static Matrix<double> Gram(Matrix<double> matrix)

@@ -47,7 +47,8 @@ internal sealed class Cholesky
             ReadOnlySpan<double> pivotRow = rows.Slice(j * size, j);
             double inverse = SetPivot(matrix[j * stride + j] + (j < firstPenalized ? 0 : ridge));
             for (int i = j + 1; i < size; i++)
-                rows[i * size + j] = (matrix[i * stride + j] - ShortVectors.Dot(pivotRow, rows[(i * size)..])) * inverse;
+                rows[i * size + j] =
+                    (matrix[i * stride + j] - ShortVectors.Dot(pivotRow, rows[(i * size)..])) * inverse;
         }
     }
 
@@ -70,10 +71,17 @@ internal sealed class Cholesky
             Array.Copy(_rows, (i + 1) * _stride, _rows, i * _stride, i + 2);
         for (int j = index; j < Size; j++)
         {
-            double length = Math.Sqrt(_rows[j * _stride + j] * _rows[j * _stride + j] + _rows[j * _stride + j + 1] * _rows[j * _stride + j + 1]);
-            double cos = _rows[j * _stride + j] / length, sin = _rows[j * _stride + j + 1] / length;
+            double length = Math.Sqrt(
+                _rows[j * _stride + j] * _rows[j * _stride + j]
+                    + _rows[j * _stride + j + 1] * _rows[j * _stride + j + 1]
+            );
+            double cos = _rows[j * _stride + j] / length,
+                sin = _rows[j * _stride + j + 1] / length;
             for (int at = j * _stride + j; at < Size * _stride; at += _stride)
-                (_rows[at], _rows[at + 1]) = (cos * _rows[at] + sin * _rows[at + 1], cos * _rows[at + 1] - sin * _rows[at]);
+                (_rows[at], _rows[at + 1]) = (
+                    cos * _rows[at] + sin * _rows[at + 1],
+                    cos * _rows[at + 1] - sin * _rows[at]
+                );
             _inverseDiagonal[j] = 1 / length;
         }
     }
@@ -109,7 +117,9 @@ internal sealed class Cholesky
     private double SetPivot(double diagonal)
     {
         Span<double> row = _rows.AsSpan(Size * _stride, Size + 1);
-        double pivot = row[Size] = Math.Sqrt(double.MaxNative(diagonal - ShortVectors.Dot(row[..Size], row), SmallestPivot * diagonal));
+        double pivot = row[Size] = Math.Sqrt(
+            double.MaxNative(diagonal - ShortVectors.Dot(row[..Size], row), SmallestPivot * diagonal)
+        );
         return _inverseDiagonal[Size++] = pivot > 0 ? 1 / pivot : 0;
     }
 }

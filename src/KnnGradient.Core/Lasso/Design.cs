@@ -44,14 +44,20 @@ internal sealed class Design
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public double Dot(int left, int right)
     {
-        ReadOnlySpan<Vector<double>> a = Vectors(left), b = Vectors(right);
-        Vector<double> even = default, odd = default;
+        ReadOnlySpan<Vector<double>> a = Vectors(left),
+            b = Vectors(right);
+        Vector<double> even = default,
+            odd = default;
         int i = 0;
         for (; i + 1 < a.Length; i += 2)
-            (even, odd) = (Vector.MultiplyAddEstimate(a[i], b[i], even), Vector.MultiplyAddEstimate(a[i + 1], b[i + 1], odd));
+            (even, odd) = (
+                Vector.MultiplyAddEstimate(a[i], b[i], even),
+                Vector.MultiplyAddEstimate(a[i + 1], b[i + 1], odd)
+            );
         return Vector.Sum(i < a.Length ? even + odd + a[i] * b[i] : even + odd);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private Span<Vector<double>> Vectors(int column) => MemoryMarshal.Cast<double, Vector<double>>(Cells.Slice(column * Stride, Stride));
+    private Span<Vector<double>> Vectors(int column) =>
+        MemoryMarshal.Cast<double, Vector<double>>(Cells.Slice(column * Stride, Stride));
 }

@@ -28,11 +28,19 @@ internal sealed class LassoSolver
 
     private readonly Design _design = new();
     private readonly WorkingSet _set = new();
-    private double[] _means = [], _norms = [], _rootWeights = [], _coefficients = [], _urgency = [];
-    private int[] _candidates = [], _shortlist = [];
+    private double[] _means = [],
+        _norms = [],
+        _rootWeights = [],
+        _coefficients = [],
+        _urgency = [];
+    private int[] _candidates = [],
+        _shortlist = [];
     private bool[] _isWaiting = [];
-    private double _totalWeight, _lambda, _startLambda;
-    private int _waiting, _shortlisted;
+    private double _totalWeight,
+        _lambda,
+        _startLambda;
+    private int _waiting,
+        _shortlisted;
 
     public int ColumnCount => _design.ColumnCount - 2;
 
@@ -71,7 +79,8 @@ internal sealed class LassoSolver
     public void Prepare(ReadOnlySpan<double> weights = default)
     {
         int columns = ColumnCount;
-        Span<double> means = Buffers.Reserve(ref _means, columns + 1), norms = Buffers.Reserve(ref _norms, columns + 1);
+        Span<double> means = Buffers.Reserve(ref _means, columns + 1),
+            norms = Buffers.Reserve(ref _norms, columns + 1);
         Span<double> roots = Buffers.Reserve(ref _rootWeights, weights.Length);
         Span<bool> isWaiting = Buffers.Reserve(ref _isWaiting, columns);
         Span<int> candidates = Buffers.Reserve(ref _candidates, columns);
@@ -89,7 +98,9 @@ internal sealed class LassoSolver
 
             // A constant column must come out as exact zeros, which subtracting a rounded mean would not give.
             bool isConstant = column[^1] == column[0] && !column.ContainsAnyExcept(column[0]);
-            means[j] = isConstant ? column[0] : (weights.IsEmpty ? ShortVectors.Sum(column) : ShortVectors.Dot(column, weights)) / _totalWeight;
+            means[j] = isConstant
+                ? column[0]
+                : (weights.IsEmpty ? ShortVectors.Sum(column) : ShortVectors.Dot(column, weights)) / _totalWeight;
             norms[j] = ShortVectors.Centre(column, means[j]);
             if (!weights.IsEmpty)
             {
@@ -123,7 +134,11 @@ internal sealed class LassoSolver
         {
             if (double.IsNaN(_lambda))
                 _lambda = _startLambda = LargestLambda();
-            for (_lambda *= PathRatio; _lambda > lambda && _lambda > 1e-7 * _startLambda && _waiting > 0; _lambda *= PathRatio)
+            for (
+                _lambda *= PathRatio;
+                _lambda > lambda && _lambda > 1e-7 * _startLambda && _waiting > 0;
+                _lambda *= PathRatio
+            )
                 SolveAt(_lambda * _totalWeight, Rough);
         }
 
@@ -142,8 +157,7 @@ internal sealed class LassoSolver
         bool converged = _set.Solve(penalty, tolerance);
         while (_waiting > 0 && AdmitViolators(penalty, fromShortlist: false))
         {
-            do
-                converged = _set.Solve(penalty, tolerance);
+            do converged = _set.Solve(penalty, tolerance);
             while (AdmitViolators(penalty, fromShortlist: true));
             if (tolerance >= Rough && ColumnCount > VeryWideColumns)
                 break;
@@ -164,7 +178,8 @@ internal sealed class LassoSolver
                 ShortVectors.AddScaled(_design.Column(_set.Columns[s]), -_set.Coefficients[s], residual);
         }
 
-        int found = 0, count = fromShortlist ? _shortlisted : ColumnCount;
+        int found = 0,
+            count = fromShortlist ? _shortlisted : ColumnCount;
         _shortlisted = fromShortlist ? _shortlisted : 0;
         for (int i = 0; i < count; i++)
         {

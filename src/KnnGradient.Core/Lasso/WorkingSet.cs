@@ -14,10 +14,17 @@ internal sealed class WorkingSet
     private const double RoundOff = 1e-11;
 
     private readonly Cholesky _factor = new();
-    private int[] _columns = [], _support = [];
-    private double[] _gram = [], _coefficients = [], _correlations = [], _targetProducts = [], _inverseNorms = [], _step = [];
+    private int[] _columns = [],
+        _support = [];
+    private double[] _gram = [],
+        _coefficients = [],
+        _correlations = [],
+        _targetProducts = [],
+        _inverseNorms = [],
+        _step = [];
     private int _capacity;
-    private double _targetNorm, _objective;
+    private double _targetNorm,
+        _objective;
     private bool _needsNewton;
 
     public int Count { get; private set; }
@@ -30,7 +37,13 @@ internal sealed class WorkingSet
     public double RelativeGap { get; private set; }
 
     /// <summary>|y - X b|².</summary>
-    public double ResidualNorm => Math.Max(0, _targetNorm - ShortVectors.Dot(Coefficients, _targetProducts) - ShortVectors.Dot(Coefficients, _correlations));
+    public double ResidualNorm =>
+        Math.Max(
+            0,
+            _targetNorm
+                - ShortVectors.Dot(Coefficients, _targetProducts)
+                - ShortVectors.Dot(Coefficients, _correlations)
+        );
 
     public void Clear(double targetNorm)
     {
@@ -82,14 +95,16 @@ internal sealed class WorkingSet
     private double Sweep(double lambda)
     {
         double fall = 0;
-        Span<double> coefficients = _coefficients.AsSpan(0, Count), correlations = _correlations.AsSpan(0, Count);
+        Span<double> coefficients = _coefficients.AsSpan(0, Count),
+            correlations = _correlations.AsSpan(0, Count);
 
         // The next coordinate's correlation is carried in a register, since reading it back would wait on the vector stores.
         double correlation = Count > 0 ? correlations[0] : 0;
         int padded = (Count + 7) & ~7;
         for (int j = 0; j < coefficients.Length; j++)
         {
-            double free = coefficients[j] + correlation * _inverseNorms[j], shrink = lambda * _inverseNorms[j];
+            double free = coefficients[j] + correlation * _inverseNorms[j],
+                shrink = lambda * _inverseNorms[j];
             double next = free - double.MinNative(double.MaxNative(free, -shrink), shrink);
             int following = Math.Min(j + 1, coefficients.Length - 1);
             correlation = correlations[following];
@@ -112,18 +127,26 @@ internal sealed class WorkingSet
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private bool IsOptimal(double lambda, double tolerance)
     {
-        double largest = lambda, penalty = 0, explained = 0, worst = 0;
+        double largest = lambda,
+            penalty = 0,
+            explained = 0,
+            worst = 0;
         for (int j = 0; j < Count; j++)
         {
-            double coefficient = _coefficients[j], correlation = _correlations[j];
+            double coefficient = _coefficients[j],
+                correlation = _correlations[j];
             largest = double.MaxNative(largest, Math.Abs(correlation));
             penalty += lambda * Math.Abs(coefficient);
             explained += coefficient * correlation;
-            double violation = coefficient == 0 ? double.MaxNative(0, Math.Abs(correlation) - lambda) : correlation - Math.CopySign(lambda, coefficient);
+            double violation =
+                coefficient == 0
+                    ? double.MaxNative(0, Math.Abs(correlation) - lambda)
+                    : correlation - Math.CopySign(lambda, coefficient);
             worst = double.MaxNative(worst, violation * violation * _inverseNorms[j]);
         }
 
-        double residual = ResidualNorm, scale = largest > 0 ? lambda / largest : 1;
+        double residual = ResidualNorm,
+            scale = largest > 0 ? lambda / largest : 1;
         double gap = 0.5 * (1 - scale) * (1 - scale) * residual + penalty - scale * explained;
         _objective = 0.5 * residual + penalty;
         RelativeGap = worst <= RoundOff * RoundOff * _targetNorm ? 0 : gap / _objective;

@@ -14,12 +14,17 @@ internal sealed class KdTree
     private readonly List<Node> _nodes = [];
     private readonly float[] _sample = new float[SampleSize];
     private readonly float[] _coordinates;
-    private readonly double[] _sums, _squares;
+    private readonly double[] _sums,
+        _squares;
 
     public KdTree(PointSpace space)
     {
         Space = space;
-        (_coordinates, _sums, _squares) = (new float[space.Dimension], new double[space.Dimension], new double[space.Dimension]);
+        (_coordinates, _sums, _squares) = (
+            new float[space.Dimension],
+            new double[space.Dimension],
+            new double[space.Dimension]
+        );
         Rows = [.. Enumerable.Range(0, space.RowCount)];
         _nodes.Add(new Node(0, Rows.Length, 0));
         for (int node = 0; node < _nodes.Count; node++)
@@ -58,20 +63,24 @@ internal sealed class KdTree
             for (int i = 0; i < sampled; i++)
                 costs[i] = Space.Cost(point, (int)((long)i * Rows.Length / sampled));
             Array.Sort(costs);
-            double radius = Space.Distance(costs[Math.Min(sampled - 1, (long)neighborCount * sampled / Rows.Length)]) / Space.Unit;
+            double radius =
+                Space.Distance(costs[Math.Min(sampled - 1, (long)neighborCount * sampled / Rows.Length)]) / Space.Unit;
             Space.Project(point, _coordinates);
             for (int node = 0; node < Nodes.Length; node++)
-                visited += Nodes[node].IsLeaf && DistanceToBox(node) <= radius ? Math.Min(Nodes[node].Count, LeafSize) : 0;
+                visited +=
+                    Nodes[node].IsLeaf && DistanceToBox(node) <= radius ? Math.Min(Nodes[node].Count, LeafSize) : 0;
         }
 
         return (double)visited / Probes / Rows.Length;
     }
 
-    private Span<float> Corner(int node, bool upper) => Boxes.AsSpan((2 * node + (upper ? 1 : 0)) * BoxWidth, Space.Dimension);
+    private Span<float> Corner(int node, bool upper) =>
+        Boxes.AsSpan((2 * node + (upper ? 1 : 0)) * BoxWidth, Space.Dimension);
 
     private double DistanceToBox(int node)
     {
-        ReadOnlySpan<float> lows = Corner(node, false), highs = Corner(node, true);
+        ReadOnlySpan<float> lows = Corner(node, false),
+            highs = Corner(node, true);
         double cost = 0;
         for (int j = 0; j < lows.Length; j++)
         {
@@ -115,7 +124,8 @@ internal sealed class KdTree
     private int Partition(Span<int> rows, int column, float pivot)
     {
         float[] points = Space.Points;
-        int width = Space.Width, left = 0;
+        int width = Space.Width,
+            left = 0;
         for (int i = 0; i < rows.Length; i++)
         {
             int row = rows[i];
@@ -166,7 +176,8 @@ internal sealed class KdTree
     private void Bound(int node)
     {
         (int start, int count, int left) = Nodes[node];
-        Span<float> lows = Corner(node, false), highs = Corner(node, true);
+        Span<float> lows = Corner(node, false),
+            highs = Corner(node, true);
         if (left > 0)
         {
             TensorPrimitives.Min(Corner(left, false), Corner(left + 1, false), lows);
@@ -180,7 +191,10 @@ internal sealed class KdTree
         {
             Space.Project(Space.Row(row), _coordinates);
             for (int j = 0; j < lows.Length; j++)
-                (lows[j], highs[j]) = (float.MinNative(lows[j], _coordinates[j]), float.MaxNative(highs[j], _coordinates[j]));
+                (lows[j], highs[j]) = (
+                    float.MinNative(lows[j], _coordinates[j]),
+                    float.MaxNative(highs[j], _coordinates[j])
+                );
         }
     }
 

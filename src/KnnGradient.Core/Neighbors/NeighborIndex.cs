@@ -18,32 +18,37 @@ internal abstract class NeighborIndex(PointSpace space)
     {
         // Building a tree costs about as much as this many scans.
         const int TreeBuildInScans = 1500;
-        const int AlwaysTree = 4, NeverTree = 32;
+        const int AlwaysTree = 4,
+            NeverTree = 32;
         Buffers.Reclaim((long)space.RowCount * space.Dimension);
         if (expectedQueries < TreeBuildInScans || space.Dimension > NeverTree || space.RowCount < 8 * neighborCount)
             return Scan(space, Lanes.Widest);
 
         // In between, it is the data's own dimension that decides: see how much of it the tree would rule out.
         var tree = new KdTree(space);
-        bool prunes = space.Dimension <= AlwaysTree || tree.VisitedShare(neighborCount) < (space.Metric == DistanceMetric.Euclidean ? 0.2 : 0.4);
+        bool prunes =
+            space.Dimension <= AlwaysTree
+            || tree.VisitedShare(neighborCount) < (space.Metric == DistanceMetric.Euclidean ? 0.2 : 0.4);
         return prunes ? Tree(tree, Lanes.Widest) : Scan(space, Lanes.Widest);
     }
 
-    public static NeighborIndex Scan(PointSpace space, LaneWidth width) => width switch
-    {
-        LaneWidth.Bits512 => new ScanIndex<Lanes512<float>, Vector512<float>>(space),
-        LaneWidth.Bits256 => new ScanIndex<Lanes256<float>, Vector256<float>>(space),
-        LaneWidth.Bits128 => new ScanIndex<Lanes128<float>, Vector128<float>>(space),
-        _ => new ScanIndex<ScalarLane<float>, float>(space),
-    };
+    public static NeighborIndex Scan(PointSpace space, LaneWidth width) =>
+        width switch
+        {
+            LaneWidth.Bits512 => new ScanIndex<Lanes512<float>, Vector512<float>>(space),
+            LaneWidth.Bits256 => new ScanIndex<Lanes256<float>, Vector256<float>>(space),
+            LaneWidth.Bits128 => new ScanIndex<Lanes128<float>, Vector128<float>>(space),
+            _ => new ScanIndex<ScalarLane<float>, float>(space),
+        };
 
-    public static NeighborIndex Tree(KdTree tree, LaneWidth width) => width switch
-    {
-        LaneWidth.Bits512 => new TreeIndex<Lanes512<float>, Vector512<float>>(tree),
-        LaneWidth.Bits256 => new TreeIndex<Lanes256<float>, Vector256<float>>(tree),
-        LaneWidth.Bits128 => new TreeIndex<Lanes128<float>, Vector128<float>>(tree),
-        _ => new TreeIndex<ScalarLane<float>, float>(tree),
-    };
+    public static NeighborIndex Tree(KdTree tree, LaneWidth width) =>
+        width switch
+        {
+            LaneWidth.Bits512 => new TreeIndex<Lanes512<float>, Vector512<float>>(tree),
+            LaneWidth.Bits256 => new TreeIndex<Lanes256<float>, Vector256<float>>(tree),
+            LaneWidth.Bits128 => new TreeIndex<Lanes128<float>, Vector128<float>>(tree),
+            _ => new TreeIndex<ScalarLane<float>, float>(tree),
+        };
 
     /// <summary>Finishes queries that have been started.</summary>
     public abstract void Search(ReadOnlySpan<NeighborQuery> queries);

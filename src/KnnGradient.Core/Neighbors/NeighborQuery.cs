@@ -22,10 +22,14 @@ internal sealed class NeighborQuery
     private double[] _exact = [];
     private ulong[]? _keys;
     private ulong _skippedKey;
-    private int _wanted, _skippedRow, _compactAt, _mostCandidates;
+    private int _wanted,
+        _skippedRow,
+        _compactAt,
+        _mostCandidates;
     private float _guess;
     private bool _isMoved;
-    private double _relativeSlack, _absoluteSlack;
+    private double _relativeSlack,
+        _absoluteSlack;
 
     public NeighborQuery(PointSpace space)
     {
@@ -54,7 +58,8 @@ internal sealed class NeighborQuery
 
     public int CandidateCount { get; private set; }
 
-    public static NeighborQuery[] Create(PointSpace space, int count) => [.. Enumerable.Range(0, count).Select(_ => new NeighborQuery(space))];
+    public static NeighborQuery[] Create(PointSpace space, int count) =>
+        [.. Enumerable.Range(0, count).Select(_ => new NeighborQuery(space))];
 
     /// <summary>Begins a search for <paramref name="count"/> neighbours, or as many as there are.</summary>
     /// <param name="point">Where to search.</param>
@@ -92,7 +97,8 @@ internal sealed class NeighborQuery
         // Coordinates carry a relative error of epsilon, and a row at distance d has length at most |q| + d.
         // Cancellation in |x|² - 2 x·q + |q|² is what makes the first bound the loosest.
         double terms = _space.Dimension + 8;
-        (_relativeSlack, _absoluteSlack) = _space.Metric == DistanceMetric.Chebyshev ? (4 * Epsilon, 2 * Epsilon * Math.Sqrt(SquaredLength))
+        (_relativeSlack, _absoluteSlack) =
+            _space.Metric == DistanceMetric.Chebyshev ? (4 * Epsilon, 2 * Epsilon * Math.Sqrt(SquaredLength))
             : fromInnerProducts ? (3 * terms * Epsilon, 4 * terms * Epsilon * SquaredLength)
             : (terms * Epsilon + 1e-4, 4e4 * Epsilon * Epsilon * SquaredLength);
 

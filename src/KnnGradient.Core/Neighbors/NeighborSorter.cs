@@ -13,7 +13,8 @@ internal sealed class NeighborSorter
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Sort(Span<double> costs, Span<int> rows)
     {
-        double low = double.MaxValue, high = 0;
+        double low = double.MaxValue,
+            high = 0;
         foreach (double cost in costs)
             (low, high) = (double.MinNative(low, cost), double.MaxNative(high, cost));
 
@@ -30,7 +31,10 @@ internal sealed class NeighborSorter
         for (int bucket = 0, total = 0; bucket < ends.Length; bucket++)
             (ends[bucket], total) = (total, total + ends[bucket]);
         for (int i = 0; i < costs.Length; i++)
-            entries[ends[double.ConvertToIntegerNative<int>((costs[i] - low) * scale)]++] = new Entry(costs[i], rows[i]);
+            entries[ends[double.ConvertToIntegerNative<int>((costs[i] - low) * scale)]++] = new Entry(
+                costs[i],
+                rows[i]
+            );
 
         for (int bucket = 0, start = 0; fullest > CrowdedBucket && bucket < ends.Length; start = ends[bucket++])
         {
@@ -42,7 +46,11 @@ internal sealed class NeighborSorter
         {
             Entry entry = entries[i];
             int at = i;
-            for (; at > 0 && (costs[at - 1] > entry.Cost || (costs[at - 1] == entry.Cost && rows[at - 1] > entry.Row)); at--)
+            for (
+                ;
+                at > 0 && (costs[at - 1] > entry.Cost || (costs[at - 1] == entry.Cost && rows[at - 1] > entry.Row));
+                at--
+            )
                 (costs[at], rows[at]) = (costs[at - 1], rows[at - 1]);
             (costs[at], rows[at]) = (entry.Cost, entry.Row);
         }
@@ -50,6 +58,9 @@ internal sealed class NeighborSorter
 
     private readonly record struct Entry(double Cost, int Row) : IComparable<Entry>
     {
-        public int CompareTo(Entry other) => Cost < other.Cost ? -1 : Cost > other.Cost ? 1 : Row - other.Row;
+        public int CompareTo(Entry other) =>
+            Cost < other.Cost ? -1
+            : Cost > other.Cost ? 1
+            : Row - other.Row;
     }
 }

@@ -69,11 +69,16 @@ internal sealed class PointSpace
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public double Project(ReadOnlySpan<float> point, Span<float> coordinates, int stride = 1)
     {
-        double squaredLength = 0, inverseUnit = 1 / Unit;
+        double squaredLength = 0,
+            inverseUnit = 1 / Unit;
         int[] columns = Columns;
         for (int j = 0; j < columns.Length; j++)
         {
-            double value = double.ClampNative((point[columns[j]] - _centres[j]) * _weights[j] * inverseUnit, -FarAway, FarAway);
+            double value = double.ClampNative(
+                (point[columns[j]] - _centres[j]) * _weights[j] * inverseUnit,
+                -FarAway,
+                FarAway
+            );
             coordinates[j * stride] = (float)value;
             squaredLength += value * value;
         }
@@ -85,7 +90,8 @@ internal sealed class PointSpace
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public unsafe void Prefetch(ReadOnlySpan<int> rows)
     {
-        const int LineFloats = 16, CachedFloats = 1 << 16;
+        const int LineFloats = 16,
+            CachedFloats = 1 << 16;
         if (!Sse.IsSupported || Points.Length < CachedFloats || (long)rows.Length * Width > CachedFloats)
             return;
         fixed (float* points = Points)
@@ -112,7 +118,8 @@ internal sealed class PointSpace
         int j = 0;
         if (columns.Length == point.Length && columns.Length >= 4)
         {
-            ref float a = ref MemoryMarshal.GetReference(point), b = ref MemoryMarshal.GetReference(other);
+            ref float a = ref MemoryMarshal.GetReference(point),
+                b = ref MemoryMarshal.GetReference(other);
             ref double w = ref MemoryMarshal.GetArrayDataReference(weights);
             Vector256<double> costs = default;
             for (; j + 4 <= columns.Length; j += 4)
@@ -136,7 +143,8 @@ internal sealed class PointSpace
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static Vector256<double> Widen(ref float values, int at) => Vector256.WidenLower(Vector128.LoadUnsafe(ref values, (nuint)at).ToVector256Unsafe());
+    private static Vector256<double> Widen(ref float values, int at) =>
+        Vector256.WidenLower(Vector128.LoadUnsafe(ref values, (nuint)at).ToVector256Unsafe());
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private double Extent(ReadOnlySpan<float> point)

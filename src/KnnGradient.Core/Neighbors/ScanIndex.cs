@@ -24,7 +24,8 @@ internal sealed unsafe class ScanIndex<TLanes, TVector> : NeighborIndex
     public ScanIndex(PointSpace space)
         : base(space)
     {
-        int count = space.RowCount, blocks = (count + BlockRows - 1) / BlockRows;
+        int count = space.RowCount,
+            blocks = (count + BlockRows - 1) / BlockRows;
         _blocks = new AlignedArray<float>(blocks * BlockLength);
         _rows = new int[blocks * BlockRows];
         long step = (long)(count * 0.6180339887) | 1;
@@ -36,7 +37,10 @@ internal sealed unsafe class ScanIndex<TLanes, TVector> : NeighborIndex
             Span<float> cells = _blocks.Span[(slot / BlockRows * BlockLength + slot % BlockRows)..];
             _rows[slot] = (int)(slot * step % count);
             double squaredLength = space.Project(space.Row(_rows[slot]), cells[BlockRows..], BlockRows);
-            cells[0] = slot >= count ? float.PositiveInfinity : IsEuclidean ? (float)squaredLength : 0;
+            cells[0] =
+                slot >= count ? float.PositiveInfinity
+                : IsEuclidean ? (float)squaredLength
+                : 0;
         }
     }
 
@@ -70,7 +74,9 @@ internal sealed unsafe class ScanIndex<TLanes, TVector> : NeighborIndex
     private void Scan(ReadOnlySpan<NeighborQuery> queries, bool guessing)
     {
         // Per group: a limit for each of its queries, then each coordinate of each. An absent query's limit admits nothing.
-        int dimension = Space.Dimension, groupLength = GroupSize * (dimension + 1), groups = (queries.Length + GroupSize - 1) / GroupSize;
+        int dimension = Space.Dimension,
+            groupLength = GroupSize * (dimension + 1),
+            groups = (queries.Length + GroupSize - 1) / GroupSize;
         float[] packed = ArrayPool<float>.Shared.Rent(groups * groupLength);
         for (int i = 0; i < groups * GroupSize; i++)
         {
@@ -82,7 +88,10 @@ internal sealed unsafe class ScanIndex<TLanes, TVector> : NeighborIndex
                 packed[at + (j + 1) * GroupSize] = IsEuclidean ? -2 * query.Coordinates[j] : query.Coordinates[j];
         }
 
-        fixed (float* blocks = _blocks.Span, groupStart = packed)
+        fixed (
+            float* blocks = _blocks.Span,
+                groupStart = packed
+        )
         {
             if (IsEuclidean)
                 Scan<InnerProduct>(queries, blocks, groupStart, groups, guessing);
@@ -94,16 +103,27 @@ internal sealed unsafe class ScanIndex<TLanes, TVector> : NeighborIndex
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void Scan<TAccumulation>(ReadOnlySpan<NeighborQuery> queries, float* blocks, float* packed, int groups, bool guessing)
+    private void Scan<TAccumulation>(
+        ReadOnlySpan<NeighborQuery> queries,
+        float* blocks,
+        float* packed,
+        int groups,
+        bool guessing
+    )
         where TAccumulation : struct, IAccumulation
     {
-        const int ChunkFloats = 4096, LineFloats = 16;
-        int dimension = Space.Dimension, blockLength = BlockLength, blockCount = _rows.Length / BlockRows;
-        int chunk = Math.Max(1, ChunkFloats / blockLength), linesPerGroup = chunk * blockLength / LineFloats / groups + 1;
+        const int ChunkFloats = 4096,
+            LineFloats = 16;
+        int dimension = Space.Dimension,
+            blockLength = BlockLength,
+            blockCount = _rows.Length / BlockRows;
+        int chunk = Math.Max(1, ChunkFloats / blockLength),
+            linesPerGroup = chunk * blockLength / LineFloats / groups + 1;
         float* costs = stackalloc float[GroupSize * BlockRows];
         for (int first = 0; first < blockCount; first += chunk)
         {
-            float* end = blocks + (nint)Math.Min(first + chunk, blockCount) * blockLength, ahead = end;
+            float* end = blocks + (nint)Math.Min(first + chunk, blockCount) * blockLength,
+                ahead = end;
             for (int group = 0; group < groups; group++)
             {
                 // Fetch a slice of the next chunk under each group, so that no group waits for memory.
@@ -111,8 +131,18 @@ internal sealed unsafe class ScanIndex<TLanes, TVector> : NeighborIndex
                     Sse.Prefetch1(ahead);
 
                 float* limits = packed + group * GroupSize * (dimension + 1);
-                for (float* block = blocks + (nint)first * blockLength; (block = NextHit<TAccumulation>(block, end, limits, dimension, costs)) < end; block += blockLength)
-                    Collect(queries[(group * GroupSize)..], (int)((block - blocks) / blockLength) * BlockRows, costs, limits, guessing);
+                for (
+                    float* block = blocks + (nint)first * blockLength;
+                    (block = NextHit<TAccumulation>(block, end, limits, dimension, costs)) < end;
+                    block += blockLength
+                )
+                    Collect(
+                        queries[(group * GroupSize)..],
+                        (int)((block - blocks) / blockLength) * BlockRows,
+                        costs,
+                        limits,
+                        guessing
+                    );
             }
         }
     }
@@ -125,12 +155,24 @@ internal sealed unsafe class ScanIndex<TLanes, TVector> : NeighborIndex
         float* lastQuery = limits + GroupSize * dimension;
         for (float* cell = block; cell < end; block = cell)
         {
-            TVector a0 = TLanes.Load(cell), a1 = a0, a2 = a0, a3 = a0, a4 = a0, a5 = a0;
-            TVector b0 = TLanes.Load(cell + TLanes.Count), b1 = b0, b2 = b0, b3 = b0, b4 = b0, b5 = b0;
+            TVector a0 = TLanes.Load(cell),
+                a1 = a0,
+                a2 = a0,
+                a3 = a0,
+                a4 = a0,
+                a5 = a0;
+            TVector b0 = TLanes.Load(cell + TLanes.Count),
+                b1 = b0,
+                b2 = b0,
+                b3 = b0,
+                b4 = b0,
+                b5 = b0;
             cell += 2 * TLanes.Count;
             for (float* query = limits + GroupSize; query <= lastQuery; query += GroupSize, cell += 2 * TLanes.Count)
             {
-                TVector left = TLanes.Load(cell), right = TLanes.Load(cell + TLanes.Count), value;
+                TVector left = TLanes.Load(cell),
+                    right = TLanes.Load(cell + TLanes.Count),
+                    value;
                 value = TLanes.Broadcast(query[0]);
                 a0 = TAccumulation.Add(a0, left, value);
                 b0 = TAccumulation.Add(b0, right, value);
@@ -151,7 +193,16 @@ internal sealed unsafe class ScanIndex<TLanes, TVector> : NeighborIndex
                 b5 = TAccumulation.Add(b5, right, value);
             }
 
-            if ((Hits(a0, b0, limits) | Hits(a1, b1, limits + 1) | Hits(a2, b2, limits + 2) | Hits(a3, b3, limits + 3) | Hits(a4, b4, limits + 4) | Hits(a5, b5, limits + 5)) == 0)
+            if (
+                (
+                    Hits(a0, b0, limits)
+                    | Hits(a1, b1, limits + 1)
+                    | Hits(a2, b2, limits + 2)
+                    | Hits(a3, b3, limits + 3)
+                    | Hits(a4, b4, limits + 4)
+                    | Hits(a5, b5, limits + 5)
+                ) == 0
+            )
                 continue;
             Store(a0, b0, costs, 0);
             Store(a1, b1, costs, 1);
@@ -166,7 +217,8 @@ internal sealed unsafe class ScanIndex<TLanes, TVector> : NeighborIndex
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static uint Hits(TVector left, TVector right, float* limit) => TLanes.AtMost(TLanes.Min(left, right), TLanes.Broadcast(*limit));
+    private static uint Hits(TVector left, TVector right, float* limit) =>
+        TLanes.AtMost(TLanes.Min(left, right), TLanes.Broadcast(*limit));
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static void Store(TVector left, TVector right, float* costs, int query)
@@ -180,7 +232,16 @@ internal sealed unsafe class ScanIndex<TLanes, TVector> : NeighborIndex
     {
         uint hitQueries = 0;
         for (int i = 0; i < GroupSize; i++)
-            hitQueries |= (Hits(TLanes.Load(costs + i * BlockRows), TLanes.Load(costs + i * BlockRows + TLanes.Count), limits + i) != 0 ? 1u : 0u) << i;
+            hitQueries |=
+                (
+                    Hits(
+                        TLanes.Load(costs + i * BlockRows),
+                        TLanes.Load(costs + i * BlockRows + TLanes.Count),
+                        limits + i
+                    ) != 0
+                        ? 1u
+                        : 0u
+                ) << i;
 
         float share = guessing ? (float)(firstSlot + BlockRows) / _rows.Length : 1;
         for (; hitQueries != 0; hitQueries &= hitQueries - 1)
@@ -191,7 +252,13 @@ internal sealed unsafe class ScanIndex<TLanes, TVector> : NeighborIndex
             TVector limit = TLanes.Broadcast(limits[i]);
             float offset = IsEuclidean ? (float)query.SquaredLength : 0;
             int count = query.CandidateCount;
-            for (uint lanes = TLanes.AtMost(TLanes.Load(own), limit) | TLanes.AtMost(TLanes.Load(own + TLanes.Count), limit) << TLanes.Count; lanes != 0; lanes &= lanes - 1)
+            for (
+                uint lanes =
+                    TLanes.AtMost(TLanes.Load(own), limit)
+                    | TLanes.AtMost(TLanes.Load(own + TLanes.Count), limit) << TLanes.Count;
+                lanes != 0;
+                lanes &= lanes - 1
+            )
             {
                 int lane = BitOperations.TrailingZeroCount(lanes);
                 (query.Costs[count], query.Candidates[count]) = (own[lane] + offset, _rows[firstSlot + lane]);
@@ -213,6 +280,7 @@ internal sealed unsafe class ScanIndex<TLanes, TVector> : NeighborIndex
     private readonly struct LargestDifference : IAccumulation
     {
         [MethodImpl(MethodImplOptions.AggressiveInlining)]
-        public static TVector Add(TVector cost, TVector rows, TVector query) => TLanes.Max(cost, TLanes.Abs(TLanes.Subtract(rows, query)));
+        public static TVector Add(TVector cost, TVector rows, TVector query) =>
+            TLanes.Max(cost, TLanes.Abs(TLanes.Subtract(rows, query)));
     }
 }

@@ -20,8 +20,15 @@ internal sealed unsafe class TreeIndex<TLanes, TVector> : NeighborIndex
     {
         _tree = tree;
         _blockStarts = new int[tree.Nodes.Length];
-        int[] leaves = [.. Enumerable.Range(0, tree.Nodes.Length).Where(node => tree.Nodes[node].IsLeaf && !tree.Nodes[node].IsTied).OrderBy(node => tree.Nodes[node].Start)];
-        int length = 0, blockLength = TLanes.Count * Space.Dimension;
+        int[] leaves =
+        [
+            .. Enumerable
+                .Range(0, tree.Nodes.Length)
+                .Where(node => tree.Nodes[node].IsLeaf && !tree.Nodes[node].IsTied)
+                .OrderBy(node => tree.Nodes[node].Start),
+        ];
+        int length = 0,
+            blockLength = TLanes.Count * Space.Dimension;
         foreach (int leaf in leaves)
         {
             _blockStarts[leaf] = length;
@@ -34,7 +41,11 @@ internal sealed unsafe class TreeIndex<TLanes, TVector> : NeighborIndex
         foreach (int leaf in leaves)
         {
             for (int i = 0; i < tree.Nodes[leaf].Count; i++)
-                Space.Project(Space.Row(tree.Rows[tree.Nodes[leaf].Start + i]), blocks[(_blockStarts[leaf] + i / TLanes.Count * blockLength + i % TLanes.Count)..], TLanes.Count);
+                Space.Project(
+                    Space.Row(tree.Rows[tree.Nodes[leaf].Start + i]),
+                    blocks[(_blockStarts[leaf] + i / TLanes.Count * blockLength + i % TLanes.Count)..],
+                    TLanes.Count
+                );
         }
     }
 
@@ -46,7 +57,11 @@ internal sealed unsafe class TreeIndex<TLanes, TVector> : NeighborIndex
     public override void Search(ReadOnlySpan<NeighborQuery> queries)
     {
         Span<float> padded = stackalloc float[_tree.BoxWidth];
-        fixed (float* point = padded, blocks = _blocks.Span, boxes = _tree.Boxes)
+        fixed (
+            float* point = padded,
+                blocks = _blocks.Span,
+                boxes = _tree.Boxes
+        )
         {
             foreach (NeighborQuery query in queries)
             {
@@ -67,9 +82,10 @@ internal sealed unsafe class TreeIndex<TLanes, TVector> : NeighborIndex
     {
         KdTree.Node[] nodes = _tree.Nodes;
         int width = _tree.BoxWidth;
-        for (int left; (left = nodes[node].Left) != 0;)
+        for (int left; (left = nodes[node].Left) != 0; )
         {
-            float leftCost = BoxCost<TNorm>(point, boxes + 2 * left * width, width), rightCost = BoxCost<TNorm>(point, boxes + 2 * (left + 1) * width, width);
+            float leftCost = BoxCost<TNorm>(point, boxes + 2 * left * width, width),
+                rightCost = BoxCost<TNorm>(point, boxes + 2 * (left + 1) * width, width);
             int near = rightCost < leftCost ? 1 : 0;
             float nearCost = float.MinNative(leftCost, rightCost);
             if (nearCost > query.Threshold)
@@ -95,11 +111,18 @@ internal sealed unsafe class TreeIndex<TLanes, TVector> : NeighborIndex
         for (int j = 0; j < width; j += 4)
         {
             Vector128<float> values = Vector128.Load(point + j);
-            Vector128<float> gaps = Vector128.MaxNative(Vector128.MaxNative(Vector128.Load(box + j) - values, values - Vector128.Load(box + width + j)), default);
-            costs = TNorm.IsEuclidean ? Vector128.MultiplyAddEstimate(gaps, gaps, costs) : Vector128.MaxNative(costs, gaps);
+            Vector128<float> gaps = Vector128.MaxNative(
+                Vector128.MaxNative(Vector128.Load(box + j) - values, values - Vector128.Load(box + width + j)),
+                default
+            );
+            costs = TNorm.IsEuclidean
+                ? Vector128.MultiplyAddEstimate(gaps, gaps, costs)
+                : Vector128.MaxNative(costs, gaps);
         }
 
-        return TNorm.IsEuclidean ? Vector128.Sum(costs) : float.MaxNative(float.MaxNative(costs[0], costs[1]), float.MaxNative(costs[2], costs[3]));
+        return TNorm.IsEuclidean
+            ? Vector128.Sum(costs)
+            : float.MaxNative(float.MaxNative(costs[0], costs[1]), float.MaxNative(costs[2], costs[3]));
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
@@ -121,7 +144,9 @@ internal sealed unsafe class TreeIndex<TLanes, TVector> : NeighborIndex
                 for (float* coordinate = point; coordinate < lastCoordinate; coordinate++, cell += TLanes.Count)
                 {
                     TVector offset = TLanes.Subtract(TLanes.Broadcast(*coordinate), TLanes.Load(cell));
-                    cost = TNorm.IsEuclidean ? TLanes.MultiplyAdd(offset, offset, cost) : TLanes.Max(cost, TLanes.Abs(offset));
+                    cost = TNorm.IsEuclidean
+                        ? TLanes.MultiplyAdd(offset, offset, cost)
+                        : TLanes.Max(cost, TLanes.Abs(offset));
                 }
 
                 TLanes.Store(cost, costs + i);

@@ -4,8 +4,10 @@ namespace KnnGradient.Optimization;
 public sealed class ObjectiveFailedException : Exception
 {
     internal ObjectiveFailedException(ZerothOrderOptimizer optimizer, Trial trial, Exception cause)
-        : base($"The objective threw at evaluation {trial.Id}: {cause.Message} Earlier evaluations are kept: call Run or Save on this exception's Optimizer.", cause) =>
-        (Optimizer, Trial) = (optimizer, trial);
+        : base(
+            $"The objective threw at evaluation {trial.Id}: {cause.Message} Earlier evaluations are kept: call Run or Save on this exception's Optimizer.",
+            cause
+        ) => (Optimizer, Trial) = (optimizer, trial);
 
     /// <summary>The search so far. Running it again retries the point; telling it NaN first skips the point.</summary>
     public ZerothOrderOptimizer Optimizer { get; }

@@ -35,14 +35,29 @@ public sealed class ZerothOrderOptimizer
     // Layout: method, budget, history length, the paper's settings, the domain, the ledger, the strategy.
     private ZerothOrderOptimizer(ModelReader reader, ZerothOrderOptions? overrides)
     {
-        (Method method, int budget, int historyLength) = (reader.ReadEnum<Method>(), reader.ReadInt32(1, int.MaxValue), reader.ReadInt32(0, int.MaxValue));
-        _options = (overrides ?? new ZerothOrderOptions()) with { Method = method, HistoryLength = historyLength, Paper = PaperDescent.ReadOptions(reader) };
+        (Method method, int budget, int historyLength) = (
+            reader.ReadEnum<Method>(),
+            reader.ReadInt32(1, int.MaxValue),
+            reader.ReadInt32(0, int.MaxValue)
+        );
+        _options = (overrides ?? new ZerothOrderOptions()) with
+        {
+            Method = method,
+            HistoryLength = historyLength,
+            Paper = PaperDescent.ReadOptions(reader),
+        };
         (_budget, _domain) = (_options.MaximumEvaluations ?? budget, Domain.Read(reader));
-        (_ledger, _strategy) = (new Ledger(_domain.Count, historyLength), Strategy.Create(method, _domain, _options.Paper));
+        (_ledger, _strategy) = (
+            new Ledger(_domain.Count, historyLength),
+            Strategy.Create(method, _domain, _options.Paper)
+        );
         var archive = new Archive(reader);
         _ledger.Transfer(archive);
         _strategy.Transfer(archive);
-        ModelReader.Check(_strategy.Accepts(_ledger.Batch) && _ledger.Batch.All(_domain.Contains), "the pending points");
+        ModelReader.Check(
+            _strategy.Accepts(_ledger.Batch) && _ledger.Batch.All(_domain.Contains),
+            "the pending points"
+        );
     }
 
     /// <summary>Whether the search has converged or used its budget.</summary>
@@ -54,8 +69,11 @@ public sealed class ZerothOrderOptimizer
     /// <summary>Finds a local minimum of <paramref name="objective"/>, which may be noisy, and may return NaN where it is undefined.</summary>
     /// <exception cref="ArgumentException">The start or an option is not valid.</exception>
     /// <exception cref="ObjectiveFailedException">The objective threw. The exception holds the search so far.</exception>
-    public static ZerothOrderResult Minimize(Func<ReadOnlySpan<double>, double> objective, ReadOnlySpan<double> start, ZerothOrderOptions? options = null) =>
-        new ZerothOrderOptimizer(start, options).Run(objective);
+    public static ZerothOrderResult Minimize(
+        Func<ReadOnlySpan<double>, double> objective,
+        ReadOnlySpan<double> start,
+        ZerothOrderOptions? options = null
+    ) => new ZerothOrderOptimizer(start, options).Run(objective);
 
     /// <summary>Resumes from a checkpoint, exactly as if the search had never stopped.</summary>
     /// <param name="stream">What <see cref="Save"/> wrote.</param>
@@ -69,26 +87,32 @@ public sealed class ZerothOrderOptimizer
 
     /// <summary>Writes a checkpoint, at any time, with whatever values have been told.</summary>
     public void Save(Stream stream) => ModelFile.Write(stream, FileKind, writer =>
-    {
-        writer.Write(_options.Method);
-        writer.Write(_budget);
-        writer.Write(_options.HistoryLength);
-        PaperDescent.WriteOptions(writer, _options.Paper);
-        _domain.Write(writer);
-        var archive = new Archive(writer);
-        _ledger.Transfer(archive);
-        _strategy.Transfer(archive);
-    });
+        {
+            writer.Write(_options.Method);
+            writer.Write(_budget);
+            writer.Write(_options.HistoryLength);
+            PaperDescent.WriteOptions(writer, _options.Paper);
+            _domain.Write(writer);
+            var archive = new Archive(writer);
+            _ledger.Transfer(archive);
+            _strategy.Transfer(archive);
+        });
 
     /// <summary>The points whose values are wanted now, in any order or all at once. Each is listed until it is told; none once the search is finished.</summary>
-    public IReadOnlyList<Trial> Ask() => IsFinished ? [] : [.. _ledger.Untold().Where(id => id < _budget).Select(id => new Trial(id, [.. _ledger.PointOf(id)]))];
+    public IReadOnlyList<Trial> Ask() =>
+        IsFinished
+            ? []
+            : [.. _ledger.Untold().Where(id => id < _budget).Select(id => new Trial(id, [.. _ledger.PointOf(id)]))];
 
     /// <summary>Gives the value of a point from <see cref="Ask"/>. Pass NaN for an evaluation that failed.</summary>
     /// <exception cref="ArgumentException">No value is wanted for this id.</exception>
     public void Tell(int id, double value)
     {
         if (id >= _budget || !_ledger.IsWanted(id))
-            throw new ArgumentException($"No value is wanted for trial {id}. Tell each trial from Ask once.", nameof(id));
+            throw new ArgumentException(
+                $"No value is wanted for trial {id}. Tell each trial from Ask once.",
+                nameof(id)
+            );
         if (_ledger.Record(id, value) is { } values)
             _ledger.Open(_strategy.Continue(_ledger.Batch, values));
     }
@@ -100,15 +124,19 @@ public sealed class ZerothOrderOptimizer
         ArgumentNullException.ThrowIfNull(objective);
         long start = Stopwatch.GetTimestamp();
         var workers = new Workers(_options.EvaluateInParallel ? _options.NumberOfThreads : 1);
-        StopReason Interruption() => _options.CancellationToken.IsCancellationRequested ? StopReason.Cancelled
-            : Stopwatch.GetElapsedTime(start) >= _options.TimeLimit ? StopReason.TimeLimitReached : StopReason.Running;
+        StopReason Interruption() =>
+            _options.CancellationToken.IsCancellationRequested ? StopReason.Cancelled
+            : Stopwatch.GetElapsedTime(start) >= _options.TimeLimit ? StopReason.TimeLimitReached
+            : StopReason.Running;
 
         while (Interruption() == StopReason.Running && Ask() is { Count: > 0 } trials)
         {
             var values = new double?[trials.Count];
             try
             {
-                workers.For(trials.Count, i => values[i] = Interruption() == StopReason.Running ? Evaluate(objective, trials[i]) : null);
+                workers.For(trials.Count, i =>
+                    values[i] = Interruption() == StopReason.Running ? Evaluate(objective, trials[i]) : null
+                );
             }
             finally
             {
@@ -144,7 +172,11 @@ public sealed class ZerothOrderOptimizer
             Evaluations = _ledger.Evaluations,
             NonFiniteEvaluations = _ledger.NonFinite,
             IsNoisy = _strategy.Settled is not null,
-            StopReason = !IsFinished ? interruption : _ledger.Best is null ? StopReason.NothingFinite : _ledger.Batch.Length == 0 ? StopReason.Converged : StopReason.BudgetReached,
+            StopReason =
+                !IsFinished ? interruption
+                : _ledger.Best is null ? StopReason.NothingFinite
+                : _ledger.Batch.Length == 0 ? StopReason.Converged
+                : StopReason.BudgetReached,
             History = _ledger.History(),
         };
     }

@@ -67,9 +67,24 @@ public sealed record PaperDescentOptions
         FitOptions.Require(BatchSize is >= 2 and <= 4096, nameof(BatchSize), BatchSize, "from 2 to 4,096");
         FitOptions.Require(StepSize is > 0 and < double.PositiveInfinity, nameof(StepSize), StepSize, "positive");
         FitOptions.Require(Momentum is >= 0 and < 1, nameof(Momentum), Momentum, "at least 0 and below 1");
-        FitOptions.Require(SamplingDeviation is > 0 and < double.PositiveInfinity, nameof(SamplingDeviation), SamplingDeviation, "positive");
+        FitOptions.Require(
+            SamplingDeviation is > 0 and < double.PositiveInfinity,
+            nameof(SamplingDeviation),
+            SamplingDeviation,
+            "positive"
+        );
         FitOptions.Require(GradientClip > 0, nameof(GradientClip), GradientClip, "positive");
-        FitOptions.Require(NumberOfNeighbors is null or >= 2, nameof(NumberOfNeighbors), NumberOfNeighbors, "at least 2, or null");
-        FitOptions.Require(Lambda is null or (>= 0 and < double.PositiveInfinity), nameof(Lambda), Lambda, "at least 0, or null");
+        FitOptions.Require(
+            NumberOfNeighbors is null or >= 2,
+            nameof(NumberOfNeighbors),
+            NumberOfNeighbors,
+            "at least 2, or null"
+        );
+        FitOptions.Require(
+            Lambda is null or (>= 0 and < double.PositiveInfinity),
+            nameof(Lambda),
+            Lambda,
+            "at least 0, or null"
+        );
     }
 }

@@ -36,9 +36,7 @@ public sealed record Evaluation(int Id, ReadOnlyMemory<double> Point, double Val
 /// <summary>Where a search has got to.</summary>
 public sealed class ZerothOrderResult
 {
-    internal ZerothOrderResult()
-    {
-    }
+    internal ZerothOrderResult() { }
 
     /// <summary>The best point evaluated or, if the objective is noisy, the one where the search settled. With no finite value, the start.</summary>
     public double[] Point { get; internal init; } = [];

@@ -50,10 +50,14 @@ internal static class ModelFile
         ArgumentNullException.ThrowIfNull(stream);
         byte[] header = ReadBytes(stream, HeaderLength);
         if (!header.AsSpan().StartsWith(Magic) || Encoding.ASCII.GetString(header, 4, 4) != kind)
-            throw new InvalidDataException($"These bytes are not a KnnGradient file of the kind expected ({kind}). Load a file with the type that saved it.");
+            throw new InvalidDataException(
+                $"These bytes are not a KnnGradient file of the kind expected ({kind}). Load a file with the type that saved it."
+            );
         int version = BinaryPrimitives.ReadInt32LittleEndian(header.AsSpan(8));
         if (version > FormatVersion)
-            throw new InvalidDataException($"The file has format version {version}, and this release reads up to {FormatVersion}. Update the KnnGradient packages.");
+            throw new InvalidDataException(
+                $"The file has format version {version}, and this release reads up to {FormatVersion}. Update the KnnGradient packages."
+            );
         int length = BinaryPrimitives.ReadInt32LittleEndian(header.AsSpan(12));
         if (version < 1 || length < 0 || length > Limits.MaximumModelBytes)
             throw Damaged("its header is not valid");

@@ -20,7 +20,8 @@ internal sealed class ModelReader(byte[] payload)
             throw ModelFile.Damaged($"{what} is not valid");
     }
 
-    public T Read<T>() where T : unmanaged => MemoryMarshal.Read<T>(Take(Unsafe.SizeOf<T>()));
+    public T Read<T>()
+        where T : unmanaged => MemoryMarshal.Read<T>(Take(Unsafe.SizeOf<T>()));
 
     public bool ReadBoolean() => Read<byte>() != 0;
 
@@ -31,7 +32,8 @@ internal sealed class ModelReader(byte[] payload)
         return value;
     }
 
-    public T ReadEnum<T>() where T : unmanaged, Enum
+    public T ReadEnum<T>()
+        where T : unmanaged, Enum
     {
         T value = Read<T>();
         Check(Enum.IsDefined(value), $"a {typeof(T).Name}");
@@ -39,7 +41,8 @@ internal sealed class ModelReader(byte[] payload)
     }
 
     /// <summary>Reads an array, which must have <paramref name="length"/> items if that is given.</summary>
-    public T[] ReadArray<T>(long? length = null) where T : unmanaged
+    public T[] ReadArray<T>(long? length = null)
+        where T : unmanaged
     {
         int count = Read<int>();
         Check(count >= 0 && count == (length ?? count), "an array's length");
@@ -47,7 +50,8 @@ internal sealed class ModelReader(byte[] payload)
     }
 
     /// <summary>Reads an array that may hold neither NaN nor an infinity.</summary>
-    public T[] ReadFiniteArray<T>(long? length = null) where T : unmanaged, INumberBase<T>
+    public T[] ReadFiniteArray<T>(long? length = null)
+        where T : unmanaged, INumberBase<T>
     {
         T[] values = ReadArray<T>(length);
         Check(Array.TrueForAll(values, T.IsFinite), "a number");

@@ -11,9 +11,11 @@ internal sealed class ModelWriter
 
     public ReadOnlySpan<byte> Written => _buffer.WrittenSpan;
 
-    public void Write<T>(T value) where T : unmanaged => Append(MemoryMarshal.AsBytes(new ReadOnlySpan<T>(in value)));
+    public void Write<T>(T value)
+        where T : unmanaged => Append(MemoryMarshal.AsBytes(new ReadOnlySpan<T>(in value)));
 
-    public void WriteArray<T>(ReadOnlySpan<T> values) where T : unmanaged
+    public void WriteArray<T>(ReadOnlySpan<T> values)
+        where T : unmanaged
     {
         Write(values.Length);
         Append(MemoryMarshal.AsBytes(values));
@@ -31,7 +33,11 @@ internal sealed class ModelWriter
     private void Append(ReadOnlySpan<byte> bytes)
     {
         if ((long)_buffer.WrittenCount + bytes.Length > Limits.MaximumModelBytes)
-            throw new InvalidOperationException(FormattableString.Invariant($"The model is larger than the {Limits.MaximumModelBytes:N0} bytes that can be saved. Train it on fewer rows or with fewer trees."));
+            throw new InvalidOperationException(
+                FormattableString.Invariant(
+                    $"The model is larger than the {Limits.MaximumModelBytes:N0} bytes that can be saved. Train it on fewer rows or with fewer trees."
+                )
+            );
         bytes.CopyTo(_buffer.GetSpan(bytes.Length));
         _buffer.Advance(bytes.Length);
     }

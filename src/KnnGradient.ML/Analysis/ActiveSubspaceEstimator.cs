@@ -11,18 +11,32 @@ public sealed class ActiveSubspaceEstimator : FeatureEstimator<ActiveSubspaceTra
     private readonly Options _options;
 
     internal ActiveSubspaceEstimator(IHostEnvironment environment, Options options)
-        : base(environment, new TrainingColumns(options.InputColumnName, options.LabelColumnName, options.ExampleWeightColumnName), options) => _options = options;
+        : base(
+            environment,
+            new TrainingColumns(options.InputColumnName, options.LabelColumnName, options.ExampleWeightColumnName),
+            options
+        ) => _options = options;
 
     private protected override RowFunction Fit(FitContext context)
     {
-        FitOptions.Require(!(_options.Rank > context.Data.FeatureCount), nameof(Options.Rank), _options.Rank, $"at most the {context.Data.FeatureCount} features");
-        ActiveSubspace subspace = GradientAnalysis.Fit(context.Data, _options with { Seed = context.Seed }).FindActiveSubspace(_options.Rank);
+        FitOptions.Require(
+            !(_options.Rank > context.Data.FeatureCount),
+            nameof(Options.Rank),
+            _options.Rank,
+            $"at most the {context.Data.FeatureCount} features"
+        );
+        ActiveSubspace subspace = GradientAnalysis
+            .Fit(context.Data, _options with { Seed = context.Seed })
+            .FindActiveSubspace(_options.Rank);
         if (subspace.Eigenvalues[0].Value == 0)
-            context.Log.Warning($"Found nothing: no feature changes the label, so the directions in '{_options.OutputColumnName}' are arbitrary.");
+            context.Log.Warning(
+                $"Found nothing: no feature changes the label, so the directions in '{_options.OutputColumnName}' are arbitrary."
+            );
         return new SubspaceFunction(_options.OutputColumnName, subspace);
     }
 
-    private protected override IEnumerable<OutputColumn> DeclareOutputs(SchemaShape.Column label) => [OutputColumn.Vector(_options.OutputColumnName, [""])];
+    private protected override IEnumerable<OutputColumn> DeclareOutputs(SchemaShape.Column label) =>
+        [OutputColumn.Vector(_options.OutputColumnName, [""])];
 
     /// <summary>The columns, the rank, and how gradients are estimated.</summary>
     public sealed record Options : AnalysisOptions

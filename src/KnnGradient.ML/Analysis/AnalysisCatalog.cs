@@ -19,12 +19,23 @@ public static class AnalysisCatalog
         string outputColumnName = "Selected",
         string inputColumnName = "Features",
         string labelColumnName = "Label",
-        int? slotsInOutput = null) => catalog.SelectFeaturesBasedOnGradients(
-            new GradientFeatureSelectingEstimator.Options { OutputColumnName = outputColumnName, InputColumnName = inputColumnName, LabelColumnName = labelColumnName, SlotsInOutput = slotsInOutput });
+        int? slotsInOutput = null
+    ) =>
+        catalog.SelectFeaturesBasedOnGradients(
+            new GradientFeatureSelectingEstimator.Options
+            {
+                OutputColumnName = outputColumnName,
+                InputColumnName = inputColumnName,
+                LabelColumnName = labelColumnName,
+                SlotsInOutput = slotsInOutput,
+            }
+        );
 
     /// <summary>Keeps the features that the label depends on.</summary>
-    public static GradientFeatureSelectingEstimator SelectFeaturesBasedOnGradients(this TransformsCatalog.FeatureSelectionTransforms catalog, GradientFeatureSelectingEstimator.Options options) =>
-        new(MLNetInternals.EnvironmentOf(catalog), options ?? throw new ArgumentNullException(nameof(options)));
+    public static GradientFeatureSelectingEstimator SelectFeaturesBasedOnGradients(
+        this TransformsCatalog.FeatureSelectionTransforms catalog,
+        GradientFeatureSelectingEstimator.Options options
+    ) => new(MLNetInternals.EnvironmentOf(catalog), options ?? throw new ArgumentNullException(nameof(options)));
 
     /// <summary>Projects the features onto the directions along which the label changes.</summary>
     /// <param name="catalog">The catalog.</param>
@@ -37,12 +48,23 @@ public static class AnalysisCatalog
         string outputColumnName = "Projected",
         string inputColumnName = "Features",
         string labelColumnName = "Label",
-        int? rank = null) => catalog.ProjectToActiveSubspace(
-            new ActiveSubspaceEstimator.Options { OutputColumnName = outputColumnName, InputColumnName = inputColumnName, LabelColumnName = labelColumnName, Rank = rank });
+        int? rank = null
+    ) =>
+        catalog.ProjectToActiveSubspace(
+            new ActiveSubspaceEstimator.Options
+            {
+                OutputColumnName = outputColumnName,
+                InputColumnName = inputColumnName,
+                LabelColumnName = labelColumnName,
+                Rank = rank,
+            }
+        );
 
     /// <summary>Projects the features onto the directions along which the label changes.</summary>
-    public static ActiveSubspaceEstimator ProjectToActiveSubspace(this TransformsCatalog catalog, ActiveSubspaceEstimator.Options options) =>
-        new(MLNetInternals.EnvironmentOf(catalog), options ?? throw new ArgumentNullException(nameof(options)));
+    public static ActiveSubspaceEstimator ProjectToActiveSubspace(
+        this TransformsCatalog catalog,
+        ActiveSubspaceEstimator.Options options
+    ) => new(MLNetInternals.EnvironmentOf(catalog), options ?? throw new ArgumentNullException(nameof(options)));
 
     /// <summary>Explains a label from the data alone: importances with slot names and ranges, active directions, and disentanglement.</summary>
     /// <param name="catalog">The catalog.</param>
@@ -58,12 +80,19 @@ public static class AnalysisCatalog
         string labelColumnName = "Label",
         string featureColumnName = "Features",
         string? exampleWeightColumnName = null,
-        AnalysisOptions? options = null)
+        AnalysisOptions? options = null
+    )
     {
         options ??= new AnalysisOptions();
         options.Validate();
         var columns = new TrainingColumns(featureColumnName, labelColumnName, exampleWeightColumnName);
-        FitContext context = FitContext.Read(MLNetInternals.EnvironmentOf(catalog), nameof(GradientAnalysis), data, columns, options);
+        FitContext context = FitContext.Read(
+            MLNetInternals.EnvironmentOf(catalog),
+            nameof(GradientAnalysis),
+            data,
+            columns,
+            options
+        );
         return GradientAnalysis.Fit(context.Data, options with { Seed = context.Seed });
     }
 }

@@ -14,7 +14,11 @@ public sealed class GradientFeatureSelectingEstimator : FeatureEstimator<Gradien
     private readonly Options _options;
 
     internal GradientFeatureSelectingEstimator(IHostEnvironment environment, Options options)
-        : base(environment, new TrainingColumns(options.InputColumnName, options.LabelColumnName, options.ExampleWeightColumnName), options) => _options = options;
+        : base(
+            environment,
+            new TrainingColumns(options.InputColumnName, options.LabelColumnName, options.ExampleWeightColumnName),
+            options
+        ) => _options = options;
 
     private protected override RowFunction Fit(FitContext context)
     {
@@ -24,16 +28,21 @@ public sealed class GradientFeatureSelectingEstimator : FeatureEstimator<Gradien
         IEnumerable<int> slots = _options switch
         {
             { SlotsInOutput: { } count } => ranked.Take(count).Select(feature => feature.Slot),
-            { ImportanceShare: { } share } => ranked.TakeWhile(feature => feature.Share > 0 && (passed += feature.Share) - feature.Share < share).Select(feature => feature.Slot),
+            { ImportanceShare: { } share } => ranked
+                .TakeWhile(feature => feature.Share > 0 && (passed += feature.Share) - feature.Share < share)
+                .Select(feature => feature.Slot),
             _ => analysis.FindRelevantFeatures(),
         };
         var function = new SelectionFunction(_options.OutputColumnName, analysis.Importances, [.. slots.Order()]);
         if (function.Slots.Length == 0)
-            context.Log.Warning($"Found nothing: no feature changes the label by more than the noise, so '{_options.OutputColumnName}' holds a single 0.");
+            context.Log.Warning(
+                $"Found nothing: no feature changes the label by more than the noise, so '{_options.OutputColumnName}' holds a single 0."
+            );
         return function;
     }
 
-    private protected override IEnumerable<OutputColumn> DeclareOutputs(SchemaShape.Column label) => [OutputColumn.Vector(_options.OutputColumnName, [""])];
+    private protected override IEnumerable<OutputColumn> DeclareOutputs(SchemaShape.Column label) =>
+        [OutputColumn.Vector(_options.OutputColumnName, [""])];
 
     /// <summary>The columns, the rule for selecting, and how gradients are estimated.</summary>
     public sealed record Options : AnalysisOptions
@@ -64,8 +73,18 @@ public sealed class GradientFeatureSelectingEstimator : FeatureEstimator<Gradien
             base.Validate();
             ArgumentException.ThrowIfNullOrEmpty(OutputColumnName);
             Require(SlotsInOutput is null or > 0, nameof(SlotsInOutput), SlotsInOutput, "at least 1, or null");
-            Require(ImportanceShare is null or (> 0 and <= 1), nameof(ImportanceShare), ImportanceShare, "above 0 and at most 1, or null");
-            Require(SlotsInOutput is null || ImportanceShare is null, nameof(ImportanceShare), ImportanceShare, "null when SlotsInOutput is given");
+            Require(
+                ImportanceShare is null or (> 0 and <= 1),
+                nameof(ImportanceShare),
+                ImportanceShare,
+                "above 0 and at most 1, or null"
+            );
+            Require(
+                SlotsInOutput is null || ImportanceShare is null,
+                nameof(ImportanceShare),
+                ImportanceShare,
+                "null when SlotsInOutput is given"
+            );
         }
     }
 }

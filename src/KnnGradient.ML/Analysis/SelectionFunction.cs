@@ -4,7 +4,8 @@ using KnnGradient.Storage;
 
 namespace KnnGradient.ML;
 
-internal sealed class SelectionFunction(string columnName, IReadOnlyList<FeatureImportance> importances, int[] slots) : RowFunction
+internal sealed class SelectionFunction(string columnName, IReadOnlyList<FeatureImportance> importances, int[] slots)
+    : RowFunction
 {
     public int[] Slots => slots;
 
@@ -12,14 +13,20 @@ internal sealed class SelectionFunction(string columnName, IReadOnlyList<Feature
 
     public override int FeatureCount => importances.Count;
 
-    public override OutputColumn[] Outputs => [OutputColumn.Vector(columnName, [.. slots.Select(slot => importances[slot].Name).DefaultIfEmpty("(none)")])];
+    public override OutputColumn[] Outputs =>
+        [OutputColumn.Vector(columnName, [.. slots.Select(slot => importances[slot].Name).DefaultIfEmpty("(none)")])];
 
     public override string Summary => $"kept {slots.Length} features";
 
     public static SelectionFunction Read(ModelReader reader)
     {
         string name = TransformerFile.ReadColumnName(reader);
-        IReadOnlyList<FeatureImportance> importances = [.. Enumerable.Range(0, reader.ReadInt32(1, Limits.MaximumFeatures)).Select(slot => FeatureImportance.Read(reader, slot))];
+        IReadOnlyList<FeatureImportance> importances =
+        [
+            .. Enumerable
+                .Range(0, reader.ReadInt32(1, Limits.MaximumFeatures))
+                .Select(slot => FeatureImportance.Read(reader, slot)),
+        ];
         return new SelectionFunction(name, importances, reader.ReadIndexes(importances.Count));
     }
 
@@ -34,15 +41,17 @@ internal sealed class SelectionFunction(string columnName, IReadOnlyList<Feature
     }
 
     // With no slots, the output's one cell stays 0.
-    public override BlockScorer CreateScorer(ComponentLog log) => (features, results) =>
-    {
-        Span<float> kept = results[0];
-        for (int row = 0, width = FeatureCount; row < results.RowCount; row++)
+    public override BlockScorer CreateScorer(ComponentLog log) =>
+        (features, results) =>
         {
-            for (int i = 0; i < slots.Length; i++)
-                kept[row * slots.Length + i] = features[row * width + slots[i]];
-        }
-    };
+            Span<float> kept = results[0];
+            for (int row = 0, width = FeatureCount; row < results.RowCount; row++)
+            {
+                for (int i = 0; i < slots.Length; i++)
+                    kept[row * slots.Length + i] = features[row * width + slots[i]];
+            }
+        };
 
-    public override FeatureTransformer ToTransformer(TransformerSettings settings) => new GradientFeatureSelectingTransformer(settings, this);
+    public override FeatureTransformer ToTransformer(TransformerSettings settings) =>
+        new GradientFeatureSelectingTransformer(settings, this);
 }

@@ -10,11 +10,18 @@ internal sealed class SubspaceFunction(string columnName, ActiveSubspace subspac
 
     public override int FeatureCount => subspace.FeatureNames.Count;
 
-    public override OutputColumn[] Outputs => [OutputColumn.Vector(columnName, [.. Enumerable.Range(1, subspace.Rank).Select(direction => $"Direction{direction}")])];
+    public override OutputColumn[] Outputs =>
+        [
+            OutputColumn.Vector(
+                columnName,
+                [.. Enumerable.Range(1, subspace.Rank).Select(direction => $"Direction{direction}")]
+            ),
+        ];
 
     public override string Summary => $"{subspace.Rank} active directions";
 
-    public static SubspaceFunction Read(ModelReader reader) => new(TransformerFile.ReadColumnName(reader), ActiveSubspace.Read(reader));
+    public static SubspaceFunction Read(ModelReader reader) =>
+        new(TransformerFile.ReadColumnName(reader), ActiveSubspace.Read(reader));
 
     /// <summary>Layout: the column's name, the subspace.</summary>
     public override void Write(ModelWriter writer)
@@ -23,11 +30,16 @@ internal sealed class SubspaceFunction(string columnName, ActiveSubspace subspac
         subspace.Write(writer);
     }
 
-    public override BlockScorer CreateScorer(ComponentLog log) => (features, results) =>
-    {
-        for (int row = 0, width = FeatureCount; row < results.RowCount; row++)
-            subspace.Project(features.Slice(row * width, width), results[0].Slice(row * subspace.Rank, subspace.Rank));
-    };
+    public override BlockScorer CreateScorer(ComponentLog log) =>
+        (features, results) =>
+        {
+            for (int row = 0, width = FeatureCount; row < results.RowCount; row++)
+                subspace.Project(
+                    features.Slice(row * width, width),
+                    results[0].Slice(row * subspace.Rank, subspace.Rank)
+                );
+        };
 
-    public override FeatureTransformer ToTransformer(TransformerSettings settings) => new ActiveSubspaceTransformer(settings, this);
+    public override FeatureTransformer ToTransformer(TransformerSettings settings) =>
+        new ActiveSubspaceTransformer(settings, this);
 }

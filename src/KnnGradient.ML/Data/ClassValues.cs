@@ -36,11 +36,16 @@ internal abstract class ClassValues
     public static ClassValues OfText(IReadOnlyList<string> texts) => new Text(texts);
 
     public static ClassValues? Of(DataViewSchema.Column label) =>
-        KindOf((label.Annotations.Schema.GetColumnOrNull(Annotation)?.Type as VectorDataViewType)?.ItemType)?.From(label.Annotations);
+        KindOf((label.Annotations.Schema.GetColumnOrNull(Annotation)?.Type as VectorDataViewType)?.ItemType)
+            ?.From(label.Annotations);
 
     /// <summary>Stand-in values of the type that a declared label's will have.</summary>
     public static ClassValues? Of(SchemaShape.Column label) =>
-        KindOf(label.Annotations.FirstOrDefault(annotation => annotation.Name == Annotation).ItemType) is { } kind ? kind is Text ? new Text([""]) : kind : null;
+        KindOf(label.Annotations.FirstOrDefault(annotation => annotation.Name == Annotation).ItemType) is { } kind
+            ? kind is Text
+                ? new Text([""])
+                : kind
+            : null;
 
     public static void Write(ModelWriter writer, ClassValues? values)
     {
@@ -48,7 +53,8 @@ internal abstract class ClassValues
         values?.WriteItems(writer);
     }
 
-    public static ClassValues? Read(ModelReader reader, int count) => reader.ReadInt32(-1, Kinds.Length - 1) is var kind and >= 0 ? Kinds[kind].ReadItems(reader, count) : null;
+    public static ClassValues? Read(ModelReader reader, int count) =>
+        reader.ReadInt32(-1, Kinds.Length - 1) is var kind and >= 0 ? Kinds[kind].ReadItems(reader, count) : null;
 
     /// <summary>Adds the values as a vector annotation.</summary>
     public abstract void Annotate(DataViewSchema.Annotations.Builder builder, string name);
@@ -69,7 +75,9 @@ internal abstract class ClassValues
     }
 
     private void Annotate<T>(DataViewSchema.Annotations.Builder builder, string name, T[] items) =>
-        builder.Add(name, new VectorDataViewType(ItemType, items.Length), (ref VBuffer<T> value) => new VBuffer<T>(items.Length, items).CopyTo(ref value));
+        builder.Add(name, new VectorDataViewType(ItemType, items.Length), (ref VBuffer<T> value) =>
+            new VBuffer<T>(items.Length, items).CopyTo(ref value)
+        );
 
     private sealed class Text(IReadOnlyList<string> texts) : ClassValues
     {
@@ -77,9 +85,11 @@ internal abstract class ClassValues
 
         protected override PrimitiveDataViewType ItemType => TextDataViewType.Instance;
 
-        public override void Annotate(DataViewSchema.Annotations.Builder builder, string name) => Annotate(builder, name, texts.Select(text => text.AsMemory()).ToArray());
+        public override void Annotate(DataViewSchema.Annotations.Builder builder, string name) =>
+            Annotate(builder, name, texts.Select(text => text.AsMemory()).ToArray());
 
-        protected override ClassValues From(DataViewSchema.Annotations annotations) => new Text([.. Items<ReadOnlyMemory<char>>(annotations).Select(text => text.ToString())]);
+        protected override ClassValues From(DataViewSchema.Annotations annotations) =>
+            new Text([.. Items<ReadOnlyMemory<char>>(annotations).Select(text => text.ToString())]);
 
         protected override void WriteItems(ModelWriter writer) => writer.WriteStrings(texts);
 
@@ -96,12 +106,15 @@ internal abstract class ClassValues
     {
         protected override PrimitiveDataViewType ItemType => type;
 
-        public override void Annotate(DataViewSchema.Annotations.Builder builder, string name) => Annotate(builder, name, items);
+        public override void Annotate(DataViewSchema.Annotations.Builder builder, string name) =>
+            Annotate(builder, name, items);
 
-        protected override ClassValues From(DataViewSchema.Annotations annotations) => new Plain<T>(type, Items<T>(annotations));
+        protected override ClassValues From(DataViewSchema.Annotations annotations) =>
+            new Plain<T>(type, Items<T>(annotations));
 
         protected override void WriteItems(ModelWriter writer) => writer.WriteArray<T>(items);
 
-        protected override ClassValues ReadItems(ModelReader reader, int count) => new Plain<T>(type, reader.ReadArray<T>(count));
+        protected override ClassValues ReadItems(ModelReader reader, int count) =>
+            new Plain<T>(type, reader.ReadArray<T>(count));
     }
 }

@@ -11,11 +11,14 @@ internal abstract class ColumnBuffer
 
     public static ColumnBuffer For(DataViewRow input, DataViewSchema.Column column, Func<int> currentRow)
     {
-        Type buffer = column.Type is VectorDataViewType vector ? typeof(Vectors<>).MakeGenericType(vector.ItemType.RawType) : typeof(Scalars<>).MakeGenericType(column.Type.RawType);
+        Type buffer = column.Type is VectorDataViewType vector
+            ? typeof(Vectors<>).MakeGenericType(vector.ItemType.RawType)
+            : typeof(Scalars<>).MakeGenericType(column.Type.RawType);
         return (ColumnBuffer)Activator.CreateInstance(buffer, input, column, currentRow)!;
     }
 
-    public static ColumnBuffer ForIds(DataViewRow input, Func<int> currentRow) => new Scalars<DataViewRowId>(input.GetIdGetter(), currentRow);
+    public static ColumnBuffer ForIds(DataViewRow input, Func<int> currentRow) =>
+        new Scalars<DataViewRowId>(input.GetIdGetter(), currentRow);
 
     /// <summary>Stores the input's current value. Rows come in order from 0.</summary>
     public abstract void Read(int row);
@@ -41,16 +44,16 @@ internal abstract class ColumnBuffer
     private sealed class Scalars<T>(ValueGetter<T> source, Func<int> currentRow) : Values<T>(source)
     {
         public Scalars(DataViewRow input, DataViewSchema.Column column, Func<int> currentRow)
-            : this(input.GetGetter<T>(column), currentRow)
-        {
-        }
+            : this(input.GetGetter<T>(column), currentRow) { }
 
         public override Delegate Getter => new ValueGetter<T>((ref value) => value = Items[currentRow()]);
     }
 
     // The caller owns the buffer that it passes, so it gets a copy.
-    private sealed class Vectors<T>(DataViewRow input, DataViewSchema.Column column, Func<int> currentRow) : Values<VBuffer<T>>(input.GetGetter<VBuffer<T>>(column))
+    private sealed class Vectors<T>(DataViewRow input, DataViewSchema.Column column, Func<int> currentRow)
+        : Values<VBuffer<T>>(input.GetGetter<VBuffer<T>>(column))
     {
-        public override Delegate Getter => new ValueGetter<VBuffer<T>>((ref value) => Items[currentRow()].CopyTo(ref value));
+        public override Delegate Getter =>
+            new ValueGetter<VBuffer<T>>((ref value) => Items[currentRow()].CopyTo(ref value));
     }
 }

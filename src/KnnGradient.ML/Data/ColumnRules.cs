@@ -15,17 +15,21 @@ internal enum LabelKinds
 /// <summary>Checks input columns, the same way for a declared schema and a real one. Each error names the transform that fixes it.</summary>
 internal static class ColumnRules
 {
-    public static SchemaShape ShapeOf(DataViewSchema schema) => new(schema.Where(column => !column.IsHidden).Select(column => OutputColumn.ShapeOf(column.Name, column.Type)));
+    public static SchemaShape ShapeOf(DataViewSchema schema) =>
+        new(schema.Where(column => !column.IsHidden).Select(column => OutputColumn.ShapeOf(column.Name, column.Type)));
 
     public static void CheckFeatures(SchemaShape schema, string name)
     {
         string concatenate = $"Transforms.Concatenate(\"{name}\", ...)";
         SchemaShape.Column column = Find(schema, "feature", name, $"Pass its name, or build it with {concatenate}.");
-        string? fix = column.Kind == SchemaShape.Column.VectorKind.VariableVector ? "Give it a size, with [VectorType(n)] on the property or a SchemaDefinition."
+        string? fix =
+            column.Kind == SchemaShape.Column.VectorKind.VariableVector
+                ? "Give it a size, with [VectorType(n)] on the property or a SchemaDefinition."
             : column.IsKey ? "Encode it with Transforms.Conversion.MapKeyToVector."
             : column.ItemType is TextDataViewType ? "Encode it with Transforms.Categorical.OneHotEncoding."
             : !IsSingle(column) ? Convert(name, "Single")
-            : column.Kind == SchemaShape.Column.VectorKind.Scalar ? $"Make it a vector with {concatenate}." : null;
+            : column.Kind == SchemaShape.Column.VectorKind.Scalar ? $"Make it a vector with {concatenate}."
+            : null;
         if (fix is not null)
             throw Mismatch("feature", column, "a fixed-size Vector<Single>", fix);
     }
@@ -33,39 +37,78 @@ internal static class ColumnRules
     public static void CheckLabel(SchemaShape schema, string name, LabelKinds kinds)
     {
         SchemaShape.Column column = Find(schema, "label", name, "Pass its name as labelColumnName.");
-        LabelKinds found = column.Kind != SchemaShape.Column.VectorKind.Scalar ? 0
-            : column.IsKey ? column.ItemType.RawType == typeof(uint) ? LabelKinds.Key : 0
+        LabelKinds found =
+            column.Kind != SchemaShape.Column.VectorKind.Scalar ? 0
+            : column.IsKey
+                ? column.ItemType.RawType == typeof(uint) ? LabelKinds.Key
+                    : 0
             : IsSingle(column) ? LabelKinds.Number
-            : column.ItemType is BooleanDataViewType ? LabelKinds.Boolean : 0;
+            : column.ItemType is BooleanDataViewType ? LabelKinds.Boolean
+            : 0;
         if ((found & kinds) != 0)
             return;
 
-        string wanted = kinds switch { LabelKinds.Key => "Key<UInt32>", LabelKinds.Boolean => "Boolean", LabelKinds.Number => "Single", _ => "Single or Boolean" };
-        throw Mismatch("label", column, wanted, kinds == LabelKinds.Key ? $"Convert it with Transforms.Conversion.MapValueToKey(\"{name}\")."
-            : column.IsKey ? "Restore its values with Transforms.Conversion.MapKeyToValue, or map them with Transforms.Conversion.MapValue."
-            : Convert(name, kinds == LabelKinds.Boolean ? "Boolean" : "Single"));
+        string wanted = kinds switch
+        {
+            LabelKinds.Key => "Key<UInt32>",
+            LabelKinds.Boolean => "Boolean",
+            LabelKinds.Number => "Single",
+            _ => "Single or Boolean",
+        };
+        throw Mismatch(
+            "label",
+            column,
+            wanted,
+            kinds == LabelKinds.Key ? $"Convert it with Transforms.Conversion.MapValueToKey(\"{name}\")."
+                : column.IsKey
+                    ? "Restore its values with Transforms.Conversion.MapKeyToValue, or map them with Transforms.Conversion.MapValue."
+                : Convert(name, kinds == LabelKinds.Boolean ? "Boolean" : "Single")
+        );
     }
 
     public static void CheckWeight(SchemaShape schema, string name)
     {
-        SchemaShape.Column column = Find(schema, "weight", name, "Pass its name as exampleWeightColumnName, or null for no weights.");
+        SchemaShape.Column column = Find(
+            schema,
+            "weight",
+            name,
+            "Pass its name as exampleWeightColumnName, or null for no weights."
+        );
         if (column.Kind != SchemaShape.Column.VectorKind.Scalar || !IsSingle(column))
             throw Mismatch("weight", column, "Single", Convert(name, "Single"));
     }
 
     private static bool IsSingle(SchemaShape.Column column) => column.ItemType.RawType == typeof(float);
 
-    private static string Convert(string name, string kind) => $"Convert it with Transforms.Conversion.ConvertType(\"{name}\", outputKind: DataKind.{kind}).";
+    private static string Convert(string name, string kind) =>
+        $"Convert it with Transforms.Conversion.ConvertType(\"{name}\", outputKind: DataKind.{kind}).";
 
-    private static SchemaShape.Column Find(SchemaShape schema, string role, string name, string fix) => schema.LastOrDefault(column => column.Name == name) is { Name: not null } found
-        ? found
-        : throw new ArgumentOutOfRangeException(nameof(schema), $"The {role} column '{name}' is missing; the data has {string.Join(", ", schema.Take(12).Select(column => $"'{column.Name}'"))}{(schema.Count > 12 ? " and more" : "")}. {fix}");
+    private static SchemaShape.Column Find(SchemaShape schema, string role, string name, string fix) =>
+        schema.LastOrDefault(column => column.Name == name) is { Name: not null } found
+            ? found
+            : throw new ArgumentOutOfRangeException(
+                nameof(schema),
+                $"The {role} column '{name}' is missing; the data has {string.Join(", ", schema.Take(12).Select(column => $"'{column.Name}'"))}{(schema.Count > 12 ? " and more" : "")}. {fix}"
+            );
 
     // ML.NET's own schema errors have this type.
-    private static ArgumentOutOfRangeException Mismatch(string role, SchemaShape.Column column, string wanted, string fix)
+    private static ArgumentOutOfRangeException Mismatch(
+        string role,
+        SchemaShape.Column column,
+        string wanted,
+        string fix
+    )
     {
         string item = column.IsKey ? $"Key<{column.ItemType}>" : $"{column.ItemType}";
-        string found = column.Kind switch { SchemaShape.Column.VectorKind.Vector => $"Vector<{item}>", SchemaShape.Column.VectorKind.Scalar => item, _ => $"a variable-length Vector<{item}>" };
-        return new ArgumentOutOfRangeException(nameof(column), $"The {role} column '{column.Name}' is {found}, but must be {wanted}. {fix}");
+        string found = column.Kind switch
+        {
+            SchemaShape.Column.VectorKind.Vector => $"Vector<{item}>",
+            SchemaShape.Column.VectorKind.Scalar => item,
+            _ => $"a variable-length Vector<{item}>",
+        };
+        return new ArgumentOutOfRangeException(
+            nameof(column),
+            $"The {role} column '{column.Name}' is {found}, but must be {wanted}. {fix}"
+        );
     }
 }

@@ -11,13 +11,24 @@ namespace KnnGradient.ML.Data;
 /// <param name="Log">The <c>MLContext</c>'s log.</param>
 internal sealed record FitContext(TrainingData Data, DataViewSchema.Column Label, int? Seed, ComponentLog Log)
 {
-    public static FitContext Read(IHostEnvironment environment, string component, IDataView input, TrainingColumns columns, FitOptions options)
+    public static FitContext Read(
+        IHostEnvironment environment,
+        string component,
+        IDataView input,
+        TrainingColumns columns,
+        FitOptions options
+    )
     {
         ArgumentNullException.ThrowIfNull(input);
         var log = new ComponentLog(environment, component);
         TrainingData data = columns.Read(input, options.CancellationToken);
         if (data.SkippedRowCount > 0)
             log.Warning($"Skipped {data.SkippedRowCount} rows that have no label or no weight.");
-        return new FitContext(data, input.Schema[columns.Label], options.Seed ?? MLNetInternals.SeedOf(environment), log);
+        return new FitContext(
+            data,
+            input.Schema[columns.Label],
+            options.Seed ?? MLNetInternals.SeedOf(environment),
+            log
+        );
     }
 }

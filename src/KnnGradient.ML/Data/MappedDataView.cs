@@ -18,5 +18,9 @@ internal sealed class MappedDataView(IDataView input, RowMapper mapper) : IDataV
     }
 
     // The count is only a suggestion, and one cursor already uses every thread while keeping the rows in order.
-    public DataViewRowCursor[] GetRowCursorSet(IEnumerable<DataViewSchema.Column> columnsNeeded, int n, Random? rand = null) => [GetRowCursor(columnsNeeded, rand)];
+    public DataViewRowCursor[] GetRowCursorSet(
+        IEnumerable<DataViewSchema.Column> columnsNeeded,
+        int n,
+        Random? rand = null
+    ) => [GetRowCursor(columnsNeeded, rand)];
 }

@@ -34,24 +34,38 @@ internal sealed record OutputColumn(string Name, DataViewType Type)
     public static SchemaShape.Column ShapeOf(string name, DataViewType type, DataViewSchema? annotations = null)
     {
         DataViewType item = (type as VectorDataViewType)?.ItemType ?? type;
-        var kind = type is not VectorDataViewType vector ? SchemaShape.Column.VectorKind.Scalar
-            : vector.IsKnownSize ? SchemaShape.Column.VectorKind.Vector : SchemaShape.Column.VectorKind.VariableVector;
-        DataViewType stored = item is not KeyDataViewType ? item
+        var kind =
+            type is not VectorDataViewType vector ? SchemaShape.Column.VectorKind.Scalar
+            : vector.IsKnownSize ? SchemaShape.Column.VectorKind.Vector
+            : SchemaShape.Column.VectorKind.VariableVector;
+        DataViewType stored =
+            item is not KeyDataViewType ? item
             : item.RawType == typeof(uint) ? NumberDataViewType.UInt32
             : item.RawType == typeof(ulong) ? NumberDataViewType.UInt64
-            : item.RawType == typeof(ushort) ? NumberDataViewType.UInt16 : NumberDataViewType.Byte;
-        return MLNetInternals.DeclareColumn(name, kind, stored, item is KeyDataViewType, annotations is null ? null : new SchemaShape(annotations.Select(a => ShapeOf(a.Name, a.Type))));
+            : item.RawType == typeof(ushort) ? NumberDataViewType.UInt16
+            : NumberDataViewType.Byte;
+        return MLNetInternals.DeclareColumn(
+            name,
+            kind,
+            stored,
+            item is KeyDataViewType,
+            annotations is null ? null : new SchemaShape(annotations.Select(a => ShapeOf(a.Name, a.Type)))
+        );
     }
 
     /// <summary>A number that no set of score columns in the schema has yet.</summary>
-    public static uint NextScoreSet(DataViewSchema schema) => 1 + schema
-        .Where(column => column.Annotations.Schema.GetColumnOrNull(ScoreSetId)?.Type.RawType == typeof(uint))
-        .Select(column =>
-        {
-            uint id = 0;
-            column.Annotations.GetValue(ScoreSetId, ref id);
-            return id;
-        }).DefaultIfEmpty().Max();
+    public static uint NextScoreSet(DataViewSchema schema) =>
+        1
+        + schema
+            .Where(column => column.Annotations.Schema.GetColumnOrNull(ScoreSetId)?.Type.RawType == typeof(uint))
+            .Select(column =>
+            {
+                uint id = 0;
+                column.Annotations.GetValue(ScoreSetId, ref id);
+                return id;
+            })
+            .DefaultIfEmpty()
+            .Max();
 
     public DataViewSchema.Annotations Annotations(uint scoreSet)
     {
@@ -73,17 +87,20 @@ internal sealed record OutputColumn(string Name, DataViewType Type)
     }
 
     /// <summary>A getter that copies this column's value out of the numbers that <paramref name="current"/> finds.</summary>
-    public Delegate CreateGetter(Func<ReadOnlySpan<float>> current) => Type switch
-    {
-        VectorDataViewType => new ValueGetter<VBuffer<float>>((ref value) =>
+    public Delegate CreateGetter(Func<ReadOnlySpan<float>> current) =>
+        Type switch
         {
-            ReadOnlySpan<float> numbers = current();
-            VBufferEditor<float> editor = VBufferEditor.Create(ref value, numbers.Length);
-            numbers.CopyTo(editor.Values);
-            value = editor.Commit();
-        }),
-        BooleanDataViewType => new ValueGetter<bool>((ref value) => value = current()[0] != 0),
-        KeyDataViewType => new ValueGetter<uint>((ref value) => value = (uint)current()[0]),
-        _ => new ValueGetter<float>((ref value) => value = current()[0]),
-    };
+            VectorDataViewType => new ValueGetter<VBuffer<float>>(
+                (ref value) =>
+                {
+                    ReadOnlySpan<float> numbers = current();
+                    VBufferEditor<float> editor = VBufferEditor.Create(ref value, numbers.Length);
+                    numbers.CopyTo(editor.Values);
+                    value = editor.Commit();
+                }
+            ),
+            BooleanDataViewType => new ValueGetter<bool>((ref value) => value = current()[0] != 0),
+            KeyDataViewType => new ValueGetter<uint>((ref value) => value = (uint)current()[0]),
+            _ => new ValueGetter<float>((ref value) => value = current()[0]),
+        };
 }

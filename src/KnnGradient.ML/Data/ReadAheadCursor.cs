@@ -10,7 +10,10 @@ namespace KnnGradient.ML.Data;
 internal sealed class ReadAheadCursor : DataViewRowCursor
 {
     // Blocks start small, so that a preview is quick, and double up to a bounded size.
-    private const int FirstBlockRows = 16, MostBlockRows = 8192, MostBlockCells = 1 << 22, UnknownCellsPerValue = 1 << 13;
+    private const int FirstBlockRows = 16,
+        MostBlockRows = 8192,
+        MostBlockCells = 1 << 22,
+        UnknownCellsPerValue = 1 << 13;
 
     private readonly DataViewRowCursor _input;
     private readonly ScoredBlock _block;
@@ -19,8 +22,11 @@ internal sealed class ReadAheadCursor : DataViewRowCursor
     private readonly int _mostRows;
     private long[] _batches = [];
     private long _position = -1;
-    private int _row = -1, _count, _capacity;
-    private bool _isInputDone, _isDone;
+    private int _row = -1,
+        _count,
+        _capacity;
+    private bool _isInputDone,
+        _isDone;
 
     public ReadAheadCursor(DataViewRowCursor input, RowMapper mapper, DataViewSchema.Column[] active)
     {
@@ -30,12 +36,16 @@ internal sealed class ReadAheadCursor : DataViewRowCursor
         foreach (DataViewSchema.Column column in active.Where(column => column.Index < mapper.InputSchema.Count))
             _columns[column.Index] = ColumnBuffer.For(input, mapper.InputSchema[column.Index], CurrentRow);
         _buffers = [ColumnBuffer.ForIds(input, CurrentRow), .. _columns.Values];
-        long cells = mapper.Function.FeatureCount + active.Sum(column => column.Type switch
-        {
-            VectorDataViewType { IsKnownSize: true } vector => vector.Size,
-            PrimitiveDataViewType => 1L,
-            _ => UnknownCellsPerValue,
-        });
+        long cells =
+            mapper.Function.FeatureCount
+            + active.Sum(column =>
+                column.Type switch
+                {
+                    VectorDataViewType { IsKnownSize: true } vector => vector.Size,
+                    PrimitiveDataViewType => 1L,
+                    _ => UnknownCellsPerValue,
+                }
+            );
         _mostRows = (int)Math.Clamp(MostBlockCells / cells, FirstBlockRows, MostBlockRows);
     }
 
@@ -47,10 +57,15 @@ internal sealed class ReadAheadCursor : DataViewRowCursor
 
     public override bool IsColumnActive(DataViewSchema.Column column) => _block.IsActive(column);
 
-    public override ValueGetter<DataViewRowId> GetIdGetter() => _block.HasWork ? (ValueGetter<DataViewRowId>)_buffers[0].Getter : _input.GetIdGetter();
+    public override ValueGetter<DataViewRowId> GetIdGetter() =>
+        _block.HasWork ? (ValueGetter<DataViewRowId>)_buffers[0].Getter : _input.GetIdGetter();
 
     public override ValueGetter<TValue> GetGetter<TValue>(DataViewSchema.Column column) =>
-        _block.GetGetter<TValue>(column, index => _block.HasWork ? _columns[index].Getter : _input.GetGetter<TValue>(_input.Schema[index]), CurrentRow);
+        _block.GetGetter<TValue>(
+            column,
+            index => _block.HasWork ? _columns[index].Getter : _input.GetGetter<TValue>(_input.Schema[index]),
+            CurrentRow
+        );
 
     public override bool MoveNext()
     {
@@ -70,14 +85,23 @@ internal sealed class ReadAheadCursor : DataViewRowCursor
         base.Dispose(disposing);
     }
 
-    private int CurrentRow() => _position >= 0 ? _row : throw new InvalidOperationException("The cursor is not on a row. Read values only after MoveNext has returned true.");
+    private int CurrentRow() =>
+        _position >= 0
+            ? _row
+            : throw new InvalidOperationException(
+                "The cursor is not on a row. Read values only after MoveNext has returned true."
+            );
 
     private bool ReadBlock()
     {
         _capacity = Math.Clamp(2 * _capacity, FirstBlockRows, _mostRows);
         _block.Clear(_capacity);
         Buffers.Reserve(ref _batches, _capacity);
-        for ((_row, _count) = (0, 0); _count < _capacity && !(_isInputDone = _isInputDone || !_input.MoveNext()); _count++)
+        for (
+            (_row, _count) = (0, 0);
+            _count < _capacity && !(_isInputDone = _isInputDone || !_input.MoveNext());
+            _count++
+        )
         {
             _block.ReadRow();
             _batches[_count] = _input.Batch;

@@ -11,7 +11,10 @@ internal readonly struct ResultBlock(float[][] buffers, OutputColumn[] columns, 
     public int RowCount => count;
 
     /// <summary>The rows of an output; empty if nobody asked for it, or the position is -1.</summary>
-    public Span<float> this[int output] => output < 0 || buffers[output].Length == 0 ? [] : buffers[output].AsSpan(first * columns[output].Width, count * columns[output].Width);
+    public Span<float> this[int output] =>
+        output < 0 || buffers[output].Length == 0
+            ? []
+            : buffers[output].AsSpan(first * columns[output].Width, count * columns[output].Width);
 }
 
 /// <summary>What a transformer needs besides its function.</summary>

@@ -13,7 +13,10 @@ internal sealed class RowMapper : IRowToRowMapper
         ColumnRules.CheckFeatures(ColumnRules.ShapeOf(inputSchema), Settings.FeatureColumnName);
         Features = inputSchema[Settings.FeatureColumnName];
         if (((VectorDataViewType)Features.Type).Size != Function.FeatureCount)
-            throw new ArgumentOutOfRangeException(nameof(inputSchema), $"The feature column '{Features.Name}' is {Features.Type}, but the model was fitted to Vector<Single, {Function.FeatureCount}>. Build it with the transforms used in training.");
+            throw new ArgumentOutOfRangeException(
+                nameof(inputSchema),
+                $"The feature column '{Features.Name}' is {Features.Type}, but the model was fitted to Vector<Single, {Function.FeatureCount}>. Build it with the transforms used in training."
+            );
 
         var builder = new DataViewSchema.Builder();
         builder.AddColumns(inputSchema);
@@ -37,7 +40,13 @@ internal sealed class RowMapper : IRowToRowMapper
     public DataViewSchema.Column Features { get; }
 
     public IEnumerable<DataViewSchema.Column> GetDependencies(IEnumerable<DataViewSchema.Column> dependingColumns) =>
-        [.. dependingColumns.Select(column => column.Index < InputSchema.Count ? column.Index : Features.Index).Distinct().Order().Select(index => InputSchema[index])];
+        [
+            .. dependingColumns
+                .Select(column => column.Index < InputSchema.Count ? column.Index : Features.Index)
+                .Distinct()
+                .Order()
+                .Select(index => InputSchema[index]),
+        ];
 
     public DataViewRow GetRow(DataViewRow input, IEnumerable<DataViewSchema.Column> activeColumns)
     {

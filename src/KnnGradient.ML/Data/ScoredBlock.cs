@@ -21,7 +21,9 @@ internal sealed class ScoredBlock
         _isActive = new bool[mapper.OutputSchema.Count];
         foreach (DataViewSchema.Column column in activeColumns)
             _isActive[column.Index] = true;
-        _reader = _isActive.AsSpan(mapper.InputSchema.Count).Contains(true) ? new FeatureReader(input, mapper.Features) : null;
+        _reader = _isActive.AsSpan(mapper.InputSchema.Count).Contains(true)
+            ? new FeatureReader(input, mapper.Features)
+            : null;
         _results = [.. mapper.Outputs.Select(_ => Array.Empty<float>())];
         _workers = new Workers(mapper.Settings.NumberOfThreads);
         _scorers = new BlockScorer?[_workers.Count];
@@ -42,7 +44,10 @@ internal sealed class ScoredBlock
         (_count, _isScored) = (0, false);
         Buffers.Reserve(ref _features, capacity * Width);
         for (int output = 0; output < _results.Length; output++)
-            Buffers.Reserve(ref _results[output], _isActive[_mapper.InputSchema.Count + output] ? capacity * _mapper.Outputs[output].Width : 0);
+            Buffers.Reserve(
+                ref _results[output],
+                _isActive[_mapper.InputSchema.Count + output] ? capacity * _mapper.Outputs[output].Width : 0
+            );
     }
 
     /// <summary>Adds the input's current row.</summary>
@@ -52,13 +57,25 @@ internal sealed class ScoredBlock
     /// <param name="column">A column of the output schema.</param>
     /// <param name="passThrough">Makes the getter for an input column, given its index.</param>
     /// <param name="currentRow">Finds the row of the block that the caller is at.</param>
-    public ValueGetter<TValue> GetGetter<TValue>(DataViewSchema.Column column, Func<int, Delegate> passThrough, Func<int> currentRow)
+    public ValueGetter<TValue> GetGetter<TValue>(
+        DataViewSchema.Column column,
+        Func<int, Delegate> passThrough,
+        Func<int> currentRow
+    )
     {
         if (!IsActive(column))
-            throw new InvalidOperationException($"Column '{column.Name}' is not active. Ask for it when opening the cursor.");
+            throw new InvalidOperationException(
+                $"Column '{column.Name}' is not active. Ask for it when opening the cursor."
+            );
         int output = column.Index - _mapper.InputSchema.Count;
-        Delegate getter = output < 0 ? passThrough(column.Index) : _mapper.Outputs[output].CreateGetter(() => Result(output, currentRow()));
-        return getter as ValueGetter<TValue> ?? throw new InvalidOperationException($"Column '{column.Name}' is {Schema[column.Index].Type}, which cannot be read as {typeof(TValue).Name}.");
+        Delegate getter =
+            output < 0
+                ? passThrough(column.Index)
+                : _mapper.Outputs[output].CreateGetter(() => Result(output, currentRow()));
+        return getter as ValueGetter<TValue>
+            ?? throw new InvalidOperationException(
+                $"Column '{column.Name}' is {Schema[column.Index].Type}, which cannot be read as {typeof(TValue).Name}."
+            );
     }
 
     private ReadOnlySpan<float> Result(int output, int row)
@@ -78,11 +95,20 @@ internal sealed class ScoredBlock
 
     private void ScoreInParallel()
     {
-        int batch = Math.Clamp(_count / (4 * _workers.Count), 1, _mapper.Function.BatchSize), taken = -1;
-        _workers.For((_count + batch - 1) / batch, () => Scorer(Interlocked.Increment(ref taken)), (item, scorer) => Score(scorer, item * batch, Math.Min(batch, _count - item * batch)));
+        int batch = Math.Clamp(_count / (4 * _workers.Count), 1, _mapper.Function.BatchSize),
+            taken = -1;
+        _workers.For(
+            (_count + batch - 1) / batch,
+            () => Scorer(Interlocked.Increment(ref taken)),
+            (item, scorer) => Score(scorer, item * batch, Math.Min(batch, _count - item * batch))
+        );
     }
 
     private BlockScorer Scorer(int thread) => _scorers[thread] ??= _mapper.Function.CreateScorer(_mapper.Settings.Log);
 
-    private void Score(BlockScorer scorer, int first, int count) => scorer(_features.AsSpan(first * Width, count * Width), new ResultBlock(_results, _mapper.Outputs, first, count));
+    private void Score(BlockScorer scorer, int first, int count) =>
+        scorer(
+            _features.AsSpan(first * Width, count * Width),
+            new ResultBlock(_results, _mapper.Outputs, first, count)
+        );
 }

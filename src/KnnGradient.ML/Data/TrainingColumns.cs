@@ -9,7 +9,12 @@ internal sealed record TrainingColumns
     private readonly string? _weight;
     private readonly LabelKinds _labelKinds;
 
-    public TrainingColumns(string featureColumnName, string labelColumnName, string? weightColumnName, LabelKinds labelKinds = LabelKinds.Number | LabelKinds.Boolean)
+    public TrainingColumns(
+        string featureColumnName,
+        string labelColumnName,
+        string? weightColumnName,
+        LabelKinds labelKinds = LabelKinds.Number | LabelKinds.Boolean
+    )
     {
         ArgumentException.ThrowIfNullOrEmpty(featureColumnName);
         ArgumentException.ThrowIfNullOrEmpty(labelColumnName);
@@ -37,9 +42,12 @@ internal sealed record TrainingColumns
         Limits.Check(0, width);
         var builder = new TrainingDataBuilder(SlotNames(schema[Features], width), data.GetRowCount());
 
-        using DataViewRowCursor cursor = data.GetRowCursor(new[] { Features, Label, _weight }.OfType<string>().Distinct().Select(name => schema[name]));
+        using DataViewRowCursor cursor = data.GetRowCursor(
+            new[] { Features, Label, _weight }.OfType<string>().Distinct().Select(name => schema[name])
+        );
         var features = new FeatureReader(cursor, schema[Features]);
-        Func<float> label = NumberReader(cursor, schema[Label]), weight = _weight is null ? () => 1 : NumberReader(cursor, schema[_weight]);
+        Func<float> label = NumberReader(cursor, schema[Label]),
+            weight = _weight is null ? () => 1 : NumberReader(cursor, schema[_weight]);
         var row = new float[width];
         while (cursor.MoveNext())
         {
@@ -62,14 +70,18 @@ internal sealed record TrainingColumns
         return names;
     }
 
-    private static Func<float> NumberReader(DataViewRow row, DataViewSchema.Column column) => column.Type switch
-    {
-        BooleanDataViewType => Reader<bool>(row, column, value => value ? 1 : 0),
-        KeyDataViewType type => Reader<uint>(row, column, key => key == 0 || key > type.Count ? float.NaN : key - 1),
-        _ => Reader<float>(row, column, value => value),
-    };
+    private static Func<float> NumberReader(DataViewRow row, DataViewSchema.Column column) =>
+        column.Type switch
+        {
+            BooleanDataViewType => Reader<bool>(row, column, value => value ? 1 : 0),
+            KeyDataViewType type => Reader<uint>(row, column, key =>
+                key == 0 || key > type.Count ? float.NaN : key - 1
+            ),
+            _ => Reader<float>(row, column, value => value),
+        };
 
-    private static Func<float> Reader<T>(DataViewRow row, DataViewSchema.Column column, Func<T, float> convert) where T : struct
+    private static Func<float> Reader<T>(DataViewRow row, DataViewSchema.Column column, Func<T, float> convert)
+        where T : struct
     {
         ValueGetter<T> getter = row.GetGetter<T>(column);
         return () =>
@@ -91,7 +103,9 @@ internal sealed class FeatureReader(DataViewRow row, DataViewSchema.Column colum
     {
         _getter(ref _buffer);
         if (_buffer.Length != destination.Length)
-            throw new ArgumentException($"A row of column '{column.Name}' has {_buffer.Length} values, but its type says {destination.Length}. Give every row that many, with NaN for any that are missing.");
+            throw new ArgumentException(
+                $"A row of column '{column.Name}' has {_buffer.Length} values, but its type says {destination.Length}. Give every row that many, with NaN for any that are missing."
+            );
         _buffer.CopyTo(destination);
     }
 }

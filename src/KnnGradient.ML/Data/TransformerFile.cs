@@ -19,20 +19,24 @@ internal static class TransformerFile
         ("subspace", typeof(SubspaceFunction), SubspaceFunction.Read),
     ];
 
-    public static void Write(Stream stream, FeatureTransformer transformer) => ModelFile.Write(stream, FileKind, writer =>
-    {
-        writer.WriteString(transformer.FeatureColumnName);
-        writer.WriteString(Functions.Single(function => function.Type == transformer.Function.GetType()).Tag);
-        transformer.Function.Write(writer);
-    });
+    public static void Write(Stream stream, FeatureTransformer transformer) =>
+        ModelFile.Write(stream, FileKind, writer =>
+        {
+            writer.WriteString(transformer.FeatureColumnName);
+            writer.WriteString(Functions.Single(function => function.Type == transformer.Function.GetType()).Tag);
+            transformer.Function.Write(writer);
+        });
 
-    public static FeatureTransformer Read(Stream stream, IHostEnvironment environment) => ModelFile.Read(stream, FileKind, reader =>
-    {
-        string column = ReadColumnName(reader), tag = reader.ReadString();
-        Func<ModelReader, RowFunction>? read = Array.Find(Functions, function => function.Tag == tag).Read;
-        ModelReader.Check(read is not null, "the kind of transformer");
-        return read(reader).ToTransformer(new TransformerSettings(column, null, new ComponentLog(environment, "KnnGradient")));
-    });
+    public static FeatureTransformer Read(Stream stream, IHostEnvironment environment) =>
+        ModelFile.Read(stream, FileKind, reader =>
+        {
+            string column = ReadColumnName(reader),
+                tag = reader.ReadString();
+            Func<ModelReader, RowFunction>? read = Array.Find(Functions, function => function.Tag == tag).Read;
+            ModelReader.Check(read is not null, "the kind of transformer");
+            return read(reader)
+                .ToTransformer(new TransformerSettings(column, null, new ComponentLog(environment, "KnnGradient")));
+        });
 
     public static string ReadColumnName(ModelReader reader)
     {

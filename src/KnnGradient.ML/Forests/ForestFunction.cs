@@ -13,20 +13,32 @@ internal sealed class ForestFunction(Forest forest, ClassValues? classes, double
 
     public override OutputColumn[] Outputs => Describe(forest.Task, forest.OutputCount, classes, levels);
 
-    public override string Summary => FormattableString.Invariant($"{forest}; out-of-bag error {forest.OutOfBagError:G4}");
+    public override string Summary =>
+        FormattableString.Invariant($"{forest}; out-of-bag error {forest.OutOfBagError:G4}");
 
-    public static OutputColumn[] Describe(ForestTask task, int classCount, ClassValues? classes, double[] levels) => task switch
-    {
-        ForestTask.BinaryClassification => ScoreColumns.Binary,
-        ForestTask.MulticlassClassification => ScoreColumns.Multiclass(classCount, classes),
-        _ when levels.Length == 0 => [ScoreColumns.Regression],
-        _ => [ScoreColumns.Regression, OutputColumn.Vector("Quantiles", Array.ConvertAll(levels, level => level.ToString("G6", CultureInfo.InvariantCulture)))],
-    };
+    public static OutputColumn[] Describe(ForestTask task, int classCount, ClassValues? classes, double[] levels) =>
+        task switch
+        {
+            ForestTask.BinaryClassification => ScoreColumns.Binary,
+            ForestTask.MulticlassClassification => ScoreColumns.Multiclass(classCount, classes),
+            _ when levels.Length == 0 => [ScoreColumns.Regression],
+            _ =>
+            [
+                ScoreColumns.Regression,
+                OutputColumn.Vector(
+                    "Quantiles",
+                    Array.ConvertAll(levels, level => level.ToString("G6", CultureInfo.InvariantCulture))
+                ),
+            ],
+        };
 
     public static ForestFunction Read(ModelReader reader)
     {
         Forest forest = Forest.Read(reader);
-        (ClassValues? classes, double[] levels) = (ClassValues.Read(reader, forest.OutputCount), reader.ReadArray<double>());
+        (ClassValues? classes, double[] levels) = (
+            ClassValues.Read(reader, forest.OutputCount),
+            reader.ReadArray<double>()
+        );
         ModelReader.Check(levels.All(level => level is > 0 and < 1), "a quantile level");
         return new ForestFunction(forest, classes, levels);
     }
@@ -43,7 +55,8 @@ internal sealed class ForestFunction(Forest forest, ClassValues? classes, double
     {
         ForestEngine engine = forest.CreateEngine();
         if (forest.Task == ForestTask.Regression)
-            return (features, results) => engine.Predict(features, results[0], levels, levels.Length > 0 ? results[1] : []);
+            return (features, results) =>
+                engine.Predict(features, results[0], levels, levels.Length > 0 ? results[1] : []);
 
         float[] buffer = [];
         int outputs = forest.OutputCount;
@@ -58,12 +71,15 @@ internal sealed class ForestFunction(Forest forest, ClassValues? classes, double
                 if (outputs == 1)
                     ScoreColumns.WriteBinary(results, row, LogOdds(probabilities[row]), probabilities[row]);
                 else if (!results[1].IsEmpty)
-                    results[1][row] = 1 + TensorPrimitives.IndexOfMax<float>(probabilities.Slice(row * outputs, outputs));
+                    results[1][row] =
+                        1 + TensorPrimitives.IndexOfMax<float>(probabilities.Slice(row * outputs, outputs));
             }
         };
     }
 
-    public override FeatureTransformer ToTransformer(TransformerSettings settings) => new ChainPredictor<Forest>(settings, this, forest);
+    public override FeatureTransformer ToTransformer(TransformerSettings settings) =>
+        new ChainPredictor<Forest>(settings, this, forest);
 
-    private static float LogOdds(float probability) => (float)Math.Log((probability + 1e-12) / (1 + 1e-12 - probability));
+    private static float LogOdds(float probability) =>
+        (float)Math.Log((probability + 1e-12) / (1 + 1e-12 - probability));
 }

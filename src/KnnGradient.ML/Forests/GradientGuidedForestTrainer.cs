@@ -17,7 +17,16 @@ public sealed class GradientGuidedForestTrainer : Trainer<Forest>
     private readonly double[] _levels;
 
     internal GradientGuidedForestTrainer(IHostEnvironment environment, Options options, ForestTask task)
-        : base(environment, new TrainingColumns(options.FeatureColumnName, options.LabelColumnName, options.ExampleWeightColumnName, LabelKindsFor(task)), options)
+        : base(
+            environment,
+            new TrainingColumns(
+                options.FeatureColumnName,
+                options.LabelColumnName,
+                options.ExampleWeightColumnName,
+                LabelKindsFor(task)
+            ),
+            options
+        )
     {
         (_options, _task, _levels) = (options, task, [.. options.Quantiles ?? []]);
         ForestEngine.CheckLevels(task, _levels);
@@ -27,18 +36,26 @@ public sealed class GradientGuidedForestTrainer : Trainer<Forest>
     {
         int classCount = (int)Math.Min(int.MaxValue, (context.Label.Type as KeyDataViewType)?.Count ?? 0);
         if (_task == ForestTask.MulticlassClassification && classCount < 2)
-            throw new ArgumentException($"The label column '{context.Label.Name}' has only one class. Classification needs rows of at least two.");
-        return new ForestFunction(Forest.Fit(context.Data, _task, _options with { Seed = context.Seed }, classCount), classCount > 0 ? ClassValues.Of(context.Label) : null, _levels);
+            throw new ArgumentException(
+                $"The label column '{context.Label.Name}' has only one class. Classification needs rows of at least two."
+            );
+        return new ForestFunction(
+            Forest.Fit(context.Data, _task, _options with { Seed = context.Seed }, classCount),
+            classCount > 0 ? ClassValues.Of(context.Label) : null,
+            _levels
+        );
     }
 
-    private protected override IEnumerable<OutputColumn> DeclareOutputs(SchemaShape.Column label) => ForestFunction.Describe(_task, 2, ClassValues.Of(label), _levels);
+    private protected override IEnumerable<OutputColumn> DeclareOutputs(SchemaShape.Column label) =>
+        ForestFunction.Describe(_task, 2, ClassValues.Of(label), _levels);
 
-    private static LabelKinds LabelKindsFor(ForestTask task) => task switch
-    {
-        ForestTask.BinaryClassification => LabelKinds.Boolean,
-        ForestTask.MulticlassClassification => LabelKinds.Key,
-        _ => LabelKinds.Number | LabelKinds.Boolean,
-    };
+    private static LabelKinds LabelKindsFor(ForestTask task) =>
+        task switch
+        {
+            ForestTask.BinaryClassification => LabelKinds.Boolean,
+            ForestTask.MulticlassClassification => LabelKinds.Key,
+            _ => LabelKinds.Number | LabelKinds.Boolean,
+        };
 
     /// <summary>The columns, and how the forest is grown.</summary>
     public sealed record Options : ForestOptions

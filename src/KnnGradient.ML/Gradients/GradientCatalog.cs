@@ -11,22 +11,50 @@ public static class GradientCatalog
     /// <param name="outputColumnName">The gradient column to add.</param>
     /// <param name="inputColumnName">The features: a fixed-size vector of Single.</param>
     /// <param name="labelColumnName">The label: Single or Boolean.</param>
-    public static GradientEstimator EstimateGradients(this TransformsCatalog catalog, string outputColumnName = "Gradient", string inputColumnName = "Features", string labelColumnName = "Label") =>
-        catalog.EstimateGradients(new GradientEstimator.Options { OutputColumnName = outputColumnName, InputColumnName = inputColumnName, LabelColumnName = labelColumnName });
+    public static GradientEstimator EstimateGradients(
+        this TransformsCatalog catalog,
+        string outputColumnName = "Gradient",
+        string inputColumnName = "Features",
+        string labelColumnName = "Label"
+    ) =>
+        catalog.EstimateGradients(
+            new GradientEstimator.Options
+            {
+                OutputColumnName = outputColumnName,
+                InputColumnName = inputColumnName,
+                LabelColumnName = labelColumnName,
+            }
+        );
 
     /// <summary>Adds a column that tells how the label changes with each feature at each row.</summary>
-    public static GradientEstimator EstimateGradients(this TransformsCatalog catalog, GradientEstimator.Options options) =>
-        new(MLNetInternals.EnvironmentOf(catalog), options ?? throw new ArgumentNullException(nameof(options)));
+    public static GradientEstimator EstimateGradients(
+        this TransformsCatalog catalog,
+        GradientEstimator.Options options
+    ) => new(MLNetInternals.EnvironmentOf(catalog), options ?? throw new ArgumentNullException(nameof(options)));
 
     /// <summary>Predicts a number with a local fit around each row.</summary>
     /// <param name="catalog">The catalog.</param>
     /// <param name="labelColumnName">The label: Single or Boolean.</param>
     /// <param name="featureColumnName">The features: a fixed-size vector of Single.</param>
     /// <param name="exampleWeightColumnName">A Single column of row weights, or null.</param>
-    public static LocalLinearTrainer LocalLinear(this RegressionCatalog.RegressionTrainers catalog, string labelColumnName = "Label", string featureColumnName = "Features", string? exampleWeightColumnName = null) =>
-        catalog.LocalLinear(new LocalLinearTrainer.Options { LabelColumnName = labelColumnName, FeatureColumnName = featureColumnName, ExampleWeightColumnName = exampleWeightColumnName });
+    public static LocalLinearTrainer LocalLinear(
+        this RegressionCatalog.RegressionTrainers catalog,
+        string labelColumnName = "Label",
+        string featureColumnName = "Features",
+        string? exampleWeightColumnName = null
+    ) =>
+        catalog.LocalLinear(
+            new LocalLinearTrainer.Options
+            {
+                LabelColumnName = labelColumnName,
+                FeatureColumnName = featureColumnName,
+                ExampleWeightColumnName = exampleWeightColumnName,
+            }
+        );
 
     /// <summary>Predicts a number with a local fit around each row.</summary>
-    public static LocalLinearTrainer LocalLinear(this RegressionCatalog.RegressionTrainers catalog, LocalLinearTrainer.Options options) =>
-        new(MLNetInternals.EnvironmentOf(catalog), options ?? throw new ArgumentNullException(nameof(options)));
+    public static LocalLinearTrainer LocalLinear(
+        this RegressionCatalog.RegressionTrainers catalog,
+        LocalLinearTrainer.Options options
+    ) => new(MLNetInternals.EnvironmentOf(catalog), options ?? throw new ArgumentNullException(nameof(options)));
 }

@@ -15,18 +15,34 @@ public sealed class GradientEstimator : FeatureEstimator<GradientTransformer>
     private readonly GradientColumns _outputs;
 
     internal GradientEstimator(IHostEnvironment environment, Options options)
-        : base(environment, new TrainingColumns(options.InputColumnName, options.LabelColumnName, options.ExampleWeightColumnName), options)
+        : base(
+            environment,
+            new TrainingColumns(options.InputColumnName, options.LabelColumnName, options.ExampleWeightColumnName),
+            options
+        )
     {
         ArgumentException.ThrowIfNullOrEmpty(options.OutputColumnName);
-        (_options, _outputs) = (options, new GradientColumns(options.OutputColumnName, options.ImportanceColumnName ?? "", options.ValueColumnName ?? "", options.RadiusColumnName ?? ""));
+        (_options, _outputs) = (
+            options,
+            new GradientColumns(
+                options.OutputColumnName,
+                options.ImportanceColumnName ?? "",
+                options.ValueColumnName ?? "",
+                options.RadiusColumnName ?? ""
+            )
+        );
         if (_outputs.Describe([""]).CountBy(column => column.Name).Any(name => name.Value > 1))
-            throw new ArgumentException("The gradient, importance, value and radius columns need different names.", nameof(options));
+            throw new ArgumentException(
+                "The gradient, importance, value and radius columns need different names.",
+                nameof(options)
+            );
     }
 
     private protected override RowFunction Fit(FitContext context) =>
         new GradientFunction(GradientFunction.FitModel(context, _options), _outputs, _options.ExcludeMatchingRows);
 
-    private protected override IEnumerable<OutputColumn> DeclareOutputs(SchemaShape.Column label) => _outputs.Describe([""]);
+    private protected override IEnumerable<OutputColumn> DeclareOutputs(SchemaShape.Column label) =>
+        _outputs.Describe([""]);
 
     /// <summary>The columns, and how gradients are estimated.</summary>
     public sealed record Options : GradientOptions

@@ -23,8 +23,19 @@ internal sealed class LocalLinearFunction(GradientModel model) : RowFunction
     public override BlockScorer CreateScorer(ComponentLog log)
     {
         GradientEngine engine = model.CreateEngine();
-        return (features, results) => GradientFunction.Score(engine, features, results.RowCount, excludeMatchingRows: false, [], results[0], [], log);
+        return (features, results) =>
+            GradientFunction.Score(
+                engine,
+                features,
+                results.RowCount,
+                excludeMatchingRows: false,
+                [],
+                results[0],
+                [],
+                log
+            );
     }
 
-    public override FeatureTransformer ToTransformer(TransformerSettings settings) => new ChainPredictor<GradientModel>(settings, this, model);
+    public override FeatureTransformer ToTransformer(TransformerSettings settings) =>
+        new ChainPredictor<GradientModel>(settings, this, model);
 }

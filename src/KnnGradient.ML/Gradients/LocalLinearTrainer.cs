@@ -14,11 +14,17 @@ public sealed class LocalLinearTrainer : Trainer<GradientModel>
     private readonly Options _options;
 
     internal LocalLinearTrainer(IHostEnvironment environment, Options options)
-        : base(environment, new TrainingColumns(options.FeatureColumnName, options.LabelColumnName, options.ExampleWeightColumnName), options) => _options = options;
+        : base(
+            environment,
+            new TrainingColumns(options.FeatureColumnName, options.LabelColumnName, options.ExampleWeightColumnName),
+            options
+        ) => _options = options;
 
-    private protected override RowFunction Fit(FitContext context) => new LocalLinearFunction(GradientFunction.FitModel(context, _options));
+    private protected override RowFunction Fit(FitContext context) =>
+        new LocalLinearFunction(GradientFunction.FitModel(context, _options));
 
-    private protected override IEnumerable<OutputColumn> DeclareOutputs(SchemaShape.Column label) => [ScoreColumns.Regression];
+    private protected override IEnumerable<OutputColumn> DeclareOutputs(SchemaShape.Column label) =>
+        [ScoreColumns.Regression];
 
     /// <summary>The columns, and how local fits are made.</summary>
     public sealed record Options : GradientOptions

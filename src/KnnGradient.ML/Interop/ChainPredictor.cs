@@ -9,7 +9,8 @@ namespace KnnGradient.ML.Interop;
 /// which would break every consumer's build if a public type implemented it.
 /// </summary>
 internal sealed class ChainPredictor<TModel>(TransformerSettings settings, RowFunction function, TModel model)
-    : PredictionTransformer<TModel>(settings, function, model), DataShim::Microsoft.ML.ISingleFeaturePredictionTransformer
+    : PredictionTransformer<TModel>(settings, function, model),
+        DataShim::Microsoft.ML.ISingleFeaturePredictionTransformer
     where TModel : class
 {
     string DataShim::Microsoft.ML.ISingleFeaturePredictionTransformer.FeatureColumnName => FeatureColumnName;

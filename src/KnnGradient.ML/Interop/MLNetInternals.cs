@@ -13,22 +13,38 @@ internal static class MLNetInternals
     private static readonly Assembly CoreAssembly = typeof(ITransformer).Assembly;
 
     /// <summary>Calls the internal constructor of <see cref="SchemaShape.Column"/>.</summary>
-    public static SchemaShape.Column DeclareColumn(string name, SchemaShape.Column.VectorKind kind, DataViewType itemType, bool isKey, SchemaShape? annotations) =>
-        (SchemaShape.Column)Construct(typeof(SchemaShape.Column), name, kind, itemType, isKey, annotations);
+    public static SchemaShape.Column DeclareColumn(
+        string name,
+        SchemaShape.Column.VectorKind kind,
+        DataViewType itemType,
+        bool isKey,
+        SchemaShape? annotations
+    ) => (SchemaShape.Column)Construct(typeof(SchemaShape.Column), name, kind, itemType, isKey, annotations);
 
     /// <summary>Describes a trainer that reads its data once and needs neither normalisation nor calibration.</summary>
-    public static TrainerInfo CreateTrainerInfo() => (TrainerInfo)Construct(typeof(TrainerInfo), false, false, false, false, false, false);
+    public static TrainerInfo CreateTrainerInfo() =>
+        (TrainerInfo)Construct(typeof(TrainerInfo), false, false, false, false, false, false);
 
     /// <summary>The environment behind a catalog, through <c>IInternalCatalog.Environment</c>.</summary>
     public static IHostEnvironment EnvironmentOf(object catalog)
     {
         ArgumentNullException.ThrowIfNull(catalog);
-        return (IHostEnvironment)Find(catalog.GetType().GetInterface("IInternalCatalog")?.GetProperty("Environment"), "IInternalCatalog.Environment").GetValue(catalog)!;
+        return (IHostEnvironment)
+            Find(
+                    catalog.GetType().GetInterface("IInternalCatalog")?.GetProperty("Environment"),
+                    "IInternalCatalog.Environment"
+                )
+                .GetValue(catalog)!;
     }
 
     /// <summary>The seed given to the <c>MLContext</c>, through <c>IHostEnvironmentInternal.Seed</c>.</summary>
     public static int? SeedOf(IHostEnvironment environment) =>
-        (int?)Find(environment.GetType().GetInterface("IHostEnvironmentInternal")?.GetProperty("Seed"), "IHostEnvironmentInternal.Seed").GetValue(environment);
+        (int?)
+            Find(
+                    environment.GetType().GetInterface("IHostEnvironmentInternal")?.GetProperty("Seed"),
+                    "IHostEnvironmentInternal.Seed"
+                )
+                .GetValue(environment);
 
     /// <summary>Writes ML.NET's header fields, which name our loader, and returns the stream for our own bytes.</summary>
     public static Stream BeginSave(ModelSaveContext context)
@@ -37,21 +53,42 @@ internal static class MLNetInternals
         const uint HeaderVersion = 0x00010001;
         object version = Construct(
             Find(CoreAssembly.GetType("Microsoft.ML.VersionInfo"), "VersionInfo"),
-            "KNNGRADT", HeaderVersion, HeaderVersion, HeaderVersion, typeof(MLNetInternals).Assembly.GetName().Name, ModelLoader.Signature, null);
-        Find(typeof(ModelSaveContext).GetMethod("SetVersionInfo", Instance), "ModelSaveContext.SetVersionInfo").Invoke(context, [version]);
-        var writer = (BinaryWriter)Find(typeof(ModelSaveContext).GetField("Writer", Instance), "ModelSaveContext.Writer").GetValue(context)!;
+            "KNNGRADT",
+            HeaderVersion,
+            HeaderVersion,
+            HeaderVersion,
+            typeof(MLNetInternals).Assembly.GetName().Name,
+            ModelLoader.Signature,
+            null
+        );
+        Find(typeof(ModelSaveContext).GetMethod("SetVersionInfo", Instance), "ModelSaveContext.SetVersionInfo")
+            .Invoke(context, [version]);
+        var writer = (BinaryWriter)
+            Find(typeof(ModelSaveContext).GetField("Writer", Instance), "ModelSaveContext.Writer").GetValue(context)!;
         return writer.BaseStream;
     }
 
     /// <summary>The stream of a <c>ModelLoadContext</c>, positioned at our own bytes.</summary>
     public static Stream BeginLoad(object context) =>
-        ((BinaryReader)Find(context.GetType().GetField("Reader", Instance), "ModelLoadContext.Reader").GetValue(context)!).BaseStream;
+        (
+            (BinaryReader)
+                Find(context.GetType().GetField("Reader", Instance), "ModelLoadContext.Reader").GetValue(context)!
+        ).BaseStream;
 
     private static object Construct(Type type, params object?[] arguments) =>
-        Find(Array.Find(type.GetConstructors(Instance), constructor => constructor.GetParameters().Length == arguments.Length), $"the constructor of {type.Name}")
+        Find(
+                Array.Find(type.GetConstructors(Instance), constructor =>
+                    constructor.GetParameters().Length == arguments.Length
+                ),
+                $"the constructor of {type.Name}"
+            )
             .Invoke(BindingFlags.DoNotWrapExceptions, null, arguments, null);
 
-    private static T Find<T>(T? member, string name) where T : MemberInfo => member ?? throw new NotSupportedException(
-        $"KnnGradient.ML does not support this version of ML.NET ({CoreAssembly.GetCustomAttribute<AssemblyFileVersionAttribute>()?.Version}), which lacks {name}. " +
-        "Use Microsoft.ML 5.0.1 to 6.0, or update KnnGradient.ML.");
+    private static T Find<T>(T? member, string name)
+        where T : MemberInfo =>
+        member
+        ?? throw new NotSupportedException(
+            $"KnnGradient.ML does not support this version of ML.NET ({CoreAssembly.GetCustomAttribute<AssemblyFileVersionAttribute>()?.Version}), which lacks {name}. "
+                + "Use Microsoft.ML 5.0.1 to 6.0, or update KnnGradient.ML."
+        );
 }

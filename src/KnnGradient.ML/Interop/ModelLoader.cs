@@ -10,7 +10,13 @@ using Microsoft.ML.Runtime;
 [assembly: IgnoresAccessChecksTo("Microsoft.ML.Core")]
 [assembly: IgnoresAccessChecksTo("Microsoft.ML.Data")]
 [assembly: CoreShim::Microsoft.ML.LoadableClass(
-    typeof(FeatureTransformer), typeof(ModelLoader), null, typeof(CoreShim::Microsoft.ML.SignatureLoadModel), "KnnGradient transformer", ModelLoader.Signature)]
+    typeof(FeatureTransformer),
+    typeof(ModelLoader),
+    null,
+    typeof(CoreShim::Microsoft.ML.SignatureLoadModel),
+    "KnnGradient transformer",
+    ModelLoader.Signature
+)]
 
 namespace KnnGradient.ML.Interop;
 

@@ -11,9 +11,11 @@ internal sealed class LinearFunction(LinearModel model, bool isClassifier) : Row
 
     public override OutputColumn[] Outputs => Describe(isClassifier);
 
-    public override string Summary => FormattableString.Invariant($"linear model with training loss {model.TrainingLoss:G6}");
+    public override string Summary =>
+        FormattableString.Invariant($"linear model with training loss {model.TrainingLoss:G6}");
 
-    public static OutputColumn[] Describe(bool isClassifier) => isClassifier ? ScoreColumns.Binary : [ScoreColumns.Regression];
+    public static OutputColumn[] Describe(bool isClassifier) =>
+        isClassifier ? ScoreColumns.Binary : [ScoreColumns.Regression];
 
     public static LinearFunction Read(ModelReader reader) => new(LinearModel.Read(reader), reader.ReadBoolean());
 
@@ -24,17 +26,19 @@ internal sealed class LinearFunction(LinearModel model, bool isClassifier) : Row
         writer.Write(isClassifier);
     }
 
-    public override BlockScorer CreateScorer(ComponentLog log) => (features, results) =>
-    {
-        for (int row = 0, width = FeatureCount; row < results.RowCount; row++)
+    public override BlockScorer CreateScorer(ComponentLog log) =>
+        (features, results) =>
         {
-            float score = model.Score(features.Slice(row * width, width));
-            if (isClassifier)
-                ScoreColumns.WriteBinary(results, row, score, model.Probability(score));
-            else
-                results[0][row] = score;
-        }
-    };
+            for (int row = 0, width = FeatureCount; row < results.RowCount; row++)
+            {
+                float score = model.Score(features.Slice(row * width, width));
+                if (isClassifier)
+                    ScoreColumns.WriteBinary(results, row, score, model.Probability(score));
+                else
+                    results[0][row] = score;
+            }
+        };
 
-    public override FeatureTransformer ToTransformer(TransformerSettings settings) => new ChainPredictor<LinearModel>(settings, this, model);
+    public override FeatureTransformer ToTransformer(TransformerSettings settings) =>
+        new ChainPredictor<LinearModel>(settings, this, model);
 }

@@ -18,11 +18,19 @@ public static class ZerothOrderCatalog
         string labelColumnName = "Label",
         string featureColumnName = "Features",
         string? exampleWeightColumnName = null,
-        LossFunction? lossFunction = null) => catalog.ZerothOrder(Options(labelColumnName, featureColumnName, exampleWeightColumnName, lossFunction));
+        LossFunction? lossFunction = null
+    ) => catalog.ZerothOrder(Options(labelColumnName, featureColumnName, exampleWeightColumnName, lossFunction));
 
     /// <summary>Predicts a number with a linear model trained from loss values alone.</summary>
-    public static ZerothOrderTrainer ZerothOrder(this RegressionCatalog.RegressionTrainers catalog, ZerothOrderTrainer.Options options) =>
-        new(MLNetInternals.EnvironmentOf(catalog), options ?? throw new ArgumentNullException(nameof(options)), isClassifier: false);
+    public static ZerothOrderTrainer ZerothOrder(
+        this RegressionCatalog.RegressionTrainers catalog,
+        ZerothOrderTrainer.Options options
+    ) =>
+        new(
+            MLNetInternals.EnvironmentOf(catalog),
+            options ?? throw new ArgumentNullException(nameof(options)),
+            isClassifier: false
+        );
 
     /// <summary>Predicts one of two classes with a linear model trained from loss values alone.</summary>
     /// <param name="catalog">The catalog.</param>
@@ -35,12 +43,31 @@ public static class ZerothOrderCatalog
         string labelColumnName = "Label",
         string featureColumnName = "Features",
         string? exampleWeightColumnName = null,
-        LossFunction? lossFunction = null) => catalog.ZerothOrder(Options(labelColumnName, featureColumnName, exampleWeightColumnName, lossFunction));
+        LossFunction? lossFunction = null
+    ) => catalog.ZerothOrder(Options(labelColumnName, featureColumnName, exampleWeightColumnName, lossFunction));
 
     /// <summary>Predicts one of two classes with a linear model trained from loss values alone.</summary>
-    public static ZerothOrderTrainer ZerothOrder(this BinaryClassificationCatalog.BinaryClassificationTrainers catalog, ZerothOrderTrainer.Options options) =>
-        new(MLNetInternals.EnvironmentOf(catalog), options ?? throw new ArgumentNullException(nameof(options)), isClassifier: true);
+    public static ZerothOrderTrainer ZerothOrder(
+        this BinaryClassificationCatalog.BinaryClassificationTrainers catalog,
+        ZerothOrderTrainer.Options options
+    ) =>
+        new(
+            MLNetInternals.EnvironmentOf(catalog),
+            options ?? throw new ArgumentNullException(nameof(options)),
+            isClassifier: true
+        );
 
-    private static ZerothOrderTrainer.Options Options(string label, string features, string? weight, LossFunction? loss) =>
-        new() { LabelColumnName = label, FeatureColumnName = features, ExampleWeightColumnName = weight, CustomLoss = loss };
+    private static ZerothOrderTrainer.Options Options(
+        string label,
+        string features,
+        string? weight,
+        LossFunction? loss
+    ) =>
+        new()
+        {
+            LabelColumnName = label,
+            FeatureColumnName = features,
+            ExampleWeightColumnName = weight,
+            CustomLoss = loss,
+        };
 }

@@ -15,16 +15,29 @@ public sealed class ZerothOrderTrainer : Trainer<LinearModel>
     private readonly bool _isClassifier;
 
     internal ZerothOrderTrainer(IHostEnvironment environment, Options options, bool isClassifier)
-        : base(environment, new TrainingColumns(options.FeatureColumnName, options.LabelColumnName, options.ExampleWeightColumnName, isClassifier ? LabelKinds.Boolean : LabelKinds.Number | LabelKinds.Boolean), options)
+        : base(
+            environment,
+            new TrainingColumns(
+                options.FeatureColumnName,
+                options.LabelColumnName,
+                options.ExampleWeightColumnName,
+                isClassifier ? LabelKinds.Boolean : LabelKinds.Number | LabelKinds.Boolean
+            ),
+            options
+        )
     {
         options.LossFor(isClassifier);
         (_options, _isClassifier) = (options, isClassifier);
     }
 
     private protected override RowFunction Fit(FitContext context) =>
-        new LinearFunction(LinearTraining.Run(context.Data, _options with { Seed = context.Seed }, _isClassifier), _isClassifier);
+        new LinearFunction(
+            LinearTraining.Run(context.Data, _options with { Seed = context.Seed }, _isClassifier),
+            _isClassifier
+        );
 
-    private protected override IEnumerable<OutputColumn> DeclareOutputs(SchemaShape.Column label) => LinearFunction.Describe(_isClassifier);
+    private protected override IEnumerable<OutputColumn> DeclareOutputs(SchemaShape.Column label) =>
+        LinearFunction.Describe(_isClassifier);
 
     /// <summary>The columns, the loss and the search.</summary>
     public sealed record Options : LinearModelOptions

@@ -29,32 +29,93 @@ internal static class GradientAccuracy
             ("Ridge, dense direction", 3000, 15, Inputs.Gaussian, 0.2, Numeric(x => Math.Sin(1.5 * Index(x, 1)))),
             ("Symmetric ridge", 2000, 30, Inputs.Gaussian, 0.2, Numeric(x => Math.Cos(2 * Index(x, 1)))),
             ("Friedman 1, noise 5", 2000, 10, Inputs.Uniform, 5, Synthetic.Friedman1),
-            ("Two indexes, waves", 4000, 20, Inputs.Gaussian, 0.2, Numeric(x => Math.Sin(2 * Index(x, 1)) * Math.Cos(Index(x, 2)))),
-            ("Two indexes", 4000, 20, Inputs.Gaussian, 0.2, Numeric(x => Math.Sin(Index(x, 1)) + 0.5 * Math.Pow(Index(x, 2), 2))),
+            (
+                "Two indexes, waves",
+                4000,
+                20,
+                Inputs.Gaussian,
+                0.2,
+                Numeric(x => Math.Sin(2 * Index(x, 1)) * Math.Cos(Index(x, 2)))
+            ),
+            (
+                "Two indexes",
+                4000,
+                20,
+                Inputs.Gaussian,
+                0.2,
+                Numeric(x => Math.Sin(Index(x, 1)) + 0.5 * Math.Pow(Index(x, 2), 2))
+            ),
             ("Pure interactions", 3000, 30, Inputs.Gaussian, 0.5, Numeric(x => x[3] * x[11] + x[5] * x[7] * x[3])),
-            ("Correlated features", 3000, 12, Inputs.Correlated, 0.3, Numeric(x => Math.Tanh(2 * x[0]) + x[1] * x[2] - x[5])),
+            (
+                "Correlated features",
+                3000,
+                12,
+                Inputs.Correlated,
+                0.3,
+                Numeric(x => Math.Tanh(2 * x[0]) + x[1] * x[2] - x[5])
+            ),
             ("Dense linear", 1000, 60, Inputs.Gaussian, 1, Numeric(x => 3 * Index(x, 1))),
             ("Sparse linear, wide", 120, 500, Inputs.Gaussian, 0.5, Numeric(x => 2 * x[7] - x[100] + x[333])),
-            ("Additive, ten bends", 4000, 12, Inputs.Uniform, 0.3, Numeric(x => x.Take(10).Select((v, j) => Math.Sin(4 * v + j)).Sum())),
+            (
+                "Additive, ten bends",
+                4000,
+                12,
+                Inputs.Uniform,
+                0.3,
+                Numeric(x => x.Take(10).Select((v, j) => Math.Sin(4 * v + j)).Sum())
+            ),
             ("Fast waves", 4000, 6, Inputs.Uniform, 0.1, Numeric(x => Math.Sin(12 * x[0]) * Math.Cos(9 * x[1]))),
-            ("Narrow bump", 5000, 8, Inputs.Uniform, 0.05, Numeric(x => Math.Exp(-20 * x.Take(3).Sum(v => (v - 0.5) * (v - 0.5))))),
+            (
+                "Narrow bump",
+                5000,
+                8,
+                Inputs.Uniform,
+                0.05,
+                Numeric(x => Math.Exp(-20 * x.Take(3).Sum(v => (v - 0.5) * (v - 0.5))))
+            ),
             ("Kinks", 3000, 8, Inputs.Gaussian, 0.2, Numeric(x => Math.Abs(x[0]) + Math.Max(x[1], x[2]))),
             ("One feature", 500, 1, Inputs.Uniform, 0.2, Numeric(x => Math.Sin(8 * x[0]))),
             ("Many rows, much noise", 200_000, 2, Inputs.Uniform, 1, Numeric(x => Math.Sin(3 * x[0]) + x[1])),
-            ("0/1 features", 3000, 8, Inputs.FirstThreeBinary, 0.3, Numeric(x => 3 * x[0] + 4 * x[1] * x[3] + Math.Sin(5 * x[4]))),
+            (
+                "0/1 features",
+                3000,
+                8,
+                Inputs.FirstThreeBinary,
+                0.3,
+                Numeric(x => 3 * x[0] + 4 * x[1] * x[3] + Math.Sin(5 * x[4]))
+            ),
             ("Pure noise (root-mean-square slope)", 2000, 10, Inputs.Uniform, 1, Numeric(_ => 0)),
         ];
 
         int seeds = arguments.Number("seeds", 3);
-        Report.Table($"Relative gradient error, mean of {seeds} seeds", "Shape", "Rows x features", "Auto", "Paper, per query", "Paper, once", "Auto's fit (s)", "Auto chose (last seed)");
+        Report.Table(
+            $"Relative gradient error, mean of {seeds} seeds",
+            "Shape",
+            "Rows x features",
+            "Auto",
+            "Paper, per query",
+            "Paper, once",
+            "Auto's fit (s)",
+            "Auto chose (last seed)"
+        );
         foreach (var (name, rows, columns, inputs, noise, surface) in cases.Where(c => arguments.Includes(c.Name)))
         {
-            GradientOptions[] methods = [new(), new() { Method = Method.Paper }, new() { Method = Method.Paper, SelectPerQuery = false }];
+            GradientOptions[] methods =
+            [
+                new(),
+                new() { Method = Method.Paper },
+                new() { Method = Method.Paper, SelectPerQuery = false },
+            ];
             (double[] errors, double seconds, string chosen) = (new double[methods.Length], 0, "");
             for (int seed = 1; seed <= seeds; seed++)
             {
-                float[] features = Draw(inputs, rows, columns, seed, 0), queries = Draw(inputs, QueryCount, columns, -seed - 100, 0.1);
-                var data = new TrainingData(features, columns, Synthetic.Labels(surface, features, columns, noise, seed + 50));
+                float[] features = Draw(inputs, rows, columns, seed, 0),
+                    queries = Draw(inputs, QueryCount, columns, -seed - 100, 0.1);
+                var data = new TrainingData(
+                    features,
+                    columns,
+                    Synthetic.Labels(surface, features, columns, noise, seed + 50)
+                );
                 double[] truth = Synthetic.Gradients(surface, queries, columns);
                 for (int m = 0; m < (arguments.Has("auto-only") ? 1 : methods.Length); m++)
                 {
@@ -69,18 +130,31 @@ internal static class GradientAccuracy
                     double elapsed = Report.Seconds(() => model = GradientModel.Fit(data, methods[m]));
                     var estimate = new float[queries.Length];
                     model.Estimate(queries, estimate);
-                    errors[m] += (truth.Any(t => t != 0) ? Synthetic.RelativeError(estimate, truth) : Math.Sqrt(estimate.Average(e => e * e))) / seeds;
+                    errors[m] +=
+                        (
+                            truth.Any(t => t != 0)
+                                ? Synthetic.RelativeError(estimate, truth)
+                                : Math.Sqrt(estimate.Average(e => e * e))
+                        ) / seeds;
                     (seconds, chosen) = m == 0 ? (seconds + elapsed / seeds, model.ToString()) : (seconds, chosen);
                 }
             }
 
-            Report.Row([name, $"{rows:N0} x {columns}", .. errors.Select(error => $"{error:F3}"), $"{seconds:F1}", chosen]);
+            Report.Row([
+                name,
+                $"{rows:N0} x {columns}",
+                .. errors.Select(error => $"{error:F3}"),
+                $"{seconds:F1}",
+                chosen,
+            ]);
         }
     }
 
     private static float[] Draw(Inputs inputs, int rows, int columns, int seed, double margin)
     {
-        float[] values = inputs is Inputs.Gaussian or Inputs.Correlated ? Synthetic.Gaussian(rows, columns, seed) : Synthetic.Uniform(rows, columns, seed, margin, 1 - margin);
+        float[] values = inputs is Inputs.Gaussian or Inputs.Correlated
+            ? Synthetic.Gaussian(rows, columns, seed)
+            : Synthetic.Uniform(rows, columns, seed, margin, 1 - margin);
         for (int i = 0; i < values.Length; i++)
         {
             if (inputs == Inputs.Correlated && i % columns > 0)
@@ -93,21 +167,23 @@ internal static class GradientAccuracy
     }
 
     // The position along a fixed dense direction of about unit length.
-    private static double Index(double[] x, int which) => x.Select((value, j) => value * Math.Sin(which * 1.7 * (j + 1) + which)).Sum() * Math.Sqrt(2.0 / x.Length);
+    private static double Index(double[] x, int which) =>
+        x.Select((value, j) => value * Math.Sin(which * 1.7 * (j + 1) + which)).Sum() * Math.Sqrt(2.0 / x.Length);
 
     // Central differences in double precision are exact to about 1e-9 here.
-    private static Surface Numeric(Func<double[], double> function) => (point, gradient) =>
-    {
-        double[] x = Array.ConvertAll(point.ToArray(), value => (double)value);
-        for (int j = 0; j < gradient.Length; j++)
+    private static Surface Numeric(Func<double[], double> function) =>
+        (point, gradient) =>
         {
-            x[j] = point[j] + 1e-6;
-            double above = function(x);
-            x[j] = point[j] - 1e-6;
-            gradient[j] = (above - function(x)) / 2e-6;
-            x[j] = point[j];
-        }
+            double[] x = Array.ConvertAll(point.ToArray(), value => (double)value);
+            for (int j = 0; j < gradient.Length; j++)
+            {
+                x[j] = point[j] + 1e-6;
+                double above = function(x);
+                x[j] = point[j] - 1e-6;
+                gradient[j] = (above - function(x)) / 2e-6;
+                x[j] = point[j];
+            }
 
-        return function(x);
-    };
+            return function(x);
+        };
 }

@@ -6,7 +6,8 @@ namespace KnnGradient.Benchmarks;
 internal sealed class Arguments(string[] words)
 {
     /// <summary>The folder with the paper's data sets, from <c>--data</c>.</summary>
-    public string DataFolder => Text("data") ?? throw new ArgumentException("Pass --data FOLDER, the folder that holds the paper's data sets.");
+    public string DataFolder =>
+        Text("data") ?? throw new ArgumentException("Pass --data FOLDER, the folder that holds the paper's data sets.");
 
     /// <summary>Where plots go, from <c>--out</c>.</summary>
     public string OutputFolder => Directory.CreateDirectory(Text("out") ?? "artifacts").FullName;
@@ -15,9 +16,11 @@ internal sealed class Arguments(string[] words)
 
     public string? Text(string name) => words.SkipWhile(word => word != "--" + name).Skip(1).FirstOrDefault();
 
-    public int Number(string name, int fallback) => Text(name) is { } text ? int.Parse(text, CultureInfo.InvariantCulture) : fallback;
+    public int Number(string name, int fallback) =>
+        Text(name) is { } text ? int.Parse(text, CultureInfo.InvariantCulture) : fallback;
 
     /// <summary>Whether a case runs: all do, unless <c>--only a,b</c> names parts of their titles.</summary>
     public bool Includes(string title) =>
-        Text("only") is not { } only || only.Split(',').Any(part => title.Contains(part, StringComparison.OrdinalIgnoreCase));
+        Text("only") is not { } only
+        || only.Split(',').Any(part => title.Contains(part, StringComparison.OrdinalIgnoreCase));
 }

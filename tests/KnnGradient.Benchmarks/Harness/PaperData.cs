@@ -25,10 +25,19 @@ internal sealed record PaperData(string Name, float[] Features, string[] Feature
     public static PaperData Adult(string folder) => Load("Adult", folder, "adult.csv.gz", "income", Parse);
 
     /// <summary>SDSS with the paper's label: whether the object is a galaxy.</summary>
-    public static PaperData Sdss(string folder) => Load("SDSS", folder, "sdss.csv.gz", "class", name => name == "GALAXY" ? 1 : 0, SdssColumns);
+    public static PaperData Sdss(string folder) =>
+        Load("SDSS", folder, "sdss.csv.gz", "class", name => name == "GALAXY" ? 1 : 0, SdssColumns);
 
     /// <summary>SDSS with the class as 0, 1 or 2.</summary>
-    public static PaperData SdssThreeClass(string folder) => Load("SDSS, three classes", folder, "sdss.csv.gz", "class", name => Array.IndexOf(SdssClasses, name), SdssColumns);
+    public static PaperData SdssThreeClass(string folder) =>
+        Load(
+            "SDSS, three classes",
+            folder,
+            "sdss.csv.gz",
+            "class",
+            name => Array.IndexOf(SdssClasses, name),
+            SdssColumns
+        );
 
     /// <summary>Splits by row index modulo <paramref name="foldCount"/>.</summary>
     public (PaperData Train, PaperData Test) Fold(int fold, int foldCount = 5) =>
@@ -44,10 +53,19 @@ internal sealed record PaperData(string Name, float[] Features, string[] Feature
         };
     }
 
-    private static PaperData Load(string name, string folder, string file, string label, Func<string, float> parseLabel, string[]? columns = null)
+    private static PaperData Load(
+        string name,
+        string folder,
+        string file,
+        string label,
+        Func<string, float> parseLabel,
+        string[]? columns = null
+    )
     {
         using Stream raw = File.OpenRead(Path.Combine(folder, file));
-        using Stream text = file.EndsWith(".gz", StringComparison.Ordinal) ? new GZipStream(raw, CompressionMode.Decompress) : raw;
+        using Stream text = file.EndsWith(".gz", StringComparison.Ordinal)
+            ? new GZipStream(raw, CompressionMode.Decompress)
+            : raw;
         using var reader = Sep.New(',').Reader().From(text);
         var cells = reader.Header.ColNames.ToDictionary(column => column, _ => new List<string>());
         foreach (var row in reader)
@@ -56,15 +74,29 @@ internal sealed record PaperData(string Name, float[] Features, string[] Feature
                 values.Add(row[column].ToString());
         }
 
-        var encoded = (columns ?? reader.Header.ColNames.Where(column => column != label)).SelectMany(column => Encode(column, cells[column])).ToList();
-        float[] features = [.. Enumerable.Range(0, cells[label].Count).SelectMany(row => encoded.Select(column => column.Values[row]))];
-        return new PaperData(name, features, [.. encoded.Select(column => column.Name)], [.. cells[label].Select(parseLabel)]);
+        var encoded = (columns ?? reader.Header.ColNames.Where(column => column != label))
+            .SelectMany(column => Encode(column, cells[column]))
+            .ToList();
+        float[] features =
+        [
+            .. Enumerable.Range(0, cells[label].Count).SelectMany(row => encoded.Select(column => column.Values[row])),
+        ];
+        return new PaperData(
+            name,
+            features,
+            [.. encoded.Select(column => column.Name)],
+            [.. cells[label].Select(parseLabel)]
+        );
     }
 
     private static IEnumerable<(string Name, float[] Values)> Encode(string name, List<string> cells)
     {
         if (!cells.All(cell => cell == "" || float.TryParse(cell, CultureInfo.InvariantCulture, out _)))
-            return cells.Distinct().Order(StringComparer.Ordinal).Skip(1).Select(level => ($"{name}.{level}", cells.Select(cell => cell == level ? 1f : 0f).ToArray()));
+            return cells
+                .Distinct()
+                .Order(StringComparer.Ordinal)
+                .Skip(1)
+                .Select(level => ($"{name}.{level}", cells.Select(cell => cell == level ? 1f : 0f).ToArray()));
 
         float[] present = [.. cells.Where(cell => cell != "").Select(Parse).Order()];
         return [(name, [.. cells.Select(cell => cell == "" ? present[present.Length / 2] : Parse(cell))])];

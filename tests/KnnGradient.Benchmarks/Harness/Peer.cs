@@ -12,29 +12,37 @@ internal sealed class Peer : IDisposable
 {
     public string Folder { get; } = Directory.CreateTempSubdirectory("knngradient-peer").FullName;
 
-    public void Write<T>(string name, T[] values) where T : unmanaged =>
-        File.WriteAllBytes(Path.Combine(Folder, name), MemoryMarshal.AsBytes(values.AsSpan()));
+    public void Write<T>(string name, T[] values)
+        where T : unmanaged => File.WriteAllBytes(Path.Combine(Folder, name), MemoryMarshal.AsBytes(values.AsSpan()));
 
-    public T[] Read<T>(string name) where T : unmanaged =>
-        MemoryMarshal.Cast<byte, T>(File.ReadAllBytes(Path.Combine(Folder, name))).ToArray();
+    public T[] Read<T>(string name)
+        where T : unmanaged => MemoryMarshal.Cast<byte, T>(File.ReadAllBytes(Path.Combine(Folder, name))).ToArray();
 
     /// <summary>Runs a <c>.py</c> script with Debian's Python (or <c>$PYTHON</c>), or an <c>.R</c> script with Rscript.</summary>
     public JsonElement Run(string script, params object[] arguments)
     {
-        string interpreter = script.EndsWith(".R", StringComparison.Ordinal) ? "Rscript" : Environment.GetEnvironmentVariable("PYTHON") ?? "/usr/bin/python3";
+        string interpreter = script.EndsWith(".R", StringComparison.Ordinal)
+            ? "Rscript"
+            : Environment.GetEnvironmentVariable("PYTHON") ?? "/usr/bin/python3";
         string path = Path.Combine(AppContext.BaseDirectory, "Peers", script);
-        return JsonSerializer.Deserialize<JsonElement>(Execute(interpreter, [path, .. arguments.Select(argument => $"{argument}")]));
+        return JsonSerializer.Deserialize<JsonElement>(
+            Execute(interpreter, [path, .. arguments.Select(argument => $"{argument}")])
+        );
     }
 
     /// <summary>Runs a program in the scratch folder and returns its standard output.</summary>
     public string Execute(string program, IEnumerable<string> arguments)
     {
-        using var process = Process.Start(new ProcessStartInfo(program, arguments) { WorkingDirectory = Folder, RedirectStandardOutput = true })!;
+        using var process = Process.Start(
+            new ProcessStartInfo(program, arguments) { WorkingDirectory = Folder, RedirectStandardOutput = true }
+        )!;
         string output = process.StandardOutput.ReadToEnd();
         process.WaitForExit();
         return process.ExitCode == 0
             ? output
-            : throw new InvalidOperationException($"{program} exited with {process.ExitCode}. docs/benchmarks.md lists the packages the peers need.");
+            : throw new InvalidOperationException(
+                $"{program} exited with {process.ExitCode}. docs/benchmarks.md lists the packages the peers need."
+            );
     }
 
     public void Dispose() => Directory.Delete(Folder, recursive: true);

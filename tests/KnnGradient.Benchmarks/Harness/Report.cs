@@ -15,10 +15,13 @@ internal static class Report
     public static void Row(params string[] cells) => Console.WriteLine($"| {string.Join(" | ", cells)} |");
 
     /// <summary>The shortest wall-clock time of <paramref name="runs"/> runs, in seconds.</summary>
-    public static double Seconds(Action action, int runs = 1) => Enumerable.Range(0, runs).Min(_ =>
-    {
-        long start = Stopwatch.GetTimestamp();
-        action();
-        return Stopwatch.GetElapsedTime(start).TotalSeconds;
-    });
+    public static double Seconds(Action action, int runs = 1) =>
+        Enumerable
+            .Range(0, runs)
+            .Min(_ =>
+            {
+                long start = Stopwatch.GetTimestamp();
+                action();
+                return Stopwatch.GetElapsedTime(start).TotalSeconds;
+            });
 }

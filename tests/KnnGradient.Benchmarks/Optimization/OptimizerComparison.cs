@@ -7,28 +7,72 @@ namespace KnnGradient.Benchmarks;
 /// <summary>The optimiser against its peers: a table of final values, and the paper's convergence figures.</summary>
 internal static class OptimizerComparison
 {
-    private static readonly string[][] Peers = [["nelder-mead"], ["cma", "diagonal-cma"], ["bobyqa"], ["lbfgs"]];
+    private static readonly string[][] Peers =
+    [
+        ["nelder-mead"],
+        ["cma", "diagonal-cma"],
+        ["bobyqa"],
+        ["lbfgs"],
+    ];
 
-    [Experiment("optimizers", "Final values beside Nelder-Mead, CMA-ES, BOBYQA and L-BFGS [--data FOLDER] [--seeds N] [--peer-seeds N] [--only NAMES] [--auto-only]")]
+    [Experiment(
+        "optimizers",
+        "Final values beside Nelder-Mead, CMA-ES, BOBYQA and L-BFGS [--data FOLDER] [--seeds N] [--peer-seeds N] [--only NAMES] [--auto-only]"
+    )]
     public static void Table(Arguments arguments)
     {
-        int seeds = arguments.Number("seeds", 5), peerSeeds = arguments.Has("auto-only") ? 0 : arguments.Number("peer-seeds", 5);
-        Report.Table($"True value at the returned point, median of {seeds} seeds ({peerSeeds} for peers); † a 20-second cap stopped the peer",
-            "Problem", "Budget", "Auto", "Auto's worst seed", "Paper", "Nelder-Mead", "CMA-ES, better of full and diagonal", "BOBYQA", "L-BFGS, finite differences");
-        TestProblem[] adult = arguments.Has("data") && arguments.Includes("Adult") ? [TestProblem.Adult(arguments.DataFolder, 2000)] : [];
-        foreach (TestProblem problem in TestProblem.Standard.Where(problem => arguments.Includes(problem.Name)).Concat(adult))
+        int seeds = arguments.Number("seeds", 5),
+            peerSeeds = arguments.Has("auto-only") ? 0 : arguments.Number("peer-seeds", 5);
+        Report.Table(
+            $"True value at the returned point, median of {seeds} seeds ({peerSeeds} for peers); † a 20-second cap stopped the peer",
+            "Problem",
+            "Budget",
+            "Auto",
+            "Auto's worst seed",
+            "Paper",
+            "Nelder-Mead",
+            "CMA-ES, better of full and diagonal",
+            "BOBYQA",
+            "L-BFGS, finite differences"
+        );
+        TestProblem[] adult =
+            arguments.Has("data") && arguments.Includes("Adult") ? [TestProblem.Adult(arguments.DataFolder, 2000)] : [];
+        foreach (
+            TestProblem problem in TestProblem.Standard.Where(problem => arguments.Includes(problem.Name)).Concat(adult)
+        )
         {
-            double[] Ours(Method method) => [.. Enumerable.Range(1, seeds).AsParallel().Select(seed =>
-                problem.Truth(seed)(ZerothOrderOptimizer.Minimize(problem.Observed(seed), problem.Start, problem.Options(method, seed)).Point)).Order()];
+            double[] Ours(Method method) =>
+                [
+                    .. Enumerable
+                        .Range(1, seeds)
+                        .AsParallel()
+                        .Select(seed =>
+                            problem.Truth(seed)(
+                                ZerothOrderOptimizer
+                                    .Minimize(problem.Observed(seed), problem.Start, problem.Options(method, seed))
+                                    .Point
+                            )
+                        )
+                        .Order(),
+                ];
             string Theirs(string[] methods)
             {
-                var medians = methods.Select(method => Enumerable.Range(1, peerSeeds).Select(seed => RunPeer(method, problem, seed)).OrderBy(Value).ElementAt(peerSeeds / 2));
+                var medians = methods.Select(method =>
+                    Enumerable
+                        .Range(1, peerSeeds)
+                        .Select(seed => RunPeer(method, problem, seed))
+                        .OrderBy(Value)
+                        .ElementAt(peerSeeds / 2)
+                );
                 JsonElement best = medians.MinBy(Value);
                 return Format(Value(best)) + (best.GetProperty("capped").GetBoolean() ? "†" : "");
             }
 
             double[] auto = Ours(Method.Auto);
-            string[] others = peerSeeds == 0 ? [] : [Format(Ours(Method.Paper)[seeds / 2]), .. Peers.AsParallel().AsOrdered().Select(Theirs)];
+            string[] others =
+                peerSeeds == 0
+                    ? []
+                    : [Format(Ours(Method.Paper)[seeds / 2]), .. Peers.AsParallel().AsOrdered().Select(Theirs)];
             Report.Row([problem.Name, $"{problem.Budget:N0}", Format(auto[seeds / 2]), Format(auto[^1]), .. others]);
         }
 
@@ -39,7 +83,11 @@ internal static class OptimizerComparison
     [Experiment("convergence", "The paper's convergence figures as plots [--data FOLDER] [--out FOLDER]")]
     public static void Figures(Arguments arguments)
     {
-        TestProblem[] problems = [.. TestProblem.Standard[..2], .. arguments.Has("data") ? [TestProblem.Adult(arguments.DataFolder, 5000)] : Array.Empty<TestProblem>()];
+        TestProblem[] problems =
+        [
+            .. TestProblem.Standard[..2],
+            .. arguments.Has("data") ? [TestProblem.Adult(arguments.DataFolder, 5000)] : Array.Empty<TestProblem>(),
+        ];
         var figure = new Multiplot();
         figure.AddPlots(problems.Length);
         figure.Layout = new ScottPlot.MultiplotLayouts.Columns();
@@ -47,18 +95,31 @@ internal static class OptimizerComparison
         {
             Plot plot = figure.GetPlot(i);
             double optimum = problem.Kind == "logistic" ? Optimum(problem) : 0;
-            IEnumerable<double> Ours(Method method) => ZerothOrderOptimizer.Minimize(problem.Truth(1), problem.Start, problem.Options(method, 1)).History.Select(evaluation => evaluation.Value);
+            IEnumerable<double> Ours(Method method) =>
+                ZerothOrderOptimizer
+                    .Minimize(problem.Truth(1), problem.Start, problem.Options(method, 1))
+                    .History.Select(evaluation => evaluation.Value);
             (string, IEnumerable<double>)[] curves =
             [
                 ("Auto", Ours(Method.Auto)),
                 ("Paper", Ours(Method.Paper)),
-                ("Nelder-Mead", RunPeer("nelder-mead", problem, 1).GetProperty("curve").EnumerateArray().Select(value => value.GetDouble())),
+                (
+                    "Nelder-Mead",
+                    RunPeer("nelder-mead", problem, 1)
+                        .GetProperty("curve")
+                        .EnumerateArray()
+                        .Select(value => value.GetDouble())
+                ),
                 ("True gradient, a step per batch", TrueGradientDescent(problem)),
             ];
             foreach ((string name, IEnumerable<double> values) in curves)
             {
                 double best = double.MaxValue;
-                var line = plot.Add.Signal(values.Select(value => Math.Log10(Math.Max(1e-10, (best = Math.Min(best, value)) - optimum))).ToArray());
+                var line = plot.Add.Signal(
+                    values
+                        .Select(value => Math.Log10(Math.Max(1e-10, (best = Math.Min(best, value)) - optimum)))
+                        .ToArray()
+                );
                 (line.LegendText, line.LineWidth) = (name, 2);
             }
 
@@ -75,14 +136,26 @@ internal static class OptimizerComparison
 
     private static double Value(JsonElement run) => run.GetProperty("value").GetDouble();
 
-    private static string Format(double value) => value >= 1000 ? $"{value:N0}" : value is >= 0.001 or 0 ? $"{value:G3}" : $"{value:0e0}";
+    private static string Format(double value) =>
+        value >= 1000 ? $"{value:N0}"
+        : value is >= 0.001 or 0 ? $"{value:G3}"
+        : $"{value:0e0}";
 
     private static JsonElement RunPeer(string method, TestProblem problem, int seed)
     {
         using var peer = new Peer();
         peer.Write("map.f64", problem.Map(seed).SelectMany(row => row).ToArray());
         peer.Write("columns.f64", problem.Columns.SelectMany(column => column).ToArray());
-        return peer.Run("optimizers.py", method, problem.Kind, problem.Size, problem.Budget, problem.Noise, problem.StartValue, seed);
+        return peer.Run(
+            "optimizers.py",
+            method,
+            problem.Kind,
+            problem.Size,
+            problem.Budget,
+            problem.Noise,
+            problem.StartValue,
+            seed
+        );
     }
 
     // The paper's oracle: its own Nesterov steps on the exact gradient, each charged one batch of evaluations.
@@ -107,7 +180,12 @@ internal static class OptimizerComparison
     {
         Func<ReadOnlySpan<double>, double> truth = problem.Truth(1);
         var vectors = MathNet.Numerics.LinearAlgebra.Vector<double>.Build;
-        var objective = MathNet.Numerics.Optimization.ObjectiveFunction.Gradient(x => truth(x.ToArray()), x => vectors.Dense(problem.Gradient(x.ToArray())));
-        return new MathNet.Numerics.Optimization.BfgsMinimizer(1e-7, 1e-12, 1e-12, 2000).FindMinimum(objective, vectors.Dense(problem.Start)).FunctionInfoAtMinimum.Value;
+        var objective = MathNet.Numerics.Optimization.ObjectiveFunction.Gradient(
+            x => truth(x.ToArray()),
+            x => vectors.Dense(problem.Gradient(x.ToArray()))
+        );
+        return new MathNet.Numerics.Optimization.BfgsMinimizer(1e-7, 1e-12, 1e-12, 2000)
+            .FindMinimum(objective, vectors.Dense(problem.Start))
+            .FunctionInfoAtMinimum.Value;
     }
 }

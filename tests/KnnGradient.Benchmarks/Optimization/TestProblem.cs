@@ -50,13 +50,30 @@ internal sealed record TestProblem(string Name, string Kind, int Size, int Budge
     public static TestProblem Adult(string folder, int budget)
     {
         PaperData data = PaperData.Adult(folder);
-        double[][] columns = [.. Enumerable.Range(0, data.FeatureCount + 1).Select(j =>
+        double[][] columns =
+        [
+            .. Enumerable
+                .Range(0, data.FeatureCount + 1)
+                .Select(j =>
+                {
+                    double[] values =
+                    [
+                        .. Enumerable
+                            .Range(0, data.RowCount)
+                            .Select(row => j < data.FeatureCount ? data.Features[row * data.FeatureCount + j] : 1.0),
+                    ];
+                    (double mean, double deviation) =
+                        j < data.FeatureCount ? (values.Average(), TensorPrimitives.StdDev<double>(values)) : (0, 1);
+                    return values
+                        .Select((value, row) => (value - mean) / deviation * (2 * data.Labels[row] - 1))
+                        .ToArray();
+                }),
+        ];
+        return new TestProblem($"Adult log-loss, {columns.Length} weights", "logistic", columns.Length, budget)
         {
-            double[] values = [.. Enumerable.Range(0, data.RowCount).Select(row => j < data.FeatureCount ? data.Features[row * data.FeatureCount + j] : 1.0)];
-            (double mean, double deviation) = j < data.FeatureCount ? (values.Average(), TensorPrimitives.StdDev<double>(values)) : (0, 1);
-            return values.Select((value, row) => (value - mean) / deviation * (2 * data.Labels[row] - 1)).ToArray();
-        })];
-        return new TestProblem($"Adult log-loss, {columns.Length} weights", "logistic", columns.Length, budget) { StartValue = 0, Columns = columns };
+            StartValue = 0,
+            Columns = columns,
+        };
     }
 
     /// <summary>The rows of the linear map from the variables to the formula's arguments.</summary>
@@ -65,8 +82,16 @@ internal sealed record TestProblem(string Name, string Kind, int Size, int Budge
         int[] positions = Hidden > 0 ? new SeededRandom(seed).Sample(Size, Hidden) : [.. Enumerable.Range(0, Size)];
         var random = new Random(seed);
         return IsRotated
-            ? MathNet.Numerics.LinearAlgebra.Matrix<double>.Build.Dense(Size, Size, (_, _) => Synthetic.Normal(random)).QR().Q.ToRowArrays()
-            : [.. positions.Select(position => Enumerable.Range(0, Size).Select(j => j == position ? 1.0 : 0).ToArray())];
+            ? MathNet
+                .Numerics.LinearAlgebra.Matrix<double>.Build.Dense(Size, Size, (_, _) => Synthetic.Normal(random))
+                .QR()
+                .Q.ToRowArrays()
+            :
+            [
+                .. positions.Select(position =>
+                    Enumerable.Range(0, Size).Select(j => j == position ? 1.0 : 0).ToArray()
+                ),
+            ];
     }
 
     /// <summary>The noise-free function for a seed.</summary>
@@ -88,13 +113,14 @@ internal sealed record TestProblem(string Name, string Kind, int Size, int Budge
         return point => truth(point) + Noise * Synthetic.Normal(random);
     }
 
-    public ZerothOrderOptions Options(Method method, int seed) => new()
-    {
-        Method = method,
-        MaximumEvaluations = Budget,
-        Seed = seed,
-        Paper = Kind == "logistic" ? new() { Momentum = 0.3, SamplingDeviation = Math.Sqrt(0.001) } : new(),
-    };
+    public ZerothOrderOptions Options(Method method, int seed) =>
+        new()
+        {
+            Method = method,
+            MaximumEvaluations = Budget,
+            Seed = seed,
+            Paper = Kind == "logistic" ? new() { Momentum = 0.3, SamplingDeviation = Math.Sqrt(0.001) } : new(),
+        };
 
     /// <summary>The exact gradient of the paper's two functions.</summary>
     public double[] Gradient(double[] x)
@@ -105,20 +131,28 @@ internal sealed record TestProblem(string Name, string Kind, int Size, int Budge
             return Array.ConvertAll(Columns, column => TensorPrimitives.Dot<double>(column, pulls));
         }
 
-        return [.. x.Select((value, i) => (i + 1 < Size ? -400 * value * (x[i + 1] - value * value) + 2 * (value - 1) : 0) + (i > 0 ? 200 * (value - x[i - 1] * x[i - 1]) : 0))];
+        return
+        [
+            .. x.Select(
+                (value, i) =>
+                    (i + 1 < Size ? -400 * value * (x[i + 1] - value * value) + 2 * (value - 1) : 0)
+                    + (i > 0 ? 200 * (value - x[i - 1] * x[i - 1]) : 0)
+            ),
+        ];
     }
 
-    private double Formula(double[] x) => Kind switch
-    {
-        "rosenbrock" => x.Zip(x.Skip(1), (a, b) => 100 * (b - a * a) * (b - a * a) + (a - 1) * (a - 1)).Sum(),
-        "ellipsoid" => x.Select((value, i) => Math.Pow(1e6, i / (x.Length - 1.0)) * value * value).Sum(),
-        "bowl" => x.Select((value, i) => (i + 1) * value * value).Sum(),
-        "absolute" => x.Select((value, i) => (i + 1) * Math.Abs(value - 0.3)).Sum(),
-        "largest" => x.Max(Math.Abs),
-        "stairs" => x.Sum(value => Math.Pow(Math.Floor(4 * value + 0.5), 2)),
-        "rastrigin" => x.Sum(value => value * value + 10 - 10 * Math.Cos(2 * Math.PI * value)),
-        _ => Margins(x).Sum(margin => Math.Max(0, -margin) + Math.Log(1 + Math.Exp(-Math.Abs(margin)))),
-    };
+    private double Formula(double[] x) =>
+        Kind switch
+        {
+            "rosenbrock" => x.Zip(x.Skip(1), (a, b) => 100 * (b - a * a) * (b - a * a) + (a - 1) * (a - 1)).Sum(),
+            "ellipsoid" => x.Select((value, i) => Math.Pow(1e6, i / (x.Length - 1.0)) * value * value).Sum(),
+            "bowl" => x.Select((value, i) => (i + 1) * value * value).Sum(),
+            "absolute" => x.Select((value, i) => (i + 1) * Math.Abs(value - 0.3)).Sum(),
+            "largest" => x.Max(Math.Abs),
+            "stairs" => x.Sum(value => Math.Pow(Math.Floor(4 * value + 0.5), 2)),
+            "rastrigin" => x.Sum(value => value * value + 10 - 10 * Math.Cos(2 * Math.PI * value)),
+            _ => Margins(x).Sum(margin => Math.Max(0, -margin) + Math.Log(1 + Math.Exp(-Math.Abs(margin)))),
+        };
 
     private double[] Margins(double[] weights)
     {

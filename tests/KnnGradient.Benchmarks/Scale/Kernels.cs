@@ -15,24 +15,41 @@ namespace KnnGradient.Benchmarks;
 [MemoryDiagnoser]
 public class Kernels
 {
-    private const int Batch = NeighborIndex.BatchSize, Wide = 50, Narrow = 8, Neighbors = 128;
+    private const int Batch = NeighborIndex.BatchSize,
+        Wide = 50,
+        Narrow = 8,
+        Neighbors = 128;
 
-    private readonly float[] _wide = Synthetic.Uniform(20_000, Wide, 1), _narrow = Synthetic.Uniform(100_000, Narrow, 1), _results = new float[1024];
+    private readonly float[] _wide = Synthetic.Uniform(20_000, Wide, 1),
+        _narrow = Synthetic.Uniform(100_000, Narrow, 1),
+        _results = new float[1024];
     private readonly double[] _cells = [.. Synthetic.Gaussian(Neighbors, Wide + 1, 2).Select(value => (double)value)];
     private readonly LassoSolver _solver = new();
-    private readonly NeighborIndex _scan, _tree;
-    private readonly NeighborQuery[] _scanQueries, _treeQueries;
+    private readonly NeighborIndex _scan,
+        _tree;
+    private readonly NeighborQuery[] _scanQueries,
+        _treeQueries;
     private readonly GradientEngine _gradients;
     private readonly ForestEngine _forest;
     private int _row;
 
     public Kernels()
     {
-        static PointSpace Space(float[] points, int width) => new(points, [.. Enumerable.Repeat(1.0, width)], DistanceMetric.Euclidean);
-        (_scan, _tree) = (NeighborIndex.Scan(Space(_wide, Wide), Lanes.Widest), NeighborIndex.Tree(new KdTree(Space(_narrow, Narrow)), Lanes.Widest));
-        (_scanQueries, _treeQueries) = (NeighborQuery.Create(_scan.Space, Batch), NeighborQuery.Create(_tree.Space, Batch));
+        static PointSpace Space(float[] points, int width) =>
+            new(points, [.. Enumerable.Repeat(1.0, width)], DistanceMetric.Euclidean);
+        (_scan, _tree) = (
+            NeighborIndex.Scan(Space(_wide, Wide), Lanes.Widest),
+            NeighborIndex.Tree(new KdTree(Space(_narrow, Narrow)), Lanes.Widest)
+        );
+        (_scanQueries, _treeQueries) = (
+            NeighborQuery.Create(_scan.Space, Batch),
+            NeighborQuery.Create(_tree.Space, Batch)
+        );
         var data = new TrainingData(_narrow, Narrow, Synthetic.Labels(Synthetic.Friedman1, _narrow, Narrow, 1, 3));
-        (_gradients, _forest) = (GradientModel.Fit(data).CreateEngine(), Forest.Fit(data, options: new() { UseGradients = false }).CreateEngine());
+        (_gradients, _forest) = (
+            GradientModel.Fit(data).CreateEngine(),
+            Forest.Fit(data, options: new() { UseGradients = false }).CreateEngine()
+        );
     }
 
     [Benchmark(OperationsPerInvoke = Batch, Description = "Scan, 20,000 x 50, k = 128")]
@@ -60,7 +77,8 @@ public class Kernels
     [Benchmark(OperationsPerInvoke = 1024, Description = "Forest of 100 trees, in a batch")]
     public void ForestBatch() => _forest.Predict(NextRows(1024), _results);
 
-    private ReadOnlySpan<float> NextRows(int count) => _narrow.AsSpan((_row = (_row + count) % 90_000) * Narrow, count * Narrow);
+    private ReadOnlySpan<float> NextRows(int count) =>
+        _narrow.AsSpan((_row = (_row + count) % 90_000) * Narrow, count * Narrow);
 
     private void Search(NeighborIndex index, NeighborQuery[] queries, int count)
     {
@@ -75,7 +93,11 @@ internal static class Suites
 {
     [Experiment("kernels", "The hot kernels under BenchmarkDotNet")]
     public static void RunKernels(Arguments arguments) =>
-        BenchmarkRunner.Run<Kernels>(DefaultConfig.Instance.AddJob(Job.ShortRun.WithToolchain(InProcessEmitToolchain.Instance)).WithArtifactsPath(arguments.OutputFolder));
+        BenchmarkRunner.Run<Kernels>(
+            DefaultConfig
+                .Instance.AddJob(Job.ShortRun.WithToolchain(InProcessEmitToolchain.Instance))
+                .WithArtifactsPath(arguments.OutputFolder)
+        );
 
     [Experiment("speed", "Every speed comparison in one run: --data FOLDER [--tool PATH]")]
     public static void RunSpeed(Arguments arguments)

@@ -10,8 +10,15 @@ public class AutoEstimatorTests
     {
         GradientModel model = GradientModel.Fit(Samples.Friedman(1000, 80));
         float[] points = Synthetic.Uniform(100, 80, 2, 0.1, 0.9);
-        Assert.InRange(Synthetic.RelativeError(model.GradientsAt(points), Synthetic.Gradients(Synthetic.Friedman1, points, 80)), 0, 0.14);
-        Assert.True(model.IsRefitted && model.FeatureWeights[2] > 0.1 && model.FeatureWeights.Skip(5).Sum() < 0.2, model.ToString());
+        Assert.InRange(
+            Synthetic.RelativeError(model.GradientsAt(points), Synthetic.Gradients(Synthetic.Friedman1, points, 80)),
+            0,
+            0.14
+        );
+        Assert.True(
+            model.IsRefitted && model.FeatureWeights[2] > 0.1 && model.FeatureWeights.Skip(5).Sum() < 0.2,
+            model.ToString()
+        );
     }
 
     [Fact]
@@ -25,21 +32,39 @@ public class AutoEstimatorTests
             return Math.Sin(index);
         }
 
-        float[] features = Synthetic.Gaussian(800, 10, 1), points = Synthetic.Gaussian(100, 10, 2);
-        GradientModel model = GradientModel.Fit(new TrainingData(features, 10, Synthetic.Labels(Ridge, features, 10, 0.1, 1)));
-        Assert.InRange(Synthetic.RelativeError(model.GradientsAt(points), Synthetic.Gradients(Ridge, points, 10)), 0, 0.2);
+        float[] features = Synthetic.Gaussian(800, 10, 1),
+            points = Synthetic.Gaussian(100, 10, 2);
+        GradientModel model = GradientModel.Fit(
+            new TrainingData(features, 10, Synthetic.Labels(Ridge, features, 10, 0.1, 1))
+        );
+        Assert.InRange(
+            Synthetic.RelativeError(model.GradientsAt(points), Synthetic.Gradients(Ridge, points, 10)),
+            0,
+            0.2
+        );
     }
 
     [Fact]
     public void Very_many_noisy_rows_do_not_shrink_the_neighbourhood_until_the_slope_is_noise()
     {
-        GradientModel model = GradientModel.Fit(Samples.Of(Synthetic.Uniform(400_000, 1, 1), 1, x => 5 * x[0], noise: 1));
-        Assert.InRange(Synthetic.RelativeError(model.GradientsAt(Synthetic.Uniform(50, 1, 2)), [.. Enumerable.Repeat(5.0, 50)]), 0, 0.1);
+        GradientModel model = GradientModel.Fit(
+            Samples.Of(Synthetic.Uniform(400_000, 1, 1), 1, x => 5 * x[0], noise: 1)
+        );
+        Assert.InRange(
+            Synthetic.RelativeError(model.GradientsAt(Synthetic.Uniform(50, 1, 2)), [.. Enumerable.Repeat(5.0, 50)]),
+            0,
+            0.1
+        );
     }
 
     [Fact]
     public void Pure_noise_has_no_slope() =>
-        Assert.All(GradientModel.Fit(Samples.Of(Synthetic.Uniform(500, 8, 1), 8, _ => 0, noise: 1)).GradientsAt(Synthetic.Uniform(20, 8, 2)), slope => Assert.Equal(0, slope));
+        Assert.All(
+            GradientModel
+                .Fit(Samples.Of(Synthetic.Uniform(500, 8, 1), 8, _ => 0, noise: 1))
+                .GradientsAt(Synthetic.Uniform(20, 8, 2)),
+            slope => Assert.Equal(0, slope)
+        );
 
     [Theory]
     [InlineData(null)]
@@ -47,7 +72,10 @@ public class AutoEstimatorTests
     public void A_two_valued_feature_gets_its_local_contrast_even_where_all_neighbours_share_its_value(double? lambda)
     {
         float[] features = Synthetic.Uniform(1500, 3, 1).Map(3, (j, value) => j == 0 ? MathF.Round(value) : value);
-        GradientModel model = GradientModel.Fit(Samples.Of(features, 3, x => Math.Sin(9 * x[1]) + x[0] * (x[1] > 0.5 ? 6 : -6), noise: 0.05), new() { Lambda = lambda });
+        GradientModel model = GradientModel.Fit(
+            Samples.Of(features, 3, x => Math.Sin(9 * x[1]) + x[0] * (x[1] > 0.5 ? 6 : -6), noise: 0.05),
+            new() { Lambda = lambda }
+        );
         float[] gradients = model.GradientsAt([0, 0.2f, 0.5f, 1, 0.2f, 0.5f, 0, 0.8f, 0.5f, 1, 0.8f, 0.5f]);
         Assert.Equal([-6f, -6, 6, 6], gradients.Where((_, i) => i % 3 == 0), (a, b) => Math.Abs(a - b) < 0.6);
     }
@@ -57,16 +85,29 @@ public class AutoEstimatorTests
     {
         float[] features = Synthetic.Uniform(900, 3, 1).Map(3, (_, value) => MathF.Floor(3 * value));
         GradientModel model = GradientModel.Fit(Samples.Of(features, 3, x => 2 * x[0] - x[1], noise: 0.1));
-        Assert.InRange(Synthetic.RelativeError(model.GradientsAt(features[..60], exclude: true), [.. Enumerable.Range(0, 60).Select(i => i % 3 == 0 ? 2.0 : i % 3 - 2)]), 0, 0.1);
+        Assert.InRange(
+            Synthetic.RelativeError(
+                model.GradientsAt(features[..60], exclude: true),
+                [.. Enumerable.Range(0, 60).Select(i => i % 3 == 0 ? 2.0 : i % 3 - 2)]
+            ),
+            0,
+            0.1
+        );
     }
 
     [Fact]
     public void Values_at_training_rows_do_not_know_their_own_noise()
     {
-        TrainingData clean = Samples.Friedman(400, 6, noise: 0), noisy = Samples.Friedman(400, 6, noise: 2);
+        TrainingData clean = Samples.Friedman(400, 6, noise: 0),
+            noisy = Samples.Friedman(400, 6, noise: 2);
         var estimates = new LocalEstimate[400];
-        GradientModel.Fit(noisy, new() { NumberOfNeighbors = 30 }).Estimate(noisy.Features, [], estimates, excludeMatchingRows: true);
-        double leak = MathNet.Numerics.Statistics.Correlation.Pearson(estimates.Zip(clean.Labels, (e, truth) => (double)e.Value - truth), noisy.Labels.Zip(clean.Labels, (y, truth) => (double)y - truth));
+        GradientModel
+            .Fit(noisy, new() { NumberOfNeighbors = 30 })
+            .Estimate(noisy.Features, [], estimates, excludeMatchingRows: true);
+        double leak = MathNet.Numerics.Statistics.Correlation.Pearson(
+            estimates.Zip(clean.Labels, (e, truth) => (double)e.Value - truth),
+            noisy.Labels.Zip(clean.Labels, (y, truth) => (double)y - truth)
+        );
         Assert.InRange(leak, -0.2, 0.12);
     }
 }

@@ -12,7 +12,8 @@ internal static class Objectives
         return sum;
     }
 
-    public static double Bowl(ReadOnlySpan<double> x) => x.ToArray().Select((value, j) => (j + 1) * (value - 1) * (value - 1)).Sum();
+    public static double Bowl(ReadOnlySpan<double> x) =>
+        x.ToArray().Select((value, j) => (j + 1) * (value - 1) * (value - 1)).Sum();
 
     public static double Hidden(ReadOnlySpan<double> x) => Rosenbrock([x[3], x[41], x[17], x[58]]);
 
@@ -22,7 +23,11 @@ internal static class Objectives
     public static double[] All(int count, double value) => [.. Enumerable.Repeat(value, count)];
 
     /// <summary>Tells values, last first within a batch, until the optimiser is finished or has had so many more.</summary>
-    public static ZerothOrderOptimizer Advance(this ZerothOrderOptimizer optimizer, Func<Trial, double> objective, int count = int.MaxValue)
+    public static ZerothOrderOptimizer Advance(
+        this ZerothOrderOptimizer optimizer,
+        Func<Trial, double> objective,
+        int count = int.MaxValue
+    )
     {
         while (count > 0 && optimizer.Ask() is { Count: > 0 } trials)
         {

@@ -13,15 +13,31 @@ namespace KnnGradient.Tests.Storage;
 /// </summary>
 public class SavedFileTests
 {
-    public static TheoryData<string> Files => ["gradient-auto", "gradient-paper", "forest", "forest-classes", "linear", "checkpoint-auto", "checkpoint-noisy", "checkpoint-paper"];
+    public static TheoryData<string> Files =>
+        [
+            "gradient-auto",
+            "gradient-paper",
+            "forest",
+            "forest-classes",
+            "linear",
+            "checkpoint-auto",
+            "checkpoint-noisy",
+            "checkpoint-paper",
+        ];
 
     [Theory]
     [MemberData(nameof(Files))]
     public void A_version_1_file_opens_and_gives_the_results_it_gave(string name)
     {
-        double[] expected = [.. File.ReadAllLines(PathOf(name, "txt")).Select(line => double.Parse(line, System.Globalization.CultureInfo.InvariantCulture))];
+        double[] expected =
+        [
+            .. File.ReadAllLines(PathOf(name, "txt"))
+                .Select(line => double.Parse(line, System.Globalization.CultureInfo.InvariantCulture)),
+        ];
         Assert.NotEmpty(expected);
-        Assert.Equal(expected, Use(name, File.OpenRead(PathOf(name, "bin"))), (a, b) => Math.Abs(a - b) <= 1e-4 * (1 + Math.Abs(a)));
+        Assert.Equal(expected, Use(name, File.OpenRead(PathOf(name, "bin"))), (a, b) =>
+            Math.Abs(a - b) <= 1e-4 * (1 + Math.Abs(a))
+        );
     }
 
     [Theory]
@@ -32,7 +48,9 @@ public class SavedFileTests
         for (int at = 0; at < file.Length; at += at < 40 ? 1 : file.Length / 50)
         {
             Assert.Throws<InvalidDataException>(() => Use(name, new MemoryStream(file[..at])));
-            Assert.Throws<InvalidDataException>(() => Use(name, new MemoryStream([.. file[..at], (byte)(file[at] ^ 0x40), .. file[(at + 1)..]])));
+            Assert.Throws<InvalidDataException>(() =>
+                Use(name, new MemoryStream([.. file[..at], (byte)(file[at] ^ 0x40), .. file[(at + 1)..]]))
+            );
         }
     }
 
@@ -57,8 +75,16 @@ public class SavedFileTests
     public void A_newer_version_another_kind_and_a_false_length_each_get_their_own_message()
     {
         byte[] file = File.ReadAllBytes(PathOf("linear", "bin"));
-        Assert.Contains("Update the KnnGradient packages", Assert.Throws<InvalidDataException>(() => LinearModel.Load(new MemoryStream([.. file[..8], 2, .. file[9..]]))).Message);
-        Assert.Contains("kind expected", Assert.Throws<InvalidDataException>(() => Forest.Load(new MemoryStream(file))).Message);
+        Assert.Contains(
+            "Update the KnnGradient packages",
+            Assert
+                .Throws<InvalidDataException>(() => LinearModel.Load(new MemoryStream([.. file[..8], 2, .. file[9..]])))
+                .Message
+        );
+        Assert.Contains(
+            "kind expected",
+            Assert.Throws<InvalidDataException>(() => Forest.Load(new MemoryStream(file))).Message
+        );
 
         // A stream that cannot say how long it is.
         byte[] zipped = Samples.Bytes(stream =>
@@ -66,8 +92,20 @@ public class SavedFileTests
             using var zip = new GZipStream(stream, CompressionLevel.Fastest, leaveOpen: true);
             zip.Write([.. file[..15], 0x70, .. file[16..]]);
         });
-        Assert.InRange(Samples.SteadyAllocation(() =>
-            Assert.Contains("truncated", Assert.Throws<InvalidDataException>(() => LinearModel.Load(new GZipStream(new MemoryStream(zipped), CompressionMode.Decompress))).Message)), 0, 1_000_000);
+        Assert.InRange(
+            Samples.SteadyAllocation(() =>
+                Assert.Contains(
+                    "truncated",
+                    Assert
+                        .Throws<InvalidDataException>(() =>
+                            LinearModel.Load(new GZipStream(new MemoryStream(zipped), CompressionMode.Decompress))
+                        )
+                        .Message
+                )
+            ),
+            0,
+            1_000_000
+        );
     }
 
     internal static double[] Use(string name, Stream stream)
@@ -79,19 +117,36 @@ public class SavedFileTests
                 case "gradient":
                     GradientModel model = GradientModel.Load(stream);
                     float[] gradient = new float[model.FeatureCount];
-                    float value = model.CreateEngine().Estimate(Row(model.FeatureCount), gradient, excludeMatchingRows: true).Value;
+                    float value = model
+                        .CreateEngine()
+                        .Estimate(Row(model.FeatureCount), gradient, excludeMatchingRows: true)
+                        .Value;
                     return [value, .. gradient, .. model.FeatureWeights, model.NumberOfNeighbors ?? -1];
                 case "forest":
                     Forest forest = Forest.Load(stream);
-                    float[] predictions = new float[forest.OutputCount], quantiles = new float[forest.Task == ForestTask.Regression ? 1 : 0];
-                    forest.CreateEngine().Predict(Row(forest.FeatureCount), predictions, quantiles.Length > 0 ? [0.9] : [], quantiles);
+                    float[] predictions = new float[forest.OutputCount],
+                        quantiles = new float[forest.Task == ForestTask.Regression ? 1 : 0];
+                    forest
+                        .CreateEngine()
+                        .Predict(Row(forest.FeatureCount), predictions, quantiles.Length > 0 ? [0.9] : [], quantiles);
                     return [.. predictions, .. quantiles, .. forest.FeatureImportances, forest.OutOfBagError];
                 case "linear":
                     LinearModel linear = LinearModel.Load(stream);
-                    return [linear.Probability(linear.Score(Row(linear.Weights.Count))), linear.Bias, .. linear.Weights];
+                    return
+                    [
+                        linear.Probability(linear.Score(Row(linear.Weights.Count))),
+                        linear.Bias,
+                        .. linear.Weights,
+                    ];
                 default:
                     ZerothOrderOptimizer optimizer = ZerothOrderOptimizer.Load(stream);
-                    double[] state = [optimizer.Result.Evaluations, optimizer.Result.Value, .. optimizer.Result.Point, .. optimizer.Ask().Take(1).SelectMany(trial => trial.Point)];
+                    double[] state =
+                    [
+                        optimizer.Result.Evaluations,
+                        optimizer.Result.Value,
+                        .. optimizer.Result.Point,
+                        .. optimizer.Ask().Take(1).SelectMany(trial => trial.Point),
+                    ];
                     optimizer.Advance(trial => Objectives.Bowl(trial.Point), 40);
                     return state;
             }
@@ -100,5 +155,6 @@ public class SavedFileTests
 
     private static float[] Row(int width) => [.. Enumerable.Range(0, width).Select(j => 0.2f + 0.15f * j)];
 
-    private static string PathOf(string name, string extension) => Path.Combine(Repository.Root, "tests", "KnnGradient.Core.Tests", "Fixtures", "v1", $"{name}.{extension}");
+    private static string PathOf(string name, string extension) =>
+        Path.Combine(Repository.Root, "tests", "KnnGradient.Core.Tests", "Fixtures", "v1", $"{name}.{extension}");
 }

@@ -20,5 +20,6 @@ internal sealed record DirectionSet(int[] Features, float[] Origins, double[][] 
 
     /// <summary>The position along a direction, given the offsets from <see cref="Centre"/>.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public float Position(int direction, ReadOnlySpan<double> offsets) => (float)double.ClampNative(ShortVectors.Dot(Factors[direction], offsets), -1e30, 1e30);
+    public float Position(int direction, ReadOnlySpan<double> offsets) =>
+        (float)double.ClampNative(ShortVectors.Dot(Factors[direction], offsets), -1e30, 1e30);
 }

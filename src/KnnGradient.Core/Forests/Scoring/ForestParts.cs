@@ -13,16 +13,39 @@ namespace KnnGradient.Forests.Scoring;
 /// <param name="LocalWeight">Its share of the blend.</param>
 /// <param name="Quantiles">What intervals need; null for classification.</param>
 internal sealed record ForestParts(
-    OutputScale Scale, InputMap Inputs, TreeEnsemble Averaged, TreeEnsemble Boosted, double BoostedWeight, GradientModel? Local, double LocalWeight, ResidualQuantiles? Quantiles)
+    OutputScale Scale,
+    InputMap Inputs,
+    TreeEnsemble Averaged,
+    TreeEnsemble Boosted,
+    double BoostedWeight,
+    GradientModel? Local,
+    double LocalWeight,
+    ResidualQuantiles? Quantiles
+)
 {
     public static ForestParts Read(ModelReader reader, int featureCount)
     {
         (OutputScale scale, InputMap inputs) = (OutputScale.Read(reader), InputMap.Read(reader, featureCount));
-        (TreeEnsemble averaged, TreeEnsemble boosted) = (TreeEnsemble.Read(reader, inputs.Count, scale.Outputs), TreeEnsemble.Read(reader, inputs.Count, scale.Outputs));
+        (TreeEnsemble averaged, TreeEnsemble boosted) = (
+            TreeEnsemble.Read(reader, inputs.Count, scale.Outputs),
+            TreeEnsemble.Read(reader, inputs.Count, scale.Outputs)
+        );
         double[] weights = reader.ReadFiniteArray<double>(2);
         GradientModel? local = reader.ReadBoolean() ? GradientModel.Read(reader, hasKeys: false) : null;
-        ModelReader.Check(local is null || (local.FeatureCount == featureCount && scale.Outputs == 1), "the local model");
-        return new ForestParts(scale, inputs, averaged, boosted, weights[0], local, weights[1], reader.ReadBoolean() ? ResidualQuantiles.Read(reader, inputs.Count) : null);
+        ModelReader.Check(
+            local is null || (local.FeatureCount == featureCount && scale.Outputs == 1),
+            "the local model"
+        );
+        return new ForestParts(
+            scale,
+            inputs,
+            averaged,
+            boosted,
+            weights[0],
+            local,
+            weights[1],
+            reader.ReadBoolean() ? ResidualQuantiles.Read(reader, inputs.Count) : null
+        );
     }
 
     /// <summary>Layout: scale, inputs, averaged trees, boosted trees, the two weights, then the local model and the quantiles, each after a flag.</summary>

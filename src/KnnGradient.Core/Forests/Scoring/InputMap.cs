@@ -26,21 +26,38 @@ internal sealed class InputMap
         {
             int[] features = reader.ReadIndexes(featureCount);
             float[] origins = reader.ReadFiniteArray<float>(features.Length);
-            map._sets.Add(new DirectionSet(features, origins, [.. Enumerable.Range(0, reader.ReadInt32(0, 1024)).Select(_ => reader.ReadFiniteArray<double>(features.Length))]));
+            map._sets.Add(
+                new DirectionSet(
+                    features,
+                    origins,
+                    [
+                        .. Enumerable
+                            .Range(0, reader.ReadInt32(0, 1024))
+                            .Select(_ => reader.ReadFiniteArray<double>(features.Length)),
+                    ]
+                )
+            );
         }
 
         map._inputs.AddRange(reader.ReadArray<Input>());
         foreach ((int set, int index, int offset) in map._inputs)
         {
             ModelReader.Check(
-                set < 0 ? (uint)index < featureCount : set < map._sets.Count && (uint)index < map._sets[set].Factors.Length && offset == map.OffsetOf(set), "a tree's input");
+                set < 0
+                    ? (uint)index < featureCount
+                    : set < map._sets.Count
+                        && (uint)index < map._sets[set].Factors.Length
+                        && offset == map.OffsetOf(set),
+                "a tree's input"
+            );
         }
 
         return map;
     }
 
     /// <summary>The input for a feature, added if it is new.</summary>
-    public int ForFeature(int feature, bool missingGoesLeft) => IndexOf(new Input(missingGoesLeft ? -1 : -2, feature, 0));
+    public int ForFeature(int feature, bool missingGoesLeft) =>
+        IndexOf(new Input(missingGoesLeft ? -1 : -2, feature, 0));
 
     /// <summary>The input for a direction, added if it is new.</summary>
     public int ForDirection(DirectionSet directions, int direction)
@@ -64,7 +81,11 @@ internal sealed class InputMap
         for (int i = 0; i < _inputs.Count; i++)
         {
             (int set, int index, int offset) = _inputs[i];
-            inputs[i] = set >= 0 ? _sets[set].Position(index, offsets[offset..]) : float.IsFinite(row[index]) ? row[index] : set == -1 ? float.NegativeInfinity : float.PositiveInfinity;
+            inputs[i] =
+                set >= 0 ? _sets[set].Position(index, offsets[offset..])
+                : float.IsFinite(row[index]) ? row[index]
+                : set == -1 ? float.NegativeInfinity
+                : float.PositiveInfinity;
         }
     }
 

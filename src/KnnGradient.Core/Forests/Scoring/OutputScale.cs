@@ -10,11 +10,22 @@ namespace KnnGradient.Forests.Scoring;
 /// <param name="Scale">The label's change per unit of output.</param>
 /// <param name="Floor">The least probability, which keeps log-loss finite.</param>
 /// <param name="Sharpness">The power that probabilities are raised to before they are normalised.</param>
-internal sealed record OutputScale(int Outputs, bool IsProbability, double Offset, double Scale, double Floor = 0, double Sharpness = 1)
+internal sealed record OutputScale(
+    int Outputs,
+    bool IsProbability,
+    double Offset,
+    double Scale,
+    double Floor = 0,
+    double Sharpness = 1
+)
 {
     public static OutputScale Read(ModelReader reader)
     {
-        (int outputs, bool isProbability, double[] numbers) = (reader.ReadInt32(1, Forest.MaximumClasses), reader.ReadBoolean(), reader.ReadFiniteArray<double>(4));
+        (int outputs, bool isProbability, double[] numbers) = (
+            reader.ReadInt32(1, Forest.MaximumClasses),
+            reader.ReadBoolean(),
+            reader.ReadFiniteArray<double>(4)
+        );
         return new OutputScale(outputs, isProbability, numbers[0], numbers[1], numbers[2], numbers[3]);
     }
 

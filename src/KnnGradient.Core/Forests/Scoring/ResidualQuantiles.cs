@@ -13,7 +13,10 @@ internal sealed record ResidualQuantiles(TreeEnsemble Spread, float[] BandEdges,
 {
     public static ResidualQuantiles Read(ModelReader reader, int inputCount)
     {
-        (TreeEnsemble spread, float[] edges) = (TreeEnsemble.Read(reader, inputCount, 1), reader.ReadFiniteArray<float>());
+        (TreeEnsemble spread, float[] edges) = (
+            TreeEnsemble.Read(reader, inputCount, 1),
+            reader.ReadFiniteArray<float>()
+        );
         float[][] tables = [.. Enumerable.Range(0, edges.Length + 1).Select(_ => reader.ReadFiniteArray<float>())];
         ModelReader.Check(tables.All(table => table.Length >= 2), "a quantile table");
         return new ResidualQuantiles(spread, edges, tables);

@@ -23,18 +23,28 @@ internal sealed unsafe class TreeEnsemble
     /// <param name="values">Per leaf, a value for each output.</param>
     /// <param name="slopes">A correction per leaf, or none.</param>
     /// <param name="outputs">The number of outputs.</param>
-    public TreeEnsemble(ReadOnlySpan<int> inputs, ReadOnlySpan<float> thresholds, float[] values, LeafSlope[] slopes, int outputs)
+    public TreeEnsemble(
+        ReadOnlySpan<int> inputs,
+        ReadOnlySpan<float> thresholds,
+        float[] values,
+        LeafSlope[] slopes,
+        int outputs
+    )
     {
         (_nodes, _values, _slopes, _outputs) = (new Node[inputs.Length], values, slopes, outputs);
         var roots = new List<int>();
-        int inner = 0, nextChild = 0;
+        int inner = 0,
+            nextChild = 0;
         for (int i = 0; i < inputs.Length; i++)
         {
             if (i == nextChild)
                 roots.Add(nextChild++);
 
             // A leaf leads to itself, so a walk needs no test until all its neighbours have arrived too.
-            _nodes[i] = inputs[i] < 0 ? new Node(0, float.PositiveInfinity, i, i - inner) : new Node(inputs[i], thresholds[inner++], (nextChild += 2) - 2, -1);
+            _nodes[i] =
+                inputs[i] < 0
+                    ? new Node(0, float.PositiveInfinity, i, i - inner)
+                    : new Node(inputs[i], thresholds[inner++], (nextChild += 2) - 2, -1);
         }
 
         ModelReader.Check(nextChild == inputs.Length, "a tree's shape");
@@ -48,9 +58,16 @@ internal sealed unsafe class TreeEnsemble
         int[] inputs = reader.ReadArray<int>();
         int leaves = inputs.AsSpan().Count(-1);
         ModelReader.Check(!inputs.AsSpan().ContainsAnyExceptInRange(-1, inputCount - 1), "a tree's input");
-        (float[] thresholds, float[] values) = (reader.ReadFiniteArray<float>(inputs.Length - leaves), reader.ReadFiniteArray<float>((long)leaves * outputs));
+        (float[] thresholds, float[] values) = (
+            reader.ReadFiniteArray<float>(inputs.Length - leaves),
+            reader.ReadFiniteArray<float>((long)leaves * outputs)
+        );
         LeafSlope[] slopes = reader.ReadArray<LeafSlope>();
-        ModelReader.Check(slopes.Length == 0 || (slopes.Length == leaves && outputs == 1 && slopes.All(slope => (uint)slope.Input < inputCount)), "a leaf's slope");
+        ModelReader.Check(
+            slopes.Length == 0
+                || (slopes.Length == leaves && outputs == 1 && slopes.All(slope => (uint)slope.Input < inputCount)),
+            "a leaf's slope"
+        );
         return new TreeEnsemble(inputs, thresholds, values, slopes, outputs);
     }
 
@@ -70,7 +87,8 @@ internal sealed unsafe class TreeEnsemble
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void AddTo(ReadOnlySpan<float> inputs, int inputCount, Span<double> sums)
     {
-        int rowCount = sums.Length / _outputs, whole = rowCount - rowCount % Walkers;
+        int rowCount = sums.Length / _outputs,
+            whole = rowCount - rowCount % Walkers;
         int* at = stackalloc int[Walkers];
         fixed (Node* nodes = _nodes)
         fixed (float* rows = inputs[..(rowCount * inputCount)])
@@ -105,7 +123,14 @@ internal sealed unsafe class TreeEnsemble
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
     private static void Walk(Node* nodes, float* row, nint rowStep, int* at)
     {
-        int a = at[0], b = at[1], c = at[2], d = at[3], e = at[4], f = at[5], g = at[6], h = at[7];
+        int a = at[0],
+            b = at[1],
+            c = at[2],
+            d = at[3],
+            e = at[4],
+            f = at[5],
+            g = at[6],
+            h = at[7];
 
         // Children come after their parents, so the sum stops changing just when every walk has reached a leaf.
         for (int before = -1, sum; (sum = a + b + c + d + e + f + g + h) != before; before = sum)

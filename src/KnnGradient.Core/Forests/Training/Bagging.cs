@@ -16,24 +16,46 @@ internal sealed class Bagging
     {
         (_problem, _folds, _treesPerFold) = (problem, folds, plan.TreesPerFold);
         (_trees, _bags) = (new GrownTree[folds.Length * _treesPerFold], new BitArray[folds.Length * _treesPerFold]);
-        double[]?[] cumulative = Array.ConvertAll(folds, fold => problem.Data.Weights is null ? null : CumulativeWeights(fold));
-        workers.For(_trees.Length, () => (Grower: new TreeGrower(problem.RowCount, problem.Outputs), Copies: new int[problem.RowCount]), (tree, scratch) =>
-        {
-            Fold fold = folds[tree / _treesPerFold];
-            SeededRandom random = problem.Random(Problem.Stage.Bagging, plan.Stream, tree);
-            BitArray bag = _bags[tree] = new BitArray(problem.RowCount);
-            for (int draws = Math.Max(1, (int)Math.Round(plan.DrawsPerRow * fold.TrainingRows.Length)); draws > 0; draws--)
-                scratch.Copies[fold.TrainingRows[cumulative[tree / _treesPerFold] is { } own ? Draw(own, random) : random.Next(fold.TrainingRows.Length)]]++;
-            foreach (int row in fold.TrainingRows)
+        double[]?[] cumulative = Array.ConvertAll(folds, fold =>
+            problem.Data.Weights is null ? null : CumulativeWeights(fold)
+        );
+        workers.For(
+            _trees.Length,
+            () => (Grower: new TreeGrower(problem.RowCount, problem.Outputs), Copies: new int[problem.RowCount]),
+            (tree, scratch) =>
             {
-                if (scratch.Copies[row] == 0)
-                    continue;
-                problem.AddTo(scratch.Grower, row, scratch.Copies[row], scratch.Copies[row]);
-                (bag[row], scratch.Copies[row]) = (true, 0);
-            }
+                Fold fold = folds[tree / _treesPerFold];
+                SeededRandom random = problem.Random(Problem.Stage.Bagging, plan.Stream, tree);
+                BitArray bag = _bags[tree] = new BitArray(problem.RowCount);
+                for (
+                    int draws = Math.Max(1, (int)Math.Round(plan.DrawsPerRow * fold.TrainingRows.Length));
+                    draws > 0;
+                    draws--
+                )
+                    scratch.Copies[
+                        fold.TrainingRows[
+                            cumulative[tree / _treesPerFold] is { } own
+                                ? Draw(own, random)
+                                : random.Next(fold.TrainingRows.Length)
+                        ]
+                    ]++;
+                foreach (int row in fold.TrainingRows)
+                {
+                    if (scratch.Copies[row] == 0)
+                        continue;
+                    problem.AddTo(scratch.Grower, row, scratch.Copies[row], scratch.Copies[row]);
+                    (bag[row], scratch.Copies[row]) = (true, 0);
+                }
 
-            _trees[tree] = scratch.Grower.Grow(fold.Columns, plan.Propose(fold), plan.Limits, random, workers.Cancellation);
-        });
+                _trees[tree] = scratch.Grower.Grow(
+                    fold.Columns,
+                    plan.Propose(fold),
+                    plan.Limits,
+                    random,
+                    workers.Cancellation
+                );
+            }
+        );
     }
 
     /// <summary>The trees as one member, cut back to whichever of the falling <paramref name="smallestSplits"/> has the least held-out error.</summary>
@@ -43,7 +65,8 @@ internal sealed class Bagging
         {
             for (int s = 0, node = 0; s < smallestSplits.Length; s++)
             {
-                ReadOnlySpan<float> values = _trees[tree].ValuesOf(node = _trees[tree].Descend(row, smallestSplits[s], node));
+                ReadOnlySpan<float> values = _trees[tree]
+                    .ValuesOf(node = _trees[tree].Descend(row, smallestSplits[s], node));
                 for (int o = 0; o < values.Length; o++)
                     sums[s * values.Length + o] += values[o];
             }
@@ -51,7 +74,13 @@ internal sealed class Bagging
         int best = Enumerable.Range(0, heldOut.Length).MinBy(s => _problem.Loss(heldOut[s]));
         return new Member(description, heldOut[best])
         {
-            Trees = [.. _trees.Select((tree, t) => new MemberTree(tree, _folds[t / _treesPerFold], 1.0 / _trees.Length, smallestSplits[best]))],
+            Trees =
+            [
+                .. _trees.Select(
+                    (tree, t) =>
+                        new MemberTree(tree, _folds[t / _treesPerFold], 1.0 / _trees.Length, smallestSplits[best])
+                ),
+            ],
         };
     }
 
@@ -59,11 +88,15 @@ internal sealed class Bagging
     public Member WithLinearLeaves(Member pruned, string description)
     {
         var trees = new MemberTree[_trees.Length];
-        _problem.Workers.Silent.For(trees.Length, t => trees[t] = pruned.Trees[t] with { Corrections = LeafCorrection.Fit(_problem, pruned.Trees[t], _bags[t]) });
+        _problem.Workers.Silent.For(trees.Length, t =>
+            trees[t] = pruned.Trees[t] with { Corrections = LeafCorrection.Fit(_problem, pruned.Trees[t], _bags[t]) }
+        );
         double[] heldOut = Predict(1, (tree, row, sums) =>
         {
             int node = _trees[tree].Descend(row, trees[tree].SmallestSplit);
-            sums[0] += _trees[tree].Values[node] + trees[tree].Corrections![node].At(trees[tree].Fold.Directions, _problem.Data.Row(row));
+            sums[0] +=
+                _trees[tree].Values[node]
+                + trees[tree].Corrections![node].At(trees[tree].Fold.Directions, _problem.Data.Row(row));
         })[0];
         return new Member(description, heldOut) { Trees = trees };
     }
@@ -82,12 +115,20 @@ internal sealed class Bagging
     {
         const int ChunkRows = 1024;
         int outputs = _problem.Outputs;
-        double[][] heldOut = [.. Enumerable.Range(0, variants).Select(_ => new double[_problem.ValidationRows.Length * outputs])];
-        var chunks = _folds.SelectMany((fold, f) => fold.HeldOut.Chunk(ChunkRows).Select(positions => (f, positions))).ToList();
+        double[][] heldOut =
+        [
+            .. Enumerable.Range(0, variants).Select(_ => new double[_problem.ValidationRows.Length * outputs]),
+        ];
+        var chunks = _folds
+            .SelectMany((fold, f) => fold.HeldOut.Chunk(ChunkRows).Select(positions => (f, positions)))
+            .ToList();
         _problem.Workers.Silent.For(chunks.Count, chunk =>
         {
             (int fold, int[] positions) = chunks[chunk];
-            (double[] sums, int[] counts) = (new double[positions.Length * variants * outputs], new int[positions.Length]);
+            (double[] sums, int[] counts) = (
+                new double[positions.Length * variants * outputs],
+                new int[positions.Length]
+            );
             for (int tree = fold * _treesPerFold; tree < (fold + 1) * _treesPerFold; tree++)
             {
                 for (int i = 0; i < positions.Length; i++)
@@ -101,7 +142,8 @@ internal sealed class Bagging
             }
 
             for (int cell = 0; cell < sums.Length; cell++)
-                heldOut[cell / outputs % variants][positions[cell / outputs / variants] * outputs + cell % outputs] = sums[cell] / counts[cell / outputs / variants];
+                heldOut[cell / outputs % variants][positions[cell / outputs / variants] * outputs + cell % outputs] =
+                    sums[cell] / counts[cell / outputs / variants];
         });
         return heldOut;
     }
@@ -111,5 +153,11 @@ internal sealed class Bagging
     /// <param name="DrawsPerRow">The size of a bag, drawn with replacement, as a share of the fold's rows.</param>
     /// <param name="Limits">When a tree stops.</param>
     /// <param name="Propose">Makes a tree's split proposals.</param>
-    public sealed record Plan(int Stream, int TreesPerFold, double DrawsPerRow, TreeLimits Limits, Func<Fold, SplitProposal> Propose);
+    public sealed record Plan(
+        int Stream,
+        int TreesPerFold,
+        double DrawsPerRow,
+        TreeLimits Limits,
+        Func<Fold, SplitProposal> Propose
+    );
 }

@@ -6,14 +6,16 @@ namespace KnnGradient.Forests.Training;
 /// <summary>Fits small trees to one fold's residuals, round after round, until its held-out error stops falling.</summary>
 internal sealed class Boosting
 {
-    private const double LeafRidge = 1, LargestLogOddsStep = 3;
+    private const double LeafRidge = 1,
+        LargestLogOddsStep = 3;
 
     private readonly Problem _problem;
     private readonly Fold _fold;
     private readonly Plan _plan;
     private readonly int _outputs;
     private readonly double[] _sums;
-    private readonly float[] _residuals, _curvatures;
+    private readonly float[] _residuals,
+        _curvatures;
     private readonly byte[] _leaves;
     private readonly List<GrownTree> _trees = [];
     private readonly List<double> _losses = [];
@@ -22,26 +24,57 @@ internal sealed class Boosting
     {
         (_problem, _fold, _plan, _outputs) = (problem, fold, plan, problem.Outputs);
         int cells = problem.RowCount * _outputs;
-        (_sums, _residuals, _curvatures, _leaves) = (new double[cells], new float[cells], new float[cells], new byte[problem.RowCount]);
+        (_sums, _residuals, _curvatures, _leaves) = (
+            new double[cells],
+            new float[cells],
+            new float[cells],
+            new byte[problem.RowCount]
+        );
     }
 
     /// <summary>Boosts each fold under each plan. A plan's folds all stop at the round where their summed held-out error is least.</summary>
     public static Member[] Train(Problem problem, Fold[] folds, Plan[] plans, Workers workers)
     {
         var runs = new (GrownTree[] Trees, double[] Losses)[plans.Length * folds.Length];
-        workers.For(runs.Length, run => runs[run] = new Boosting(problem, folds[run % folds.Length], plans[run / folds.Length]).Run(problem.Random(Problem.Stage.Boosting, 0, run)));
-        return [.. plans.Select((plan, p) =>
-        {
-            var own = runs[(p * folds.Length)..((p + 1) * folds.Length)];
-            int rounds = 1 + Enumerable.Range(0, own.Max(run => run.Losses.Length)).MinBy(round => own.Sum(run => run.Losses[Math.Min(round, run.Losses.Length - 1)]));
-            var heldOut = new double[problem.ValidationRows.Length * problem.Outputs];
-            workers.Silent.For(folds.Length, f => Predict(problem, folds[f], own[f].Trees.Take(rounds), heldOut));
-            return new Member($"{plan.Description} ({rounds - 1} rounds of depth {plan.Limits.MaximumDepth})", heldOut)
-            {
-                IsBoosted = true,
-                Trees = [.. own.SelectMany((run, f) => run.Trees.Take(rounds).Select(tree => new MemberTree(tree, folds[f], 1.0 / folds.Length)))],
-            };
-        })];
+        workers.For(runs.Length, run =>
+            runs[run] = new Boosting(problem, folds[run % folds.Length], plans[run / folds.Length]).Run(
+                problem.Random(Problem.Stage.Boosting, 0, run)
+            )
+        );
+        return
+        [
+            .. plans.Select(
+                (plan, p) =>
+                {
+                    var own = runs[(p * folds.Length)..((p + 1) * folds.Length)];
+                    int rounds =
+                        1
+                        + Enumerable
+                            .Range(0, own.Max(run => run.Losses.Length))
+                            .MinBy(round => own.Sum(run => run.Losses[Math.Min(round, run.Losses.Length - 1)]));
+                    var heldOut = new double[problem.ValidationRows.Length * problem.Outputs];
+                    workers.Silent.For(folds.Length, f =>
+                        Predict(problem, folds[f], own[f].Trees.Take(rounds), heldOut)
+                    );
+                    return new Member(
+                        $"{plan.Description} ({rounds - 1} rounds of depth {plan.Limits.MaximumDepth})",
+                        heldOut
+                    )
+                    {
+                        IsBoosted = true,
+                        Trees =
+                        [
+                            .. own.SelectMany(
+                                (run, f) =>
+                                    run
+                                        .Trees.Take(rounds)
+                                        .Select(tree => new MemberTree(tree, folds[f], 1.0 / folds.Length))
+                            ),
+                        ],
+                    };
+                }
+            ),
+        ];
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -85,22 +118,45 @@ internal sealed class Boosting
     private GrownTree Start()
     {
         double total = _fold.TrainingRows.Sum(row => (double)_problem.Weights[row]);
-        return new GrownTree(_fold.Columns, [new(_fold.TrainingRows.Length)], [.. Enumerable.Range(0, _outputs).Select(o =>
-        {
-            double sum = _fold.TrainingRows.Sum(row => (double)_problem.Weights[row] * _problem.Target(row, o));
-            return (float)(_problem.Scale.IsProbability ? Math.Log((sum + 0.5) / (_outputs == 1 ? total - sum + 0.5 : total)) : sum / total);
-        })]);
+        return new GrownTree(
+            _fold.Columns,
+            [new(_fold.TrainingRows.Length)],
+            [
+                .. Enumerable
+                    .Range(0, _outputs)
+                    .Select(o =>
+                    {
+                        double sum = _fold.TrainingRows.Sum(row =>
+                            (double)_problem.Weights[row] * _problem.Target(row, o)
+                        );
+                        return (float)(
+                            _problem.Scale.IsProbability
+                                ? Math.Log((sum + 0.5) / (_outputs == 1 ? total - sum + 0.5 : total))
+                                : sum / total
+                        );
+                    }),
+            ]
+        );
     }
 
     // Each row's weighted residual and curvature.
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Differentiate()
     {
-        (Problem problem, float[] weights, double[] sums, float[] residuals, float[] curvatures) = (_problem, _problem.Weights, _sums, _residuals, _curvatures);
+        (Problem problem, float[] weights, double[] sums, float[] residuals, float[] curvatures) = (
+            _problem,
+            _problem.Weights,
+            _sums,
+            _residuals,
+            _curvatures
+        );
         if (!problem.Scale.IsProbability)
         {
             foreach (int row in _fold.TrainingRows)
-                (residuals[row], curvatures[row]) = (weights[row] * (float)(problem.Target(row, 0) - sums[row]), weights[row]);
+                (residuals[row], curvatures[row]) = (
+                    weights[row] * (float)(problem.Target(row, 0) - sums[row]),
+                    weights[row]
+                );
             return;
         }
 
@@ -124,7 +180,11 @@ internal sealed class Boosting
     private void Sample(TreeGrower grower, SeededRandom random)
     {
         (int[] rows, int outputs, double gapRange) = (_fold.TrainingRows, _outputs, 2 / _plan.RowShare - 2);
-        for (double next = Math.Min(rows.Length - 1, random.NextDouble() * gapRange); next < rows.Length; next += 1 + random.NextDouble() * gapRange)
+        for (
+            double next = Math.Min(rows.Length - 1, random.NextDouble() * gapRange);
+            next < rows.Length;
+            next += 1 + random.NextDouble() * gapRange
+        )
         {
             int row = rows[(int)next];
             float curvature = 0;
@@ -141,7 +201,12 @@ internal sealed class Boosting
     private void SetLeaves(GrownTree tree)
     {
         (double[] residuals, double[] curvatures) = (new double[tree.Values.Length], new double[tree.Values.Length]);
-        (byte[] leaves, float[] rowResiduals, float[] rowCurvatures, int outputs) = (_leaves, _residuals, _curvatures, _outputs);
+        (byte[] leaves, float[] rowResiduals, float[] rowCurvatures, int outputs) = (
+            _leaves,
+            _residuals,
+            _curvatures,
+            _outputs
+        );
         for (int o = 0; o < outputs; o++)
         {
             foreach (int row in _fold.TrainingRows)
@@ -153,7 +218,9 @@ internal sealed class Boosting
 
         double largest = _problem.Scale.IsProbability ? LargestLogOddsStep : double.MaxValue;
         for (int i = 0; i < residuals.Length; i++)
-            tree.Values[i] = (float)(_plan.LearningRate * Math.Clamp(residuals[i] / (curvatures[i] + LeafRidge), -largest, largest));
+            tree.Values[i] = (float)(
+                _plan.LearningRate * Math.Clamp(residuals[i] / (curvatures[i] + LeafRidge), -largest, largest)
+            );
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -186,5 +253,12 @@ internal sealed class Boosting
     /// <param name="RowShare">The share of the rows that shapes a tree, below 1.</param>
     /// <param name="Limits">When a tree stops. The depth must be at most 7.</param>
     /// <param name="Propose">Makes a fold's split proposals.</param>
-    public sealed record Plan(string Description, int MostRounds, double LearningRate, double RowShare, TreeLimits Limits, Func<Fold, SplitProposal> Propose);
+    public sealed record Plan(
+        string Description,
+        int MostRounds,
+        double LearningRate,
+        double RowShare,
+        TreeLimits Limits,
+        Func<Fold, SplitProposal> Propose
+    );
 }

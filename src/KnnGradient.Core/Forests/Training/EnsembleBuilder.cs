@@ -8,7 +8,8 @@ namespace KnnGradient.Forests.Training;
 internal sealed class EnsembleBuilder(InputMap map, int outputs)
 {
     private readonly List<int> _inputs = [];
-    private readonly List<float> _thresholds = [], _values = [];
+    private readonly List<float> _thresholds = [],
+        _values = [];
     private readonly List<LeafSlope> _slopes = [];
     private readonly Dictionary<Fold, int[]> _inputsByFold = new(ReferenceEqualityComparer.Instance);
 
@@ -40,13 +41,25 @@ internal sealed class EnsembleBuilder(InputMap map, int outputs)
             if (correction.IsFlat)
                 continue;
             PadSlopes(_values.Count - 1);
-            _slopes.Add(new LeafSlope(InputOf(fold.FeatureCount + correction.Direction, true), (float)slope, correction.Low, correction.High));
+            _slopes.Add(
+                new LeafSlope(
+                    InputOf(fold.FeatureCount + correction.Direction, true),
+                    (float)slope,
+                    correction.Low,
+                    correction.High
+                )
+            );
         }
 
         int InputOf(int column, bool missingGoesLeft)
         {
             ref int input = ref known[2 * column + (missingGoesLeft ? 0 : 1)];
-            return input >= 0 ? input : input = column < fold.FeatureCount ? map.ForFeature(column, missingGoesLeft) : map.ForDirection(fold.Directions, column - fold.FeatureCount);
+            return input >= 0
+                ? input
+                : input =
+                    column < fold.FeatureCount
+                        ? map.ForFeature(column, missingGoesLeft)
+                        : map.ForDirection(fold.Directions, column - fold.FeatureCount);
         }
     }
 
@@ -54,7 +67,13 @@ internal sealed class EnsembleBuilder(InputMap map, int outputs)
     {
         if (_slopes.Count > 0)
             PadSlopes(_values.Count);
-        return new TreeEnsemble(CollectionsMarshal.AsSpan(_inputs), CollectionsMarshal.AsSpan(_thresholds), [.. _values], [.. _slopes], outputs);
+        return new TreeEnsemble(
+            CollectionsMarshal.AsSpan(_inputs),
+            CollectionsMarshal.AsSpan(_thresholds),
+            [.. _values],
+            [.. _slopes],
+            outputs
+        );
     }
 
     private void PadSlopes(int count)

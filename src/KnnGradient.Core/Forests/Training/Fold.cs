@@ -16,7 +16,12 @@ internal sealed record Fold(int[] TrainingRows, int[] HeldOut, BinnedColumn[] Co
     public int FeatureCount => Columns.Length - Directions.Factors.Length;
 
     /// <summary>One fold with every row. Its trees predict the rows that their bags left out.</summary>
-    public static Fold Whole(Problem problem) => new([.. Enumerable.Range(0, problem.RowCount)], [.. Enumerable.Range(0, problem.ValidationRows.Length)], problem.Columns);
+    public static Fold Whole(Problem problem) =>
+        new(
+            [.. Enumerable.Range(0, problem.RowCount)],
+            [.. Enumerable.Range(0, problem.ValidationRows.Length)],
+            problem.Columns
+        );
 
     /// <summary>Folds that each hold out a share of the rows, and of each class.</summary>
     public static Fold[] Split(Problem problem, int count)
@@ -27,9 +32,19 @@ internal sealed record Fold(int[] TrainingRows, int[] HeldOut, BinnedColumn[] Co
         var foldOf = new int[order.Length];
         for (int i = 0; i < order.Length; i++)
             foldOf[order[i]] = i % count;
-        return [.. Enumerable.Range(0, count).Select(fold => new Fold(
-            [.. Enumerable.Range(0, problem.RowCount).Where(row => foldOf[row] != fold)],
-            [.. Enumerable.Range(0, problem.ValidationRows.Length).Where(i => foldOf[problem.ValidationRows[i]] == fold)],
-            problem.Columns))];
+        return
+        [
+            .. Enumerable
+                .Range(0, count)
+                .Select(fold => new Fold(
+                    [.. Enumerable.Range(0, problem.RowCount).Where(row => foldOf[row] != fold)],
+                    [
+                        .. Enumerable
+                            .Range(0, problem.ValidationRows.Length)
+                            .Where(i => foldOf[problem.ValidationRows[i]] == fold),
+                    ],
+                    problem.Columns
+                )),
+        ];
     }
 }

@@ -15,12 +15,19 @@ internal static class ForestAssembler
         double boostedWeight = kept.Where(member => member.IsBoosted).Sum(member => member.Weight);
 
         // Members that differ only in their leaves' corrections share their trees.
-        foreach (var sharing in kept.Where(member => member.Trees.Length > 0).GroupBy(member => member.Trees[0].Tree, ReferenceEqualityComparer.Instance))
+        foreach (
+            var sharing in kept.Where(member => member.Trees.Length > 0)
+                .GroupBy(member => member.Trees[0].Tree, ReferenceEqualityComparer.Instance)
+        )
         {
             Member last = sharing.Last();
             double weight = sharing.Sum(member => member.Weight);
             foreach (MemberTree tree in last.Trees)
-                (last.IsBoosted ? boosted : averaged).Add(tree, last.IsBoosted ? weight / boostedWeight : weight, tree.Corrections is null ? 0 : last.Weight);
+                (last.IsBoosted ? boosted : averaged).Add(
+                    tree,
+                    last.IsBoosted ? weight / boostedWeight : weight,
+                    tree.Corrections is null ? 0 : last.Weight
+                );
         }
 
         Member? localMember = Array.Find(kept, member => member.FitLocal is not null);
@@ -28,25 +35,53 @@ internal static class ForestAssembler
         var importances = new double[problem.Data.FeatureCount];
         var deviations = new Lazy<double[]>(() => new FeatureProfile(problem.Data, problem.Workers).Deviations);
         foreach (Member member in kept)
-            ShortVectors.AddScaled(Shares(member.FitLocal is null ? Gains(member, deviations) : local!.Value.Importances), member.Weight, importances);
+            ShortVectors.AddScaled(
+                Shares(member.FitLocal is null ? Gains(member, deviations) : local!.Value.Importances),
+                member.Weight,
+                importances
+            );
 
         double[] blend = Blend.HeldOut(members);
         OutputScale scale = members.Length > 1 ? Calibrate(problem, blend) : problem.Scale;
         double[] heldOut = Calibrated(scale, blend);
-        ResidualQuantiles? quantiles = problem.Task == ForestTask.Regression ? IntervalFit.Run(problem, heldOut, map) : null;
+        ResidualQuantiles? quantiles =
+            problem.Task == ForestTask.Regression ? IntervalFit.Run(problem, heldOut, map) : null;
         return new Forest(
             problem.Task,
             problem.Data.FeatureNames,
             Shares(importances),
-            [.. members.Select(member => new ForestComponent(member.Description, member.Weight, problem.ReportedLoss(member.HeldOut)))],
+            [
+                .. members.Select(member => new ForestComponent(
+                    member.Description,
+                    member.Weight,
+                    problem.ReportedLoss(member.HeldOut)
+                )),
+            ],
             problem.ReportedLoss(heldOut),
-            new ForestParts(scale, map, averaged.Build(), boosted.Build(), boostedWeight, local?.Model, localMember?.Weight ?? 0, quantiles));
+            new ForestParts(
+                scale,
+                map,
+                averaged.Build(),
+                boosted.Build(),
+                boostedWeight,
+                local?.Model,
+                localMember?.Weight ?? 0,
+                quantiles
+            )
+        );
     }
 
     // Averaging makes probabilities timid. The penalty holds the sharpness at 1 unless the rows say otherwise.
-    private static OutputScale Calibrate(Problem problem, double[] blend) => !problem.Scale.IsProbability ? problem.Scale : Enumerable.Range(-6, 19)
-        .Select(step => problem.Scale with { Sharpness = Math.Pow(2, step / 12.0) })
-        .MinBy(scale => problem.Loss(Calibrated(scale, blend)) * (1 + 30 * Math.Pow(Math.Log(scale.Sharpness), 2) / problem.ValidationRows.Length))!;
+    private static OutputScale Calibrate(Problem problem, double[] blend) =>
+        !problem.Scale.IsProbability
+            ? problem.Scale
+            : Enumerable
+                .Range(-6, 19)
+                .Select(step => problem.Scale with { Sharpness = Math.Pow(2, step / 12.0) })
+                .MinBy(scale =>
+                    problem.Loss(Calibrated(scale, blend))
+                    * (1 + 30 * Math.Pow(Math.Log(scale.Sharpness), 2) / problem.ValidationRows.Length)
+                )!;
 
     private static double[] Calibrated(OutputScale scale, double[] blend)
     {
@@ -74,7 +109,12 @@ internal static class ForestAssembler
             (int[] features, _, double[][] directions) = fold.Directions;
             for (int d = 0; d < directions.Length; d++)
             {
-                foreach ((int i, double share) in Shares([.. directions[d].Select((factor, i) => Math.Pow(factor * deviations.Value[features[i]], 2))]).Index())
+                foreach (
+                    (int i, double share) in Shares([
+                            .. directions[d].Select((factor, i) => Math.Pow(factor * deviations.Value[features[i]], 2)),
+                        ])
+                        .Index()
+                )
                     gains[features[i]] += share * byColumn[gains.Length + d];
             }
         }
@@ -82,5 +122,6 @@ internal static class ForestAssembler
         return gains;
     }
 
-    private static double[] Shares(double[] values) => values.Sum() is var total and > 0 ? Array.ConvertAll(values, value => value / total) : values;
+    private static double[] Shares(double[] values) =>
+        values.Sum() is var total and > 0 ? Array.ConvertAll(values, value => value / total) : values;
 }

@@ -10,13 +10,25 @@ namespace KnnGradient.Forests.Training;
 /// <param name="Gradients">Per source, a gradient for each anchor. A source is one estimator of one output.</param>
 internal sealed record GradientField(int[] Anchors, float[][] Gradients)
 {
-    private const int MostCells = 8_000_000, MostOutputs = 4;
+    private const int MostCells = 8_000_000,
+        MostOutputs = 4;
 
     /// <summary>The outputs whose gradients guide: all of them, or the commonest few classes.</summary>
-    public static int[] GuidingOutputs(Problem problem) => problem.Outputs == 1 ? [0]
-        : [.. problem.Data.Labels.CountBy(label => (int)label).OrderByDescending(group => group.Value).ThenBy(group => group.Key).Take(problem.Outputs == 2 ? 1 : MostOutputs).Select(group => group.Key)];
+    public static int[] GuidingOutputs(Problem problem) =>
+        problem.Outputs == 1
+            ? [0]
+            :
+            [
+                .. problem
+                    .Data.Labels.CountBy(label => (int)label)
+                    .OrderByDescending(group => group.Value)
+                    .ThenBy(group => group.Key)
+                    .Take(problem.Outputs == 2 ? 1 : MostOutputs)
+                    .Select(group => group.Key),
+            ];
 
-    public static int[] ChooseAnchors(int rowCount, int featureCount, int most, SeededRandom random) => random.Sample(rowCount, Math.Clamp(MostCells / featureCount, 1, most));
+    public static int[] ChooseAnchors(int rowCount, int featureCount, int most, SeededRandom random) =>
+        random.Sample(rowCount, Math.Clamp(MostCells / featureCount, 1, most));
 
     /// <summary>The gradient at each anchor. A guide needs only the overall slope of a few-valued feature, not its local contrast.</summary>
     public static float[] Estimate(LocalModel model, int[] anchors, FeatureProfile profile, Workers workers) =>
@@ -27,26 +39,36 @@ internal sealed record GradientField(int[] Anchors, float[][] Gradients)
     {
         const int Batch = NeighborIndex.BatchSize;
         PointSpace rows = model.Space;
-        var anchors = new PointSpace([.. Anchors.SelectMany(anchor => rows.Row(anchor).ToArray())], model.Recipe.DistanceWeights, DistanceMetric.Euclidean);
+        var anchors = new PointSpace(
+            [.. Anchors.SelectMany(anchor => rows.Row(anchor).ToArray())],
+            model.Recipe.DistanceWeights,
+            DistanceMetric.Euclidean
+        );
         var anchorOf = new int[problem.RowCount];
         if (Anchors.Length < rows.RowCount)
         {
             NeighborIndex index = NeighborIndex.Build(anchors, 1, rows.RowCount);
-            workers.For((rows.RowCount + Batch - 1) / Batch, () => NeighborQuery.Create(anchors, Batch), (item, queries) =>
-            {
-                int first = item * Batch, count = Math.Min(Batch, rows.RowCount - first);
-                for (int i = 0; i < count; i++)
-                    queries[i].Start(rows.Row(first + i), 1);
-                index.Search(queries.AsSpan(0, count));
-                for (int i = 0; i < count; i++)
-                    anchorOf[fold.TrainingRows[first + i]] = queries[i].Rows[0];
-            });
+            workers.For(
+                (rows.RowCount + Batch - 1) / Batch,
+                () => NeighborQuery.Create(anchors, Batch),
+                (item, queries) =>
+                {
+                    int first = item * Batch,
+                        count = Math.Min(Batch, rows.RowCount - first);
+                    for (int i = 0; i < count; i++)
+                        queries[i].Start(rows.Row(first + i), 1);
+                    index.Search(queries.AsSpan(0, count));
+                    for (int i = 0; i < count; i++)
+                        anchorOf[fold.TrainingRows[first + i]] = queries[i].Rows[0];
+                }
+            );
         }
 
         for (int anchor = 0; anchor < Anchors.Length; anchor++)
             anchorOf[fold.TrainingRows[Anchors[anchor]]] = anchor;
 
-        int width = problem.Data.FeatureCount, stride = Guidance.StrideFor(width);
+        int width = problem.Data.FeatureCount,
+            stride = Guidance.StrideFor(width);
         var magnitudes = new float[Anchors.Length * stride];
         foreach (float[] source in Gradients)
         {

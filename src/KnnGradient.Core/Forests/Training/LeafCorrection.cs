@@ -16,7 +16,11 @@ internal readonly record struct LeafCorrection(int Direction, float Centre, floa
     {
         Fold fold = member.Fold;
         var corrections = new LeafCorrection[member.Tree.Nodes.Length];
-        (double[] sums, double[] weights, double[] offsets) = (new double[corrections.Length], new double[corrections.Length], new double[fold.Directions.Features.Length]);
+        (double[] sums, double[] weights, double[] offsets) = (
+            new double[corrections.Length],
+            new double[corrections.Length],
+            new double[fold.Directions.Features.Length]
+        );
         var spreads = new float[corrections.Length];
         foreach (int row in fold.TrainingRows)
         {
@@ -29,12 +33,21 @@ internal readonly record struct LeafCorrection(int Direction, float Centre, floa
                 int[] columns = fold.Guidance!.Directions[fold.Guidance.AnchorOf[row]];
                 if (columns.Length == 0)
                     continue;
-                corrections[leaf] = new LeafCorrection(columns[Math.Max(0, columns.Length - 2)] - fold.FeatureCount, 0, float.MaxValue, float.MinValue);
+                corrections[leaf] = new LeafCorrection(
+                    columns[Math.Max(0, columns.Length - 2)] - fold.FeatureCount,
+                    0,
+                    float.MaxValue,
+                    float.MinValue
+                );
             }
 
             fold.Directions.Centre(problem.Data.Row(row), offsets);
             float position = fold.Directions.Position(corrections[leaf].Direction, offsets);
-            corrections[leaf] = corrections[leaf] with { Low = Math.Min(corrections[leaf].Low, position), High = Math.Max(corrections[leaf].High, position) };
+            corrections[leaf] = corrections[leaf] with
+            {
+                Low = Math.Min(corrections[leaf].Low, position),
+                High = Math.Max(corrections[leaf].High, position),
+            };
             sums[leaf] += problem.Weights[row] * (double)position;
             weights[leaf] += problem.Weights[row];
             spreads[leaf] = Math.Max(spreads[leaf], Math.Abs(problem.Target(row, 0) - member.Tree.Values[leaf]));
@@ -43,8 +56,18 @@ internal readonly record struct LeafCorrection(int Direction, float Centre, floa
         for (int leaf = 0; leaf < corrections.Length; leaf++)
         {
             (int direction, _, float low, float high) = corrections[leaf];
-            float centre = (float)(sums[leaf] / weights[leaf]), margin = (high - low) / 2, reach = 1.5f * spreads[leaf];
-            corrections[leaf] = low < high ? new LeafCorrection(direction, centre, Math.Max(low - margin, centre - reach), Math.Min(high + margin, centre + reach)) : default;
+            float centre = (float)(sums[leaf] / weights[leaf]),
+                margin = (high - low) / 2,
+                reach = 1.5f * spreads[leaf];
+            corrections[leaf] =
+                low < high
+                    ? new LeafCorrection(
+                        direction,
+                        centre,
+                        Math.Max(low - margin, centre - reach),
+                        Math.Min(high + margin, centre + reach)
+                    )
+                    : default;
         }
 
         return corrections;

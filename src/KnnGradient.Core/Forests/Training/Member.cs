@@ -9,7 +9,13 @@ namespace KnnGradient.Forests.Training;
 /// <param name="Factor">The factor on its leaves.</param>
 /// <param name="SmallestSplit">Nodes with fewer rows than this become leaves.</param>
 /// <param name="Corrections">A linear correction per node, or null.</param>
-internal sealed record MemberTree(GrownTree Tree, Fold Fold, double Factor, int SmallestSplit = 0, LeafCorrection[]? Corrections = null);
+internal sealed record MemberTree(
+    GrownTree Tree,
+    Fold Fold,
+    double Factor,
+    int SmallestSplit = 0,
+    LeafCorrection[]? Corrections = null
+);
 
 /// <summary>A candidate for the blend: averaged trees, boosted trees or the local model.</summary>
 /// <param name="Description">What the model will say of it.</param>

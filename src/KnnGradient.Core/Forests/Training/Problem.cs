@@ -18,13 +18,22 @@ internal sealed class Problem
         Limits.Check(data.RowCount, Scale.Outputs + 4);
         _targets = Array.ConvertAll(data.Labels, label => (float)((label - Scale.Offset) / Scale.Scale));
         double meanWeight = data.Weights?.Average(weight => (double)weight) ?? 1;
-        Weights = [.. Enumerable.Range(0, data.RowCount).Select(row => Math.Max(1e-20f, (float)(data.Weight(row) / meanWeight)))];
+        Weights =
+        [
+            .. Enumerable
+                .Range(0, data.RowCount)
+                .Select(row => Math.Max(1e-20f, (float)(data.Weight(row) / meanWeight))),
+        ];
         ValidationRows = Random(Stage.Validation).Sample(data.RowCount, MostValidationRows);
         Array.Sort(ValidationRows);
 
         var edges = new BinEdges([.. Enumerable.Range(0, data.RowCount)]);
         Columns = new BinnedColumn[data.FeatureCount];
-        Workers.Silent.For(data.FeatureCount, () => new float[data.RowCount], (feature, values) => Columns[feature] = edges.Bin(Column(feature, values)));
+        Workers.Silent.For(
+            data.FeatureCount,
+            () => new float[data.RowCount],
+            (feature, values) => Columns[feature] = edges.Bin(Column(feature, values))
+        );
     }
 
     /// <summary>Keeps the random streams of different stages apart.</summary>
@@ -64,7 +73,8 @@ internal sealed class Problem
 
     public int RootOfFeatureCount => (int)Math.Round(Math.Sqrt(Data.FeatureCount));
 
-    public SeededRandom Random(Stage stage, int group = 0, int item = 0) => new(Options.Seed ?? 0, ((long)stage << 56) + ((long)group << 32) + item);
+    public SeededRandom Random(Stage stage, int group = 0, int item = 0) =>
+        new(Options.Seed ?? 0, ((long)stage << 56) + ((long)group << 32) + item);
 
     /// <summary>One feature's value in every row.</summary>
     public float[] Column(int feature, float[]? values = null)
@@ -85,28 +95,39 @@ internal sealed class Problem
     }
 
     /// <summary>The scaled label, or the indicator of a class.</summary>
-    public float Target(int row, int output) => Outputs == 1 ? _targets[row] : _targets[row] == output ? 1 : 0;
+    public float Target(int row, int output) =>
+        Outputs == 1 ? _targets[row]
+        : _targets[row] == output ? 1
+        : 0;
 
     /// <summary>The data with one output's targets as its labels.</summary>
-    public TrainingData DataFor(int output) => Data.WithLabels(Outputs == 1 ? _targets : Array.ConvertAll(_targets, label => label == output ? 1f : 0));
+    public TrainingData DataFor(int output) =>
+        Data.WithLabels(Outputs == 1 ? _targets : Array.ConvertAll(_targets, label => label == output ? 1f : 0));
 
     /// <summary>The task's loss at a row: squared error in scaled units, or log-loss.</summary>
     public double Loss(ReadOnlySpan<double> prediction, int row)
     {
         if (Task == ForestTask.Regression)
             return (prediction[0] - _targets[row]) * (prediction[0] - _targets[row]);
-        double probability = Outputs > 1 ? prediction[(int)_targets[row]] : _targets[row] > 0 ? prediction[0] : 1 - prediction[0];
+        double probability =
+            Outputs > 1 ? prediction[(int)_targets[row]]
+            : _targets[row] > 0 ? prediction[0]
+            : 1 - prediction[0];
         return -Math.Log(Math.Max(probability, Scale.Floor));
     }
 
     /// <summary>The weighted mean loss over the validation rows that have a prediction.</summary>
     public double Loss(double[] heldOut)
     {
-        double sum = 0, total = 0;
+        double sum = 0,
+            total = 0;
         for (int i = 0; i < ValidationRows.Length; i++)
         {
             if (!double.IsNaN(heldOut[i * Outputs]))
-                (sum, total) = (sum + Weights[ValidationRows[i]] * Loss(heldOut.AsSpan(i * Outputs, Outputs), ValidationRows[i]), total + Weights[ValidationRows[i]]);
+                (sum, total) = (
+                    sum + Weights[ValidationRows[i]] * Loss(heldOut.AsSpan(i * Outputs, Outputs), ValidationRows[i]),
+                    total + Weights[ValidationRows[i]]
+                );
         }
 
         return sum / total;
@@ -118,7 +139,8 @@ internal sealed class Problem
     private static OutputScale ScaleFor(TrainingData data, ForestTask task, int classCount)
     {
         float[] labels = data.Labels;
-        float lowest = labels.Min(), highest = labels.Max();
+        float lowest = labels.Min(),
+            highest = labels.Max();
         double floor = 0.5 / Math.Max(200, data.RowCount);
         if (task == ForestTask.Regression)
         {
@@ -133,9 +155,19 @@ internal sealed class Problem
 
         int limit = task == ForestTask.BinaryClassification ? 2 : Forest.MaximumClasses;
         if (classCount > limit)
-            throw new ArgumentException($"The label has {classCount} classes; the limit is {limit}. Merge the rare ones, or use regression if the label is a number.", nameof(data));
-        if (Array.FindIndex(labels, label => label < 0 || label >= limit || !float.IsInteger(label)) is var row and >= 0)
-            throw new ArgumentException(FormattableString.Invariant($"A label is {labels[row]}, but {task} needs whole numbers from 0 to {limit - 1}. Recode the labels, or use regression."), nameof(data));
+            throw new ArgumentException(
+                $"The label has {classCount} classes; the limit is {limit}. Merge the rare ones, or use regression if the label is a number.",
+                nameof(data)
+            );
+        if (
+            Array.FindIndex(labels, label => label < 0 || label >= limit || !float.IsInteger(label)) is var row and >= 0
+        )
+            throw new ArgumentException(
+                FormattableString.Invariant(
+                    $"A label is {labels[row]}, but {task} needs whole numbers from 0 to {limit - 1}. Recode the labels, or use regression."
+                ),
+                nameof(data)
+            );
         int outputs = task == ForestTask.BinaryClassification ? 1 : Math.Max(2, Math.Max(classCount, (int)highest + 1));
         return new OutputScale(outputs, true, 0, 1, floor / outputs);
     }

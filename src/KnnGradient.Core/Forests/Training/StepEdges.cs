@@ -9,7 +9,8 @@ namespace KnnGradient.Forests.Training;
 internal static class StepEdges
 {
     // At this depth a column can gain at most 63 edges.
-    private const int Depth = 6, MostRows = 16_384;
+    private const int Depth = 6,
+        MostRows = 16_384;
 
     /// <summary>The fold's feature columns, rebinned where that helps.</summary>
     public static BinnedColumn[] Refine(Problem problem, Fold fold)
@@ -19,7 +20,13 @@ internal static class StepEdges
         foreach (int row in rows)
             problem.AddTo(grower, row, 1, problem.Weights[row]);
         int width = problem.Data.FeatureCount;
-        GrownTree pilot = grower.Grow(problem.Columns, new UniformProposal(width, width, true), new TreeLimits(5, Depth), problem.Random(Problem.Stage.Folds, 1), problem.Workers.Cancellation);
+        GrownTree pilot = grower.Grow(
+            problem.Columns,
+            new UniformProposal(width, width, true),
+            new TreeLimits(5, Depth),
+            problem.Random(Problem.Stage.Folds, 1),
+            problem.Workers.Cancellation
+        );
 
         var steps = new List<(int Column, float Edge)>();
         Visit(0, rows);
@@ -34,7 +41,10 @@ internal static class StepEdges
             GrownTree.Node node = pilot.Nodes[index];
             if (node.IsLeaf)
                 return;
-            if (problem.Columns[node.Column].LastBin > BinnedColumn.BinCount / 2 && ExactCut(problem, reached, node.Column) is { } edge)
+            if (
+                problem.Columns[node.Column].LastBin > BinnedColumn.BinCount / 2
+                && ExactCut(problem, reached, node.Column) is { } edge
+            )
                 steps.Add((node.Column, edge));
             foreach (var child in reached.GroupBy(row => pilot.Child(node, row)))
                 Visit(child.Key, [.. child]);
@@ -49,7 +59,8 @@ internal static class StepEdges
         var gains = new double[rows.Length];
         for (int output = 0; output < problem.Outputs && rows.Length > 0; output++)
         {
-            double mean = rows.Average(row => problem.Target(row, output)), left = 0;
+            double mean = rows.Average(row => problem.Target(row, output)),
+                left = 0;
             for (int i = 1; i < rows.Length; i++)
             {
                 left += problem.Target(rows[i - 1], output) - mean;

@@ -5,10 +5,14 @@ namespace KnnGradient.Forests.Trees;
 /// <param name="sampleSize">The most rows to look at.</param>
 internal sealed class BinEdges(int[] rows, int sampleSize = 16_384)
 {
-    private readonly int[] _sample = [.. new SeededRandom(0).Sample(rows.Length, sampleSize).Select(i => rows[i]).Order()];
+    private readonly int[] _sample =
+    [
+        .. new SeededRandom(0).Sample(rows.Length, sampleSize).Select(i => rows[i]).Order(),
+    ];
 
     /// <summary>An edge that parts two values, as near midway as rounding allows.</summary>
-    public static float Between(float low, float high) => (float)(((double)low + high) / 2) is var middle && middle < high ? middle : low;
+    public static float Between(float low, float high) =>
+        (float)(((double)low + high) / 2) is var middle && middle < high ? middle : low;
 
     /// <summary>Bins a column, with <paramref name="required"/> among the edges.</summary>
     public BinnedColumn Bin(ReadOnlySpan<float> values, params float[] required)
@@ -29,7 +33,10 @@ internal sealed class BinEdges(int[] rows, int sampleSize = 16_384)
         for (int i = 1, binStart = 0; i < count && edges.Count < BinnedColumn.BinCount - 2; i++)
         {
             int binsLeft = BinnedColumn.BinCount - 1 - edges.Count;
-            if (sorted[i] == sorted[i - 1] || (distinct-- > binsLeft && (long)(i - binStart) * binsLeft < count - binStart))
+            if (
+                sorted[i] == sorted[i - 1]
+                || (distinct-- > binsLeft && (long)(i - binStart) * binsLeft < count - binStart)
+            )
                 continue;
             edges.Add(Between(sorted[i - 1], sorted[i]));
             binStart = i;

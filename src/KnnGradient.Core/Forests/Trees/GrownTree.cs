@@ -40,11 +40,18 @@ internal sealed record GrownTree(BinnedColumn[] Columns, GrownTree.Node[] Nodes,
             if (node.IsLeaf)
                 continue;
             ReadOnlySpan<Vector<byte>> bins = MemoryMarshal.Cast<byte, Vector<byte>>(Columns[node.Column].Bins);
-            Vector<byte> here = new((byte)i), left = new(checked((byte)node.Left)), shift = new(node.Shift), limit = new(node.Limit);
+            Vector<byte> here = new((byte)i),
+                left = new(checked((byte)node.Left)),
+                shift = new(node.Shift),
+                limit = new(node.Limit);
 
             // A true comparison is all ones, so subtracting it adds 1.
             for (int v = 0; v < places.Length; v++)
-                places[v] = Vector.ConditionalSelect(Vector.Equals(places[v], here), left - Vector.GreaterThan(bins[v] - shift, limit), places[v]);
+                places[v] = Vector.ConditionalSelect(
+                    Vector.Equals(places[v], here),
+                    left - Vector.GreaterThan(bins[v] - shift, limit),
+                    places[v]
+                );
         }
 
         for (int row = places.Length * Vector<byte>.Count; row < leaves.Length; row++)
@@ -57,7 +64,14 @@ internal sealed record GrownTree(BinnedColumn[] Columns, GrownTree.Node[] Nodes,
     /// <param name="LastLeftBin">The last bin that goes left.</param>
     /// <param name="MissingGoesLeft">Where missing values go.</param>
     /// <param name="Gain">The weighted squared error that the split removed.</param>
-    public readonly record struct Node(int Count, int Left = 0, int Column = 0, byte LastLeftBin = 0, bool MissingGoesLeft = true, float Gain = 0)
+    public readonly record struct Node(
+        int Count,
+        int Left = 0,
+        int Column = 0,
+        byte LastLeftBin = 0,
+        bool MissingGoesLeft = true,
+        float Gain = 0
+    )
     {
         public bool IsLeaf => Left == 0;
 

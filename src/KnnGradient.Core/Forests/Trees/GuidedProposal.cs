@@ -27,7 +27,8 @@ internal readonly record struct GuidedDraw(double UniformShare, int SampledRows,
 }
 
 /// <summary>Draws features without replacement, in proportion to the node's summed absolute gradient.</summary>
-internal sealed class GuidedProposal(Guidance guidance, GuidedDraw draw, int quota, bool countsConstantColumns) : SplitProposal(quota, countsConstantColumns)
+internal sealed class GuidedProposal(Guidance guidance, GuidedDraw draw, int quota, bool countsConstantColumns)
+    : SplitProposal(quota, countsConstantColumns)
 {
     private readonly float[] _weights = new float[guidance.Stride];
     private readonly double[] _cumulative = new double[guidance.FeatureCount];
@@ -53,7 +54,8 @@ internal sealed class GuidedProposal(Guidance guidance, GuidedDraw draw, int quo
         foreach (float weight in weights)
             total += weight;
         bool isUsable = total is > 1e-30f and < float.PositiveInfinity;
-        float scale = (float)(1 - draw.UniformShare) / total, floor = (float)draw.UniformShare / weights.Length;
+        float scale = (float)(1 - draw.UniformShare) / total,
+            floor = (float)draw.UniformShare / weights.Length;
         foreach (ref float weight in weights)
             weight = isUsable ? weight * scale + floor : 1;
         Accumulate();

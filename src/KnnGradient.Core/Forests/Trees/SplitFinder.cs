@@ -18,10 +18,14 @@ internal sealed unsafe class SplitFinder(int outputs)
     // Below this many rows it is faster to list the bins they touch than to look at every bin.
     private const int FewRows = 96;
 
-    private readonly AlignedArray<float> _histograms = new(GroupSize * BinnedColumn.BinCount * StatisticsWidth(outputs));
+    private readonly AlignedArray<float> _histograms = new(
+        GroupSize * BinnedColumn.BinCount * StatisticsWidth(outputs)
+    );
     private readonly float[] _totals = new float[StatisticsWidth(outputs)];
     private int _minimumLeaf;
-    private double _ridge, _parentScore, _bestScore;
+    private double _ridge,
+        _parentScore,
+        _bestScore;
 
     private interface IWidth
     {
@@ -57,9 +61,13 @@ internal sealed unsafe class SplitFinder(int outputs)
     private int Try<TWidth>(BinnedColumn[] columns, ReadOnlySpan<int> group, ReadOnlySpan<int> rows, float[] statistics)
         where TWidth : struct, IWidth
     {
-        int vectors = TWidth.IsOneVector ? 1 : _totals.Length / 4, varying = 0;
+        int vectors = TWidth.IsOneVector ? 1 : _totals.Length / 4,
+            varying = 0;
         byte* occupied = stackalloc byte[BinnedColumn.BinCount + 1];
-        fixed (float* histogramStart = _histograms.Span, statisticsStart = statistics)
+        fixed (
+            float* histogramStart = _histograms.Span,
+                statisticsStart = statistics
+        )
         {
             var histograms = (Vector128<float>*)histogramStart;
             Accumulate<TWidth>(columns, group, rows, (Vector128<float>*)statisticsStart, histograms, vectors);
@@ -88,17 +96,28 @@ internal sealed unsafe class SplitFinder(int outputs)
 
     // The bins are pinned, and the caller's array keeps them alive.
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static byte* BinsOf(BinnedColumn column) => (byte*)Unsafe.AsPointer(ref MemoryMarshal.GetArrayDataReference(column.Bins));
+    private static byte* BinsOf(BinnedColumn column) =>
+        (byte*)Unsafe.AsPointer(ref MemoryMarshal.GetArrayDataReference(column.Bins));
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
-    private static void Accumulate<TWidth>(BinnedColumn[] columns, ReadOnlySpan<int> group, ReadOnlySpan<int> rows, Vector128<float>* statistics, Vector128<float>* histograms, int vectors)
+    private static void Accumulate<TWidth>(
+        BinnedColumn[] columns,
+        ReadOnlySpan<int> group,
+        ReadOnlySpan<int> rows,
+        Vector128<float>* statistics,
+        Vector128<float>* histograms,
+        int vectors
+    )
         where TWidth : struct, IWidth
     {
         const int Size = BinnedColumn.BinCount;
         if (TWidth.IsOneVector && group.Length == GroupSize)
         {
             // Four histograms at once hide the wait when successive rows fall in the same bin.
-            byte* a = BinsOf(columns[group[0]]), b = BinsOf(columns[group[1]]), c = BinsOf(columns[group[2]]), d = BinsOf(columns[group[3]]);
+            byte* a = BinsOf(columns[group[0]]),
+                b = BinsOf(columns[group[1]]),
+                c = BinsOf(columns[group[2]]),
+                d = BinsOf(columns[group[3]]);
             foreach (int row in rows)
             {
                 Vector128<float> own = statistics[row];
@@ -125,9 +144,16 @@ internal sealed unsafe class SplitFinder(int outputs)
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static int ListOccupied(BinnedColumn column, ReadOnlySpan<int> rows, Vector128<float>* histogram, int vectors, byte* occupied)
+    private static int ListOccupied(
+        BinnedColumn column,
+        ReadOnlySpan<int> rows,
+        Vector128<float>* histogram,
+        int vectors,
+        byte* occupied
+    )
     {
-        int count = 0, last = column.LastBin;
+        int count = 0,
+            last = column.LastBin;
         if (rows.Length >= FewRows || last <= rows.Length)
         {
             for (int bin = 0; bin <= last; bin++)
@@ -153,12 +179,25 @@ internal sealed unsafe class SplitFinder(int outputs)
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void Scan<TWidth>(int column, Vector128<float>* histogram, int vectors, byte* occupied, int count, bool missingGoesLeft)
+    private void Scan<TWidth>(
+        int column,
+        Vector128<float>* histogram,
+        int vectors,
+        byte* occupied,
+        int count,
+        bool missingGoesLeft
+    )
         where TWidth : struct, IWidth
     {
         bool hasMissing = occupied[0] == 0;
         float[] totals = _totals;
-        (float mostLeft, double totalWeight, double totalSum, double ridge, double best) = (totals[0] - _minimumLeaf, totals[1], totals[2], _ridge, _bestScore);
+        (float mostLeft, double totalWeight, double totalSum, double ridge, double best) = (
+            totals[0] - _minimumLeaf,
+            totals[1],
+            totals[2],
+            _ridge,
+            _bestScore
+        );
         Span<Vector128<float>> others = TWidth.IsOneVector ? default : stackalloc Vector128<float>[vectors];
         Vector128<float> left = default;
         (int bestAt, float bestCount) = (-1, 0);
@@ -175,13 +214,19 @@ internal sealed unsafe class SplitFinder(int outputs)
             if (leftCount < _minimumLeaf || occupied[i] == 0)
                 continue;
 
-            double leftWeight = left[1] + ridge, rightWeight = totalWeight - left[1] + ridge, leftSquares = 0, rightSquares = 0;
+            double leftWeight = left[1] + ridge,
+                rightWeight = totalWeight - left[1] + ridge,
+                leftSquares = 0,
+                rightSquares = 0;
             if (TWidth.IsOneVector)
                 (leftSquares, rightSquares) = ((double)left[2] * left[2], (totalSum - left[2]) * (totalSum - left[2]));
             for (int o = 2; !TWidth.IsOneVector && o < totals.Length; o++)
             {
                 double sum = MemoryMarshal.Cast<Vector128<float>, float>(others)[o];
-                (leftSquares, rightSquares) = (leftSquares + sum * sum, rightSquares + (totals[o] - sum) * (totals[o] - sum));
+                (leftSquares, rightSquares) = (
+                    leftSquares + sum * sum,
+                    rightSquares + (totals[o] - sum) * (totals[o] - sum)
+                );
             }
 
             double score = (leftSquares * rightWeight + rightSquares * leftWeight) / (leftWeight * rightWeight);
@@ -193,9 +238,17 @@ internal sealed unsafe class SplitFinder(int outputs)
             return;
 
         // The cut goes midway through any empty bins. A missing value that training never saw follows the majority.
-        int lastLeft = bestAt + 1 < count ? (occupied[bestAt] + occupied[bestAt + 1] - 1) / 2 : BinnedColumn.BinCount - 1;
+        int lastLeft =
+            bestAt + 1 < count ? (occupied[bestAt] + occupied[bestAt + 1] - 1) / 2 : BinnedColumn.BinCount - 1;
         _bestScore = best;
-        Best = new GrownTree.Node(0, -1, column, (byte)lastLeft, hasMissing ? missingGoesLeft : 2 * bestCount >= totals[0], (float)(best - _parentScore));
+        Best = new GrownTree.Node(
+            0,
+            -1,
+            column,
+            (byte)lastLeft,
+            hasMissing ? missingGoesLeft : 2 * bestCount >= totals[0],
+            (float)(best - _parentScore)
+        );
     }
 
     private readonly struct Narrow : IWidth

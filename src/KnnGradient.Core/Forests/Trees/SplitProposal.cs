@@ -10,9 +10,7 @@ internal abstract class SplitProposal(int quota, bool countsConstantColumns)
     public bool CountsConstantColumns => countsConstantColumns;
 
     /// <summary>Forgets earlier trees, so that a tree does not depend on which thread grew it.</summary>
-    public virtual void BeginTree()
-    {
-    }
+    public virtual void BeginTree() { }
 
     public abstract void BeginNode(ReadOnlySpan<int> rows, SeededRandom random);
 
@@ -21,7 +19,8 @@ internal abstract class SplitProposal(int quota, bool countsConstantColumns)
 }
 
 /// <summary>Every column is equally likely: the unguided control.</summary>
-internal sealed class UniformProposal(int columnCount, int quota, bool countsConstantColumns) : SplitProposal(quota, countsConstantColumns)
+internal sealed class UniformProposal(int columnCount, int quota, bool countsConstantColumns)
+    : SplitProposal(quota, countsConstantColumns)
 {
     private readonly int[] _columns = new int[columnCount];
     private int _offered;

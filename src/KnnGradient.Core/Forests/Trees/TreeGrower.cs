@@ -12,10 +12,12 @@ internal readonly record struct TreeLimits(int MinimumLeaf, int MaximumDepth, do
 /// <summary>Grows every kind of tree in the library; only the split proposals differ. One per thread.</summary>
 internal sealed class TreeGrower
 {
-    private readonly int _outputs, _width;
+    private readonly int _outputs,
+        _width;
     private readonly SplitFinder _finder;
     private readonly float[] _statistics;
-    private readonly int[] _rows, _spare;
+    private readonly int[] _rows,
+        _spare;
     private readonly double[] _totals;
     private readonly List<GrownTree.Node> _nodes = [];
     private readonly List<float> _values = [];
@@ -25,7 +27,12 @@ internal sealed class TreeGrower
     public TreeGrower(int rowCount, int outputs)
     {
         (_outputs, _width, _finder) = (outputs, SplitFinder.StatisticsWidth(outputs), new SplitFinder(outputs));
-        (_statistics, _rows, _spare, _totals) = (new float[checked(rowCount * _width)], new int[rowCount], new int[rowCount], new double[_width]);
+        (_statistics, _rows, _spare, _totals) = (
+            new float[checked(rowCount * _width)],
+            new int[rowCount],
+            new int[rowCount],
+            new double[_width]
+        );
     }
 
     /// <summary>Adds a row to the next tree, in ascending order. The caller fills the span with its weighted targets.</summary>
@@ -39,7 +46,13 @@ internal sealed class TreeGrower
 
     /// <summary>Grows a tree on the rows added since the last one.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public GrownTree Grow(BinnedColumn[] columns, SplitProposal proposal, TreeLimits limits, SeededRandom random, CancellationToken cancellation)
+    public GrownTree Grow(
+        BinnedColumn[] columns,
+        SplitProposal proposal,
+        TreeLimits limits,
+        SeededRandom random,
+        CancellationToken cancellation
+    )
     {
         _nodes.Clear();
         proposal.BeginTree();
@@ -83,12 +96,17 @@ internal sealed class TreeGrower
     {
         InlineArray4<int> group = default;
         proposal.BeginNode(rows, random);
-        for (int drawn = 0, varying = 0; ;)
+        for (int drawn = 0, varying = 0; ; )
         {
-            int owed = proposal.Quota - (proposal.CountsConstantColumns ? drawn : varying), size = 0;
+            int owed = proposal.Quota - (proposal.CountsConstantColumns ? drawn : varying),
+                size = 0;
             if (owed <= 0 && (!_finder.Best.IsLeaf || varying >= 2 * proposal.Quota))
                 return;
-            for (int wanted = Math.Clamp(owed, 1, SplitFinder.GroupSize); size < wanted && (group[size] = proposal.Next(random)) >= 0;)
+            for (
+                int wanted = Math.Clamp(owed, 1, SplitFinder.GroupSize);
+                size < wanted && (group[size] = proposal.Next(random)) >= 0;
+
+            )
                 size++;
             if (size == 0)
                 return;
@@ -102,9 +120,15 @@ internal sealed class TreeGrower
     private bool Sum(ReadOnlySpan<int> rows)
     {
         (float[] statistics, int width) = (_statistics, _width);
-        double count = 0, weight = 0, first = 0;
+        double count = 0,
+            weight = 0,
+            first = 0;
         foreach (int row in rows)
-            (count, weight, first) = (count + statistics[row * width], weight + statistics[row * width + 1], first + statistics[row * width + 2]);
+            (count, weight, first) = (
+                count + statistics[row * width],
+                weight + statistics[row * width + 1],
+                first + statistics[row * width + 2]
+            );
         (_totals[0], _totals[1], _totals[2]) = (count, weight, first);
         if (_outputs > 1)
         {

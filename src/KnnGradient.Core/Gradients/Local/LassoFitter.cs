@@ -16,22 +16,33 @@ internal sealed class LassoFitter(LocalModel model) : LocalFitter(model)
 
     public override bool IsSaturated => _isSaturated;
 
-    protected override void Gather(ReadOnlySpan<float> point, ReadOnlySpan<int> rows, ReadOnlySpan<double> costs, int termCount)
+    protected override void Gather(
+        ReadOnlySpan<float> point,
+        ReadOnlySpan<int> rows,
+        ReadOnlySpan<double> costs,
+        int termCount
+    )
     {
         _solver.Reshape(rows.Length, point.Length);
         Model.WriteOffsets(point, rows, _solver.Cells, _solver.Stride);
-        Span<double> target = _solver.Target, weights = Buffers.Reserve(ref _weights, Model.Weights is null ? 0 : rows.Length);
+        Span<double> target = _solver.Target,
+            weights = Buffers.Reserve(ref _weights, Model.Weights is null ? 0 : rows.Length);
         for (int i = 0; i < rows.Length; i++)
             target[i] = Model.Targets[rows[i]];
         for (int i = 0; i < weights.Length; i++)
             weights[i] = Model.Weights![rows[i]];
         _solver.Prepare(weights);
-        (_supportLimit, _isSaturated) = (Math.Min(point.Length > 10 * rows.Length ? rows.Length / 2 + 1 : rows.Length - 1, LargestSupport), false);
+        (_supportLimit, _isSaturated) = (
+            Math.Min(point.Length > 10 * rows.Length ? rows.Length / 2 + 1 : rows.Length - 1, LargestSupport),
+            false
+        );
     }
 
     protected override double Fit(double penalty, int termCount, Span<double> slopes, bool isRough)
     {
-        Converged = double.IsPositiveInfinity(penalty) || _solver.Solve(penalty, isRough ? LassoSolver.Rough : LassoSolver.Precise);
+        Converged =
+            double.IsPositiveInfinity(penalty)
+            || _solver.Solve(penalty, isRough ? LassoSolver.Rough : LassoSolver.Precise);
         _isSaturated = isRough && _solver.SupportSize >= _supportLimit;
         for (int c = 0; c < slopes.Length; c++)
             slopes[c] = _solver.Coefficients[c] * Model.Recipe.Scales[c];

@@ -8,7 +8,12 @@ namespace KnnGradient.Gradients.Local;
 /// </summary>
 internal sealed class LocalContrast(LocalModel model)
 {
-    private readonly int[] _coordinates = [.. Enumerable.Range(0, model.Width).Where(c => model.Recipe.Levels[c].Length > 1 && model.Recipe.DistanceWeights[c] > 0)];
+    private readonly int[] _coordinates =
+    [
+        .. Enumerable
+            .Range(0, model.Width)
+            .Where(c => model.Recipe.Levels[c].Length > 1 && model.Recipe.DistanceWeights[c] > 0),
+    ];
     private readonly NeighborQuery _moved = new(model.Space);
     private readonly float[] _point = new float[model.Width];
 
@@ -23,7 +28,13 @@ internal sealed class LocalContrast(LocalModel model)
             float[] levels = model.Recipe.Levels[c];
             int found = Array.BinarySearch(levels, model.Space.Row(rows[0])[c]);
             (int below, int above) = found >= 0 ? (found - 1, found + 1) : (~found - 1, ~found);
-            Side here = Summarize(query.Point, rows[..Math.Min(count, rows.Length)], slopes, c, model.Space.Row(rows[0])[c]);
+            Side here = Summarize(
+                query.Point,
+                rows[..Math.Min(count, rows.Length)],
+                slopes,
+                c,
+                model.Space.Row(rows[0])[c]
+            );
             Side low = below >= 0 ? Visit(query, c, levels[below], count, slopes) ?? here : here;
             Side high = above < levels.Length ? Visit(query, c, levels[above], count, slopes) ?? here : here;
             if (high.Level > low.Level)
@@ -55,7 +66,13 @@ internal sealed class LocalContrast(LocalModel model)
         return side.Count >= 3 ? side : null;
     }
 
-    private Side Summarize(ReadOnlySpan<float> point, ReadOnlySpan<int> rows, ReadOnlySpan<double> slopes, int c, float level)
+    private Side Summarize(
+        ReadOnlySpan<float> point,
+        ReadOnlySpan<int> rows,
+        ReadOnlySpan<double> slopes,
+        int c,
+        float level
+    )
     {
         (double sum, double total, int count) = (0, 0, 0);
         foreach (int row in rows)
@@ -63,7 +80,8 @@ internal sealed class LocalContrast(LocalModel model)
             ReadOnlySpan<float> other = model.Space.Row(row);
             if (other[c] != level)
                 continue;
-            double residual = model.Targets[row], weight = model.Weights?[row] ?? 1;
+            double residual = model.Targets[row],
+                weight = model.Weights?[row] ?? 1;
             for (int j = 0; j < slopes.Length; j++)
                 residual -= slopes[j] * ((double)other[j] - point[j]);
             (sum, total, count) = (sum + weight * residual, total + weight, count + 1);

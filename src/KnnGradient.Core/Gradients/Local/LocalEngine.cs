@@ -27,7 +27,12 @@ internal sealed class LocalEngine
 
     public LocalEngine(LocalModel model)
     {
-        (_model, _fitter, _contrast, _slopes) = (model, model.CreateFitter(), new LocalContrast(model), new double[model.Width]);
+        (_model, _fitter, _contrast, _slopes) = (
+            model,
+            model.CreateFitter(),
+            new LocalContrast(model),
+            new double[model.Width]
+        );
         _selector = model.Recipe.PerQuery is { } grid ? new PerQuerySelector(model, grid, _fitter) : null;
     }
 
@@ -35,18 +40,28 @@ internal sealed class LocalEngine
     public ReadOnlySpan<double> Slopes => _slopes;
 
     /// <summary>How many neighbours a search must find.</summary>
-    public static int NeighborsNeeded(LocalRecipe recipe, Wanted wanted) => recipe.PerQuery is { } grid
-        ? Math.Max(grid.MostNeighbors, PerQuerySelector.ValidationNeighbors)
-        : Math.Max(Has(wanted, Wanted.Value) ? recipe.ForValue.Neighbors : 1, Has(wanted, Wanted.Gradient | Wanted.Radius) ? recipe.ForSlope.Neighbors : 1);
+    public static int NeighborsNeeded(LocalRecipe recipe, Wanted wanted) =>
+        recipe.PerQuery is { } grid
+            ? Math.Max(grid.MostNeighbors, PerQuerySelector.ValidationNeighbors)
+            : Math.Max(
+                Has(wanted, Wanted.Value) ? recipe.ForValue.Neighbors : 1,
+                Has(wanted, Wanted.Gradient | Wanted.Radius) ? recipe.ForSlope.Neighbors : 1
+            );
 
     public LocalEstimate Estimate(NeighborQuery query, Wanted wanted)
     {
         Array.Clear(_slopes);
         if (query.Rows.IsEmpty)
-            return new LocalEstimate { Value = float.NaN, Radius = float.NaN, Converged = true };
+            return new LocalEstimate
+            {
+                Value = float.NaN,
+                Radius = float.NaN,
+                Converged = true,
+            };
 
         LocalRecipe recipe = _model.Recipe;
-        Smoothing forSlope = _selector?.Select(query.Rows) ?? recipe.ForSlope, forValue = _selector is null ? recipe.ForValue : forSlope;
+        Smoothing forSlope = _selector?.Select(query.Rows) ?? recipe.ForSlope,
+            forValue = _selector is null ? recipe.ForValue : forSlope;
         int count = Math.Min(forSlope.Neighbors, query.Rows.Length);
         (double value, bool converged) = (double.NaN, true);
         if (Has(wanted, Wanted.Gradient))

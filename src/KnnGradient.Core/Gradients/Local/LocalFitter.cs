@@ -5,7 +5,8 @@ namespace KnnGradient.Gradients.Local;
 /// <summary>One thread's scratch space for fitting a model around a point.</summary>
 internal abstract class LocalFitter(LocalModel model)
 {
-    private double _lowest, _highest;
+    private double _lowest,
+        _highest;
 
     /// <summary>Whether a smaller penalty than the last could add nothing worth its cost.</summary>
     public virtual bool IsSaturated => false;
@@ -41,7 +42,12 @@ internal abstract class LocalFitter(LocalModel model)
     public double Solve(double penalty, int termCount, Span<double> slopes, bool isRough = false) =>
         Math.Clamp(Fit(penalty, termCount, slopes, isRough), _lowest, _highest);
 
-    protected abstract void Gather(ReadOnlySpan<float> point, ReadOnlySpan<int> rows, ReadOnlySpan<double> costs, int termCount);
+    protected abstract void Gather(
+        ReadOnlySpan<float> point,
+        ReadOnlySpan<int> rows,
+        ReadOnlySpan<double> costs,
+        int termCount
+    );
 
     protected abstract double Fit(double penalty, int termCount, Span<double> slopes, bool isRough);
 }

@@ -15,7 +15,13 @@ internal sealed class LocalModel
     /// <param name="labels">A label per row.</param>
     /// <param name="weights">A weight per row, or null.</param>
     /// <param name="expectedQueries">Roughly how many searches will follow.</param>
-    public LocalModel(LocalRecipe recipe, float[] points, float[] labels, float[]? weights, int expectedQueries = int.MaxValue)
+    public LocalModel(
+        LocalRecipe recipe,
+        float[] points,
+        float[] labels,
+        float[]? weights,
+        int expectedQueries = int.MaxValue
+    )
     {
         (Recipe, Labels, Weights) = (recipe, labels, weights);
         Space = new PointSpace(points, recipe.DistanceWeights, recipe.Metric);
@@ -29,9 +35,7 @@ internal sealed class LocalModel
     }
 
     public LocalModel(LocalRecipe recipe, TrainingData data, int expectedQueries = int.MaxValue)
-        : this(recipe, recipe.Projection.Apply(data), data.Labels, data.Weights, expectedQueries)
-    {
-    }
+        : this(recipe, recipe.Projection.Apply(data), data.Labels, data.Weights, expectedQueries) { }
 
     public LocalRecipe Recipe { get; }
 
@@ -69,25 +73,45 @@ internal sealed class LocalModel
     {
         nint width = point.Length;
         Space.Prefetch(rows);
-        fixed (float* points = Space.Points, origin = point)
-        fixed (double* cells = columns[..((point.Length - 1) * stride + rows.Length)], scales = Recipe.Scales)
+        fixed (
+            float* points = Space.Points,
+                origin = point
+        )
+        fixed (
+            double* cells = columns[..((point.Length - 1) * stride + rows.Length)],
+                scales = Recipe.Scales
+        )
         {
             // Four rows at a time fill half a cache line of each column. The last group repeats its last row.
             for (int i = 0, last = rows.Length - 1; i <= last; i += 4)
             {
-                int i1 = Math.Min(i + 1, last), i2 = Math.Min(i + 2, last), i3 = Math.Min(i + 3, last);
-                float* r0 = points + rows[i] * width, r1 = points + rows[i1] * width, r2 = points + rows[i2] * width, r3 = points + rows[i3] * width;
+                int i1 = Math.Min(i + 1, last),
+                    i2 = Math.Min(i + 2, last),
+                    i3 = Math.Min(i + 3, last);
+                float* r0 = points + rows[i] * width,
+                    r1 = points + rows[i1] * width,
+                    r2 = points + rows[i2] * width,
+                    r3 = points + rows[i3] * width;
                 double* column = cells;
                 nint c = 0;
                 for (; Avx.IsSupported && i + 3 <= last && c + 4 <= width; c += 4, column += 4 * stride)
                 {
-                    Vector256<double> at = Widen(origin + c), scale = Vector256.Load(scales + c);
-                    StoreTransposed((Widen(r0 + c) - at) * scale, (Widen(r1 + c) - at) * scale, (Widen(r2 + c) - at) * scale, (Widen(r3 + c) - at) * scale, column + i, stride);
+                    Vector256<double> at = Widen(origin + c),
+                        scale = Vector256.Load(scales + c);
+                    StoreTransposed(
+                        (Widen(r0 + c) - at) * scale,
+                        (Widen(r1 + c) - at) * scale,
+                        (Widen(r2 + c) - at) * scale,
+                        (Widen(r3 + c) - at) * scale,
+                        column + i,
+                        stride
+                    );
                 }
 
                 for (; c < width; c++, column += stride)
                 {
-                    double at = origin[c], scale = scales[c];
+                    double at = origin[c],
+                        scale = scales[c];
                     column[i] = (r0[c] - at) * scale;
                     column[i1] = (r1[c] - at) * scale;
                     column[i2] = (r2[c] - at) * scale;
@@ -98,21 +122,32 @@ internal sealed class LocalModel
     }
 
     /// <summary>Searches around some of the rows, each leaving itself out, and hands over each search with its position in <paramref name="rows"/>.</summary>
-    public void ForEachLeftOut<TScratch>(int[] rows, int neighborCount, Workers workers, Func<TScratch> createScratch, Action<int, NeighborQuery, TScratch> visit)
+    public void ForEachLeftOut<TScratch>(
+        int[] rows,
+        int neighborCount,
+        Workers workers,
+        Func<TScratch> createScratch,
+        Action<int, NeighborQuery, TScratch> visit
+    )
     {
         int batch = BatchSize(rows.Length, neighborCount, workers);
-        workers.For((rows.Length + batch - 1) / batch, () => (Queries: NeighborQuery.Create(Space, batch), Scratch: createScratch()), (item, own) =>
-        {
-            int first = item * batch, count = Math.Min(batch, rows.Length - first);
-            for (int i = 0; i < count; i++)
-                own.Queries[i].Start(Space.Row(rows[first + i]), neighborCount, rows[first + i]);
-            Index.Search(own.Queries.AsSpan(0, count));
-            for (int i = 0; i < count; i++)
+        workers.For(
+            (rows.Length + batch - 1) / batch,
+            () => (Queries: NeighborQuery.Create(Space, batch), Scratch: createScratch()),
+            (item, own) =>
             {
-                workers.Cancellation.ThrowIfCancellationRequested();
-                visit(first + i, own.Queries[i], own.Scratch);
+                int first = item * batch,
+                    count = Math.Min(batch, rows.Length - first);
+                for (int i = 0; i < count; i++)
+                    own.Queries[i].Start(Space.Row(rows[first + i]), neighborCount, rows[first + i]);
+                Index.Search(own.Queries.AsSpan(0, count));
+                for (int i = 0; i < count; i++)
+                {
+                    workers.Cancellation.ThrowIfCancellationRequested();
+                    visit(first + i, own.Queries[i], own.Scratch);
+                }
             }
-        });
+        );
     }
 
     /// <summary>The gradient per standard deviation of each feature at some of the rows, each left out of its own fit.</summary>
@@ -120,29 +155,47 @@ internal sealed class LocalModel
     {
         int width = deviations.Length;
         var gradients = new float[rows.Length * width];
-        ForEachLeftOut(rows, LocalEngine.NeighborsNeeded(Recipe, Wanted.Gradient), workers, () => new LocalEngine(this), (i, query, engine) =>
-        {
-            engine.Estimate(query, withContrasts ? Wanted.Gradient | Wanted.Contrasts : Wanted.Gradient);
-            Recipe.Projection.PullBack(engine.Slopes, gradients.AsSpan(i * width, width), deviations);
-        });
+        ForEachLeftOut(
+            rows,
+            LocalEngine.NeighborsNeeded(Recipe, Wanted.Gradient),
+            workers,
+            () => new LocalEngine(this),
+            (i, query, engine) =>
+            {
+                engine.Estimate(query, withContrasts ? Wanted.Gradient | Wanted.Contrasts : Wanted.Gradient);
+                Recipe.Projection.PullBack(engine.Slopes, gradients.AsSpan(i * width, width), deviations);
+            }
+        );
         return gradients;
     }
 
     /// <summary>How many queries to search at once: enough to share a scan, few enough to keep their candidates in cache.</summary>
-    public static int LargestBatch(int neighborCount) => Math.Clamp(32_768 / neighborCount / 6 * 6, 6, NeighborIndex.BatchSize);
+    public static int LargestBatch(int neighborCount) =>
+        Math.Clamp(32_768 / neighborCount / 6 * 6, 6, NeighborIndex.BatchSize);
 
     /// <summary>The largest batch that still keeps every thread busy.</summary>
     public static int BatchSize(int queryCount, int neighborCount, Workers workers) =>
         Math.Clamp(queryCount / (4 * workers.Count) / 6 * 6, 6, LargestBatch(neighborCount));
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static unsafe Vector256<double> Widen(float* values) => Avx.ConvertToVector256Double(Vector128.Load(values));
+    private static unsafe Vector256<double> Widen(float* values) =>
+        Avx.ConvertToVector256Double(Vector128.Load(values));
 
     // Four rows of four values go to four columns.
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static unsafe void StoreTransposed(Vector256<double> a, Vector256<double> b, Vector256<double> c, Vector256<double> d, double* column, nint stride)
+    private static unsafe void StoreTransposed(
+        Vector256<double> a,
+        Vector256<double> b,
+        Vector256<double> c,
+        Vector256<double> d,
+        double* column,
+        nint stride
+    )
     {
-        Vector256<double> evenTop = Avx.UnpackLow(a, b), oddTop = Avx.UnpackHigh(a, b), evenBottom = Avx.UnpackLow(c, d), oddBottom = Avx.UnpackHigh(c, d);
+        Vector256<double> evenTop = Avx.UnpackLow(a, b),
+            oddTop = Avx.UnpackHigh(a, b),
+            evenBottom = Avx.UnpackLow(c, d),
+            oddBottom = Avx.UnpackHigh(c, d);
         Avx.Permute2x128(evenTop, evenBottom, 0x20).Store(column);
         Avx.Permute2x128(oddTop, oddBottom, 0x20).Store(column + stride);
         Avx.Permute2x128(evenTop, evenBottom, 0x31).Store(column + 2 * stride);

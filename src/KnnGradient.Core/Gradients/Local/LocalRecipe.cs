@@ -92,15 +92,44 @@ internal sealed record LocalRecipe
             Terms = reader.ReadArray<Term>(),
         };
         ModelReader.Check(recipe.DistanceWeights.All(weight => weight is >= 0 and < 1e100), "a distance weight");
-        ModelReader.Check(recipe.Terms.Length <= MostTerms && recipe.Terms.Index().Skip(1).All(
-            term => (uint)term.Item.Parent < term.Index && (uint)term.Item.Coordinate < width && double.IsFinite(term.Item.Prior)), "a polynomial term");
+        ModelReader.Check(
+            recipe.Terms.Length <= MostTerms
+                && recipe
+                    .Terms.Index()
+                    .Skip(1)
+                    .All(term =>
+                        (uint)term.Item.Parent < term.Index
+                        && (uint)term.Item.Coordinate < width
+                        && double.IsFinite(term.Item.Prior)
+                    ),
+            "a polynomial term"
+        );
         ModelReader.Check(!recipe.IsPolynomial || recipe.Terms.Length > width, "the polynomial");
 
-        Smoothing ReadSmoothing() => new(reader.ReadInt32(1, rowCount), reader.Read<double>(), reader.ReadInt32(recipe.IsPolynomial ? 1 : 0, recipe.Terms.Length));
+        Smoothing ReadSmoothing() =>
+            new(
+                reader.ReadInt32(1, rowCount),
+                reader.Read<double>(),
+                reader.ReadInt32(recipe.IsPolynomial ? 1 : 0, recipe.Terms.Length)
+            );
         (Smoothing forValue, Smoothing forSlope) = (ReadSmoothing(), ReadSmoothing());
         var grid = new SmoothingGrid(reader.ReadIndexes(rowCount + 1), reader.ReadArray<double>(), [0]);
-        ModelReader.Check(grid.Penalties.Append(forValue.Penalty).Append(forSlope.Penalty).All(penalty => penalty >= 0), "a penalty");
-        ModelReader.Check(grid.Neighbors.Length + grid.Penalties.Length <= 64 && !grid.Neighbors.Contains(0) && (grid.Count == 0 || !recipe.IsPolynomial), "the grid");
-        return recipe with { ForValue = forValue, ForSlope = forSlope, PerQuery = grid.Count > 0 ? grid : null, ClampsValues = reader.ReadBoolean() };
+        ModelReader.Check(
+            grid.Penalties.Append(forValue.Penalty).Append(forSlope.Penalty).All(penalty => penalty >= 0),
+            "a penalty"
+        );
+        ModelReader.Check(
+            grid.Neighbors.Length + grid.Penalties.Length <= 64
+                && !grid.Neighbors.Contains(0)
+                && (grid.Count == 0 || !recipe.IsPolynomial),
+            "the grid"
+        );
+        return recipe with
+        {
+            ForValue = forValue,
+            ForSlope = forSlope,
+            PerQuery = grid.Count > 0 ? grid : null,
+            ClampsValues = reader.ReadBoolean(),
+        };
     }
 }

@@ -9,7 +9,8 @@ internal sealed class PerQuerySelector(LocalModel model, SmoothingGrid grid, Loc
     public const int ValidationNeighbors = 20;
 
     private readonly NeighborQuery _query = new(model.Space);
-    private readonly double[] _totals = new double[grid.Count], _errors = new double[grid.Count];
+    private readonly double[] _totals = new double[grid.Count],
+        _errors = new double[grid.Count];
 
     public Smoothing Select(ReadOnlySpan<int> neighbors)
     {
@@ -50,7 +51,8 @@ internal sealed class ValidationCache(int rowCount)
         return true;
     }
 
-    public void Put(int row, ReadOnlySpan<double> errors) => Volatile.Write(ref _slots[row % _slots.Length], new Entry(row, errors.ToArray()));
+    public void Put(int row, ReadOnlySpan<double> errors) =>
+        Volatile.Write(ref _slots[row % _slots.Length], new Entry(row, errors.ToArray()));
 
     private sealed record Entry(int Row, double[] Errors);
 }

@@ -13,13 +13,21 @@ internal sealed class PolynomialFitter : LocalFitter
     // Weights fall as 1 - (distance / bandwidth)². The bandwidth lies a little past the last neighbour, so rows tied there still count.
     private const double EdgeWeight = 0.1;
 
-    private readonly Design _design = new(), _offsets = new();
+    private readonly Design _design = new(),
+        _offsets = new();
     private readonly Cholesky _factor = new();
     private readonly Term[] _terms;
-    private readonly int[] _columns, _powers, _distinctValues;
-    private readonly double[] _gram, _forValue, _forTarget, _solution, _beyond;
+    private readonly int[] _columns,
+        _powers,
+        _distinctValues;
+    private readonly double[] _gram,
+        _forValue,
+        _forTarget,
+        _solution,
+        _beyond;
     private int _termCount;
-    private double _factoredPenalty, _origin;
+    private double _factoredPenalty,
+        _origin;
 
     public PolynomialFitter(LocalModel model)
         : base(model)
@@ -27,7 +35,12 @@ internal sealed class PolynomialFitter : LocalFitter
         _terms = model.Recipe.Terms;
         int size = _terms.Length + 1;
         _columns = [.. Enumerable.Range(0, size)];
-        (_gram, _forValue, _forTarget, _solution) = (new double[size * size], new double[size], new double[size], new double[size]);
+        (_gram, _forValue, _forTarget, _solution) = (
+            new double[size * size],
+            new double[size],
+            new double[size],
+            new double[size]
+        );
         (_distinctValues, _beyond) = (new int[model.Width], new double[model.Width]);
         _powers = new int[_terms.Length];
         for (int t = 1; t < _terms.Length; t++)
@@ -38,7 +51,12 @@ internal sealed class PolynomialFitter : LocalFitter
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    protected override void Gather(ReadOnlySpan<float> point, ReadOnlySpan<int> rows, ReadOnlySpan<double> costs, int termCount)
+    protected override void Gather(
+        ReadOnlySpan<float> point,
+        ReadOnlySpan<int> rows,
+        ReadOnlySpan<double> costs,
+        int termCount
+    )
     {
         (_termCount, _factoredPenalty, _origin) = (termCount, double.NaN, Model.Targets[rows[0]]);
         _offsets.Reshape(rows.Length, point.Length);
@@ -50,14 +68,18 @@ internal sealed class PolynomialFitter : LocalFitter
         }
 
         _design.Reshape(rows.Length, termCount + 1);
-        Span<double> roots = _design.Column(0), target = _design.Column(termCount);
+        Span<double> roots = _design.Column(0),
+            target = _design.Column(termCount);
         double scale = costs[^1] > 0 ? 1 / costs[^1] : 0;
         (float[]? weights, double[] targets) = (Model.Weights, Model.Targets);
         bool isSquared = Model.Recipe.Metric == DistanceMetric.Euclidean;
         for (int i = 0; i < rows.Length; i++)
         {
             double reach = costs[i] * scale;
-            roots[i] = Math.Sqrt((1 - (1 - EdgeWeight) * (isSquared ? reach : reach * reach)) * (weights is null ? 1 : weights[rows[i]] * Model.InverseMeanWeight));
+            roots[i] = Math.Sqrt(
+                (1 - (1 - EdgeWeight) * (isSquared ? reach : reach * reach))
+                    * (weights is null ? 1 : weights[rows[i]] * Model.InverseMeanWeight)
+            );
             target[i] = roots[i] * (targets[rows[i]] - _origin);
         }
 
@@ -67,7 +89,11 @@ internal sealed class PolynomialFitter : LocalFitter
             if (_powers[t] >= _distinctValues[_terms[t].Coordinate])
                 _design.Column(t).Clear();
             else
-                ShortVectors.Multiply(_design.Column(_terms[t].Parent), _offsets.Column(_terms[t].Coordinate), _design.Column(t));
+                ShortVectors.Multiply(
+                    _design.Column(_terms[t].Parent),
+                    _offsets.Column(_terms[t].Coordinate),
+                    _design.Column(t)
+                );
         }
 
         int size = termCount + 1;
@@ -126,7 +152,11 @@ internal sealed class PolynomialFitter : LocalFitter
     {
         Span<double> seen = stackalloc double[6];
         int count = 0;
-        for (int at; count < seen.Length && (at = values.IndexOfAnyExcept(seen[..count])) >= 0; values = values[(at + 1)..])
+        for (
+            int at;
+            count < seen.Length && (at = values.IndexOfAnyExcept(seen[..count])) >= 0;
+            values = values[(at + 1)..]
+        )
             seen[count++] = values[at];
         return count;
     }

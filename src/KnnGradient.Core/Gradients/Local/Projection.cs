@@ -71,8 +71,18 @@ internal sealed record Projection(float[] Fills, int[] Kept, int[] Mixed, double
 
     public static Projection Read(ModelReader reader, int featureCount)
     {
-        var projection = new Projection(reader.ReadFiniteArray<float>(featureCount), reader.ReadIndexes(featureCount), reader.ReadIndexes(featureCount), reader.ReadFiniteArray<double>());
-        ModelReader.Check(projection.Width > 0 && projection.Width <= featureCount && projection.Directions.Length == projection.Rank * projection.Mixed.Length, "the projection");
+        var projection = new Projection(
+            reader.ReadFiniteArray<float>(featureCount),
+            reader.ReadIndexes(featureCount),
+            reader.ReadIndexes(featureCount),
+            reader.ReadFiniteArray<double>()
+        );
+        ModelReader.Check(
+            projection.Width > 0
+                && projection.Width <= featureCount
+                && projection.Directions.Length == projection.Rank * projection.Mixed.Length,
+            "the projection"
+        );
         return projection;
     }
 }

@@ -9,8 +9,12 @@ internal sealed record SmoothingGrid(int[] Neighbors, double[] Penalties, int[] 
 
     public int MostNeighbors => Neighbors.Max();
 
-    public Smoothing this[int cell] => new(
-        Neighbors[cell / TermCounts.Length / Penalties.Length], Penalties[cell / TermCounts.Length % Penalties.Length], TermCounts[cell % TermCounts.Length]);
+    public Smoothing this[int cell] =>
+        new(
+            Neighbors[cell / TermCounts.Length / Penalties.Length],
+            Penalties[cell / TermCounts.Length % Penalties.Length],
+            TermCounts[cell % TermCounts.Length]
+        );
 
     /// <summary>The squared error of every cell at a row. One search, and one warm-started path per neighbour count, serve them all.</summary>
     /// <param name="fitter">Scratch space.</param>

@@ -26,15 +26,20 @@ internal sealed record Candidate(LocalRecipe Recipe, double[] Errors, double[] S
     /// <summary>The root-mean-square of each scaled slope, around 0 and around its own mean.</summary>
     public (double[] Size, double[] Variation) SlopeSizes()
     {
-        int width = Recipe.Projection.Width, rows = Slopes.Length / width;
+        int width = Recipe.Projection.Width,
+            rows = Slopes.Length / width;
         (double[] sums, double[] squares) = (new double[width], new double[width]);
         for (int i = 0; i < Slopes.Length; i++)
         {
-            double scale = Recipe.Scales[i % width], slope = scale > 0 ? Slopes[i] / scale : 0;
+            double scale = Recipe.Scales[i % width],
+                slope = scale > 0 ? Slopes[i] / scale : 0;
             sums[i % width] += slope / rows;
             squares[i % width] += slope * slope / rows;
         }
 
-        return ([.. squares.Select(Math.Sqrt)], [.. squares.Zip(sums, (square, mean) => Math.Sqrt(Math.Max(0, square - mean * mean)))]);
+        return (
+            [.. squares.Select(Math.Sqrt)],
+            [.. squares.Zip(sums, (square, mean) => Math.Sqrt(Math.Max(0, square - mean * mean)))]
+        );
     }
 }

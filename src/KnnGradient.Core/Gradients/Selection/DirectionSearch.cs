@@ -9,12 +9,21 @@ namespace KnnGradient.Gradients.Selection;
 /// directions are far tighter than in twenty features. It starts from the principal directions of the gradients, or of
 /// the residuals, and turns them by Gauss-Newton steps.
 /// </summary>
-internal sealed class DirectionSearch(SelectionContext context, PolynomialRecipes recipes, Screening screening, int[] kept, int[] mixed)
+internal sealed class DirectionSearch(
+    SelectionContext context,
+    PolynomialRecipes recipes,
+    Screening screening,
+    int[] kept,
+    int[] mixed
+)
 {
     /// <summary>The most features among which residuals are searched for a direction.</summary>
     public const int MostForMoments = 64;
 
-    private const int HighestRank = 4, MostSteps = 6, MostUnknowns = 640, RowsPerUnknown = 6;
+    private const int HighestRank = 4,
+        MostSteps = 6,
+        MostUnknowns = 640,
+        RowsPerUnknown = 6;
 
     private readonly int[] _rows = context.Random(2).Sample(context.Data.RowCount, (int)(4000 * context.Effort));
 
@@ -24,24 +33,45 @@ internal sealed class DirectionSearch(SelectionContext context, PolynomialRecipe
     /// <param name="isInDoubt">Whether so much is unexplained that a direction may have been missed altogether.</param>
     public Candidate? Run(Candidate current, int curvedCount, bool isInDoubt)
     {
-        int mostRank = Math.Min(Math.Min(HighestRank, mixed.Length - 1), Math.Min(MostUnknowns, _rows.Length / RowsPerUnknown) / Math.Max(1, mixed.Length));
+        int mostRank = Math.Min(
+            Math.Min(HighestRank, mixed.Length - 1),
+            Math.Min(MostUnknowns, _rows.Length / RowsPerUnknown) / Math.Max(1, mixed.Length)
+        );
         if (mostRank < 1)
             return null;
-        Matrix<double> features = Matrix<double>.Build.Dense(_rows.Length, mixed.Length, (i, m) => context.Profile.Standardize(context.Data.Row(_rows[i])[mixed[m]], mixed[m]));
+        Matrix<double> features = Matrix<double>.Build.Dense(_rows.Length, mixed.Length, (i, m) =>
+            context.Profile.Standardize(context.Data.Row(_rows[i])[mixed[m]], mixed[m])
+        );
         Matrix<double> gradients = StandardizedGradients(current);
         double total = Math.Pow(gradients.FrobeniusNorm(), 2) / gradients.RowCount;
-        (double[] spectrum, Matrix<double> axes) = total is > 0 and < double.PositiveInfinity ? Spectrum.Of(gradients, mostRank) : ([], null!);
+        (double[] spectrum, Matrix<double> axes) = total is > 0 and < double.PositiveInfinity
+            ? Spectrum.Of(gradients, mostRank)
+            : ([], null!);
 
         Fit? best = null;
         for (int rank = 1; rank <= mostRank; rank++)
         {
             Fit? found = null;
-            if (rank <= Math.Min(spectrum.Length, Math.Max(1, curvedCount - 1)) && spectrum[rank - 1] >= 1e-3 * spectrum[0] && spectrum.Take(rank).Sum() >= 0.6 * total)
-                found = Refine(axes.SubMatrix(0, mixed.Length, 0, rank), [.. spectrum.Take(rank).Select(Math.Sqrt)], features, current.Error);
+            if (
+                rank <= Math.Min(spectrum.Length, Math.Max(1, curvedCount - 1))
+                && spectrum[rank - 1] >= 1e-3 * spectrum[0]
+                && spectrum.Take(rank).Sum() >= 0.6 * total
+            )
+                found = Refine(
+                    axes.SubMatrix(0, mixed.Length, 0, rank),
+                    [.. spectrum.Take(rank).Select(Math.Sqrt)],
+                    features,
+                    current.Error
+                );
 
             // Directions that are winning may lack one more, which the gradients never showed.
-            bool isWinning = best is not null && best.Directions.ColumnCount == rank - 1 && best.Candidate.Error < current.Error;
-            if ((isWinning || (rank == 1 && isInDoubt)) && Extend(isWinning ? best : null, features, current.Error) is { } extended && !(found?.Candidate.Error < extended.Candidate.Error))
+            bool isWinning =
+                best is not null && best.Directions.ColumnCount == rank - 1 && best.Candidate.Error < current.Error;
+            if (
+                (isWinning || (rank == 1 && isInDoubt))
+                && Extend(isWinning ? best : null, features, current.Error) is { } extended
+                && !(found?.Candidate.Error < extended.Candidate.Error)
+            )
                 found = extended;
             if (isWinning && (found is null || found.Candidate.LeadOver(best!.Candidate) < 2))
                 break;
@@ -53,23 +83,42 @@ internal sealed class DirectionSearch(SelectionContext context, PolynomialRecipe
 
     private Fit? Extend(Fit? fit, Matrix<double> features, double noise)
     {
-        double[] labels = Array.ConvertAll(_rows, row => (double)context.Data.Labels[row]), residuals = fit?.Residuals ?? labels;
-        if (mixed.Length > MostForMoments || ResidualDirection.Find(features, residuals, [.. labels.Zip(residuals, (label, residual) => label - residual)], fit?.Directions) is not { } next)
+        double[] labels = Array.ConvertAll(_rows, row => (double)context.Data.Labels[row]),
+            residuals = fit?.Residuals ?? labels;
+        if (
+            mixed.Length > MostForMoments
+            || ResidualDirection.Find(
+                features,
+                residuals,
+                [.. labels.Zip(residuals, (label, residual) => label - residual)],
+                fit?.Directions
+            )
+                is not { } next
+        )
             return null;
         return fit is null
             ? Refine(next.ToColumnMatrix(), [context.LabelDeviation], features, noise)
-            : Refine(fit.Directions.Append(next.ToColumnMatrix()), [.. fit.Sizes, fit.Sizes[0] / 2], features, fit.Candidate.Error);
+            : Refine(
+                fit.Directions.Append(next.ToColumnMatrix()),
+                [.. fit.Sizes, fit.Sizes[0] / 2],
+                features,
+                fit.Candidate.Error
+            );
     }
 
     private Matrix<double> StandardizedGradients(Candidate candidate)
     {
         Projection projection = candidate.Recipe.Projection;
         var gradient = new float[context.Data.FeatureCount];
-        return Matrix<double>.Build.DenseOfRowArrays(candidate.Slopes.Chunk(projection.Width).Select(slopes =>
-        {
-            projection.PullBack(slopes, gradient, context.Profile.Deviations);
-            return Array.ConvertAll(mixed, j => (double)gradient[j]);
-        }));
+        return Matrix<double>.Build.DenseOfRowArrays(
+            candidate
+                .Slopes.Chunk(projection.Width)
+                .Select(slopes =>
+                {
+                    projection.PullBack(slopes, gradient, context.Profile.Deviations);
+                    return Array.ConvertAll(mixed, j => (double)gradient[j]);
+                })
+        );
     }
 
     private Fit? Refine(Matrix<double> directions, double[] sizes, Matrix<double> features, double noise)
@@ -84,7 +133,11 @@ internal sealed class DirectionSearch(SelectionContext context, PolynomialRecipe
 
             // A rough, fixed amount of smoothing serves until the directions settle.
             int terms = PolynomialRecipes.TermCounts(recipe).Take(2).Last();
-            var smoothing = new Smoothing(Math.Min(_rows.Length - 1, Math.Max(10 * terms, Math.Min(context.Data.RowCount / 30, 300))), 0.5 * noise / Math.Pow(context.LabelDeviation, 2), terms);
+            var smoothing = new Smoothing(
+                Math.Min(_rows.Length - 1, Math.Max(10 * terms, Math.Min(context.Data.RowCount / 30, 300))),
+                0.5 * noise / Math.Pow(context.LabelDeviation, 2),
+                terms
+            );
             (double[] fresh, Matrix<double> slopes) = LeaveOneOut(recipe.With(smoothing), rank);
             slopes *= Matrix<double>.Build.DiagonalOfDiagonalArray([.. spreads.Select(spread => 1 / spread)]);
             double error = fresh.Average(residual => residual * residual);
@@ -101,7 +154,8 @@ internal sealed class DirectionSearch(SelectionContext context, PolynomialRecipe
             // Only what lies across the directions can turn them.
             (last, residuals) = ((directions, sizes), fresh);
             Matrix<double> along = (features * directions).QR().Q;
-            Matrix<double> turned = directions + Turn(features - along * along.TransposeThisAndMultiply(features), slopes, residuals);
+            Matrix<double> turned =
+                directions + Turn(features - along * along.TransposeThisAndMultiply(features), slopes, residuals);
             if (turned.FrobeniusNorm() is not < double.PositiveInfinity)
                 break;
 
@@ -116,17 +170,49 @@ internal sealed class DirectionSearch(SelectionContext context, PolynomialRecipe
             previous = error;
         }
 
-        Candidate tuned = PolynomialRecipes.Tune(context, $"{rank} directions", Build(directions, sizes, features, out _), Math.Min(noise, previous));
-        return new Fit(tuned with { Optimism = 1 + 2.0 * rank * (mixed.Length - rank) / _rows.Length }, directions, sizes, residuals);
+        Candidate tuned = PolynomialRecipes.Tune(
+            context,
+            $"{rank} directions",
+            Build(directions, sizes, features, out _),
+            Math.Min(noise, previous)
+        );
+        return new Fit(
+            tuned with
+            {
+                Optimism = 1 + 2.0 * rank * (mixed.Length - rank) / _rows.Length,
+            },
+            directions,
+            sizes,
+            residuals
+        );
     }
 
     private LocalRecipe Build(Matrix<double> directions, double[] sizes, Matrix<double> features, out double[] spreads)
     {
-        double[] deviations = spreads = [.. (features * directions).EnumerateColumns().Select(column => Math.Max(1e-6, column.L2Norm() / Math.Sqrt(column.Count)))];
-        double[] factors = [.. directions.EnumerateColumns().SelectMany((column, d) => column.Select((factor, m) => factor / deviations[d] * context.Profile.InverseDeviation(mixed[m])))];
+        double[] deviations = spreads = [
+            .. (features * directions)
+                .EnumerateColumns()
+                .Select(column => Math.Max(1e-6, column.L2Norm() / Math.Sqrt(column.Count))),
+        ];
+        double[] factors =
+        [
+            .. directions
+                .EnumerateColumns()
+                .SelectMany(
+                    (column, d) =>
+                        column.Select(
+                            (factor, m) => factor / deviations[d] * context.Profile.InverseDeviation(mixed[m])
+                        )
+                ),
+        ];
         double[] along = [.. sizes.Zip(deviations, (size, deviation) => size * deviation)];
         double[] variation = [.. kept.Select(j => screening.Variation[j]), .. along];
-        return recipes.Build(new Projection(context.Profile.Medians, kept, mixed, factors), [.. kept.Select(j => screening.Size[j]), .. along], variation, PolynomialRecipes.AllTerms(variation));
+        return recipes.Build(
+            new Projection(context.Profile.Medians, kept, mixed, factors),
+            [.. kept.Select(j => screening.Size[j]), .. along],
+            variation,
+            PolynomialRecipes.AllTerms(variation)
+        );
     }
 
     private (double[] Residuals, Matrix<double> Slopes) LeaveOneOut(LocalRecipe recipe, int rank)
@@ -134,28 +220,44 @@ internal sealed class DirectionSearch(SelectionContext context, PolynomialRecipe
         var model = new LocalModel(recipe, context.Data, _rows.Length);
         var residuals = new double[_rows.Length];
         Matrix<double> slopes = Matrix<double>.Build.Dense(_rows.Length, rank);
-        model.ForEachLeftOut(_rows, recipe.ForSlope.Neighbors, context.Workers.Silent, () => new LocalEngine(model), (i, query, engine) =>
-        {
-            double root = Math.Sqrt(context.Data.Weight(_rows[i]) * model.InverseMeanWeight);
-            residuals[i] = root * ((double)model.Labels[_rows[i]] - engine.Estimate(query, Wanted.Value | Wanted.Gradient).Value);
-            for (int d = 0; d < rank; d++)
-                slopes[i, d] = root * engine.Slopes[kept.Length + d];
-        });
+        model.ForEachLeftOut(
+            _rows,
+            recipe.ForSlope.Neighbors,
+            context.Workers.Silent,
+            () => new LocalEngine(model),
+            (i, query, engine) =>
+            {
+                double root = Math.Sqrt(context.Data.Weight(_rows[i]) * model.InverseMeanWeight);
+                residuals[i] =
+                    root
+                    * ((double)model.Labels[_rows[i]] - engine.Estimate(query, Wanted.Value | Wanted.Gradient).Value);
+                for (int d = 0; d < rank; d++)
+                    slopes[i, d] = root * engine.Slopes[kept.Length + d];
+            }
+        );
 
         // Slopes at the edge of the data can be wild, and a few such rows would otherwise steer every step.
         double[] lengths = [.. slopes.RowNorms(2)];
         double limit = 2 * lengths.Order().ElementAt(lengths.Length * 9 / 10);
-        return (residuals, slopes.MapIndexed((row, _, slope) => lengths[row] > limit ? slope * limit / lengths[row] : slope));
+        return (
+            residuals,
+            slopes.MapIndexed((row, _, slope) => lengths[row] > limit ? slope * limit / lengths[row] : slope)
+        );
     }
 
     // Changing direction d's factor on feature m moves a row's fit by its slope along d times its value of m.
     private Matrix<double> Turn(Matrix<double> features, Matrix<double> slopes, double[] residuals)
     {
-        int unknowns = slopes.ColumnCount * mixed.Length, size = unknowns + 1;
+        int unknowns = slopes.ColumnCount * mixed.Length,
+            size = unknowns + 1;
         var design = new Design();
         design.Reshape(_rows.Length, size);
         for (int u = 0; u < unknowns; u++)
-            slopes.Column(u / mixed.Length).PointwiseMultiply(features.Column(u % mixed.Length)).AsArray().CopyTo(design.Column(u));
+            slopes
+                .Column(u / mixed.Length)
+                .PointwiseMultiply(features.Column(u % mixed.Length))
+                .AsArray()
+                .CopyTo(design.Column(u));
         residuals.CopyTo(design.Column(unknowns));
         var gram = new double[size * size];
         design.Gram([.. Enumerable.Range(0, size)], 0, gram, size);

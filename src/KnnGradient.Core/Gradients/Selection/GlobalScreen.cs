@@ -9,7 +9,14 @@ namespace KnnGradient.Gradients.Selection;
 /// <param name="MeanSlopes">The part that does not.</param>
 /// <param name="NoiseVariance">What the terms leave unexplained.</param>
 /// <param name="Optimism">The factor by which a fit to these terms understates its error, because some passed their test by luck.</param>
-internal sealed record Screening(Monomial[] Terms, double[] Size, double[] Variation, double[] MeanSlopes, double NoiseVariance, double Optimism);
+internal sealed record Screening(
+    Monomial[] Terms,
+    double[] Size,
+    double[] Variation,
+    double[] MeanSlopes,
+    double NoiseVariance,
+    double Optimism
+);
 
 /// <summary>
 /// Finds which features matter, and which bend or interact, by growing one sparse polynomial over all the data.
@@ -20,24 +27,43 @@ internal sealed class GlobalScreen
     // The chance that a family of tests lets in a feature that does not matter.
     private const double FalseAlarm = 0.01;
 
-    private const int MostTerms = 160, MostRounds = 16, MostParents = 24, TrialsPerRound = 96, HighestDegree = 5;
+    private const int MostTerms = 160,
+        MostRounds = 16,
+        MostParents = 24,
+        TrialsPerRound = 96,
+        HighestDegree = 5;
 
     private readonly SelectionContext _context;
     private readonly ScreenBasis _basis;
     private readonly StepwiseFit _fit;
     private readonly List<Monomial> _terms = [Monomial.One];
-    private readonly int _width, _rowCount, _capacity;
+    private readonly int _width,
+        _rowCount,
+        _capacity;
 
     private GlobalScreen(SelectionContext context)
     {
         TrainingData data = context.Data;
         (_context, _width) = (context, data.FeatureCount);
-        int[] rows = context.Random(1).Sample(data.RowCount, (int)Math.Clamp(3e6 * context.Effort / _width, 2000, Math.Max(2000, 16_000 * context.Effort)));
+        int[] rows = context
+            .Random(1)
+            .Sample(
+                data.RowCount,
+                (int)Math.Clamp(3e6 * context.Effort / _width, 2000, Math.Max(2000, 16_000 * context.Effort))
+            );
         Array.Sort(rows);
         (_rowCount, _capacity) = (rows.Length, Math.Clamp(rows.Length / 3, 2, MostTerms));
         _basis = new ScreenBasis(context, rows);
         double mean = FeatureProfile.LabelMoments(data).Mean;
-        _fit = new StepwiseFit(_basis.RootWeights, [.. rows.Select((row, i) => (float)((data.Labels[row] - mean) / context.LabelDeviation * _basis.RootWeights[i]))], _capacity);
+        _fit = new StepwiseFit(
+            _basis.RootWeights,
+            [
+                .. rows.Select(
+                    (row, i) => (float)((data.Labels[row] - mean) / context.LabelDeviation * _basis.RootWeights[i])
+                ),
+            ],
+            _capacity
+        );
     }
 
     public static Screening Run(SelectionContext context)
@@ -59,7 +85,14 @@ internal sealed class GlobalScreen
     private bool Try(IEnumerable<(Monomial Term, double Score)> proposals)
     {
         int before = _terms.Count;
-        foreach (Monomial term in proposals.OrderByDescending(proposal => proposal.Score).Select(proposal => proposal.Term).Except([.. _terms]).Take(TrialsPerRound).ToArray())
+        foreach (
+            Monomial term in proposals
+                .OrderByDescending(proposal => proposal.Score)
+                .Select(proposal => proposal.Term)
+                .Except([.. _terms])
+                .Take(TrialsPerRound)
+                .ToArray()
+        )
         {
             _context.Workers.Cancellation.ThrowIfCancellationRequested();
             if (_terms.Count < _capacity && _fit.TryAdd(_basis.Evaluate(term), Threshold(term, ignored: -1)))
@@ -72,12 +105,23 @@ internal sealed class GlobalScreen
     // A Bonferroni bound over the terms that could have brought in as many new features.
     private double Threshold(Monomial term, int ignored)
     {
-        int[] fresh = [.. term.Factors.Distinct().Where(feature => !_terms.Where((_, i) => i != ignored).Any(other => other.Factors.Contains(feature)))];
+        int[] fresh =
+        [
+            .. term
+                .Factors.Distinct()
+                .Where(feature => !_terms.Where((_, i) => i != ignored).Any(other => other.Factors.Contains(feature))),
+        ];
 
         // A wrong term in features that are already in costs little.
         if (fresh.Length == 0)
             return 5 + 2 * term.Degree + 2 * Math.Log(Math.Max(1, _terms.Count / 10.0));
-        double family = Math.Pow(_width, fresh.Length) * (term.Degree == 1 ? 1 : fresh.Length == term.Powers.Count() ? 2 * term.Degree : 4 * MostParents);
+        double family =
+            Math.Pow(_width, fresh.Length)
+            * (
+                term.Degree == 1 ? 1
+                : fresh.Length == term.Powers.Count() ? 2 * term.Degree
+                : 4 * MostParents
+            );
         double tail = 2 * Math.Log(family / FalseAlarm);
         return tail - Math.Log(tail * Math.PI / 2);
     }
@@ -86,30 +130,58 @@ internal sealed class GlobalScreen
     {
         while (_terms.Count > 1)
         {
-            (int weakest, double margin) = Enumerable.Range(1, _terms.Count - 1).Select(i => (i, Margin: Margin(i))).MinBy(term => term.Margin);
+            (int weakest, double margin) = Enumerable
+                .Range(1, _terms.Count - 1)
+                .Select(i => (i, Margin: Margin(i)))
+                .MinBy(term => term.Margin);
             if (margin > 0)
                 return;
             _fit.RemoveAt(weakest);
             _terms.RemoveAt(weakest);
         }
 
-        double Margin(int i) => _fit.Evidence(i) is var evidence && evidence > 100 ? evidence : evidence - 0.9 * Threshold(_terms[i], ignored: i);
+        double Margin(int i) =>
+            _fit.Evidence(i) is var evidence && evidence > 100
+                ? evidence
+                : evidence - 0.9 * Threshold(_terms[i], ignored: i);
     }
 
-    private List<(Monomial, double)> SingleFeatures() => Multiples(Monomial.One, ScreenBasis.HighestPower, Enumerable.Range(0, _width));
+    private List<(Monomial, double)> SingleFeatures() =>
+        Multiples(Monomial.One, ScreenBasis.HighestPower, Enumerable.Range(0, _width));
 
     private IEnumerable<(Monomial, double)> Extensions()
     {
-        Monomial[] parents = [.. ByStrength().SelectMany(term => term.Factors.Select(feature => Monomial.One.Times(feature)).Append(term))
-            .Where(term => term.Degree < HighestDegree).Distinct().Take(MostParents)];
+        Monomial[] parents =
+        [
+            .. ByStrength()
+                .SelectMany(term => term.Factors.Select(feature => Monomial.One.Times(feature)).Append(term))
+                .Where(term => term.Degree < HighestDegree)
+                .Distinct()
+                .Take(MostParents),
+        ];
         return InParallel(parents.Length, p =>
         {
             Monomial parent = parents[p];
-            var found = Multiples(parent, Math.Min(2, HighestDegree - parent.Degree), Enumerable.Range(0, _width).Except(parent.Factors));
-            foreach (Monomial raised in parent.Factors.Distinct().Select(feature => parent.Times(feature)).Where(_basis.Supports))
+            var found = Multiples(
+                parent,
+                Math.Min(2, HighestDegree - parent.Degree),
+                Enumerable.Range(0, _width).Except(parent.Factors)
+            );
+            foreach (
+                Monomial raised in parent
+                    .Factors.Distinct()
+                    .Select(feature => parent.Times(feature))
+                    .Where(_basis.Supports)
+            )
             {
                 float[] column = _basis.Evaluate(raised);
-                found.Add((raised, Math.Abs(TensorPrimitives.Dot<float>(column, _fit.Residual)) / TensorPrimitives.Norm<float>(column)));
+                found.Add(
+                    (
+                        raised,
+                        Math.Abs(TensorPrimitives.Dot<float>(column, _fit.Residual))
+                            / TensorPrimitives.Norm<float>(column)
+                    )
+                );
             }
 
             return found;
@@ -120,10 +192,23 @@ internal sealed class GlobalScreen
     private IEnumerable<(Monomial, double)> Pairs()
     {
         float[] spread = Array.ConvertAll(_fit.Residual, Math.Abs);
-        int[] features = [.. Enumerable.Range(0, _width).Where(feature => _basis.Powers(feature) > 0)
-            .OrderByDescending(feature => _basis.Powers(feature) == 1 ? float.MaxValue : TensorPrimitives.Dot<float>(spread, _basis.Polynomial(feature, 2)))
-            .Take((int)Math.Sqrt(4e8 / _rowCount))];
-        Monomial[] parents = [.. features.Select(feature => Monomial.One.Times(feature)), .. from a in features.Take(8) from b in features.Take(8) where a < b select new Monomial([a, b])];
+        int[] features =
+        [
+            .. Enumerable
+                .Range(0, _width)
+                .Where(feature => _basis.Powers(feature) > 0)
+                .OrderByDescending(feature =>
+                    _basis.Powers(feature) == 1
+                        ? float.MaxValue
+                        : TensorPrimitives.Dot<float>(spread, _basis.Polynomial(feature, 2))
+                )
+                .Take((int)Math.Sqrt(4e8 / _rowCount)),
+        ];
+        Monomial[] parents =
+        [
+            .. features.Select(feature => Monomial.One.Times(feature)),
+            .. from a in features.Take(8) from b in features.Take(8) where a < b select new Monomial([a, b]),
+        ];
         return InParallel(parents.Length, i => Multiples(parents[i], 1, features.Take(i).Except(parents[i].Factors)));
     }
 
@@ -140,12 +225,32 @@ internal sealed class GlobalScreen
         float[] weighted = _basis.Evaluate(parent);
         double norm = TensorPrimitives.Norm<float>(weighted);
         TensorPrimitives.Multiply(weighted, _fit.Residual, weighted);
-        return [.. features.SelectMany(feature => Enumerable.Range(1, Math.Min(highestPower, _basis.Powers(feature))), (feature, power) =>
-                (feature, power, Score: Math.Abs(TensorPrimitives.Dot<float>(weighted, _basis.Polynomial(feature, power))) / norm * (power == 1 ? 1.5 : 1)))
-            .OrderByDescending(found => found.Score).Take(TrialsPerRound).Select(found => (parent.Times(found.feature, found.power), found.Score))];
+        return
+        [
+            .. features
+                .SelectMany(
+                    feature => Enumerable.Range(1, Math.Min(highestPower, _basis.Powers(feature))),
+                    (feature, power) =>
+                        (
+                            feature,
+                            power,
+                            Score: Math.Abs(TensorPrimitives.Dot<float>(weighted, _basis.Polynomial(feature, power)))
+                                / norm
+                                * (power == 1 ? 1.5 : 1)
+                        )
+                )
+                .OrderByDescending(found => found.Score)
+                .Take(TrialsPerRound)
+                .Select(found => (parent.Times(found.feature, found.power), found.Score)),
+        ];
     }
 
-    private IEnumerable<Monomial> ByStrength() => _terms.Index().Skip(1).OrderByDescending(term => Math.Abs(_fit.Coefficients[term.Index])).Select(term => term.Item);
+    private IEnumerable<Monomial> ByStrength() =>
+        _terms
+            .Index()
+            .Skip(1)
+            .OrderByDescending(term => Math.Abs(_fit.Coefficients[term.Index]))
+            .Select(term => term.Item);
 
     private Screening Summarize()
     {
@@ -154,7 +259,8 @@ internal sealed class GlobalScreen
         for (int i = 1; i < _terms.Count; i++)
         {
             // Keeping a term only if it passes a bar costs degrees of freedom, the more the closer it came to failing.
-            double bar = Math.Sqrt(Threshold(_terms[i], ignored: i)), clearance = Math.Sqrt(Math.Max(0, _fit.Evidence(i))) - bar;
+            double bar = Math.Sqrt(Threshold(_terms[i], ignored: i)),
+                clearance = Math.Sqrt(Math.Max(0, _fit.Evidence(i))) - bar;
             searchFreedom += 1.5 * bar * Math.Exp(-clearance * clearance / 4);
 
             double coefficient = _fit.Coefficients[i] * _context.LabelDeviation;
@@ -169,6 +275,13 @@ internal sealed class GlobalScreen
         }
 
         double noise = _fit.ResidualVariance * _context.LabelDeviation * _context.LabelDeviation;
-        return new Screening([.. ByStrength()], [.. slopes.Zip(variation, double.Hypot)], variation, slopes, noise, 1 + 2 * searchFreedom / _context.Data.RowCount);
+        return new Screening(
+            [.. ByStrength()],
+            [.. slopes.Zip(variation, double.Hypot)],
+            variation,
+            slopes,
+            noise,
+            1 + 2 * searchFreedom / _context.Data.RowCount
+        );
     }
 }

@@ -13,7 +13,11 @@ internal static class PaperSelection
     {
         TrainingData data = context.Data;
         double rate = Math.Pow(data.RowCount, 4.0 / (4 + data.FeatureCount));
-        var grid = new SmoothingGrid(context.NeighborCounts(RateMultiples.Select(multiple => multiple * rate), FewestNeighbors), context.Lambdas(), [0]);
+        var grid = new SmoothingGrid(
+            context.NeighborCounts(RateMultiples.Select(multiple => multiple * rate), FewestNeighbors),
+            context.Lambdas(),
+            [0]
+        );
         LocalRecipe recipe = context.PlainLasso().With(grid[0]);
         double error = double.NaN;
         if (grid.Count > 1 && data.RowCount > 1)

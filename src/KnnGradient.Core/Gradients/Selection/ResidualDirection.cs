@@ -19,10 +19,17 @@ internal static class ResidualDirection
     /// <param name="residuals">What the known directions leave unexplained.</param>
     /// <param name="fitted">What they explain. A new direction may only scale this, and have no effect of its own.</param>
     /// <param name="known">The known directions, as orthonormal columns, or null.</param>
-    public static Vector<double>? Find(Matrix<double> features, double[] residuals, double[] fitted, Matrix<double>? known)
+    public static Vector<double>? Find(
+        Matrix<double> features,
+        double[] residuals,
+        double[] fitted,
+        Matrix<double>? known
+    )
     {
         (double[] variances, Matrix<double> axes) = Spectrum.Of(features, features.ColumnCount);
-        Matrix<double> whitening = axes.MapIndexed((_, column, value) => value / Math.Sqrt(variances[column] + 1e-3 * variances[0]));
+        Matrix<double> whitening = axes.MapIndexed(
+            (_, column, value) => value / Math.Sqrt(variances[column] + 1e-3 * variances[0])
+        );
         Matrix<double> white = features * whitening;
         if (known is not null)
         {
@@ -32,13 +39,27 @@ internal static class ResidualDirection
 
         white.MapInplace(value => Math.Clamp(value, -Reach, Reach));
         double centre = fitted.Average();
-        (Vector<double>? best, double strongest) = (null, Margin * Math.Sqrt((white.ColumnCount + 4.0) / white.RowCount));
-        foreach (double[] weights in new[] { residuals, [.. residuals.Zip(fitted, (residual, value) => residual * (value - centre))] }.Select(Standardize).Where(weights => weights.Length > 0))
+        (Vector<double>? best, double strongest) = (
+            null,
+            Margin * Math.Sqrt((white.ColumnCount + 4.0) / white.RowCount)
+        );
+        foreach (
+            double[] weights in new[]
+            {
+                residuals,
+                [.. residuals.Zip(fitted, (residual, value) => residual * (value - centre))],
+            }
+                .Select(Standardize)
+                .Where(weights => weights.Length > 0)
+        )
         {
             Vector<double> slope = white.TransposeThisAndMultiply(Vector<double>.Build.Dense(weights)) / white.RowCount;
             if (slope.L2Norm() > strongest)
                 (best, strongest) = (whitening * slope, slope.L2Norm());
-            var decomposition = (white.MapIndexed((row, _, value) => value * weights[row]).TransposeThisAndMultiply(white) / white.RowCount).Evd(Symmetricity.Symmetric);
+            var decomposition = (
+                white.MapIndexed((row, _, value) => value * weights[row]).TransposeThisAndMultiply(white)
+                / white.RowCount
+            ).Evd(Symmetricity.Symmetric);
             foreach ((int i, double size) in decomposition.EigenValues.Select(value => value.Magnitude / 2).Index())
             {
                 if (size > strongest)
@@ -46,13 +67,16 @@ internal static class ResidualDirection
             }
         }
 
-        return best is null ? null : (known is null ? best : best - known * known.TransposeThisAndMultiply(best)).Normalize(2);
+        return best is null
+            ? null
+            : (known is null ? best : best - known * known.TransposeThisAndMultiply(best)).Normalize(2);
     }
 
     // Empty if the values are constant.
     private static double[] Standardize(double[] values)
     {
-        double mean = values.Average(), deviation = Math.Sqrt(values.Average(value => (value - mean) * (value - mean)));
+        double mean = values.Average(),
+            deviation = Math.Sqrt(values.Average(value => (value - mean) * (value - mean)));
         double[] clipped = Array.ConvertAll(values, value => Math.Clamp((value - mean) / deviation, -Reach, Reach));
         double shift = clipped.Average();
         return deviation > 0 ? Array.ConvertAll(clipped, value => value - shift) : [];

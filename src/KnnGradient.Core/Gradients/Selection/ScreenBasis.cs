@@ -26,9 +26,15 @@ internal sealed class ScreenBasis
         {
             FeatureProfile profile = context.Profile;
             double reach = profile.IsDiscrete(feature) ? double.MaxValue : Reach;
-            float[] values = Array.ConvertAll(rows, row => (float)Math.Clamp(profile.Standardize(data.Row(row)[feature], feature), -reach, reach));
-            int minority = values.Length - values.AsSpan().Count((float)profile.Standardize(profile.Medians[feature], feature));
-            _polynomials[feature] = minority < Math.Min(FewestInMinority, rows.Length / 4) ? [] : Orthonormalize(values, out LinearScales[feature]);
+            float[] values = Array.ConvertAll(rows, row =>
+                (float)Math.Clamp(profile.Standardize(data.Row(row)[feature], feature), -reach, reach)
+            );
+            int minority =
+                values.Length - values.AsSpan().Count((float)profile.Standardize(profile.Medians[feature], feature));
+            _polynomials[feature] =
+                minority < Math.Min(FewestInMinority, rows.Length / 4)
+                    ? []
+                    : Orthonormalize(values, out LinearScales[feature]);
         });
     }
 
@@ -65,7 +71,12 @@ internal sealed class ScreenBasis
             float before = TensorPrimitives.SumOfSquares<float>(next);
             TensorPrimitives.Subtract(next, TensorPrimitives.Average<float>(next), next);
             foreach (float[] earlier in polynomials)
-                TensorPrimitives.MultiplyAdd(earlier, -TensorPrimitives.Dot<float>(earlier, next) / next.Length, next, next);
+                TensorPrimitives.MultiplyAdd(
+                    earlier,
+                    -TensorPrimitives.Dot<float>(earlier, next) / next.Length,
+                    next,
+                    next
+                );
             float after = TensorPrimitives.SumOfSquares<float>(next);
             if (!(after > 1e-5f * before))
                 break;

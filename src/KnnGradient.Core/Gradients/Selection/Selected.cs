@@ -3,7 +3,12 @@ using KnnGradient.Gradients.Local;
 namespace KnnGradient.Gradients.Selection;
 
 /// <summary>What a model tells its users about the selection behind it.</summary>
-internal sealed record SelectionSummary(double Lambda, double Error, double[] FeatureWeights, double[] FeatureDeviations);
+internal sealed record SelectionSummary(
+    double Lambda,
+    double Error,
+    double[] FeatureWeights,
+    double[] FeatureDeviations
+);
 
 /// <summary>The outcome of a selection.</summary>
 /// <param name="Recipe">How to fit.</param>

@@ -9,7 +9,8 @@ internal sealed class StepwiseFit
     private readonly List<float[]> _columns = [];
     private readonly List<double> _targetProducts = [];
     private readonly Cholesky _factor = new();
-    private readonly float[] _target, _trial;
+    private readonly float[] _target,
+        _trial;
 
     /// <param name="constant">The first column, which always stays.</param>
     /// <param name="target">What to fit.</param>
@@ -36,13 +37,15 @@ internal sealed class StepwiseFit
     public bool TryAdd(float[] column, double threshold)
     {
         double[] products = [.. _columns.Select(other => Dot(other, column))];
-        double norm = Dot(column, column), pull = Dot(column, Residual);
+        double norm = Dot(column, column),
+            pull = Dot(column, Residual);
         double[] explained = [.. products];
         _factor.SolveLower(explained);
         double novel = norm - TensorPrimitives.SumOfSquares<double>(explained);
         if (!(novel > 1e-5 * norm))
             return false;
-        double gain = pull * pull / novel, left = Math.Max(ResidualVariance * Freedom - gain, 1e-6 * gain);
+        double gain = pull * pull / novel,
+            left = Math.Max(ResidualVariance * Freedom - gain, 1e-6 * gain);
         if (!(Statistic(gain, left / (Freedom - 1)) > threshold))
             return false;
 
@@ -51,7 +54,8 @@ internal sealed class StepwiseFit
         column.CopyTo(_trial, 0);
         for (int i = 0; i < Count; i++)
             TensorPrimitives.MultiplyAdd(_columns[i], (float)-explained[i], _trial, _trial);
-        double noise = 0, step = pull / novel;
+        double noise = 0,
+            step = pull / novel;
         for (int row = 0; row < _trial.Length; row++)
         {
             double product = _trial[row] * (Residual[row] - step * _trial[row]);
@@ -71,7 +75,10 @@ internal sealed class StepwiseFit
         var unit = new double[Count];
         unit[index] = 1;
         _factor.SolveLower(unit);
-        return Statistic(Coefficients[index] * Coefficients[index] / TensorPrimitives.SumOfSquares<double>(unit), ResidualVariance);
+        return Statistic(
+            Coefficients[index] * Coefficients[index] / TensorPrimitives.SumOfSquares<double>(unit),
+            ResidualVariance
+        );
     }
 
     public void RemoveAt(int index)
@@ -85,7 +92,8 @@ internal sealed class StepwiseFit
     private static double Dot(float[] left, float[] right) => TensorPrimitives.Dot<float>(left, right);
 
     // Close to chi-squared with one degree of freedom even on few rows. The target has unit variance and single precision, hence the floor.
-    private double Statistic(double gain, double variance) => (Freedom - 1) * Math.Log(1 + gain / (Math.Max(variance, 1e-8) * (Freedom - 1)));
+    private double Statistic(double gain, double variance) =>
+        (Freedom - 1) * Math.Log(1 + gain / (Math.Max(variance, 1e-8) * (Freedom - 1)));
 
     private void Append(float[] column, double[] products)
     {

@@ -9,11 +9,26 @@ public sealed class LinearModel
 
     private readonly double[] _weights;
     private readonly float[] _medians;
-    private readonly double _scoreAtMedians, _calibrationSlope, _calibrationOffset;
+    private readonly double _scoreAtMedians,
+        _calibrationSlope,
+        _calibrationOffset;
 
-    internal LinearModel(IReadOnlyList<string> featureNames, double[] weights, float[] medians, double scoreAtMedians, (double Slope, double Offset) calibration, double trainingLoss)
+    internal LinearModel(
+        IReadOnlyList<string> featureNames,
+        double[] weights,
+        float[] medians,
+        double scoreAtMedians,
+        (double Slope, double Offset) calibration,
+        double trainingLoss
+    )
     {
-        (FeatureNames, _weights, _medians, _scoreAtMedians, TrainingLoss) = (featureNames, weights, medians, scoreAtMedians, trainingLoss);
+        (FeatureNames, _weights, _medians, _scoreAtMedians, TrainingLoss) = (
+            featureNames,
+            weights,
+            medians,
+            scoreAtMedians,
+            trainingLoss
+        );
         (_calibrationSlope, _calibrationOffset) = calibration;
     }
 
@@ -32,12 +47,14 @@ public sealed class LinearModel
     /// <summary>Trains a model of a numeric label.</summary>
     /// <exception cref="ArgumentException">An option is out of range, or the custom loss is never finite.</exception>
     /// <exception cref="OperationCanceledException">The options' token was cancelled.</exception>
-    public static LinearModel FitRegression(TrainingData data, LinearModelOptions? options = null) => LinearTraining.Run(data, options ?? new(), isClassifier: false);
+    public static LinearModel FitRegression(TrainingData data, LinearModelOptions? options = null) =>
+        LinearTraining.Run(data, options ?? new(), isClassifier: false);
 
     /// <summary>Trains a model of a 0/1 label, with probabilities calibrated on the training scores.</summary>
     /// <exception cref="ArgumentException">A label is not 0 or 1, an option is out of range, or the custom loss is never finite.</exception>
     /// <exception cref="OperationCanceledException">The options' token was cancelled.</exception>
-    public static LinearModel FitClassifier(TrainingData data, LinearModelOptions? options = null) => LinearTraining.Run(data, options ?? new(), isClassifier: true);
+    public static LinearModel FitClassifier(TrainingData data, LinearModelOptions? options = null) =>
+        LinearTraining.Run(data, options ?? new(), isClassifier: true);
 
     /// <summary>Reads a model that <see cref="Save"/> wrote.</summary>
     /// <exception cref="InvalidDataException">The bytes are damaged, or from a newer release.</exception>
@@ -58,12 +75,17 @@ public sealed class LinearModel
     }
 
     /// <summary>A classifier's probability of label 1 at a score; NaN for a regression model. Under a custom loss it need not be one half at score 0.</summary>
-    public float Probability(float score) => (float)(1 / (1 + Math.Exp(-_calibrationSlope * score - _calibrationOffset)));
+    public float Probability(float score) =>
+        (float)(1 / (1 + Math.Exp(-_calibrationSlope * score - _calibrationOffset)));
 
     internal static LinearModel Read(ModelReader reader)
     {
         IReadOnlyList<string> names = reader.ReadFeatureNames();
-        (double[] weights, float[] medians, double[] numbers) = (reader.ReadFiniteArray<double>(names.Count), reader.ReadFiniteArray<float>(names.Count), reader.ReadArray<double>(4));
+        (double[] weights, float[] medians, double[] numbers) = (
+            reader.ReadFiniteArray<double>(names.Count),
+            reader.ReadFiniteArray<float>(names.Count),
+            reader.ReadArray<double>(4)
+        );
         return new LinearModel(names, weights, medians, numbers[0], (numbers[1], numbers[2]), numbers[3]);
     }
 

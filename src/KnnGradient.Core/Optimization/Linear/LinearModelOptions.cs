@@ -20,7 +20,11 @@ public enum LinearLoss
 /// <param name="scores">The model's score for each training row. A classifier predicts true where it is above 0.</param>
 /// <param name="labels">Each row's label; 0 or 1 for a classifier.</param>
 /// <param name="weights">Each row's weight; 1 when there are none.</param>
-public delegate double LossFunction(ReadOnlySpan<double> scores, ReadOnlySpan<double> labels, ReadOnlySpan<double> weights);
+public delegate double LossFunction(
+    ReadOnlySpan<double> scores,
+    ReadOnlySpan<double> labels,
+    ReadOnlySpan<double> weights
+);
 
 /// <summary>How a linear model is trained from loss values alone.</summary>
 public record LinearModelOptions : FitOptions
@@ -45,13 +49,28 @@ public record LinearModelOptions : FitOptions
         base.Validate();
         Require(Loss is null || Enum.IsDefined(Loss.Value), nameof(Loss), Loss, "one of the four losses, or null");
         Require(Quantile is > 0 and < 1, nameof(Quantile), Quantile, "between 0 and 1");
-        Require(L2Regularization is null or (>= 0 and < double.PositiveInfinity), nameof(L2Regularization), L2Regularization, "at least 0, or null");
-        Require(MaximumEvaluations is null or > 0, nameof(MaximumEvaluations), MaximumEvaluations, "at least 1, or null");
+        Require(
+            L2Regularization is null or (>= 0 and < double.PositiveInfinity),
+            nameof(L2Regularization),
+            L2Regularization,
+            "at least 0, or null"
+        );
+        Require(
+            MaximumEvaluations is null or > 0,
+            nameof(MaximumEvaluations),
+            MaximumEvaluations,
+            "at least 1, or null"
+        );
     }
 
     internal LinearLoss LossFor(bool isClassifier)
     {
-        Require(isClassifier || Loss != LinearLoss.Logistic, nameof(Loss), Loss, "another loss for regression; use the binary trainer for the logistic one");
+        Require(
+            isClassifier || Loss != LinearLoss.Logistic,
+            nameof(Loss),
+            Loss,
+            "another loss for regression; use the binary trainer for the logistic one"
+        );
         return Loss ?? (isClassifier ? LinearLoss.Logistic : LinearLoss.Squared);
     }
 }

@@ -11,18 +11,31 @@ namespace KnnGradient.Optimization;
 /// </summary>
 internal sealed class LinearScores
 {
-    private const int ChunkRows = 8192, MostChangedColumns = 4;
+    private const int ChunkRows = 8192,
+        MostChangedColumns = 4;
 
     private readonly float[][] _columns;
-    private readonly double[] _reference, _referenceScores, _chunkLosses;
+    private readonly double[] _reference,
+        _referenceScores,
+        _chunkLosses;
     private readonly Workers _workers;
 
     /// <summary>Standardises the features. The last weight is the bias.</summary>
     public LinearScores(TrainingData data, FeatureProfile profile, Workers workers)
     {
         (_workers, _columns) = (workers, new float[data.FeatureCount + 1][]);
-        workers.For(_columns.Length, j => _columns[j] = [.. Enumerable.Range(0, data.RowCount).Select(row => j < data.FeatureCount ? (float)profile.Standardize(data.Row(row)[j], j) : 1)]);
-        (_reference, _referenceScores, Scores) = (new double[_columns.Length], new double[data.RowCount], new double[data.RowCount]);
+        workers.For(_columns.Length, j =>
+            _columns[j] = [
+                .. Enumerable
+                    .Range(0, data.RowCount)
+                    .Select(row => j < data.FeatureCount ? (float)profile.Standardize(data.Row(row)[j], j) : 1),
+            ]
+        );
+        (_reference, _referenceScores, Scores) = (
+            new double[_columns.Length],
+            new double[data.RowCount],
+            new double[data.RowCount]
+        );
         _chunkLosses = new double[(data.RowCount + ChunkRows - 1) / ChunkRows];
     }
 
@@ -65,7 +78,13 @@ internal sealed class LinearScores
     /// <param name="scores">The scores, which are overwritten.</param>
     /// <param name="targets">The standardised labels, or +1 and -1 for a classifier.</param>
     /// <param name="weights">The rows' weights.</param>
-    public static double Sum(LinearLoss loss, double quantile, Span<double> scores, ReadOnlySpan<double> targets, ReadOnlySpan<double> weights)
+    public static double Sum(
+        LinearLoss loss,
+        double quantile,
+        Span<double> scores,
+        ReadOnlySpan<double> targets,
+        ReadOnlySpan<double> weights
+    )
     {
         if (loss == LinearLoss.Logistic)
         {
@@ -81,7 +100,8 @@ internal sealed class LinearScores
         }
 
         TensorPrimitives.Subtract(targets, scores, scores);
-        double tilt = loss == LinearLoss.Quantile ? (quantile - 0.5) * TensorPrimitives.Dot<double>(scores, weights) : 0;
+        double tilt =
+            loss == LinearLoss.Quantile ? (quantile - 0.5) * TensorPrimitives.Dot<double>(scores, weights) : 0;
         if (loss == LinearLoss.Squared)
             TensorPrimitives.Multiply(scores, scores, scores);
         else
@@ -92,7 +112,8 @@ internal sealed class LinearScores
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static void AddColumn(ReadOnlySpan<float> column, double weight, Span<double> scores)
     {
-        int i = 0, half = Vector<double>.Count;
+        int i = 0,
+            half = Vector<double>.Count;
         for (; i + 2 * half <= column.Length; i += 2 * half)
         {
             Vector.Widen(new Vector<float>(column[i..]), out Vector<double> low, out Vector<double> high);

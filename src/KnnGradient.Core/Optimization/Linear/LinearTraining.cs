@@ -14,8 +14,10 @@ internal sealed class LinearTraining
     private readonly LinearModelOptions _options;
     private readonly FeatureProfile _profile;
     private readonly LinearScores _scores;
-    private readonly double[] _targets, _shares;
-    private readonly double _labelMean, _labelDeviation = 1;
+    private readonly double[] _targets,
+        _shares;
+    private readonly double _labelMean,
+        _labelDeviation = 1;
 
     private LinearTraining(TrainingData data, LinearModelOptions options, bool isClassifier, Workers workers)
     {
@@ -23,7 +25,9 @@ internal sealed class LinearTraining
         _scores = new LinearScores(data, _profile, workers.Silent);
         if (!isClassifier && FeatureProfile.LabelMoments(data) is var (mean, variance))
             (_labelMean, _labelDeviation) = (mean, variance > 0 ? Math.Sqrt(variance) : 1);
-        _targets = Array.ConvertAll(data.Labels, label => isClassifier ? 2 * label - 1 : (label - _labelMean) / _labelDeviation);
+        _targets = Array.ConvertAll(data.Labels, label =>
+            isClassifier ? 2 * label - 1 : (label - _labelMean) / _labelDeviation
+        );
         double total = data.Weights?.Sum(weight => (double)weight) ?? data.RowCount;
         _shares = [.. Enumerable.Range(0, data.RowCount).Select(row => data.Weight(row) / total)];
     }
@@ -33,9 +37,17 @@ internal sealed class LinearTraining
         ArgumentNullException.ThrowIfNull(data);
         options.Validate();
         LinearLoss loss = options.LossFor(isClassifier);
-        FitOptions.Require(data.FeatureCount < Limits.MaximumFeatures, "FeatureCount", data.FeatureCount, $"below {Limits.MaximumFeatures}, to leave room for the bias");
+        FitOptions.Require(
+            data.FeatureCount < Limits.MaximumFeatures,
+            "FeatureCount",
+            data.FeatureCount,
+            $"below {Limits.MaximumFeatures}, to leave room for the bias"
+        );
         if (isClassifier && data.Labels.AsSpan().ContainsAnyExcept(0, 1))
-            throw new ArgumentException("A classifier's labels must be 0 or 1. Recode them, or use regression.", nameof(data));
+            throw new ArgumentException(
+                "A classifier's labels must be 0 or 1. Recode them, or use regression.",
+                nameof(data)
+            );
 
         var workers = new Workers(options);
         var training = new LinearTraining(data, options, isClassifier, workers);
@@ -43,23 +55,50 @@ internal sealed class LinearTraining
         double count = stages.Length + (options.CustomLoss is null ? 0 : 1);
         double[] weights = new double[data.FeatureCount + 1];
         foreach ((int i, LinearLoss stage) in stages.Index())
-            weights = training.Minimize(point => training.Mean(stage, point) + training.Penalty(stage, point), weights, 1, workers.Stage(i / count, (i + 1) / count));
-        double reached = training.Mean(loss, weights) * Math.Pow(training._labelDeviation, loss == LinearLoss.Squared ? 2 : 1);
+            weights = training.Minimize(
+                point => training.Mean(stage, point) + training.Penalty(stage, point),
+                weights,
+                1,
+                workers.Stage(i / count, (i + 1) / count)
+            );
+        double reached =
+            training.Mean(loss, weights) * Math.Pow(training._labelDeviation, loss == LinearLoss.Squared ? 2 : 1);
         if (options.CustomLoss is { } custom)
-            (weights, reached) = training.MinimizeCustom(custom, weights, isClassifier, workers.Stage(1 - 1 / count, 1));
+            (weights, reached) = training.MinimizeCustom(
+                custom,
+                weights,
+                isClassifier,
+                workers.Stage(1 - 1 / count, 1)
+            );
         return training.Build(weights, isClassifier ? training.Calibrate(weights) : (double.NaN, double.NaN), reached);
     }
 
     private double Mean(LinearLoss loss, ReadOnlySpan<double> weights) =>
-        _scores.Update(weights, rows => LinearScores.Sum(loss, _options.Quantile, _scores.Scores.AsSpan(rows), _targets.AsSpan(rows), _shares.AsSpan(rows)));
+        _scores.Update(weights, rows =>
+            LinearScores.Sum(
+                loss,
+                _options.Quantile,
+                _scores.Scores.AsSpan(rows),
+                _targets.AsSpan(rows),
+                _shares.AsSpan(rows)
+            )
+        );
 
     // The bias is penalised only enough to stay finite when every label is the same.
     private double Penalty(LinearLoss loss, ReadOnlySpan<double> weights) =>
-        (_options.L2Regularization ?? (loss == LinearLoss.Logistic ? 1 : 1e-4) / _data.RowCount) / 2 * (TensorPrimitives.SumOfSquares(weights[..^1]) + 1e-3 * weights[^1] * weights[^1]);
+        (_options.L2Regularization ?? (loss == LinearLoss.Logistic ? 1 : 1e-4) / _data.RowCount)
+        / 2
+        * (TensorPrimitives.SumOfSquares(weights[..^1]) + 1e-3 * weights[^1] * weights[^1]);
 
-    private (double[] Weights, double Loss) MinimizeCustom(LossFunction custom, double[] start, bool isClassifier, Workers workers)
+    private (double[] Weights, double Loss) MinimizeCustom(
+        LossFunction custom,
+        double[] start,
+        bool isClassifier,
+        Workers workers
+    )
     {
-        double[] labels = Array.ConvertAll(_data.Labels, label => (double)label), rowWeights = [.. Enumerable.Range(0, _data.RowCount).Select(row => (double)_data.Weight(row))];
+        double[] labels = Array.ConvertAll(_data.Labels, label => (double)label),
+            rowWeights = [.. Enumerable.Range(0, _data.RowCount).Select(row => (double)_data.Weight(row))];
         double Evaluate(ReadOnlySpan<double> weights)
         {
             _scores.Update(weights, rows =>
@@ -72,14 +111,23 @@ internal sealed class LinearTraining
         }
 
         // Moving the threshold is the largest single gain under most costs, and steps can hide it from any gradient.
-        double spread = isClassifier ? Math.Max(1, TensorPrimitives.Norm<double>(start.AsSpan(..^1))) : Math.Max(1e-6, Math.Sqrt(Mean(LinearLoss.Squared, start)));
-        double[] shifted = Enumerable.Range(0, 81).Select(i => (double[])[.. start[..^1], start[^1] + spread * 0.1 * ((i + 1) / 2) * (i % 2 * 2 - 1)])
+        double spread = isClassifier
+            ? Math.Max(1, TensorPrimitives.Norm<double>(start.AsSpan(..^1)))
+            : Math.Max(1e-6, Math.Sqrt(Mean(LinearLoss.Squared, start)));
+        double[] shifted = Enumerable
+            .Range(0, 81)
+            .Select(i => (double[])[.. start[..^1], start[^1] + spread * 0.1 * ((i + 1) / 2) * (i % 2 * 2 - 1)])
             .MinBy(point => Evaluate(point) is var value && double.IsFinite(value) ? value : double.MaxValue)!;
         double[] best = Minimize(Evaluate, shifted, spread / Math.Sqrt(start.Length), workers);
         return (best, Evaluate(best));
     }
 
-    private double[] Minimize(Func<ReadOnlySpan<double>, double> objective, double[] start, double scale, Workers workers)
+    private double[] Minimize(
+        Func<ReadOnlySpan<double>, double> objective,
+        double[] start,
+        double scale,
+        Workers workers
+    )
     {
         var options = new ZerothOrderOptions
         {
@@ -92,14 +140,23 @@ internal sealed class LinearTraining
             CancellationToken = workers.Cancellation,
 
             // The paper's step size is for a loss summed over tens of thousands of rows; this one is a mean.
-            Paper = new PaperDescentOptions { StepSize = 0.1, Momentum = 0.3, SamplingDeviation = Math.Sqrt(0.001) },
+            Paper = new PaperDescentOptions
+            {
+                StepSize = 0.1,
+                Momentum = 0.3,
+                SamplingDeviation = Math.Sqrt(0.001),
+            },
         };
         try
         {
             ZerothOrderResult result = ZerothOrderOptimizer.Minimize(objective, start, options);
             workers.Report(1);
-            return result.StopReason != StopReason.NothingFinite ? result.Point
-                : throw new ArgumentException("The custom loss gave NaN or an infinity at every point tried. Check it for divisions by zero.", nameof(objective));
+            return result.StopReason != StopReason.NothingFinite
+                ? result.Point
+                : throw new ArgumentException(
+                    "The custom loss gave NaN or an infinity at every point tried. Check it for divisions by zero.",
+                    nameof(objective)
+                );
         }
         catch (ObjectiveFailedException failure)
         {
@@ -115,22 +172,48 @@ internal sealed class LinearTraining
 
         // Scores are on the scale of log-odds, so a spread far below 1 is rounding, and must not be magnified.
         double centre = _scores.Scores.Average();
-        double[] scores = Array.ConvertAll(_scores.Scores, score => score - centre), margins = new double[scores.Length];
-        double unit = Math.Max(TensorPrimitives.StdDev<double>(scores), 0.01), ones = _data.Labels.AsSpan().Count(1f);
-        double[] doubts = [.. _targets.Select((target, row) => target * _shares[row] / ((target > 0 ? ones : scores.Length - ones) + 2))];
-        double[] line = ZerothOrderOptimizer.Minimize(point =>
-        {
-            TensorPrimitives.Multiply(scores, point[0] / unit, margins);
-            TensorPrimitives.Add(margins, point[1], margins);
-            return TensorPrimitives.Dot<double>(margins, doubts) + LinearScores.Sum(LinearLoss.Logistic, 0, margins, _targets, _shares);
-        }, [1, 0], new ZerothOrderOptions { MaximumEvaluations = 200, HistoryLength = 0 }).Point;
+        double[] scores = Array.ConvertAll(_scores.Scores, score => score - centre),
+            margins = new double[scores.Length];
+        double unit = Math.Max(TensorPrimitives.StdDev<double>(scores), 0.01),
+            ones = _data.Labels.AsSpan().Count(1f);
+        double[] doubts =
+        [
+            .. _targets.Select(
+                (target, row) => target * _shares[row] / ((target > 0 ? ones : scores.Length - ones) + 2)
+            ),
+        ];
+        double[] line = ZerothOrderOptimizer
+            .Minimize(
+                point =>
+                {
+                    TensorPrimitives.Multiply(scores, point[0] / unit, margins);
+                    TensorPrimitives.Add(margins, point[1], margins);
+                    return TensorPrimitives.Dot<double>(margins, doubts)
+                        + LinearScores.Sum(LinearLoss.Logistic, 0, margins, _targets, _shares);
+                },
+                [1, 0],
+                new ZerothOrderOptions { MaximumEvaluations = 200, HistoryLength = 0 }
+            )
+            .Point;
         return (line[0] / unit, line[1] - line[0] / unit * centre);
     }
 
     private LinearModel Build(double[] weights, (double, double) calibration, double loss)
     {
-        double atMedians = weights[^1] + weights[..^1].Select((weight, j) => weight * _profile.Standardize(_profile.Medians[j], j)).Sum();
-        double[] perUnit = [.. weights[..^1].Select((weight, j) => weight * _labelDeviation * _profile.InverseDeviation(j))];
-        return new LinearModel(_data.FeatureNames, perUnit, _profile.Medians, _labelMean + _labelDeviation * atMedians, calibration, loss);
+        double atMedians =
+            weights[^1]
+            + weights[..^1].Select((weight, j) => weight * _profile.Standardize(_profile.Medians[j], j)).Sum();
+        double[] perUnit =
+        [
+            .. weights[..^1].Select((weight, j) => weight * _labelDeviation * _profile.InverseDeviation(j)),
+        ];
+        return new LinearModel(
+            _data.FeatureNames,
+            perUnit,
+            _profile.Medians,
+            _labelMean + _labelDeviation * atMedians,
+            calibration,
+            loss
+        );
     }
 }

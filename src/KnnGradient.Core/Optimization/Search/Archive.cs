@@ -12,7 +12,8 @@ internal sealed class Archive
 
     public Archive(ModelWriter writer) => _writer = writer;
 
-    public void Value<T>(ref T value) where T : unmanaged
+    public void Value<T>(ref T value)
+        where T : unmanaged
     {
         _writer?.Write(value);
         value = _reader?.Read<T>() ?? value;
@@ -37,7 +38,8 @@ internal sealed class Archive
         random.State = state;
     }
 
-    public void Array<T>(ref T[] values, int? length = null) where T : unmanaged
+    public void Array<T>(ref T[] values, int? length = null)
+        where T : unmanaged
     {
         _writer?.WriteArray<T>(values);
         values = _reader?.ReadArray<T>(length) ?? values;

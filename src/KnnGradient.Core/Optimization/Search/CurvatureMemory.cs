@@ -6,12 +6,16 @@ namespace KnnGradient.Optimization.Search;
 internal sealed class CurvatureMemory(int width)
 {
     private readonly int _capacity = Math.Clamp(2_000_000 / width, 8, 60);
-    private readonly List<double[]> _steps = [], _changes = [];
+    private readonly List<double[]> _steps = [],
+        _changes = [];
 
     public bool IsEmpty => _steps.Count == 0;
 
     /// <summary>The second derivative along the latest step, weighted towards the stiff directions; NaN if there is none.</summary>
-    public double Stiffness => IsEmpty ? double.NaN : ShortVectors.Dot(_changes[^1], _changes[^1]) / ShortVectors.Dot(_steps[^1], _changes[^1]);
+    public double Stiffness =>
+        IsEmpty
+            ? double.NaN
+            : ShortVectors.Dot(_changes[^1], _changes[^1]) / ShortVectors.Dot(_steps[^1], _changes[^1]);
 
     public void Clear()
     {
@@ -22,8 +26,12 @@ internal sealed class CurvatureMemory(int width)
     /// <summary>Keeps a pair if the gradient rose along the step by more than <paramref name="riseNoise"/> could explain.</summary>
     public bool TryAdd(double[] step, double[] change, double riseNoise)
     {
-        double rise = ShortVectors.Dot(step, change), length = Math.Sqrt(ShortVectors.Dot(step, step));
-        if (!(rise > Math.Max(riseNoise, 1e-8 * length * Math.Sqrt(ShortVectors.Dot(change, change)))) || !double.IsFinite(rise))
+        double rise = ShortVectors.Dot(step, change),
+            length = Math.Sqrt(ShortVectors.Dot(step, step));
+        if (
+            !(rise > Math.Max(riseNoise, 1e-8 * length * Math.Sqrt(ShortVectors.Dot(change, change))))
+            || !double.IsFinite(rise)
+        )
             return false;
         _steps.Add(step);
         _changes.Add(change);
@@ -49,18 +57,30 @@ internal sealed class CurvatureMemory(int width)
             return restricted;
         }
 
-        var pairs = _steps.Zip(_changes, (step, change) => (Step: Restrict(step), Change: Restrict(change)))
-            .Select(pair => (pair.Step, pair.Change, Rise: ShortVectors.Dot(pair.Step, pair.Change))).Where(pair => pair.Rise > 0).ToArray();
+        var pairs = _steps
+            .Zip(_changes, (step, change) => (Step: Restrict(step), Change: Restrict(change)))
+            .Select(pair => (pair.Step, pair.Change, Rise: ShortVectors.Dot(pair.Step, pair.Change)))
+            .Where(pair => pair.Rise > 0)
+            .ToArray();
         if (pairs.Length == 0)
             return null;
 
-        double[] direction = Array.ConvertAll(Restrict(gradient), slope => -slope), shares = new double[pairs.Length];
+        double[] direction = Array.ConvertAll(Restrict(gradient), slope => -slope),
+            shares = new double[pairs.Length];
         for (int i = pairs.Length - 1; i >= 0; i--)
-            ShortVectors.AddScaled(pairs[i].Change, -(shares[i] = ShortVectors.Dot(pairs[i].Step, direction) / pairs[i].Rise), direction);
+            ShortVectors.AddScaled(
+                pairs[i].Change,
+                -(shares[i] = ShortVectors.Dot(pairs[i].Step, direction) / pairs[i].Rise),
+                direction
+            );
         double scale = pairs[^1].Rise / ShortVectors.Dot(pairs[^1].Change, precondition(pairs[^1].Change));
         direction = Array.ConvertAll(Restrict(precondition(direction)), step => step * scale);
         for (int i = 0; i < pairs.Length; i++)
-            ShortVectors.AddScaled(pairs[i].Step, shares[i] - ShortVectors.Dot(pairs[i].Change, direction) / pairs[i].Rise, direction);
+            ShortVectors.AddScaled(
+                pairs[i].Step,
+                shares[i] - ShortVectors.Dot(pairs[i].Change, direction) / pairs[i].Rise,
+                direction
+            );
         return direction;
     }
 

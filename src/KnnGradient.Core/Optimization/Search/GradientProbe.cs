@@ -11,7 +11,9 @@ internal sealed class GradientProbe(SearchState state)
     public const int BlockSize = 64;
 
     private int _first;
-    private double _rise, _restingSlope, _lowestValue;
+    private double _rise,
+        _restingSlope,
+        _lowestValue;
     private double[] _lowestPoint = state.Domain.Start;
 
     /// <summary>By how much the probes of a block lie above the centre on average, which measures curvature.</summary>
@@ -23,7 +25,10 @@ internal sealed class GradientProbe(SearchState state)
     public (double[] Point, double Value) Lowest => (_lowestPoint, _lowestValue);
 
     /// <summary>The standard deviation of each measured slope.</summary>
-    public double SlopeNoise => state.Resolution / state.Radius / (IsPaired ? Math.Sqrt(2.0 * Math.Clamp(state.Active.Length, 1, BlockSize)) : 1);
+    public double SlopeNoise =>
+        state.Resolution
+        / state.Radius
+        / (IsPaired ? Math.Sqrt(2.0 * Math.Clamp(state.Active.Length, 1, BlockSize)) : 1);
 
     /// <summary>The number of points in the batch that is out.</summary>
     public int BatchLength => Replicates + (Block.Length + (ChecksResting ? 1 : 0)) * (IsPaired ? 2 : 1);
@@ -55,9 +60,13 @@ internal sealed class GradientProbe(SearchState state)
                 (_lowestPoint, _lowestValue) = (points[i], values[i]);
         }
 
-        int replicates = Replicates, end = replicates + Block.Length * (IsPaired ? 2 : 1);
+        int replicates = Replicates,
+            end = replicates + Block.Length * (IsPaired ? 2 : 1);
         if (replicates > 0 && double.IsFinite(values[0] - values[1]))
-            (state.Value, state.Noise) = (values[0], Math.Sqrt(0.8 * state.Noise * state.Noise + 0.1 * Math.Pow(values[0] - values[1], 2)));
+            (state.Value, state.Noise) = (
+                values[0],
+                Math.Sqrt(0.8 * state.Noise * state.Noise + 0.1 * Math.Pow(values[0] - values[1], 2))
+            );
         Fit(points[replicates..end], values[replicates..end]);
         _rise += values[replicates..end].Where(double.IsFinite).DefaultIfEmpty(state.Value).Average() - state.Value;
         if (ChecksResting)
@@ -95,7 +104,9 @@ internal sealed class GradientProbe(SearchState state)
         else
         {
             foreach ((int j, double sign) in block.Select(j => (j, state.Sign())))
-                points.Add(Shifted([j], _ => state.Domain.Room(state.Centre[j], j, sign) < state.RadiusOf(j) ? -sign : sign, 1));
+                points.Add(
+                    Shifted([j], _ => state.Domain.Room(state.Centre[j], j, sign) < state.RadiusOf(j) ? -sign : sign, 1)
+                );
         }
 
         if (ChecksResting)
@@ -110,7 +121,8 @@ internal sealed class GradientProbe(SearchState state)
 
         return [.. points];
 
-        void AddPair(int[] variables, Func<int, double> radii) => points.AddRange(Shifted(variables, radii, 1), Shifted(variables, radii, -1));
+        void AddPair(int[] variables, Func<int, double> radii) =>
+            points.AddRange(Shifted(variables, radii, 1), Shifted(variables, radii, -1));
     }
 
     // Random and orthogonal, with entries of about 1: each probe informs every slope, and none interferes with another.
@@ -143,23 +155,61 @@ internal sealed class GradientProbe(SearchState state)
     {
         int[] block = Block;
         double Change(int probe) => IsPaired ? values[2 * probe] - values[2 * probe + 1] : values[probe] - state.Value;
-        double[][] offsets = [.. Enumerable.Range(0, block.Length).Select(probe => state.Shape.Unstretch(Array.ConvertAll(block, j =>
-            (IsPaired ? points[2 * probe][j] - points[2 * probe + 1][j] : points[probe][j] - state.Centre[j]) / (state.Domain.Scales[j] * state.RadiusOf(j)))))];
-        double[] changes = [.. Enumerable.Range(0, 2 * block.Length).Select(row => (row % 2 == 0 ? 1 : -1) * Change(row / 2))];
-        if (!LocalSlope.Load(state.Solver, changes, block.Length, (row, c) => (row % 2 == 0 ? 1 : -1) * offsets[row / 2][c], out double unit))
+        double[][] offsets =
+        [
+            .. Enumerable
+                .Range(0, block.Length)
+                .Select(probe =>
+                    state.Shape.Unstretch(
+                        Array.ConvertAll(block, j =>
+                            (
+                                IsPaired
+                                    ? points[2 * probe][j] - points[2 * probe + 1][j]
+                                    : points[probe][j] - state.Centre[j]
+                            ) / (state.Domain.Scales[j] * state.RadiusOf(j))
+                        )
+                    )
+                ),
+        ];
+        double[] changes =
+        [
+            .. Enumerable.Range(0, 2 * block.Length).Select(row => (row % 2 == 0 ? 1 : -1) * Change(row / 2)),
+        ];
+        if (
+            !LocalSlope.Load(
+                state.Solver,
+                changes,
+                block.Length,
+                (row, c) => (row % 2 == 0 ? 1 : -1) * offsets[row / 2][c],
+                out double unit
+            )
+        )
             return;
 
         // The penalty removes only what the noise could have made.
-        state.Solver.Solve(IsPaired ? 0.5 * state.Resolution / unit / Math.Sqrt(block.Length) : Math.Min(0.5 * state.Resolution / unit, 1e-9) / block.Length);
+        state.Solver.Solve(
+            IsPaired
+                ? 0.5 * state.Resolution / unit / Math.Sqrt(block.Length)
+                : Math.Min(0.5 * state.Resolution / unit, 1e-9) / block.Length
+        );
         double[] slopes = state.Shape.Slopes(state.Solver.Coefficients.ToArray());
         for (int c = 0; c < block.Length; c++)
         {
             if (IsPaired || double.IsFinite(values[c]))
-                state.Gradient[block[c]] = slopes[c] * unit / state.RadiusOf(block[c]) is var slope && double.IsFinite(slope) ? slope : 0;
+                state.Gradient[block[c]] =
+                    slopes[c] * unit / state.RadiusOf(block[c]) is var slope && double.IsFinite(slope) ? slope : 0;
         }
 
         // At a bound a pair is lopsided, and its rise is mostly slope.
-        if (state.Shape.IsActive && points.All(point => block.All(j => point[j] > state.Domain.Lower[j] && point[j] < state.Domain.Upper[j])))
-            state.Shape.Learn(offsets, [.. values.Chunk(2).Select(pair => pair.Average() - state.Value)], state.Noise, 0.5 / state.Radius);
+        if (
+            state.Shape.IsActive
+            && points.All(point => block.All(j => point[j] > state.Domain.Lower[j] && point[j] < state.Domain.Upper[j]))
+        )
+            state.Shape.Learn(
+                offsets,
+                [.. values.Chunk(2).Select(pair => pair.Average() - state.Value)],
+                state.Noise,
+                0.5 / state.Radius
+            );
     }
 }

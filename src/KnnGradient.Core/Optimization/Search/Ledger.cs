@@ -9,10 +9,14 @@ internal sealed class Ledger(int width, int historyLength)
 
     private readonly int _historyLength = Math.Min(historyLength, Math.Max(1, MostHistoryCells / width));
     private readonly Queue<Evaluation> _history = new();
-    private double[] _values = [], _bestPoint = [];
+    private double[] _values = [],
+        _bestPoint = [];
     private byte[] _isTold = [];
     private double _bestValue = double.PositiveInfinity;
-    private int _firstId, _told, _bestId, _nonFinite;
+    private int _firstId,
+        _told,
+        _bestId,
+        _nonFinite;
 
     public double[][] Batch { get; private set; } = [];
 
@@ -29,7 +33,13 @@ internal sealed class Ledger(int width, int historyLength)
             _history.Enqueue(evaluation);
         while (_history.Count > _historyLength)
             _history.Dequeue();
-        (_firstId, _told, Batch, _values, _isTold) = (Evaluations, 0, batch, new double[batch.Length], new byte[batch.Length]);
+        (_firstId, _told, Batch, _values, _isTold) = (
+            Evaluations,
+            0,
+            batch,
+            new double[batch.Length],
+            new byte[batch.Length]
+        );
     }
 
     public IEnumerable<int> Untold() => Enumerable.Range(_firstId, Batch.Length).Where(IsWanted);
@@ -46,14 +56,17 @@ internal sealed class Ledger(int width, int historyLength)
             _nonFinite++;
         else if (value < _bestValue || (value == _bestValue && id < _bestId))
             (_bestPoint, _bestValue, _bestId) = (PointOf(id), value, id);
-        return ++_told == Batch.Length ? Array.ConvertAll(_values, own => double.IsFinite(own) ? own : double.NaN) : null;
+        return ++_told == Batch.Length
+            ? Array.ConvertAll(_values, own => double.IsFinite(own) ? own : double.NaN)
+            : null;
     }
 
     public Evaluation[] History() => [.. _history.Concat(Told()).TakeLast(_historyLength)];
 
     public void Transfer(Archive archive)
     {
-        List<double[]> batch = [.. Batch], points = [.. _history.Select(evaluation => evaluation.Point.ToArray())];
+        List<double[]> batch = [.. Batch],
+            points = [.. _history.Select(evaluation => evaluation.Point.ToArray())];
         double[] values = [.. _history.Select(evaluation => evaluation.Value)];
         archive.Count(ref _firstId, int.MaxValue - (1 << 16));
         archive.Count(ref _nonFinite, int.MaxValue);
@@ -67,11 +80,20 @@ internal sealed class Ledger(int width, int historyLength)
         archive.Array(ref values, points.Count);
 
         (Batch, _told) = ([.. batch], _isTold.Count(flag => flag != 0));
-        ModelReader.Check((_bestPoint.Length == 0 || _bestPoint.Length == width) && batch.Count < 1 << 16 && (_told < batch.Count || _told == 0), "the record of evaluations");
+        ModelReader.Check(
+            (_bestPoint.Length == 0 || _bestPoint.Length == width)
+                && batch.Count < 1 << 16
+                && (_told < batch.Count || _told == 0),
+            "the record of evaluations"
+        );
         _history.Clear();
         for (int i = 0; i < points.Count; i++)
             _history.Enqueue(new Evaluation(_firstId - points.Count + i, points[i], values[i]));
     }
 
-    private IEnumerable<Evaluation> Told() => Enumerable.Range(0, Batch.Length).Where(i => _isTold[i] != 0).Select(i => new Evaluation(_firstId + i, Batch[i], _values[i]));
+    private IEnumerable<Evaluation> Told() =>
+        Enumerable
+            .Range(0, Batch.Length)
+            .Where(i => _isTold[i] != 0)
+            .Select(i => new Evaluation(_firstId + i, Batch[i], _values[i]));
 }

@@ -9,7 +9,10 @@ internal sealed class LineSearch(SearchState state)
     private const int MostTrials = 12;
 
     private double[] _direction = new double[state.Domain.Count];
-    private double _length, _bestLength, _bestValue, _tooFar;
+    private double _length,
+        _bestLength,
+        _bestValue,
+        _tooFar;
     private int _trials;
 
     /// <summary>The multiple of the direction that was accepted; 0 if none was.</summary>
@@ -21,14 +24,22 @@ internal sealed class LineSearch(SearchState state)
 
     public double[][] Begin(double[] direction)
     {
-        (_direction, _length, _bestLength, _bestValue, _tooFar, _trials) = (direction, 1, 0, state.Value, double.PositiveInfinity, 0);
+        (_direction, _length, _bestLength, _bestValue, _tooFar, _trials) = (
+            direction,
+            1,
+            0,
+            state.Value,
+            double.PositiveInfinity,
+            0
+        );
         return [At(1)];
     }
 
     /// <summary>The next trial, or null when the search is over.</summary>
     public double[][]? Continue(double value)
     {
-        double promised = -ShortVectors.Dot(state.Gradient, state.Domain.Between(state.Centre, At(_length))), gained = state.Value - value;
+        double promised = -ShortVectors.Dot(state.Gradient, state.Domain.Between(state.Centre, At(_length))),
+            gained = state.Value - value;
         double noise = state.Terrain == Terrain.Noisy ? 3 * state.Noise : 0;
 
         // A step whose gain the noise would hide is taken on the gradient's word, unless it is plainly worse.
@@ -42,7 +53,10 @@ internal sealed class LineSearch(SearchState state)
             return null;
 
         // The parabola's minimum, as a multiple of this trial.
-        double ratio = double.IsNaN(gained) ? 0.3 : gained < promised ? promised / (2 * (promised - gained)) : double.PositiveInfinity;
+        double ratio =
+            double.IsNaN(gained) ? 0.3
+            : gained < promised ? promised / (2 * (promised - gained))
+            : double.PositiveInfinity;
         if (!isBetter)
             ratio = Math.Clamp(ratio, 0.1, 0.5);
         else if (Math.Abs(Math.Log(ratio)) < Tolerance || gained * Math.Pow(ratio - 1, 2) < noise || !(promised > 0))

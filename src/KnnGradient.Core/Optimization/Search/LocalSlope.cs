@@ -11,13 +11,20 @@ internal static class LocalSlope
     /// <param name="columns">The number of variables in the fit.</param>
     /// <param name="offset">The offset of an evaluation in a column.</param>
     /// <param name="unit">Receives the size by which the values were divided, so that their squares cannot overflow.</param>
-    public static bool Load(LassoSolver solver, IReadOnlyList<double> values, int columns, Func<int, int, double> offset, out double unit)
+    public static bool Load(
+        LassoSolver solver,
+        IReadOnlyList<double> values,
+        int columns,
+        Func<int, int, double> offset,
+        out double unit
+    )
     {
         int[] rows = [.. Enumerable.Range(0, values.Count).Where(i => double.IsFinite(values[i]))];
         unit = 1;
         if (rows.Length < 2)
             return false;
-        double origin = values[rows[0]] / 2, largest = rows.Max(i => Math.Abs(values[i] / 2 - origin));
+        double origin = values[rows[0]] / 2,
+            largest = rows.Max(i => Math.Abs(values[i] / 2 - origin));
         unit = largest > 0 ? largest : 1;
         solver.Reshape(rows.Length, columns);
         for (int r = 0; r < rows.Length; r++)

@@ -13,11 +13,20 @@ internal static class NoiseProbe
     public static double[][] Points(SearchState state)
     {
         Domain domain = state.Domain;
-        double[] direction = [.. state.Centre.Select((value, j) =>
-        {
-            double step = state.Sign() * (0.5 + state.Random.NextDouble()) * Spacing * Math.Max(1, 1e-3 * Math.Abs(value) / domain.Scales[j]);
-            return domain.Room(value, j, step) < Size * Math.Abs(step) ? -step : step;
-        })];
+        double[] direction =
+        [
+            .. state.Centre.Select(
+                (value, j) =>
+                {
+                    double step =
+                        state.Sign()
+                        * (0.5 + state.Random.NextDouble())
+                        * Spacing
+                        * Math.Max(1, 1e-3 * Math.Abs(value) / domain.Scales[j]);
+                    return domain.Room(value, j, step) < Size * Math.Abs(step) ? -step : step;
+                }
+            ),
+        ];
         return [.. Enumerable.Range(0, Size).Select(i => domain.Step(state.Centre, direction, i))];
     }
 
@@ -29,10 +38,15 @@ internal static class NoiseProbe
         {
             // Gaps spoil the differences. Values that do not move steadily one way are then the only sign of noise.
             double[] changes = [.. finite.Zip(finite.Skip(1), (before, after) => after - before)];
-            return changes.Any(change => change > 0) && changes.Any(change => change < 0) ? changes.Average(Math.Abs) : 0;
+            return changes.Any(change => change > 0) && changes.Any(change => change < 0)
+                ? changes.Average(Math.Abs)
+                : 0;
         }
 
         // A third difference of independent errors has 20 times their variance, and a mean size of 0.8 of its deviation.
-        return Enumerable.Range(0, values.Length - 3).Average(i => Math.Abs(values[i + 3] - values[i] - 3 * (values[i + 2] - values[i + 1]))) / (0.8 * Math.Sqrt(20));
+        return Enumerable
+                .Range(0, values.Length - 3)
+                .Average(i => Math.Abs(values[i + 3] - values[i] - 3 * (values[i + 2] - values[i + 1])))
+            / (0.8 * Math.Sqrt(20));
     }
 }

@@ -10,27 +10,42 @@ namespace KnnGradient.Optimization.Search;
 internal sealed class PaperDescent(Domain domain, PaperDescentOptions options) : Strategy
 {
     // The paper keeps every evaluation. The search has long left the older ones behind, and a window bounds time and memory.
-    private const int Window = 4096, MostCells = 20_000_000;
+    private const int Window = 4096,
+        MostCells = 20_000_000;
 
     private readonly SeededRandom _random = new(0);
     private readonly LassoSolver _solver = new();
     private readonly List<double[]> _points = [];
-    private double[] _values = [], _velocity = new double[domain.Count], _best = domain.Start, _settled = domain.Start;
-    private double _bestValue = double.PositiveInfinity, _settledValue = double.NaN;
+    private double[] _values = [],
+        _velocity = new double[domain.Count],
+        _best = domain.Start,
+        _settled = domain.Start;
+    private double _bestValue = double.PositiveInfinity,
+        _settledValue = double.NaN;
     private bool _isNoisy;
 
-    public override (double[] Point, double Value)? Settled => _isNoisy && double.IsFinite(_settledValue) ? (_settled, _settledValue) : null;
+    public override (double[] Point, double Value)? Settled =>
+        _isNoisy && double.IsFinite(_settledValue) ? (_settled, _settledValue) : null;
 
     public static void WriteOptions(ModelWriter writer, PaperDescentOptions options)
     {
         writer.WriteArray<int>([options.BatchSize, options.NumberOfNeighbors ?? -1]);
-        writer.WriteArray<double>([options.StepSize, options.Momentum, options.SamplingDeviation, options.GradientClip, options.Lambda ?? -1]);
+        writer.WriteArray<double>([
+            options.StepSize,
+            options.Momentum,
+            options.SamplingDeviation,
+            options.GradientClip,
+            options.Lambda ?? -1,
+        ]);
     }
 
     public static PaperDescentOptions ReadOptions(ModelReader reader)
     {
         (int[] counts, double[] numbers) = (reader.ReadArray<int>(2), reader.ReadArray<double>(5));
-        ModelReader.Check(counts[0] is >= 2 and <= 4096 && counts[1] is -1 or >= 2 && numbers[..4].All(number => number >= 0), "a setting");
+        ModelReader.Check(
+            counts[0] is >= 2 and <= 4096 && counts[1] is -1 or >= 2 && numbers[..4].All(number => number >= 0),
+            "a setting"
+        );
         return new PaperDescentOptions
         {
             BatchSize = counts[0],
@@ -54,7 +69,8 @@ internal sealed class PaperDescent(Domain domain, PaperDescentOptions options) :
     {
         _isNoisy |= _points.Count == 0 && Math.Abs(values[0] - values[1]) > 0;
         Remember(points, values);
-        double[] gradient = Gradient(), step = new double[domain.Count];
+        double[] gradient = Gradient(),
+            step = new double[domain.Count];
         for (int j = 0; j < step.Length; j++)
         {
             double descent = -options.StepSize * Math.Clamp(gradient[j], -options.GradientClip, options.GradientClip);
@@ -81,8 +97,18 @@ internal sealed class PaperDescent(Domain domain, PaperDescentOptions options) :
 
     public override bool Accepts(double[][] batch) => batch.Length >= options.BatchSize;
 
-    private double[][] Draw(double[] centre) => [.. Enumerable.Range(0, options.BatchSize).Select(_ =>
-        domain.Step(centre, Array.ConvertAll(centre, _ => _random.NextGaussian()), options.SamplingDeviation))];
+    private double[][] Draw(double[] centre) =>
+        [
+            .. Enumerable
+                .Range(0, options.BatchSize)
+                .Select(_ =>
+                    domain.Step(
+                        centre,
+                        Array.ConvertAll(centre, _ => _random.NextGaussian()),
+                        options.SamplingDeviation
+                    )
+                ),
+        ];
 
     private void Remember(double[][] points, double[] values)
     {
@@ -101,9 +127,24 @@ internal sealed class PaperDescent(Domain domain, PaperDescentOptions options) :
     private double[] Gradient()
     {
         int count = options.NumberOfNeighbors ?? Math.Max(options.BatchSize, 2 * domain.Count);
-        int[] near = [.. Enumerable.Range(0, _points.Count).Where(i => double.IsFinite(_values[i])).OrderBy(i => Distance(_points[i])).Take(count)];
+        int[] near =
+        [
+            .. Enumerable
+                .Range(0, _points.Count)
+                .Where(i => double.IsFinite(_values[i]))
+                .OrderBy(i => Distance(_points[i]))
+                .Take(count),
+        ];
         double[][] offsets = Array.ConvertAll(near, i => domain.Between(_best, _points[i]));
-        if (!LocalSlope.Load(_solver, Array.ConvertAll(near, i => _values[i]), domain.Count, (i, j) => offsets[i][j], out double unit))
+        if (
+            !LocalSlope.Load(
+                _solver,
+                Array.ConvertAll(near, i => _values[i]),
+                domain.Count,
+                (i, j) => offsets[i][j],
+                out double unit
+            )
+        )
             return new double[domain.Count];
         _solver.Solve(options.Lambda / unit ?? _solver.LargestLambda() / 100, LassoSolver.Rough);
         double[] gradient = [.. _solver.Coefficients.ToArray().Select(slope => slope * unit)];

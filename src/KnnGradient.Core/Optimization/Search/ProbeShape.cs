@@ -9,7 +9,8 @@ namespace KnnGradient.Optimization.Search;
 /// </summary>
 internal sealed class ProbeShape
 {
-    private double[] _forward = [], _inverse = [];
+    private double[] _forward = [],
+        _inverse = [];
     private int _size;
 
     /// <summary>Whether there is a shape. Without one, every map here is the identity.</summary>
@@ -44,12 +45,20 @@ internal sealed class ProbeShape
     {
         if (!IsActive || !rises.All(double.IsFinite))
             return;
-        double[] logs = Array.ConvertAll(rises, rise => Math.Log(Math.Max(Math.Max(rise, rises.Max() / 8), 0) + 2 * noise));
+        double[] logs = Array.ConvertAll(rises, rise =>
+            Math.Log(Math.Max(Math.Max(rise, rises.Max() / 8), 0) + 2 * noise)
+        );
         foreach ((double[] direction, double log) in directions.Zip(logs))
         {
-            double length = Math.Sqrt(ShortVectors.Dot(direction, direction)), factor = Math.Exp(0.3 * (logs.Average() - log));
-            double[] unit = Array.ConvertAll(direction, value => value / length), stretched = Stretch(unit), pulled = Slopes(unit);
-            if (!(length > 0 && double.IsFinite(factor)) || (factor > 1 && ShortVectors.Dot(stretched, stretched) > longest * longest))
+            double length = Math.Sqrt(ShortVectors.Dot(direction, direction)),
+                factor = Math.Exp(0.3 * (logs.Average() - log));
+            double[] unit = Array.ConvertAll(direction, value => value / length),
+                stretched = Stretch(unit),
+                pulled = Slopes(unit);
+            if (
+                !(length > 0 && double.IsFinite(factor))
+                || (factor > 1 && ShortVectors.Dot(stretched, stretched) > longest * longest)
+            )
                 continue;
             for (int i = 0; i < _size; i++)
             {

@@ -9,7 +9,8 @@ namespace KnnGradient.Optimization.Search;
 /// </summary>
 internal sealed class QuasiNewtonSearch : Strategy
 {
-    private const double WidestRadius = 0.5, FirstStep = 0.5;
+    private const double WidestRadius = 0.5,
+        FirstStep = 0.5;
 
     // Stalls on rough terrain end the search after this many sweeps of the radius have gained nothing.
     private const int FruitlessSweeps = 3;
@@ -20,14 +21,24 @@ internal sealed class QuasiNewtonSearch : Strategy
     private readonly LineSearch _line;
     private readonly CurvatureMemory _memory;
     private Phase _phase;
-    private double[] _anchor = [], _anchorGradient = [], _lastStep = [];
-    private double _stepLength = FirstStep, _reversals, _sweepStartValue;
-    private int _attempts, _fruitlessSweeps;
+    private double[] _anchor = [],
+        _anchorGradient = [],
+        _lastStep = [];
+    private double _stepLength = FirstStep,
+        _reversals,
+        _sweepStartValue;
+    private int _attempts,
+        _fruitlessSweeps;
 
     public QuasiNewtonSearch(Domain domain)
     {
         _state = new SearchState(domain);
-        (_support, _probe, _line, _memory) = (new SupportSearch(_state), new GradientProbe(_state), new LineSearch(_state), new CurvatureMemory(domain.Count));
+        (_support, _probe, _line, _memory) = (
+            new SupportSearch(_state),
+            new GradientProbe(_state),
+            new LineSearch(_state),
+            new CurvatureMemory(domain.Count)
+        );
     }
 
     private enum Phase
@@ -39,7 +50,8 @@ internal sealed class QuasiNewtonSearch : Strategy
         Line,
     }
 
-    public override (double[] Point, double Value)? Settled => _state.Terrain == Terrain.Noisy ? (_state.Centre, _state.Value) : null;
+    public override (double[] Point, double Value)? Settled =>
+        _state.Terrain == Terrain.Noisy ? (_state.Centre, _state.Value) : null;
 
     private Domain Domain => _state.Domain;
 
@@ -50,14 +62,15 @@ internal sealed class QuasiNewtonSearch : Strategy
         return [Domain.Start];
     }
 
-    public override double[][] Continue(double[][] points, double[] values) => _phase switch
-    {
-        Phase.Footing => AfterFooting(points, values),
-        Phase.Noise => AfterNoise(values),
-        Phase.Support => _support.Continue(values) ?? Probe(),
-        Phase.Gradient => _probe.Continue(points, values) ?? AfterGradient(),
-        _ => _line.Continue(values[0]) ?? AfterLine(),
-    };
+    public override double[][] Continue(double[][] points, double[] values) =>
+        _phase switch
+        {
+            Phase.Footing => AfterFooting(points, values),
+            Phase.Noise => AfterNoise(values),
+            Phase.Support => _support.Continue(values) ?? Probe(),
+            Phase.Gradient => _probe.Continue(points, values) ?? AfterGradient(),
+            _ => _line.Continue(values[0]) ?? AfterLine(),
+        };
 
     public override void Transfer(Archive archive)
     {
@@ -75,15 +88,21 @@ internal sealed class QuasiNewtonSearch : Strategy
         archive.Value(ref _sweepStartValue);
         archive.Count(ref _attempts, int.MaxValue);
         archive.Count(ref _fruitlessSweeps);
-        ModelReader.Check(Enum.IsDefined(_phase) && new[] { _anchor, _lastStep }.All(vector => vector.Length == 0 || vector.Length == Domain.Count), "the search's phase");
+        ModelReader.Check(
+            Enum.IsDefined(_phase)
+                && new[] { _anchor, _lastStep }.All(vector => vector.Length == 0 || vector.Length == Domain.Count),
+            "the search's phase"
+        );
     }
 
-    public override bool Accepts(double[][] batch) => batch.Length == 0 || _phase switch
-    {
-        Phase.Noise => batch.Length == NoiseProbe.Size,
-        Phase.Gradient => batch.Length == _probe.BatchLength,
-        _ => true,
-    };
+    public override bool Accepts(double[][] batch) =>
+        batch.Length == 0
+        || _phase switch
+        {
+            Phase.Noise => batch.Length == NoiseProbe.Size,
+            Phase.Gradient => batch.Length == _probe.BatchLength,
+            _ => true,
+        };
 
     private double[][] Enter(Phase phase, double[][] batch)
     {
@@ -109,22 +128,37 @@ internal sealed class QuasiNewtonSearch : Strategy
         if (double.IsFinite(_state.Value))
             return MeasureNoise();
         double radius = 0.1 * Math.Pow(2, _attempts++ % 12);
-        return [.. Enumerable.Range(0, 4).Select(_ => Domain.Step(Domain.Start, Array.ConvertAll(Domain.Start, _ => _state.Random.NextGaussian()), radius))];
+        return
+        [
+            .. Enumerable
+                .Range(0, 4)
+                .Select(_ =>
+                    Domain.Step(Domain.Start, Array.ConvertAll(Domain.Start, _ => _state.Random.NextGaussian()), radius)
+                ),
+        ];
     }
 
     // Reached at the start, and again when smooth steps stall.
     private double[][] AfterNoise(double[] values)
     {
-        bool isFirst = _state.Radius == 0, isRandom = Math.Abs(values[0] - _state.Value) > 0;
+        bool isFirst = _state.Radius == 0,
+            isRandom = Math.Abs(values[0] - _state.Value) > 0;
         double[] finite = [.. values.Where(double.IsFinite).DefaultIfEmpty(_state.Value)];
-        double noise = NoiseProbe.Measure(values), range = finite.Max() - finite.Min();
+        double noise = NoiseProbe.Measure(values),
+            range = finite.Max() - finite.Min();
 
         // Noise without chance is told from a kink or a single step by turning back and forth along the line.
-        int turns = Enumerable.Range(2, Math.Max(0, finite.Length - 2)).Count(i => Math.Sign(finite[i] - finite[i - 1]) * Math.Sign(finite[i - 1] - finite[i - 2]) < 0);
+        int turns = Enumerable
+            .Range(2, Math.Max(0, finite.Length - 2))
+            .Count(i => Math.Sign(finite[i] - finite[i - 1]) * Math.Sign(finite[i - 1] - finite[i - 2]) < 0);
         bool isNoisy = (isRandom || turns >= 2) && noise > 1e-10 * Math.Abs(_state.Value) && noise > 0.02 * range;
         _state.Noise = isNoisy || isFirst ? noise : Math.Min(noise, _state.Noise);
         _sweepStartValue = _state.Value;
-        Switch(isNoisy ? Terrain.Noisy : isFirst && range > 100 * noise ? Terrain.Smooth : Terrain.Rough);
+        Switch(
+            isNoisy ? Terrain.Noisy
+            : isFirst && range > 100 * noise ? Terrain.Smooth
+            : Terrain.Rough
+        );
         if (isNoisy && _memory.Stiffness is var stiffness and > 0)
             _state.Radius = Math.Min(WidestRadius, Math.Sqrt(noise / stiffness));
         return isFirst ? Widen() : Probe();
@@ -134,7 +168,12 @@ internal sealed class QuasiNewtonSearch : Strategy
     {
         (_state.Terrain, _anchor, _anchorGradient) = (terrain, [], []);
         _state.Activate(_state.Active);
-        _state.Radius = terrain switch { Terrain.Smooth => SmoothRadius(), Terrain.Noisy => 0.02, _ => WidestRadius / 2 };
+        _state.Radius = terrain switch
+        {
+            Terrain.Smooth => SmoothRadius(),
+            Terrain.Noisy => 0.02,
+            _ => WidestRadius / 2,
+        };
         if (terrain == Terrain.Rough)
             Forget(FirstStep);
     }
@@ -146,9 +185,26 @@ internal sealed class QuasiNewtonSearch : Strategy
     }
 
     // Balances the error from noise against that from curvature.
-    private double SmoothRadius() => Math.Clamp(
-        2 * Math.Sqrt((_memory.IsEmpty ? _state.Resolution : Math.Max(SearchState.Epsilon * Math.Abs(_state.Value), _state.Noise * Math.Min(1, Math.Abs(_state.Value / _sweepStartValue))))
-            / (_memory.IsEmpty ? Math.Abs(_state.Value) : _memory.Stiffness)) is var radius && radius > 0 ? radius : 1e-8, 1e-10, 1e-2);
+    private double SmoothRadius() =>
+        Math.Clamp(
+            2
+                * Math.Sqrt(
+                    (
+                        _memory.IsEmpty
+                            ? _state.Resolution
+                            : Math.Max(
+                                SearchState.Epsilon * Math.Abs(_state.Value),
+                                _state.Noise * Math.Min(1, Math.Abs(_state.Value / _sweepStartValue))
+                            )
+                    ) / (_memory.IsEmpty ? Math.Abs(_state.Value) : _memory.Stiffness)
+                )
+                is var radius
+            && radius > 0
+                ? radius
+                : 1e-8,
+            1e-10,
+            1e-2
+        );
 
     private double[][] Widen()
     {
@@ -180,10 +236,15 @@ internal sealed class QuasiNewtonSearch : Strategy
         if (!(size > 0 && double.IsFinite(size)))
             return Stall();
 
-        double[]? direction = _memory.Direction(gradient, isMovable, vector => _state.Shaped(vector, _state.Shape.Precondition));
+        double[]? direction = _memory.Direction(gradient, isMovable, vector =>
+            _state.Shaped(vector, _state.Shape.Precondition)
+        );
         if (direction is null || !(ShortVectors.Dot(direction, descent) > 0 && double.IsFinite(Length(direction))))
         {
-            double[] shaped = [.. _state.Shaped(descent, _state.Shape.Precondition).Select((step, j) => isMovable[j] ? step : 0)];
+            double[] shaped =
+            [
+                .. _state.Shaped(descent, _state.Shape.Precondition).Select((step, j) => isMovable[j] ? step : 0),
+            ];
             double length = Length(shaped);
             direction = Array.ConvertAll(shaped, step => step / length * _stepLength);
         }
@@ -198,8 +259,15 @@ internal sealed class QuasiNewtonSearch : Strategy
         bool isNoisy = _state.Terrain == Terrain.Noisy;
         if (_anchor.Length > 0)
         {
-            double[] step = Domain.Between(_anchor, _state.Centre), change = [.. gradient.Zip(_anchorGradient, (now, before) => now - before)];
-            if (!_memory.TryAdd(step, change, isNoisy ? 4 * _probe.SlopeNoise * Length(_state.Shaped(step, _state.Shape.Unstretch)) : 0) && isNoisy)
+            double[] step = Domain.Between(_anchor, _state.Centre),
+                change = [.. gradient.Zip(_anchorGradient, (now, before) => now - before)];
+            if (
+                !_memory.TryAdd(
+                    step,
+                    change,
+                    isNoisy ? 4 * _probe.SlopeNoise * Length(_state.Shaped(step, _state.Shape.Unstretch)) : 0
+                ) && isNoisy
+            )
                 return;
         }
 
@@ -221,11 +289,18 @@ internal sealed class QuasiNewtonSearch : Strategy
         double before = _state.Value;
         double[] step = Domain.Between(_state.Centre, _line.Point);
         (_state.Centre, _state.Value, _stepLength) = (_line.Point, _line.Value, Length(step));
-        bool turnedBack = _lastStep.Length > 0 && ShortVectors.Dot(_state.Shaped(step, _state.Shape.Unstretch), _state.Shaped(_lastStep, _state.Shape.Unstretch)) < 0;
+        bool turnedBack =
+            _lastStep.Length > 0
+            && ShortVectors.Dot(
+                _state.Shaped(step, _state.Shape.Unstretch),
+                _state.Shaped(_lastStep, _state.Shape.Unstretch)
+            ) < 0;
         _lastStep = step;
         switch (_state.Terrain)
         {
-            case Terrain.Smooth when _stepLength < 10 * _state.Radius || before - _state.Value < 100 * SearchState.Epsilon * Math.Abs(before):
+            case Terrain.Smooth
+                when _stepLength < 10 * _state.Radius
+                    || before - _state.Value < 100 * SearchState.Epsilon * Math.Abs(before):
                 return MeasureNoise();
             case Terrain.Smooth:
                 _state.Radius = SmoothRadius();
@@ -234,7 +309,10 @@ internal sealed class QuasiNewtonSearch : Strategy
                 return Stall();
             case Terrain.Noisy:
                 // Kesten's rule: steps that turn back are mostly noise, and shrinking them averages it.
-                _reversals = before - _state.Value > 6 * _state.Noise ? 0 : Math.Max(0, _reversals + (turnedBack ? 0.5 : -0.25 - 0.1 * _reversals));
+                _reversals =
+                    before - _state.Value > 6 * _state.Noise
+                        ? 0
+                        : Math.Max(0, _reversals + (turnedBack ? 0.5 : -0.25 - 0.1 * _reversals));
                 _stepLength = Math.Max(_stepLength * (1 + _reversals), _state.Radius);
                 AdaptRadius();
                 break;

@@ -55,7 +55,9 @@ internal sealed class SearchState(Domain domain)
     public void Activate(int[] variables)
     {
         Active = variables;
-        Shape.Reset(Terrain == Terrain.Noisy && variables.Length is > 1 and <= GradientProbe.BlockSize ? variables.Length : 0);
+        Shape.Reset(
+            Terrain == Terrain.Noisy && variables.Length is > 1 and <= GradientProbe.BlockSize ? variables.Length : 0
+        );
     }
 
     /// <summary>Applies one of the shape's maps to the active entries of a vector.</summary>
@@ -81,7 +83,10 @@ internal sealed class SearchState(Domain domain)
         archive.Value(ref Terrain);
         archive.Indexes(ref Active, domain.Count);
         archive.Array(ref Gradient, domain.Count);
-        ModelReader.Check(Enum.IsDefined(Terrain) && domain.Contains(Centre) && Active.Distinct().Count() == Active.Length, "the search");
+        ModelReader.Check(
+            Enum.IsDefined(Terrain) && domain.Contains(Centre) && Active.Distinct().Count() == Active.Length,
+            "the search"
+        );
         Shape.Transfer(archive, Active.Length);
     }
 }

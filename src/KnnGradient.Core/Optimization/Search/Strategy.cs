@@ -6,7 +6,8 @@ internal abstract class Strategy
     /// <summary>Where the search has settled, if the objective is noisy and the lowest value would be the luckiest; otherwise null.</summary>
     public abstract (double[] Point, double Value)? Settled { get; }
 
-    public static Strategy Create(Method method, Domain domain, PaperDescentOptions paper) => method == Method.Paper ? new PaperDescent(domain, paper) : new QuasiNewtonSearch(domain);
+    public static Strategy Create(Method method, Domain domain, PaperDescentOptions paper) =>
+        method == Method.Paper ? new PaperDescent(domain, paper) : new QuasiNewtonSearch(domain);
 
     /// <summary>The first batch, which begins with the start.</summary>
     public abstract double[][] Begin(int seed, int budget);

@@ -8,7 +8,12 @@ public delegate void SignatureLoadModel();
 public sealed class LoadableClassAttribute : Attribute
 {
     /// <summary>Has the parameters of the real constructor, which is the one that runs.</summary>
-    public LoadableClassAttribute(Type instType, Type loaderType, Type? argType, Type sigType, string userName, params string[] loadNames)
-    {
-    }
+    public LoadableClassAttribute(
+        Type instType,
+        Type loaderType,
+        Type? argType,
+        Type sigType,
+        string userName,
+        params string[] loadNames
+    ) { }
 }
