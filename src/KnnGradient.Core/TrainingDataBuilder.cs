@@ -13,6 +13,11 @@ internal sealed class TrainingDataBuilder
     private readonly List<float[]> _chunks = [];
     private readonly List<float> _labels;
     private readonly List<float> _weights;
+    private readonly List<int> _groups = [];
+    private readonly Dictionary<int, int> _groupOfKey = [];
+
+    // For each row that follows a skipped one, its position among the rows kept and among all rows.
+    private readonly List<(int Kept, long Source)> _resumptions = [(0, 0)];
     private int _usedInChunk;
     private long _seen;
 
@@ -26,7 +31,7 @@ internal sealed class TrainingDataBuilder
         _chunks.Add(GC.AllocateUninitializedArray<float>(rows * _names.Count));
     }
 
-    public void Add(ReadOnlySpan<float> features, float label, float weight)
+    public void Add(ReadOnlySpan<float> features, float label, float weight, int? samplingKey = null)
     {
         long row = _seen++;
         if (float.IsInfinity(label))
@@ -56,8 +61,15 @@ internal sealed class TrainingDataBuilder
         Limits.Check(_labels.Count + 1, _names.Count);
         features.CopyTo(_chunks[^1].AsSpan(_usedInChunk));
         _usedInChunk += features.Length;
+        if (row - _labels.Count != _resumptions[^1].Source - _resumptions[^1].Kept)
+            _resumptions.Add((_labels.Count, row));
         _labels.Add(label);
         _weights.Add(weight);
+        if (samplingKey is { } key)
+        {
+            _groupOfKey.TryAdd(key, _groupOfKey.Count);
+            _groups.Add(_groupOfKey[key]);
+        }
     }
 
     public TrainingData Build()
@@ -70,6 +82,11 @@ internal sealed class TrainingDataBuilder
                     : $"None of the {_seen} training rows has both a label and a positive weight. Check the label and weight columns."
             );
         }
+
+        if (_groupOfKey.Count == 1 && _labels.Count > 1)
+            throw new ArgumentException(
+                "Every training row has the same sampling key, so none could be held out. Use a key that tells subjects apart, or none."
+            );
 
         int cells = _labels.Count * _names.Count;
         float[] features = _chunks[0];
@@ -88,12 +105,19 @@ internal sealed class TrainingDataBuilder
             Buffers.Reclaim(cells);
         }
 
-        return new TrainingData(
-            features,
-            _names,
-            [.. _labels],
-            _weights.TrueForAll(weight => weight == 1) ? null : [.. _weights],
-            _seen - _labels.Count
-        );
+        var columns = new TrainingData.Columns(features, _names, [.. _labels])
+        {
+            Weights = _weights.TrueForAll(weight => weight == 1) ? null : [.. _weights],
+            SkippedRowCount = _seen - _labels.Count,
+            SourceRow = SourceRows(_resumptions),
+        };
+        return new TrainingData(columns).WithGroups([.. _groups], subjects: null);
     }
+
+    private static Func<int, long> SourceRows(List<(int Kept, long Source)> resumptions) =>
+        row =>
+        {
+            (int kept, long source) = resumptions.FindLast(resumption => resumption.Kept <= row);
+            return source + row - kept;
+        };
 }

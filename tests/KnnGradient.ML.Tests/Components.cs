@@ -20,6 +20,7 @@ internal static class Components
                     ImportanceColumnName = "Importance",
                     ValueColumnName = "Value",
                     RadiusColumnName = "Radius",
+                    StandardErrorColumnName = "StandardError",
                 }
             )),
         ["gradients-paper"] = ("Boolean", "Features", ml => ml.Transforms.EstimateGradients(

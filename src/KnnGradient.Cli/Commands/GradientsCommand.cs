@@ -39,6 +39,10 @@ internal sealed class GradientsCommand : LearningCommand
     {
         Description = "Lets a row that equals the point take part in its fit, label and all.",
     };
+    private readonly Option<bool> _errors = new("--errors")
+    {
+        Description = "Also writes each slope's standard error, as se_<feature>.",
+    };
     private readonly Option<string> _out = OutOption();
 
     public GradientsCommand(Streams streams)
@@ -46,7 +50,7 @@ internal sealed class GradientsCommand : LearningCommand
             "gradients",
             "Estimates how the label changes with each feature at each row. Writes value, then d_<feature>.",
             streams
-        ) => Declare(_at, _neighbors, _lambda, _metric, _raw, _keep, _out);
+        ) => Declare(_at, _neighbors, _lambda, _metric, _raw, _keep, _errors, _out);
 
     protected override void Run(ParseResult parsed, Terminal terminal)
     {
@@ -81,10 +85,11 @@ internal sealed class GradientsCommand : LearningCommand
 
         double origin = target.Classes.Length > 0 ? 0 : data.Label.Origin();
         float[] points = encoder.Encode(data.Features);
-        TrainingData training = encoder.Training(points, target.Values, origin);
+        TrainingData training = encoder.Training(points, target.Values, origin, data.Groups);
         GradientModel model = terminal.Run("Fitting", progress =>
             GradientModel.Fit(training, Settings(parsed) with { Progress = progress })
         );
+        data.Warn(terminal, model.Warnings);
         terminal.Say($"Using a {model}.");
 
         int blockRows = Math.Max(1, BlockCells / model.FeatureCount);
@@ -140,25 +145,27 @@ internal sealed class GradientsCommand : LearningCommand
     )
     {
         (long done, int unsettled) = (0, 0);
-        csv.WriteRow(["value", .. model.FeatureNames.Select(name => $"d_{name}")]);
+        string[] prefixes = parsed.GetValue(_errors) ? ["d_", "se_"] : ["d_"];
+        csv.WriteRow(["value", .. prefixes.SelectMany(prefix => model.FeatureNames.Select(name => prefix + name))]);
         foreach (float[] block in blocks)
         {
-            (float[] gradients, LocalEstimate[] estimates) = (
-                new float[block.Length],
-                new LocalEstimate[block.Length / model.FeatureCount]
-            );
-            model.Estimate(
+            var gradients = new float[block.Length];
+            var errors = new float[parsed.GetValue(_errors) ? block.Length : 0];
+            var estimates = new LocalEstimate[block.Length / model.FeatureCount];
+            var reporter = new Reporter(share => progress.Report((done + share * estimates.Length) / rowCount));
+            model.EstimateWithErrors(
                 block,
                 gradients,
+                errors,
                 estimates,
                 !parsed.GetValue(_keep),
                 Threads(parsed),
-                new Reporter(share => progress.Report((done + share * estimates.Length) / rowCount))
+                reporter
             );
             csv.WriteRows(
                 row => origin + estimates[row].Value,
                 origin != 0,
-                gradients,
+                errors.Length == 0 ? [gradients] : [gradients, errors],
                 model.FeatureCount,
                 Threads(parsed)
             );

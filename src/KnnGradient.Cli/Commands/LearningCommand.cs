@@ -33,10 +33,18 @@ internal abstract class LearningCommand(string name, string description, Streams
         HelpName = "COLS",
     };
 
+    private readonly Option<string> _group = new("--group")
+    {
+        Description =
+            "The column that names each row's subject. A subject's rows are never split between a fit and its test.",
+        HelpName = "COL",
+    };
+
     protected static Option<string> ReportOption() =>
         new("--report") { Description = "Also writes a self-contained page of charts.", HelpName = "FILE.html" };
 
-    protected void Declare(params Option[] options) => Declare([_data], [_label, .. options, _method, _ignore, _text]);
+    protected void Declare(params Option[] options) =>
+        Declare([_data], [_label, .. options, _method, _ignore, _text, _group]);
 
     protected string DataPath(ParseResult parsed) => parsed.GetRequiredValue(_data);
 
@@ -51,6 +59,7 @@ internal abstract class LearningCommand(string name, string description, Streams
             {
                 Ignored = parsed.GetValue(_ignore) ?? [],
                 Text = parsed.GetValue(_text) ?? [],
+                Group = parsed.GetValue(_group),
             },
             terminal
         );

@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using System.CommandLine;
 using KnnGradient.Analysis;
 using KnnGradient.Cli.Models;
@@ -8,12 +9,16 @@ using KnnGradient.Forests;
 using KnnGradient.ML;
 using Microsoft.ML;
 using Microsoft.ML.Data;
+using Microsoft.ML.Runtime;
 
 namespace KnnGradient.Cli.Commands;
 
 internal sealed class TrainCommand : LearningCommand
 {
     private const int ReportFolds = 5;
+
+    // Each fold must still have two subjects to train on.
+    private const int FewestValidatedSubjects = 4;
 
     private readonly Option<string> _model = new("--model")
     {
@@ -63,15 +68,38 @@ internal sealed class TrainCommand : LearningCommand
                 $"{data.Path} has {data.RowCount} labelled rows, too few for {folds} folds. Pass fewer --folds, or more rows."
             );
 
+        if (
+            data.Groups.Length > 0
+            && data.Groups.Distinct().Count() is var subjects
+            && folds is not null
+            && subjects < Math.Max(folds.Value, FewestValidatedSubjects)
+        )
+            throw new InputException(
+                $"{data.Path} has {subjects} subjects, too few for {folds} folds. Pass fewer --folds, or leave out --group."
+            );
+
         var ml = new MLContext(Seed(parsed));
         var raw = new TableView(
             data.RowCount,
             data.Features.Select(column => TableView.Raw(column, TableView.TypeOf(column)))
         );
         ITransformer featurizer = Featurizer.For(ml, data.Features).Fit(raw);
-        var trainers = new Trainers(ml, target.Task, MethodOf(parsed), Threads(parsed));
-        (TableView training, float[][] features) = Featurize(featurizer.Transform(raw), target);
+        var trainers = new Trainers(
+            ml,
+            target.Task,
+            MethodOf(parsed),
+            Threads(parsed),
+            hasSubjects: data.Groups.Length > 0
+        );
+        (TableView training, float[][] features) = Featurize(featurizer.Transform(raw), target, data.Groups);
+        var warnings = new ConcurrentQueue<string>();
+        ml.Log += (_, entry) =>
+        {
+            if (entry.Kind == ChannelMessageKind.Warning)
+                warnings.Enqueue(entry.RawMessage);
+        };
         ITransformer predictor = terminal.Run("Training", progress => trainers.Create(trainer, progress).Fit(training));
+        data.Warn(terminal, warnings);
         if (predictor is PredictionTransformer<Forest> forest)
             terminal.Say($"The forest is {forest.Model}.");
         ml.Model.Save(
@@ -87,7 +115,7 @@ internal sealed class TrainCommand : LearningCommand
         if (folds is { } count)
         {
             Assessment[] assessments = Assess(
-                new CrossValidation(ml, features, target, count, Seed(parsed)),
+                new CrossValidation(ml, features, target, data.Groups, count, Seed(parsed)),
                 trainer,
                 trainers,
                 terminal
@@ -141,8 +169,8 @@ internal sealed class TrainCommand : LearningCommand
         return target;
     }
 
-    // The trainer sees only Features and Label, so no raw column's name can get in its way.
-    private static (TableView View, float[][] Features) Featurize(IDataView featurized, Target target)
+    // The trainer sees only Features, Label and Subject, so no raw column's name can get in its way.
+    private static (TableView View, float[][] Features) Featurize(IDataView featurized, Target target, int[] groups)
     {
         float[][] features = [.. featurized.GetColumn<float[]>("Features")];
         TableView.Field vector = TableView.Vector("Features", features[0].Length, row => features[row]) with
@@ -150,7 +178,12 @@ internal sealed class TrainCommand : LearningCommand
             Annotations = featurized.Schema["Features"].Annotations,
         };
         return (
-            new TableView(features.Length, vector, TableView.Label("Label", target, row => target.Values[row])),
+            new TableView(
+                features.Length,
+                vector,
+                TableView.Label("Label", target, row => target.Values[row]),
+                TableView.Subjects(row => groups.Length == 0 ? row : groups[row])
+            ),
             features
         );
     }

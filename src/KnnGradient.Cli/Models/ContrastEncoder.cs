@@ -55,12 +55,13 @@ internal sealed class ContrastEncoder
     public Feature[] Features { get; }
 
     /// <summary>Encoded points with their labels, less an origin that keeps the labels' digits in single precision.</summary>
-    public TrainingData Training(float[] points, double[] labels, double origin) =>
+    public TrainingData Training(float[] points, double[] labels, double origin, int[] groups) =>
         new(
             points,
             Features.Length,
             Array.ConvertAll(labels, label => (float)(label - origin)),
-            featureNames: Array.ConvertAll(Features, feature => feature.Name)
+            featureNames: Array.ConvertAll(Features, feature => feature.Name),
+            samplingKeys: groups
         );
 
     /// <summary>The same columns in another file, given their positions there.</summary>

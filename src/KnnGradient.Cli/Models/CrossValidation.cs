@@ -20,21 +20,24 @@ internal sealed class CrossValidation
     private readonly MLContext _ml;
     private readonly float[][] _features;
     private readonly Target _target;
+    private readonly int[] _groups;
     private readonly int[][] _folds;
 
-    public CrossValidation(MLContext ml, float[][] features, Target target, int foldCount, int seed)
+    public CrossValidation(MLContext ml, float[][] features, Target target, int[] groups, int foldCount, int seed)
     {
+        _groups = groups;
         (_ml, _features, _target) = (ml, features, target);
         int[] order = [.. Enumerable.Range(0, features.Length)];
         new Random(seed).Shuffle(order);
         IEnumerable<int> dealt =
             target.Task == LearningTask.Regression ? order : order.OrderBy(row => target.Values[row]);
+        IEnumerable<IGrouping<int, int>> subjects = dealt.GroupBy(row => groups.Length == 0 ? row : groups[row]);
         _folds =
         [
-            .. dealt
+            .. subjects
                 .Index()
-                .GroupBy(row => row.Index % foldCount, row => row.Item)
-                .Select(fold => fold.Order().ToArray()),
+                .GroupBy(subject => subject.Index % foldCount, subject => subject.Item)
+                .Select(fold => fold.SelectMany(rows => rows).Order().ToArray()),
         ];
     }
 
@@ -77,7 +80,8 @@ internal sealed class CrossValidation
         new(
             rows.Length,
             TableView.Vector("Features", _features[0].Length, i => _features[rows[i]]),
-            TableView.Label("Label", _target, i => _target.Values[rows[i]])
+            TableView.Label("Label", _target, i => _target.Values[rows[i]]),
+            TableView.Subjects(i => _groups.Length == 0 ? i : _groups[rows[i]])
         );
 
     private (string, double)[] Evaluate(float[] scores, float[][] predictions)

@@ -39,17 +39,13 @@ internal sealed record Explanation(
             double[] labels = name is null ? target.Values : target.Indicator(position);
             string subject = name is null ? target.Name : $"the probability that {target.Name} is {name}";
             double origin = name is null ? data.Label.Origin() : 0;
-            TrainingData training = encoder.Training(points, labels, origin);
-            return new Explanation(
-                subject,
-                name,
-                encoder,
-                points,
-                labels,
-                terminal.Run($"Explaining {subject}", progress =>
-                    GradientAnalysis.Fit(training, options with { Progress = progress })
-                )
+            TrainingData training = encoder.Training(points, labels, origin, data.Groups);
+            GradientAnalysis analysis = terminal.Run($"Explaining {subject}", progress =>
+                GradientAnalysis.Fit(training, options with { Progress = progress })
             );
+            if (position == classes[0])
+                data.Warn(terminal, analysis.Model.Warnings);
+            return new Explanation(subject, name, encoder, points, labels, analysis);
         });
     }
 

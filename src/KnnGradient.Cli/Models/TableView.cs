@@ -7,6 +7,8 @@ namespace KnnGradient.Cli.Models;
 /// <summary>Rows in memory as a data view whose columns are known only at run time.</summary>
 internal sealed class TableView : IDataView
 {
+    public const string SubjectColumn = "Subject";
+
     private readonly Field[] _fields;
     private readonly int _rowCount;
 
@@ -51,6 +53,9 @@ internal sealed class TableView : IDataView
         new(name, new VectorDataViewType(NumberDataViewType.Single, width), cursor => new ValueGetter<VBuffer<float>>(
             (ref destination) => new VBuffer<float>(width, values((int)cursor.Position)).CopyTo(ref destination)
         ));
+
+    /// <summary>The column that the tool's trainers take as their sampling key.</summary>
+    public static Field Subjects(Func<int, int> subject) => Of(SubjectColumn, NumberDataViewType.Int32, subject);
 
     /// <summary>A label in the type that ML.NET's trainers want for its task.</summary>
     public static Field Label(string name, Target target, Func<int, double> value)

@@ -5,7 +5,7 @@ using Microsoft.ML.Trainers.FastTree;
 namespace KnnGradient.Cli.Models;
 
 /// <summary>The trainers that the tool offers, and the baselines that it sets beside them. All read "Features" and "Label".</summary>
-internal sealed class Trainers(MLContext ml, LearningTask task, Method method, int? threads)
+internal sealed class Trainers(MLContext ml, LearningTask task, Method method, int? threads, bool hasSubjects)
 {
     public const string Forest = "forest",
         LocalLinear = "local-linear",
@@ -17,8 +17,10 @@ internal sealed class Trainers(MLContext ml, LearningTask task, Method method, i
 
     public IEstimator<ITransformer> Create(string trainer, IProgress<double> progress)
     {
+        string? key = hasSubjects ? TableView.SubjectColumn : null;
         var forest = new GradientGuidedForestTrainer.Options
         {
+            SamplingKeyColumnName = key,
             Method = method,
             NumberOfThreads = threads,
             Progress = progress,
@@ -34,6 +36,7 @@ internal sealed class Trainers(MLContext ml, LearningTask task, Method method, i
             (LocalLinear, _) => ml.Regression.Trainers.LocalLinear(
                 new LocalLinearTrainer.Options
                 {
+                    SamplingKeyColumnName = key,
                     Method = method,
                     NumberOfThreads = threads,
                     Progress = progress,

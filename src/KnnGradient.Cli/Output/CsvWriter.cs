@@ -17,10 +17,10 @@ internal sealed class CsvWriter(Stream stream)
     public void WriteRow(IEnumerable<object> cells) =>
         stream.Write(Encoding.UTF8.GetBytes(string.Join(',', cells.Select(Format)) + "\n"));
 
-    /// <summary>Writes rows of a value and then a vector. Turning numbers into text is slow enough to be worth several threads.</summary>
-    public void WriteRows(Func<int, double> value, bool isWide, float[] vectors, int width, int? threads)
+    /// <summary>Writes rows of a value and then a row of each of some matrices. Turning numbers into text is slow enough to be worth several threads.</summary>
+    public void WriteRows(Func<int, double> value, bool isWide, float[][] matrices, int width, int? threads)
     {
-        int rowCount = vectors.Length / width,
+        int rowCount = matrices[0].Length / width,
             chunkRows = Math.Max(1, CellsPerChunk / width);
         var chunks = new ArrayBufferWriter<byte>[(rowCount + chunkRows - 1) / chunkRows];
         Parallel.For(0, chunks.Length, new ParallelOptions { MaxDegreeOfParallelism = threads ?? -1 }, chunk =>
@@ -32,8 +32,15 @@ internal sealed class CsvWriter(Stream stream)
                     Append(text, value(row), ',');
                 else
                     Append(text, (float)value(row), ',');
-                for (int j = 0; j < width; j++)
-                    Append(text, vectors[row * width + j] + 0f, j + 1 < width ? ',' : '\n');
+                for (int m = 0; m < matrices.Length; m++)
+                {
+                    for (int j = 0; j < width; j++)
+                        Append(
+                            text,
+                            matrices[m][row * width + j] + 0f,
+                            j + 1 < width || m + 1 < matrices.Length ? ',' : '\n'
+                        );
+                }
             }
         });
         foreach (ArrayBufferWriter<byte> chunk in chunks)

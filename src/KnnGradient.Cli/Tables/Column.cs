@@ -13,7 +13,11 @@ internal enum ColumnKind
 }
 
 /// <summary>Which column of a file to read, and as what.</summary>
-internal sealed record ColumnSpec(int Index, string Name, ColumnKind Kind);
+internal sealed record ColumnSpec(int Index, string Name, ColumnKind Kind)
+{
+    /// <summary>Whether it names each row's subject, and so may have any number of distinct texts.</summary>
+    public bool IsKey { get; init; }
+}
 
 /// <summary>A column in memory. NaN is a missing value of every kind.</summary>
 internal sealed record Column(string Name, ColumnKind Kind, double[] Values, string[] Levels)

@@ -71,7 +71,7 @@ internal sealed class ColumnParser(ColumnSpec spec, DecimalMark mark, DateOrder 
     {
         if (_levels.GetAlternateLookup<ReadOnlySpan<char>>().TryGetValue(cell, out int level))
             return level;
-        if (_isOverflowing |= isTraining && _levels.Count == MostLevels)
+        if (_isOverflowing |= isTraining && !spec.IsKey && _levels.Count == MostLevels)
             return double.NaN;
         string text = Names.Canonical(cell);
         return _levels.TryGetValue(text, out level) ? level : _levels[text] = _levels.Count;

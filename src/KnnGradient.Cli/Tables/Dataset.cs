@@ -1,14 +1,22 @@
+using System.Globalization;
+using System.Text.RegularExpressions;
 using KnnGradient.Cli.Output;
 using static KnnGradient.Cli.InputException;
 
 namespace KnnGradient.Cli.Tables;
 
 /// <summary>A training file in memory: its label, and the columns worth learning from.</summary>
-internal sealed record Dataset(string Path, Column Label, Column[] Features)
+internal sealed partial record Dataset(string Path, Column Label, Column[] Features)
 {
     private const int MostCategories = 64;
 
     public int RowCount => Label.Values.Length;
+
+    /// <summary>A number per row that rows of one subject share; empty without --group.</summary>
+    public int[] Groups { get; private init; } = [];
+
+    /// <summary>Each row's position among the file's rows, if some were dropped.</summary>
+    private int[]? SourceRows { get; init; }
 
     public static Dataset Load(string path, string label, ReadOptions options, Terminal terminal)
     {
@@ -22,6 +30,12 @@ internal sealed record Dataset(string Path, Column Label, Column[] Features)
             );
         int[] ignored = Names.Find(file.Header, Split(options.Ignored), path, "--ignore flag"),
             text = Names.Find(file.Header, Split(options.Text), path, "--text flag");
+        int[] group = Names.Find(file.Header, options.Group is null ? [] : [options.Group], path, "--group flag");
+        if (group.Contains(labelIndex))
+            throw new InputException(
+                "--group names the label. Name the column that tells subjects apart.",
+                isUsage: true
+            );
         int[] unnamed = [.. Enumerable.Range(0, file.Header.Length).Where(column => file.Header[column] == "")];
         foreach (int column in unnamed.Where(column => !file.IsEmpty(column)))
             terminal.Warn($"Column {column + 1} has no name and is left out.");
@@ -30,17 +44,18 @@ internal sealed record Dataset(string Path, Column Label, Column[] Features)
         [
             .. Enumerable
                 .Range(0, file.Header.Length)
-                .Except([labelIndex, .. ignored, .. unnamed])
+                .Except([labelIndex, .. ignored, .. unnamed, .. group])
                 .Prepend(labelIndex)
                 .Select(column => new ColumnSpec(
                     column,
                     file.Header[column],
                     text.Contains(column) ? ColumnKind.Text : file.KindOf(column)
                 )),
+            .. group.Select(column => new ColumnSpec(column, file.Header[column], ColumnKind.Text) { IsKey = true }),
         ];
         Column[] columns = file.Read(specs, int.MaxValue).Single();
         var features = new List<Column>();
-        foreach (Column column in columns.Skip(1))
+        foreach (Column column in columns[1..^group.Length])
         {
             if (IsIdentifier(column))
                 terminal.Warn(
@@ -64,7 +79,26 @@ internal sealed record Dataset(string Path, Column Label, Column[] Features)
             );
         if (columns[0].Values.Count(double.IsNaN) is var unlabelled and > 0 && !columns[0].IsOverflowing)
             terminal.Warn($"{unlabelled} rows have no label and are not learnt from.");
-        return new Dataset(path, columns[0], [.. features]);
+        return new Dataset(path, columns[0], [.. features])
+        {
+            Groups = group.Length == 0 ? [] : NumberSubjects(columns[^1]),
+        };
+    }
+
+    /// <summary>Shows what a fit said about the rows, with rows numbered as a reader of the file would count them.</summary>
+    public void Warn(Terminal terminal, IEnumerable<string> warnings)
+    {
+        foreach (string warning in warnings)
+        {
+            terminal.Warn(
+                RowNumber()
+                    .Replace(warning, match =>
+                    {
+                        int row = int.Parse(match.Groups[1].Value, CultureInfo.InvariantCulture);
+                        return $"row {(SourceRows?[row] ?? row) + 1} below the header";
+                    })
+            );
+        }
     }
 
     /// <summary>A text column's commonest levels, commonest first.</summary>
@@ -84,8 +118,19 @@ internal sealed record Dataset(string Path, Column Label, Column[] Features)
         int[] rows = [.. Enumerable.Range(0, RowCount).Where(row => !double.IsNaN(Label.Values[row]))];
         return rows.Length == RowCount
             ? this
-            : new Dataset(Path, Label.Take(rows), Array.ConvertAll(Features, column => column.Take(rows)));
+            : new Dataset(Path, Label.Take(rows), Array.ConvertAll(Features, column => column.Take(rows)))
+            {
+                Groups = Groups.Length == 0 ? [] : Array.ConvertAll(rows, row => Groups[row]),
+                SourceRows = rows,
+            };
     }
+
+    [GeneratedRegex(@"row (\d+) \(counting from 0\)")]
+    private static partial Regex RowNumber();
+
+    // A row with no subject stands alone.
+    private static int[] NumberSubjects(Column key) =>
+        [.. key.Values.Select((level, row) => double.IsNaN(level) ? -1 - row : (int)level)];
 
     private static bool IsIdentifier(Column column) =>
         column.IsOverflowing

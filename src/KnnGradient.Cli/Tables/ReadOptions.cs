@@ -25,6 +25,9 @@ internal sealed record ReadOptions
 
     public DateOrder? Dates { get; init; }
 
+    /// <summary>The column that names each row's subject, or null.</summary>
+    public string? Group { get; init; }
+
     public string[] Ignored { get; init; } = [];
 
     /// <summary>Columns to read as categories, whatever they hold.</summary>

@@ -24,40 +24,36 @@ internal sealed record Bootstrap(GradientSample[] Samples, double Scale)
         var samples = new GradientSample[total < FewestRows ? 0 : count];
         workers.For(samples.Length, b =>
         {
-            var single = new Workers(1, null, workers.Cancellation);
-            TrainingData half = whole.Data.Subset(whole.Random(100 + b).Sample(total, size));
-
-            // The same neighbourhoods hold proportionally fewer rows.
-            var settled = whole.Settled.ToDictionary(
-                step => step.Key,
-                step =>
-                    step.Value with
-                    {
-                        Neighbors = Math.Max(
-                            Math.Min(8, step.Value.Neighbors),
-                            (int)((long)step.Value.Neighbors * size / total)
-                        ),
-                    }
-            );
-            GradientModel model = GradientModel
-                .Fit(
-                    new SelectionContext(half, whole.Options with { SelectPerQuery = false }, single, Effort)
-                    {
-                        Settled = settled,
-                    },
-                    expectedQueries: SampledRows
-                )
-                .Model;
-            samples[b] = GradientSample.Take(
-                model,
+            TrainingData half = whole.Data.Subset(DrawRows(whole.Data, size, whole.Random(100 + b)));
+            FittedModel refit = GradientModel.Fit(
                 half,
-                whole.Profile.Deviations,
-                SampledRows,
-                whole.Random(2000 + b),
-                single
+                whole.Options with
+                {
+                    SelectPerQuery = false,
+                },
+                workers.Single,
+                Effort
             );
+            samples[b] = GradientSample
+                .Take(refit, SampledRows, whole.Random(2000 + b), workers.Single)
+                .InUnitsOf(whole.Profile, refit.Context.Profile);
         });
         return new Bootstrap(samples, Math.Sqrt((double)size / (total - size)));
+    }
+
+    // Whole groups, in random order, until there are enough rows.
+    private static int[] DrawRows(TrainingData data, int count, SeededRandom random)
+    {
+        if (data.Groups is not { } groups)
+            return random.Sample(data.RowCount, count);
+        ulong salt = random.NextBits();
+        return
+        [
+            .. Enumerable
+                .Range(0, data.RowCount)
+                .OrderBy(row => SeededRandom.Mix(salt + (ulong)groups[row]))
+                .Take(count),
+        ];
     }
 
     /// <summary>The 95% range of a non-negative estimate, from the refits' values of it.</summary>

@@ -8,6 +8,7 @@ public sealed class GradientAnalysis
 {
     private const int SampledRows = 1000;
 
+    private readonly FittedModel _fitted;
     private readonly SelectionContext _context;
     private readonly GradientSample _sample;
     private readonly Bootstrap _bootstrap;
@@ -16,16 +17,9 @@ public sealed class GradientAnalysis
     {
         var workers = new Workers(options);
         double fitting = options.NumberOfBootstraps > 0 ? 0.3 : 0.8;
-        (Model, _context) = GradientModel.Fit(new SelectionContext(data, options, workers.Stage(0, fitting)));
-        double[] deviations = _context.Profile.Deviations;
-        _sample = GradientSample.Take(
-            Model,
-            _context.Data,
-            deviations,
-            SampledRows,
-            _context.Random(3),
-            workers.Stage(fitting, fitting + 0.1)
-        );
+        _fitted = GradientModel.Fit(data, options, workers.Stage(0, fitting));
+        (Model, _context) = _fitted;
+        _sample = GradientSample.Take(_fitted, SampledRows, _context.Random(3), workers.Stage(fitting, fitting + 0.1));
         _bootstrap = Bootstrap.Run(_context, options.NumberOfBootstraps, workers.Stage(fitting + 0.1, 1));
 
         int width = data.FeatureCount;
@@ -75,8 +69,7 @@ public sealed class GradientAnalysis
     /// </summary>
     public IReadOnlyList<int> FindRelevantFeatures() =>
         RelevanceTest.Run(
-            _context,
-            Model.Local,
+            _fitted,
             [
                 .. Importances
                     .Where(feature => feature.Share > 0)

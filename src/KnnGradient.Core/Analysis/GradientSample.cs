@@ -1,4 +1,5 @@
 using KnnGradient.Gradients;
+using KnnGradient.Preprocessing;
 using MathNet.Numerics.LinearAlgebra;
 
 namespace KnnGradient.Analysis;
@@ -9,21 +10,12 @@ namespace KnnGradient.Analysis;
 /// <param name="Shares">Each row's part of the total weight.</param>
 internal sealed record GradientSample(int[] Features, float[][] Gradients, double[] Shares)
 {
-    public static GradientSample Take(
-        GradientModel model,
-        TrainingData data,
-        double[] deviations,
-        int count,
-        SeededRandom random,
-        Workers workers
-    )
+    public static GradientSample Take(FittedModel fitted, int count, SeededRandom random, Workers workers)
     {
+        TrainingData data = fitted.Context.Data;
         int width = data.FeatureCount;
         int[] rows = random.Sample(data.RowCount, Math.Clamp(8_000_000 / width, 1, count));
-        float[][] gradients =
-        [
-            .. model.Local.LeaveOneOutGradients(rows, deviations, withContrasts: true, workers).Chunk(width),
-        ];
+        float[][] gradients = [.. fitted.HeldOutGradients(rows, workers).Chunk(width)];
         int[] features =
         [
             .. Enumerable.Range(0, width).Where(j => Array.Exists(gradients, gradient => gradient[j] != 0)),
@@ -35,6 +27,20 @@ internal sealed record GradientSample(int[] Features, float[][] Gradients, doubl
             Array.ConvertAll(rows, row => data.Weight(row) / total)
         );
     }
+
+    /// <summary>The same gradients per standard deviation of other rows.</summary>
+    public GradientSample InUnitsOf(FeatureProfile wanted, FeatureProfile own) =>
+        this with
+        {
+            Gradients = Array.ConvertAll(Gradients, gradient =>
+                gradient
+                    .Select(
+                        (slope, i) =>
+                            (float)(slope * own.InverseDeviation(Features[i]) * wanted.Deviations[Features[i]])
+                    )
+                    .ToArray()
+            ),
+        };
 
     /// <summary>For each of so many features, the weighted mean of a function of its gradient. The function must be 0 at 0.</summary>
     public double[] Mean(int featureCount, Func<double, double> function)

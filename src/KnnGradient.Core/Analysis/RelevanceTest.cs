@@ -1,16 +1,13 @@
-using System.Numerics.Tensors;
-using KnnGradient.Gradients.Local;
-using KnnGradient.Gradients.Selection;
-using KnnGradient.Neighbors;
+using KnnGradient.Gradients;
 using MathNet.Numerics.Distributions;
 
 namespace KnnGradient.Analysis;
 
 /// <summary>
-/// Tests each feature against the noise: give every row another row's value of it, and see whether the leave-one-out
+/// Tests each feature against the noise: give every row another row's value of it, and see whether the held-out
 /// error rises by more than chance allows. Rows are added only while the answer is in doubt.
 /// </summary>
-internal static class RelevanceTest
+internal sealed class RelevanceTest
 {
     // The chance of keeping any feature that does not matter.
     private const double FalseAlarm = 0.02;
@@ -18,31 +15,43 @@ internal static class RelevanceTest
     // Features are tested from the most important down, until this many in a row have failed.
     private const int MostFailures = 12;
 
+    // Few rows get several shuffles each, up to about this many in all, which steadies the result at no great cost.
+    private const int WantedShuffles = 1000;
+    private const int MostShufflesPerRow = 8;
+
+    // A test ends early when its statistic is this far from the path that would just reach the threshold.
+    private const double DecisiveMargin = 1;
+
+    private const int FewestRows = 3;
+
+    // The rows are copied to be shuffled, this many cells at a time.
+    private const int CellsPerBatch = 4_000_000;
+
     private static readonly int[] RowCounts = [250, 1000, 4000];
 
-    public static int[] Run(SelectionContext context, LocalModel model, int[] candidates)
+    private readonly FittedModel _fitted;
+    private readonly TrainingData _data;
+    private readonly int[] _rows;
+    private readonly double _threshold;
+    private readonly List<double> _usualErrors = [];
+
+    private RelevanceTest(FittedModel fitted)
     {
-        TrainingData data = context.Data;
-        if (data.RowCount < 3)
+        (_fitted, _data) = (fitted, fitted.Context.Data);
+        _rows = fitted.Context.Random(4).Sample(_data.RowCount, RowCounts[^1]);
+        _threshold = Normal.InvCDF(0, 1, 1 - FalseAlarm / _data.FeatureCount);
+    }
+
+    /// <summary>Those of the candidates, which come most important first, that matter; ascending.</summary>
+    public static int[] Run(FittedModel fitted, int[] candidates)
+    {
+        if (fitted.Context.Data.RowCount < FewestRows)
             return [];
-        int[] rows = context.Random(4).Sample(data.RowCount, RowCounts[^1]);
-        double threshold = Normal.InvCDF(0, 1, 1 - FalseAlarm / data.FeatureCount);
+        var test = new RelevanceTest(fitted);
         var relevant = new List<int>();
-        double[] baseline = [];
         for (int c = 0, failures = 0; c < candidates.Length && failures < MostFailures; c++)
         {
-            (double[] errors, double evidence) = ([], 0);
-            foreach (int count in RowCounts.Select(count => Math.Min(count, rows.Length)).Distinct())
-            {
-                baseline = [.. baseline, .. Errors(context, model, rows, baseline.Length, count, shuffled: -1)];
-                errors = [.. errors, .. Errors(context, model, rows, errors.Length, count, candidates[c])];
-                double[] rises = [.. errors.Zip(baseline, (error, usual) => error - usual)];
-                evidence = rises.Average() / TensorPrimitives.StdDev<double>(rises) * Math.Sqrt(count);
-                if (evidence > threshold + 1 || !(evidence > threshold * Math.Sqrt((double)count / rows.Length) - 1))
-                    break;
-            }
-
-            failures = evidence > threshold ? 0 : failures + 1;
+            failures = test.Matters(candidates[c]) ? 0 : failures + 1;
             if (failures == 0)
                 relevant.Add(candidates[c]);
         }
@@ -50,42 +59,72 @@ internal static class RelevanceTest
         return [.. relevant.Order()];
     }
 
-    // Few rows get several shuffles each, which steadies the result at no great cost.
-    private static double[] Errors(
-        SelectionContext context,
-        LocalModel model,
-        int[] rows,
-        int from,
-        int to,
-        int shuffled
-    )
+    private bool Matters(int feature)
     {
-        TrainingData data = context.Data;
-        int shuffles = shuffled < 0 ? 1 : Math.Clamp(1000 / rows.Length, 1, Math.Min(8, rows.Length - 1)),
-            needed = LocalEngine.NeighborsNeeded(model.Recipe, Wanted.Value);
-        var errors = new double[Math.Max(0, to - from)];
-        context.Workers.Silent.For(
-            errors.Length,
-            () =>
-                (Engine: new LocalEngine(model), Query: new NeighborQuery(model.Space), Point: new float[model.Width]),
-            (i, own) =>
+        var rises = new List<double>();
+        double statistic = 0;
+        foreach (int count in RowCounts.Select(count => Math.Min(count, _rows.Length)).Distinct())
+        {
+            _usualErrors.AddRange(Errors(_usualErrors.Count, count, feature, shift: 0));
+            rises.AddRange(Rises(rises.Count, count, feature));
+            statistic = Statistic(rises);
+            double onCourse = _threshold * Math.Sqrt((double)count / _rows.Length);
+            if (statistic > _threshold + DecisiveMargin || !(statistic > onCourse - DecisiveMargin))
+                break;
+        }
+
+        return statistic > _threshold;
+    }
+
+    // Each rise in squared error is divided by the sum of the two and the median error. That bounds it, so a skewed
+    // label's few largest rows cannot drown the rest, and it stays symmetric around 0 if the feature does not matter.
+    private double[] Rises(int from, int to, int feature)
+    {
+        int shuffles = Math.Clamp(WantedShuffles / _rows.Length, 1, Math.Min(MostShufflesPerRow, _rows.Length - 1));
+        double typical = _usualErrors.Take(to).Order().ElementAt(to / 2);
+        var rises = new double[to - from];
+        for (int shift = 1; shift <= shuffles; shift++)
+        {
+            foreach ((int i, double error) in Errors(from, to, feature, shift).Index())
             {
-                int row = rows[from + i];
-                float[] features = data.Row(row).ToArray();
-                for (int shuffle = 1; shuffle <= shuffles; shuffle++)
-                {
-                    if (shuffled >= 0)
-                        features[shuffled] = data.Row(rows[(from + i + shuffle) % rows.Length])[shuffled];
-                    model.Recipe.Projection.Apply(features, own.Point);
-                    own.Query.Start(own.Point, needed, row);
-                    model.Index.Search(own.Query);
-                    errors[i] +=
-                        data.Weight(row)
-                        * Math.Pow((double)own.Engine.Estimate(own.Query, Wanted.Value).Value - data.Labels[row], 2)
-                        / shuffles;
-                }
+                double usual = _usualErrors[from + i];
+                rises[i] +=
+                    error == usual ? 0 : _data.Weight(_rows[from + i]) * (error - usual) / (error + usual + typical);
             }
-        );
-        return errors;
+        }
+
+        return rises;
+    }
+
+    // Student's t of the mean rise, with the rows of a group counted as one.
+    private double Statistic(List<double> rises)
+    {
+        double[] sums =
+        [
+            .. rises
+                .Index()
+                .GroupBy(rise => _data.Group(_rows[rise.Index]), rise => rise.Item)
+                .Select(group => group.Sum()),
+        ];
+        double mean = sums.Average();
+        return sums.Sum() / Math.Sqrt(sums.Sum(sum => (sum - mean) * (sum - mean)));
+    }
+
+    // The squared errors of some rows, each with the feature taken from the row so many places on.
+    private IEnumerable<double> Errors(int from, int to, int feature, int shift)
+    {
+        int width = _data.FeatureCount;
+        foreach (
+            int[] positions in Enumerable.Range(from, Math.Max(0, to - from)).Chunk(Math.Max(1, CellsPerBatch / width))
+        )
+        {
+            int[] rows = Array.ConvertAll(positions, i => _rows[i]);
+            float[] points = _data.Cells(rows);
+            for (int i = 0; i < rows.Length; i++)
+                points[i * width + feature] = _data.Row(_rows[(positions[i] + shift) % _rows.Length])[feature];
+            LocalEstimate[] estimates = _fitted.HeldOutValues(rows, points, _fitted.Context.Workers.Silent);
+            for (int i = 0; i < rows.Length; i++)
+                yield return Math.Pow((double)estimates[i].Value - _data.Labels[rows[i]], 2);
+        }
     }
 }

@@ -1,6 +1,6 @@
 using System.Numerics.Tensors;
-using KnnGradient.Gradients;
 using KnnGradient.Gradients.Selection;
+using KnnGradient.Preprocessing;
 using MathNet.Numerics.LinearAlgebra;
 
 namespace KnnGradient.Analysis;

@@ -1,6 +1,5 @@
 using KnnGradient.Forests.Scoring;
 using KnnGradient.Gradients;
-using KnnGradient.Gradients.Local;
 
 namespace KnnGradient.Forests;
 
@@ -126,7 +125,7 @@ public sealed class ForestEngine
         if (_local is not null)
         {
             Span<LocalEstimate> estimates = Buffers.Reserve(ref _estimates, count);
-            _local.Estimate(rows, Wanted.Value, excludeMatchingRows: false, [], estimates);
+            _local.Estimate(rows, Wanted.Value, excludeMatchingRows: false, [], [], estimates);
             for (int row = 0; row < count; row++)
                 blend[row] +=
                     _parts.LocalWeight

@@ -1,6 +1,5 @@
-using System.Runtime.InteropServices;
+using KnnGradient.Gradients.Blending;
 using KnnGradient.Gradients.Local;
-using KnnGradient.Neighbors;
 
 namespace KnnGradient.Gradients;
 
@@ -8,73 +7,121 @@ namespace KnnGradient.Gradients;
 public sealed class GradientEngine
 {
     private readonly GradientModel _model;
-    private readonly LocalEngine _engine;
-    private readonly List<NeighborQuery> _queries = [];
-    private readonly float[] _coordinates;
+    private readonly BlendEngine _blend;
+    private StandardErrors? _errors;
+    private Exclusion[] _exclusions = [];
 
     internal GradientEngine(GradientModel model) =>
-        (_model, _engine, _coordinates) = (model, new LocalEngine(model.Local), new float[model.Local.Width]);
+        (_model, _blend) = (model, new BlendEngine(model.Parts, model.FeatureCount));
 
     /// <summary>Estimates the gradient at a point.</summary>
     /// <param name="point">A value per feature. NaN and infinities count as missing.</param>
     /// <param name="gradient">Receives the change in the label per unit of each feature.</param>
     /// <param name="excludeMatchingRows">Leaves out training rows whose features equal the point, so that their labels cannot leak into the result.</param>
     /// <exception cref="ArgumentException">A span's length is not the model's number of features.</exception>
-    public LocalEstimate Estimate(ReadOnlySpan<float> point, Span<float> gradient, bool excludeMatchingRows = false)
+    public LocalEstimate Estimate(ReadOnlySpan<float> point, Span<float> gradient, bool excludeMatchingRows = false) =>
+        EstimateOne(point, Wanted.All, excludeMatchingRows, gradient, []);
+
+    /// <summary>Estimates the gradient at a point, and how far each slope may be from the truth.</summary>
+    /// <param name="point">A value per feature. NaN and infinities count as missing.</param>
+    /// <param name="gradient">Receives the change in the label per unit of each feature.</param>
+    /// <param name="standardErrors">Receives each slope's standard error. A 90% interval reaches 1.645 of them to either side.</param>
+    /// <param name="excludeMatchingRows">Leaves out training rows whose features equal the point, so that their labels cannot leak into the result.</param>
+    /// <exception cref="ArgumentException">A span's length is not the model's number of features.</exception>
+    public LocalEstimate EstimateWithErrors(
+        ReadOnlySpan<float> point,
+        Span<float> gradient,
+        Span<float> standardErrors,
+        bool excludeMatchingRows = false
+    )
     {
-        Shapes.CheckLength(point.Length, _model.FeatureCount, nameof(point));
-        Shapes.CheckLength(gradient.Length, _model.FeatureCount, nameof(gradient));
-        LocalEstimate estimate = default;
-        Estimate(point, Wanted.All, excludeMatchingRows, gradient, new Span<LocalEstimate>(ref estimate));
-        return estimate;
+        Shapes.CheckLength(standardErrors.Length, _model.FeatureCount, nameof(standardErrors));
+        return EstimateOne(point, Wanted.All | Wanted.Variance, excludeMatchingRows, gradient, standardErrors);
     }
 
     /// <summary>Estimates only the label at a point, which is faster.</summary>
     /// <exception cref="ArgumentException">The point's length is not the model's number of features.</exception>
-    public float Predict(ReadOnlySpan<float> point)
-    {
-        Shapes.CheckLength(point.Length, _model.FeatureCount, nameof(point));
-        LocalEstimate estimate = default;
-        Estimate(point, Wanted.Value, excludeMatchingRows: false, [], new Span<LocalEstimate>(ref estimate));
-        return estimate.Value;
-    }
+    public float Predict(ReadOnlySpan<float> point) =>
+        EstimateOne(point, Wanted.Value, excludeMatchingRows: false, [], []).Value;
 
-    /// <summary>Estimates a point per item of <paramref name="estimates"/>, sharing the searches.</summary>
+    /// <summary>Estimates a point per item of <paramref name="estimates"/>, sharing the searches. Spans that are not wanted may be empty.</summary>
     internal void Estimate(
         ReadOnlySpan<float> points,
         Wanted wanted,
         bool excludeMatchingRows,
         Span<float> gradients,
+        Span<float> errors,
         Span<LocalEstimate> estimates,
         CancellationToken cancellation = default
     )
     {
-        LocalModel local = _model.Local;
-        int width = _model.FeatureCount,
-            needed = LocalEngine.NeighborsNeeded(local.Recipe, wanted),
-            batch = LocalModel.LargestBatch(needed);
+        int width = _model.FeatureCount;
+        Span<Exclusion> exclusions = Buffers.Reserve(ref _exclusions, estimates.Length);
+        for (int i = 0; i < exclusions.Length; i++)
+            exclusions[i] = excludeMatchingRows ? _model.MatchesOf(points.Slice(i * width, width)) : Exclusion.None;
+        Estimate(points, exclusions, wanted, gradients, errors, estimates, cancellation);
+    }
+
+    /// <summary>The same, with the rows to leave out given for each point.</summary>
+    internal void Estimate(
+        ReadOnlySpan<float> points,
+        ReadOnlySpan<Exclusion> exclusions,
+        Wanted wanted,
+        Span<float> gradients,
+        Span<float> errors,
+        Span<LocalEstimate> estimates,
+        CancellationToken cancellation
+    )
+    {
+        int width = _model.FeatureCount;
+        int batch = LocalModel.LargestBatch(LocalEngine.NeighborsNeeded(_model.Recipe, wanted));
+        FamilyResults blended = _blend.Blended;
         for (int first = 0; first < estimates.Length; first += batch)
         {
             int count = Math.Min(batch, estimates.Length - first);
-            while (_queries.Count < count)
-                _queries.Add(new NeighborQuery(local.Space));
+            _blend.Estimate(
+                points.Slice(first * width, count * width),
+                exclusions.Slice(first, count),
+                wanted,
+                cancellation
+            );
+            blended.Estimates[..count].CopyTo(estimates[first..]);
             for (int i = 0; i < count; i++)
             {
-                ReadOnlySpan<float> point = points.Slice((first + i) * width, width);
-                local.Recipe.Projection.Apply(point, _coordinates);
-                _queries[i].Start(_coordinates, needed);
-                if (excludeMatchingRows)
-                    _queries[i].SkipMatches(GradientModel.KeyOf(point), _model.RowKeys);
-            }
-
-            local.Index.Search(CollectionsMarshal.AsSpan(_queries)[..count]);
-            for (int i = 0; i < count; i++)
-            {
-                cancellation.ThrowIfCancellationRequested();
-                estimates[first + i] = _engine.Estimate(_queries[i], wanted);
-                if ((wanted & Wanted.Gradient) != 0)
-                    local.Recipe.Projection.PullBack(_engine.Slopes, gradients.Slice((first + i) * width, width));
+                int start = (first + i) * width;
+                if (!gradients.IsEmpty)
+                    Narrow(blended.Gradient(i), gradients.Slice(start, width));
+                if (wanted.HasAny(Wanted.Variance))
+                    (_errors ??= new StandardErrors(_model)).Write(
+                        points.Slice(start, width),
+                        exclusions[first + i],
+                        blended.Gradient(i),
+                        blended.Variances(i),
+                        errors.Slice(start, width)
+                    );
             }
         }
+    }
+
+    private static void Narrow(ReadOnlySpan<double> values, Span<float> destination)
+    {
+        for (int j = 0; j < values.Length; j++)
+            destination[j] = (float)values[j];
+    }
+
+    private LocalEstimate EstimateOne(
+        ReadOnlySpan<float> point,
+        Wanted wanted,
+        bool excludeMatchingRows,
+        Span<float> gradient,
+        Span<float> errors
+    )
+    {
+        Shapes.CheckLength(point.Length, _model.FeatureCount, nameof(point));
+        if (wanted.HasAny(Wanted.Gradient))
+            Shapes.CheckLength(gradient.Length, _model.FeatureCount, nameof(gradient));
+        LocalEstimate estimate = default;
+        Estimate(point, wanted, excludeMatchingRows, gradient, errors, new Span<LocalEstimate>(ref estimate));
+        return estimate;
     }
 }

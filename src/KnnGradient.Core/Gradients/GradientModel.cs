@@ -1,23 +1,31 @@
+using KnnGradient.Gradients.Blending;
 using KnnGradient.Gradients.Local;
 using KnnGradient.Gradients.Selection;
+using KnnGradient.Preprocessing;
 using KnnGradient.Storage;
 
 namespace KnnGradient.Gradients;
 
 /// <summary>
-/// Estimates how the label changes with each feature, at any point, from the training rows nearest to it.
-/// A model is immutable and safe to share between threads.
+/// Estimates how the label changes with each feature, at any point. It holds a local fit to the nearest training rows
+/// and, under <see cref="Method.Auto"/>, may blend that with kernel fits. A model is immutable and safe to share between threads.
 /// </summary>
 public sealed class GradientModel
 {
     private const string FileKind = "GRAD";
+    private const int MostParts = 16;
 
     internal GradientModel(
         IReadOnlyList<string> featureNames,
-        LocalModel local,
-        ulong[] rowKeys,
-        SelectionSummary summary
-    ) => (FeatureNames, Local, RowKeys, Summary) = (featureNames, local, rowKeys, summary);
+        Part[] parts,
+        RowLookup lookup,
+        ModelSummary summary,
+        SlopeUncertainty uncertainty
+    )
+    {
+        (FeatureNames, Parts, Lookup) = (featureNames, parts, lookup);
+        (Summary, Uncertainty) = (summary, uncertainty);
+    }
 
     /// <summary>The name of each feature.</summary>
     public IReadOnlyList<string> FeatureNames { get; }
@@ -25,19 +33,19 @@ public sealed class GradientModel
     /// <summary>The number of features in a point.</summary>
     public int FeatureCount => FeatureNames.Count;
 
-    /// <summary>The number of rows that the model searches. <see cref="Method.Auto"/> keeps a random sample of very many rows when more would not make the gradient better.</summary>
+    /// <summary>The number of rows that the local fit searches. <see cref="Method.Auto"/> merges equal rows, and searches a sample of very many.</summary>
     public int RowCount => Local.Labels.Length;
 
-    /// <summary>The number of neighbours behind a gradient, or null if it is chosen at each query.</summary>
+    /// <summary>The number of neighbours behind the local fit's gradient, or null if it is chosen at each query.</summary>
     public int? NumberOfNeighbors => Recipe.PerQuery is null ? Recipe.ForSlope.Neighbors : null;
 
-    /// <summary>The number of neighbours behind a value, or null if it is chosen at each query.</summary>
+    /// <summary>The number of neighbours behind the local fit's value, or null if it is chosen at each query.</summary>
     public int? NumberOfValueNeighbors => Recipe.PerQuery is null ? Recipe.ForValue.Neighbors : null;
 
     /// <summary>The Lasso penalty, or null if it is chosen at each query. When <see cref="IsRefitted"/>, it is that of the Lasso fit which the refit replaced.</summary>
     public double? Lambda => Recipe.PerQuery is null ? Summary.Lambda : null;
 
-    /// <summary>Whether the fits are polynomials on the features that matter, not Lasso fits on all of them.</summary>
+    /// <summary>Whether the local fits are polynomials on the features that matter, not Lasso fits on all of them.</summary>
     public bool IsRefitted => Recipe.IsPolynomial;
 
     /// <summary>
@@ -46,20 +54,30 @@ public sealed class GradientModel
     /// </summary>
     public IReadOnlyList<double> FeatureWeights => Array.AsReadOnly(Summary.FeatureWeights);
 
-    /// <summary>Each feature's standard deviation in training. A gradient times these compares across features in different units.</summary>
+    /// <summary>
+    /// Each feature's standard deviation in training; under <see cref="Method.Auto"/>, without values far from all the others.
+    /// A gradient times these compares across features in different units.
+    /// </summary>
     public IReadOnlyList<double> FeatureDeviations => Array.AsReadOnly(Summary.FeatureDeviations);
 
-    /// <summary>The leave-one-out mean squared error of the value on a sample of the rows; NaN if nothing was selected at fit time.</summary>
+    /// <summary>The mean squared error of the value on a sample of the rows, each left out with its group; NaN if nothing was selected at fit time.</summary>
     public double LeaveOneOutError => Summary.Error;
 
-    internal LocalModel Local { get; }
+    /// <summary>A sentence for each kind of suspect value that the fit left out. They are not saved with the model.</summary>
+    public IReadOnlyList<string> Warnings { get; internal init; } = [];
+
+    /// <summary>The blend. Its first part is the local one, which is there even if it has no weight.</summary>
+    internal Part[] Parts { get; }
+
+    internal LocalModel Local => ((LocalFamily)Parts[0].Model).Model;
 
     internal LocalRecipe Recipe => Local.Recipe;
 
-    /// <summary>A hash of each training row's features. It finds the rows equal to a query without keeping the columns that no fit uses. Empty inside a forest, which never excludes.</summary>
-    internal ulong[] RowKeys { get; }
+    internal ModelSummary Summary { get; }
 
-    private SelectionSummary Summary { get; }
+    internal SlopeUncertainty Uncertainty { get; }
+
+    private RowLookup Lookup { get; }
 
     /// <summary>Chooses what the options leave open, and indexes the rows.</summary>
     /// <exception cref="ArgumentException">An option is out of range.</exception>
@@ -69,14 +87,14 @@ public sealed class GradientModel
         ArgumentNullException.ThrowIfNull(data);
         options ??= new GradientOptions();
         options.Validate();
-        return Fit(new SelectionContext(data, options, new Workers(options))).Model;
+        return Fit(data, options, new Workers(options)).Model;
     }
 
     /// <summary>Reads a model that <see cref="Save"/> wrote.</summary>
     /// <exception cref="InvalidDataException">The bytes are damaged, or from a newer release.</exception>
     public static GradientModel Load(Stream stream) => ModelFile.Read(stream, FileKind, Read);
 
-    /// <summary>Writes the model, which includes the training rows that it searches.</summary>
+    /// <summary>Writes the model, which includes training rows.</summary>
     public void Save(Stream stream) => ModelFile.Write(stream, FileKind, Write);
 
     /// <summary>Creates the scratch space for estimating one point at a time.</summary>
@@ -99,17 +117,51 @@ public sealed class GradientModel
         int? numberOfThreads = null,
         IProgress<double>? progress = null,
         CancellationToken cancellationToken = default
+    ) =>
+        EstimateWithErrors(
+            points,
+            gradients,
+            [],
+            estimates,
+            excludeMatchingRows,
+            numberOfThreads,
+            progress,
+            cancellationToken
+        );
+
+    /// <summary>Estimates many points in parallel, and how far each slope may be from the truth.</summary>
+    /// <param name="points">Point after point. NaN and infinities count as missing.</param>
+    /// <param name="gradients">Receives a gradient per point, in the features' own units; or empty, to skip them.</param>
+    /// <param name="standardErrors">Receives each slope's standard error; or empty, to skip them. A 90% interval reaches 1.645 of them to either side.</param>
+    /// <param name="estimates">Receives the value and radius at each point; or empty, to skip them.</param>
+    /// <param name="excludeMatchingRows">Leaves out training rows whose features equal the point, so that their labels cannot leak into its result.</param>
+    /// <param name="numberOfThreads">The most threads to use; null means one per processor.</param>
+    /// <param name="progress">Receives the share of the points that is done.</param>
+    /// <param name="cancellationToken">Stops the work with an <see cref="OperationCanceledException"/>.</param>
+    /// <exception cref="ArgumentException">The lengths disagree.</exception>
+    public void EstimateWithErrors(
+        ReadOnlySpan<float> points,
+        Span<float> gradients,
+        Span<float> standardErrors,
+        Span<LocalEstimate> estimates = default,
+        bool excludeMatchingRows = false,
+        int? numberOfThreads = null,
+        IProgress<double>? progress = null,
+        CancellationToken cancellationToken = default
     )
     {
         int count = Shapes.RowCount(points.Length, FeatureCount, nameof(points));
         Shapes.CheckLength(gradients.Length, gradients.IsEmpty ? 0 : points.Length, nameof(gradients));
+        Shapes.CheckLength(standardErrors.Length, standardErrors.IsEmpty ? 0 : points.Length, nameof(standardErrors));
         Shapes.CheckLength(estimates.Length, estimates.IsEmpty ? 0 : count, nameof(estimates));
         Wanted wanted =
-            (gradients.IsEmpty ? 0 : Wanted.Gradient | Wanted.Contrasts)
+            (gradients.IsEmpty ? 0 : Wanted.Slopes)
+            | (standardErrors.IsEmpty ? 0 : Wanted.Slopes | Wanted.Variance)
             | (estimates.IsEmpty ? 0 : Wanted.Value | Wanted.Radius);
         Estimate(
             points,
             gradients,
+            standardErrors,
             estimates,
             wanted,
             excludeMatchingRows,
@@ -120,125 +172,123 @@ public sealed class GradientModel
     /// <summary>Says in one line what was chosen.</summary>
     public override string ToString()
     {
-        if (Recipe.PerQuery is not null)
-            return $"local Lasso, {Recipe.Metric} distance, k and lambda chosen at each query";
-        Projection projection = Recipe.Projection;
-        string fit = IsRefitted
-            ? $"local polynomial of degree {Recipe.Degree(Recipe.ForSlope.TermCount - 1)} in {projection.Kept.Length} features"
-                + (projection.Rank > 0 ? $" and {projection.Rank} directions" : "")
-            : FormattableString.Invariant($"local Lasso with lambda {Lambda:G3}");
-        return $"{fit}, {Recipe.Metric} distance in {Local.Space.Dimension} dimensions, k = {NumberOfNeighbors} for gradients and {NumberOfValueNeighbors} for values, among {RowCount} rows";
+        Part[] used = [.. Parts.Where(part => part.Weight > 0).OrderByDescending(part => part.Weight)];
+        return used.Length == 1
+            ? $"{used[0].Model}"
+            : "blend of "
+                + string.Join(
+                    "; ",
+                    used.Select(part => FormattableString.Invariant($"{100 * part.Weight:F0}% {part.Model}"))
+                );
     }
 
-    internal static (GradientModel Model, SelectionContext Kept) Fit(
-        SelectionContext context,
-        int expectedQueries = int.MaxValue
-    )
+    internal static FittedModel Fit(TrainingData data, GradientOptions options, Workers workers, double effort = 1)
     {
-        (LocalRecipe recipe, SelectionSummary summary, SelectionContext kept) =
-            context.Options.Method == Method.Paper ? PaperSelection.Run(context) : AutoSelection.Run(context);
-        TrainingData data = kept.Data;
-        var keys = new ulong[data.RowCount];
-        for (int row = 0; row < keys.Length; row++)
-            keys[row] = KeyOf(data.Row(row));
-        context.Workers.Report(1);
-        return (
-            new GradientModel(data.FeatureNames, new LocalModel(recipe, data, expectedQueries), keys, summary),
-            kept
+        FittedModel fitted =
+            options.Method == Method.Paper
+                ? PaperSelection.Fit(new SelectionContext(data, options, workers, effort))
+                : AutoFit.Run(data, options, workers, effort);
+        workers.Report(1);
+        return fitted;
+    }
+
+    /// <summary>A model of one local fit, with nothing known about its rows but what the fit holds.</summary>
+    internal static GradientModel OfLocal(IReadOnlyList<string> featureNames, LocalFamily local, ModelSummary summary)
+    {
+        var uncertainty = SlopeUncertainty.Assume(
+            local.Model.Recipe.Projection.Fills,
+            summary.FeatureDeviations,
+            local.Model.Labels,
+            summary.Error
         );
+        return new GradientModel(featureNames, [new Part(local, 1)], RowLookup.Empty, summary, uncertainty);
+    }
+
+    internal static GradientModel Read(ModelReader reader)
+    {
+        if (reader.Version == 1)
+            return Version1.ReadGradientModel(reader, hasKeys: true);
+        IReadOnlyList<string> names = reader.ReadFeatureNames();
+        double[] weights = reader.ReadFiniteArray<double>();
+        ModelReader.Check(weights.Length is > 0 and <= MostParts && weights.All(weight => weight >= 0), "a weight");
+        double[] optimisms = reader.ReadFiniteArray<double>(weights.Length);
+        Part[] parts =
+        [
+            .. weights.Zip(optimisms, (weight, optimism) =>
+                new Part(FamilyModel.Read(reader, names.Count), weight, optimism)
+            ),
+        ];
+        ModelReader.Check(parts[0].Model is LocalFamily, "the blend");
+        return new GradientModel(
+            names,
+            parts,
+            RowLookup.Read(reader),
+            ModelSummary.Read(reader, names.Count),
+            SlopeUncertainty.Read(reader, names.Count)
+        );
+    }
+
+    /// <summary>Layout: names, the parts' weights and optimisms, the parts, the lookup, the summary, the uncertainty.</summary>
+    internal void Write(ModelWriter writer)
+    {
+        writer.WriteStrings(FeatureNames);
+        writer.WriteArray<double>([.. Parts.Select(part => part.Weight)]);
+        writer.WriteArray<double>([.. Parts.Select(part => part.Optimism)]);
+        foreach (Part part in Parts)
+            part.Model.Write(writer);
+        Lookup.Write(writer);
+        Summary.Write(writer);
+        Uncertainty.Write(writer);
+    }
+
+    /// <summary>Leaves out the training rows that equal a point, with their subject.</summary>
+    internal Exclusion MatchesOf(ReadOnlySpan<float> point)
+    {
+        ulong key = RowLookup.KeyOf(point);
+        return new Exclusion(Row: -1, Lookup.SubjectOf(key), key);
     }
 
     internal unsafe void Estimate(
         ReadOnlySpan<float> points,
         Span<float> gradients,
+        Span<float> errors,
         Span<LocalEstimate> estimates,
         Wanted wanted,
         bool excludeMatchingRows,
         Workers workers
     )
     {
-        int width = FeatureCount,
-            count = points.Length / width,
-            batch = LocalModel.BatchSize(count, LocalEngine.NeighborsNeeded(Recipe, wanted), workers);
+        int width = FeatureCount;
+        int count = points.Length / width;
+        int batch = LocalModel.BatchSize(count, LocalEngine.NeighborsNeeded(Recipe, wanted), workers);
         fixed (
             float* firstPoint = points,
-                firstGradient = gradients
+                firstGradient = gradients,
+                firstError = errors
         )
         fixed (LocalEstimate* firstEstimate = estimates)
         {
-            PinnedSpan<float> allPoints = new(firstPoint, points.Length),
-                allGradients = new(firstGradient, gradients.Length);
+            PinnedSpan<float> allPoints = new(firstPoint, points.Length);
+            PinnedSpan<float> allGradients = new(firstGradient, gradients.Length);
+            PinnedSpan<float> allErrors = new(firstError, errors.Length);
             PinnedSpan<LocalEstimate> allEstimates = new(firstEstimate, estimates.Length);
             workers.For((count + batch - 1) / batch, CreateEngine, (item, engine) =>
             {
-                int first = item * batch,
-                    length = Math.Min(batch, count - first);
-                Span<LocalEstimate> results =
-                    (wanted & Wanted.Value) != 0 ? allEstimates.Rows(first, length) : stackalloc LocalEstimate[length];
+                int first = item * batch;
+                int length = Math.Min(batch, count - first);
+                Span<LocalEstimate> results = wanted.HasAny(Wanted.Value)
+                    ? allEstimates.Rows(first, length)
+                    : stackalloc LocalEstimate[length];
                 engine.Estimate(
                     allPoints.Rows(first, length, width),
                     wanted,
                     excludeMatchingRows,
                     allGradients.Rows(first, length, width),
+                    allErrors.Rows(first, length, width),
                     results,
                     workers.Cancellation
                 );
             });
         }
-    }
-
-    internal static ulong KeyOf(ReadOnlySpan<float> features)
-    {
-        // Adding 0 turns -0 into 0, and every missing value hashes alike.
-        ulong key = 0;
-        foreach (float value in features)
-            key = SeededRandom.Mix(
-                key + 1 + (float.IsFinite(value) ? BitConverter.SingleToUInt32Bits(value + 0f) : uint.MaxValue)
-            );
-        return key;
-    }
-
-    /// <summary>Layout: names, labels, weights (or none), row keys, recipe, projected rows, lambda, error, feature weights, deviations.</summary>
-    internal void Write(ModelWriter writer)
-    {
-        writer.WriteStrings(FeatureNames);
-        writer.WriteArray<float>(Local.Labels);
-        writer.WriteArray<float>(Local.Weights);
-        writer.WriteArray<ulong>(RowKeys);
-        Recipe.Write(writer);
-        writer.WriteArray<float>(Local.Space.Points);
-        writer.Write(Summary.Lambda);
-        writer.Write(Summary.Error);
-        writer.WriteArray<double>(Summary.FeatureWeights);
-        writer.WriteArray<double>(Summary.FeatureDeviations);
-    }
-
-    internal static GradientModel Read(ModelReader reader) => Read(reader, hasKeys: true);
-
-    internal static GradientModel Read(ModelReader reader, bool hasKeys)
-    {
-        IReadOnlyList<string> names = reader.ReadFeatureNames();
-        float[] labels = reader.ReadFiniteArray<float>(),
-            weights = reader.ReadFiniteArray<float>();
-        ModelReader.Check(
-            weights.Length == 0 || (weights.Length == labels.Length && weights.All(weight => weight > 0)),
-            "a weight"
-        );
-        ulong[] keys = reader.ReadArray<ulong>(hasKeys ? labels.Length : 0);
-        LocalRecipe recipe = LocalRecipe.Read(reader, names.Count, labels.Length);
-        ModelReader.Check(recipe.PerQuery is null || labels.Length > 1, "the grid");
-        float[] points = reader.ReadFiniteArray<float>((long)labels.Length * recipe.Projection.Width);
-        var summary = new SelectionSummary(
-            reader.Read<double>(),
-            reader.Read<double>(),
-            reader.ReadFiniteArray<double>(names.Count),
-            reader.ReadFiniteArray<double>(names.Count)
-        );
-        return new GradientModel(
-            names,
-            new LocalModel(recipe, points, labels, weights.Length == 0 ? null : weights),
-            keys,
-            summary
-        );
     }
 }

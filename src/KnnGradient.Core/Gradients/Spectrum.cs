@@ -1,4 +1,4 @@
-using KnnGradient.Lasso;
+using KnnGradient.Matrices;
 using MathNet.Numerics.LinearAlgebra;
 
 namespace KnnGradient.Gradients;
@@ -41,12 +41,9 @@ internal static class Spectrum
     private static Matrix<double> Gram(Matrix<double> matrix)
     {
         int size = matrix.ColumnCount;
-        var design = new Design();
-        design.Reshape(matrix.RowCount, size);
-        for (int column = 0; column < size; column++)
-            matrix.Column(column).AsArray().CopyTo(design.Column(column));
-        var gram = new double[size * size];
-        design.Gram([.. Enumerable.Range(0, size)], 0, gram, size);
-        return Matrix<double>.Build.Dense(size, size, gram);
+        Dense gram = Dense.Create(size, size);
+        MatrixProduct.AddUpper(gram, 1, new Dense(matrix.ToRowMajorArray(), 0, matrix.RowCount, size, size));
+        gram.MirrorUpper();
+        return Matrix<double>.Build.Dense(size, size, (row, column) => gram[row, column]);
     }
 }

@@ -112,6 +112,15 @@ internal sealed class Cholesky
         }
     }
 
+    /// <summary>A cell on the diagonal of the inverse of the leading block as long as <paramref name="scratch"/>.</summary>
+    public double InverseDiagonal(int index, Span<double> scratch)
+    {
+        scratch.Clear();
+        scratch[index] = 1;
+        SolveLower(scratch);
+        return ShortVectors.Dot(scratch, scratch);
+    }
+
     // Completes the next row, whose other entries are in place, and returns the inverse of its pivot.
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private double SetPivot(double diagonal)

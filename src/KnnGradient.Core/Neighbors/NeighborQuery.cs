@@ -22,6 +22,8 @@ internal sealed class NeighborQuery
     private double[] _exact = [];
     private ulong[]? _keys;
     private ulong _skippedKey;
+    private int[]? _groups;
+    private int _skippedGroup;
     private int _wanted,
         _skippedRow,
         _compactAt,
@@ -69,6 +71,7 @@ internal sealed class NeighborQuery
     {
         point.CopyTo(_point);
         (_wanted, _skippedRow, _keys, _isMoved) = (Math.Min(count, _space.RowCount), skippedRow, null, false);
+        _groups = null;
         SquaredLength = _space.Project(point, Coordinates);
         _mostCandidates = 2 * _wanted + 32;
         Buffers.Reserve(ref _costs, _mostCandidates + Headroom);
@@ -79,11 +82,15 @@ internal sealed class NeighborQuery
     /// <summary>Also leaves out each row at the point itself whose entry in <paramref name="keys"/> is <paramref name="key"/>.</summary>
     public void SkipMatches(ulong key, ulong[] keys) => (_skippedKey, _keys) = (key, keys);
 
+    /// <summary>Also leaves out each row, wherever it is, whose entry in <paramref name="groups"/> is <paramref name="group"/>.</summary>
+    public void SkipGroup(int group, int[] groups) => (_skippedGroup, _groups) = (group, groups);
+
     /// <summary>Begins a search elsewhere that leaves out the same rows as <paramref name="other"/>.</summary>
     public void StartLike(NeighborQuery other, ReadOnlySpan<float> point, int count)
     {
         Start(point, count, other._skippedRow);
         (_skippedKey, _keys, _isMoved) = (other._skippedKey, other._keys, true);
+        (_skippedGroup, _groups) = (other._skippedGroup, other._groups);
     }
 
     /// <summary>Forgets any candidates, as an index begins its search.</summary>
@@ -199,11 +206,11 @@ internal sealed class NeighborQuery
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void DropSkipped()
     {
-        if (_skippedRow < 0 && _keys is null)
+        if (_skippedRow < 0 && _keys is null && _groups is null)
             return;
 
         // Looking up a key is a cache miss, and only rows at distance 0 can match.
-        float nearby = _isMoved ? float.MaxValue : Widen(0);
+        float nearby = _isMoved || _groups is not null ? float.MaxValue : Widen(0);
         for (int i = CandidateCount - 1; i >= 0; i--)
         {
             if (_candidates[i] == _skippedRow || (_costs[i] <= nearby && IsSkipped(_candidates[i])))
@@ -212,7 +219,10 @@ internal sealed class NeighborQuery
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private bool IsSkipped(int row) => row == _skippedRow || (_keys is not null && _keys[row] == _skippedKey);
+    private bool IsSkipped(int row) =>
+        row == _skippedRow
+        || (_keys is not null && _keys[row] == _skippedKey)
+        || (_groups is not null && _groups[row] == _skippedGroup);
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Settle()

@@ -18,7 +18,7 @@ namespace KnnGradient.Storage;
 internal static class ModelFile
 {
     /// <summary>The version written. Raise it when any payload changes, and keep reading the earlier ones.</summary>
-    public const int FormatVersion = 1;
+    public const int FormatVersion = 2;
 
     private const int HeaderLength = 16;
 
@@ -66,7 +66,7 @@ internal static class ModelFile
         if (BinaryPrimitives.ReadUInt64LittleEndian(ReadBytes(stream, sizeof(ulong))) != Checksum(header, payload))
             throw Damaged("its checksum does not match");
 
-        var reader = new ModelReader(payload);
+        var reader = new ModelReader(payload, version);
         T result = readPayload(reader);
         return reader.Remaining == 0 ? result : throw Damaged("it has bytes left over");
     }

@@ -3,13 +3,17 @@ using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using System.Text;
+using KnnGradient.Matrices;
 
 namespace KnnGradient.Storage;
 
 /// <summary>Reads a payload. Every length is checked against the bytes that remain before anything is allocated.</summary>
-internal sealed class ModelReader(byte[] payload)
+internal sealed class ModelReader(byte[] payload, int version)
 {
     private int _position;
+
+    /// <summary>The format version that the payload was written in.</summary>
+    public int Version => version;
 
     public int Remaining => payload.Length - _position;
 
@@ -64,6 +68,18 @@ internal sealed class ModelReader(byte[] payload)
         int[] indexes = ReadArray<int>(length);
         Check(Array.TrueForAll(indexes, index => index >= 0 && index < limit), "an index");
         return indexes;
+    }
+
+    /// <summary>Reads a matrix of finite numbers, with at least one cell.</summary>
+    public Dense ReadMatrix()
+    {
+        int rows = ReadInt32(1, int.MaxValue);
+        int columns = ReadInt32(1, Remaining / sizeof(double) / rows);
+        Dense matrix = Dense.Create(rows, columns);
+        for (int row = 0; row < rows; row++)
+            Take((long)columns * sizeof(double)).CopyTo(MemoryMarshal.AsBytes(matrix.Row(row)));
+        Check(Array.TrueForAll(matrix.Cells, double.IsFinite), "a number");
+        return matrix;
     }
 
     public IReadOnlyList<string> ReadFeatureNames()

@@ -1,6 +1,7 @@
 using System.Buffers;
 using System.Runtime.InteropServices;
 using System.Text;
+using KnnGradient.Matrices;
 
 namespace KnnGradient.Storage;
 
@@ -19,6 +20,15 @@ internal sealed class ModelWriter
     {
         Write(values.Length);
         Append(MemoryMarshal.AsBytes(values));
+    }
+
+    /// <summary>Writes the number of rows, the number of columns, and the cells row after row.</summary>
+    public void WriteMatrix(Dense matrix)
+    {
+        Write(matrix.Rows);
+        Write(matrix.Columns);
+        for (int row = 0; row < matrix.Rows; row++)
+            Append(MemoryMarshal.AsBytes(matrix.Row(row)));
     }
 
     public void WriteString(string text) => WriteArray<byte>(Encoding.UTF8.GetBytes(text));

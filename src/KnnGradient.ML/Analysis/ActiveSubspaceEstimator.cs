@@ -13,7 +13,10 @@ public sealed class ActiveSubspaceEstimator : FeatureEstimator<ActiveSubspaceTra
     internal ActiveSubspaceEstimator(IHostEnvironment environment, Options options)
         : base(
             environment,
-            new TrainingColumns(options.InputColumnName, options.LabelColumnName, options.ExampleWeightColumnName),
+            new TrainingColumns(options.InputColumnName, options.LabelColumnName, options.ExampleWeightColumnName)
+            {
+                SamplingKey = options.SamplingKeyColumnName,
+            },
             options
         ) => _options = options;
 
@@ -25,9 +28,7 @@ public sealed class ActiveSubspaceEstimator : FeatureEstimator<ActiveSubspaceTra
             _options.Rank,
             $"at most the {context.Data.FeatureCount} features"
         );
-        ActiveSubspace subspace = GradientAnalysis
-            .Fit(context.Data, _options with { Seed = context.Seed })
-            .FindActiveSubspace(_options.Rank);
+        ActiveSubspace subspace = context.Analyze(_options).FindActiveSubspace(_options.Rank);
         if (subspace.Eigenvalues[0].Value == 0)
             context.Log.Warning(
                 $"Found nothing: no feature changes the label, so the directions in '{_options.OutputColumnName}' are arbitrary."
@@ -52,6 +53,9 @@ public sealed class ActiveSubspaceEstimator : FeatureEstimator<ActiveSubspaceTra
 
         /// <summary>A Single column of row weights, or null.</summary>
         public string? ExampleWeightColumnName { get; init; }
+
+        /// <summary>A column that names each row's subject, or null. Rows of one subject are never split between a fit and its test.</summary>
+        public string? SamplingKeyColumnName { get; init; }
 
         /// <summary>The number of directions, or null to cut at the largest gap between eigenvalues.</summary>
         public int? Rank { get; init; }

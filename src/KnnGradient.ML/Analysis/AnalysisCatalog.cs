@@ -1,3 +1,4 @@
+using System.Runtime.InteropServices;
 using KnnGradient.Analysis;
 using KnnGradient.ML;
 using KnnGradient.ML.Data;
@@ -81,18 +82,43 @@ public static class AnalysisCatalog
         string featureColumnName = "Features",
         string? exampleWeightColumnName = null,
         AnalysisOptions? options = null
+    ) =>
+        catalog.AnalyzeGradients(
+            data,
+            labelColumnName,
+            featureColumnName,
+            exampleWeightColumnName,
+            options,
+            samplingKeyColumnName: null
+        );
+
+    /// <summary>Explains a label from rows that come in groups, such as the visits of one patient.</summary>
+    /// <param name="catalog">The catalog.</param>
+    /// <param name="data">The rows.</param>
+    /// <param name="labelColumnName">The label or attribute: Single or Boolean.</param>
+    /// <param name="featureColumnName">The features or latents: a fixed-size vector of Single.</param>
+    /// <param name="exampleWeightColumnName">A Single column of row weights, or null.</param>
+    /// <param name="options">How gradients and ranges are estimated.</param>
+    /// <param name="samplingKeyColumnName">A column that names each row's subject. Rows of one subject are never split between a fit and its test.</param>
+    /// <exception cref="ArgumentException">A column is missing or of the wrong type, or an option is out of range.</exception>
+    public static GradientAnalysis AnalyzeGradients(
+        this RegressionCatalog catalog,
+        IDataView data,
+        [Optional, DefaultParameterValue("Label")] string labelColumnName,
+        [Optional, DefaultParameterValue("Features")] string featureColumnName,
+        [Optional] string? exampleWeightColumnName,
+        [Optional] AnalysisOptions? options,
+        string? samplingKeyColumnName
     )
     {
         options ??= new AnalysisOptions();
         options.Validate();
-        var columns = new TrainingColumns(featureColumnName, labelColumnName, exampleWeightColumnName);
-        FitContext context = FitContext.Read(
-            MLNetInternals.EnvironmentOf(catalog),
-            nameof(GradientAnalysis),
-            data,
-            columns,
-            options
-        );
-        return GradientAnalysis.Fit(context.Data, options with { Seed = context.Seed });
+        var columns = new TrainingColumns(featureColumnName, labelColumnName, exampleWeightColumnName)
+        {
+            SamplingKey = samplingKeyColumnName,
+        };
+        return FitContext
+            .Read(MLNetInternals.EnvironmentOf(catalog), nameof(GradientAnalysis), data, columns, options)
+            .Analyze(options);
     }
 }

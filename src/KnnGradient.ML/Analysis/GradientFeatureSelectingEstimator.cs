@@ -16,13 +16,16 @@ public sealed class GradientFeatureSelectingEstimator : FeatureEstimator<Gradien
     internal GradientFeatureSelectingEstimator(IHostEnvironment environment, Options options)
         : base(
             environment,
-            new TrainingColumns(options.InputColumnName, options.LabelColumnName, options.ExampleWeightColumnName),
+            new TrainingColumns(options.InputColumnName, options.LabelColumnName, options.ExampleWeightColumnName)
+            {
+                SamplingKey = options.SamplingKeyColumnName,
+            },
             options
         ) => _options = options;
 
     private protected override RowFunction Fit(FitContext context)
     {
-        GradientAnalysis analysis = GradientAnalysis.Fit(context.Data, _options with { Seed = context.Seed });
+        GradientAnalysis analysis = context.Analyze(_options);
         IEnumerable<FeatureImportance> ranked = analysis.Importances.OrderByDescending(feature => feature.Share);
         double passed = 0;
         IEnumerable<int> slots = _options switch
@@ -61,6 +64,9 @@ public sealed class GradientFeatureSelectingEstimator : FeatureEstimator<Gradien
 
         /// <summary>A Single column of row weights, or null.</summary>
         public string? ExampleWeightColumnName { get; init; }
+
+        /// <summary>A column that names each row's subject, or null. Rows of one subject are never split between a fit and its test.</summary>
+        public string? SamplingKeyColumnName { get; init; }
 
         /// <summary>Keeps this many of the most important features; or null.</summary>
         public int? SlotsInOutput { get; init; }

@@ -78,6 +78,23 @@ internal static class ColumnRules
             throw Mismatch("weight", column, "Single", Convert(name, "Single"));
     }
 
+    public static void CheckSamplingKey(SchemaShape schema, string name)
+    {
+        SchemaShape.Column column = Find(
+            schema,
+            "sampling key",
+            name,
+            "Pass its name as SamplingKeyColumnName, or null for none."
+        );
+        if (column.Kind != SchemaShape.Column.VectorKind.Scalar || column.ItemType is not PrimitiveDataViewType)
+            throw Mismatch(
+                "sampling key",
+                column,
+                "one text, number or key per row",
+                "Pass the column that names each row's subject."
+            );
+    }
+
     private static bool IsSingle(SchemaShape.Column column) => column.ItemType.RawType == typeof(float);
 
     private static string Convert(string name, string kind) =>

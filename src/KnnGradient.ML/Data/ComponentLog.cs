@@ -11,6 +11,13 @@ internal sealed class ComponentLog(IHostEnvironment environment, string name)
 
     public void Warning(FormattableString message) => Send(ChannelMessageKind.Warning, message);
 
+    /// <summary>Passes on what a fit had to say about its rows.</summary>
+    public void Warnings(IEnumerable<string> messages)
+    {
+        foreach (string message in messages)
+            Warning($"{message}");
+    }
+
     /// <summary>For a fault that every row of a data view might repeat.</summary>
     public void WarningOnce(FormattableString message)
     {

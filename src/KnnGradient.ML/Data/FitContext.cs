@@ -1,3 +1,4 @@
+using KnnGradient.Analysis;
 using KnnGradient.ML.Interop;
 using Microsoft.ML;
 using Microsoft.ML.Runtime;
@@ -11,6 +12,14 @@ namespace KnnGradient.ML.Data;
 /// <param name="Log">The <c>MLContext</c>'s log.</param>
 internal sealed record FitContext(TrainingData Data, DataViewSchema.Column Label, int? Seed, ComponentLog Log)
 {
+    /// <summary>Analyses the rows, and logs what the fit had to say about them.</summary>
+    public GradientAnalysis Analyze(AnalysisOptions options)
+    {
+        GradientAnalysis analysis = GradientAnalysis.Fit(Data, options with { Seed = Seed });
+        Log.Warnings(analysis.Model.Warnings);
+        return analysis;
+    }
+
     public static FitContext Read(
         IHostEnvironment environment,
         string component,

@@ -25,12 +25,17 @@ internal sealed record TrainingColumns
 
     public string Label { get; }
 
+    /// <summary>The column whose equal values keep rows together, or null.</summary>
+    public string? SamplingKey { get; init; }
+
     public void Check(SchemaShape schema)
     {
         ColumnRules.CheckFeatures(schema, Features);
         ColumnRules.CheckLabel(schema, Label, _labelKinds);
         if (_weight is not null)
             ColumnRules.CheckWeight(schema, _weight);
+        if (SamplingKey is not null)
+            ColumnRules.CheckSamplingKey(schema, SamplingKey);
     }
 
     /// <summary>Reads every row once. A Boolean label becomes 0 or 1, and a key its class from 0.</summary>
@@ -43,17 +48,18 @@ internal sealed record TrainingColumns
         var builder = new TrainingDataBuilder(SlotNames(schema[Features], width), data.GetRowCount());
 
         using DataViewRowCursor cursor = data.GetRowCursor(
-            new[] { Features, Label, _weight }.OfType<string>().Distinct().Select(name => schema[name])
+            new[] { Features, Label, _weight, SamplingKey }.OfType<string>().Distinct().Select(name => schema[name])
         );
         var features = new FeatureReader(cursor, schema[Features]);
         Func<float> label = NumberReader(cursor, schema[Label]),
             weight = _weight is null ? () => 1 : NumberReader(cursor, schema[_weight]);
+        Func<int>? key = SamplingKey is null ? null : SamplingKeyReader.For(cursor, schema[SamplingKey]);
         var row = new float[width];
         while (cursor.MoveNext())
         {
             cancellation.ThrowIfCancellationRequested();
             features.Read(row);
-            builder.Add(row, label(), weight());
+            builder.Add(row, label(), weight(), key?.Invoke());
         }
 
         return builder.Build();

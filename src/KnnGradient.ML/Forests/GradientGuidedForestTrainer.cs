@@ -24,7 +24,10 @@ public sealed class GradientGuidedForestTrainer : Trainer<Forest>
                 options.LabelColumnName,
                 options.ExampleWeightColumnName,
                 LabelKindsFor(task)
-            ),
+            )
+            {
+                SamplingKey = options.SamplingKeyColumnName,
+            },
             options
         )
     {
@@ -68,6 +71,9 @@ public sealed class GradientGuidedForestTrainer : Trainer<Forest>
 
         /// <summary>A Single column of row weights, or null.</summary>
         public string? ExampleWeightColumnName { get; init; }
+
+        /// <summary>A column that names each row's subject, or null. Rows of one subject are never split between a fit and its test.</summary>
+        public string? SamplingKeyColumnName { get; init; }
 
         /// <summary>For regression, the levels of a "Quantiles" column to add; 0.05 and 0.95 give a 90% prediction interval.</summary>
         public IReadOnlyList<double>? Quantiles { get; init; }

@@ -17,7 +17,10 @@ public sealed class GradientEstimator : FeatureEstimator<GradientTransformer>
     internal GradientEstimator(IHostEnvironment environment, Options options)
         : base(
             environment,
-            new TrainingColumns(options.InputColumnName, options.LabelColumnName, options.ExampleWeightColumnName),
+            new TrainingColumns(options.InputColumnName, options.LabelColumnName, options.ExampleWeightColumnName)
+            {
+                SamplingKey = options.SamplingKeyColumnName,
+            },
             options
         )
     {
@@ -28,12 +31,13 @@ public sealed class GradientEstimator : FeatureEstimator<GradientTransformer>
                 options.OutputColumnName,
                 options.ImportanceColumnName ?? "",
                 options.ValueColumnName ?? "",
-                options.RadiusColumnName ?? ""
+                options.RadiusColumnName ?? "",
+                options.StandardErrorColumnName ?? ""
             )
         );
         if (_outputs.Describe([""]).CountBy(column => column.Name).Any(name => name.Value > 1))
             throw new ArgumentException(
-                "The gradient, importance, value and radius columns need different names.",
+                "The gradient, importance, value, radius and standard error columns need different names.",
                 nameof(options)
             );
     }
@@ -59,8 +63,14 @@ public sealed class GradientEstimator : FeatureEstimator<GradientTransformer>
         /// <summary>A Single column of row weights, or null.</summary>
         public string? ExampleWeightColumnName { get; init; }
 
+        /// <summary>A column that names each row's subject, or null. Rows of one subject are never split between a fit and its test.</summary>
+        public string? SamplingKeyColumnName { get; init; }
+
         /// <summary>A column to add with each row's own importances, or null: the gradient per standard deviation of each feature, with its sign.</summary>
         public string? ImportanceColumnName { get; init; }
+
+        /// <summary>A column to add with each slope's standard error, or null. A 90% interval reaches 1.645 of them to either side.</summary>
+        public string? StandardErrorColumnName { get; init; }
 
         /// <summary>A column to add with the estimated label, or null.</summary>
         public string? ValueColumnName { get; init; }

@@ -1,5 +1,4 @@
 using KnnGradient.Gradients;
-using KnnGradient.Gradients.Local;
 using KnnGradient.ML.Data;
 using KnnGradient.Neighbors;
 using KnnGradient.Storage;
@@ -7,9 +6,15 @@ using KnnGradient.Storage;
 namespace KnnGradient.ML;
 
 /// <summary>The names of a gradient transformer's columns; empty for one that was not asked for.</summary>
-internal sealed record GradientColumns(string Gradient, string Importance, string Value, string Radius)
+internal sealed record GradientColumns(
+    string Gradient,
+    string Importance,
+    string Value,
+    string Radius,
+    string StandardError
+)
 {
-    public string[] Names => [Gradient, Importance, Value, Radius];
+    public string[] Names => [Gradient, Importance, Value, Radius, StandardError];
 
     public OutputColumn[] Describe(IReadOnlyList<string> slotNames) =>
         [
@@ -17,11 +22,13 @@ internal sealed record GradientColumns(string Gradient, string Importance, strin
                 .Index()
                 .Where(name => name.Item != "")
                 .Select(name =>
-                    name.Index < 2 ? OutputColumn.Vector(name.Item, slotNames) : OutputColumn.Number(name.Item)
+                    name.Item != Value && name.Item != Radius
+                        ? OutputColumn.Vector(name.Item, slotNames)
+                        : OutputColumn.Number(name.Item)
                 ),
         ];
 
-    /// <summary>The position among the outputs of each of the four; -1 if it is absent.</summary>
+    /// <summary>The position among the outputs of each of the five; -1 if it is absent.</summary>
     public int[] Positions =>
         [.. Names.Select((name, i) => name == "" ? -1 : Names.Take(i).Count(earlier => earlier != ""))];
 }
@@ -45,27 +52,31 @@ internal sealed class GradientFunction(GradientModel model, GradientColumns colu
             context.Log.Warning(
                 $"NumberOfNeighbors is {options.NumberOfNeighbors}, but there are only {context.Data.RowCount} rows, so all are used."
             );
-        return GradientModel.Fit(context.Data, options with { Seed = context.Seed });
+        GradientModel model = GradientModel.Fit(context.Data, options with { Seed = context.Seed });
+        context.Log.Warnings(model.Warnings);
+        return model;
     }
 
-    /// <summary>Estimates a block, writing whichever of the three results have room.</summary>
+    /// <summary>Estimates a block, writing whichever of the four results have room.</summary>
     public static void Score(
         GradientEngine engine,
         ReadOnlySpan<float> features,
         int rowCount,
         bool excludeMatchingRows,
         Span<float> gradients,
+        Span<float> errors,
         Span<float> values,
         Span<float> radii,
         ComponentLog log
     )
     {
         Wanted wanted =
-            (gradients.IsEmpty ? 0 : Wanted.Gradient | Wanted.Contrasts)
+            (gradients.IsEmpty ? 0 : Wanted.Slopes)
+            | (errors.IsEmpty ? 0 : Wanted.Slopes | Wanted.Variance)
             | (values.IsEmpty ? 0 : Wanted.Value)
             | (radii.IsEmpty ? 0 : Wanted.Radius);
         Span<LocalEstimate> estimates = stackalloc LocalEstimate[rowCount];
-        engine.Estimate(features, wanted, excludeMatchingRows, gradients, estimates);
+        engine.Estimate(features, wanted, excludeMatchingRows, gradients, errors, estimates);
         for (int row = 0; row < rowCount; row++)
         {
             if (!values.IsEmpty)
@@ -85,13 +96,14 @@ internal sealed class GradientFunction(GradientModel model, GradientColumns colu
             TransformerFile.ReadColumnName(reader),
             reader.ReadString(),
             reader.ReadString(),
-            reader.ReadString()
+            reader.ReadString(),
+            reader.Version == 1 ? "" : reader.ReadString()
         );
         bool excludeMatchingRows = reader.ReadBoolean();
         return new GradientFunction(GradientModel.Read(reader), columns, excludeMatchingRows);
     }
 
-    /// <summary>Layout: the four column names, the exclusion flag, the model.</summary>
+    /// <summary>Layout: the five column names (the first four in version 1), the exclusion flag, the model.</summary>
     public override void Write(ModelWriter writer)
     {
         Array.ForEach(columns.Names, writer.WriteString);
@@ -113,6 +125,7 @@ internal sealed class GradientFunction(GradientModel model, GradientColumns colu
                 results.RowCount,
                 excludeMatchingRows,
                 gradients,
+                results[at[4]],
                 results[at[2]],
                 results[at[3]],
                 log

@@ -30,6 +30,7 @@ internal sealed class LocalLinearFunction(GradientModel model) : RowFunction
                 results.RowCount,
                 excludeMatchingRows: false,
                 [],
+                [],
                 results[0],
                 [],
                 log

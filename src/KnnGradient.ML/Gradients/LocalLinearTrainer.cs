@@ -16,7 +16,10 @@ public sealed class LocalLinearTrainer : Trainer<GradientModel>
     internal LocalLinearTrainer(IHostEnvironment environment, Options options)
         : base(
             environment,
-            new TrainingColumns(options.FeatureColumnName, options.LabelColumnName, options.ExampleWeightColumnName),
+            new TrainingColumns(options.FeatureColumnName, options.LabelColumnName, options.ExampleWeightColumnName)
+            {
+                SamplingKey = options.SamplingKeyColumnName,
+            },
             options
         ) => _options = options;
 
@@ -37,5 +40,8 @@ public sealed class LocalLinearTrainer : Trainer<GradientModel>
 
         /// <summary>A Single column of row weights, or null.</summary>
         public string? ExampleWeightColumnName { get; init; }
+
+        /// <summary>A column that names each row's subject, or null. Rows of one subject are never split between a fit and its test.</summary>
+        public string? SamplingKeyColumnName { get; init; }
     }
 }

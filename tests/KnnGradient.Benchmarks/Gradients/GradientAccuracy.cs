@@ -95,6 +95,7 @@ internal static class GradientAccuracy
             "Auto",
             "Paper, per query",
             "Paper, once",
+            "Auto's 90% intervals cover",
             "Auto's fit (s)",
             "Auto chose (last seed)"
         );
@@ -107,6 +108,7 @@ internal static class GradientAccuracy
                 new() { Method = Method.Paper, SelectPerQuery = false },
             ];
             (double[] errors, double seconds, string chosen) = (new double[methods.Length], 0, "");
+            double coverage = 0;
             for (int seed = 1; seed <= seeds; seed++)
             {
                 float[] features = Draw(inputs, rows, columns, seed, 0),
@@ -129,7 +131,9 @@ internal static class GradientAccuracy
                     GradientModel model = null!;
                     double elapsed = Report.Seconds(() => model = GradientModel.Fit(data, methods[m]));
                     var estimate = new float[queries.Length];
-                    model.Estimate(queries, estimate);
+                    var standardErrors = new float[m == 0 ? queries.Length : 0];
+                    model.EstimateWithErrors(queries, estimate, standardErrors);
+                    coverage += m == 0 ? Coverage.OfSlopes(estimate, standardErrors, truth, columns) / seeds : 0;
                     errors[m] +=
                         (
                             truth.Any(t => t != 0)
@@ -144,6 +148,7 @@ internal static class GradientAccuracy
                 name,
                 $"{rows:N0} x {columns}",
                 .. errors.Select(error => $"{error:F3}"),
+                $"{coverage:F2}",
                 $"{seconds:F1}",
                 chosen,
             ]);

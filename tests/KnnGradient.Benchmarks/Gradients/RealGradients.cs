@@ -1,4 +1,5 @@
 using KnnGradient.Gradients;
+using KnnGradient.ML;
 using KnnGradient.Testing;
 using Microsoft.ML;
 using Microsoft.ML.Data;
@@ -23,6 +24,7 @@ internal static class RealGradients
             "Auto's worst seed",
             "Gaussian process",
             "Ratio",
+            "90% intervals cover",
             "Auto's fit (s)",
             "Its fit (s)",
             "Auto chose (last seed)"
@@ -46,6 +48,7 @@ internal static class RealGradients
                 $"{runs.Max(run => run.Error):F3}",
                 $"{peerError:F3}",
                 $"{error / peerError:F2}",
+                $"{runs.Average(run => run.Coverage):F2}",
                 $"{seconds:F1}",
                 $"{peerSeconds:F1}",
                 $"{runs[^1].Model}"
@@ -60,24 +63,30 @@ internal static class RealGradients
             "",
             "",
             $"{geometricMean:F3}",
+            "",
             $"{results.Sum(result => result.OurSeconds):F1}",
             $"{results.Sum(result => result.PeerSeconds):F1}",
             ""
         );
     }
 
-    private static (double Error, double Seconds, GradientModel Model) RunOurs(GradientFile file, int seed)
+    private static (double Error, double Coverage, double Seconds, GradientModel Model) RunOurs(
+        GradientFile file,
+        int seed
+    )
     {
         var ml = new MLContext(seed);
         IDataView training = Views.Regression(ml, file.Features, file.Labels);
         IDataView points = Views.Regression(ml, file.Points, new float[file.Points.Length / file.Width]);
-        ML.GradientTransformer fitted = null!;
-        double seconds = Report.Seconds(() => fitted = ml.Transforms.EstimateGradients().Fit(training));
-        float[] gradients =
-        [
-            .. fitted.Transform(points).GetColumn<float[]>("Gradient").SelectMany(gradient => gradient),
-        ];
-        return (file.Error(gradients), seconds, fitted.Model);
+        GradientEstimator estimator = ml.Transforms.EstimateGradients(
+            new GradientEstimator.Options { StandardErrorColumnName = "Error" }
+        );
+        GradientTransformer fitted = null!;
+        double seconds = Report.Seconds(() => fitted = estimator.Fit(training));
+        float[] Cells(string column) => [.. fitted.Transform(points).GetColumn<float[]>(column).SelectMany(row => row)];
+        float[] gradients = Cells("Gradient");
+        double coverage = Coverage.OfSlopes(gradients, Cells("Error"), [.. file.Truth], file.Width);
+        return (file.Error(gradients), coverage, seconds, fitted.Model);
     }
 
     private static (double Error, double Seconds) RunPeer(GradientFile file, string? module)

@@ -13,8 +13,9 @@ internal static class ScaleExperiment
 
     private static readonly (string Component, int Rows, int Columns)[] Cases =
     [
-        ("Gradients", 1000, 20),
-        ("Gradients", 100_000, 20),
+        ("Gradients", 5000, 10),
+        ("Gradients", 100_000, 10),
+        ("Gradients", 1_000_000, 10),
         ("Gradients", 1_000_000, 20),
         ("Gradients", 200, 20_000),
         ("Gradients", 160_000, 512),

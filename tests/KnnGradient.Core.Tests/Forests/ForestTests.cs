@@ -1,5 +1,6 @@
 using CsCheck;
 using KnnGradient.Forests;
+using KnnGradient.Preprocessing;
 using KnnGradient.Testing;
 
 namespace KnnGradient.Tests.Forests;
@@ -44,8 +45,7 @@ public class ForestTests
     {
         TrainingData data = Samples.Of(Synthetic.Gaussian(80, 120, 3), 120, _ => 0, noise: 1);
         Assert.InRange(
-            Forest.Fit(data, options: Options(kind)).OutOfBagError
-                / KnnGradient.Gradients.FeatureProfile.LabelMoments(data).Variance,
+            Forest.Fit(data, options: Options(kind)).OutOfBagError / FeatureProfile.LabelMoments(data).Variance,
             0.92,
             1.4
         );

@@ -78,7 +78,9 @@ public class SavedFileTests
         Assert.Contains(
             "Update the KnnGradient packages",
             Assert
-                .Throws<InvalidDataException>(() => LinearModel.Load(new MemoryStream([.. file[..8], 2, .. file[9..]])))
+                .Throws<InvalidDataException>(() =>
+                    LinearModel.Load(new MemoryStream([.. file[..8], 99, .. file[9..]]))
+                )
                 .Message
         );
         Assert.Contains(

@@ -31,7 +31,10 @@ internal sealed record ForestParts(
             TreeEnsemble.Read(reader, inputs.Count, scale.Outputs)
         );
         double[] weights = reader.ReadFiniteArray<double>(2);
-        GradientModel? local = reader.ReadBoolean() ? GradientModel.Read(reader, hasKeys: false) : null;
+        GradientModel? local =
+            !reader.ReadBoolean() ? null
+            : reader.Version == 1 ? Version1.ReadGradientModel(reader, hasKeys: false)
+            : GradientModel.Read(reader);
         ModelReader.Check(
             local is null || (local.FeatureCount == featureCount && scale.Outputs == 1),
             "the local model"

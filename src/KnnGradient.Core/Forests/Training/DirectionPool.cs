@@ -1,7 +1,7 @@
 using System.Numerics.Tensors;
 using KnnGradient.Forests.Scoring;
 using KnnGradient.Forests.Trees;
-using KnnGradient.Gradients;
+using KnnGradient.Preprocessing;
 
 namespace KnnGradient.Forests.Training;
 

@@ -3,6 +3,7 @@ using KnnGradient.Forests.Trees;
 using KnnGradient.Gradients;
 using KnnGradient.Gradients.Local;
 using KnnGradient.Gradients.Selection;
+using KnnGradient.Preprocessing;
 
 namespace KnnGradient.Forests.Training;
 
@@ -17,7 +18,7 @@ internal sealed class FoldGradients(Problem problem)
     private readonly Dictionary<int, (SelectionContext Context, Selected Choice)> _onAllRows = [];
 
     // With many rows per feature, the choice of features hardly depends on any one label, so the folds can share it.
-    // Otherwise each fold chooses its own, and they share only k and the penalties.
+    // Otherwise each fold chooses its own.
     private bool SharesSelection => problem.RowCount > Math.Max(2000, 100 * problem.Data.FeatureCount);
 
     public (Fold[] Folds, Member? Local) Estimate(Fold[] plain, Workers workers)
@@ -39,9 +40,7 @@ internal sealed class FoldGradients(Problem problem)
             foreach (int output in _outputs)
             {
                 TrainingData data = problem.DataFor(output).Subset(fold.TrainingRows);
-                (SelectionContext context, Selected choice) = SharesSelection
-                    ? OnAllRows(output)
-                    : Select(data, OnAllRows(output).Context.Settled);
+                (SelectionContext context, Selected choice) = SharesSelection ? OnAllRows(output) : Select(data);
                 profile = context.Profile;
 
                 // The Lasso's gradients are noisier than the refit's but more varied, and a forest needs variety.
@@ -57,7 +56,7 @@ internal sealed class FoldGradients(Problem problem)
                 );
                 if (offersLocal)
                     PredictHeldOut(
-                        new GradientModel(data.FeatureNames, lender, [], choice.Summary),
+                        GradientModel.OfLocal(data.FeatureNames, new LocalFamily(lender, [], []), choice.Summary),
                         fold,
                         heldOut,
                         workers.Silent
@@ -114,30 +113,26 @@ internal sealed class FoldGradients(Problem problem)
         );
     }
 
-    private (SelectionContext, Selected) Select(TrainingData data, Dictionary<string, Smoothing> settled)
+    private (SelectionContext, Selected) Select(TrainingData data)
     {
         var context = new SelectionContext(
             data,
             new GradientOptions { Seed = problem.Options.Seed },
             problem.Workers.Silent,
             Effort / Math.Sqrt(_outputs.Length)
-        )
-        {
-            Settled = new(settled),
-        };
-        return (context, AutoSelection.Run(context));
+        );
+        return (context, LocalSearch.Alone(context));
     }
 
     private (SelectionContext Context, Selected Choice) OnAllRows(int output) =>
-        _onAllRows.TryGetValue(output, out var found)
-            ? found
-            : _onAllRows[output] = Select(problem.DataFor(output), []);
+        _onAllRows.TryGetValue(output, out var found) ? found : _onAllRows[output] = Select(problem.DataFor(output));
 
     private void PredictHeldOut(GradientModel model, Fold fold, double[] heldOut, Workers workers)
     {
         var estimates = new LocalEstimate[fold.HeldOut.Length];
         model.Estimate(
             problem.Data.Subset(Array.ConvertAll(fold.HeldOut, position => problem.ValidationRows[position])).Features,
+            [],
             [],
             estimates,
             Wanted.Value,
@@ -169,6 +164,9 @@ internal sealed class FoldGradients(Problem problem)
         var importances = new double[width];
         for (int cell = 0; cell < gradients.Length; cell++)
             importances[cell % width] += (double)gradients[cell] * gradients[cell];
-        return (new GradientModel(problem.Data.FeatureNames, model, [], choice.Summary), importances);
+        return (
+            GradientModel.OfLocal(problem.Data.FeatureNames, new LocalFamily(model, [], []), choice.Summary),
+            importances
+        );
     }
 }

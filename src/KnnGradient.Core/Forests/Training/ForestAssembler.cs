@@ -1,6 +1,7 @@
 using KnnGradient.Forests.Scoring;
 using KnnGradient.Forests.Trees;
 using KnnGradient.Gradients;
+using KnnGradient.Preprocessing;
 
 namespace KnnGradient.Forests.Training;
 

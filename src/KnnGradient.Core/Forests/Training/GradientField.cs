@@ -1,7 +1,7 @@
 using KnnGradient.Forests.Trees;
-using KnnGradient.Gradients;
 using KnnGradient.Gradients.Local;
 using KnnGradient.Neighbors;
+using KnnGradient.Preprocessing;
 
 namespace KnnGradient.Forests.Training;
 
@@ -32,7 +32,7 @@ internal sealed record GradientField(int[] Anchors, float[][] Gradients)
 
     /// <summary>The gradient at each anchor. A guide needs only the overall slope of a few-valued feature, not its local contrast.</summary>
     public static float[] Estimate(LocalModel model, int[] anchors, FeatureProfile profile, Workers workers) =>
-        model.LeaveOneOutGradients(anchors, profile.Deviations, withContrasts: false, workers);
+        model.LeaveOneOutGradients(anchors, profile.Deviations, workers);
 
     /// <summary>Lends each of the fold's rows the gradients of its nearest anchor, in the distance of <paramref name="model"/>.</summary>
     public Guidance Lend(Problem problem, Fold fold, LocalModel model, int[][] directions, Workers workers)

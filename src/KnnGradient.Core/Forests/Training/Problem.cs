@@ -1,6 +1,6 @@
 using KnnGradient.Forests.Scoring;
 using KnnGradient.Forests.Trees;
-using KnnGradient.Gradients;
+using KnnGradient.Preprocessing;
 
 namespace KnnGradient.Forests.Training;
 

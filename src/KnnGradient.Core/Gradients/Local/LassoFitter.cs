@@ -7,14 +7,22 @@ internal sealed class LassoFitter(LocalModel model) : LocalFitter(model)
 {
     // Paths during selection stop here: each further column costs more than all before it, and the gradient is meant to be sparse.
     // Among far more columns than rows, they stop at half the rows, beyond which a support cannot be recovered.
-    private const int LargestSupport = 256;
+    public const int LargestSupport = 256;
 
     private readonly LassoSolver _solver = new();
+    private readonly LassoVariance _variance = new();
     private double[] _weights = [];
     private int _supportLimit;
     private bool _isSaturated;
 
     public override bool IsSaturated => _isSaturated;
+
+    public override void SlopeVariances(int termCount, Span<double> variances)
+    {
+        _variance.Write(_solver, variances);
+        for (int c = 0; c < variances.Length; c++)
+            variances[c] *= Model.Recipe.Scales[c] * Model.Recipe.Scales[c];
+    }
 
     protected override void Gather(
         ReadOnlySpan<float> point,

@@ -8,6 +8,11 @@ namespace KnnGradient.Gradients.Local;
 /// </summary>
 internal sealed class LocalContrast(LocalModel model)
 {
+    // Each level is judged by half as many rows as the fit had, within these limits, and ignored if fewer than 3 are at it.
+    private const int FewestRows = 8;
+    private const int MostRows = 128;
+    private const int FewestAtLevel = 3;
+
     private readonly int[] _coordinates =
     [
         .. Enumerable
@@ -17,43 +22,31 @@ internal sealed class LocalContrast(LocalModel model)
     private readonly NeighborQuery _moved = new(model.Space);
     private readonly float[] _point = new float[model.Width];
 
-    /// <summary>Corrects <paramref name="slopes"/>, which were fitted to <paramref name="rows"/> and do not include the trend.</summary>
-    public void Correct(NeighborQuery query, ReadOnlySpan<int> rows, Span<double> slopes)
+    /// <summary>
+    /// Corrects <paramref name="slopes"/>, which were fitted to <paramref name="rows"/> and do not include the trend,
+    /// and their variances unless those are empty.
+    /// </summary>
+    public void Correct(NeighborQuery query, ReadOnlySpan<int> rows, Span<double> slopes, Span<double> variances)
     {
-        int count = Math.Clamp(rows.Length / 2, 8, 128);
+        int count = Math.Clamp(rows.Length / 2, FewestRows, MostRows);
         foreach (int c in _coordinates)
         {
-            if (Varies(rows, c))
+            if (model.VariesAmong(rows, c))
                 continue;
             float[] levels = model.Recipe.Levels[c];
-            int found = Array.BinarySearch(levels, model.Space.Row(rows[0])[c]);
+            float level = model.Space.Row(rows[0])[c];
+            int found = Array.BinarySearch(levels, level);
             (int below, int above) = found >= 0 ? (found - 1, found + 1) : (~found - 1, ~found);
-            Side here = Summarize(
-                query.Point,
-                rows[..Math.Min(count, rows.Length)],
-                slopes,
-                c,
-                model.Space.Row(rows[0])[c]
-            );
+            Side here = Summarize(query.Point, rows[..Math.Min(count, rows.Length)], slopes, c, level);
             Side low = below >= 0 ? Visit(query, c, levels[below], count, slopes) ?? here : here;
             Side high = above < levels.Length ? Visit(query, c, levels[above], count, slopes) ?? here : here;
-            if (high.Level > low.Level)
-                slopes[c] += (high.Residual - low.Residual) / ((double)high.Level - low.Level);
+            double run = (double)high.Level - low.Level;
+            if (!(run > 0))
+                continue;
+            slopes[c] += (high.Residual - low.Residual) / run;
+            if (!variances.IsEmpty)
+                variances[c] = (high.Variance + low.Variance) / (run * run);
         }
-    }
-
-    private bool Varies(ReadOnlySpan<int> rows, int c)
-    {
-        // Only the nearer half counts: a fit gives little weight to rows at its edge.
-        float nearest = model.Space.Row(rows[0])[c];
-        int needed = Math.Clamp(rows.Length / 20, 2, 32);
-        foreach (int row in rows[..(rows.Length / 2)])
-        {
-            if (model.Space.Row(row)[c] != nearest && --needed == 0)
-                return true;
-        }
-
-        return false;
     }
 
     private Side? Visit(NeighborQuery query, int c, float level, int count, ReadOnlySpan<double> slopes)
@@ -63,7 +56,7 @@ internal sealed class LocalContrast(LocalModel model)
         _moved.StartLike(query, _point, count);
         model.Index.Search(_moved);
         Side side = Summarize(query.Point, _moved.Rows, slopes, c, level);
-        return side.Count >= 3 ? side : null;
+        return side.Count >= FewestAtLevel ? side : null;
     }
 
     private Side Summarize(
@@ -74,21 +67,29 @@ internal sealed class LocalContrast(LocalModel model)
         float level
     )
     {
-        (double sum, double total, int count) = (0, 0, 0);
+        double mean = 0;
+        double squares = 0;
+        double total = 0;
+        int count = 0;
         foreach (int row in rows)
         {
             ReadOnlySpan<float> other = model.Space.Row(row);
             if (other[c] != level)
                 continue;
-            double residual = model.Targets[row],
-                weight = model.Weights?[row] ?? 1;
+            double residual = model.Targets[row];
             for (int j = 0; j < slopes.Length; j++)
                 residual -= slopes[j] * ((double)other[j] - point[j]);
-            (sum, total, count) = (sum + weight * residual, total + weight, count + 1);
+            double weight = model.Weights?[row] ?? 1;
+            double offset = residual - mean;
+            total += weight;
+            mean += offset * (weight / total);
+            squares += weight * offset * (residual - mean);
+            count++;
         }
 
-        return new Side(level, sum / total, count);
+        return new Side(level, mean, squares / total / (count - 1), count);
     }
 
-    private readonly record struct Side(float Level, double Residual, int Count);
+    /// <summary>The rows at one level: their mean residual, and the variance of that mean.</summary>
+    private readonly record struct Side(float Level, double Residual, double Variance, int Count);
 }

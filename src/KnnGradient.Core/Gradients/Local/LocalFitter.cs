@@ -42,6 +42,9 @@ internal abstract class LocalFitter(LocalModel model)
     public double Solve(double penalty, int termCount, Span<double> slopes, bool isRough = false) =>
         Math.Clamp(Fit(penalty, termCount, slopes, isRough), _lowest, _highest);
 
+    /// <summary>Writes the variance of each slope of the last solve; infinity for a coordinate that did not vary.</summary>
+    public abstract void SlopeVariances(int termCount, Span<double> variances);
+
     protected abstract void Gather(
         ReadOnlySpan<float> point,
         ReadOnlySpan<int> rows,

@@ -9,6 +9,7 @@ namespace KnnGradient.Gradients.Local;
 internal sealed class LocalModel
 {
     private readonly Lazy<NeighborIndex> _index;
+    private readonly int _expectedQueries;
 
     /// <param name="recipe">How to fit.</param>
     /// <param name="points">The rows, already projected.</param>
@@ -24,6 +25,7 @@ internal sealed class LocalModel
     )
     {
         (Recipe, Labels, Weights) = (recipe, labels, weights);
+        _expectedQueries = expectedQueries;
         Space = new PointSpace(points, recipe.DistanceWeights, recipe.Metric);
         InverseMeanWeight = weights is null ? 1 : weights.Length / weights.Sum(weight => (double)weight);
         Targets = new double[labels.Length];
@@ -35,7 +37,8 @@ internal sealed class LocalModel
     }
 
     public LocalModel(LocalRecipe recipe, TrainingData data, int expectedQueries = int.MaxValue)
-        : this(recipe, recipe.Projection.Apply(data), data.Labels, data.Weights, expectedQueries) { }
+        : this(recipe, recipe.Projection.Apply(data), data.Labels, data.Weights, expectedQueries) =>
+        Groups = data.Groups;
 
     public LocalRecipe Recipe { get; }
 
@@ -50,13 +53,43 @@ internal sealed class LocalModel
 
     public float[]? Weights { get; }
 
+    /// <summary>The rows' groups, if a fit gave them. They are not stored.</summary>
+    public int[]? Groups { get; private init; }
+
     public double InverseMeanWeight { get; }
 
     public ValidationCache? PerQuery { get; }
 
     public int Width => Space.Width;
 
+    /// <summary>The same rows with another smoothing.</summary>
+    public LocalModel With(Smoothing smoothing) =>
+        new(Recipe.With(smoothing), Space.Points, Labels, Weights, _expectedQueries) { Groups = Groups };
+
     public LocalFitter CreateFitter() => Recipe.IsPolynomial ? new PolynomialFitter(this) : new LassoFitter(this);
+
+    /// <summary>Begins a search that leaves out a row and its group.</summary>
+    public void StartWithout(int row, NeighborQuery query, ReadOnlySpan<float> point, int neighborCount)
+    {
+        query.Start(point, neighborCount, row);
+        if (Groups is not null)
+            query.SkipGroup(Groups[row], Groups);
+    }
+
+    /// <summary>Whether enough neighbours differ from the nearest in a coordinate for a fit to see its slope.</summary>
+    public bool VariesAmong(ReadOnlySpan<int> rows, int coordinate)
+    {
+        // It takes a twentieth of the rows, from 2 to 32. Only the nearer half counts: a fit gives little weight to its edge.
+        int needed = Math.Clamp(rows.Length / 20, 2, 32);
+        float nearest = Space.Row(rows[0])[coordinate];
+        foreach (int row in rows[..(rows.Length / 2)])
+        {
+            if (Space.Row(row)[coordinate] != nearest && --needed == 0)
+                return true;
+        }
+
+        return false;
+    }
 
     public double TrendAt(ReadOnlySpan<float> point)
     {
@@ -121,7 +154,7 @@ internal sealed class LocalModel
         }
     }
 
-    /// <summary>Searches around some of the rows, each leaving itself out, and hands over each search with its position in <paramref name="rows"/>.</summary>
+    /// <summary>Searches around some of the rows, each leaving out itself and its group, and hands over each search with its position in <paramref name="rows"/>.</summary>
     public void ForEachLeftOut<TScratch>(
         int[] rows,
         int neighborCount,
@@ -139,7 +172,7 @@ internal sealed class LocalModel
                 int first = item * batch,
                     count = Math.Min(batch, rows.Length - first);
                 for (int i = 0; i < count; i++)
-                    own.Queries[i].Start(Space.Row(rows[first + i]), neighborCount, rows[first + i]);
+                    StartWithout(rows[first + i], own.Queries[i], Space.Row(rows[first + i]), neighborCount);
                 Index.Search(own.Queries.AsSpan(0, count));
                 for (int i = 0; i < count; i++)
                 {
@@ -151,7 +184,7 @@ internal sealed class LocalModel
     }
 
     /// <summary>The gradient per standard deviation of each feature at some of the rows, each left out of its own fit.</summary>
-    public float[] LeaveOneOutGradients(int[] rows, double[] deviations, bool withContrasts, Workers workers)
+    public float[] LeaveOneOutGradients(int[] rows, double[] deviations, Workers workers)
     {
         int width = deviations.Length;
         var gradients = new float[rows.Length * width];
@@ -159,11 +192,13 @@ internal sealed class LocalModel
             rows,
             LocalEngine.NeighborsNeeded(Recipe, Wanted.Gradient),
             workers,
-            () => new LocalEngine(this),
-            (i, query, engine) =>
+            () => (Engine: new LocalEngine(this), Gradient: new double[width]),
+            (i, query, own) =>
             {
-                engine.Estimate(query, withContrasts ? Wanted.Gradient | Wanted.Contrasts : Wanted.Gradient);
-                Recipe.Projection.PullBack(engine.Slopes, gradients.AsSpan(i * width, width), deviations);
+                own.Engine.Estimate(query, Wanted.Gradient);
+                Recipe.Projection.PullBack(own.Engine.Slopes, own.Gradient);
+                for (int j = 0; j < width; j++)
+                    gradients[i * width + j] = (float)(own.Gradient[j] * deviations[j]);
             }
         );
         return gradients;

@@ -36,6 +36,9 @@ internal sealed record LocalRecipe
     /// <summary>The values of each coordinate that gets a local contrast; empty for the others.</summary>
     public required float[][] Levels { get; init; }
 
+    /// <summary>For each coordinate that is heaped at one value: a step below, the heap, and a step above. See <see cref="HeapOf"/>.</summary>
+    public float[][] Heaps { get; init; } = [];
+
     /// <summary>The terms of a polynomial fit, by rising degree; empty for a Lasso fit.</summary>
     public Term[] Terms { get; init; } = [];
 
@@ -55,6 +58,27 @@ internal sealed record LocalRecipe
 
     public LocalRecipe With(Smoothing smoothing) => this with { ForValue = smoothing, ForSlope = smoothing };
 
+    /// <summary>A coordinate's heap; empty if it has none.</summary>
+    public float[] HeapOf(int coordinate) => coordinate < Heaps.Length ? Heaps[coordinate] : [];
+
+    /// <summary>The distance weight per standard deviation of each feature, with the largest at 1.</summary>
+    public double[] FeatureWeights(double[] deviations)
+    {
+        (_, int[] kept, int[] mixed, double[] directions) = Projection;
+        var weights = new double[deviations.Length];
+        for (int c = 0; c < kept.Length; c++)
+            weights[kept[c]] = DistanceWeights[c] * deviations[kept[c]];
+        for (int i = 0; i < directions.Length; i++)
+        {
+            int feature = mixed[i % mixed.Length];
+            double weight = DistanceWeights[kept.Length + i / mixed.Length] * directions[i] * deviations[feature];
+            weights[feature] = double.Hypot(weights[feature], weight);
+        }
+
+        return Shares.OfLargest(weights);
+    }
+
+    /// <summary>Writes everything but the heaps.</summary>
     public void Write(ModelWriter writer)
     {
         Projection.Write(writer);

@@ -19,7 +19,7 @@ internal sealed class PerQuerySelector(LocalModel model, SmoothingGrid grid, Loc
         {
             if (!model.PerQuery!.TryGet(row, _errors))
             {
-                _query.Start(model.Space.Row(row), grid.MostNeighbors, row);
+                model.StartWithout(row, _query, model.Space.Row(row), grid.MostNeighbors);
                 model.Index.Search(_query);
                 grid.Score(fitter, _query, model.Targets[row], _errors);
                 model.PerQuery.Put(row, _errors);

@@ -13,6 +13,9 @@ internal sealed class PolynomialFitter : LocalFitter
     // Weights fall as 1 - (distance / bandwidth)². The bandwidth lies a little past the last neighbour, so rows tied there still count.
     private const double EdgeWeight = 0.1;
 
+    // The best smoothing leaves a squared bias of about this share of the variance.
+    private const double BiasShare = 0.25;
+
     private readonly Design _design = new(),
         _offsets = new();
     private readonly Cholesky _factor = new();
@@ -47,6 +50,26 @@ internal sealed class PolynomialFitter : LocalFitter
         {
             for (int ancestor = t; ancestor != 0; ancestor = _terms[ancestor].Parent)
                 _powers[t] += _terms[ancestor].Coordinate == _terms[t].Coordinate ? 1 : 0;
+        }
+    }
+
+    // The ridge is a prior, so this is the posterior's variance: the noise among these rows times the inverse of the system.
+    public override void SlopeVariances(int termCount, Span<double> variances)
+    {
+        int size = _termCount + 1;
+        ReadOnlySpan<double> explained = _forTarget.AsSpan(0, termCount);
+        double squares = Math.Max(0, _gram[size * size - 1] - ShortVectors.Dot(explained, explained));
+        double totalWeight = _gram[0];
+
+        // Each term takes up one row's freedom, but the ridge leaves the rows at least half of it.
+        double noise = squares / Math.Max(totalWeight - termCount, totalWeight / 2);
+        for (int c = 0; c < variances.Length; c++)
+        {
+            double unit = Prior(c + 1) * Model.Recipe.Scales[c];
+            bool varies = c + 1 < termCount && _gram[(c + 1) * size + c + 1] > 0;
+            variances[c] = varies
+                ? (1 + BiasShare) * noise * unit * unit * _factor.InverseDiagonal(c + 1, _solution.AsSpan(0, termCount))
+                : double.PositiveInfinity;
         }
     }
 

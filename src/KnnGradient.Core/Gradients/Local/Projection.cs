@@ -46,18 +46,31 @@ internal sealed record Projection(float[] Fills, int[] Kept, int[] Mixed, double
         return points;
     }
 
-    /// <summary>The chain rule: from slopes along the coordinates to a slope per feature, per unit or per one of its <paramref name="units"/>.</summary>
-    public void PullBack(ReadOnlySpan<double> slopes, Span<float> gradient, double[]? units = null)
+    /// <summary>The chain rule: from slopes along the coordinates to a slope per unit of each feature. It does not touch unused features.</summary>
+    public void PullBack(ReadOnlySpan<double> slopes, Span<double> gradient)
     {
-        gradient.Clear();
         for (int c = 0; c < Kept.Length; c++)
-            gradient[Kept[c]] = (float)(slopes[c] * (units?[Kept[c]] ?? 1));
+            gradient[Kept[c]] = slopes[c];
         for (int m = 0; m < Mixed.Length; m++)
         {
             double sum = 0;
             for (int direction = 0; direction < Rank; direction++)
                 sum += slopes[Kept.Length + direction] * Directions[direction * Mixed.Length + m];
-            gradient[Mixed[m]] = (float)(sum * (units?[Mixed[m]] ?? 1));
+            gradient[Mixed[m]] = sum;
+        }
+    }
+
+    /// <summary>The same for the slopes' variances, taking the slopes along different directions as independent.</summary>
+    public void PullBackVariances(ReadOnlySpan<double> variances, Span<double> byFeature)
+    {
+        for (int c = 0; c < Kept.Length; c++)
+            byFeature[Kept[c]] = variances[c];
+        for (int m = 0; m < Mixed.Length; m++)
+        {
+            double sum = 0;
+            for (int direction = 0; direction < Rank; direction++)
+                sum += variances[Kept.Length + direction] * Math.Pow(Directions[direction * Mixed.Length + m], 2);
+            byFeature[Mixed[m]] = sum;
         }
     }
 

@@ -7,6 +7,8 @@ internal sealed record SmoothingGrid(int[] Neighbors, double[] Penalties, int[] 
 {
     public int Count => Neighbors.Length * Penalties.Length * TermCounts.Length;
 
+    public IEnumerable<Smoothing> Cells => Enumerable.Range(0, Count).Select(cell => this[cell]);
+
     public int MostNeighbors => Neighbors.Max();
 
     public Smoothing this[int cell] =>

@@ -1,22 +1,7 @@
 using System.Numerics.Tensors;
+using KnnGradient.Preprocessing;
 
 namespace KnnGradient.Gradients.Selection;
-
-/// <summary>What the screen found. Arrays have an entry per feature, in label units per standard deviation.</summary>
-/// <param name="Terms">The products of features that matter, strongest first.</param>
-/// <param name="Size">Roughly the root-mean-square derivative; 0 for a feature in no term.</param>
-/// <param name="Variation">The part of that which changes from place to place.</param>
-/// <param name="MeanSlopes">The part that does not.</param>
-/// <param name="NoiseVariance">What the terms leave unexplained.</param>
-/// <param name="Optimism">The factor by which a fit to these terms understates its error, because some passed their test by luck.</param>
-internal sealed record Screening(
-    Monomial[] Terms,
-    double[] Size,
-    double[] Variation,
-    double[] MeanSlopes,
-    double NoiseVariance,
-    double Optimism
-);
 
 /// <summary>
 /// Finds which features matter, and which bend or interact, by growing one sparse polynomial over all the data.
@@ -51,7 +36,7 @@ internal sealed class GlobalScreen
                 data.RowCount,
                 (int)Math.Clamp(3e6 * context.Effort / _width, 2000, Math.Max(2000, 16_000 * context.Effort))
             );
-        Array.Sort(rows);
+        rows = [.. rows.OrderBy(data.Group)];
         (_rowCount, _capacity) = (rows.Length, Math.Clamp(rows.Length / 3, 2, MostTerms));
         _basis = new ScreenBasis(context, rows);
         double mean = FeatureProfile.LabelMoments(data).Mean;
@@ -62,7 +47,8 @@ internal sealed class GlobalScreen
                     (row, i) => (float)((data.Labels[row] - mean) / context.LabelDeviation * _basis.RootWeights[i])
                 ),
             ],
-            _capacity
+            _capacity,
+            data.Groups is null ? [] : Array.ConvertAll(rows, data.Group)
         );
     }
 
@@ -277,11 +263,22 @@ internal sealed class GlobalScreen
         double noise = _fit.ResidualVariance * _context.LabelDeviation * _context.LabelDeviation;
         return new Screening(
             [.. ByStrength()],
-            [.. slopes.Zip(variation, double.Hypot)],
+            WithUnseen([.. slopes.Zip(variation, double.Hypot)], noise),
             variation,
             slopes,
             noise,
-            1 + 2 * searchFreedom / _context.Data.RowCount
+            searchFreedom
         );
+    }
+
+    // When most features matter, the rest probably do too, by less than the two standard errors that a test can see.
+    private double[] WithUnseen(double[] sizes, double noise)
+    {
+        const int ManyFeatures = 8;
+        int found = sizes.Count(size => size > 0);
+        if (found < ManyFeatures || 2 * found < _width)
+            return sizes;
+        double unseen = 2 * Math.Sqrt(noise / _context.Data.RowCount);
+        return [.. sizes.Select((size, j) => _context.Profile.Deviations[j] > 0 ? Math.Max(size, unseen) : 0)];
     }
 }

@@ -1,4 +1,5 @@
 using KnnGradient.Gradients.Local;
+using KnnGradient.Preprocessing;
 
 namespace KnnGradient.Gradients.Selection;
 
@@ -9,30 +10,34 @@ internal static class PaperSelection
 
     private static readonly double[] RateMultiples = [0.01, 0.1, 0.2, 0.5, 1, 5, 10, 20, 100];
 
+    public static FittedModel Fit(SelectionContext context)
+    {
+        Selected selected = Run(context);
+        TrainingData data = context.Data;
+        var local = new LocalFamily(new LocalModel(selected.Recipe, data), RowLookup.KeysOf(data), subjects: []);
+        return new FittedModel(GradientModel.OfLocal(data.FeatureNames, local, selected.Summary), context);
+    }
+
     public static Selected Run(SelectionContext context)
     {
         TrainingData data = context.Data;
         double rate = Math.Pow(data.RowCount, 4.0 / (4 + data.FeatureCount));
-        var grid = new SmoothingGrid(
-            context.NeighborCounts(RateMultiples.Select(multiple => multiple * rate), FewestNeighbors),
-            context.Lambdas(),
-            [0]
-        );
+        int[] counts = context.NeighborCounts(RateMultiples.Select(multiple => multiple * rate), FewestNeighbors);
+        var grid = new SmoothingGrid(counts, context.Lambdas(), [0]);
         LocalRecipe recipe = context.PlainLasso().With(grid[0]);
-        double error = double.NaN;
-        if (grid.Count > 1 && data.RowCount > 1)
-        {
-            if (context.Options.SelectPerQuery)
-            {
-                recipe = recipe.With(grid[grid.Count / 2]) with { PerQuery = grid };
-            }
-            else
-            {
-                Candidate best = context.Tune("paper", recipe, grid, context.Workers);
-                (recipe, error) = (best.Recipe, best.Error);
-            }
-        }
-
-        return context.Conclude(recipe, recipe.ForSlope.Penalty, error);
+        if (grid.Count == 1 || data.RowCount == 1)
+            return new Selected(recipe, recipe.ForSlope.Penalty, null, context);
+        if (context.Options.SelectPerQuery)
+            return new Selected(
+                recipe.With(grid[grid.Count / 2]) with
+                {
+                    PerQuery = grid,
+                },
+                grid[grid.Count / 2].Penalty,
+                null,
+                context
+            );
+        Candidate best = ValueSmoothing.Tune(context, recipe, grid);
+        return new Selected(best.Recipe, best.Recipe.ForSlope.Penalty, best.Evidence, context);
     }
 }

@@ -11,7 +11,19 @@ internal sealed class PolynomialRecipes(SelectionContext context, Screening scre
     /// <summary>A coordinate whose weight would be below this share of the largest stays out of the distance.</summary>
     public const double NegligibleWeight = 0.03;
 
+    // A fit's time grows with the square of its terms, so only this many coordinates bend, in this many terms.
+    private const int MostCurvedCoordinates = 16;
     private const int MostCurvedTerms = 72;
+
+    // Each degree's coefficients are expected to be this share of the degree before.
+    private const double DecayPerDegree = 0.4;
+
+    // A share of the label's variance that keeps the ridge above 0 when there is no noise.
+    private const double SmallestNoise = 1e-10;
+    private const int FewestNeighbors = 8;
+
+    // A contrast over less than this share of a deviation is mostly noise.
+    private const double ShortestContrast = 0.25;
 
     // The ridge, in units of the noise variance. At 1, a term is shrunk as its expected size suggests.
     private static readonly double[] RidgeMultiples = [100, 8, 0.5, 0.003];
@@ -25,7 +37,7 @@ internal sealed class PolynomialRecipes(SelectionContext context, Screening scre
                 .Range(0, variation.Length)
                 .Where(c => variation[c] > NegligibleWeight * variation.Max())
                 .OrderByDescending(c => variation[c])
-                .Take(16),
+                .Take(MostCurvedCoordinates),
         ];
         int highest =
             curved.Length <= 2 ? 5
@@ -48,6 +60,25 @@ internal sealed class PolynomialRecipes(SelectionContext context, Screening scre
             ),
         ];
 
+    /// <summary>The values between which a feature's contrasts are taken: all those of a discrete one, and otherwise well-spaced ones.</summary>
+    public float[] LevelsOf(int feature)
+    {
+        float[] levels = context.Profile.Levels[feature];
+        if (levels.Length == 0 || context.Profile.IsDiscrete(feature))
+            return levels;
+        List<float> spaced = [levels[0]];
+        foreach (float level in levels)
+        {
+            if ((double)level - spaced[^1] > ShortestContrast * context.Profile.Deviations[feature])
+                spaced.Add(level);
+        }
+
+        return [.. spaced];
+    }
+
+    /// <summary>A feature's heap, unless it is discrete and so has contrasts instead.</summary>
+    public float[] HeapOf(int feature) => context.Profile.IsDiscrete(feature) ? [] : context.Profile.Heaps[feature];
+
     /// <summary>A recipe whose distance follows how much each slope varies: a coordinate with one slope everywhere needs no locality.</summary>
     /// <param name="projection">The coordinates. Its directions must have unit variance.</param>
     /// <param name="size">The root-mean-square of each slope.</param>
@@ -63,10 +94,10 @@ internal sealed class PolynomialRecipes(SelectionContext context, Screening scre
         ];
         float[][] levels =
         [
-            .. projection.Kept.Select(j => context.Profile.Levels[j]),
+            .. projection.Kept.Select(LevelsOf),
             .. Enumerable.Repeat(Array.Empty<float>(), projection.Rank),
         ];
-        double[] weights = SelectionContext.Relative(variation.Max() > 0 ? variation : size);
+        double[] weights = Shares.OfLargest(variation.Max() > 0 ? variation : size);
 
         var curved = new List<Monomial>();
         foreach (
@@ -97,6 +128,7 @@ internal sealed class PolynomialRecipes(SelectionContext context, Screening scre
             Scales = scales,
             Trend = [.. Trend(projection.Kept), .. new double[projection.Rank]],
             Levels = levels,
+            Heaps = [.. projection.Kept.Select(HeapOf)],
             Terms =
             [
                 .. ordered.Select(term =>
@@ -112,22 +144,29 @@ internal sealed class PolynomialRecipes(SelectionContext context, Screening scre
             term.Degree == 1
                 ? size[term.Factors[0]] / context.LabelDeviation
                 : Math.Exp(term.Factors.Average(c => Math.Log(variation[c] / context.LabelDeviation)))
-                    * Math.Pow(0.4, term.Degree - 1);
+                    * Math.Pow(DecayPerDegree, term.Degree - 1);
     }
 
-    /// <summary>Chooses the neighbours, ridge and degree for the value.</summary>
-    public static Candidate Tune(SelectionContext context, string step, LocalRecipe recipe, double noiseVariance)
+    /// <summary>Chooses the neighbours, ridge and degree for the value. Null if the recipe is clearly behind its rival.</summary>
+    public static Candidate? Challenge(
+        Candidate rival,
+        SelectionContext context,
+        LocalRecipe recipe,
+        double noiseVariance,
+        double freedom
+    )
     {
-        double noise = Math.Max(noiseVariance / (context.LabelDeviation * context.LabelDeviation), 1e-10);
-        return context.Tune(
-            step,
-            recipe,
-            new SmoothingGrid(
-                context.Ladder(Math.Max(8, recipe.Projection.Width), RowBudget.NeighborLimit(context, recipe)),
-                [.. RidgeMultiples.Select(multiple => multiple * noise)],
-                TermCounts(recipe)
-            )
+        double noise = Math.Max(noiseVariance / (context.LabelDeviation * context.LabelDeviation), SmallestNoise);
+        int[] counts = context.Ladder(
+            Math.Max(FewestNeighbors, recipe.Projection.Width),
+            RowBudget.NeighborLimit(context, recipe)
         );
+        var grid = new SmoothingGrid(
+            counts,
+            [.. RidgeMultiples.Select(multiple => multiple * noise)],
+            TermCounts(recipe)
+        );
+        return ValueSmoothing.Challenge(rival, context, recipe, grid, freedom);
     }
 
     /// <summary>The number of terms up to each degree from 1.</summary>

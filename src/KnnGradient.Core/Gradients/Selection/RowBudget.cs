@@ -3,95 +3,77 @@ using KnnGradient.Gradients.Local;
 namespace KnnGradient.Gradients.Selection;
 
 /// <summary>
-/// Decides how many rows the default method keeps. A fit takes a bounded number of neighbours, which bounds the time
+/// Decides how many rows the local family keeps. A fit takes a bounded number of neighbours, which bounds the time
 /// per query. Once that many span the neighbourhood that the slope wants, more rows would only narrow it and make the
 /// slope noisier, so a random sample is kept instead.
 /// </summary>
 internal static class RowBudget
 {
-    private const int MostNeighbors = 4096,
-        MostLassoNeighbors = 2048,
-        FewTerms = 8;
-    private const double TolerableNoise = 0.07;
+    /// <summary>Choices are made on this many rows, if there are half as many again.</summary>
+    public const int SelectionRows = 20_000;
 
-    public static double NeighborLimit(SelectionContext context, LocalRecipe recipe) =>
-        context.Effort
-        * (
-            !recipe.IsPolynomial ? Math.Clamp(1e5 / context.Data.FeatureCount, 512, MostLassoNeighbors)
-            : recipe.Terms.Length <= FewTerms ? 2 * MostNeighbors
-            : Math.Clamp(1.6e7 / Math.Pow(recipe.Terms.Length, 2), 1024, MostNeighbors)
-        );
+    // Each limit is about a millisecond per fit: the Lasso's cost follows the features, a polynomial's its terms squared.
+    private const double LassoCells = 1e5;
+    private const int FewestLassoNeighbors = 512;
+    private const int MostLassoNeighbors = 2048;
+    private const double PolynomialProducts = 1.6e7;
+    private const int FewestPolynomialNeighbors = 1024;
+    private const int MostPolynomialNeighbors = 4096;
+    private const int FewTerms = 8;
 
-    /// <param name="whole">All the rows.</param>
-    /// <param name="chosen">A selection on them, or on a sample of them.</param>
-    public static Selected Settle(SelectionContext whole, Selected chosen)
+    // With more rows the best neighbourhood shrinks, so k grows more slowly than they do.
+    private const double GrowthPower = 0.75;
+
+    // Fewer extra rows than this are not worth another search.
+    private const double SmallestGrowth = 1.2;
+
+    public static double NeighborLimit(SelectionContext context, LocalRecipe recipe)
     {
-        Selected result = chosen;
-        while (Widen(result) is { } wider)
-            result = wider;
-        return result != chosen || chosen.Context == whole || double.IsPositiveInfinity(chosen.Recipe.ForValue.Penalty)
-            ? result
-            : Enlarge(whole, chosen);
+        if (!recipe.IsPolynomial)
+            return context.Effort
+                * Math.Clamp(LassoCells / context.Data.FeatureCount, FewestLassoNeighbors, MostLassoNeighbors);
+        if (recipe.Terms.Length <= FewTerms)
+            return context.Effort * 2 * MostPolynomialNeighbors;
+        return context.Effort
+            * Math.Clamp(
+                PolynomialProducts / Math.Pow(recipe.Terms.Length, 2),
+                FewestPolynomialNeighbors,
+                MostPolynomialNeighbors
+            );
     }
 
-    // A selection with noisy slopes that is held at the limit is tried on a third of the rows, and moves there if it then takes a wider neighbourhood.
-    private static Selected? Widen(Selected current)
+    /// <summary>The rows to choose on. A given k is meant among all the rows, and a rare label can leave a sample constant.</summary>
+    public static SelectionContext Sample(SelectionContext whole)
     {
-        (LocalRecipe recipe, SelectionSummary summary, SelectionContext context) = current;
-        double limit = NeighborLimit(context, recipe);
-        if (
-            !recipe.IsPolynomial
-            || current.SlopeNoise < TolerableNoise
-            || context.Effort < 1
-            || context.Data.RowCount < 2 * limit
-            || Math.Min(recipe.ForSlope.Neighbors, 2 * recipe.ForValue.Neighbors) < 0.45 * limit
-        )
-            return null;
-        SelectionContext fewer = context.Thin(
-            (int)Math.Max(limit + 1, context.Data.RowCount / 3),
-            context.Workers.Silent
-        );
-        Candidate tuned = PolynomialRecipes.Tune(fewer, $"{fewer.Data.RowCount} rows", recipe, summary.Error);
-        (Smoothing forSlope, double noise) = SlopeSmoothing.Choose(fewer, tuned.Recipe);
-        return
-            forSlope.Neighbors * (double)context.Data.RowCount > 1.4 * recipe.ForSlope.Neighbors * fewer.Data.RowCount
-            && noise < current.SlopeNoise
-            ? fewer.Conclude(tuned.Recipe with { ForSlope = forSlope }, summary.Lambda, tuned.Error) with
-            {
-                SlopeNoise = noise,
-            }
-            : null;
+        if (whole.Options.NumberOfNeighbors is not null || whole.Data.RowCount <= 1.5 * SelectionRows)
+            return whole;
+        return whole.Thin(SelectionRows) is { LabelDeviation: > 0 } sample ? sample : whole;
     }
 
-    private static Selected Enlarge(SelectionContext whole, Selected onSample)
+    /// <summary>Moves a selection from a sample to as many of the rows as it can use.</summary>
+    public static Selected Enlarge(SelectionContext whole, Selected onSample)
     {
         LocalRecipe recipe = onSample.Recipe;
-        double limit = NeighborLimit(whole, recipe),
-            sampled = onSample.Context.Data.RowCount;
-        double useful = sampled * Math.Max(1, limit / Math.Max(recipe.ForSlope.Neighbors, recipe.ForValue.Neighbors));
-        if (useful < 1.2 * sampled)
+        double sampled = onSample.Context.Data.RowCount;
+        double useful =
+            sampled * NeighborLimit(whole, recipe) / Math.Max(recipe.ForSlope.Neighbors, recipe.ForValue.Neighbors);
+        if (onSample.Context == whole || useful < SmallestGrowth * sampled)
             return onSample;
-        SelectionContext kept = whole.Thin((int)Math.Min(whole.Data.RowCount, useful), whole.Workers.Silent);
+        SelectionContext kept = whole.Thin((int)Math.Min(whole.Data.RowCount, useful));
         double growth = kept.Data.RowCount / sampled;
         int[] counts = kept.NeighborCounts(
-            [
-                .. Enumerable
-                    .Range(0, 3)
-                    .Select(halvings => Math.Max(1, growth / (1 << halvings)) * recipe.ForValue.Neighbors),
-            ],
+            new[] { growth, growth / 2, growth / 4 }.Select(factor => Math.Max(1, factor) * recipe.ForValue.Neighbors),
             1
         );
-        Candidate best = kept.Tune(
-            "enlarged",
+        Candidate best = ValueSmoothing.Tune(
+            kept,
             recipe,
             new SmoothingGrid(counts, [recipe.ForValue.Penalty], [recipe.ForValue.TermCount])
         );
-
-        // With more rows the best neighbourhood shrinks, but only slowly.
         Smoothing forSlope = recipe.ForSlope with
         {
-            Neighbors = (int)(recipe.ForSlope.Neighbors * Math.Pow(growth, 0.75)),
+            Neighbors = (int)(recipe.ForSlope.Neighbors * Math.Pow(growth, GrowthPower)),
         };
-        return kept.Conclude(best.Recipe with { ForSlope = forSlope }, onSample.Summary.Lambda, best.Error);
+        return new Selected(best.Recipe with { ForSlope = forSlope }, onSample.Lambda, best.Evidence, kept);
     }
 }

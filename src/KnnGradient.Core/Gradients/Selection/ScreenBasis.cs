@@ -1,4 +1,5 @@
 using System.Numerics.Tensors;
+using KnnGradient.Preprocessing;
 
 namespace KnnGradient.Gradients.Selection;
 

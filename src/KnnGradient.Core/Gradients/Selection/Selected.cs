@@ -1,21 +1,26 @@
+using KnnGradient.Gradients.Blending;
 using KnnGradient.Gradients.Local;
 
 namespace KnnGradient.Gradients.Selection;
 
-/// <summary>What a model tells its users about the selection behind it.</summary>
-internal sealed record SelectionSummary(
-    double Lambda,
-    double Error,
-    double[] FeatureWeights,
-    double[] FeatureDeviations
-);
+/// <summary>A recipe, with its smoothing chosen, and how it did on the validation rows.</summary>
+internal sealed record Candidate(LocalRecipe Recipe, Evidence Evidence)
+{
+    public double ChargedError => Evidence.ChargedError;
+}
 
 /// <summary>The outcome of a selection.</summary>
 /// <param name="Recipe">How to fit.</param>
-/// <param name="Summary">What to tell the user.</param>
+/// <param name="Lambda">The penalty of the Lasso fit, whether or not a polynomial replaced it.</param>
+/// <param name="Evidence">How it did on the validation rows; null if there was nothing to choose.</param>
 /// <param name="Context">The rows to fit to, which may be fewer than the selection was given.</param>
-internal sealed record Selected(LocalRecipe Recipe, SelectionSummary Summary, SelectionContext Context)
+internal sealed record Selected(LocalRecipe Recipe, double Lambda, Evidence? Evidence, SelectionContext Context)
 {
-    /// <summary>The noise in the slopes as a share of their size; 0 if it was not measured.</summary>
-    public double SlopeNoise { get; init; }
+    public ModelSummary Summary =>
+        new(
+            Lambda,
+            Evidence?.Error ?? double.NaN,
+            Recipe.FeatureWeights(Context.Profile.Deviations),
+            Context.Profile.Deviations
+        );
 }

@@ -8,149 +8,200 @@ namespace KnnGradient.Gradients.Selection;
 /// A candidate fitted to one half is compared with a flexible pilot fitted to the other, whose noise is independent and
 /// so adds the same to every candidate; the disagreement between its own halves then corrects for the halving.
 /// </summary>
-internal static class SlopeSmoothing
+internal sealed class SlopeSmoothing
 {
-    private static readonly double[] PolynomialMultiples = [16, 8, 4, 2.8, 2, 1.4, 1, 0.7, 0.5, 0.35],
-        LassoMultiples = [16, 8, 4, 2, 1];
+    private const int FewestNeighbors = 8;
 
-    /// <summary>The smoothing, and the noise in its slopes as a share of their size.</summary>
-    public static (Smoothing Smoothing, double Noise) Choose(SelectionContext context, LocalRecipe recipe)
+    // The rows that the search may use are those that this many multiply-adds pay for, but at least these few.
+    private const double MostWork = 2e9;
+    private const int FewestRows = 32;
+
+    // The pilot takes this share of the value's neighbours. For a Lasso it takes at least this many per feature, within limits.
+    private const double PilotShare = 0.6;
+    private const int PilotRowsPerFeature = 8;
+    private const int FewestPilotRows = 32;
+    private const int MostPilotRows = 256;
+
+    // A noisy candidate can agree with the pilot's noise by chance, so it is charged this many deviations of that agreement.
+    private const double ChanceDeviations = 4;
+
+    // Multiples of the value's neighbours. Slopes usually want more.
+    private static readonly double[] PolynomialMultiples = [16, 8, 4, 2.8, 2, 1.4, 1, 0.7, 0.5, 0.35];
+    private static readonly double[] LassoMultiples = [16, 8, 4, 2, 1];
+
+    // Multiples of the value's penalty, which often leaves no slope at all. A shrunken pilot would reward shrinking, so its is last.
+    private static readonly double[] RidgeMultiples = [1, 1 / 16.0, 1 / 256.0, 1 / 4096.0];
+    private static readonly double[] LambdaMultiples = [1, 0.4, 0.16, 0.064, 0.0256, 0.0064];
+
+    private readonly SelectionContext _context;
+    private readonly LocalRecipe _recipe;
+    private readonly SmoothingGrid _grid;
+    private readonly Smoothing _pilot;
+
+    private SlopeSmoothing(SelectionContext context, LocalRecipe recipe)
     {
-        double neighborLimit = RowBudget.NeighborLimit(context, recipe);
+        (_context, _recipe) = (context, recipe);
         Smoothing value = recipe.ForValue;
-        int width = recipe.Projection.Width;
+        double limit = Math.Max(RowBudget.NeighborLimit(context, recipe), value.Neighbors);
         int[] Counts(IEnumerable<double> wanted) =>
-            context.NeighborCounts(
-                wanted.Select(count => Math.Min(count, Math.Max(neighborLimit, value.Neighbors))),
-                8
-            );
+            context.NeighborCounts(wanted.Select(count => Math.Min(count, limit)), FewestNeighbors);
+
         int[] counts = Counts(
             (recipe.IsPolynomial ? PolynomialMultiples : LassoMultiples).Select(multiple => multiple * value.Neighbors)
+        );
+        double[] penalties = Array.ConvertAll(recipe.IsPolynomial ? RidgeMultiples : LambdaMultiples, multiple =>
+            multiple * value.Penalty
         );
         int[] termCounts = recipe.IsPolynomial
             ? [.. PolynomialRecipes.TermCounts(recipe).Where(count => count >= value.TermCount).Take(2)]
             : [0];
+        _grid = new SmoothingGrid(
+            counts,
+            context.Options.Lambda is null ? penalties[..^1] : [value.Penalty],
+            termCounts
+        );
 
-        // The best value often comes from a penalty that leaves no slope at all, so smaller ones are offered too.
-        double[] penalties =
-            recipe.IsPolynomial ? [value.Penalty, value.Penalty / 16, value.Penalty / 256]
-            : context.Options.Lambda is null
-                ? [.. Enumerable.Range(0, 5).Select(step => value.Penalty * Math.Pow(0.4, step))]
-            : [value.Penalty];
-        var grid = new SmoothingGrid(counts, penalties, termCounts);
-
-        // A pilot that was shrunk would reward shrinking.
-        double pilotPenalty = penalties[^1] / (recipe.IsPolynomial ? 16 : 4);
-        Smoothing pilot = new(
-            Counts([Math.Max(0.6 * value.Neighbors, recipe.IsPolynomial ? 0 : Math.Clamp(8 * width, 32, 256))])[0],
-            pilotPenalty,
+        int fewest = recipe.IsPolynomial
+            ? 0
+            : Math.Clamp(PilotRowsPerFeature * recipe.Projection.Width, FewestPilotRows, MostPilotRows);
+        _pilot = new Smoothing(
+            Counts([Math.Max(PilotShare * value.Neighbors, fewest)])[0],
+            penalties[^1],
             termCounts[^1]
         );
+    }
 
-        double work =
-            counts.Sum()
-            * (double)Math.Max(width, termCounts[^1])
-            * (Math.Min(256, Math.Max(width, termCounts[^1])) + 30);
-        int[] rows = context.ValidationRows[
-            ..Math.Min(context.ValidationRows.Length / 2, (int)Math.Max(32, 2e9 * context.Effort / work))
+    public static Selected Choose(Selected selected) =>
+        selected with
+        {
+            Recipe = selected.Recipe with { ForSlope = new SlopeSmoothing(selected.Context, selected.Recipe).Run() },
+        };
+
+    private Smoothing Run()
+    {
+        if (_grid.Count == 1)
+            return _grid[0];
+        double columns = Math.Max(_recipe.Projection.Width, _grid.TermCounts[^1]);
+        double work = _grid.Neighbors.Sum() * columns * (Math.Min(LassoFitter.LargestSupport, columns) + 30);
+        int[] validation = _context.Validation.Rows;
+        int[] rows = validation[
+            ..(int)Math.Min(validation.Length / 2, Math.Max(FewestRows, MostWork * _context.Effort / work))
         ];
-        var model = new LocalModel(recipe, context.Data, rows.Length);
-        var risks = new (double Risk, double Variance, double Size)[rows.Length][];
-        var pilotVariances = new double[rows.Length];
+        var model = new LocalModel(_recipe, _context.Data, rows.Length);
+        var found = new Comparison?[rows.Length];
         model.ForEachLeftOut(
             rows,
-            Math.Max(grid.MostNeighbors, pilot.Neighbors),
-            context.Workers.Silent,
-            () => new[] { model.CreateFitter(), model.CreateFitter() },
-            (i, query, halves) =>
-            {
-                risks[i] = new (double, double, double)[grid.Count];
-                double[][] pilots = [new double[width], new double[width]],
-                    slopes = [new double[width], new double[width]];
-                if (!LoadHalves(halves, query, pilot.Neighbors, pilot.TermCount))
-                    return;
-                Solve(halves, pilot, pilots);
-                pilotVariances[i] = context.Data.Weight(rows[i]) * Distance(pilots[0], pilots[1]) / 4;
-                for (int cell = 0; cell < grid.Count; cell++)
-                {
-                    if (
-                        (cell == 0 || grid[cell].Neighbors != grid[cell - 1].Neighbors)
-                        && !LoadHalves(halves, query, grid[cell].Neighbors, termCounts[^1])
-                    )
-                    {
-                        Array.Clear(risks[i]);
-                        return;
-                    }
-
-                    Solve(halves, grid[cell], slopes);
-                    double weight = context.Data.Weight(rows[i]),
-                        variance = Distance(slopes[0], slopes[1]) / 4;
-                    risks[i][cell] = (
-                        weight * ((Distance(slopes[0], pilots[1]) + Distance(slopes[1], pilots[0])) / 2 - variance),
-                        weight * variance,
-                        weight * Distance(slopes[0], new double[width])
-                    );
-                }
-            }
+            Math.Max(_grid.MostNeighbors, _pilot.Neighbors),
+            _context.Workers.Silent,
+            () => new Halves(model),
+            (i, query, halves) => found[i] = Compare(query, halves, _context.Data.Weight(rows[i]))
         );
+        Comparison[] comparisons = [.. found.OfType<Comparison>()];
 
-        // A noisy candidate can agree with the pilot's noise by luck, the more so the fewer separate neighbourhoods the data has.
-        double luck =
-            4
-            * Math.Sqrt(
-                pilotVariances.Sum()
-                    / (model.Space.Dimension * Math.Min(rows.Length, 2.0 * context.Data.RowCount / pilot.Neighbors))
-            );
+        // Chance agreement is larger the fewer separate neighbourhoods the data has.
+        double neighborhoods = Math.Min(rows.Length, 2.0 * _context.Data.RowCount / _pilot.Neighbors);
+        double charge =
+            ChanceDeviations
+            * Math.Sqrt(comparisons.Sum(row => row.PilotVariance) / (model.Space.Dimension * neighborhoods));
         double[] totals =
         [
             .. Enumerable
-                .Range(0, grid.Count)
+                .Range(0, _grid.Count)
                 .Select(cell =>
-                    risks.Sum(risk => risk[cell].Risk) + luck * Math.Sqrt(risks.Sum(risk => risk[cell].Variance))
+                    comparisons.Sum(row => row.Risks[cell])
+                    + charge * Math.Sqrt(comparisons.Sum(row => row.Variances[cell]))
                 ),
         ];
-        int best = Array.IndexOf(totals, totals.Min());
         return totals.All(double.IsFinite) && totals.Min() < totals.Max()
-            ? (grid[best], Math.Sqrt(risks.Sum(risk => risk[best].Variance) / risks.Sum(risk => risk[best].Size)))
-            : (value, 0);
-
-        // Half the rows carry half the weight against a ridge; the Lasso's penalty is already per row.
-        void Solve(LocalFitter[] halves, Smoothing smoothing, double[][] slopes)
-        {
-            for (int half = 0; half < 2; half++)
-                halves[half]
-                    .Solve(
-                        smoothing.Penalty / (recipe.IsPolynomial ? 2 : 1),
-                        smoothing.TermCount,
-                        slopes[half],
-                        isRough: true
-                    );
-        }
-
-        double Distance(double[] left, double[] right) =>
-            Enumerable
-                .Range(0, width)
-                .Sum(c => recipe.Scales[c] > 0 ? Math.Pow((left[c] - right[c]) / recipe.Scales[c], 2) : 0);
+            ? _grid[Array.IndexOf(totals, totals.Min())]
+            : _recipe.ForValue;
     }
 
-    private static bool LoadHalves(LocalFitter[] halves, NeighborQuery query, int count, int termCount)
+    // Null if a half has no rows. Two half-sized fits differ by four times the variance of the whole one.
+    private Comparison? Compare(NeighborQuery query, Halves halves, double weight)
     {
-        count = Math.Min(count, query.Rows.Length);
-        (int[] rows, double[] costs) = (new int[count], new double[count]);
-        for (int half = 0; half < 2; half++)
+        if (!halves.Load(query, _pilot.Neighbors, _pilot.TermCount))
+            return null;
+        double[][] pilots = halves.Solve(_pilot);
+        var comparison = new Comparison(
+            new double[_grid.Count],
+            new double[_grid.Count],
+            weight * SquaredDistance(pilots[0], pilots[1]) / 4
+        );
+        for (int cell = 0; cell < _grid.Count; cell++)
         {
-            int taken = 0;
-            for (int i = 0; i < count; i++)
-            {
-                if ((int)(SeededRandom.Mix((ulong)query.Rows[i]) & 1) == half)
-                    (rows[taken], costs[taken++]) = (query.Rows[i], query.ExactCosts[i]);
-            }
-
-            if (taken == 0)
-                return false;
-            halves[half].Load(query.Point, rows.AsSpan(0, taken), costs.AsSpan(0, taken), termCount);
+            bool isNewCount = cell == 0 || _grid[cell].Neighbors != _grid[cell - 1].Neighbors;
+            if (isNewCount && !halves.Load(query, _grid[cell].Neighbors, _grid.TermCounts[^1]))
+                return null;
+            double[][] slopes = halves.Solve(_grid[cell]);
+            double variance = SquaredDistance(slopes[0], slopes[1]) / 4;
+            double disagreement = (SquaredDistance(slopes[0], pilots[1]) + SquaredDistance(slopes[1], pilots[0])) / 2;
+            comparison.Risks[cell] = weight * (disagreement - variance);
+            comparison.Variances[cell] = weight * variance;
         }
 
-        return true;
+        return comparison;
+    }
+
+    private double SquaredDistance(double[] left, double[] right)
+    {
+        double sum = 0;
+        for (int c = 0; c < left.Length; c++)
+        {
+            double difference = _recipe.Scales[c] > 0 ? (left[c] - right[c]) / _recipe.Scales[c] : 0;
+            sum += difference * difference;
+        }
+
+        return sum;
+    }
+
+    /// <summary>At one row: each cell's risk and variance, and the pilot's variance.</summary>
+    private sealed record Comparison(double[] Risks, double[] Variances, double PilotVariance);
+
+    /// <summary>A fitter for each half of the rows. A group is wholly in one half.</summary>
+    private sealed class Halves(LocalModel model)
+    {
+        private readonly LocalFitter[] _fitters = [model.CreateFitter(), model.CreateFitter()];
+        private int[] _rows = [];
+        private double[] _costs = [];
+
+        public bool Load(NeighborQuery query, int count, int termCount)
+        {
+            ReadOnlySpan<int> neighbors = query.Rows[..Math.Min(count, query.Rows.Length)];
+            ReadOnlySpan<double> allCosts = query.ExactCosts;
+            Span<int> rows = Buffers.Reserve(ref _rows, count);
+            Span<double> costs = Buffers.Reserve(ref _costs, count);
+            for (int half = 0; half < 2; half++)
+            {
+                int taken = 0;
+                for (int i = 0; i < neighbors.Length; i++)
+                {
+                    (rows[taken], costs[taken]) = (neighbors[i], allCosts[i]);
+                    taken +=
+                        (int)(SeededRandom.Mix((ulong)(model.Groups?[neighbors[i]] ?? neighbors[i])) & 1) == half
+                            ? 1
+                            : 0;
+                }
+
+                if (taken == 0)
+                    return false;
+                _fitters[half].Load(query.Point, rows[..taken], costs[..taken], termCount);
+            }
+
+            return true;
+        }
+
+        // Half the rows carry half the weight against a ridge; the Lasso's penalty is already per row.
+        public double[][] Solve(Smoothing smoothing) => Array.ConvertAll(_fitters, fitter =>
+            {
+                var slopes = new double[model.Width];
+                fitter.Solve(
+                    smoothing.Penalty / (model.Recipe.IsPolynomial ? 2 : 1),
+                    smoothing.TermCount,
+                    slopes,
+                    isRough: true
+                );
+                return slopes;
+            });
     }
 }

@@ -9,14 +9,17 @@ internal sealed class StepwiseFit
     private readonly List<float[]> _columns = [];
     private readonly List<double> _targetProducts = [];
     private readonly Cholesky _factor = new();
+    private readonly int[] _groups;
     private readonly float[] _target,
         _trial;
 
     /// <param name="constant">The first column, which always stays.</param>
     /// <param name="target">What to fit.</param>
     /// <param name="capacity">The most columns.</param>
-    public StepwiseFit(float[] constant, float[] target, int capacity)
+    /// <param name="groups">Each row's group, with a group's rows next to each other; or empty.</param>
+    public StepwiseFit(float[] constant, float[] target, int capacity, int[] groups)
     {
+        _groups = groups;
         (_target, _trial, Residual) = (target, new float[target.Length], [.. target]);
         _factor.Reset(capacity + 1);
         Append(constant, []);
@@ -54,12 +57,17 @@ internal sealed class StepwiseFit
         column.CopyTo(_trial, 0);
         for (int i = 0; i < Count; i++)
             TensorPrimitives.MultiplyAdd(_columns[i], (float)-explained[i], _trial, _trial);
-        double noise = 0,
-            step = pull / novel;
+        double step = pull / novel;
+        double noise = 0;
+        double groupSum = 0;
         for (int row = 0; row < _trial.Length; row++)
         {
-            double product = _trial[row] * (Residual[row] - step * _trial[row]);
-            noise += product * product;
+            // A group's rows may share their noise, so they count as one.
+            groupSum += _trial[row] * (Residual[row] - step * _trial[row]);
+            if (row + 1 < _groups.Length && _groups[row + 1] == _groups[row])
+                continue;
+            noise += groupSum * groupSum;
+            groupSum = 0;
         }
 
         if (!(Statistic(gain, noise / novel) > threshold))
@@ -72,13 +80,8 @@ internal sealed class StepwiseFit
     /// <summary>The statistic for keeping a column, given all the others.</summary>
     public double Evidence(int index)
     {
-        var unit = new double[Count];
-        unit[index] = 1;
-        _factor.SolveLower(unit);
-        return Statistic(
-            Coefficients[index] * Coefficients[index] / TensorPrimitives.SumOfSquares<double>(unit),
-            ResidualVariance
-        );
+        double gain = Coefficients[index] * Coefficients[index] / _factor.InverseDiagonal(index, new double[Count]);
+        return Statistic(gain, ResidualVariance);
     }
 
     public void RemoveAt(int index)

@@ -1,7 +1,7 @@
 using System.Numerics;
 using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
-using KnnGradient.Gradients;
+using KnnGradient.Preprocessing;
 
 namespace KnnGradient.Optimization;
 

@@ -1,6 +1,6 @@
 using System.Numerics.Tensors;
 using System.Runtime.ExceptionServices;
-using KnnGradient.Gradients;
+using KnnGradient.Preprocessing;
 
 namespace KnnGradient.Optimization;
 

@@ -78,7 +78,7 @@ internal sealed class QuasiNewtonSearch : Strategy
         _support.Transfer(archive);
         _probe.Transfer(archive);
         _line.Transfer(archive);
-        _memory.Transfer(archive);
+        _memory.Transfer(archive.Vectors);
         archive.Value(ref _phase);
         archive.Array(ref _anchor);
         archive.Array(ref _anchorGradient, _anchor.Length);

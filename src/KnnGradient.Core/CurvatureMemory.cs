@@ -1,6 +1,6 @@
 using KnnGradient.Storage;
 
-namespace KnnGradient.Optimization.Search;
+namespace KnnGradient;
 
 /// <summary>Limited-memory BFGS: the latest steps and the changes in gradient along them, which stand for the inverse Hessian.</summary>
 internal sealed class CurvatureMemory(int width)
@@ -84,10 +84,11 @@ internal sealed class CurvatureMemory(int width)
         return direction;
     }
 
-    public void Transfer(Archive archive)
+    /// <summary>Hands the steps, and then the changes, to a routine that saves or restores them.</summary>
+    public void Transfer(Action<List<double[]>, int> transferVectors)
     {
-        archive.Vectors(_steps, width);
-        archive.Vectors(_changes, width);
+        transferVectors(_steps, width);
+        transferVectors(_changes, width);
         ModelReader.Check(_steps.Count == _changes.Count, "the curvature memory");
     }
 }

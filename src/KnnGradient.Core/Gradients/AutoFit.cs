@@ -1,0 +1,129 @@
+using KnnGradient.Gradients.Blending;
+using KnnGradient.Gradients.Kernel;
+using KnnGradient.Gradients.Local;
+using KnnGradient.Gradients.Selection;
+using KnnGradient.Preprocessing;
+
+namespace KnnGradient.Gradients;
+
+/// <summary>The default method: prepare the rows, fit each family to them, and let the <see cref="Judge"/> blend the fits.</summary>
+internal static class AutoFit
+{
+    // Families are judged on a fiftieth of the rows within these limits: with more rows they differ by less, and it takes more to tell.
+    private const int RowsPerHeldOutRow = 50;
+    private const int FewestHeldOutRows = 1500;
+
+    // A kernel has too many settings for fewer rows than this.
+    private const int FewestKernelRows = 12;
+
+    public static FittedModel Run(TrainingData given, GradientOptions options, Workers workers, double effort)
+    {
+        // A given k or lambda is about local fits to the user's rows, so those are neither merged nor blended with a kernel.
+        bool isLocalOnly = options.NumberOfNeighbors is not null || options.Lambda is not null;
+        PreparedData prepared = PreparedData.Of(given, workers);
+        MergedRows merged = isLocalOnly ? MergedRows.Untouched(prepared.Data) : prepared.Merge();
+        var whole = new SelectionContext(merged.Data, options, workers, effort);
+        if (!LocalSearch.HasChoice(whole))
+            return Assemble(
+                prepared,
+                whole,
+                LocalSearch.Untuned(whole),
+                localWeight: 1,
+                [],
+                blend: null,
+                merged.HiddenError
+            );
+        if (merged.HasUnequalPrecision)
+            whole = new SelectionContext(
+                merged.WeighedByPrecision(GlobalScreen.Run(whole).NoiseVariance),
+                options,
+                workers,
+                effort
+            );
+
+        SelectionContext sample = RowBudget.Sample(whole);
+        Screening screening = GlobalScreen.Run(sample);
+        workers.Report(0.1);
+        Selected local = RowBudget.Enlarge(whole, SlopeSmoothing.Choose(LocalSearch.Run(sample, screening)));
+        workers.Report(0.4);
+
+        int heldOutCount = (int)(
+            effort * Math.Clamp(whole.Data.RowCount / RowsPerHeldOutRow, FewestHeldOutRows, RowBudget.SelectionRows)
+        );
+        var heldOut = new HeldOutRows(local.Context, heldOutCount);
+        Evidence ofLocal = heldOut.Test(FamilyOf(local, heldOutCount), local.Evidence!.Optimism);
+
+        // In a table a kernel could only be tested on cells that it has never seen.
+        bool hasKernel = !isLocalOnly && !prepared.IsTable && whole.Data.RowCount >= FewestKernelRows;
+        List<KernelCandidate> kernels = hasKernel
+            ? KernelSearch.Run(whole, heldOut, screening, ofLocal, workers.Stage(0.4, 1))
+            : [];
+
+        Evidence[] members = [ofLocal, .. kernels.Select(kernel => kernel.Evidence)];
+        double[] weights = Judge.Weigh(members, heldOut.IndependentCount);
+        Evidence blend = Judge.Blend(members, weights);
+        if (screening.Terms.Length == 0 && options.Lambda is null)
+        {
+            Selected flat = LocalSearch.Flat(local.Context);
+            Evidence ofFlat = heldOut.Test(FamilyOf(flat, heldOutCount), optimism: 1);
+            if (!Judge.BeatsChance(blend, ofFlat, heldOut.IndependentCount))
+                return Assemble(prepared, whole, flat, localWeight: 1, [], (ofFlat, heldOut), merged.HiddenError);
+        }
+
+        Part[] others =
+        [
+            .. kernels
+                .Select(
+                    (kernel, k) =>
+                        new Part(new KernelFamily(kernel.Fit.Model), weights[k + 1], kernel.Evidence.Optimism)
+                )
+                .Where(part => part.Weight > 0),
+        ];
+        return Assemble(prepared, whole, local, weights[0], others, (blend, heldOut), merged.HiddenError);
+    }
+
+    private static LocalFamily FamilyOf(Selected local, int expectedQueries = int.MaxValue) =>
+        new(
+            new LocalModel(local.Recipe, local.Context.Data, expectedQueries),
+            rowKeys: [],
+            local.Context.Data.Subjects!
+        );
+
+    private static FittedModel Assemble(
+        PreparedData prepared,
+        SelectionContext whole,
+        Selected local,
+        double localWeight,
+        Part[] others,
+        (Evidence Evidence, HeldOutRows Rows)? blend,
+        double hiddenError
+    )
+    {
+        Part[] parts = [new Part(FamilyOf(local), localWeight, local.Evidence?.Optimism ?? 1), .. others];
+        double[] deviations = whole.Profile.Deviations;
+        var featureWeights = new double[deviations.Length];
+        foreach (Part part in parts)
+            ShortVectors.AddScaled(
+                Shares.OfLargest(part.Model.FeatureWeights(deviations)),
+                part.Weight,
+                featureWeights
+            );
+        double error = blend?.Evidence.Error ?? double.NaN;
+        var summary = new ModelSummary(local.Lambda, error + hiddenError, Shares.OfLargest(featureWeights), deviations);
+        SlopeUncertainty uncertainty =
+            blend is var (evidence, rows) && double.IsFinite(error)
+                ? SlopeUncertainty.Measure(
+                    whole.Data,
+                    whole.Profile,
+                    whole.Order,
+                    rows.SlopeSizes(evidence).Size,
+                    error
+                )
+                : SlopeUncertainty.Assume(whole.Profile.Medians, deviations, whole.Data.Labels, error);
+        var model = new GradientModel(whole.Data.FeatureNames, parts, prepared.Lookup, summary, uncertainty)
+        {
+            Warnings = prepared.Warnings,
+        };
+        return new FittedModel(model, local.Context);
+    }
+}

@@ -1,0 +1,124 @@
+using KnnGradient.Matrices;
+
+namespace KnnGradient.Gradients.Kernel;
+
+/// <summary>Solves for a kernel's weights exactly, with every row of a sample as a centre.</summary>
+internal static class ExactFit
+{
+    /// <summary>Time grows with the cube of the rows and memory with the square. This many take about a second and 130 MB.</summary>
+    public const int MostRows = 4096;
+
+    // A training row is estimated without its fold, so more folds lose fewer rows. Each costs only a vector.
+    private const int FoldCount = 20;
+
+    /// <summary>The fit, or null if rounding has left the covariance without a factor.</summary>
+    public static KernelFit? Run(KernelProblem problem, KernelSettings settings, int[] sample, Workers workers)
+    {
+        int[] subjects = problem.Data.Subjects!;
+        int[] positions =
+        [
+            .. Enumerable
+                .Range(0, sample.Length)
+                .OrderBy(i => KernelModel.FoldOf(subjects[sample[i]], FoldCount))
+                .ThenBy(i => subjects[sample[i]]),
+        ];
+        int[] rows = Array.ConvertAll(positions, i => sample[i]);
+        Dense centres = problem.Embed(settings.Embedding, rows);
+        NoiseModel noise = NoiseModel.Of(problem, rows, settings.Noise, settings.GroupNoise);
+        if (Posterior.FactorOf(settings.Covariance, centres, noise, workers) is not { } factor)
+            return null;
+
+        int outputs = problem.Outputs;
+        Dense targets = problem.Targets(rows);
+        Dense weights = Dense.Create((1 + FoldCount) * outputs, rows.Length);
+        Dense whole = weights.RowRange(0, outputs);
+        targets.CopyTo(whole);
+        workers.Silent.For(outputs, output => DenseCholesky.SolveBoth(factor, whole.Row(output)));
+        double signalVariance =
+            Enumerable.Range(0, outputs).Average(output => ShortVectors.Dot(whole.Row(output), targets.Row(output)))
+            / rows.Length;
+
+        int[] folds = Array.ConvertAll(rows, row => KernelModel.FoldOf(subjects[row], FoldCount));
+        var precisions = new double[rows.Length];
+        var succeeded = new bool[FoldCount];
+        workers.Silent.For(FoldCount, fold =>
+        {
+            int first = folds.Count(other => other < fold);
+            int count = folds.Count(other => other == fold);
+            succeeded[fold] = LeaveOut(
+                factor,
+                whole,
+                first,
+                precisions.AsSpan(first, count),
+                weights.RowRange((1 + fold) * outputs, outputs)
+            );
+        });
+        if (succeeded.Contains(false))
+            return null;
+
+        // A row's leave-one-out residual is its weight over its cell on the diagonal of K⁻¹. It would leak within a group.
+        var leftOut = new double[problem.Data.Groups is null ? rows.Length : 0][];
+        for (int i = 0; i < leftOut.Length; i++)
+            leftOut[positions[i]] =
+            [
+                .. Enumerable
+                    .Range(0, outputs)
+                    .Select(output =>
+                        problem.Offsets[output] + problem.Unit * (targets[output, i] - whole[output, i] / precisions[i])
+                    ),
+            ];
+        double freedom = rows.Length - ShortVectors.Dot(precisions, noise.Variances);
+        var posterior = new Posterior(
+            settings.Covariance,
+            centres,
+            noise,
+            inducingFactor: null,
+            signalVariance,
+            factor
+        );
+        return new KernelFit(
+            new KernelModel(
+                settings.Embedding,
+                settings.Covariance,
+                centres,
+                weights,
+                problem.Offsets,
+                problem.Unit,
+                posterior
+            ),
+            leftOut,
+            freedom
+        );
+    }
+
+    // Without the rows F, the weights are α - K⁻¹[:, F] r, where r = (K⁻¹[F, F])⁻¹ α[F] are those rows' held-out residuals.
+    private static bool LeaveOut(Dense factor, Dense whole, int first, Span<double> precisions, Dense weights)
+    {
+        int count = precisions.Length;
+        whole.CopyTo(weights);
+        if (count == 0)
+            return true;
+        Dense columns = Dense.Create(factor.Rows - first, count);
+        DenseCholesky.InverseColumns(factor, first, columns);
+        Dense inverse = Dense.Create(count, count);
+        MatrixProduct.AddUpper(inverse, 1, columns);
+        for (int i = 0; i < count; i++)
+            precisions[i] = inverse[i, i];
+        if (!DenseCholesky.Factor(inverse))
+            return false;
+
+        var change = new double[factor.Rows];
+        for (int output = 0; output < whole.Rows; output++)
+        {
+            double[] residuals = whole.Row(output).Slice(first, count).ToArray();
+            DenseCholesky.SolveBoth(inverse, residuals);
+            Array.Clear(change);
+            for (int i = 0; i < columns.Rows; i++)
+                change[first + i] = ShortVectors.Dot(columns.Row(i), residuals);
+            DenseCholesky.Solve(factor, change);
+            ShortVectors.AddScaled(change, -1, weights.Row(output));
+        }
+
+        return true;
+    }
+}

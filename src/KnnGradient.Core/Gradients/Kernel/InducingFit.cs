@@ -1,0 +1,226 @@
+using System.Numerics.Tensors;
+using KnnGradient.Matrices;
+
+namespace KnnGradient.Gradients.Kernel;
+
+/// <summary>
+/// Fits a kernel to more rows than an exact solve can take. The centres are some well-spread rows, and their weights
+/// minimise <c>Σ (target - prediction)² / noise + αᵀ K α</c> over every row, in one pass over the data.
+/// </summary>
+internal static class InducingFit
+{
+    // Each fold holds a matrix of the centres squared, so there are few.
+    private const int FoldCount = 5;
+
+    // The pass costs rows times centres squared. This bounds it to a few seconds, within the limits below.
+    private const double MostWork = 2.5e11;
+    private const int FewestCentres = 256;
+    private const int MostCentres = 1024;
+
+    // Fewer centres than this may serve the values, but leave gaps that inflate the standard errors.
+    private const int UsualCentres = 512;
+
+    // The centres are picked from this many rows.
+    private const int CandidateRows = 8192;
+
+    // The rows whose covariances with the centres are held at once.
+    private const int ChunkRows = 1536;
+
+    // Stands in for the centres' noise. It lets their covariance be factored, and keeps the sums' rounding from growing.
+    private const double Jitter = 1e-6;
+
+    /// <summary>The number of centres nearest to <paramref name="wanted"/> that the rows leave time for.</summary>
+    public static int AffordableCentres(int rowCount, double wanted, double effort)
+    {
+        double most = Math.Clamp(Math.Sqrt(MostWork / rowCount), FewestCentres, MostCentres) * Math.Sqrt(effort);
+        return (int)Math.Ceiling(Math.Min(most, Math.Max(wanted, UsualCentres)));
+    }
+
+    /// <summary>The fit, or null if rounding has left a matrix without a factor.</summary>
+    public static KernelFit? Run(KernelProblem problem, KernelSettings settings, int count, Workers workers)
+    {
+        int[] candidates = problem.Sample(CandidateRows);
+        Dense centres = problem.Embed(
+            settings.Embedding,
+            [.. SpreadOut(problem.Embed(settings.Embedding, candidates), count).Select(i => candidates[i])]
+        );
+        count = centres.Columns;
+        var jitter = new NoiseModel([.. Enumerable.Repeat(Jitter, count)], [], 0);
+        if (Posterior.FactorOf(settings.Covariance, centres, jitter, workers) is not { } factor)
+            return null;
+
+        double[] sizes = GroupSizes(problem.Data);
+        Dense[] sums =
+        [
+            .. Enumerable
+                .Range(0, FoldCount)
+                .Select(fold =>
+                    SumOverFold(
+                        problem,
+                        settings,
+                        centres,
+                        factor,
+                        fold,
+                        sizes,
+                        workers.Stage((double)fold / FoldCount, (fold + 1.0) / FoldCount)
+                    )
+                ),
+        ];
+        Dense total = Dense.Create(sums[0].Rows, sums[0].Columns);
+        foreach (Dense sum in sums)
+            total.AddScaled(sum, 1);
+
+        int outputs = problem.Outputs;
+        Dense weights = Dense.Create((1 + FoldCount) * outputs, count);
+        for (int fold = 0; fold < FoldCount; fold++)
+        {
+            Dense others = Dense.Create(total.Rows, total.Columns);
+            foreach (Dense sum in sums.Where((_, other) => other != fold))
+                others.AddScaled(sum, 1);
+            if (!Solve(others, factor, weights.RowRange((1 + fold) * outputs, outputs), workers, out _))
+                return null;
+        }
+
+        if (!Solve(total, factor, weights.RowRange(0, outputs), workers, out double misfit))
+            return null;
+        var posterior = new Posterior(
+            settings.Covariance,
+            centres,
+            jitter,
+            UpperTriangle(total, count),
+            misfit / problem.Data.RowCount,
+            factor
+        );
+        return new KernelFit(
+            new KernelModel(
+                settings.Embedding,
+                settings.Covariance,
+                centres,
+                weights,
+                problem.Offsets,
+                problem.Unit,
+                posterior
+            ),
+            []
+        );
+    }
+
+    /// <summary>The positions of up to so many columns, each the farthest from those before it.</summary>
+    public static List<int> SpreadOut(Dense points, int count)
+    {
+        List<int> chosen = [];
+        double[] lengths = Covariance.SquaredLengths(points);
+        double[] nearest = [.. Enumerable.Repeat(double.MaxValue, points.Columns)];
+        var distances = new double[points.Columns];
+        for (
+            int next = 0;
+            chosen.Count < count && nearest[next] > 0;
+            next = TensorPrimitives.IndexOfMax<double>(nearest)
+        )
+        {
+            chosen.Add(next);
+            TensorPrimitives.Add(lengths.AsSpan(0, points.Columns), lengths[next], distances);
+            for (int c = 0; c < points.Rows; c++)
+                ShortVectors.AddScaled(points.Row(c), -2 * points[c, next], distances);
+            TensorPrimitives.Min<double>(nearest, distances, nearest);
+            nearest[next] = 0;
+        }
+
+        return chosen;
+    }
+
+    // The inner products, over a fold's rows, of the columns [U⁻ᵀ k, targets], each row divided by its noise's deviation.
+    private static Dense SumOverFold(
+        KernelProblem problem,
+        KernelSettings settings,
+        Dense centres,
+        Dense factor,
+        int fold,
+        double[] groupSizes,
+        Workers workers
+    )
+    {
+        TrainingData data = problem.Data;
+        int count = centres.Columns;
+        int size = count + problem.Outputs;
+        Dense sum = Dense.Create(size, size);
+        Dense chunk = Dense.Create(ChunkRows, size);
+        int done = 0;
+        foreach (
+            int[] rows in Enumerable
+                .Range(0, data.RowCount)
+                .Where(row => KernelModel.FoldOf(data.Subjects![row], FoldCount) == fold)
+                .Chunk(ChunkRows)
+        )
+        {
+            Dense design = chunk.RowRange(0, rows.Length);
+            settings.Covariance.Between(
+                problem.Embed(settings.Embedding, rows),
+                centres,
+                design.ColumnRange(0, count),
+                workers
+            );
+            for (int i = 0; i < rows.Length; i++)
+            {
+                for (int output = 0; output < problem.Outputs; output++)
+                    design[i, count + output] = problem.Target(rows[i], output);
+
+                // Noise that m rows share weighs on their mean as if each had m times as much of its own.
+                double shared = data.Groups is null ? 0 : groupSizes[data.Groups[rows[i]]] * settings.GroupNoise;
+                double variance = Math.Max(Jitter, settings.Noise / problem.Weight(rows[i]) + shared);
+                TensorPrimitives.Multiply(design.Row(i), 1 / Math.Sqrt(variance), design.Row(i));
+            }
+
+            MatrixProduct.AddUpper(sum, 1, design, workers);
+            done += rows.Length;
+            workers.Report(Math.Min(1, (double)done * FoldCount / data.RowCount));
+        }
+
+        // U⁻ᵀ is applied to the sums, from both sides, and not to every row.
+        sum.MirrorUpper();
+        DenseCholesky.SolveTransposed(factor, sum.RowRange(0, count), workers);
+        sum = sum.Transposed();
+        DenseCholesky.SolveTransposed(factor, sum.RowRange(0, count), workers);
+        return sum;
+    }
+
+    // In these coordinates the penalty is a ridge of 1. It leaves the factor T in the corner of the sums.
+    private static bool Solve(Dense sums, Dense factor, Dense weights, Workers workers, out double misfit)
+    {
+        int count = factor.Rows;
+        Dense system = sums.Block(0, count, 0, count);
+        misfit = 0;
+        for (int i = 0; i < count; i++)
+            system[i, i] += 1;
+        if (!DenseCholesky.Factor(system, workers))
+            return false;
+        for (int output = 0; output < weights.Rows; output++)
+        {
+            Span<double> solution = weights.Row(output);
+            sums.Row(count + output)[..count].CopyTo(solution);
+            DenseCholesky.SolveTransposed(system, solution);
+            misfit +=
+                Math.Max(0, sums[count + output, count + output] - ShortVectors.Dot(solution, solution)) / weights.Rows;
+            DenseCholesky.Solve(system, solution);
+            DenseCholesky.Solve(factor, solution);
+        }
+
+        return true;
+    }
+
+    private static Dense UpperTriangle(Dense matrix, int size)
+    {
+        Dense upper = Dense.Create(size, size);
+        for (int row = 0; row < size; row++)
+            matrix.Row(row)[row..size].CopyTo(upper.Row(row)[row..]);
+        return upper;
+    }
+
+    private static double[] GroupSizes(TrainingData data)
+    {
+        var sizes = new double[data.Groups is null ? 0 : data.Groups.Max() + 1];
+        foreach (int group in data.Groups ?? [])
+            sizes[group]++;
+        return sizes;
+    }
+}

@@ -1,0 +1,163 @@
+using System.Numerics;
+using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
+
+namespace KnnGradient.Gradients.Kernel;
+
+/// <summary>
+/// How alike two labels are at distance r: a mixture of the Matérn correlations of order 3/2, 5/2 and 11/2, from rough
+/// to very smooth. Each is a polynomial in r times <c>exp(-r)</c>, so the mixture costs one exponential.
+/// </summary>
+internal sealed class Matern
+{
+    /// <summary>The number of orders in the mixture.</summary>
+    public const int Orders = 3;
+
+    /// <summary>The number of coefficients in a polynomial.</summary>
+    public const int Powers = 6;
+
+    private static readonly double[][] Polynomials =
+    [
+        [1, 1, 0, 0, 0, 0],
+        [1, 1, 1 / 3.0, 0, 0, 0],
+        [1, 1, 4 / 9.0, 1 / 9.0, 1 / 63.0, 1 / 945.0],
+    ];
+
+    private readonly double[] _value = new double[Powers];
+    private readonly double[] _slope = new double[Powers];
+
+    /// <param name="shares">Each order's share. They sum to 1.</param>
+    public Matern(double[] shares)
+    {
+        Shares = shares;
+        for (int order = 0; order < Orders; order++)
+            ShortVectors.AddScaled(Polynomials[order], shares[order], _value);
+
+        // With k = p(r) exp(-r), -k'(r) / r = (p - p') / r times exp(-r). The constant of p - p' is 0.
+        for (int power = 1; power < Powers; power++)
+            _slope[power - 1] = _value[power] - (power + 1 < Powers ? (power + 1) * _value[power + 1] : 0);
+    }
+
+    public double[] Shares { get; }
+
+    /// <summary>The correlation's polynomial, lowest power first.</summary>
+    public ReadOnlySpan<double> Coefficients => _value;
+
+    /// <summary>The variance of a slope along one coordinate, before any row is seen.</summary>
+    public double SlopeVariance => _slope[0];
+
+    /// <summary>A weighted sum of one order's correlations, from the moments that <see cref="WeighSlopes"/> gathers.</summary>
+    public static double SumOfOrder(int order, ReadOnlySpan<double> moments) =>
+        ShortVectors.Dot(Polynomials[order], moments);
+
+    public double Correlation(double squaredDistance)
+    {
+        Vector<double> distance = Root(new Vector<double>(squaredDistance));
+        return (Horner(_value, distance) * Decay(distance))[0];
+    }
+
+    /// <summary>Writes <c>k(r)</c>. The spans hold whole vectors, and may be the same span.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void Correlations(ReadOnlySpan<double> squaredDistances, Span<double> correlations)
+    {
+        ReadOnlySpan<Vector<double>> from = MemoryMarshal.Cast<double, Vector<double>>(squaredDistances);
+        Span<Vector<double>> to = MemoryMarshal.Cast<double, Vector<double>>(correlations);
+        for (int i = 0; i < from.Length; i++)
+        {
+            Vector<double> distance = Root(from[i]);
+            to[i] = Horner(_value, distance) * Decay(distance);
+        }
+    }
+
+    /// <summary>Writes <c>-k'(r) / r</c>, which times the offset to a row is the gradient of its correlation.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void Slopes(ReadOnlySpan<double> squaredDistances, Span<double> slopes)
+    {
+        ReadOnlySpan<Vector<double>> from = MemoryMarshal.Cast<double, Vector<double>>(squaredDistances);
+        Span<Vector<double>> to = MemoryMarshal.Cast<double, Vector<double>>(slopes);
+        for (int i = 0; i < from.Length; i++)
+        {
+            Vector<double> distance = Root(from[i]);
+            to[i] = Horner(_slope, distance) * Decay(distance);
+        }
+    }
+
+    /// <summary>Writes <c>w · -k'(r) / r</c>, and adds <c>Σ w rᵖ exp(-r)</c> to the moment of each power p.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void WeighSlopes(
+        ReadOnlySpan<double> squaredDistances,
+        ReadOnlySpan<double> weights,
+        Span<double> slopes,
+        Span<double> moments
+    )
+    {
+        ReadOnlySpan<Vector<double>> from = MemoryMarshal.Cast<double, Vector<double>>(squaredDistances);
+        ReadOnlySpan<Vector<double>> factors = MemoryMarshal.Cast<double, Vector<double>>(weights);
+        Span<Vector<double>> to = MemoryMarshal.Cast<double, Vector<double>>(slopes);
+        Span<Vector<double>> sums = stackalloc Vector<double>[Powers];
+        for (int i = 0; i < from.Length; i++)
+        {
+            Vector<double> distance = Root(from[i]);
+            Vector<double> term = factors[i] * Decay(distance);
+            to[i] = Horner(_slope, distance) * term;
+            for (int power = 0; power < Powers; power++, term *= distance)
+                sums[power] += term;
+        }
+
+        for (int power = 0; power < Powers; power++)
+            moments[power] += Vector.Sum(sums[power]);
+    }
+
+    /// <summary><c>exp(-r)</c> for r from 0 to 700, to within a few units in the last place.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static Vector<double> Decay(Vector<double> distance)
+    {
+        // exp(-r) = 2ⁿ exp(f), with n whole and |f| at most ln(2) / 2. Adding 1.5 · 2⁵² rounds to n and leaves it in the low bits.
+        const double Rounder = 6755399441055744.0;
+        const double Log2OfE = 1.4426950408889634;
+        const double Ln2High = 0.693147180369123816490;
+        const double Ln2Low = 1.90821492927058770002e-10;
+        const int MantissaBits = 52;
+        Vector<double> rounded = new Vector<double>(Rounder) - distance * Log2OfE;
+        Vector<double> whole = rounded - new Vector<double>(Rounder);
+        Vector<double> f = whole * -Ln2High - distance - whole * Ln2Low;
+
+        // Taylor's series to the 12th power, as even and odd halves that do not wait for each other.
+        Vector<double> square = f * f;
+        Vector<double> even = Step(
+            Step(Step(new(1 / 479001600.0), square, 1 / 3628800.0), square, 1 / 40320.0),
+            square,
+            1 / 720.0
+        );
+        Vector<double> odd = Step(
+            Step(Step(new(1 / 39916800.0), square, 1 / 362880.0), square, 1 / 5040.0),
+            square,
+            1 / 120.0
+        );
+        even = Step(Step(Step(even, square, 1 / 24.0), square, 1 / 2.0), square, 1);
+        odd = Step(Step(odd, square, 1 / 6.0), square, 1);
+        Vector<double> series = Vector.MultiplyAddEstimate(odd, f, even);
+        return Vector.AsVectorDouble(Vector.AsVectorInt64(series) + (Vector.AsVectorInt64(rounded) << MantissaBits));
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static Vector<double> Root(Vector<double> squaredDistance)
+    {
+        // Rounding can make a squared distance negative. Past a distance of 200 the correlation is 0 for every purpose,
+        // and smaller values would make slow subnormal products.
+        const double Farthest = 200;
+        Vector<double> positive = Vector.MaxNative(squaredDistance, Vector<double>.Zero);
+        return Vector.SquareRoot(Vector.MinNative(positive, new Vector<double>(Farthest * Farthest)));
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static Vector<double> Horner(double[] coefficients, Vector<double> x)
+    {
+        Vector<double> high = Step(Step(new(coefficients[5]), x, coefficients[4]), x, coefficients[3]);
+        return Step(Step(Step(high, x, coefficients[2]), x, coefficients[1]), x, coefficients[0]);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static Vector<double> Step(Vector<double> sum, Vector<double> x, double coefficient) =>
+        Vector.MultiplyAddEstimate(sum, x, new Vector<double>(coefficient));
+}

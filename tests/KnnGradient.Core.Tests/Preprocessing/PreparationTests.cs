@@ -1,0 +1,112 @@
+using CsCheck;
+using KnnGradient.Preprocessing;
+using KnnGradient.Testing;
+
+namespace KnnGradient.Tests.Preprocessing;
+
+public class PreparationTests
+{
+    private static readonly Dictionary<string, Func<Random, float, double>> HonestLabels = new()
+    {
+        ["log-normal"] = (random, _) => Math.Exp(1.5 * Synthetic.Normal(random)),
+        ["zero-inflated"] = (random, _) => random.NextDouble() < 0.9 ? 0 : 1000 * Math.Exp(Synthetic.Normal(random)),
+        ["almost always zero"] = (random, _) => random.NextDouble() < 0.99 ? 0 : 1000 + 100 * random.NextDouble(),
+        ["a rare event"] = (random, _) => random.NextDouble() < 0.005 ? 1 : 0,
+        ["a rare regime"] = (random, x) => Synthetic.Normal(random) + (x > 0.988 ? 500 : 0),
+    };
+
+    public static TheoryData<string> Labels => [.. HonestLabels.Keys];
+
+    [Theory]
+    [MemberData(nameof(Labels))]
+    public void A_skewed_label_is_not_wild(string name) => Assert.All(Enumerable.Range(1, 10), seed =>
+        {
+            var random = new Random(seed + 50);
+            TrainingData data = Samples.Of(Synthetic.Uniform(1000, 4, seed), 4, x => HonestLabels[name](random, x[0]));
+            Assert.Equal(data.Labels, PreparedData.Of(data, new Workers()).Data.Labels);
+        });
+
+    [Fact]
+    public void Far_cells_that_occur_together_are_a_regime_and_are_kept()
+    {
+        float[] features =
+        [
+            .. Synthetic.Gaussian(1000, 3, 1).Select((value, cell) => cell % 300 < 2 ? value + 100 : value),
+        ];
+        PreparedData prepared = PreparedData.Of(Samples.Of(features, 3, x => x[2]), new Workers());
+        Assert.Equal(features, prepared.Data.Features);
+        Assert.Equal(1, new FeatureProfile(prepared.Data, new Workers(), isRobust: true).Deviations[0], 0.1);
+    }
+
+    [Fact]
+    public void A_stray_code_in_a_two_valued_feature_is_wild()
+    {
+        float[] features = [.. Enumerable.Range(0, 200).Select(row => row == 9 ? 999f : row % 2)];
+        Assert.True(
+            float.IsNaN(PreparedData.Of(Samples.Of(features, 1, x => 0, noise: 1), new Workers()).Data.Features[9])
+        );
+    }
+
+    [Fact]
+    public void Only_tight_clusters_are_near_ties()
+    {
+        float[] uniform = Synthetic.Uniform(400, 1, 1);
+        Assert.Equal(3, NearTies.Find([.. uniform.Select((value, i) => i % 3 + 1e-3f * value).Order()]).Levels.Length);
+        Assert.Null(NearTies.Find([.. uniform.Order()]));
+        Assert.Null(NearTies.Find([.. uniform.Select((value, i) => i % 3 == 0 ? -999 : value).Order()]));
+        Assert.Null(NearTies.Find([.. uniform.Select((value, i) => i % 3 + 0.5f * value).Order()]));
+    }
+
+    [Fact]
+    public void A_warp_rises_has_the_slope_it_reports_and_is_bounded() =>
+        Gen.Select(Gen.Double[-8, 8], Gen.Double[-30, 30])
+            .Holds(200, (own) =>
+            {
+                (Warp warp, double x) = (new Warp(-2, 5, own.Item1), own.Item2);
+                double value = warp.Apply(x, out double slope, out double levelling);
+                Assert.InRange(value, -2, 3);
+                Assert.True(slope * levelling > 0);
+                Assert.Equal(
+                    (warp.Apply(x + 1e-7) - warp.Apply(x - 1e-7)) / 2e-7,
+                    slope * levelling,
+                    1e-6 + 1e-3 * slope * levelling
+                );
+            });
+
+    [Fact]
+    public void The_symmetric_bend_puts_the_median_in_the_middle() =>
+        Assert.Equal(0.5, new Warp(1, 99, Warp.SymmetricBend(1, 10, 100)).Apply(10), 1e-12);
+
+    [Fact]
+    public void Equal_rows_share_a_subject_and_merge_to_their_weighted_mean()
+    {
+        float[] features = [0.5f, 0.1f, 0.5f, float.NaN, 0.9f, float.NaN];
+        var data = new TrainingData(
+            features,
+            1,
+            [1, 2, 5, 4, 5, 6],
+            [3, 1, 1, 1, 1, 1],
+            samplingKeys: [7, 8, 9, 8, 9, 7]
+        );
+        PreparedData prepared = PreparedData.Of(data, new Workers());
+        Assert.Equal([0, 1, 0, 1, 2, 1], prepared.Data.Groups);
+        Assert.Equal([2, 2, 5, 5], prepared.Merge().Data.Labels);
+        Assert.Equal(
+            (2, RowLookup.NoSubject),
+            (prepared.Lookup.SubjectOf(RowLookup.KeyOf([0.9f])), prepared.Lookup.SubjectOf(RowLookup.KeyOf([0.2f])))
+        );
+    }
+
+    [Fact]
+    public void Bad_sampling_keys_are_refused_with_the_fix()
+    {
+        Assert.Contains(
+            "one per row",
+            Assert.Throws<ArgumentException>(() => new TrainingData([1, 2], 1, [1, 2], samplingKeys: [1])).Message
+        );
+        Assert.Contains(
+            "same sampling key",
+            Assert.Throws<ArgumentException>(() => new TrainingData([1, 2], 1, [1, 2], samplingKeys: [4, 4])).Message
+        );
+    }
+}

@@ -1,0 +1,121 @@
+using KnnGradient.Analysis;
+using KnnGradient.Testing;
+using Microsoft.ML;
+using Microsoft.ML.Data;
+
+namespace KnnGradient.ML.Tests;
+
+/// <summary>Standard errors, sampling keys and warnings, as ML.NET users meet them.</summary>
+public class RealRowsTests
+{
+    private readonly MLContext _ml = new(1);
+
+    [Fact]
+    public void The_standard_error_column_has_the_features_slots_and_the_cores_values()
+    {
+        IDataView data = Components.Prepared(_ml, "gradients");
+        GradientTransformer fitted = _ml
+            .Transforms.EstimateGradients(new GradientEstimator.Options { StandardErrorColumnName = "Error" })
+            .Fit(data);
+        float[] features = data.Numbers("Features");
+        var expected = new float[features.Length];
+        fitted.Model.EstimateWithErrors(features, [], expected, excludeMatchingRows: true);
+
+        Assert.Equal(expected, fitted.Transform(data).Numbers("Error"));
+        Assert.Equal(data.Schema["Features"].SlotNames(), fitted.Transform(data).Schema["Error"].SlotNames());
+        Assert.Contains(
+            "different names",
+            Assert
+                .Throws<ArgumentException>(() =>
+                    _ml.Transforms.EstimateGradients(
+                        new GradientEstimator.Options { StandardErrorColumnName = "Gradient" }
+                    )
+                )
+                .Message
+        );
+    }
+
+    [Theory]
+    [InlineData(nameof(Visit.Patient))]
+    [InlineData(nameof(Visit.Number))]
+    [InlineData("Key")]
+    public void A_sampling_key_of_any_type_makes_the_reported_error_honest(string column)
+    {
+        IDataView visits = _ml.Data.LoadFromEnumerable(Visits());
+        IDataView data = _ml
+            .Transforms.Conversion.MapValueToKey("Key", nameof(Visit.Patient))
+            .Fit(visits)
+            .Transform(visits);
+        var options = new AnalysisOptions { NumberOfBootstraps = 0 };
+        Assert.InRange(
+            _ml.Regression.Trainers.LocalLinear(new LocalLinearTrainer.Options { SamplingKeyColumnName = column })
+                .Fit(data)
+                .Model.LeaveOneOutError,
+            0.15,
+            0.4
+        );
+        Assert.InRange(
+            _ml.Regression.AnalyzeGradients(
+                data,
+                options: options,
+                samplingKeyColumnName: column
+            ).Model.LeaveOneOutError,
+            0.15,
+            0.4
+        );
+        Assert.InRange(_ml.Regression.AnalyzeGradients(data, options: options).Model.LeaveOneOutError, 0, 0.1);
+    }
+
+    [Fact]
+    public void A_sampling_key_that_is_absent_or_a_vector_is_refused_with_the_fix()
+    {
+        IDataView data = _ml.Data.LoadFromEnumerable(Visits());
+        string Refusal(string name) =>
+            Assert
+                .Throws<ArgumentOutOfRangeException>(() =>
+                    _ml
+                        .Transforms.EstimateGradients(new GradientEstimator.Options { SamplingKeyColumnName = name })
+                        .Fit(data)
+                )
+                .Message;
+        Assert.Contains("SamplingKeyColumnName", Refusal("Nobody"));
+        Assert.Contains("names each row's subject", Refusal("Features"));
+    }
+
+    [Theory]
+    [InlineData("gradients")]
+    [InlineData("local-linear")]
+    [InlineData("selection")]
+    [InlineData("subspace")]
+    public void The_log_names_a_wild_cell_and_a_wild_label(string name)
+    {
+        List<Row> rows = Components.Rows();
+        (rows[11].A, rows[20].Number) = (-999, 5000);
+        var log = new System.Collections.Concurrent.ConcurrentQueue<string>();
+        _ml.Log += (_, entry) => log.Enqueue(entry.Message);
+        Components.Create(_ml, name).Fit(Components.Prepared(_ml, name, rows));
+        Assert.Single(log, line => line.Contains("'A' has 1 value far from all the others: -999 in row 11"));
+        Assert.Single(log, line => line.Contains("label has 1 value far from all the others: 5000 in row 20"));
+    }
+
+    // Each patient is seen five times with nearly the same features, and always with the same error.
+    private static List<Visit> Visits()
+    {
+        var random = new Random(1);
+        return
+        [
+            .. from patient in Enumerable.Range(0, 80)
+            let features = Synthetic.Uniform(1, 2, patient * 7919)
+            let error = 0.5 * Synthetic.Normal(random)
+            from visit in Enumerable.Range(0, 5)
+            select new Visit(
+                $"p{patient}",
+                patient,
+                [.. features.Select(value => value + 0.002f * random.NextSingle())],
+                (float)(features[0] + error)
+            ),
+        ];
+    }
+
+    private sealed record Visit(string Patient, long Number, [property: VectorType(2)] float[] Features, float Label);
+}
