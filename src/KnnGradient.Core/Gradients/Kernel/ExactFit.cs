@@ -11,7 +11,10 @@ internal static class ExactFit
     // A training row is estimated without its fold, so more folds lose fewer rows. Each costs only a vector.
     private const int FoldCount = 20;
 
-    /// <summary>The fit, or null if rounding has left the covariance without a factor.</summary>
+    /// <summary>
+    /// The fit, or null if rounding has left the covariance without a factor. Its variances read the problem's workspace,
+    /// so call <see cref="KernelModel.Compact"/> on a model that must outlive the next fit.
+    /// </summary>
     public static KernelFit? Run(KernelProblem problem, KernelSettings settings, int[] sample, Workers workers)
     {
         int[] subjects = problem.Data.Subjects!;
@@ -25,7 +28,10 @@ internal static class ExactFit
         int[] rows = Array.ConvertAll(positions, i => sample[i]);
         Dense centres = problem.Embed(settings.Embedding, rows);
         NoiseModel noise = NoiseModel.Of(problem, rows, settings.Noise, settings.GroupNoise);
-        if (Posterior.FactorOf(settings.Covariance, centres, noise, workers) is not { } factor)
+        if (
+            Posterior.FactorOf(settings.Covariance, centres, noise, workers, problem.Workspace(rows.Length))
+            is not { } factor
+        )
             return null;
 
         int outputs = problem.Outputs;

@@ -9,11 +9,11 @@ namespace KnnGradient.Gradients.Kernel;
 /// </summary>
 internal static class InducingFit
 {
-    // Each fold holds a matrix of the centres squared, so there are few.
-    private const int FoldCount = 5;
+    // Each fold holds a matrix of the centres squared, so there are few. They run in parallel, so they are an even number.
+    private const int FoldCount = 6;
 
     // The pass costs rows times centres squared. This bounds it to a few seconds, within the limits below.
-    private const double MostWork = 2.5e11;
+    private const double MostWork = 1.5e11;
     private const int FewestCentres = 256;
     private const int MostCentres = 1024;
 
@@ -23,11 +23,8 @@ internal static class InducingFit
     // The centres are picked from this many rows.
     private const int CandidateRows = 8192;
 
-    // The rows whose covariances with the centres are held at once.
-    private const int ChunkRows = 1536;
-
-    // Stands in for the centres' noise. It lets their covariance be factored, and keeps the sums' rounding from growing.
-    private const double Jitter = 1e-6;
+    // Stands in for the centres' noise, so that their covariance has a factor.
+    private const double Jitter = 1e-9;
 
     /// <summary>The number of centres nearest to <paramref name="wanted"/> that the rows leave time for.</summary>
     public static int AffordableCentres(int rowCount, double wanted, double effort)
@@ -49,32 +46,17 @@ internal static class InducingFit
         if (Posterior.FactorOf(settings.Covariance, centres, jitter, workers) is not { } factor)
             return null;
 
-        double[] sizes = GroupSizes(problem.Data);
-        Dense[] sums =
-        [
-            .. Enumerable
-                .Range(0, FoldCount)
-                .Select(fold =>
-                    SumOverFold(
-                        problem,
-                        settings,
-                        centres,
-                        factor,
-                        fold,
-                        sizes,
-                        workers.Stage((double)fold / FoldCount, (fold + 1.0) / FoldCount)
-                    )
-                ),
-        ];
+        Dense[] sums = new InducingSums(problem, settings, centres, factor).OfFolds(FoldCount, workers);
         Dense total = Dense.Create(sums[0].Rows, sums[0].Columns);
         foreach (Dense sum in sums)
             total.AddScaled(sum, 1);
 
         int outputs = problem.Outputs;
         Dense weights = Dense.Create((1 + FoldCount) * outputs, count);
+        Dense others = Dense.Create(total.Rows, total.Columns);
         for (int fold = 0; fold < FoldCount; fold++)
         {
-            Dense others = Dense.Create(total.Rows, total.Columns);
+            others.Clear();
             foreach (Dense sum in sums.Where((_, other) => other != fold))
                 others.AddScaled(sum, 1);
             if (!Solve(others, factor, weights.RowRange((1 + fold) * outputs, outputs), workers, out _))
@@ -129,61 +111,6 @@ internal static class InducingFit
         return chosen;
     }
 
-    // The inner products, over a fold's rows, of the columns [U⁻ᵀ k, targets], each row divided by its noise's deviation.
-    private static Dense SumOverFold(
-        KernelProblem problem,
-        KernelSettings settings,
-        Dense centres,
-        Dense factor,
-        int fold,
-        double[] groupSizes,
-        Workers workers
-    )
-    {
-        TrainingData data = problem.Data;
-        int count = centres.Columns;
-        int size = count + problem.Outputs;
-        Dense sum = Dense.Create(size, size);
-        Dense chunk = Dense.Create(ChunkRows, size);
-        int done = 0;
-        foreach (
-            int[] rows in Enumerable
-                .Range(0, data.RowCount)
-                .Where(row => KernelModel.FoldOf(data.Subjects![row], FoldCount) == fold)
-                .Chunk(ChunkRows)
-        )
-        {
-            Dense design = chunk.RowRange(0, rows.Length);
-            settings.Covariance.Between(
-                problem.Embed(settings.Embedding, rows),
-                centres,
-                design.ColumnRange(0, count),
-                workers
-            );
-            for (int i = 0; i < rows.Length; i++)
-            {
-                for (int output = 0; output < problem.Outputs; output++)
-                    design[i, count + output] = problem.Target(rows[i], output);
-
-                // Noise that m rows share weighs on their mean as if each had m times as much of its own.
-                double shared = data.Groups is null ? 0 : groupSizes[data.Groups[rows[i]]] * settings.GroupNoise;
-                double variance = Math.Max(Jitter, settings.Noise / problem.Weight(rows[i]) + shared);
-                TensorPrimitives.Multiply(design.Row(i), 1 / Math.Sqrt(variance), design.Row(i));
-            }
-
-            MatrixProduct.AddUpper(sum, 1, design, workers);
-            done += rows.Length;
-            workers.Report(Math.Min(1, (double)done * FoldCount / data.RowCount));
-        }
-
-        // U⁻ᵀ is applied to the sums, from both sides, and not to every row.
-        sum.MirrorUpper();
-        DenseCholesky.SolveTransposed(factor, sum.RowRange(0, count), workers);
-        sum = sum.Transposed();
-        DenseCholesky.SolveTransposed(factor, sum.RowRange(0, count), workers);
-        return sum;
-    }
-
     // In these coordinates the penalty is a ridge of 1. It leaves the factor T in the corner of the sums.
     private static bool Solve(Dense sums, Dense factor, Dense weights, Workers workers, out double misfit)
     {
@@ -214,13 +141,5 @@ internal static class InducingFit
         for (int row = 0; row < size; row++)
             matrix.Row(row)[row..size].CopyTo(upper.Row(row)[row..]);
         return upper;
-    }
-
-    private static double[] GroupSizes(TrainingData data)
-    {
-        var sizes = new double[data.Groups is null ? 0 : data.Groups.Max() + 1];
-        foreach (int group in data.Groups ?? [])
-            sizes[group]++;
-        return sizes;
     }
 }

@@ -7,6 +7,7 @@ namespace KnnGradient.Gradients.Kernel;
 internal sealed class KernelProblem
 {
     private readonly double _meanWeight;
+    private Dense? _workspace;
 
     /// <param name="data">Prepared rows.</param>
     /// <param name="profile">Their profile.</param>
@@ -46,6 +47,14 @@ internal sealed class KernelProblem
     public double Weight(int row) => Data.Weight(row) / _meanWeight;
 
     public int[] Sample(int count) => Order[..Math.Min(count, Order.Length)];
+
+    /// <summary>The room for an exact fit's covariance. Every such fit reuses it, which keeps the peak memory to one of them.</summary>
+    public Dense Workspace(int size)
+    {
+        if (!(_workspace?.Rows >= size))
+            _workspace = Dense.Create(size, size);
+        return _workspace!.Value.Block(0, size, 0, size);
+    }
 
     public double Target(int row, int output)
     {

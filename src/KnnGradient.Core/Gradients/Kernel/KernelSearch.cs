@@ -15,6 +15,9 @@ internal sealed class KernelSearch
     private const int RowsPerFeature = 10;
     private const int MostFeatures = 64;
 
+    // A pass over more rows than this takes seconds, so only the best pilot gets one.
+    private const int ManyRows = 50_000;
+
     private readonly SelectionContext _whole;
     private readonly HeldOutRows _heldOut;
     private readonly KernelProblem _problem;
@@ -89,7 +92,9 @@ internal sealed class KernelSearch
         double[] weights = Judge.Weigh([.. _pilots.Select(pilot => pilot.Evidence)], _heldOut.IndependentCount);
         return
         [
-            .. from pilot in _pilots.Where((_, i) => weights[i] > 0)
+            .. from pilot in _pilots.Where(
+                (_, i) => _whole.Data.RowCount > ManyRows ? weights[i] == weights.Max() : weights[i] > 0
+            )
             from fit in KernelSolver.Enlarge(
                 _problem,
                 pilot.Tuned.Settings,

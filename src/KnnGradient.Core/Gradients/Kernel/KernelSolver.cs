@@ -16,6 +16,9 @@ internal static class KernelSolver
     private const double CentresPerFreedom = 4;
     private const double FreedomGrowth = 0.3;
 
+    // An exact fit to less than one row in this many is not worth trying.
+    private const int MostLeftOut = 8;
+
     // A covariance that rounding has left without a factor is tried again with this many times the noise.
     private const double NoiseGrowth = 30;
     private const int MostAttempts = 5;
@@ -43,7 +46,8 @@ internal static class KernelSolver
 
         // A label too intricate for the inducing points may be served better by all the detail in some of the rows.
         bool areEnough = centres >= wanted;
-        KernelFit? exact = areEnough ? null : Exact(problem, settings, exactRows, workers);
+        KernelFit? exact =
+            areEnough || rowCount > MostLeftOut * exactRows ? null : Exact(problem, settings, exactRows, workers);
         KernelFit? inducing =
             areEnough || rowCount > exactRows ? InducingFit.Run(problem, settings, centres, workers) : null;
         return new[] { exact, inducing }.OfType<KernelFit>().DefaultIfEmpty(pilot);

@@ -53,6 +53,9 @@ internal sealed class KernelTuning
     private const int Rank = 4;
     private const double DirectionShare = 0.7;
 
+    // A Matérn order with less than this share is a trace that the prior left.
+    private const double TraceShare = 0.01;
+
     // The size of a large step in the parameters that the likelihood feels least and most; it is 1 in the others.
     private const double WeakUnit = 2;
     private const double FactorUnit = 0.5;
@@ -118,24 +121,42 @@ internal sealed class KernelTuning
         return Tune(start, from.IsWarped, DirectionEvaluations);
     }
 
-    /// <summary>The kernel without its idle features, if they add no more to the likelihood than Akaike's criterion expects of noise.</summary>
+    /// <summary>
+    /// The kernel without its idle features and Matérn orders, if they add no more to the likelihood than Akaike's criterion
+    /// expects of noise. Traces that a sample cannot rule out would fit the noise of many more rows.
+    /// </summary>
     /// <param name="tuned">The kernel.</param>
     /// <param name="relevant">Features that stay, however small their part.</param>
     public TunedKernel WithoutIdle(TunedKernel tuned, int[] relevant)
     {
         int[] features = tuned.Parameters.Features;
         int[] idle = [.. tuned.IdleInputs().Where(input => !relevant.Contains(features[input]))];
-        if (idle.Length == 0)
-            return tuned;
-        KernelParameters fewer = tuned.Parameters.Only([.. Enumerable.Range(0, features.Length).Except(idle)]);
-        double lost =
-            _likelihood.Evaluate(fewer, withBends: false).Loss
-            - _likelihood.Evaluate(tuned.Parameters, withBends: false).Loss;
-        return lost < idle.Length * (1 + fewer.Rank)
+        tuned = IfAsGood(
+            tuned,
+            tuned.Parameters.Only([.. Enumerable.Range(0, features.Length).Except(idle)]),
+            idle.Length * (1 + tuned.Parameters.Rank)
+        );
+
+        KernelParameters purer = tuned.Parameters with { Values = [.. tuned.Parameters.Values] };
+        int[] traces =
+        [
+            .. Enumerable
+                .Range(0, Matern.Orders)
+                .Where(order => tuned.Settings.Covariance.Shape.Shares[order] < TraceShare),
+        ];
+        foreach (int order in traces)
+            purer.Logits[order] = double.NegativeInfinity;
+        return IfAsGood(tuned, purer, traces.Length);
+    }
+
+    private TunedKernel IfAsGood(TunedKernel tuned, KernelParameters simpler, int savedParameters)
+    {
+        double Misfit(KernelParameters parameters) => _likelihood.Evaluate(parameters, withBends: false).Loss;
+        return savedParameters > 0 && Misfit(simpler) - Misfit(tuned.Parameters) < savedParameters
             ? tuned with
             {
-                Parameters = fewer,
-                Settings = _likelihood.SettingsOf(fewer),
+                Parameters = simpler,
+                Settings = _likelihood.SettingsOf(simpler),
             }
             : tuned;
     }

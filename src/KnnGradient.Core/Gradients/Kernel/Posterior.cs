@@ -41,9 +41,15 @@ internal sealed class Posterior
     public double SignalVariance { get; }
 
     /// <summary>The factor of the covariance of some noisy rows, or null if rounding has left it without one.</summary>
-    public static Dense? FactorOf(Covariance covariance, Dense points, NoiseModel noise, Workers workers)
+    public static Dense? FactorOf(
+        Covariance covariance,
+        Dense points,
+        NoiseModel noise,
+        Workers workers,
+        Dense? room = null
+    )
     {
-        Dense matrix = Dense.Create(points.Columns, points.Columns);
+        Dense matrix = room ?? Dense.Create(points.Columns, points.Columns);
         covariance.Between(points, points, matrix, workers);
         noise.AddTo(matrix);
         return DenseCholesky.Factor(matrix, workers) ? matrix : null;
