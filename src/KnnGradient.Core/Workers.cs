@@ -38,6 +38,9 @@ internal sealed class Workers : IProgress<double>
     /// <summary>The calling thread alone, reporting no progress: for work inside an item that is already parallel.</summary>
     public Workers Single => new(1, null, 0, 1, Cancellation);
 
+    /// <summary>The same workers, stopped by another token.</summary>
+    public Workers CancelledBy(CancellationToken token) => new(Count, _progress, _from, _to, token);
+
     /// <summary>The same workers, with their progress mapped onto a part of this job's.</summary>
     public Workers Stage(double from, double to) => new(Count, _progress, Position(from), Position(to), Cancellation);
 

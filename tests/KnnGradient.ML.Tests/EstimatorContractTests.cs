@@ -13,6 +13,11 @@ public class EstimatorContractTests
 
     public static TheoryData<string> All => Names;
 
+    public static IEnumerable<object[]> Released =>
+        from version in (string[])["v1", "v2"]
+        from row in Names.Cast<object[]>()
+        select new[] { version, row[0] };
+
     [Fact]
     public void Every_estimator_in_the_library_is_covered() =>
         Assert.Equal(
@@ -224,11 +229,11 @@ public class EstimatorContractTests
     }
 
     [Theory]
-    [MemberData(nameof(All))]
-    public void A_version_1_model_opens_and_gives_the_values_it_gave(string name)
+    [MemberData(nameof(Released))]
+    public void A_released_model_opens_and_gives_the_values_it_gave(string version, string name)
     {
         // These files must never be saved again: a new format version gets a folder of its own.
-        string stem = Path.Combine(Repository.Root, "tests", "KnnGradient.ML.Tests", "Fixtures", "v1", name);
+        string stem = Path.Combine(Repository.Root, "tests", "KnnGradient.ML.Tests", "Fixtures", version, name);
         float[] expected =
         [
             .. File.ReadAllLines(stem + ".txt")

@@ -46,6 +46,15 @@ public class RealRowsTests
             .Transforms.Conversion.MapValueToKey("Key", nameof(Visit.Patient))
             .Fit(visits)
             .Transform(visits);
+        Assert.InRange(
+            _ml.Regression.Trainers.GradientGuidedForest(
+                    new GradientGuidedForestTrainer.Options { SamplingKeyColumnName = column, NumberOfTrees = 5 }
+                )
+                .Fit(data)
+                .Model.OutOfBagError,
+            0.15,
+            0.4
+        );
         var options = new AnalysisOptions { NumberOfBootstraps = 0 };
         Assert.InRange(
             _ml.Regression.Trainers.LocalLinear(new LocalLinearTrainer.Options { SamplingKeyColumnName = column })
@@ -85,6 +94,7 @@ public class RealRowsTests
     [Theory]
     [InlineData("gradients")]
     [InlineData("local-linear")]
+    [InlineData("forest")]
     [InlineData("selection")]
     [InlineData("subspace")]
     public void The_log_names_a_wild_cell_and_a_wild_label(string name)

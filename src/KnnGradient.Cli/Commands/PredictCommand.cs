@@ -20,6 +20,10 @@ internal sealed class PredictCommand : ToolCommand
         Description = "Adds Lower and Upper, which hold this share of labels, such as 0.9. For regression forests.",
         HelpName = "SHARE",
     };
+    private readonly Option<bool> _why = new("--why")
+    {
+        Description = "Adds baseline and why_<column>, which add up to the score. For forests.",
+    };
     private readonly Option<string> _out = OutOption();
 
     public PredictCommand(Streams streams)
@@ -27,7 +31,7 @@ internal sealed class PredictCommand : ToolCommand
             "predict",
             "Scores a table with a saved model. Writes Score, with Probability and PredictedLabel where the task has them.",
             streams
-        ) => Declare([_model, _data], [_interval, _out]);
+        ) => Declare([_model, _data], [_interval, _why, _out]);
 
     protected override void Run(ParseResult parsed, Terminal terminal)
     {
@@ -35,7 +39,7 @@ internal sealed class PredictCommand : ToolCommand
             throw new InputException("--interval must be between 0 and 1, such as 0.9.", isUsage: true);
         (string modelPath, string dataPath) = (parsed.GetRequiredValue(_model), parsed.GetRequiredValue(_data));
         using OutputFile output = Open(parsed.GetValue(_out), modelPath, dataPath);
-        using var model = new SavedModel(modelPath, parsed.GetValue(_interval), Threads(parsed));
+        using var model = new SavedModel(modelPath, parsed.GetValue(_interval), Threads(parsed), parsed.GetValue(_why));
         using var file = new TableFile(dataPath, Reading(parsed), model.InputNames, isTraining: false, terminal);
 
         long written = terminal.Run("Predicting", progress =>

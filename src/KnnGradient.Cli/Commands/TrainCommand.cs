@@ -1,5 +1,6 @@
 using System.Collections.Concurrent;
 using System.CommandLine;
+using System.Globalization;
 using KnnGradient.Analysis;
 using KnnGradient.Cli.Models;
 using KnnGradient.Cli.Output;
@@ -40,11 +41,20 @@ internal sealed class TrainCommand : LearningCommand
         "--folds",
         "Cross-validates, and writes the metrics as CSV beside those of FastForest and FastTree."
     );
+    private readonly Option<Effort?> _effort = Choice<Effort>(
+        "--effort",
+        "How hard the forest tries. A fast one also scores fast."
+    );
+    private readonly Option<string> _timeLimit = new("--time-limit")
+    {
+        Description = "The longest that a forest may train. It then keeps the best model so far.",
+        HelpName = "SECONDS",
+    };
     private readonly Option<string> _report = ReportOption();
 
     public TrainCommand(Streams streams)
         : base("train", "Trains a model, and prints the C# that loads it.", streams) =>
-        Declare(_model, _trainer, _task, _folds, _report);
+        Declare(_model, _trainer, _task, _folds, _effort, _timeLimit, _report);
 
     protected override void Run(ParseResult parsed, Terminal terminal)
     {
@@ -56,6 +66,16 @@ internal sealed class TrainCommand : LearningCommand
         if (parsed.GetValue(_task) is { } asked && !Trainers.Supports(trainer, asked))
             throw new InputException(
                 $"--trainer {trainer} cannot do --task {asked.ToString().ToLowerInvariant()}. Use --trainer forest.",
+                isUsage: true
+            );
+        Effort effort = parsed.GetValue(_effort) ?? Effort.Default;
+        TimeSpan? timeLimit = TimeLimitOf(parsed.GetValue(_timeLimit));
+        if (
+            (effort != Effort.Default || timeLimit is not null)
+            && (trainer != Trainers.Forest || MethodOf(parsed) != Method.Auto)
+        )
+            throw new InputException(
+                "--effort and --time-limit are for the default forest. Drop them, or --trainer and --method.",
                 isUsage: true
             );
         using OutputFile modelFile = new(modelPath, DataPath(parsed), reportPath);
@@ -90,7 +110,11 @@ internal sealed class TrainCommand : LearningCommand
             MethodOf(parsed),
             Threads(parsed),
             hasSubjects: data.Groups.Length > 0
-        );
+        )
+        {
+            Effort = effort,
+            TimeLimit = timeLimit,
+        };
         (TableView training, float[][] features) = Featurize(featurizer.Transform(raw), target, data.Groups);
         var warnings = new ConcurrentQueue<string>();
         ml.Log += (_, entry) =>
@@ -141,6 +165,23 @@ internal sealed class TrainCommand : LearningCommand
         reportFile?.Commit();
         terminal.Say($"Saved {modelPath}. To use it, reference the KnnGradient.ML package:");
         terminal.Show("\n" + UsageSnippet.For(modelPath, raw, target.Task));
+    }
+
+    // No thousands separator is allowed, so 0,5 is refused instead of being read as 5.
+    private static TimeSpan? TimeLimitOf(string? text)
+    {
+        const double Shortest = 0.001;
+        const double Longest = 1e9;
+        if (text is null)
+            return null;
+        return
+            double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out double seconds)
+            && seconds is >= Shortest and <= Longest
+            ? TimeSpan.FromSeconds(seconds)
+            : throw new InputException(
+                "--time-limit must be a positive number of seconds, such as 30 or 0.5.",
+                isUsage: true
+            );
     }
 
     private static Target TargetOf(Dataset data, LearningTask? asked, string trainer, Terminal terminal)

@@ -17,11 +17,13 @@ internal sealed class SavedModel : IDisposable
     private readonly TransformerChain<ITransformer> _model;
     private readonly DataViewSchema.Column[] _inputs;
     private readonly DataViewSchema.Column[] _outputs;
+    private readonly Reasons? _reasons;
 
     /// <param name="path">The file.</param>
     /// <param name="interval">The coverage of the intervals to add, or null.</param>
     /// <param name="threads">The most threads, or null.</param>
-    public SavedModel(string path, double? interval, int? threads)
+    /// <param name="explains">Whether to add the reasons for each score.</param>
+    public SavedModel(string path, double? interval, int? threads, bool explains)
     {
         (ITransformer loaded, DataViewSchema? schema) = Load(path);
         ITransformer[] steps = [.. Flatten(loaded)];
@@ -56,6 +58,7 @@ internal sealed class SavedModel : IDisposable
                 ),
         ]);
         _inputs = [.. schema];
+        _reasons = explains ? ReasonsFor(path, steps, schema, threads) : null;
 
         // A raw column may share a name with an output, so only the columns that the model adds count.
         DataViewSchema output = _model.GetOutputSchema(schema);
@@ -93,6 +96,7 @@ internal sealed class SavedModel : IDisposable
                     _ => [column.Name],
                 }
             ),
+            .. _reasons?.Names ?? [],
         ];
 
     public ColumnSpec[] Specs(int[] positions) => [.. _inputs.Zip(positions, (column, position) => new ColumnSpec(
@@ -120,11 +124,39 @@ internal sealed class SavedModel : IDisposable
         [
             .. _outputs.Select(column => Reader(cursor, scored.Schema[column.Index])),
         ];
+        object[][]? reasons = _reasons?.Of([.. scored.GetColumn<float[]>("Features")]);
         while (cursor.MoveNext())
-            yield return readers.SelectMany(read => read());
+            yield return readers.SelectMany(read => read()).Concat(reasons?[cursor.Position] ?? []);
     }
 
     public void Dispose() => _model.Dispose();
+
+    private static Reasons ReasonsFor(string path, ITransformer[] steps, DataViewSchema schema, int? threads)
+    {
+        int at = Array.FindIndex(steps, step =>
+            step is PredictionTransformer<Forest> { FeatureColumnName: "Features" }
+        );
+        if (at < 1)
+            throw new InputException(
+                $"{path} cannot say why: reasons come from the forest trainer. Drop --why, or train such a model."
+            );
+        Forest forest = ((PredictionTransformer<Forest>)steps[at]).Model;
+        if (!forest.CanExplain)
+            throw new InputException(
+                $"{path} was saved in format version 1, which lacks what --why needs. Train it again."
+            );
+        var reasons = new Reasons(
+            forest,
+            schema,
+            new TransformerChain<ITransformer>(steps[..(at - 1)]).GetOutputSchema(schema),
+            threads
+        );
+        return reasons.MatchesForest
+            ? reasons
+            : throw new InputException(
+                $"{path} does not encode its columns as 'knngradient train' does, so --why cannot name them."
+            );
+    }
 
     private static (ITransformer, DataViewSchema?) Load(string path)
     {

@@ -1,3 +1,4 @@
+using KnnGradient.Forests;
 using KnnGradient.ML;
 using Microsoft.ML;
 using Microsoft.ML.Trainers.FastTree;
@@ -11,6 +12,12 @@ internal sealed class Trainers(MLContext ml, LearningTask task, Method method, i
         LocalLinear = "local-linear",
         ZerothOrder = "zeroth-order";
 
+    /// <summary>How hard the forest tries.</summary>
+    public Effort Effort { get; init; }
+
+    /// <summary>How long one forest may train, or null.</summary>
+    public TimeSpan? TimeLimit { get; init; }
+
     /// <summary>Whether a trainer exists for a task.</summary>
     public static bool Supports(string trainer, LearningTask task) =>
         trainer == Forest || task == LearningTask.Regression || (trainer == ZerothOrder && task == LearningTask.Binary);
@@ -20,6 +27,8 @@ internal sealed class Trainers(MLContext ml, LearningTask task, Method method, i
         string? key = hasSubjects ? TableView.SubjectColumn : null;
         var forest = new GradientGuidedForestTrainer.Options
         {
+            Effort = Effort,
+            TimeLimit = TimeLimit,
             SamplingKeyColumnName = key,
             Method = method,
             NumberOfThreads = threads,

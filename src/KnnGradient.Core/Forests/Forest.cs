@@ -53,13 +53,19 @@ public sealed class Forest
     public IReadOnlyList<ForestComponent> Components { get; }
 
     /// <summary>
-    /// The error on training rows of the trees that did not learn from them: mean squared error for regression and
+    /// The error on training rows of the members that did not learn from them or their group: mean squared error for regression and
     /// log-loss for classification. It tends to overstate slightly. NaN if no row could be held out.
     /// </summary>
     public double OutOfBagError { get; }
 
     /// <summary>The number of tree nodes that predictions use.</summary>
-    public int NodeCount => Parts.Averaged.NodeCount + Parts.Boosted.NodeCount;
+    public int NodeCount => Parts.Members.Sum(member => member.Member.NodeCount);
+
+    /// <summary>Whether <see cref="ForestEngine.Explain"/> works. It does for every forest but those first saved in format version 1.</summary>
+    public bool CanExplain => Parts.Members.All(member => member.Member.CanExplain);
+
+    /// <summary>A sentence for each kind of suspect value that training left out. They are not saved with the model.</summary>
+    public IReadOnlyList<string> Warnings { get; internal init; } = [];
 
     internal ForestParts Parts { get; }
 
@@ -97,15 +103,15 @@ public sealed class Forest
         ArgumentNullException.ThrowIfNull(data);
         FitOptions.Require(Enum.IsDefined(task), nameof(task), task, "one of the three tasks");
         options.Validate();
-        var problem = new Problem(data, task, classCount, options);
-        Forest forest = ForestAssembler.Assemble(
-            problem,
-            options.Method == Method.Auto && options.UseGradients && data.RowCount >= AutoForest.FewestRows
-                ? AutoForest.Train(problem)
-                : PlainForest.Train(problem)
-        );
-        problem.Workers.Report(1);
-        return forest;
+        return ForestTraining.Run(data, task, classCount, options);
+    }
+
+    internal void RequireExplanations()
+    {
+        if (!CanExplain)
+            throw new NotSupportedException(
+                "This forest was saved in format version 1, which lacks the row counts that contributions need. Train it again."
+            );
     }
 
     internal static Forest Read(ModelReader reader)

@@ -1,5 +1,5 @@
 using KnnGradient.Forests.Scoring;
-using KnnGradient.Gradients;
+using KnnGradient.Preprocessing;
 
 namespace KnnGradient.Forests;
 
@@ -9,25 +9,26 @@ namespace KnnGradient.Forests;
 /// </summary>
 public sealed class ForestEngine
 {
-    // The inputs of a block of rows should stay in the second-level cache while every tree reads them.
-    private const int BlockFloats = 1 << 16,
-        MostBlockRows = 2048;
+    // Rows are blended this many at a time, which bounds the scratch space.
+    private const int BlockRows = 2048;
 
     private readonly Forest _forest;
-    private readonly ForestParts _parts;
-    private readonly GradientEngine? _local;
-    private readonly double[] _offsets;
-    private readonly int _blockRows;
-    private float[] _inputs = [];
-    private double[] _blend = [],
-        _sums = [];
-    private LocalEstimate[] _estimates = [];
+    private readonly OutputScale _scale;
+    private readonly WeightedMember[] _members;
+    private readonly MemberEngine[] _engines;
+    private readonly MemberEngine? _spread;
+    private readonly double[] _standInSums = new double[StandIns.Count];
+    private double[] _sums = [];
+    private double[] _outputs = [];
+    private double[] _spreads = [];
+    private float[] _completed = [];
+    private ForestExplainer? _explainer;
 
     internal ForestEngine(Forest forest)
     {
-        (_forest, _parts, _local) = (forest, forest.Parts, forest.Parts.Local?.CreateEngine());
-        _offsets = new double[_parts.Inputs.OffsetCount];
-        _blockRows = Math.Clamp(BlockFloats / _parts.Inputs.Count / 8 * 8, 8, MostBlockRows);
+        (_forest, _scale, _members) = (forest, forest.Parts.Scale, forest.Parts.Members);
+        _engines = Array.ConvertAll(_members, member => member.Member.CreateEngine());
+        _spread = forest.Parts.Quantiles?.Spread.CreateEngine();
     }
 
     /// <summary>Predicts the label, the probability of 1, or the probability of each class.</summary>
@@ -36,11 +37,7 @@ public sealed class ForestEngine
     /// <exception cref="ArgumentException">The lengths disagree.</exception>
     public void Predict(ReadOnlySpan<float> rows, Span<float> predictions)
     {
-        Shapes.CheckLength(
-            predictions.Length,
-            (long)Shapes.RowCount(rows.Length, _forest.FeatureCount, nameof(rows)) * _forest.OutputCount,
-            nameof(predictions)
-        );
+        Shapes.CheckLength(predictions.Length, RowCount(rows) * _forest.OutputCount, nameof(predictions));
         Predict(rows, predictions, [], []);
     }
 
@@ -52,12 +49,30 @@ public sealed class ForestEngine
     public void PredictQuantiles(ReadOnlySpan<float> rows, ReadOnlySpan<double> levels, Span<float> quantiles)
     {
         CheckLevels(_forest.Task, levels);
-        Shapes.CheckLength(
-            quantiles.Length,
-            (long)Shapes.RowCount(rows.Length, _forest.FeatureCount, nameof(rows)) * levels.Length,
-            nameof(quantiles)
-        );
+        Shapes.CheckLength(quantiles.Length, RowCount(rows) * levels.Length, nameof(quantiles));
         Predict(rows, [], levels, quantiles);
+    }
+
+    /// <summary>
+    /// Says how much each feature moved each row's score from a baseline, so that the baseline and the contributions add
+    /// up to the score. The score is the label, the log-odds of 1, or the probability of each class.
+    /// </summary>
+    /// <param name="rows">Row after row.</param>
+    /// <param name="contributions">Receives, for each row and then each output, a value per feature.</param>
+    /// <param name="baseline">Receives a value per output, which is the same for every row.</param>
+    /// <exception cref="ArgumentException">The lengths disagree.</exception>
+    /// <exception cref="NotSupportedException">The forest lacks what this needs; see <see cref="Forest.CanExplain"/>.</exception>
+    public void Explain(ReadOnlySpan<float> rows, Span<float> contributions, Span<float> baseline)
+    {
+        _forest.RequireExplanations();
+        int width = _forest.FeatureCount;
+        int cells = width * _forest.OutputCount;
+        Shapes.CheckLength(contributions.Length, RowCount(rows) * cells, nameof(contributions));
+        Shapes.CheckLength(baseline.Length, _forest.OutputCount, nameof(baseline));
+        _explainer ??= new ForestExplainer(_forest, _engines);
+        for (int row = 0; row < rows.Length / width; row++)
+            _explainer.Explain(rows.Slice(row * width, width), contributions.Slice(row * cells, cells));
+        _explainer.Baseline.CopyTo(baseline);
     }
 
     internal static void CheckLevels(ForestTask task, ReadOnlySpan<double> levels)
@@ -82,66 +97,64 @@ public sealed class ForestEngine
         Span<float> quantiles
     )
     {
-        int width = _forest.FeatureCount,
-            outputs = _forest.OutputCount,
-            rowCount = rows.Length / width;
-        for (int first = 0; first < rowCount; first += _blockRows)
+        int width = _forest.FeatureCount;
+        int outputs = _forest.OutputCount;
+        for (int first = 0; first < rows.Length / width; first += BlockRows)
         {
-            int count = Math.Min(_blockRows, rowCount - first);
-            Span<double> blend = Blend(rows.Slice(first * width, count * width), count);
-            for (int i = 0; !predictions.IsEmpty && i < blend.Length; i++)
-                predictions[first * outputs + i] = _parts.Scale.ToLabel(blend[i]);
-            if (quantiles.IsEmpty)
-                continue;
-            Span<double> spreads = Sum(_parts.Quantiles!.Spread, ref _sums, count);
-            for (int i = 0; i < count * levels.Length; i++)
-                quantiles[first * levels.Length + i] = _parts.Scale.ToLabel(
-                    _parts.Quantiles.Quantile(
-                        blend[i / levels.Length],
-                        spreads[i / levels.Length],
-                        levels[i % levels.Length]
-                    )
+            int count = Math.Min(BlockRows, rows.Length / width - first);
+            ReadOnlySpan<float> block = rows.Slice(first * width, count * width);
+            Span<double> sums = Buffers.Reserve(ref _sums, count * outputs);
+            Score(block, count, sums);
+            for (int i = 0; !predictions.IsEmpty && i < sums.Length; i++)
+                predictions[first * outputs + i] = _scale.ToLabel(sums[i]);
+            if (!quantiles.IsEmpty)
+                WriteQuantiles(block, sums, levels, quantiles[(first * levels.Length)..]);
+        }
+    }
+
+    private long RowCount(ReadOnlySpan<float> rows) => Shapes.RowCount(rows.Length, _forest.FeatureCount, nameof(rows));
+
+    private void Score(ReadOnlySpan<float> rows, int count, Span<double> sums)
+    {
+        Span<double> outputs = Buffers.Reserve(ref _outputs, sums.Length);
+        sums.Clear();
+        for (int m = 0; m < _members.Length; m++)
+        {
+            _engines[m].Predict(rows, count, outputs);
+            Blend.Link(_scale, _members[m].Member.IsLogOdds, outputs);
+            Blend.Add(outputs, _members[m].Weight, sums);
+        }
+
+        Blend.Calibrate(_scale, sums);
+    }
+
+    private void WriteQuantiles(
+        ReadOnlySpan<float> rows,
+        ReadOnlySpan<double> predictions,
+        ReadOnlySpan<double> levels,
+        Span<float> quantiles
+    )
+    {
+        int width = _forest.FeatureCount;
+        Span<double> spreads = Buffers.Reserve(ref _spreads, predictions.Length);
+        _spread!.Predict(rows, predictions.Length, spreads);
+        for (int row = 0; row < predictions.Length; row++)
+        {
+            double unknown = DeviationFromMissing(rows.Slice(row * width, width), predictions[row]);
+            for (int l = 0; l < levels.Length; l++)
+                quantiles[row * levels.Length + l] = _scale.ToLabel(
+                    _forest.Parts.Quantiles!.Quantile(predictions[row], spreads[row], unknown, levels[l])
                 );
         }
     }
 
-    private Span<double> Blend(ReadOnlySpan<float> rows, int count)
+    // The residuals know nothing of a gap in a feature that training always had. Predictions at its other values do.
+    private double DeviationFromMissing(ReadOnlySpan<float> row, double prediction)
     {
-        (OutputScale scale, int width, int inputCount) = (_parts.Scale, _forest.FeatureCount, _parts.Inputs.Count);
-        Span<float> inputs = Buffers.Reserve(ref _inputs, count * inputCount);
-        for (int row = 0; row < count; row++)
-            _parts.Inputs.Apply(rows.Slice(row * width, width), _offsets, inputs[(row * inputCount)..]);
-
-        Span<double> blend = Sum(_parts.Averaged, ref _blend, count * scale.Outputs);
-        if (_parts.BoostedWeight > 0)
-        {
-            Span<double> boosted = Sum(_parts.Boosted, ref _sums, blend.Length);
-            for (int row = 0; row < count; row++)
-                scale.Link(boosted.Slice(row * scale.Outputs, scale.Outputs));
-            for (int i = 0; i < blend.Length; i++)
-                blend[i] += _parts.BoostedWeight * boosted[i];
-        }
-
-        if (_local is not null)
-        {
-            Span<LocalEstimate> estimates = Buffers.Reserve(ref _estimates, count);
-            _local.Estimate(rows, Wanted.Value, excludeMatchingRows: false, [], [], estimates);
-            for (int row = 0; row < count; row++)
-                blend[row] +=
-                    _parts.LocalWeight
-                    * (scale.IsProbability ? Math.Clamp(estimates[row].Value, 0, 1) : estimates[row].Value);
-        }
-
-        for (int row = 0; row < count; row++)
-            scale.Calibrate(blend.Slice(row * scale.Outputs, scale.Outputs));
-        return blend;
-    }
-
-    private Span<double> Sum(TreeEnsemble trees, ref double[] buffer, int length)
-    {
-        Span<double> sums = Buffers.Reserve(ref buffer, length);
-        sums.Clear();
-        trees.AddTo(_inputs, _parts.Inputs.Count, sums);
-        return sums;
+        float[] standIns = _forest.Parts.Quantiles!.StandInRows;
+        if (!StandIns.Complete(row, standIns, Buffers.Reserve(ref _completed, standIns.Length)))
+            return 0;
+        Score(_completed.AsSpan(0, standIns.Length), StandIns.Count, _standInSums);
+        return Math.Sqrt(ShortVectors.Centre(_standInSums, prediction) / StandIns.Count);
     }
 }

@@ -13,12 +13,22 @@ public enum ForestTask
     MulticlassClassification,
 }
 
+/// <summary>How much time the default forest spends on accuracy.</summary>
+public enum Effort
+{
+    /// <summary>Races kernels and several kinds of trees, and blends the best.</summary>
+    Default,
+
+    /// <summary>Grows one small boosted forest, which also scores fast and holds no training rows.</summary>
+    Fast,
+}
+
 /// <summary>How a forest is grown. The defaults need no tuning.</summary>
 public record ForestOptions : FitOptions
 {
     /// <summary>
     /// The number of averaged trees. <see cref="Method.Auto"/> grows more on small data, so that each held-out fold has
-    /// enough to be judged by, and adds as many boosted trees as held-out error supports.
+    /// enough to be judged by, and up to 20 boosting rounds for each. <see cref="Effort.Fast"/> grows at most 3 for each.
     /// </summary>
     public int NumberOfTrees { get; init; } = 100;
 
@@ -35,14 +45,43 @@ public record ForestOptions : FitOptions
     public bool UseGradients { get; init; } = true;
 
     /// <summary>
-    /// Whether <see cref="Method.Auto"/> may blend in the local linear predictor. It is often the best part on smooth
-    /// labels, but it stores the training rows and searches them for each prediction.
+    /// Whether <see cref="Method.Auto"/> may blend in a kernel model. It is often the best part on smooth labels, but it
+    /// stores training rows and visits them for each prediction. When false, the model holds no training rows.
     /// </summary>
     public bool AllowLocalModel { get; init; } = true;
+
+    /// <summary>How much time <see cref="Method.Auto"/> spends on accuracy. The paper's two forests have no faster form.</summary>
+    public Effort Effort { get; init; }
+
+    /// <summary>
+    /// How long <see cref="Method.Auto"/> may train, or null for as long as it needs. At the limit it returns the best model
+    /// so far, so the result then depends on the machine's speed. Preparing the rows always runs to its end.
+    /// </summary>
+    public TimeSpan? TimeLimit { get; init; }
 
     internal override void Validate()
     {
         base.Validate();
+        Require(Enum.IsDefined(Effort), nameof(Effort), Effort, "Default or Fast");
+        Require(
+            TimeLimit is null || TimeLimit > TimeSpan.Zero,
+            nameof(TimeLimit),
+            TimeLimit,
+            "positive, or null for no limit"
+        );
+        bool isAuto = Method == Method.Auto && UseGradients;
+        Require(
+            isAuto || Effort == Effort.Default,
+            nameof(Effort),
+            Effort,
+            "Default for the paper's forests. Lower NumberOfTrees instead"
+        );
+        Require(
+            isAuto || TimeLimit is null,
+            nameof(TimeLimit),
+            TimeLimit,
+            "null for the paper's forests. Lower NumberOfTrees instead"
+        );
         Require(NumberOfTrees is > 0 and <= 100_000, nameof(NumberOfTrees), NumberOfTrees, "from 1 to 100,000");
         Require(
             MinimumExampleCountPerLeaf is null or > 0,

@@ -3,6 +3,9 @@ namespace KnnGradient.Preprocessing;
 /// <summary>The sets of rows with equal features. Sets are numbered in the order of their first rows.</summary>
 internal sealed class EqualRows
 {
+    // A set is a crowd from this many times the other sets' mean size. Chance repeats and copied tables come nowhere near it.
+    private const int CrowdRatio = 20;
+
     private readonly TrainingData _data;
     private readonly ulong[] _sortedKeys;
     private readonly int[] _setOfKey;
@@ -55,6 +58,28 @@ internal sealed class EqualRows
 
     /// <summary>Each row's sampling key, or else its set. Equal rows all take the key of the first, so they are never parted.</summary>
     public int[] Subjects() => _data.Groups is null ? SetOfRow : Array.ConvertAll(SetOfRow, SubjectOfSet);
+
+    /// <summary>
+    /// For each set, whether it is far larger than the others, as the rows with every feature missing or 0 can be. New
+    /// rows will fall there too, so its rows are separate evidence and no copies.
+    /// </summary>
+    public bool[] FindCrowds()
+    {
+        var sizes = new int[FirstRows.Length];
+        foreach (int set in SetOfRow)
+            sizes[set]++;
+        double MeanOfOthers(int size) => (_data.RowCount - size) / Math.Max(1.0, sizes.Length - 1);
+        return Array.ConvertAll(sizes, size => size >= CrowdRatio * MeanOfOthers(size));
+    }
+
+    /// <summary>The same as <see cref="Subjects"/>, except that each row of a crowd keeps its own key, or stands alone.</summary>
+    public int[] SubjectsOutside(bool[] crowds) =>
+        [
+            .. Subjects()
+                .Select(
+                    (subject, row) => !crowds[SetOfRow[row]] ? subject : _data.Groups?[row] ?? FirstRows.Length + row
+                ),
+        ];
 
     public RowLookup Lookup() =>
         new(_sortedKeys, _data.Groups is null ? _setOfKey : Array.ConvertAll(_setOfKey, SubjectOfSet));

@@ -110,6 +110,10 @@ internal sealed class FeatureProfile
     public double Standardize(float value, int column) =>
         (Present(value, column) - Means[column]) * InverseDeviation(column);
 
+    /// <summary>The same, with a far value taken to the end of the column's range.</summary>
+    public double StandardizeWithinRange(float value, int column) =>
+        Standardize(Math.Clamp(Present(value, column), Lowest[column], Highest[column]), column);
+
     private static float[] FindHeap(ReadOnlySpan<float> sorted)
     {
         int heapStart = 0;

@@ -16,27 +16,61 @@ internal sealed record PreparedData(TrainingData Data, EqualRows? Equal, RowLook
     {
         var warnings = new List<string>();
         TrainingData data = hasNumericLabel ? WildLabels.Remove(given, workers, warnings) : given;
-        var equal = new EqualRows(data);
-        bool isTable = equal.AreUnavoidable(workers);
-        data = CellCleaning.Run(data, workers, warnings);
-        if (isTable)
-            return new PreparedData(
-                data.WithGroups(data.Groups, equal.SetOfRow),
-                null,
-                equal.LookupOfSets(),
-                [.. warnings]
-            );
+        return Grouped(data, CellCleaning.Run(data, workers, warnings), workers, [.. warnings]);
+    }
 
-        int[] subjects = equal.Subjects();
-        bool hasGroups = equal.HasRepeats || data.Groups is not null;
-        return new PreparedData(
-            data.WithGroups(hasGroups ? subjects : null, subjects),
-            equal,
-            equal.Lookup(),
-            [.. warnings]
-        );
+    /// <summary>The rows as they are, with their groups.</summary>
+    public static PreparedData Untouched(TrainingData given, Workers workers) => Grouped(given, given, workers, []);
+
+    /// <summary>The rows with those that are equal in their label too counted as one, with their summed weight. Crowds stay whole.</summary>
+    public TrainingData WithoutCopies()
+    {
+        if (Equal is not { HasRepeats: true })
+            return Data;
+        bool[] crowds = Equal.FindCrowds();
+        var positions = new Dictionary<(int Set, float Label), int>();
+        var rows = new List<int>();
+        var weights = new List<float>();
+        for (int row = 0; row < Data.RowCount; row++)
+        {
+            if (crowds[Equal.SetOfRow[row]] || positions.TryAdd((Equal.SetOfRow[row], Data.Labels[row]), rows.Count))
+            {
+                rows.Add(row);
+                weights.Add(Data.Weight(row));
+            }
+            else
+            {
+                weights[positions[(Equal.SetOfRow[row], Data.Labels[row])]] += Data.Weight(row);
+            }
+        }
+
+        int[] subjects = Equal.SubjectsOutside(crowds);
+        return Data.WithGroups(subjects, subjects)
+            .Subset([.. rows])
+            .WithWeights(weights.TrueForAll(weight => weight == weights[0]) ? null : [.. weights]);
     }
 
     /// <summary>The rows with each set of equal ones merged.</summary>
     public MergedRows Merge() => Equal is null ? MergedRows.Untouched(Data) : MergedRows.Of(Data, Equal);
+
+    // Rows are equal if they were before cleaning, since that is how a point will be recognised.
+    private static PreparedData Grouped(TrainingData given, TrainingData cleaned, Workers workers, string[] warnings)
+    {
+        var equal = new EqualRows(given);
+        if (equal.AreUnavoidable(workers))
+            return new PreparedData(
+                cleaned.WithGroups(given.Groups, equal.SetOfRow),
+                null,
+                equal.LookupOfSets(),
+                warnings
+            );
+        int[] subjects = equal.Subjects();
+        bool hasGroups = equal.HasRepeats || given.Groups is not null;
+        return new PreparedData(
+            cleaned.WithGroups(hasGroups ? subjects : null, subjects),
+            equal,
+            equal.Lookup(),
+            warnings
+        );
+    }
 }

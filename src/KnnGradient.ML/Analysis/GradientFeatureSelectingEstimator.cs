@@ -11,6 +11,9 @@ namespace KnnGradient.ML;
 /// </summary>
 public sealed class GradientFeatureSelectingEstimator : FeatureEstimator<GradientFeatureSelectingTransformer>
 {
+    // Shares come from single-precision slopes, so a total this close to the one asked for has reached it.
+    private const double ShareRounding = 1e-5;
+
     private readonly Options _options;
 
     internal GradientFeatureSelectingEstimator(IHostEnvironment environment, Options options)
@@ -32,7 +35,9 @@ public sealed class GradientFeatureSelectingEstimator : FeatureEstimator<Gradien
         {
             { SlotsInOutput: { } count } => ranked.Take(count).Select(feature => feature.Slot),
             { ImportanceShare: { } share } => ranked
-                .TakeWhile(feature => feature.Share > 0 && (passed += feature.Share) - feature.Share < share)
+                .TakeWhile(feature =>
+                    feature.Share > 0 && (passed += feature.Share) - feature.Share < share * (1 - ShareRounding)
+                )
                 .Select(feature => feature.Slot),
             _ => analysis.FindRelevantFeatures(),
         };

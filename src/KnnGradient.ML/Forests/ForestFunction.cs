@@ -1,6 +1,7 @@
 using System.Globalization;
 using System.Numerics.Tensors;
 using KnnGradient.Forests;
+using KnnGradient.Forests.Scoring;
 using KnnGradient.ML.Data;
 using KnnGradient.ML.Interop;
 using KnnGradient.Storage;
@@ -69,7 +70,12 @@ internal sealed class ForestFunction(Forest forest, ClassValues? classes, double
             for (int row = 0; row < results.RowCount; row++)
             {
                 if (outputs == 1)
-                    ScoreColumns.WriteBinary(results, row, LogOdds(probabilities[row]), probabilities[row]);
+                    ScoreColumns.WriteBinary(
+                        results,
+                        row,
+                        (float)OutputScale.LogOdds(probabilities[row]),
+                        probabilities[row]
+                    );
                 else if (!results[1].IsEmpty)
                     results[1][row] =
                         1 + TensorPrimitives.IndexOfMax<float>(probabilities.Slice(row * outputs, outputs));
@@ -79,7 +85,4 @@ internal sealed class ForestFunction(Forest forest, ClassValues? classes, double
 
     public override FeatureTransformer ToTransformer(TransformerSettings settings) =>
         new ChainPredictor<Forest>(settings, this, forest);
-
-    private static float LogOdds(float probability) =>
-        (float)Math.Log((probability + 1e-12) / (1 + 1e-12 - probability));
 }

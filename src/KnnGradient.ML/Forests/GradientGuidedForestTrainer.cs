@@ -42,11 +42,9 @@ public sealed class GradientGuidedForestTrainer : Trainer<Forest>
             throw new ArgumentException(
                 $"The label column '{context.Label.Name}' has only one class. Classification needs rows of at least two."
             );
-        return new ForestFunction(
-            Forest.Fit(context.Data, _task, _options with { Seed = context.Seed }, classCount),
-            classCount > 0 ? ClassValues.Of(context.Label) : null,
-            _levels
-        );
+        Forest forest = Forest.Fit(context.Data, _task, _options with { Seed = context.Seed }, classCount);
+        context.Log.Warnings(forest.Warnings);
+        return new ForestFunction(forest, classCount > 0 ? ClassValues.Of(context.Label) : null, _levels);
     }
 
     private protected override IEnumerable<OutputColumn> DeclareOutputs(SchemaShape.Column label) =>

@@ -25,6 +25,7 @@ internal static class ForestAccuracy
             ),
             ("Paper", trainers.GradientGuidedForest(new GradientGuidedForestTrainer.Options { Method = Method.Paper })),
             ("Auto", trainers.GradientGuidedForest()),
+            ("Fast", trainers.GradientGuidedForest(new GradientGuidedForestTrainer.Options { Effort = Effort.Fast })),
             ("LocalLinear", trainers.LocalLinear()),
             ("FastForest", trainers.FastForest()),
             ("FastForest, deep", trainers.FastForest(numberOfLeaves: 2048, minimumExampleCountPerLeaf: 2)),

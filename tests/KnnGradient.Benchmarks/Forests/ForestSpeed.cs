@@ -3,6 +3,7 @@ using KnnGradient.ML;
 using KnnGradient.Testing;
 using Microsoft.ML;
 using Microsoft.ML.Data;
+using Microsoft.ML.Trainers.FastTree;
 
 namespace KnnGradient.Benchmarks;
 
@@ -14,7 +15,7 @@ internal static class ForestSpeed
         ("Unguided", new() { UseGradients = false }),
         ("Paper", new() { Method = Method.Paper }),
         ("Auto", new()),
-        ("Auto without the local model", new() { AllowLocalModel = false }),
+        ("Fast", new() { Effort = Effort.Fast }),
     ];
 
     [Experiment(
@@ -55,7 +56,7 @@ internal static class ForestSpeed
             Row("LightGBM", Report.Seconds(() => ml.Regression.Trainers.LightGbm().Fit(data), 2));
         }
 
-        foreach (var (name, options) in Variants[..3].Where(variant => arguments.Includes(variant.Name)))
+        foreach (var (name, options) in Variants.Where(variant => arguments.Includes(variant.Name)))
         {
             Forest forest = null!;
             double seconds = Report.Seconds(
@@ -112,21 +113,26 @@ internal static class ForestSpeed
         {
             PredictionTransformer<Forest> model = ml.Regression.Trainers.GradientGuidedForest(options).Fit(data);
             Row(name, model, model.Model.NodeCount);
-            if (options.UseGradients)
-                continue;
-            var peer = ml
-                .Regression.Trainers.FastForest(
-                    numberOfLeaves: model.Model.NodeCount / 200,
-                    minimumExampleCountPerLeaf: 2
-                )
-                .Fit(data);
-            Row(
-                "FastForest of that size",
-                peer,
-                peer.Model.TrainedTreeEnsemble.Trees.Sum(tree => tree.NumberOfNodes + tree.NumberOfLeaves)
-            );
+            if (options.Effort == Effort.Fast)
+            {
+                var boosted = ml.Regression.Trainers.FastTree().Fit(data);
+                Row("FastTree", boosted, NodesOf(boosted.Model.TrainedTreeEnsemble));
+            }
+            else if (options.UseGradients)
+            {
+                var peer = ml
+                    .Regression.Trainers.FastForest(
+                        numberOfLeaves: model.Model.NodeCount / 200,
+                        minimumExampleCountPerLeaf: 2
+                    )
+                    .Fit(data);
+                Row("FastForest of that size", peer, NodesOf(peer.Model.TrainedTreeEnsemble));
+            }
         }
     }
+
+    private static int NodesOf<TTree>(TreeEnsemble<TTree> ensemble)
+        where TTree : RegressionTreeBase => ensemble.Trees.Sum(tree => tree.NumberOfNodes + tree.NumberOfLeaves);
 
     private sealed class Scored
     {

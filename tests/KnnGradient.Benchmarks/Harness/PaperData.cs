@@ -10,6 +10,9 @@ internal sealed record PaperData(string Name, float[] Features, string[] Feature
     private static readonly string[] SdssColumns = ["ra", "dec", "u", "g", "r", "i", "z", "redshift"];
     private static readonly string[] SdssClasses = ["GALAXY", "STAR", "QSO"];
 
+    /// <summary>For one of the <see cref="Tables"/>, the number of classes, or 0 for regression.</summary>
+    public int ClassCount { get; init; }
+
     public int RowCount => Labels.Length;
 
     public int FeatureCount => FeatureNames.Length;
@@ -38,6 +41,38 @@ internal sealed record PaperData(string Name, float[] Features, string[] Feature
             name => Array.IndexOf(SdssClasses, name),
             SdssColumns
         );
+
+    /// <summary>Every NAME.csv.gz in a folder. A label "y" is a number; a label "class" is numbered from 0.</summary>
+    public static IEnumerable<PaperData> Tables(string folder, Func<string, bool> includes)
+    {
+        foreach (
+            string file in Directory
+                .GetFiles(folder, "*.csv.gz")
+                .Select(Path.GetFileName)
+                .OfType<string>()
+                .Where(includes)
+                .Order(StringComparer.Ordinal)
+        )
+        {
+            using var text = new StreamReader(
+                new GZipStream(File.OpenRead(Path.Combine(folder, file)), CompressionMode.Decompress)
+            );
+            bool hasClasses = text.ReadLine()!.Split(',').Contains("class");
+            var classes = new Dictionary<string, int>();
+            float ClassOf(string name) => classes.TryAdd(name, classes.Count) ? classes.Count - 1 : classes[name];
+            PaperData table = Load(
+                file.Split('.')[0],
+                folder,
+                file,
+                hasClasses ? "class" : "y",
+                hasClasses ? ClassOf : Parse
+            );
+            yield return table with
+            {
+                ClassCount = classes.Count,
+            };
+        }
+    }
 
     /// <summary>Splits by row index modulo <paramref name="foldCount"/>.</summary>
     public (PaperData Train, PaperData Test) Fold(int fold, int foldCount = 5) =>

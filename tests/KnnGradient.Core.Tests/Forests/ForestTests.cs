@@ -2,12 +2,13 @@ using CsCheck;
 using KnnGradient.Forests;
 using KnnGradient.Preprocessing;
 using KnnGradient.Testing;
+using static KnnGradient.Tests.Forests.MemberTests;
 
 namespace KnnGradient.Tests.Forests;
 
 public class ForestTests
 {
-    public static TheoryData<string> Kinds => ["unguided", "paper", "auto"];
+    public static TheoryData<string> Kinds => ["unguided", "paper", "auto", "fast"];
 
     [Fact]
     public void Guidance_helps_when_few_features_matter_and_Auto_helps_more()
@@ -252,15 +253,9 @@ public class ForestTests
         {
             UseGradients = kind != "unguided",
             Method = kind == "paper" ? Method.Paper : Method.Auto,
+            Effort = kind == "fast" ? Effort.Fast : Effort.Default,
             NumberOfTrees = kind == "auto" ? 20 : 60,
         };
-
-    private static float[] Predict(Forest forest, float[] features)
-    {
-        var predictions = new float[features.Length / forest.FeatureCount * forest.OutputCount];
-        forest.CreateEngine().Predict(features, predictions);
-        return predictions;
-    }
 
     private static double SquaredError(Forest forest, TrainingData test) =>
         Predict(forest, test.Features).Zip(test.Labels, (p, y) => Math.Pow(p - y, 2)).Average();

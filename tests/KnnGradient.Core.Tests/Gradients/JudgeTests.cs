@@ -56,9 +56,8 @@ public class JudgeTests
             x => Math.Cos(2 * x.ToArray().Zip(direction, (a, b) => a * b).Sum()),
             noise: 0.1
         );
-        double[] found = LocalSearch
-            .Alone(new SelectionContext(data, new GradientOptions(), new Workers()))
-            .Recipe.Projection.Directions[..12];
+        var context = new SelectionContext(data, new GradientOptions(), new Workers());
+        double[] found = LocalSearch.Run(context, GlobalScreen.Run(context)).Recipe.Projection.Directions[..12];
         Assert.InRange(Math.Abs(1 - MathNet.Numerics.Distance.Cosine(direction, found)), 0.995, 1.0001);
     }
 

@@ -76,7 +76,7 @@ public class MatrixTests
     [Fact]
     public void The_exponential_is_good_to_a_few_units_in_the_last_place() =>
         Assert.All(Generate.LinearSpaced(5000, 0, 700).Concat(Generate.LogSpaced(200, -18, 0)), r =>
-            Assert.Equal(1, Matern.Decay(new System.Numerics.Vector<double>(r))[0] / Math.Exp(-r), 2e-15)
+            Assert.Equal(1, Exponential.Decay(new System.Numerics.Vector<double>(r))[0] / Math.Exp(-r), 2e-15)
         );
 
     [Theory]

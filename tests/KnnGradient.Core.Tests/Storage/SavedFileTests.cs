@@ -8,26 +8,29 @@ using KnnGradient.Tests.Optimization;
 namespace KnnGradient.Tests.Storage;
 
 /// <summary>
-/// The files under Fixtures/v1 were saved in format version 1, each beside the results it gave. They must never be
+/// The files under Fixtures were saved in the format version that their folder names, each beside the results it gave. They must never be
 /// saved again: a new format version gets a folder of its own.
 /// </summary>
 public class SavedFileTests
 {
+    private static readonly string Fixtures = Path.Combine(
+        Repository.Root,
+        "tests",
+        "KnnGradient.Core.Tests",
+        "Fixtures"
+    );
+
     public static TheoryData<string> Files =>
         [
-            "gradient-auto",
-            "gradient-paper",
-            "forest",
-            "forest-classes",
-            "linear",
-            "checkpoint-auto",
-            "checkpoint-noisy",
-            "checkpoint-paper",
+            .. Directory
+                .GetFiles(Fixtures, "*.bin", SearchOption.AllDirectories)
+                .Select(path => Path.ChangeExtension(Path.GetRelativePath(Fixtures, path), null).Replace('\\', '/'))
+                .Order(),
         ];
 
     [Theory]
     [MemberData(nameof(Files))]
-    public void A_version_1_file_opens_and_gives_the_results_it_gave(string name)
+    public void A_released_file_opens_and_gives_the_results_it_gave(string name)
     {
         double[] expected =
         [
@@ -74,7 +77,7 @@ public class SavedFileTests
     [Fact]
     public void A_newer_version_another_kind_and_a_false_length_each_get_their_own_message()
     {
-        byte[] file = File.ReadAllBytes(PathOf("linear", "bin"));
+        byte[] file = File.ReadAllBytes(PathOf("v2/linear", "bin"));
         Assert.Contains(
             "Update the KnnGradient packages",
             Assert
@@ -114,7 +117,7 @@ public class SavedFileTests
     {
         using (stream)
         {
-            switch (name.Split('-')[0])
+            switch (Path.GetFileName(name).Split('-')[0])
             {
                 case "gradient":
                     GradientModel model = GradientModel.Load(stream);
@@ -157,6 +160,5 @@ public class SavedFileTests
 
     private static float[] Row(int width) => [.. Enumerable.Range(0, width).Select(j => 0.2f + 0.15f * j)];
 
-    private static string PathOf(string name, string extension) =>
-        Path.Combine(Repository.Root, "tests", "KnnGradient.Core.Tests", "Fixtures", "v1", $"{name}.{extension}");
+    private static string PathOf(string name, string extension) => Path.Combine(Fixtures, $"{name}.{extension}");
 }

@@ -1,4 +1,8 @@
+using System.Numerics;
 using System.Numerics.Tensors;
+using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
+using KnnGradient.Matrices;
 using KnnGradient.Storage;
 
 namespace KnnGradient.Forests.Scoring;
@@ -36,7 +40,7 @@ internal sealed record OutputScale(
         writer.WriteArray<double>([Offset, Scale, Floor, Sharpness]);
     }
 
-    /// <summary>Turns one row's boosted sums into what the blend adds up: log-odds become probabilities.</summary>
+    /// <summary>Turns one row's raw outputs into what the blend adds up: log-odds become probabilities.</summary>
     public void Link(Span<double> sums)
     {
         if (!IsProbability)
@@ -52,6 +56,41 @@ internal sealed record OutputScale(
             sum = Math.Exp(sum - largest);
         Normalize(sums);
     }
+
+    /// <summary><see cref="Link"/> for many rows at once, with the exponentials vectorised.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void LinkAll(ReadOnlySpan<double> sums, Span<double> probabilities)
+    {
+        // Each log-odds becomes its distance below its row's largest, which for one output is the larger of itself and 0.
+        const double Farthest = 100;
+        for (int at = 0; at < sums.Length; at += Outputs)
+        {
+            double largest = sums[at];
+            for (int o = 1; o < Outputs; o++)
+                largest = double.MaxNative(largest, sums[at + o]);
+            for (int o = 0; o < Outputs; o++)
+                probabilities[at + o] = double.MinNative(
+                    Farthest,
+                    Outputs == 1 ? Math.Abs(largest) : largest - sums[at + o]
+                );
+        }
+
+        Span<Vector<double>> vectors = MemoryMarshal.Cast<double, Vector<double>>(probabilities);
+        foreach (ref Vector<double> vector in vectors)
+            vector = Exponential.Decay(vector);
+        foreach (ref double distance in probabilities[(vectors.Length * Vector<double>.Count)..])
+            distance = Math.Exp(-distance);
+        for (int at = 0; at < sums.Length; at += Outputs)
+        {
+            if (Outputs == 1)
+                probabilities[at] = (sums[at] >= 0 ? 1 : probabilities[at]) / (1 + probabilities[at]);
+            else
+                Normalize(probabilities.Slice(at, Outputs));
+        }
+    }
+
+    /// <summary>The score of a binary task. It is finite even at a probability of 0 or 1.</summary>
+    public static double LogOdds(double probability) => Math.Log((probability + 1e-12) / (1 + 1e-12 - probability));
 
     /// <summary>Calibrates one row's blend.</summary>
     public void Calibrate(Span<double> blend)
@@ -72,6 +111,7 @@ internal sealed record OutputScale(
 
     public float ToLabel(double output) => (float)(Offset + Scale * output);
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static void Normalize(Span<double> values)
     {
         double total = ShortVectors.Sum(values);

@@ -1,4 +1,6 @@
+using KnnGradient.Preprocessing;
 using KnnGradient.Storage;
+using MathNet.Numerics.Distributions;
 
 namespace KnnGradient.Forests.Scoring;
 
@@ -9,17 +11,28 @@ namespace KnnGradient.Forests.Scoring;
 /// <param name="Spread">Predicts the absolute residual.</param>
 /// <param name="BandEdges">The predictions that separate the bands, ascending.</param>
 /// <param name="Tables">Per band, the scaled residuals at evenly spaced levels from 0 to 1.</param>
-internal sealed record ResidualQuantiles(TreeEnsemble Spread, float[] BandEdges, float[][] Tables)
+/// <param name="StandInRows">The <see cref="StandIns"/> of the features that training hardly saw missing; or none.</param>
+internal sealed record ResidualQuantiles(TreeMember Spread, float[] BandEdges, float[][] Tables, float[] StandInRows)
 {
-    public static ResidualQuantiles Read(ModelReader reader, int inputCount)
+    public static ResidualQuantiles Read(ModelReader reader, int featureCount)
     {
-        (TreeEnsemble spread, float[] edges) = (
-            TreeEnsemble.Read(reader, inputCount, 1),
-            reader.ReadFiniteArray<float>()
+        var spread =
+            Member.Read(reader, featureCount, new OutputScale(1, IsProbability: false, Offset: 0, Scale: 1))
+            as TreeMember;
+        float[] standIns = reader.ReadArray<float>();
+        ModelReader.Check(
+            spread is not null && (standIns.Length == 0 || standIns.Length == StandIns.Count * featureCount),
+            "the spread"
         );
+        return ReadTables(reader, spread, standIns);
+    }
+
+    public static ResidualQuantiles ReadTables(ModelReader reader, TreeMember spread, float[] standIns)
+    {
+        float[] edges = reader.ReadFiniteArray<float>();
         float[][] tables = [.. Enumerable.Range(0, edges.Length + 1).Select(_ => reader.ReadFiniteArray<float>())];
         ModelReader.Check(tables.All(table => table.Length >= 2), "a quantile table");
-        return new ResidualQuantiles(spread, edges, tables);
+        return new ResidualQuantiles(spread, edges, tables, standIns);
     }
 
     public static int BandOf(float[] edges, double prediction)
@@ -38,15 +51,27 @@ internal sealed record ResidualQuantiles(TreeEnsemble Spread, float[] BandEdges,
         return double.Lerp(sorted[below], sorted[Math.Min(below + 1, sorted.Length - 1)], position - below);
     }
 
-    public double Quantile(double prediction, double spread, double level)
+    /// <param name="prediction">The row's prediction.</param>
+    /// <param name="spread">Its predicted spread.</param>
+    /// <param name="unknown">The deviation of a further, normal error, which comes from missing values.</param>
+    /// <param name="level">The level.</param>
+    public double Quantile(double prediction, double spread, double unknown, double level)
     {
         float[] table = Tables[BandOf(BandEdges, prediction)];
-        return prediction + spread * Interpolate(table, level * (table.Length - 1));
+        double offset = spread * Interpolate(table, level * (table.Length - 1));
+        if (unknown == 0)
+            return prediction + offset;
+        double median = spread * Interpolate(table, 0.5 * (table.Length - 1));
+        return prediction
+            + median
+            + Math.CopySign(double.Hypot(offset - median, unknown * Normal.InvCDF(0, 1, level)), level - 0.5);
     }
 
+    /// <summary>Layout: the spread, the stand-ins, the bands' edges, their tables.</summary>
     public void Write(ModelWriter writer)
     {
         Spread.Write(writer);
+        writer.WriteArray<float>(StandInRows);
         writer.WriteArray<float>(BandEdges);
         foreach (float[] table in Tables)
             writer.WriteArray<float>(table);

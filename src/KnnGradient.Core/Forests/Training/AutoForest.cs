@@ -1,124 +1,203 @@
-using KnnGradient.Forests.Trees;
+using KnnGradient.Gradients.Kernel;
 
 namespace KnnGradient.Forests.Training;
 
 /// <summary>
-/// The default forest. No use of gradients wins everywhere, so it trains several and blends them by held-out error.
-/// The rows are split into folds, and everything that predicts a fold, gradients included, learns from the others alone.
+/// The default forest. No kind of model wins everywhere, so it races kernels and several kinds of trees, and blends them by
+/// held-out error. Whatever predicts a validation row, its gradients and settings included, has not seen that row's label.
 /// </summary>
-internal static class AutoForest
+internal sealed class AutoForest
 {
     public const int FewestRows = 12;
 
-    // From this many rows or features, fewer folds and members are tried, so that time grows no faster than the data.
-    private const int LargeRows = 20_000,
-        WideFeatures = 2000;
+    // The rows are cut into four folds. Up to this many they are cut into eight, which lose fewer rows each.
+    private const int FoldCount = 4;
+    private const int EightFoldRows = 600;
 
-    private static readonly int[] SmallestSplits = [400, 120, 40, 16, 8, 0];
+    // With a guide of its own, a forest uses only two folds, until it has this many rows and more are worth averaging.
+    private const int FourFoldRows = 7000;
 
-    public static Member[] Train(Problem problem)
+    // Up to this many rows there are four guides instead of two, and two stages of kernel are worth fitting.
+    private const int FewRows = 1000;
+
+    // A guide learns from at most this many rows.
+    private const int GuideRows = 1300;
+
+    // Above this many rows, with enough groups, one guide has rows of its own that are never held out. That is faster than several.
+    private const int OneGuideRows = 3000;
+    private const int FewestGroups = 40;
+    private const double LargestReservedShare = 0.4;
+
+    // Trees race on the first fold if it holds out this many rows. Fewer could not tell them apart.
+    private const int FewestRacingRows = 160;
+
+    // After the first fold, a kind of trees goes on if it has weight in the blend so far, or its loss is within this ratio of the best.
+    private const double CloseRatio = 1.03;
+
+    private readonly Problem _problem;
+    private readonly List<Candidate> _candidates = [];
+
+    // Those that lost the race. They predict only the first fold, and are listed with no weight.
+    private readonly List<Candidate> _dropped = [];
+
+    private AutoForest(Problem problem) => _problem = problem;
+
+    /// <summary>Rows for the guide alone, in random order: whole groups, or none if guides must take turns.</summary>
+    public static int[] Reserve(TrainingData data, SeededRandom random)
     {
-        (ForestOptions options, Workers workers, int rows) = (problem.Options, problem.Workers, problem.RowCount);
-        Fold[] plain = Fold.Split(
-            problem,
-            rows >= LargeRows || problem.Data.FeatureCount > WideFeatures ? 4
-                : rows < 200 ? 10
-                : 6
-        );
-        workers.Silent.For(plain.Length, f =>
-            plain[f] = plain[f] with { Columns = StepEdges.Refine(problem, plain[f]) }
-        );
-        (Fold[] folds, Member? local) = new FoldGradients(problem).Estimate(plain, workers.Stage(0, 0.3));
+        if (data.RowCount <= OneGuideRows || data.Groups?.Distinct().Count() < FewestGroups)
+            return [];
+        int count = Math.Min(GuideRows, (int)(LargestReservedShare * data.RowCount));
+        int[] sample = random.Sample(data.RowCount, data.RowCount);
+        if (data.Groups is null)
+            return sample[..count];
 
-        int width = problem.Data.FeatureCount,
-            root = problem.RootOfFeatureCount;
-        int trees = (int)
-            Math.Ceiling(options.NumberOfTrees * Math.Clamp(2500.0 / Math.Max(rows, width / 4), 0.4 / folds.Length, 1));
-        var limits = new TreeLimits(
-            options.MinimumExampleCountPerLeaf ?? Math.Max(1 + rows * problem.Outputs / 20_000, 1),
-            options.MaximumDepth
-        );
-        int[] splits = options.MinimumExampleCountPerLeaf is null ? SmallestSplits : [0];
-        int quota = options.NumberOfFeaturesPerSplit ?? Math.Max(root, Math.Min(width / 3, 3 * root));
-
-        var members = new List<Member>();
-        var axial = new Bagging.Plan(1, trees, 1.2, limits, fold => new GuidedProposal(
-            fold.Guidance!,
-            new GuidedDraw(0.6, 16, 0),
-            quota,
-            false
-        ));
-        members.Add(new Bagging(problem, folds, axial, workers.Stage(0.3, 0.42)).Prune("guided forest", splits));
-        if (rows < LargeRows && options.NumberOfFeaturesPerSplit is null && width > quota)
-        {
-            // Sharp steps with little noise want the best split at every node, not a random one.
-            var greedy = new Bagging.Plan(3, (trees + 2) / 3, 1.6, limits, _ => new UniformProposal(
-                width,
-                Math.Min(width, 12 * root),
-                false
-            ));
-            members.Add(new Bagging(problem, folds, greedy, workers.Silent).Prune("greedy forest", splits));
-        }
-
-        bool hasDirections = folds.Any(fold => fold.Directions.Factors.Length > 0);
-        if (hasDirections)
-        {
-            var plan = new Bagging.Plan(2, trees, 1.2, limits, fold => new GuidedProposal(
-                fold.Guidance!,
-                new GuidedDraw(0.5, 16, 3),
-                3 + (options.NumberOfFeaturesPerSplit ?? root),
-                false
-            ));
-            var oblique = new Bagging(problem, folds, plan, workers.Stage(0.42, 0.55));
-            members.Add(oblique.Prune("oblique forest", splits));
-            if (problem.Outputs == 1)
-                members.Add(oblique.WithLinearLeaves(members[^1], "oblique forest with linear leaves"));
-        }
-
-        members.AddRange(
-            Boosting.Train(problem, folds, [.. BoostingPlans(problem, hasDirections)], workers.Stage(0.55, 0.92))
-        );
-        if (local is not null)
-            members.Add(local);
-        return Blend.Weigh(problem, [.. members]);
+        // Large groups would give few subjects, so the rows are drawn from a share of all the groups.
+        int[] groups = [.. sample.Select(data.Group).Distinct()];
+        HashSet<int> reserved =
+        [
+            .. groups.Take(
+                Math.Max(
+                    (int)(LargestReservedShare * FewestGroups),
+                    Math.Min(count, (int)(LargestReservedShare * groups.Length))
+                )
+            ),
+        ];
+        return [.. sample.Where(row => reserved.Contains(data.Group(row))).Take(count)];
     }
 
-    // Small data can afford to try several; large data gets the one that contains the others.
-    private static IEnumerable<Boosting.Plan> BoostingPlans(Problem problem, bool hasDirections)
+    public static Candidate[] Train(Problem problem)
     {
-        (ForestOptions options, int rows, int width) = (problem.Options, problem.RowCount, problem.Data.FeatureCount);
-        bool isLarge = rows >= LargeRows;
-        int quota = Math.Min((width + 1) / 2, 6 * problem.RootOfFeatureCount),
-            rounds = (int)((isLarge ? 2.4 : 6) * options.NumberOfTrees);
-        double rate = isLarge ? 0.14 : 0.07,
-            share = Math.Min(0.6, 12_000.0 / rows + 0.03);
-        TreeLimits Limits(int depth) =>
-            new(
-                options.MinimumExampleCountPerLeaf ?? Math.Clamp(rows / 100, 2, 8),
-                Math.Min(depth, options.MaximumDepth),
-                Ridge: 1
+        var forest = new AutoForest(problem);
+        Fold[] folds = PlanFolds(problem);
+
+        // Under a time limit, there must be a model before anything slow begins.
+        if (problem.Options.TimeLimit is not null)
+            forest._candidates.Add(FastForest.Insurance(problem, folds));
+        problem.Clock.TryWithin(problem.Workers, workers => forest.Search(folds, workers));
+        return [.. BlendWeights.Weigh(problem, forest._candidates), .. forest._dropped];
+    }
+
+    /// <summary>The folds.</summary>
+    public static Fold[] PlanFolds(Problem problem)
+    {
+        if (problem.RowCount <= EightFoldRows)
+            return Fold.Split(problem, 2 * FoldCount);
+        if (problem.ReservedRows.Length == 0 || problem.RowCount >= FourFoldRows)
+            return Fold.Split(problem, FoldCount);
+
+        // Trees that are not refitted must not lose many rows to their fold.
+        return Fold.Split(problem, TreePlans.IsCostly(problem) ? 2 * FoldCount : FoldCount, taken: 2);
+    }
+
+    /// <summary>The guides, with the folds that each serves.</summary>
+    public static (int[] Rows, int[] Folds)[] PlanGuides(Problem problem, Fold[] folds)
+    {
+        int[] all = [.. Enumerable.Range(0, folds.Length)];
+        if (problem.ReservedRows.Length > 0)
+            return [(problem.ReservedRows, all)];
+        int count = Math.Min(folds.Length, problem.RowCount <= FewRows ? 4 : 2);
+        int[] order = problem.Random(Problem.Stage.Anchors, 1).Sample(problem.RowCount, problem.RowCount);
+        return
+        [
+            .. from served in all.GroupBy(fold => fold % count)
+            let rows = served.Aggregate(order.AsEnumerable(), (kept, fold) => kept.Intersect(folds[fold].TrainingRows))
+            select (rows.Take(GuideRows).ToArray(), served.ToArray()),
+        ];
+    }
+
+    private void Search(Fold[] folds, Workers workers)
+    {
+        (int[] Rows, int[] Folds)[] plans = PlanGuides(_problem, folds);
+        Workers each = plans.Length > 1 ? workers.Single : workers.Silent;
+        var guides = new ServingGuide[plans.Length];
+        workers
+            .Stage(0, 0.25)
+            .For(plans.Length, g =>
+                guides[g] = new ServingGuide(
+                    new Guide(_problem, plans[g].Rows, each),
+                    [.. plans[g].Folds.SelectMany(fold => folds[fold].HeldOut)]
+                )
             );
 
-        if (!isLarge)
-            yield return new("shallow boosting", rounds, 0.1, share, Limits(2), _ => new UniformProposal(
-                width,
-                quota,
-                false
-            ));
-        if (!isLarge || !hasDirections)
-            yield return new("boosting", rounds, rate, share, Limits(rows < 2000 ? 4 : 6), _ => new UniformProposal(
-                width,
-                quota,
-                false
-            ));
-        if (hasDirections)
-            yield return new(
-                "oblique boosting",
-                rounds,
-                rate,
-                share,
-                Limits(rows < 2000 ? 3 : 6),
-                fold => new GuidedProposal(fold.Guidance!, new GuidedDraw(0.8, 16, 2), quota + 2, false)
+        int stages = guides.Min(serving => serving.Guide.Kernels.Length);
+        KernelTrial[] kernels =
+        [
+            .. Enumerable
+                .Range(0, stages)
+                .Select(stage => new KernelTrial(_problem, guides, stage, workers))
+                .OrderBy(trial => trial.PilotLoss),
+        ];
+        if (_problem.Options.AllowLocalModel)
+            _candidates.AddRange(
+                kernels
+                    .Take(_problem.RowCount <= FewRows ? 2 : 1)
+                    .Select(trial => _problem.Scale.IsProbability ? trial.Refined(workers) : trial)
+                    .Select(trial => trial.FitToAllRows(workers.Silent))
+                    .OfType<Candidate>()
             );
+        workers.Report(0.4);
+
+        workers.Silent.For(folds.Length, f =>
+        {
+            KernelModel? kernel = kernels
+                .FirstOrDefault()
+                ?.PilotOf(Array.FindIndex(plans, plan => plan.Folds.Contains(f)));
+            Fold stepped = folds[f] with { Columns = StepEdges.Refine(_problem, folds[f]) };
+            folds[f] = new FoldGradients(_problem, stepped.TrainingRows, stream: 2 + f).AddTo(
+                stepped,
+                kernel,
+                workers.Single
+            );
+        });
+        Race([.. new TreePlans(_problem, folds).All()], folds, workers.Stage(0.45, 0.9));
+    }
+
+    private void Race(ITreeTrial[] trials, Fold[] folds, Workers workers)
+    {
+        Candidate[] rivals = [.. _candidates];
+        double LossToBeat(int fold) =>
+            rivals
+                .Select(candidate => _problem.Loss(candidate.HeldOut, folds[fold].HeldOut))
+                .Append(double.PositiveInfinity)
+                .Min();
+
+        // With two folds and one slow kind of trees, a race would only leave a thread idle.
+        int first =
+            folds[0].HeldOut.Length >= FewestRacingRows && (folds.Length > 2 || !TreePlans.IsCostly(_problem)) ? 1 : 0;
+        if (first > 0)
+        {
+            workers.Stage(0, 0.3).For(trials.Length, t => trials[t].Train(0, LossToBeat(0), workers.Single));
+            Candidate[] heat = Array.ConvertAll(trials, trial => trial.Conclude());
+            Candidate[] weighed = BlendWeights.Weigh(_problem, [.. heat, .. _candidates]);
+            double[] losses = Array.ConvertAll(weighed, candidate =>
+                _problem.Loss(candidate.HeldOut, folds[0].HeldOut)
+            );
+            bool GoesOn(int t) => weighed[t].Weight > 0 || losses[t] < CloseRatio * losses.Min();
+            _dropped.AddRange(heat.Where((_, t) => !GoesOn(t)));
+
+            trials = [.. trials.Where((_, t) => GoesOn(t))];
+        }
+
+        int remaining = folds.Length - first;
+        var left = new int[trials.Length];
+        Array.Fill(left, remaining);
+        try
+        {
+            workers
+                .Stage(0.3, 1)
+                .For(trials.Length * remaining, item =>
+                {
+                    int fold = first + item % remaining;
+                    trials[item / remaining]
+                        .Train(fold, first > 0 ? double.PositiveInfinity : LossToBeat(fold), workers.Single);
+                    Interlocked.Decrement(ref left[item / remaining]);
+                });
+        }
+        finally
+        {
+            // Those that finished count, even if time then ran out.
+            _candidates.AddRange(trials.Where((_, t) => left[t] == 0).Select(trial => trial.Conclude()));
+        }
     }
 }

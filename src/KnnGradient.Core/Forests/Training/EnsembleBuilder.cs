@@ -5,16 +5,31 @@ using KnnGradient.Forests.Trees;
 namespace KnnGradient.Forests.Training;
 
 /// <summary>Turns grown trees into a <see cref="TreeEnsemble"/>: bins become thresholds and weights go into the leaves.</summary>
-internal sealed class EnsembleBuilder(InputMap map, int outputs)
+internal sealed class EnsembleBuilder
 {
+    private readonly InputMap _map = new();
+    private readonly List<float> _counts = [];
     private readonly List<int> _inputs = [];
     private readonly List<float> _thresholds = [],
         _values = [];
     private readonly List<LeafSlope> _slopes = [];
     private readonly Dictionary<Fold, int[]> _inputsByFold = new(ReferenceEqualityComparer.Instance);
 
-    /// <summary>Adds a tree, with <paramref name="weight"/> on its leaves and <paramref name="slopeWeight"/> on their corrections.</summary>
-    public void Add(MemberTree member, double weight, double slopeWeight = 0)
+    /// <summary>The member that some trees make, with a share of their leaves' corrections.</summary>
+    public static TreeMember Build(
+        IEnumerable<MemberTree> trees,
+        int outputs,
+        bool isLogOdds = false,
+        double correctionShare = 0
+    )
+    {
+        var builder = new EnsembleBuilder();
+        foreach (MemberTree tree in trees)
+            builder.Add(tree, correctionShare);
+        return new TreeMember(builder._map, builder.Build(outputs), isLogOdds);
+    }
+
+    private void Add(MemberTree member, double slopeWeight)
     {
         (GrownTree tree, Fold fold) = (member.Tree, member.Fold);
         if (!_inputsByFold.TryGetValue(fold, out int[]? known))
@@ -34,10 +49,11 @@ internal sealed class EnsembleBuilder(InputMap map, int outputs)
             }
 
             _inputs.Add(-1);
+            _counts.Add(Math.Max(1, node.Count));
             LeafCorrection correction = slopeWeight > 0 ? member.Corrections![index] : default;
             double slope = correction.IsFlat ? 0 : slopeWeight * member.Factor;
             foreach (float value in tree.ValuesOf(index))
-                _values.Add((float)(weight * member.Factor * value - slope * correction.Centre));
+                _values.Add((float)(member.Factor * value - slope * correction.Centre));
             if (correction.IsFlat)
                 continue;
             PadSlopes(_values.Count - 1);
@@ -58,12 +74,12 @@ internal sealed class EnsembleBuilder(InputMap map, int outputs)
                 ? input
                 : input =
                     column < fold.FeatureCount
-                        ? map.ForFeature(column, missingGoesLeft)
-                        : map.ForDirection(fold.Directions, column - fold.FeatureCount);
+                        ? _map.ForFeature(column, missingGoesLeft)
+                        : _map.ForDirection(fold.Directions, column - fold.FeatureCount);
         }
     }
 
-    public TreeEnsemble Build()
+    private TreeEnsemble Build(int outputs)
     {
         if (_slopes.Count > 0)
             PadSlopes(_values.Count);
@@ -72,6 +88,7 @@ internal sealed class EnsembleBuilder(InputMap map, int outputs)
             CollectionsMarshal.AsSpan(_thresholds),
             [.. _values],
             [.. _slopes],
+            [.. _counts],
             outputs
         );
     }

@@ -3,7 +3,7 @@ using KnnGradient.Forests.Trees;
 
 namespace KnnGradient.Forests.Training;
 
-/// <summary>The rows that some trees learn from, and the gradients estimated from those rows alone.</summary>
+/// <summary>The rows that some trees learn from, and gradients that never saw the rows held out from them.</summary>
 /// <param name="TrainingRows">Ascending.</param>
 /// <param name="HeldOut">Positions in <see cref="Problem.ValidationRows"/> of the rows that this fold predicts.</param>
 /// <param name="Columns">The features, then the directions.</param>
@@ -23,28 +23,53 @@ internal sealed record Fold(int[] TrainingRows, int[] HeldOut, BinnedColumn[] Co
             problem.Columns
         );
 
-    /// <summary>Folds that each hold out a share of the rows, and of each class.</summary>
-    public static Fold[] Split(Problem problem, int count)
+    /// <summary>Folds that each hold out a share of the groups, and of each class. There are fewer if the groups are.</summary>
+    /// <param name="problem">The rows.</param>
+    /// <param name="count">The number of shares.</param>
+    /// <param name="taken">How many of them to make folds of, if not all.</param>
+    public static Fold[] Split(Problem problem, int count, int taken = int.MaxValue)
     {
+        TrainingData data = problem.Data;
         int[] order = problem.Random(Problem.Stage.Folds).Sample(problem.RowCount, problem.RowCount);
         if (problem.Scale.IsProbability)
-            order = [.. order.OrderBy(row => problem.Data.Labels[row])];
-        var foldOf = new int[order.Length];
-        for (int i = 0; i < order.Length; i++)
-            foldOf[order[i]] = i % count;
+            order = [.. order.OrderBy(row => data.Labels[row])];
+
+        // Groups are dealt out in turn. The reserved rows are in no fold, and so always trained on.
+        const int Undealt = -1;
+        const int Reserved = -2;
+        var foldOfGroup = new int[data.Groups is null ? data.RowCount : data.Groups.Max() + 1];
+        Array.Fill(foldOfGroup, Undealt);
+        foreach (int row in problem.ReservedRows)
+            foldOfGroup[data.Group(row)] = Reserved;
+        int dealt = 0;
+        foreach (int row in order)
+        {
+            if (foldOfGroup[data.Group(row)] == Undealt)
+                foldOfGroup[data.Group(row)] = dealt++ % count;
+        }
+
         return
         [
             .. Enumerable
-                .Range(0, count)
+                .Range(0, Math.Min(Math.Min(count, taken), dealt))
                 .Select(fold => new Fold(
-                    [.. Enumerable.Range(0, problem.RowCount).Where(row => foldOf[row] != fold)],
+                    [.. Enumerable.Range(0, problem.RowCount).Where(row => foldOfGroup[data.Group(row)] != fold)],
                     [
                         .. Enumerable
                             .Range(0, problem.ValidationRows.Length)
-                            .Where(i => foldOf[problem.ValidationRows[i]] == fold),
+                            .Where(i => foldOfGroup[data.Group(problem.ValidationRows[i])] == fold),
                     ],
                     problem.Columns
                 )),
         ];
     }
+
+    /// <summary>The same fold with some directions as further columns.</summary>
+    public Fold With(DirectionSet directions, BinnedColumn[] binned, Guidance? guidance) =>
+        this with
+        {
+            Directions = directions,
+            Columns = [.. Columns, .. binned],
+            Guidance = guidance,
+        };
 }

@@ -1,172 +1,153 @@
 using KnnGradient.Forests.Scoring;
 using KnnGradient.Forests.Trees;
 using KnnGradient.Gradients;
+using KnnGradient.Gradients.Kernel;
 using KnnGradient.Gradients.Local;
 using KnnGradient.Gradients.Selection;
-using KnnGradient.Preprocessing;
 
 namespace KnnGradient.Forests.Training;
 
-/// <summary>Gives each fold of the default forest its gradients and directions, and scores the local model on the fold's held-out rows.</summary>
-internal sealed class FoldGradients(Problem problem)
+/// <summary>Gradients at a few anchors among some rows, from a kernel and from a Lasso on those rows, and what trees make of them.</summary>
+internal sealed class FoldGradients
 {
-    private const int AnchorsInAllFolds = 2400,
-        DirectionSample = 4096;
-    private const double Effort = 0.4;
+    private const int MostAnchors = 400;
+    private const int DirectionSample = 4096;
 
-    private readonly int[] _outputs = GradientField.GuidingOutputs(problem);
-    private readonly Dictionary<int, (SelectionContext Context, Selected Choice)> _onAllRows = [];
+    // Rows borrow from the nearest anchor in this many of the strongest features.
+    private const int LendingFeatures = 8;
 
-    // With many rows per feature, the choice of features hardly depends on any one label, so the folds can share it.
-    // Otherwise each fold chooses its own.
-    private bool SharesSelection => problem.RowCount > Math.Max(2000, 100 * problem.Data.FeatureCount);
+    // The Lasso takes six neighbours per feature, within these limits, and counts every feature this much in its distance.
+    private const int NeighborsPerFeature = 6;
+    private const int FewestNeighbors = 96;
+    private const int MostNeighbors = 192;
+    private const double BaseWeight = 0.05;
 
-    public (Fold[] Folds, Member? Local) Estimate(Fold[] plain, Workers workers)
+    // Its penalty, in deviations of the label, grows with the square of the features per neighbour, up to a limit.
+    private const double PenaltyGrowth = 0.1;
+    private const double LargestPenalty = 0.01;
+
+    private readonly Problem _problem;
+    private readonly int[] _rows;
+    private readonly int _stream;
+    private readonly int[] _outputs;
+    private readonly int[] _anchors;
+
+    /// <param name="problem">The forest's rows.</param>
+    /// <param name="rows">Those whose labels may be read.</param>
+    /// <param name="stream">Keeps the random draws of different folds apart.</param>
+    public FoldGradients(Problem problem, int[] rows, int stream)
     {
-        bool offersLocal = problem.Options.AllowLocalModel && problem.Outputs == 1;
-        var heldOut = new double[problem.ValidationRows.Length];
-        var folds = new Fold[plain.Length];
-        for (int f = 0; f < folds.Length; f++)
+        (_problem, _rows, _stream) = (problem, rows, stream);
+        _outputs = GradientField.GuidingOutputs(problem);
+        _anchors = GradientField.ChooseAnchors(
+            rows.Length,
+            problem.Data.FeatureCount * _outputs.Length,
+            MostAnchors,
+            problem.Random(Problem.Stage.Anchors, stream)
+        );
+    }
+
+    /// <summary>The fold, whose training rows these are, with its guidance and directions.</summary>
+    public Fold AddTo(Fold fold, KernelModel? kernel, Workers workers)
+    {
+        float[][] smooth = kernel is null ? [] : KernelGradients(kernel);
+        double[] weights = Shares.OfLargest(Array.ConvertAll(SquaredSizes(smooth), Math.Sqrt));
+        TrainingData data = _problem.TargetData.Subset(_rows);
+
+        // The Lasso's gradients are noisier than the kernel's but more varied, and a forest needs variety.
+        var field = new GradientField(_anchors, [.. smooth, .. LassoGradients(data, weights, workers)]);
+        (DirectionSet directions, int[][] byAnchor) = DirectionPool.Build(
+            field,
+            _problem.Profile,
+            _problem.Random(Problem.Stage.Directions, _stream)
+        );
+        BinnedColumn[] columns = DirectionPool.Bin(
+            directions,
+            _problem.Data,
+            new BinEdges(_rows, DirectionSample),
+            workers
+        );
+
+        int[] strongest =
+        [
+            .. Enumerable.Range(0, weights.Length).OrderByDescending(j => weights[j]).Take(LendingFeatures).Order(),
+        ];
+        double[] distanceWeights = Array.ConvertAll(strongest, j =>
+            (BaseWeight + weights[j]) * _problem.Profile.InverseDeviation(j)
+        );
+        float[] points = new Projection(_problem.Profile.Medians, strongest, [], []).Apply(data);
+        return fold.With(directions, columns, field.Lend(_problem, fold, points, distanceWeights, byAnchor, workers));
+    }
+
+    /// <summary>Each feature's summed squared gradient under some kernels.</summary>
+    public double[] KernelSizes(IEnumerable<KernelModel> kernels) => SquaredSizes(kernels.SelectMany(KernelGradients));
+
+    /// <summary>The same under the Lasso.</summary>
+    public double[] LassoSizes(Workers workers) =>
+        SquaredSizes(
+            LassoGradients(_problem.TargetData.Subset(_rows), new double[_problem.Data.FeatureCount], workers)
+        );
+
+    private double[] SquaredSizes(IEnumerable<float[]> gradients)
+    {
+        var sizes = new double[_problem.Data.FeatureCount];
+        foreach (float[] source in gradients)
         {
-            Fold fold = plain[f];
-            int[] anchors = GradientField.ChooseAnchors(
-                fold.TrainingRows.Length,
-                problem.Data.FeatureCount * _outputs.Length,
-                AnchorsInAllFolds / folds.Length,
-                problem.Random(Problem.Stage.Anchors, f)
-            );
-            var gradients = new List<float[]>();
-            (LocalModel? lender, FeatureProfile? profile) = (null, null);
-            foreach (int output in _outputs)
-            {
-                TrainingData data = problem.DataFor(output).Subset(fold.TrainingRows);
-                (SelectionContext context, Selected choice) = SharesSelection ? OnAllRows(output) : Select(data);
-                profile = context.Profile;
-
-                // The Lasso's gradients are noisier than the refit's but more varied, and a forest needs variety.
-                lender = new LocalModel(choice.Recipe, data, anchors.Length + fold.HeldOut.Length);
-                gradients.Add(GradientField.Estimate(lender, anchors, profile, workers.Silent));
-                gradients.Add(
-                    GradientField.Estimate(
-                        new LocalModel(Varied(context, choice, data.RowCount), data, anchors.Length),
-                        anchors,
-                        profile,
-                        workers.Silent
-                    )
-                );
-                if (offersLocal)
-                    PredictHeldOut(
-                        GradientModel.OfLocal(data.FeatureNames, new LocalFamily(lender, [], []), choice.Summary),
-                        fold,
-                        heldOut,
-                        workers.Silent
-                    );
-            }
-
-            var field = new GradientField(anchors, [.. gradients]);
-            (DirectionSet directions, int[][] byAnchor) = DirectionPool.Build(
-                field,
-                profile!,
-                problem.Random(Problem.Stage.Directions, f)
-            );
-            folds[f] = fold with
-            {
-                Directions = directions,
-                Columns =
-                [
-                    .. fold.Columns,
-                    .. DirectionPool.Bin(
-                        directions,
-                        problem.Data,
-                        new BinEdges(fold.TrainingRows, DirectionSample),
-                        workers.Silent
-                    ),
-                ],
-                Guidance = field.Lend(problem, fold, lender!, byAnchor, workers.Silent),
-            };
-            workers.Report((f + 1.0) / folds.Length);
+            for (int cell = 0; cell < source.Length; cell++)
+                sizes[cell % sizes.Length] += (double)source[cell] * source[cell];
         }
 
-        return (
-            folds,
-            offersLocal ? new Member("local linear predictor", heldOut) { FitLocal = () => FitLocal(folds) } : null
-        );
+        return sizes;
+    }
+
+    // Per standard deviation, at each anchor, for each guiding output.
+    private float[][] KernelGradients(KernelModel model)
+    {
+        int width = _problem.Data.FeatureCount;
+        var engine = new KernelEngine(model);
+        var gradient = new double[width];
+        float[][] gradients = Array.ConvertAll(_outputs, _ => new float[_anchors.Length * width]);
+        for (int a = 0; a < _anchors.Length; a++)
+        {
+            engine.MoveTo(_problem.Data.Row(_rows[_anchors[a]]));
+            for (int o = 0; o < _outputs.Length; o++)
+            {
+                engine.Differentiate(_outputs[o], gradient, withContrasts: false);
+                for (int j = 0; j < width; j++)
+                    gradients[o][a * width + j] = (float)(gradient[j] * _problem.Profile.Deviations[j]);
+            }
+        }
+
+        return gradients;
     }
 
     // A lightly penalised Lasso on every feature, in neighbourhoods just large enough for that. They are narrow in the
     // features that matter most, so that the slopes show what still matters once a tree has split on those.
-    private static LocalRecipe Varied(SelectionContext context, Selected choice, int rowCount)
-    {
-        int width = context.Data.FeatureCount,
-            count = Math.Min(Math.Clamp(6 * width, 96, 192), Math.Max(4, rowCount / 2));
-        LocalRecipe plain = context.PlainLasso();
-        return (
-            plain with
+    private float[][] LassoGradients(TrainingData data, double[] featureWeights, Workers workers) =>
+        Array.ConvertAll(_outputs, output =>
+        {
+            var context = new SelectionContext(
+                _problem.WithLabelsOf(output, data),
+                new GradientOptions(),
+                workers,
+                _problem.Profile
+            );
+            int width = data.FeatureCount;
+            int count = Math.Min(
+                Math.Clamp(NeighborsPerFeature * width, FewestNeighbors, MostNeighbors),
+                Math.Max(LocalSearch.FewestRows, data.RowCount / 2)
+            );
+            double penalty =
+                Math.Min(LargestPenalty, PenaltyGrowth * Math.Pow((double)width / count, 2)) * context.LabelDeviation;
+            LocalRecipe plain = context.PlainLasso();
+            LocalRecipe recipe = plain with
             {
                 DistanceWeights =
                 [
-                    .. plain.Scales.Zip(choice.Summary.FeatureWeights, (scale, weight) => scale * (0.05 + weight)),
+                    .. plain.Scales.Zip(featureWeights, (scale, weight) => scale * (BaseWeight + weight)),
                 ],
-            }
-        ).With(
-            new Smoothing(count, Math.Min(0.01, 0.1 * Math.Pow((double)width / count, 2)) * context.LabelDeviation, 0)
-        );
-    }
-
-    private (SelectionContext, Selected) Select(TrainingData data)
-    {
-        var context = new SelectionContext(
-            data,
-            new GradientOptions { Seed = problem.Options.Seed },
-            problem.Workers.Silent,
-            Effort / Math.Sqrt(_outputs.Length)
-        );
-        return (context, LocalSearch.Alone(context));
-    }
-
-    private (SelectionContext Context, Selected Choice) OnAllRows(int output) =>
-        _onAllRows.TryGetValue(output, out var found) ? found : _onAllRows[output] = Select(problem.DataFor(output));
-
-    private void PredictHeldOut(GradientModel model, Fold fold, double[] heldOut, Workers workers)
-    {
-        var estimates = new LocalEstimate[fold.HeldOut.Length];
-        model.Estimate(
-            problem.Data.Subset(Array.ConvertAll(fold.HeldOut, position => problem.ValidationRows[position])).Features,
-            [],
-            [],
-            estimates,
-            Wanted.Value,
-            false,
-            workers
-        );
-        for (int i = 0; i < estimates.Length; i++)
-            heldOut[fold.HeldOut[i]] = problem.Scale.IsProbability
-                ? Math.Clamp(estimates[i].Value, 0, 1)
-                : estimates[i].Value;
-    }
-
-    private (GradientModel, double[]) FitLocal(Fold[] folds)
-    {
-        (SelectionContext context, Selected choice) = OnAllRows(0);
-        var model = new LocalModel(choice.Recipe, context.Data);
-        int width = problem.Data.FeatureCount;
-        float[] gradients = GradientField.Estimate(
-            model,
-            GradientField.ChooseAnchors(
-                problem.RowCount,
-                width,
-                200,
-                problem.Random(Problem.Stage.Anchors, folds.Length)
-            ),
-            context.Profile,
-            context.Workers
-        );
-        var importances = new double[width];
-        for (int cell = 0; cell < gradients.Length; cell++)
-            importances[cell % width] += (double)gradients[cell] * gradients[cell];
-        return (
-            GradientModel.OfLocal(problem.Data.FeatureNames, new LocalFamily(model, [], []), choice.Summary),
-            importances
-        );
-    }
+            };
+            var model = new LocalModel(recipe.With(new Smoothing(count, penalty, 0)), context.Data, _anchors.Length);
+            return GradientField.Estimate(model, _anchors, _problem.Profile, workers);
+        });
 }

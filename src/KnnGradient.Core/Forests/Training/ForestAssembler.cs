@@ -1,128 +1,82 @@
 using KnnGradient.Forests.Scoring;
-using KnnGradient.Forests.Trees;
-using KnnGradient.Gradients;
-using KnnGradient.Preprocessing;
 
 namespace KnnGradient.Forests.Training;
 
-/// <summary>Builds the finished forest from weighed members.</summary>
+/// <summary>Builds the finished forest from weighed candidates.</summary>
 internal static class ForestAssembler
 {
-    public static Forest Assemble(Problem problem, Member[] members)
-    {
-        Member[] kept = [.. members.Where(member => member.Weight > 0)];
-        var map = new InputMap();
-        (EnsembleBuilder averaged, EnsembleBuilder boosted) = (new(map, problem.Outputs), new(map, problem.Outputs));
-        double boostedWeight = kept.Where(member => member.IsBoosted).Sum(member => member.Weight);
+    // Sharpness is tried in twelfths of an octave, from 0.7 to 2.
+    private const int StepsPerOctave = 12;
+    private const int FirstStep = -6;
+    private const int StepCount = 19;
 
-        // Members that differ only in their leaves' corrections share their trees.
-        foreach (
-            var sharing in kept.Where(member => member.Trees.Length > 0)
-                .GroupBy(member => member.Trees[0].Tree, ReferenceEqualityComparer.Instance)
-        )
+    // The penalty that holds the sharpness at 1 unless the rows say otherwise, as a number of rows.
+    private const double SharpnessPrior = 30;
+
+    public static Forest Assemble(Problem problem, Candidate[] candidates, IReadOnlyList<string> warnings)
+    {
+        var members = new List<WeightedMember>();
+        var importances = new double[problem.Data.FeatureCount];
+        foreach (Candidate candidate in candidates.Where(candidate => candidate.Weight > 0))
         {
-            Member last = sharing.Last();
-            double weight = sharing.Sum(member => member.Weight);
-            foreach (MemberTree tree in last.Trees)
-                (last.IsBoosted ? boosted : averaged).Add(
-                    tree,
-                    last.IsBoosted ? weight / boostedWeight : weight,
-                    tree.Corrections is null ? 0 : last.Weight
-                );
+            Finished finished = candidate.Finish();
+            members.AddRange(
+                finished.Members.Select(member => new WeightedMember(
+                    member,
+                    candidate.Weight / finished.Members.Length
+                ))
+            );
+            ShortVectors.AddScaled(Shares.OfSum(finished.Importances), candidate.Weight, importances);
         }
 
-        Member? localMember = Array.Find(kept, member => member.FitLocal is not null);
-        (GradientModel Model, double[] Importances)? local = localMember?.FitLocal!();
-        var importances = new double[problem.Data.FeatureCount];
-        var deviations = new Lazy<double[]>(() => new FeatureProfile(problem.Data, problem.Workers).Deviations);
-        foreach (Member member in kept)
-            ShortVectors.AddScaled(
-                Shares(member.FitLocal is null ? Gains(member, deviations) : local!.Value.Importances),
-                member.Weight,
-                importances
-            );
-
-        double[] blend = Blend.HeldOut(members);
-        OutputScale scale = members.Length > 1 ? Calibrate(problem, blend) : problem.Scale;
-        double[] heldOut = Calibrated(scale, blend);
-        ResidualQuantiles? quantiles =
-            problem.Task == ForestTask.Regression ? IntervalFit.Run(problem, heldOut, map) : null;
+        double[] sums = BlendWeights.HeldOut(candidates);
+        OutputScale scale = problem.IsAuto ? Calibrate(problem, sums) : problem.Scale;
+        double[] heldOut = Calibrated(scale, sums);
+        ResidualQuantiles? quantiles = problem.Task == ForestTask.Regression ? IntervalFit.Run(problem, heldOut) : null;
+        ForestComponent[] components = Array.ConvertAll(candidates, candidate => new ForestComponent(
+            candidate.Description,
+            candidate.Weight,
+            problem.ReportedLoss(candidate.HeldOut)
+        ));
+        var parts = new ForestParts(scale, [.. members], quantiles);
         return new Forest(
             problem.Task,
             problem.Data.FeatureNames,
-            Shares(importances),
-            [
-                .. members.Select(member => new ForestComponent(
-                    member.Description,
-                    member.Weight,
-                    problem.ReportedLoss(member.HeldOut)
-                )),
-            ],
+            Shares.OfSum(importances),
+            components,
             problem.ReportedLoss(heldOut),
-            new ForestParts(
-                scale,
-                map,
-                averaged.Build(),
-                boosted.Build(),
-                boostedWeight,
-                local?.Model,
-                localMember?.Weight ?? 0,
-                quantiles
-            )
-        );
+            parts
+        )
+        {
+            Warnings = warnings,
+        };
     }
 
-    // Averaging makes probabilities timid. The penalty holds the sharpness at 1 unless the rows say otherwise.
-    private static OutputScale Calibrate(Problem problem, double[] blend) =>
-        !problem.Scale.IsProbability
-            ? problem.Scale
-            : Enumerable
-                .Range(-6, 19)
-                .Select(step => problem.Scale with { Sharpness = Math.Pow(2, step / 12.0) })
-                .MinBy(scale =>
-                    problem.Loss(Calibrated(scale, blend))
-                    * (1 + 30 * Math.Pow(Math.Log(scale.Sharpness), 2) / problem.ValidationRows.Length)
-                )!;
-
-    private static double[] Calibrated(OutputScale scale, double[] blend)
+    // Averaging makes probabilities timid.
+    private static OutputScale Calibrate(Problem problem, double[] sums)
     {
-        double[] calibrated = [.. blend];
-        for (int at = 0; at < calibrated.Length; at += scale.Outputs)
-            scale.Calibrate(calibrated.AsSpan(at, scale.Outputs));
+        if (!problem.Scale.IsProbability)
+            return problem.Scale;
+        int rows = sums.Count(double.IsFinite) / problem.Outputs;
+        OutputScale[] scales =
+        [
+            .. Enumerable
+                .Range(FirstStep, StepCount)
+                .Select(step => problem.Scale with { Sharpness = Math.Pow(2, (double)step / StepsPerOctave) }),
+        ];
+        var losses = new double[scales.Length];
+        problem.Workers.Silent.For(scales.Length, s =>
+            losses[s] =
+                problem.Loss(Calibrated(scales[s], sums))
+                * (1 + SharpnessPrior * Math.Pow(Math.Log(scales[s].Sharpness), 2) / rows)
+        );
+        return rows == 0 ? problem.Scale : scales[Array.IndexOf(losses, losses.Min())];
+    }
+
+    private static double[] Calibrated(OutputScale scale, double[] sums)
+    {
+        double[] calibrated = [.. sums];
+        Blend.Calibrate(scale, calibrated);
         return calibrated;
     }
-
-    // The error that each feature's splits removed. An oblique split's is shared by the squares of its standardised factors.
-    private static double[] Gains(Member member, Lazy<double[]> deviations)
-    {
-        var gains = new double[member.Trees[0].Fold.FeatureCount];
-        foreach (var trees in member.Trees.GroupBy(tree => (object)tree.Fold, ReferenceEqualityComparer.Instance))
-        {
-            Fold fold = trees.First().Fold;
-            var byColumn = new double[fold.Columns.Length];
-            foreach (MemberTree tree in trees)
-            {
-                foreach (GrownTree.Node node in tree.Tree.Nodes)
-                    byColumn[node.Column] += node.Splits(tree.SmallestSplit) ? node.Gain : 0;
-            }
-
-            ShortVectors.AddScaled(byColumn.AsSpan(0, gains.Length), 1, gains);
-            (int[] features, _, double[][] directions) = fold.Directions;
-            for (int d = 0; d < directions.Length; d++)
-            {
-                foreach (
-                    (int i, double share) in Shares([
-                            .. directions[d].Select((factor, i) => Math.Pow(factor * deviations.Value[features[i]], 2)),
-                        ])
-                        .Index()
-                )
-                    gains[features[i]] += share * byColumn[gains.Length + d];
-            }
-        }
-
-        return gains;
-    }
-
-    private static double[] Shares(double[] values) =>
-        values.Sum() is var total and > 0 ? Array.ConvertAll(values, value => value / total) : values;
 }

@@ -34,14 +34,21 @@ internal sealed record GradientField(int[] Anchors, float[][] Gradients)
     public static float[] Estimate(LocalModel model, int[] anchors, FeatureProfile profile, Workers workers) =>
         model.LeaveOneOutGradients(anchors, profile.Deviations, workers);
 
-    /// <summary>Lends each of the fold's rows the gradients of its nearest anchor, in the distance of <paramref name="model"/>.</summary>
-    public Guidance Lend(Problem problem, Fold fold, LocalModel model, int[][] directions, Workers workers)
+    /// <summary>Lends each of the fold's rows the gradients of its nearest anchor, in the weighted distance between their <paramref name="points"/>.</summary>
+    public Guidance Lend(
+        Problem problem,
+        Fold fold,
+        float[] points,
+        double[] distanceWeights,
+        int[][] directions,
+        Workers workers
+    )
     {
         const int Batch = NeighborIndex.BatchSize;
-        PointSpace rows = model.Space;
+        var rows = new PointSpace(points, distanceWeights, DistanceMetric.Euclidean);
         var anchors = new PointSpace(
             [.. Anchors.SelectMany(anchor => rows.Row(anchor).ToArray())],
-            model.Recipe.DistanceWeights,
+            distanceWeights,
             DistanceMetric.Euclidean
         );
         var anchorOf = new int[problem.RowCount];

@@ -1,27 +1,42 @@
 using KnnGradient.Forests.Scoring;
 using KnnGradient.Forests.Trees;
+using KnnGradient.Preprocessing;
 
 namespace KnnGradient.Forests.Training;
 
 /// <summary>Learns <see cref="ResidualQuantiles"/> from the blend's held-out predictions.</summary>
 internal static class IntervalFit
 {
-    private const int Trees = 32,
-        MinimumLeaf = 20,
-        RowsPerBand = 1500,
-        TableLength = 401;
+    // The spread is predicted by this many trees, which come in pairs; the fast forest takes fewer.
+    private const int UsualTrees = 32;
+    private const int FastTrees = 4;
+    private const int SubjectsPerLeaf = 20;
+    private const int MaximumDepth = 12;
 
-    public static ResidualQuantiles Run(Problem problem, double[] heldOut, InputMap map)
+    // With fewer subjects than this, half of them could be none, so every tree sees them all.
+    private const int FewestSubjects = 4;
+
+    // A band of predictions needs this many residuals for its tails, and a table holds levels 0.0025 apart.
+    private const int RowsPerBand = 1500;
+    private const int TableLength = 401;
+
+    // Trees have not learnt what a gap in a feature means if it has one in less than this share of the rows.
+    private const double RareGaps = 0.01;
+
+    public static ResidualQuantiles Run(Problem problem, double[] heldOut)
     {
+        int treeCount = problem.Options.Effort == Effort.Fast ? FastTrees : UsualTrees;
+        float[] standIns = StandIns.Of(problem.Data, problem.Workers, RareGaps);
         int[] positions = [.. Enumerable.Range(0, heldOut.Length).Where(i => !double.IsNaN(heldOut[i]))];
-        var builder = new EnsembleBuilder(map, 1);
+
         if (positions.Length == 0)
             return new ResidualQuantiles(
-                builder.Build(),
+                EnsembleBuilder.Build([], 1),
                 [],
                 [
                     [0, 0],
-                ]
+                ],
+                standIns
             );
 
         int[] rows = Array.ConvertAll(positions, i => problem.ValidationRows[i]);
@@ -31,16 +46,20 @@ internal static class IntervalFit
 
         // The floor keeps a quiet region's residuals from being divided by almost nothing.
         double floor = 0.02 * residuals.Average(Math.Abs) + 1e-30;
-        var trees = new GrownTree[Trees];
+        var trees = new GrownTree[treeCount];
+        int[] subjects = NumberSubjects(problem.Data, rows);
+        int subjectCount = subjects.Max() + 1;
+        bool canHoldOut = subjectCount >= FewestSubjects;
+        var limits = new TreeLimits(SubjectsPerLeaf * rows.Length / subjectCount, MaximumDepth);
         int width = problem.Data.FeatureCount;
         problem.Workers.Silent.For(
-            Trees,
+            treeCount,
             () => new TreeGrower(problem.RowCount, 1),
             (tree, grower) =>
             {
                 for (int i = 0; i < rows.Length; i++)
                 {
-                    if (rows.Length < 4 || IsInBag(tree, i))
+                    if (!canHoldOut || IsInBag(tree, subjects[i]))
                         grower.Add(rows[i], 1, problem.Weights[rows[i]])[0] =
                             problem.Weights[rows[i]] * (float)(Math.Abs(residuals[i]) + floor);
                 }
@@ -53,15 +72,14 @@ internal static class IntervalFit
                 trees[tree] = grower.Grow(
                     problem.Columns,
                     proposal,
-                    new TreeLimits(MinimumLeaf, 12),
+                    limits,
                     problem.Random(Problem.Stage.Spread, 0, tree),
                     problem.Workers.Cancellation
                 );
             }
         );
         var fold = new Fold(rows, [], problem.Columns);
-        foreach (GrownTree tree in trees)
-            builder.Add(new MemberTree(tree, fold, 1.0 / Trees), 1);
+        TreeMember spread = EnsembleBuilder.Build(trees.Select(tree => new MemberTree(tree, fold, 1.0 / treeCount)), 1);
 
         // Each residual is scaled by the trees that did not see it, as a new row's will be.
         float[] scaled =
@@ -70,7 +88,9 @@ internal static class IntervalFit
                 (row, i) =>
                     (float)(
                         residuals[i]
-                        / trees.Where((_, tree) => !IsInBag(tree, i)).Average(tree => tree.Values[tree.Descend(row)])
+                        / trees
+                            .Where((_, tree) => !IsInBag(tree, subjects[i]))
+                            .Average(tree => tree.Values[tree.Descend(row)])
                     )
             ),
         ];
@@ -83,30 +103,33 @@ internal static class IntervalFit
         ILookup<int, int> byBand = Enumerable
             .Range(0, rows.Length)
             .ToLookup(i => ResidualQuantiles.BandOf(edges, heldOut[positions[i]]));
+        float[] TableOf(int band)
+        {
+            IEnumerable<int> own =
+                byBand[band].Count() >= RowsPerBand / 10 ? byBand[band] : Enumerable.Range(0, rows.Length);
+            return Table([.. own.Select(i => (scaled[i], problem.Weights[rows[i]])).Order()]);
+        }
+
         return new ResidualQuantiles(
-            builder.Build(),
+            spread,
             edges,
-            [
-                .. Enumerable
-                    .Range(0, edges.Length + 1)
-                    .Select(band =>
-                        Table([
-                            .. (
-                                byBand[band].Count() >= RowsPerBand / 10
-                                    ? byBand[band]
-                                    : Enumerable.Range(0, rows.Length)
-                            )
-                                .Select(i => (scaled[i], problem.Weights[rows[i]]))
-                                .Order(),
-                        ])
-                    ),
-            ]
+            [.. Enumerable.Range(0, edges.Length + 1).Select(TableOf)],
+            standIns
         );
     }
 
-    // Trees come in pairs that split the rows between them, so every row is outside exactly half. The first two rows are always parted.
-    private static bool IsInBag(int tree, int i) =>
-        (((i < 2 ? (ulong)i : SeededRandom.Mix((ulong)i) >> (tree / 2)) ^ (ulong)tree) & 1) == 0;
+    // Each row's group, renumbered from 0.
+    private static int[] NumberSubjects(TrainingData data, int[] rows)
+    {
+        var numbers = new Dictionary<int, int>();
+        foreach (int row in rows)
+            numbers.TryAdd(data.Group(row), numbers.Count);
+        return Array.ConvertAll(rows, row => numbers[data.Group(row)]);
+    }
+
+    // Trees come in pairs that split the subjects between them, so each is outside exactly half. The first two are always parted.
+    private static bool IsInBag(int tree, int subject) =>
+        (((subject < 2 ? (ulong)subject : SeededRandom.Mix((ulong)subject) >> (tree / 2)) ^ (ulong)tree) & 1) == 0;
 
     // The k-th of m equal residuals sits at level k / (m + 1), which gives a new row the stated coverage.
     private static float[] Table((float Value, float Weight)[] sorted)

@@ -9,19 +9,24 @@ namespace KnnGradient.Forests.Training;
 internal static class PlainForest
 {
     private const double DrawsPerRow = 0.7;
-    private const int MinimumLeaf = 5,
-        MostAnchors = 5000,
-        CheckFolds = 5;
+    private const int MinimumLeaf = 5;
+    private const int MostAnchors = 5000;
+    private const int CheckFolds = 5;
 
     // With fewer rows per feature than this, guidance can find features that fit the noise of the out-of-bag rows.
     private const int SafeRowsPerFeature = 20;
 
-    public static Member[] Train(Problem problem)
+    // If more than this share of the rows repeat a group, an out-of-bag row usually has a relative in the bag.
+    private const double SafeRepeatedShare = 0.05;
+
+    public static Candidate[] Train(Problem problem)
     {
         ForestOptions options = problem.Options;
         bool isGuided = options.UseGradients && problem.RowCount > CheckFolds;
-        bool isChecked = isGuided && problem.RowCount < SafeRowsPerFeature * problem.Data.FeatureCount;
-        Member forest = Grow(
+        bool isWide = isGuided && problem.RowCount < SafeRowsPerFeature * problem.Data.FeatureCount;
+        bool isGrouped = problem.Data.Groups?.Distinct().Count() < (1 - SafeRepeatedShare) * problem.RowCount;
+        bool isChecked = isWide || isGrouped;
+        Candidate forest = Grow(
             problem,
             [Fold.Whole(problem)],
             options.NumberOfTrees,
@@ -42,41 +47,43 @@ internal static class PlainForest
         return [forest with { Weight = 1 }];
     }
 
-    private static Member Grow(Problem problem, Fold[] folds, int trees, bool isGuided, Workers workers)
+    private static Candidate Grow(Problem problem, Fold[] folds, int trees, bool isGuided, Workers workers)
     {
         ForestOptions options = problem.Options;
-        int width = problem.Data.FeatureCount,
-            quota = options.NumberOfFeaturesPerSplit ?? problem.RootOfFeatureCount;
-        double guiding = isGuided ? 0.5 : 0;
-        if (isGuided)
-            folds =
-            [
-                .. folds.Select(
-                    (fold, f) =>
-                        Guide(
-                            problem,
-                            fold,
-                            workers.Stage(guiding * f / folds.Length, guiding * (f + 1) / folds.Length)
-                        )
-                ),
-            ];
-        var plan = new Bagging.Plan(
-            0,
-            trees,
-            DrawsPerRow,
-            new TreeLimits(options.MinimumExampleCountPerLeaf ?? MinimumLeaf, options.MaximumDepth),
-            fold =>
-                fold.Guidance is { } guidance
-                    ? new GuidedProposal(guidance, GuidedDraw.Paper, quota, true)
-                    : new UniformProposal(width, quota, true)
+        int width = problem.Data.FeatureCount;
+        int quota = options.NumberOfFeaturesPerSplit ?? problem.RootOfFeatureCount;
+        var limits = new TreeLimits(options.MinimumExampleCountPerLeaf ?? MinimumLeaf, options.MaximumDepth);
+        SplitProposal Propose(Fold fold) =>
+            fold.Guidance is { } guidance
+                ? new GuidedProposal(guidance, GuidedDraw.Paper, quota, countsConstantColumns: true)
+                : new UniformProposal(width, quota, countsConstantColumns: true);
+        var bagging = new Bagging(
+            problem,
+            folds,
+            new BaggingPlan(
+                isGuided ? "guided forest" : "unguided forest",
+                Stream: 0,
+                trees,
+                DrawsPerRow,
+                limits,
+                Propose
+            )
         );
-        return new Bagging(problem, folds, plan, workers.Stage(guiding, 1)).Prune(
-            isGuided ? "guided forest" : "unguided forest",
-            0
-        );
+        for (int f = 0; f < folds.Length; f++)
+        {
+            if (isGuided)
+                folds[f] = WithGuidance(problem, folds[f], workers.Silent);
+            bagging.Train(
+                f,
+                double.PositiveInfinity,
+                workers.Stage((double)f / folds.Length, (f + 1.0) / folds.Length)
+            );
+        }
+
+        return bagging.Conclude();
     }
 
-    private static Fold Guide(Problem problem, Fold fold, Workers workers)
+    private static Fold WithGuidance(Problem problem, Fold fold, Workers workers)
     {
         var options = new GradientOptions
         {
@@ -90,19 +97,24 @@ internal static class PlainForest
             MostAnchors,
             problem.Random(Problem.Stage.Anchors)
         );
+        TrainingData rows = problem.TargetData.Subset(fold.TrainingRows).WithGroups(groups: null, subjects: null);
         LocalModel? model = null;
-        float[][] gradients =
-        [
-            .. GradientField
-                .GuidingOutputs(problem)
-                .Select(output =>
-                {
-                    TrainingData data = problem.DataFor(output).Subset(fold.TrainingRows);
-                    var context = new SelectionContext(data, options, workers.Silent, effort: 0.5);
-                    model = new LocalModel(PaperSelection.Run(context).Recipe, data, anchors.Length);
-                    return GradientField.Estimate(model, anchors, context.Profile, workers.Silent);
-                }),
-        ];
-        return fold with { Guidance = new GradientField(anchors, gradients).Lend(problem, fold, model!, [], workers) };
+        float[][] gradients = Array.ConvertAll(GradientField.GuidingOutputs(problem), output =>
+        {
+            var context = new SelectionContext(problem.WithLabelsOf(output, rows), options, workers, effort: 0.5);
+            model = new LocalModel(PaperSelection.Run(context).Recipe, context.Data, anchors.Length);
+            return GradientField.Estimate(model, anchors, context.Profile, workers);
+        });
+        return fold with
+        {
+            Guidance = new GradientField(anchors, gradients).Lend(
+                problem,
+                fold,
+                model!.Space.Points,
+                model.Recipe.DistanceWeights,
+                [],
+                workers
+            ),
+        };
     }
 }

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using KnnGradient.Forests.Scoring;
 using KnnGradient.Forests.Trees;
 using KnnGradient.Preprocessing;
@@ -9,14 +10,34 @@ internal sealed class Problem
 {
     private const int MostValidationRows = 12_000;
 
-    private readonly float[] _targets;
+    // The least probability is half a row's share, among at least this many rows.
+    private const int FewestFloorRows = 200;
 
-    public Problem(TrainingData data, ForestTask task, int classCount, ForestOptions options)
+    // The fast forest places its bins on a smaller sample.
+    private const int FastBinSample = 4096;
+
+    private readonly Lazy<FeatureProfile> _profile;
+
+    /// <param name="data">Prepared rows.</param>
+    /// <param name="task">What to predict.</param>
+    /// <param name="outputs">The number of outputs, from <see cref="OutputsFor"/>.</param>
+    /// <param name="options">The user's options.</param>
+    /// <param name="reservedRows">Rows whose groups are never held out.</param>
+    /// <param name="clock">The time left.</param>
+    public Problem(
+        TrainingData data,
+        ForestTask task,
+        int outputs,
+        ForestOptions options,
+        int[] reservedRows,
+        Clock clock
+    )
     {
-        (Data, Task, Options, Workers) = (data, task, options, new Workers(options));
-        Scale = ScaleFor(data, task, classCount);
-        Limits.Check(data.RowCount, Scale.Outputs + 4);
-        _targets = Array.ConvertAll(data.Labels, label => (float)((label - Scale.Offset) / Scale.Scale));
+        (Data, Task, Options) = (data, task, options);
+        (Workers, ReservedRows, Clock) = (new Workers(options), reservedRows, clock);
+        Scale = ScaleFor(data, task, outputs);
+        Targets = Array.ConvertAll(data.Labels, label => (float)((label - Scale.Offset) / Scale.Scale));
+        TargetData = data.WithLabels(Targets);
         double meanWeight = data.Weights?.Average(weight => (double)weight) ?? 1;
         Weights =
         [
@@ -24,10 +45,22 @@ internal sealed class Problem
                 .Range(0, data.RowCount)
                 .Select(row => Math.Max(1e-20f, (float)(data.Weight(row) / meanWeight))),
         ];
-        ValidationRows = Random(Stage.Validation).Sample(data.RowCount, MostValidationRows);
+        _profile = new(() => new FeatureProfile(data, Workers, isRobust: true));
+
+        HashSet<int> reserved = [.. reservedRows.Select(data.Group)];
+        bool isFast = options.Effort == Effort.Fast;
+        IEnumerable<int> shuffled = Random(Stage.Validation)
+            .Sample(data.RowCount, reserved.Count > 0 || isFast ? data.RowCount : MostValidationRows);
+        ValidationRows =
+        [
+            .. shuffled
+                .Where(row => !reserved.Contains(data.Group(row)))
+                .Take(isFast ? FastForest.MostValidationRows : MostValidationRows),
+        ];
         Array.Sort(ValidationRows);
 
-        var edges = new BinEdges([.. Enumerable.Range(0, data.RowCount)]);
+        int[] all = [.. Enumerable.Range(0, data.RowCount)];
+        BinEdges edges = isFast ? new BinEdges(all, FastBinSample) : new BinEdges(all);
         Columns = new BinnedColumn[data.FeatureCount];
         Workers.Silent.For(
             data.FeatureCount,
@@ -47,22 +80,38 @@ internal sealed class Problem
         Boosting,
         Blend,
         Spread,
+        Kernel,
     }
 
     public TrainingData Data { get; }
+
+    /// <summary>The same rows, labelled with their <see cref="Targets"/>.</summary>
+    public TrainingData TargetData { get; }
 
     public ForestTask Task { get; }
 
     public ForestOptions Options { get; }
 
+    /// <summary>False for the paper's two forests.</summary>
+    public bool IsAuto { get; init; }
+
     public Workers Workers { get; }
+
+    public Clock Clock { get; }
 
     public OutputScale Scale { get; }
 
+    public FeatureProfile Profile => _profile.Value;
+
     public BinnedColumn[] Columns { get; }
+
+    /// <summary>Each row's scaled label, or its class.</summary>
+    public float[] Targets { get; }
 
     /// <summary>The rows' weights, with a mean of 1.</summary>
     public float[] Weights { get; }
+
+    public int[] ReservedRows { get; }
 
     /// <summary>Ascending. Held-out predictions are kept for these rows, in this order.</summary>
     public int[] ValidationRows { get; }
@@ -73,10 +122,35 @@ internal sealed class Problem
 
     public int RootOfFeatureCount => (int)Math.Round(Math.Sqrt(Data.FeatureCount));
 
+    /// <summary>Checks the labels, and returns the length of a prediction.</summary>
+    public static int OutputsFor(TrainingData data, ForestTask task, int classCount)
+    {
+        if (task == ForestTask.Regression)
+            return 1;
+        float[] labels = data.Labels;
+        int limit = task == ForestTask.BinaryClassification ? 2 : Forest.MaximumClasses;
+        if (classCount > limit)
+            throw new ArgumentException(
+                $"The label has {classCount} classes; the limit is {limit}. Merge the rare ones, or use regression if the label is a number.",
+                nameof(data)
+            );
+        if (
+            Array.FindIndex(labels, label => label < 0 || label >= limit || !float.IsInteger(label)) is var row and >= 0
+        )
+            throw new ArgumentException(
+                FormattableString.Invariant(
+                    $"A label is {labels[row]}, but {task} needs whole numbers from 0 to {limit - 1}. Recode the labels, or use regression."
+                ),
+                nameof(data)
+            );
+        return task == ForestTask.BinaryClassification ? 1 : Math.Max(2, Math.Max(classCount, (int)labels.Max() + 1));
+    }
+
     public SeededRandom Random(Stage stage, int group = 0, int item = 0) =>
         new(Options.Seed ?? 0, ((long)stage << 56) + ((long)group << 32) + item);
 
     /// <summary>One feature's value in every row.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public float[] Column(int feature, float[]? values = null)
     {
         values ??= new float[RowCount];
@@ -96,38 +170,44 @@ internal sealed class Problem
 
     /// <summary>The scaled label, or the indicator of a class.</summary>
     public float Target(int row, int output) =>
-        Outputs == 1 ? _targets[row]
-        : _targets[row] == output ? 1
+        Outputs == 1 ? Targets[row]
+        : Targets[row] == output ? 1
         : 0;
 
-    /// <summary>The data with one output's targets as its labels.</summary>
-    public TrainingData DataFor(int output) =>
-        Data.WithLabels(Outputs == 1 ? _targets : Array.ConvertAll(_targets, label => label == output ? 1f : 0));
+    /// <summary>Some of <see cref="TargetData"/>, with one output's targets as its labels.</summary>
+    public TrainingData WithLabelsOf(int output, TrainingData rows) =>
+        Outputs == 1 ? rows : rows.WithLabels(Array.ConvertAll(rows.Labels, label => label == output ? 1f : 0));
 
-    /// <summary>The task's loss at a row: squared error in scaled units, or log-loss.</summary>
-    public double Loss(ReadOnlySpan<double> prediction, int row)
+    /// <summary>Room for held-out predictions, all NaN.</summary>
+    public double[] NoPredictions() => [.. Enumerable.Repeat(double.NaN, ValidationRows.Length * Outputs)];
+
+    /// <summary>The only output that a row's loss depends on.</summary>
+    public int DecisiveOutput(int row) => Outputs == 1 ? 0 : (int)Targets[row];
+
+    /// <summary>The task's loss at a row, from its decisive output: squared error in scaled units, or log-loss.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public double Loss(double output, int row)
     {
         if (Task == ForestTask.Regression)
-            return (prediction[0] - _targets[row]) * (prediction[0] - _targets[row]);
-        double probability =
-            Outputs > 1 ? prediction[(int)_targets[row]]
-            : _targets[row] > 0 ? prediction[0]
-            : 1 - prediction[0];
-        return -Math.Log(Math.Max(probability, Scale.Floor));
+            return (output - Targets[row]) * (output - Targets[row]);
+        return -Math.Log(Math.Max(Outputs > 1 || Targets[row] > 0 ? output : 1 - output, Scale.Floor));
     }
 
-    /// <summary>The weighted mean loss over the validation rows that have a prediction.</summary>
-    public double Loss(double[] heldOut)
+    /// <summary>The weighted mean loss over the validation rows, or some of them, that have a prediction.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public double Loss(double[] heldOut, int[]? positions = null)
     {
-        double sum = 0,
-            total = 0;
-        for (int i = 0; i < ValidationRows.Length; i++)
+        double sum = 0;
+        double total = 0;
+        for (int i = 0; i < (positions ?? ValidationRows).Length; i++)
         {
-            if (!double.IsNaN(heldOut[i * Outputs]))
-                (sum, total) = (
-                    sum + Weights[ValidationRows[i]] * Loss(heldOut.AsSpan(i * Outputs, Outputs), ValidationRows[i]),
-                    total + Weights[ValidationRows[i]]
-                );
+            int position = positions?[i] ?? i;
+            int row = ValidationRows[position];
+            double output = heldOut[position * Outputs + DecisiveOutput(row)];
+            if (double.IsNaN(output))
+                continue;
+            sum += Weights[row] * Loss(output, row);
+            total += Weights[row];
         }
 
         return sum / total;
@@ -136,39 +216,20 @@ internal sealed class Problem
     /// <summary>The same in the label's own units.</summary>
     public double ReportedLoss(double[] heldOut) => Loss(heldOut) * Scale.Scale * Scale.Scale;
 
-    private static OutputScale ScaleFor(TrainingData data, ForestTask task, int classCount)
+    private static OutputScale ScaleFor(TrainingData data, ForestTask task, int outputs)
     {
+        const int MedianSample = 1000;
+        double floor = 0.5 / Math.Max(FewestFloorRows, data.RowCount);
+        if (task != ForestTask.Regression)
+            return new OutputScale(outputs, IsProbability: true, Offset: 0, Scale: 1, floor / outputs);
         float[] labels = data.Labels;
-        float lowest = labels.Min(),
-            highest = labels.Max();
-        double floor = 0.5 / Math.Max(200, data.RowCount);
-        if (task == ForestTask.Regression)
-        {
-            if (lowest < highest && !labels.AsSpan().ContainsAnyExcept(lowest, highest))
-                return new OutputScale(1, true, lowest, (double)highest - lowest, floor);
+        (float lowest, float highest) = (labels.Min(), labels.Max());
+        if (lowest < highest && !labels.AsSpan().ContainsAnyExcept(lowest, highest))
+            return new OutputScale(1, IsProbability: true, lowest, (double)highest - lowest, floor);
 
-            // Centring on a median keeps single-precision sums accurate when a few labels are far out.
-            float[] sample = [.. labels.Where((_, row) => row % (labels.Length / 1000 + 1) == 0).Order()];
-            double deviation = Math.Sqrt(FeatureProfile.LabelMoments(data).Variance);
-            return new OutputScale(1, false, sample[sample.Length / 2], deviation > 0 ? deviation : 1);
-        }
-
-        int limit = task == ForestTask.BinaryClassification ? 2 : Forest.MaximumClasses;
-        if (classCount > limit)
-            throw new ArgumentException(
-                $"The label has {classCount} classes; the limit is {limit}. Merge the rare ones, or use regression if the label is a number.",
-                nameof(data)
-            );
-        if (
-            Array.FindIndex(labels, label => label < 0 || label >= limit || !float.IsInteger(label)) is var row and >= 0
-        )
-            throw new ArgumentException(
-                FormattableString.Invariant(
-                    $"A label is {labels[row]}, but {task} needs whole numbers from 0 to {limit - 1}. Recode the labels, or use regression."
-                ),
-                nameof(data)
-            );
-        int outputs = task == ForestTask.BinaryClassification ? 1 : Math.Max(2, Math.Max(classCount, (int)highest + 1));
-        return new OutputScale(outputs, true, 0, 1, floor / outputs);
+        // Centring on a median keeps single-precision sums accurate when a few labels are far out.
+        float[] sample = [.. labels.Where((_, row) => row % (labels.Length / MedianSample + 1) == 0).Order()];
+        double deviation = Math.Sqrt(FeatureProfile.LabelMoments(data).Variance);
+        return new OutputScale(1, IsProbability: false, sample[sample.Length / 2], deviation > 0 ? deviation : 1);
     }
 }

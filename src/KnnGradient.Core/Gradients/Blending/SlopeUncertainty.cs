@@ -14,18 +14,16 @@ namespace KnnGradient.Gradients.Blending;
 /// <param name="Typical">The variance of a slope about which nothing is known.</param>
 /// <param name="Lowest">The least value in training.</param>
 /// <param name="Highest">The greatest.</param>
-/// <param name="StandIns"><see cref="StandInCount"/> rows that span each feature's quantiles, to try in place of missing values.</param>
+/// <param name="StandInRows">The <see cref="StandIns"/>.</param>
 internal sealed record SlopeUncertainty(
     double[] Floors,
     double[] Entangled,
     double[] Typical,
     float[] Lowest,
     float[] Highest,
-    float[] StandIns
+    float[] StandInRows
 )
 {
-    public const int StandInCount = 6;
-
     // The floors allow for correlation with this many of the strongest features, measured on this many rows.
     private const int MostConditioned = 128;
     private const int RowsPerConditioned = 4;
@@ -74,12 +72,6 @@ internal sealed record SlopeUncertainty(
         // Independent features are inflated too, by their chance correlations in the sample.
         double byChance = rows.Length / Math.Max(1.0, rows.Length - conditioned);
         double perRow = noise / data.RowCount;
-        var standIns = new float[StandInCount * width];
-        new ColumnSample(data).ForEachFeature(new Workers(1), (feature, sorted) =>
-        {
-            for (int i = 0; i < StandInCount && !sorted.IsEmpty; i++)
-                standIns[i * width + feature] = sorted[(int)(StandInLevel(i, feature) * sorted.Length)];
-        });
         return new SlopeUncertainty(
             [
                 .. inflations.Select(
@@ -108,7 +100,7 @@ internal sealed record SlopeUncertainty(
             ],
             profile.Lowest,
             profile.Highest,
-            standIns
+            StandIns.Of(data, new Workers(1))
         );
     }
 
@@ -121,7 +113,8 @@ internal sealed record SlopeUncertainty(
         int[] features = [.. Enumerable.Range(0, medians.Length)];
         float At(int j, double score) =>
             (float)Math.Clamp(medians[j] + score * deviations[j], float.MinValue, float.MaxValue);
-        double[] scores = [.. Enumerable.Range(0, StandInCount).Select(i => Normal.InvCDF(0, 1, StandInLevel(i, 0)))];
+        int count = StandIns.Count;
+        double[] scores = [.. Enumerable.Range(0, count).Select(i => Normal.InvCDF(0, 1, StandIns.Level(i, 0)))];
         return new SlopeUncertainty(
             [
                 .. features.Select(j =>
@@ -134,8 +127,8 @@ internal sealed record SlopeUncertainty(
             [.. features.Select(j => At(j, AssumedReach))],
             [
                 .. Enumerable
-                    .Range(0, StandInCount)
-                    .SelectMany(i => features.Select(j => At(j, scores[(i + j) % StandInCount]))),
+                    .Range(0, count)
+                    .SelectMany(i => features.Select(j => At(j, scores[(int)(StandIns.Level(i, j) * count)]))),
             ]
         );
     }
@@ -147,7 +140,7 @@ internal sealed record SlopeUncertainty(
             reader.ReadFiniteArray<double>(featureCount),
             reader.ReadFiniteArray<float>(featureCount),
             reader.ReadFiniteArray<float>(featureCount),
-            reader.ReadFiniteArray<float>((long)StandInCount * featureCount)
+            reader.ReadArray<float>((long)StandIns.Count * featureCount)
         );
 
     /// <summary>From 0 inside the training range towards 1 several deviations outside it: the share of <see cref="Typical"/> to add.</summary>
@@ -186,12 +179,8 @@ internal sealed record SlopeUncertainty(
         writer.WriteArray<double>(Typical);
         writer.WriteArray<float>(Lowest);
         writer.WriteArray<float>(Highest);
-        writer.WriteArray<float>(StandIns);
+        writer.WriteArray<float>(StandInRows);
     }
-
-    // Each feature starts at another quantile, so that several missing ones do not all rise together.
-    private static double StandInLevel(int standIn, int feature) =>
-        ((standIn + feature) % StandInCount + 0.5) / StandInCount;
 
     // A constant feature has no deviation, so its own size stands in, or 1 if that is 0.
     private static double PerUnit(double variance, double deviation, float median)
@@ -221,10 +210,7 @@ internal sealed record SlopeUncertainty(
         for (int i = 0; i < rows.Length; i++)
         {
             for (int j = 0; j < width; j++)
-                all[i, j] = profile.Standardize(
-                    Math.Clamp(data.Row(rows[i])[j], profile.Lowest[j], profile.Highest[j]),
-                    j
-                );
+                all[i, j] = profile.StandardizeWithinRange(data.Row(rows[i])[j], j);
             for (int k = 0; k < strongest.Length; k++)
                 chosen[i, k] = all[i, strongest[k]];
         }

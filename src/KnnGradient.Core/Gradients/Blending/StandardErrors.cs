@@ -1,16 +1,16 @@
+using KnnGradient.Preprocessing;
+
 namespace KnnGradient.Gradients.Blending;
 
 /// <summary>One thread's scratch space for turning a blend's variances into standard errors, with <see cref="SlopeUncertainty"/>.</summary>
 internal sealed class StandardErrors(GradientModel model)
 {
-    private const int StandInCount = SlopeUncertainty.StandInCount;
-
     private readonly SlopeUncertainty _uncertainty = model.Uncertainty;
     private readonly double[] _deviations = model.Summary.FeatureDeviations;
     private readonly double[] _weights = model.Summary.FeatureWeights;
     private readonly BlendEngine _blend = new(model.Parts, model.FeatureCount);
-    private readonly float[] _completed = new float[StandInCount * model.FeatureCount];
-    private readonly Exclusion[] _exclusions = new Exclusion[StandInCount];
+    private readonly float[] _completed = new float[StandIns.Count * model.FeatureCount];
+    private readonly Exclusion[] _exclusions = new Exclusion[StandIns.Count];
 
     /// <summary>Writes the standard errors at a point, given the blend's slopes and variances there.</summary>
     public void Write(
@@ -22,15 +22,17 @@ internal sealed class StandardErrors(GradientModel model)
     )
     {
         double outside = 0;
-        bool hasMissing = false;
         for (int j = 0; j < point.Length; j++)
-        {
             outside += _uncertainty.SquaredExcess(point, _deviations, j) * _weights[j] * _weights[j];
-            hasMissing |= !float.IsFinite(point[j]);
+
+        // A missing value is taken as the median, but could be anything. The slopes at other values show how much that matters.
+        bool hasMissing = StandIns.Complete(point, _uncertainty.StandInRows, _completed);
+        if (hasMissing)
+        {
+            Array.Fill(_exclusions, exclusion);
+            _blend.Estimate(_completed, _exclusions, Wanted.Slopes, default);
         }
 
-        if (hasMissing)
-            EstimateAtStandIns(point, exclusion);
         for (int j = 0; j < point.Length; j++)
         {
             double variance = double.IsFinite(variances[j])
@@ -38,20 +40,9 @@ internal sealed class StandardErrors(GradientModel model)
                 : _uncertainty.Typical[j];
             variance += _uncertainty.Entangled[j];
             variance += _uncertainty.Remoteness(point, _deviations, _weights, j, outside) * _uncertainty.Typical[j];
-            for (int i = 0; hasMissing && i < StandInCount; i++)
-                variance += Math.Pow(_blend.Blended.Gradient(i)[j] - slopes[j], 2) / StandInCount;
+            for (int i = 0; hasMissing && i < StandIns.Count; i++)
+                variance += Math.Pow(_blend.Blended.Gradient(i)[j] - slopes[j], 2) / StandIns.Count;
             errors[j] = (float)Math.Min(Math.Sqrt(variance), float.MaxValue);
         }
-    }
-
-    // A missing value is taken as the median, but could be anything. The slopes at other values show how much that matters.
-    private void EstimateAtStandIns(ReadOnlySpan<float> point, Exclusion exclusion)
-    {
-        for (int cell = 0; cell < _completed.Length; cell++)
-            _completed[cell] = float.IsFinite(point[cell % point.Length])
-                ? point[cell % point.Length]
-                : _uncertainty.StandIns[cell];
-        Array.Fill(_exclusions, exclusion);
-        _blend.Estimate(_completed, _exclusions, Wanted.Slopes, default);
     }
 }

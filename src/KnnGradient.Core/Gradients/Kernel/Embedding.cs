@@ -79,6 +79,12 @@ internal sealed record Embedding(KernelInput[] Inputs, double[] Scales, double[]
     {
         for (int i = 0; i < Inputs.Length; i++)
             coordinates[i] = Inputs[i].Standardize(Inputs[i].ValueIn(row));
+        Mix(coordinates);
+    }
+
+    /// <summary>Turns the standardised inputs at the start of the span into coordinates.</summary>
+    public void Mix(Span<double> coordinates)
+    {
         for (int d = 0; d < Directions.Length; d++)
             coordinates[Inputs.Length + d] = ShortVectors.Dot(Directions[d], coordinates);
         ShortVectors.Multiply(Scales, coordinates, coordinates);

@@ -14,8 +14,15 @@ internal static class ExactFit
     /// <summary>
     /// The fit, or null if rounding has left the covariance without a factor. Its variances read the problem's workspace,
     /// so call <see cref="KernelModel.Compact"/> on a model that must outlive the next fit.
+    /// Without <paramref name="hasFoldWeights"/> it gives only the leave-one-out outputs, which is faster for many classes.
     /// </summary>
-    public static KernelFit? Run(KernelProblem problem, KernelSettings settings, int[] sample, Workers workers)
+    public static KernelFit? Run(
+        KernelProblem problem,
+        KernelSettings settings,
+        int[] sample,
+        Workers workers,
+        bool hasFoldWeights = true
+    )
     {
         int[] subjects = problem.Data.Subjects!;
         int[] positions =
@@ -36,7 +43,7 @@ internal static class ExactFit
 
         int outputs = problem.Outputs;
         Dense targets = problem.Targets(rows);
-        Dense weights = Dense.Create((1 + FoldCount) * outputs, rows.Length);
+        Dense weights = Dense.Create((hasFoldWeights ? 1 + FoldCount : 1) * outputs, rows.Length);
         Dense whole = weights.RowRange(0, outputs);
         targets.CopyTo(whole);
         workers.Silent.For(outputs, output => DenseCholesky.SolveBoth(factor, whole.Row(output)));
@@ -56,7 +63,7 @@ internal static class ExactFit
                 whole,
                 first,
                 precisions.AsSpan(first, count),
-                weights.RowRange((1 + fold) * outputs, outputs)
+                hasFoldWeights ? weights.RowRange((1 + fold) * outputs, outputs) : null
             );
         });
         if (succeeded.Contains(false))
@@ -97,11 +104,37 @@ internal static class ExactFit
         );
     }
 
+    /// <summary>A fit to all of a small problem's rows that gives only values and slopes, which takes half the time.</summary>
+    public static KernelModel? WithoutFolds(KernelProblem problem, KernelSettings settings, Workers workers)
+    {
+        int[] rows = [.. problem.Order.OrderBy(problem.Data.Group)];
+        Dense centres = problem.Embed(settings.Embedding, rows);
+        NoiseModel noise = NoiseModel.Of(problem, rows, settings.Noise, settings.GroupNoise);
+        if (
+            Posterior.FactorOf(settings.Covariance, centres, noise, workers, problem.Workspace(rows.Length))
+            is not { } factor
+        )
+            return null;
+        Dense weights = problem.Targets(rows);
+        for (int output = 0; output < weights.Rows; output++)
+            DenseCholesky.SolveBoth(factor, weights.Row(output));
+        return new KernelModel(
+            settings.Embedding,
+            settings.Covariance,
+            centres,
+            weights,
+            problem.Offsets,
+            problem.Unit,
+            posterior: null
+        );
+    }
+
     // Without the rows F, the weights are α - K⁻¹[:, F] r, where r = (K⁻¹[F, F])⁻¹ α[F] are those rows' held-out residuals.
-    private static bool LeaveOut(Dense factor, Dense whole, int first, Span<double> precisions, Dense weights)
+    private static bool LeaveOut(Dense factor, Dense whole, int first, Span<double> precisions, Dense? foldWeights)
     {
         int count = precisions.Length;
-        whole.CopyTo(weights);
+        if (foldWeights is { } copy)
+            whole.CopyTo(copy);
         if (count == 0)
             return true;
         Dense columns = Dense.Create(factor.Rows - first, count);
@@ -110,6 +143,8 @@ internal static class ExactFit
         MatrixProduct.AddUpper(inverse, 1, columns);
         for (int i = 0; i < count; i++)
             precisions[i] = inverse[i, i];
+        if (foldWeights is not { } weights)
+            return true;
         if (!DenseCholesky.Factor(inverse))
             return false;
 

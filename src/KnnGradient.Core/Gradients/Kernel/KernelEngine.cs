@@ -45,17 +45,23 @@ internal sealed class KernelEngine
         _embedding.Apply(row, _point);
         for (int input = 0; input < _values.Length; input++)
             _values[input] = _embedding.Inputs[input].ValueIn(row);
-        Span<Vector<double>> distances = MemoryMarshal.Cast<double, Vector<double>>(_distances.AsSpan());
-        distances.Clear();
-        for (int c = 0; c < _point.Length; c++)
-        {
-            ReadOnlySpan<Vector<double>> centres = MemoryMarshal.Cast<double, Vector<double>>(
-                _model.Centres.PaddedRow(c)
-            );
-            var at = new Vector<double>(_point[c]);
-            for (int i = 0; i < distances.Length; i++)
-                distances[i] = Vector.MultiplyAddEstimate(centres[i] - at, centres[i] - at, distances[i]);
-        }
+        MeasureDistances();
+    }
+
+    /// <summary>Sets the point by its standardised inputs, for <see cref="Predict"/> and <see cref="InputSlopes"/>.</summary>
+    public void MoveToInputs(ReadOnlySpan<double> inputs)
+    {
+        inputs.CopyTo(_point);
+        _embedding.Mix(_point);
+        MeasureDistances();
+    }
+
+    /// <summary>Writes the derivative by each standardised input, with a row of weights.</summary>
+    public void InputSlopes(int set, Span<double> slopes)
+    {
+        DifferentiateByCoordinates(set);
+        for (int input = 0; input < _values.Length; input++)
+            slopes[input] = _model.Unit * _embedding.Along(input, _pointSlopes);
     }
 
     /// <summary>Writes each output.</summary>
@@ -86,14 +92,7 @@ internal sealed class KernelEngine
         ReadOnlySpan<double> weights = _model.Weights.Row(set);
         ReadOnlySpan<double> plane = _model.Planes.Row(set);
 
-        // Along coordinate c the slope is Σ weightᵢ Sᵢ (centreᵢc - point_c) plus the plane's, with S the shape's slopes.
-        Span<double> pulls = _shapeSlopes.AsSpan(0, weights.Length);
-        _model.Covariance.Shape.Slopes(_distances, _shapeSlopes);
-        ShortVectors.Multiply(weights, pulls, pulls);
-        double totalPull = ShortVectors.Sum(pulls);
-        for (int c = 0; c < _point.Length; c++)
-            _pointSlopes[c] = ShortVectors.Dot(pulls, _model.Centres.Row(c)) - totalPull * _point[c] + plane[c];
-
+        DifferentiateByCoordinates(set);
         for (int input = 0; input < _values.Length; input++)
         {
             KernelInput own = _embedding.Inputs[input];
@@ -129,6 +128,37 @@ internal sealed class KernelEngine
         for (int input = 0; input < _values.Length; input++)
             variances[_embedding.Inputs[input].Feature] =
                 Math.Max(0, _inputVariances[input]) * posterior.SignalVariance * _model.Unit * _model.Unit;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void MeasureDistances()
+    {
+        Span<Vector<double>> distances = MemoryMarshal.Cast<double, Vector<double>>(_distances.AsSpan());
+        distances.Clear();
+        for (int c = 0; c < _point.Length; c++)
+        {
+            ReadOnlySpan<Vector<double>> centres = MemoryMarshal.Cast<double, Vector<double>>(
+                _model.Centres.PaddedRow(c)
+            );
+            var at = new Vector<double>(_point[c]);
+            for (int i = 0; i < distances.Length; i++)
+                distances[i] = Vector.MultiplyAddEstimate(centres[i] - at, centres[i] - at, distances[i]);
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void DifferentiateByCoordinates(int set)
+    {
+        ReadOnlySpan<double> weights = _model.Weights.Row(set);
+        ReadOnlySpan<double> plane = _model.Planes.Row(set);
+
+        // Along coordinate c the slope is Σ weightᵢ Sᵢ (centreᵢc - point_c) plus the plane's, with S the shape's slopes.
+        Span<double> pulls = _shapeSlopes.AsSpan(0, weights.Length);
+        _model.Covariance.Shape.Slopes(_distances, _shapeSlopes);
+        ShortVectors.Multiply(weights, pulls, pulls);
+        double totalPull = ShortVectors.Sum(pulls);
+        for (int c = 0; c < _point.Length; c++)
+            _pointSlopes[c] = ShortVectors.Dot(pulls, _model.Centres.Row(c)) - totalPull * _point[c] + plane[c];
     }
 
     // Each of these two leaves a slope's covariance with the centres in _high, and returns its prior variance.

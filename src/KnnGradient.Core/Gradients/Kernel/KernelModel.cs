@@ -97,7 +97,7 @@ internal sealed class KernelModel
 
     /// <summary>The same predictions, without the folds or variances.</summary>
     public KernelModel ForValuesOnly() =>
-        new(Embedding, Covariance, Centres, Weights.RowRange(0, Outputs), Offsets, Unit, null);
+        new(Embedding, Covariance, Centres, Weights.RowRange(0, Outputs).Copy(), Offsets, Unit, null);
 
     public override string ToString()
     {

@@ -60,11 +60,11 @@ internal sealed class KernelSearch
             : new KernelSearch(whole, heldOut, screening.Features, freedom).Propose(features, local, progress);
     }
 
-    public static bool TakesAll(int featureCount, int rowCount) =>
+    private static bool TakesAll(int featureCount, int rowCount) =>
         featureCount <= Math.Clamp(rowCount / RowsPerFeature, FewFeatures, MostFeatures);
 
     /// <summary>The features that a kernel takes when it cannot take all, ascending.</summary>
-    public static int[] Strongest(double[] sizes, Screening screening) =>
+    private static int[] Strongest(double[] sizes, Screening screening) =>
         [
             .. LocalSearch
                 .Survivors(sizes, screening)

@@ -53,10 +53,16 @@ internal static class KernelSolver
         return new[] { exact, inducing }.OfType<KernelFit>().DefaultIfEmpty(pilot);
     }
 
-    public static KernelFit? Exact(KernelProblem problem, KernelSettings settings, int rowCount, Workers workers) =>
+    public static KernelFit? Exact(
+        KernelProblem problem,
+        KernelSettings settings,
+        int rowCount,
+        Workers workers,
+        bool hasFoldWeights = true
+    ) =>
         Enumerable
             .Range(0, MostAttempts)
             .Select(attempt => settings with { Noise = settings.Noise * Math.Pow(NoiseGrowth, attempt) })
-            .Select(noisier => ExactFit.Run(problem, noisier, problem.Sample(rowCount), workers))
+            .Select(noisier => ExactFit.Run(problem, noisier, problem.Sample(rowCount), workers, hasFoldWeights))
             .FirstOrDefault(fit => fit is not null);
 }

@@ -80,15 +80,11 @@ internal sealed class KernelTuning
     public int RowCount { get; }
 
     /// <summary>A length scale for each feature.</summary>
-    public TunedKernel TuneScales(int[] features)
-    {
-        KernelParameters start = KernelParameters.Zero(features, rank: 0);
-        start.LogScales.Fill(Math.Log(StartingReach / Math.Sqrt(features.Length)));
-        start.LogLinear = StartingLogLinear;
-        start.LogNoise = StartingLogNoise;
-        start.LogGroupNoise = StartingLogGroupNoise;
-        return Tune(start, isWarped: false, ScaleEvaluations);
-    }
+    public TunedKernel TuneScales(int[] features) => Tune(Start(features), isWarped: false, ScaleEvaluations);
+
+    /// <summary>One length scale for all the features, for when they are too many to tell apart.</summary>
+    public TunedKernel TuneCommonScale(int[] features) =>
+        Tune(Start(features), isWarped: false, ScaleEvaluations, hasCommonScale: true);
 
     /// <summary>The same with a warp for each feature, or null if the labels do not support them.</summary>
     public TunedKernel? TuneWarps(TunedKernel plain)
@@ -149,6 +145,16 @@ internal sealed class KernelTuning
         return IfAsGood(tuned, purer, traces.Length);
     }
 
+    private static KernelParameters Start(int[] features)
+    {
+        KernelParameters start = KernelParameters.Zero(features, rank: 0);
+        start.LogScales.Fill(Math.Log(StartingReach / Math.Sqrt(features.Length)));
+        start.LogLinear = StartingLogLinear;
+        start.LogNoise = StartingLogNoise;
+        start.LogGroupNoise = StartingLogGroupNoise;
+        return start;
+    }
+
     private TunedKernel IfAsGood(TunedKernel tuned, KernelParameters simpler, int savedParameters)
     {
         double Misfit(KernelParameters parameters) => _likelihood.Evaluate(parameters, withBends: false).Loss;
@@ -161,7 +167,13 @@ internal sealed class KernelTuning
             : tuned;
     }
 
-    private TunedKernel Tune(KernelParameters start, bool isWarped, int mostEvaluations, double tolerance = Tolerance)
+    private TunedKernel Tune(
+        KernelParameters start,
+        bool isWarped,
+        int mostEvaluations,
+        double tolerance = Tolerance,
+        bool hasCommonScale = false
+    )
     {
         double squaredFactors = Enumerable
             .Range(0, start.Rank)
@@ -176,6 +188,7 @@ internal sealed class KernelTuning
         Array.Fill(units.Values, 1);
         units.LogLinear = WeakUnit;
         units.Logits.Fill(WeakUnit);
+        units.LogScales.Fill(hasCommonScale ? Math.Sqrt(start.Features.Length) : 1);
         units.Bends.Fill(isWarped ? 1 : 0);
         for (int d = 0; d < start.Rank; d++)
             units.Direction(d).Fill(FactorUnit * factorSize);
@@ -194,6 +207,8 @@ internal sealed class KernelTuning
         {
             KernelParameters parameters = start with { Values = values };
             (double misfit, KernelParameters gradient) = _likelihood.Evaluate(parameters, isWarped);
+            if (hasCommonScale)
+                gradient.LogScales.Fill(ShortVectors.Sum(gradient.LogScales) / start.Features.Length);
             return (misfit + prior.Penalize(parameters, gradient), gradient.Values);
         }
     }

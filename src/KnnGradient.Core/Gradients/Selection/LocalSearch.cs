@@ -59,23 +59,6 @@ internal sealed class LocalSearch
         return new Selected(best.Recipe, lasso.Recipe.ForSlope.Penalty, best.Evidence, context);
     }
 
-    /// <summary>The whole selection, for a caller that wants no other family.</summary>
-    public static Selected Alone(SelectionContext whole)
-    {
-        if (!HasChoice(whole))
-            return Untuned(whole);
-        SelectionContext sample = RowBudget.Sample(whole);
-        Screening screening = GlobalScreen.Run(sample);
-        Selected best = Run(sample, screening);
-        if (
-            screening.Terms.Length == 0
-            && Flat(sample) is var flat
-            && !Judge.BeatsChance(best.Evidence!, flat.Evidence!, sample.Validation.IndependentCount)
-        )
-            return flat;
-        return RowBudget.Enlarge(whole, SlopeSmoothing.Choose(best));
-    }
-
     /// <summary>A plain Lasso, for too few rows or a constant label.</summary>
     public static Selected Untuned(SelectionContext context)
     {

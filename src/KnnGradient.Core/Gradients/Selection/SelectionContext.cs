@@ -30,6 +30,10 @@ internal sealed class SelectionContext
             order: null
         ) { }
 
+    /// <summary>For some of the rows that a profile describes.</summary>
+    public SelectionContext(TrainingData data, GradientOptions options, Workers workers, FeatureProfile profile)
+        : this(data, options, workers, effort: 1, profile, order: null) { }
+
     private SelectionContext(
         TrainingData data,
         GradientOptions options,

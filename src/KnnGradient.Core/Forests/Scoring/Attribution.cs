@@ -1,0 +1,87 @@
+using KnnGradient.Matrices;
+
+namespace KnnGradient.Forests.Scoring;
+
+/// <summary>One row's outputs, each as a baseline plus a part per feature. It is reusable scratch space.</summary>
+internal sealed class Attribution(int outputs, int featureCount)
+{
+    // A link is followed from the baseline to the row in this many steps.
+    private const int PathSteps = 16;
+
+    // The step of the differences that give the link's slopes.
+    private const double Nudge = 1e-6;
+
+    private readonly double[] _total = new double[outputs];
+    private readonly double[] _point = new double[outputs];
+    private readonly double[] _nudged = new double[outputs];
+    private Dense? _slopes;
+    private Dense? _mapped;
+
+    /// <summary>Changes a row's outputs in place.</summary>
+    public delegate void Map(Span<double> outputs);
+
+    public double[] Baseline { get; } = new double[outputs];
+
+    /// <summary>A row per output, and a column per feature.</summary>
+    public Dense Parts { get; } = Dense.Create(outputs, featureCount);
+
+    public void Clear()
+    {
+        Array.Clear(Baseline);
+        Parts.Clear();
+    }
+
+    public void Add(Attribution other, double weight)
+    {
+        ShortVectors.AddScaled(other.Baseline, weight, Baseline);
+        Parts.AddScaled(other.Parts, weight);
+    }
+
+    /// <summary>Becomes the attribution of a function of the outputs: parts are scaled by its mean slopes between the baseline and the row.</summary>
+    public void Apply(Map map)
+    {
+        Dense slopes = _slopes ??= Dense.Create(outputs, outputs);
+        Dense mapped = _mapped ??= Dense.Create(outputs, featureCount);
+        for (int o = 0; o < outputs; o++)
+            _total[o] = Baseline[o] + ShortVectors.Sum(Parts.Row(o));
+        slopes.Clear();
+        for (int step = 0; step < PathSteps; step++)
+            AddSlopesAt((step + 0.5) / PathSteps, map, slopes);
+        mapped.Clear();
+        MatrixProduct.Add(mapped, 1, slopes, Parts);
+        mapped.CopyTo(Parts);
+        map(Baseline);
+        map(_total);
+        Settle(_total);
+    }
+
+    /// <summary>Makes the parts add up to some outputs exactly, by sharing what an integral missed in proportion to their sizes.</summary>
+    public void Settle(ReadOnlySpan<double> totals)
+    {
+        for (int o = 0; o < outputs; o++)
+        {
+            Span<double> parts = Parts.Row(o);
+            double missed = totals[o] - Baseline[o] - ShortVectors.Sum(parts);
+            double size = 0;
+            foreach (double part in parts)
+                size += Math.Abs(part);
+            foreach (ref double part in parts)
+                part += size > 0 ? missed * Math.Abs(part) / size : 0;
+        }
+    }
+
+    // Row i of the slopes is the change in every output per unit of output i.
+    private void AddSlopesAt(double share, Map map, Dense slopes)
+    {
+        for (int i = 0; i < outputs; i++)
+        {
+            for (int o = 0; o < outputs; o++)
+                _point[o] = _nudged[o] = Baseline[o] + share * (_total[o] - Baseline[o]);
+            _nudged[i] += Nudge;
+            map(_point);
+            map(_nudged);
+            for (int o = 0; o < outputs; o++)
+                slopes[i, o] += (_nudged[o] - _point[o]) / Nudge / PathSteps;
+        }
+    }
+}

@@ -1,0 +1,70 @@
+using KnnGradient.Storage;
+
+namespace KnnGradient.Forests.Scoring;
+
+/// <summary>Trees whose leaves are summed: a bagged forest, or a boosted one.</summary>
+internal sealed class TreeMember(InputMap inputs, TreeEnsemble trees, bool isLogOdds) : Member
+{
+    public InputMap Inputs => inputs;
+
+    public TreeEnsemble Trees => trees;
+
+    public override bool IsLogOdds => isLogOdds;
+
+    public override bool CanExplain => trees.HasCounts;
+
+    public override int NodeCount => trees.NodeCount;
+
+    public static TreeMember ReadBody(ModelReader reader, int featureCount, OutputScale scale)
+    {
+        InputMap inputs = InputMap.Read(reader, featureCount);
+        return new TreeMember(inputs, TreeEnsemble.Read(reader, inputs.Count, scale.Outputs), reader.ReadBoolean());
+    }
+
+    public override MemberEngine CreateEngine() => new Engine(inputs, trees);
+
+    /// <summary>Layout: inputs, trees, whether the sums are log-odds.</summary>
+    protected override void WriteBody(ModelWriter writer)
+    {
+        inputs.Write(writer);
+        trees.Write(writer);
+        writer.Write(isLogOdds);
+    }
+
+    private sealed class Engine(InputMap map, TreeEnsemble trees) : MemberEngine
+    {
+        // The inputs of a block of rows should stay in the second-level cache while every tree reads them.
+        private const int BlockFloats = 1 << 16;
+        private const int FewestBlockRows = 8;
+
+        private readonly double[] _offsets = new double[map.OffsetCount];
+        private readonly int _blockRows = Math.Max(1, BlockFloats / map.Count / FewestBlockRows) * FewestBlockRows;
+        private float[] _inputs = [];
+        private TreeShapley? _shapley;
+
+        public override void Predict(ReadOnlySpan<float> rows, int rowCount, Span<double> outputs)
+        {
+            int width = rows.Length / rowCount;
+            int inputCount = map.Count;
+            outputs.Clear();
+            for (int first = 0; first < rowCount; first += _blockRows)
+            {
+                int count = Math.Min(_blockRows, rowCount - first);
+                Span<float> inputs = Buffers.Reserve(ref _inputs, count * inputCount);
+                for (int row = 0; row < count; row++)
+                    map.Apply(rows.Slice((first + row) * width, width), _offsets, inputs[(row * inputCount)..]);
+                trees.AddTo(inputs, inputCount, outputs.Slice(first * trees.Outputs, count * trees.Outputs));
+            }
+        }
+
+        public override void Explain(ReadOnlySpan<float> row, Attribution result)
+        {
+            _shapley ??= new TreeShapley(trees, map.Players());
+            Span<float> inputs = Buffers.Reserve(ref _inputs, map.Count);
+            map.Apply(row, _offsets, inputs);
+            _shapley.Explain(inputs, result.Baseline);
+            for (int output = 0; output < trees.Outputs; output++)
+                map.ShareAmongFeatures(_shapley.Values.Row(output), _offsets, result.Parts.Row(output));
+        }
+    }
+}

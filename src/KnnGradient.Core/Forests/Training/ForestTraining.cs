@@ -1,0 +1,36 @@
+using KnnGradient.Preprocessing;
+
+namespace KnnGradient.Forests.Training;
+
+/// <summary>The steps of training a forest: prepare the rows, propose and weigh candidates, and assemble those that are kept.</summary>
+internal static class ForestTraining
+{
+    public static Forest Run(TrainingData given, ForestTask task, int classCount, ForestOptions options)
+    {
+        var clock = new Clock(options.TimeLimit);
+        var workers = new Workers(options);
+        int outputs = Problem.OutputsFor(given, task, classCount);
+        Limits.Check(given.RowCount, outputs + 4);
+
+        // The paper's method learns from the rows as they are. Only its held-out error needs to know which belong together.
+        PreparedData prepared =
+            options.Method == Method.Paper
+                ? PreparedData.Untouched(given, workers)
+                : PreparedData.Of(given, workers, hasNumericLabel: task == ForestTask.Regression);
+        bool isAuto = options.Method == Method.Auto && options.UseGradients;
+        TrainingData data = isAuto ? prepared.WithoutCopies() : prepared.Data;
+        isAuto &= data.RowCount >= AutoForest.FewestRows;
+        bool isFast = options.Effort == Effort.Fast;
+        int[] reserved =
+            isAuto && !isFast ? AutoForest.Reserve(data, new SeededRandom(options.Seed ?? 0, stream: -1)) : [];
+
+        var problem = new Problem(data, task, outputs, options, reserved, clock) { IsAuto = isAuto };
+        Candidate[] candidates =
+            !isAuto ? PlainForest.Train(problem)
+            : isFast ? FastForest.Train(problem)
+            : AutoForest.Train(problem);
+        Forest forest = ForestAssembler.Assemble(problem, candidates, prepared.Warnings);
+        workers.Report(1);
+        return forest;
+    }
+}

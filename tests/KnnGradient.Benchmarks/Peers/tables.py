@@ -1,0 +1,40 @@
+"""Scores untuned peers on one split of a table, and writes each one's predictions.
+
+Usage: tables.py COLUMNS CLASSES [MODULE.py]
+Reads points.f32, labels.f32 and queries.f32, and writes NAME.f32 for each name that it prints.
+CLASSES is 0 for regression. MODULE.py adds its classes Boosting, GaussianProcess and FeatureMachine.
+"""
+import json
+import runpy
+import sys
+
+import numpy as np
+from sklearn.ensemble import ExtraTreesClassifier, ExtraTreesRegressor
+from sklearn.linear_model import LogisticRegression, RidgeCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC
+
+columns, classes = int(sys.argv[1]), int(sys.argv[2])
+module = runpy.run_path(sys.argv[3]) if len(sys.argv) > 3 else None
+points, labels, queries = (np.fromfile(f"{name}.f32", np.float32).astype(float) for name in ("points", "labels", "queries"))
+points, queries = points.reshape(-1, columns), queries.reshape(-1, columns)
+
+if classes:
+    labels = labels.astype(int)
+    peers = {
+        "Extra trees": ExtraTreesClassifier(n_jobs=-1, random_state=0),
+        "Support vector machine": make_pipeline(StandardScaler(), SVC(C=10, probability=True, random_state=0)),
+        "Logistic": make_pipeline(StandardScaler(), LogisticRegression(max_iter=1000)),
+    }
+else:
+    peers = {"Extra trees": ExtraTreesRegressor(n_jobs=-1, random_state=0), "Ridge": make_pipeline(StandardScaler(), RidgeCV())}
+if module:
+    peers["XGBoost"] = module["Boosting"](classes=classes > 0)
+if module and not classes:
+    peers |= {"Gaussian process": module["GaussianProcess"](), "Feature machine": module["FeatureMachine"]()}
+
+for name, peer in peers.items():
+    peer.fit(points, labels)
+    (peer.predict_proba(queries) if classes else peer.predict(queries)).astype(np.float32).tofile(f"{name}.f32")
+print(json.dumps(list(peers)))
