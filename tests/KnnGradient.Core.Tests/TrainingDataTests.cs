@@ -61,6 +61,8 @@ public class TrainingDataTests
             [.. upper, "Gradients", "Lasso", "Storage"],
             [.. upper, "Gradients", "Neighbors", "Storage"]
         );
+        forbidden["Preprocessing"] = [.. upper, "Gradients", "Neighbors", "Lasso", "Matrices"];
+        forbidden["Matrices"] = [.. upper, "Gradients", "Neighbors", "Lasso", "Preprocessing", "Storage"];
         Assert.Empty(
             from rule in forbidden
             from file in Directory.GetFiles(Path.Combine(core, rule.Key), "*.cs", SearchOption.AllDirectories)
