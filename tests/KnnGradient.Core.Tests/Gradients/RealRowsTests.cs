@@ -13,6 +13,30 @@ public class RealRowsTests
     private static readonly float[] Points = Synthetic.Uniform(100, Width, 99, 0.05, 0.95);
     private static readonly double[] Truth = Synthetic.Gradients(Curve, Points, Width);
 
+    [Fact]
+    public void A_yes_or_no_label_on_few_rows_is_not_reported_as_far_easier_than_it_is()
+    {
+        static TrainingData Draw(int rows, int seed)
+        {
+            var random = new Random(100 + seed);
+            return Samples.Of(Synthetic.Gaussian(rows, 12, seed), 12, x =>
+                x[0] + x[1] - 0.5 * x[2] + 1.3 * Synthetic.Normal(random) > 0 ? 1 : 0
+            );
+        }
+
+        TrainingData test = Draw(500, 9);
+        var estimates = new LocalEstimate[test.RowCount];
+        double Understatement(int seed)
+        {
+            GradientModel model = GradientModel.Fit(Draw(240, seed));
+            model.Estimate(test.Features, [], estimates);
+            return estimates.Zip(test.Labels, (estimate, label) => Math.Pow(estimate.Value - label, 2)).Average()
+                / model.LeaveOneOutError;
+        }
+
+        Assert.InRange(Enumerable.Range(1, 3).Average(Understatement), 0.8, 1.3);
+    }
+
     [Theory]
     [InlineData(2, 1.0, 0.0)]
     [InlineData(4, 1.0, 0.0)]

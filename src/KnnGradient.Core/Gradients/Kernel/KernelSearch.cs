@@ -18,6 +18,11 @@ internal sealed class KernelSearch
     // A pass over more rows than this takes seconds, so only the best pilot gets one.
     private const int ManyRows = 50_000;
 
+    // A label with this few values is far from Gaussian. Given a scale per feature and fewer rows for each than this, the
+    // likelihood lines up rows whose labels are exactly equal, and held-out error then shows less than half the true one.
+    private const int FewLabelValues = 5;
+    private const int RowsPerScale = 50;
+
     private readonly SelectionContext _whole;
     private readonly HeldOutRows _heldOut;
     private readonly KernelProblem _problem;
@@ -75,6 +80,12 @@ internal sealed class KernelSearch
 
     private List<KernelCandidate> Propose(int[] features, Evidence local, Workers progress)
     {
+        if (CanAffordOnlyOneScale(features.Length))
+        {
+            AddPilot(_tuning.TuneCommonScale(features));
+            return _pilots;
+        }
+
         TunedKernel plain = _tuning.TuneScales(features);
         AddPilot(plain);
         progress.Report(0.25);
@@ -105,6 +116,9 @@ internal sealed class KernelSearch
             select Test(pilot.Tuned, fit),
         ];
     }
+
+    private bool CanAffordOnlyOneScale(int featureCount) =>
+        _whole.Data.RowCount < RowsPerScale * featureCount && _whole.Data.Labels.Distinct().Count() <= FewLabelValues;
 
     private void AddPilot(TunedKernel? tuned)
     {
