@@ -57,13 +57,18 @@ internal sealed class Reasons
 
     private object[] Explain(ForestEngine engine, float[] row)
     {
-        var scores = new float[_forest.OutputCount];
         var baseline = new float[_forest.OutputCount];
         var contributions = new float[_forest.OutputCount * row.Length];
-        engine.Predict(row, scores);
         engine.Explain(row, contributions, baseline);
-        int output = TensorPrimitives.IndexOfMax<float>(scores);
+        int output = _forest.OutputCount == 1 ? 0 : PredictedClass(engine, row);
         float[] own = contributions[(output * row.Length)..];
         return [baseline[output], .. _columns.Select((_, c) => (object)own[_firstSlots[c].._firstSlots[c + 1]].Sum())];
+    }
+
+    private int PredictedClass(ForestEngine engine, float[] row)
+    {
+        var scores = new float[_forest.OutputCount];
+        engine.Predict(row, scores);
+        return TensorPrimitives.IndexOfMax<float>(scores);
     }
 }

@@ -73,15 +73,21 @@ internal sealed class Attribution(int outputs, int featureCount)
     // Row i of the slopes is the change in every output per unit of output i.
     private void AddSlopesAt(double share, Map map, Dense slopes)
     {
+        MoveAlongPath(share, _point);
+        map(_point);
         for (int i = 0; i < outputs; i++)
         {
-            for (int o = 0; o < outputs; o++)
-                _point[o] = _nudged[o] = Baseline[o] + share * (_total[o] - Baseline[o]);
+            MoveAlongPath(share, _nudged);
             _nudged[i] += Nudge;
-            map(_point);
             map(_nudged);
             for (int o = 0; o < outputs; o++)
                 slopes[i, o] += (_nudged[o] - _point[o]) / Nudge / PathSteps;
         }
+    }
+
+    private void MoveAlongPath(double share, double[] point)
+    {
+        for (int o = 0; o < outputs; o++)
+            point[o] = Baseline[o] + share * (_total[o] - Baseline[o]);
     }
 }

@@ -13,7 +13,7 @@ internal static class FastForest
     /// <summary>Two sixteenths of this many rows are enough to end the rounds and size the intervals.</summary>
     public const int MostValidationRows = 48_000;
 
-    // The trees in the model, per tree asked for. This many score about as fast as ML.NET's FastTree.
+    // The trees in the model, per tree asked for. In a batch, this many score as fast as ML.NET's FastTree.
     private const int RoundsPerTree = 3;
 
     // Below this many rows, four folds choose the rounds and one run on all the rows is the model.

@@ -89,19 +89,7 @@ internal static class ExactFit
             signalVariance,
             factor
         );
-        return new KernelFit(
-            new KernelModel(
-                settings.Embedding,
-                settings.Covariance,
-                centres,
-                weights,
-                problem.Offsets,
-                problem.Unit,
-                posterior
-            ),
-            leftOut,
-            freedom
-        );
+        return new KernelFit(problem.ModelOf(settings, centres, weights, posterior), leftOut, freedom);
     }
 
     /// <summary>A fit to all of a small problem's rows that gives only values and slopes, which takes half the time.</summary>
@@ -118,15 +106,7 @@ internal static class ExactFit
         Dense weights = problem.Targets(rows);
         for (int output = 0; output < weights.Rows; output++)
             DenseCholesky.SolveBoth(factor, weights.Row(output));
-        return new KernelModel(
-            settings.Embedding,
-            settings.Covariance,
-            centres,
-            weights,
-            problem.Offsets,
-            problem.Unit,
-            posterior: null
-        );
+        return problem.ModelOf(settings, centres, weights, posterior: null);
     }
 
     // Without the rows F, the weights are α - K⁻¹[:, F] r, where r = (K⁻¹[F, F])⁻¹ α[F] are those rows' held-out residuals.

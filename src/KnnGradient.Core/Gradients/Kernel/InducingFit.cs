@@ -73,18 +73,7 @@ internal static class InducingFit
             misfit / problem.Data.RowCount,
             factor
         );
-        return new KernelFit(
-            new KernelModel(
-                settings.Embedding,
-                settings.Covariance,
-                centres,
-                weights,
-                problem.Offsets,
-                problem.Unit,
-                posterior
-            ),
-            []
-        );
+        return new KernelFit(problem.ModelOf(settings, centres, weights, posterior), []);
     }
 
     /// <summary>The positions of up to so many columns, each the farthest from those before it.</summary>

@@ -92,4 +92,8 @@ internal sealed class KernelProblem
 
         return points;
     }
+
+    /// <summary>The model that some weights for the standardised targets make, in the label's own units.</summary>
+    public KernelModel ModelOf(KernelSettings settings, Dense centres, Dense weights, Posterior? posterior) =>
+        new(settings.Embedding, settings.Covariance, centres, weights, Offsets, Unit, posterior);
 }

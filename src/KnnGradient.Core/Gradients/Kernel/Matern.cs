@@ -58,30 +58,12 @@ internal sealed class Matern
     }
 
     /// <summary>Writes <c>k(r)</c>. The spans hold whole vectors, and may be the same span.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void Correlations(ReadOnlySpan<double> squaredDistances, Span<double> correlations)
-    {
-        ReadOnlySpan<Vector<double>> from = MemoryMarshal.Cast<double, Vector<double>>(squaredDistances);
-        Span<Vector<double>> to = MemoryMarshal.Cast<double, Vector<double>>(correlations);
-        for (int i = 0; i < from.Length; i++)
-        {
-            Vector<double> distance = Root(from[i]);
-            to[i] = Horner(_value, distance) * Decay(distance);
-        }
-    }
+    public void Correlations(ReadOnlySpan<double> squaredDistances, Span<double> correlations) =>
+        Decaying(_value, squaredDistances, correlations);
 
     /// <summary>Writes <c>-k'(r) / r</c>, which times the offset to a row is the gradient of its correlation.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void Slopes(ReadOnlySpan<double> squaredDistances, Span<double> slopes)
-    {
-        ReadOnlySpan<Vector<double>> from = MemoryMarshal.Cast<double, Vector<double>>(squaredDistances);
-        Span<Vector<double>> to = MemoryMarshal.Cast<double, Vector<double>>(slopes);
-        for (int i = 0; i < from.Length; i++)
-        {
-            Vector<double> distance = Root(from[i]);
-            to[i] = Horner(_slope, distance) * Decay(distance);
-        }
-    }
+    public void Slopes(ReadOnlySpan<double> squaredDistances, Span<double> slopes) =>
+        Decaying(_slope, squaredDistances, slopes);
 
     /// <summary>Writes <c>w · -k'(r) / r</c>, and adds <c>Σ w rᵖ exp(-r)</c> to the moment of each power p.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -107,6 +89,19 @@ internal sealed class Matern
 
         for (int power = 0; power < Powers; power++)
             moments[power] += Vector.Sum(sums[power]);
+    }
+
+    // A polynomial in each distance r, times exp(-r).
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static void Decaying(double[] polynomial, ReadOnlySpan<double> squaredDistances, Span<double> results)
+    {
+        ReadOnlySpan<Vector<double>> from = MemoryMarshal.Cast<double, Vector<double>>(squaredDistances);
+        Span<Vector<double>> to = MemoryMarshal.Cast<double, Vector<double>>(results);
+        for (int i = 0; i < from.Length; i++)
+        {
+            Vector<double> distance = Root(from[i]);
+            to[i] = Horner(polynomial, distance) * Decay(distance);
+        }
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

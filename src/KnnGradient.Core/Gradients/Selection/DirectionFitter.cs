@@ -121,7 +121,7 @@ internal sealed class DirectionFitter
         Candidate? tuned = PolynomialRecipes.Challenge(
             rival,
             _context,
-            Build(directions, sizes),
+            Build(directions, sizes, Spreads(directions)),
             Math.Min(errorToBeat, previous),
             freedom
         );
@@ -135,9 +135,8 @@ internal sealed class DirectionFitter
                 .Select(column => Math.Max(SmallestSpread, column.L2Norm() / Math.Sqrt(column.Count))),
         ];
 
-    private LocalRecipe Build(Matrix<double> directions, double[] sizes)
+    private LocalRecipe Build(Matrix<double> directions, double[] sizes, double[] spreads)
     {
-        double[] spreads = Spreads(directions);
         double[] factors = directions
             .MapIndexed(
                 (m, d, factor) => factor / spreads[d] * _context.Profile.InverseDeviation(_mixed[m]),
@@ -162,7 +161,8 @@ internal sealed class DirectionFitter
         double noise
     )
     {
-        LocalRecipe recipe = Build(directions, sizes);
+        double[] spreads = Spreads(directions);
+        LocalRecipe recipe = Build(directions, sizes, spreads);
         int terms = PolynomialRecipes.TermCounts(recipe).Take(2).Last();
         int neighbors = Math.Max(
             NeighborsPerTerm * terms,
@@ -174,7 +174,6 @@ internal sealed class DirectionFitter
             terms
         );
         var model = new LocalModel(recipe.With(smoothing), _context.Data, _rows.Length);
-        double[] spreads = Spreads(directions);
         var residuals = new double[_rows.Length];
         Matrix<double> slopes = Matrix<double>.Build.Dense(_rows.Length, spreads.Length);
         model.ForEachLeftOut(
