@@ -19,7 +19,10 @@ Console.WriteLine(string.Join(' ', scored.GetColumn<float>("Score")));
 bool isExplained = ml
     .Regression.PermutationFeatureImportance(model, scored, numberOfExamplesToUse: 50)
     .Values.Any(slot => slot.RSquared.Mean < -0.01);
-return ml.Regression.Evaluate(scored).RSquared > 0.95 && isExplained ? 0 : 1;
+return ml.Regression.Evaluate(scored).RSquared > 0.95 && isExplained && (args[0] == "load" || Minimum() < 1e-6) ? 0 : 1;
+
+static double Minimum() =>
+    KnnGradient.Optimization.ZerothOrderOptimizer.Minimize(x => Math.Pow(x[0] - 2, 2), [0]).Value;
 
 static ITransformer Train(MLContext ml, IDataView data)
 {

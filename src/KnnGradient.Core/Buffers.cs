@@ -12,17 +12,6 @@ internal static class Buffers
             buffer = new T[Math.Max(length, Math.Min(2L * buffer.Length, length + (1L << 20)))];
         return buffer.AsSpan(0, length);
     }
-
-    /// <summary>
-    /// Frees dead copies of a large table before another is made. The collector would otherwise let several pile up,
-    /// and the peak would be many times the data.
-    /// </summary>
-    public static void Reclaim(long cells)
-    {
-        const long LargeCells = 8_000_000;
-        if (cells >= LargeCells)
-            GC.Collect(GC.MaxGeneration, GCCollectionMode.Aggressive, blocking: true, compacting: true);
-    }
 }
 
 /// <summary>A zeroed array that never moves and starts on a cache line, so that no vector load straddles two.</summary>

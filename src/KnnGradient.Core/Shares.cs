@@ -7,6 +7,17 @@ internal static class Shares
 
     public static double[] OfSum(double[] values) => Of(values, values.Sum());
 
+    /// <summary>Makes some parts add up to a total, by sharing the difference in proportion to their sizes.</summary>
+    public static void Settle(Span<double> parts, double total)
+    {
+        double missed = total - ShortVectors.Sum(parts);
+        double size = 0;
+        foreach (double part in parts)
+            size += Math.Abs(part);
+        foreach (ref double part in parts)
+            part += size > 0 ? missed * Math.Abs(part) / size : 0;
+    }
+
     private static double[] Of(double[] values, double whole) =>
         whole > 0 ? Array.ConvertAll(values, value => value / whole) : values;
 }

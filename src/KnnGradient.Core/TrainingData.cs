@@ -1,5 +1,6 @@
 using System.Numerics.Tensors;
 using System.Runtime.InteropServices;
+using KnnGradient.Sparse;
 
 namespace KnnGradient;
 
@@ -67,15 +68,16 @@ public sealed class TrainingData
                 nameof(samplingKeys)
             );
 
-        var builder = new TrainingDataBuilder(featureNames ?? DefaultNames(featureCount), labels.Length);
+        SlotMap slots = SlotMap.Whole(featureNames ?? DefaultNames(featureCount));
+        using var builder = new TrainingDataBuilder(slots, labels.Length, allowsSparse: false);
         for (int row = 0; row < labels.Length; row++)
         {
             float weight = weights.IsEmpty ? 1 : weights[row];
             int? key = samplingKeys.IsEmpty ? null : samplingKeys[row];
-            builder.Add(features.Slice(row * featureCount, featureCount), labels[row], weight, key);
+            builder.Add(features.Slice(row * featureCount, featureCount), [], labels[row], weight, key);
         }
 
-        _columns = builder.Build()._columns;
+        _columns = builder.BuildOver(slots)._columns;
     }
 
     /// <summary>Wraps arrays that are already checked, without copying them.</summary>

@@ -1,16 +1,13 @@
-using System.Collections.ObjectModel;
 using System.Numerics.Tensors;
+using KnnGradient.Sparse;
 
 namespace KnnGradient;
 
 /// <summary>Collects rows one at a time and applies the missing-value policy that <see cref="TrainingData"/> states.</summary>
-internal sealed class TrainingDataBuilder
+internal sealed class TrainingDataBuilder : IDisposable
 {
-    // Rows of unknown number go into chunks, so that the peak is twice the data; a doubling array's would be three times.
-    private const int ChunkCells = 1 << 18;
-
-    private readonly ReadOnlyCollection<string> _names;
-    private readonly List<float[]> _chunks = [];
+    private readonly SlotMap _slots;
+    private readonly FeatureStore _features;
     private readonly List<float> _labels;
     private readonly List<float> _weights;
     private readonly List<int> _groups = [];
@@ -18,20 +15,26 @@ internal sealed class TrainingDataBuilder
 
     // For each row that follows a skipped one, its position among the rows kept and among all rows.
     private readonly List<(int Kept, long Source)> _resumptions = [(0, 0)];
-    private int _usedInChunk;
+
     private long _seen;
 
-    public TrainingDataBuilder(IReadOnlyList<string> featureNames, long? expectedRows)
+    /// <param name="slots">The slots of a row, with their names.</param>
+    /// <param name="expectedRows">The number of rows, if it is known.</param>
+    /// <param name="allowsSparse">Whether rows that are mostly 0 may be narrowed to the slots in use.</param>
+    public TrainingDataBuilder(SlotMap slots, long? expectedRows, bool allowsSparse)
     {
-        Limits.Check(expectedRows ?? 0, featureNames.Count);
-        int rows = (int)(expectedRows ?? 0);
-        _names = Array.AsReadOnly(featureNames.ToArray());
-        _labels = new(rows);
-        _weights = new(rows);
-        _chunks.Add(GC.AllocateUninitializedArray<float>(rows * _names.Count));
+        _slots = slots;
+        _features = new FeatureStore(slots.Count, expectedRows, allowsSparse);
+        _labels = new((int)(expectedRows ?? 0));
+        _weights = new((int)(expectedRows ?? 0));
     }
 
-    public void Add(ReadOnlySpan<float> features, float label, float weight, int? samplingKey = null)
+    /// <param name="features">A row's values: all of them, or those at <paramref name="slots"/>.</param>
+    /// <param name="slots">Their slots, ascending; or empty if all are given.</param>
+    /// <param name="label">Its label.</param>
+    /// <param name="weight">Its weight.</param>
+    /// <param name="samplingKey">Its sampling key, if rows have one.</param>
+    public void Add(ReadOnlySpan<float> features, ReadOnlySpan<int> slots, float label, float weight, int? samplingKey)
     {
         long row = _seen++;
         if (float.IsInfinity(label))
@@ -46,21 +49,15 @@ internal sealed class TrainingDataBuilder
             return;
         if (TensorPrimitives.IsInfinityAny(features))
         {
-            int slot = features.IndexOfAny(float.PositiveInfinity, float.NegativeInfinity);
+            int position = features.IndexOfAny(float.PositiveInfinity, float.NegativeInfinity);
+            int slot = slots.IsEmpty ? position : slots[position];
             throw new ArgumentException(
-                $"Row {row}, slot {slot} ('{_names[slot]}') is infinite, counting from 0. Replace it with a finite value, or with NaN to mark it missing."
+                $"Row {row}, slot {slot} ('{_slots.Names[slot]}') is infinite, counting from 0. Replace it with a finite value, or with NaN to mark it missing."
             );
         }
 
-        if (_usedInChunk == _chunks[^1].Length)
-        {
-            _chunks.Add(GC.AllocateUninitializedArray<float>(Math.Max(1, ChunkCells / _names.Count) * _names.Count));
-            _usedInChunk = 0;
-        }
-
-        Limits.Check(_labels.Count + 1, _names.Count);
-        features.CopyTo(_chunks[^1].AsSpan(_usedInChunk));
-        _usedInChunk += features.Length;
+        Limits.Check(_labels.Count + 1, featureCount: 1);
+        _features.Add(features, slots);
         if (row - _labels.Count != _resumptions[^1].Source - _resumptions[^1].Kept)
             _resumptions.Add((_labels.Count, row));
         _labels.Add(label);
@@ -72,7 +69,66 @@ internal sealed class TrainingDataBuilder
         }
     }
 
-    public TrainingData Build()
+    public void Dispose() => _features.Dispose();
+
+    /// <summary>The rows, narrowed if they are sparse; the slots that they hold; and how many more were in use but screened out.</summary>
+    public (TrainingData Data, SlotMap Slots, int ScreenedOut) Build(
+        SlotBudget budget,
+        bool hasClasses,
+        Workers workers
+    )
+    {
+        CheckRows();
+        if (_features.TakeSparse() is not { } inUse)
+        {
+            SlotMap all = _slots.Using([.. Enumerable.Range(0, _slots.Count)]);
+            return (BuildOver(all), all, 0);
+        }
+
+        SparseColumn[] kept = budget.Choose(inUse, [.. _labels], hasClasses, [.. _weights], workers);
+        SlotMap slots = _slots.Using(
+            kept.Length > 0 ? Array.ConvertAll(kept, column => column.Slot) : [0],
+            TypicalValue(inUse)
+        );
+        return (Assemble(DenseCells(kept, slots), slots), slots, inUse.Length - kept.Length);
+    }
+
+    /// <summary>The rows in the slots that a model already reads.</summary>
+    public TrainingData BuildOver(SlotMap slots)
+    {
+        CheckRows();
+        float[] scratch = [];
+        float[] cells =
+            _features.TakeSparse() is { } inUse ? DenseCells(inUse, slots)
+            : slots.IsWhole ? _features.TakeDense()
+            : slots.Narrow(_features.TakeDense(), ref scratch).ToArray();
+        return Assemble(cells, slots);
+    }
+
+    private static double TypicalValue(SparseColumn[] columns) =>
+        Math.Exp(
+            columns
+                .SelectMany(column => column.Values.Where(float.IsFinite).Take(1))
+                .Select(value => Math.Log(Math.Abs(value)))
+                .DefaultIfEmpty()
+                .Average()
+        );
+
+    private float[] DenseCells(SparseColumn[] columns, SlotMap slots)
+    {
+        Limits.Check(_labels.Count, slots.Width);
+        var cells = new float[_labels.Count * slots.Width];
+        foreach (SparseColumn column in columns)
+        {
+            int position = slots.PositionOf(column.Slot);
+            for (int i = 0; position >= 0 && i < column.Rows.Length; i++)
+                cells[column.Rows[i] * slots.Width + position] = column.Values[i];
+        }
+
+        return cells;
+    }
+
+    private void CheckRows()
     {
         if (_labels.Count == 0)
         {
@@ -87,25 +143,11 @@ internal sealed class TrainingDataBuilder
             throw new ArgumentException(
                 "Every training row has the same sampling key, so none could be held out. Use a key that tells subjects apart, or none."
             );
+    }
 
-        int cells = _labels.Count * _names.Count;
-        float[] features = _chunks[0];
-        if (features.Length != cells)
-        {
-            features = GC.AllocateUninitializedArray<float>(cells);
-            int filled = 0;
-            foreach (float[] chunk in _chunks)
-            {
-                int length = Math.Min(chunk.Length, cells - filled);
-                Array.Copy(chunk, 0, features, filled, length);
-                filled += length;
-            }
-
-            _chunks.Clear();
-            Buffers.Reclaim(cells);
-        }
-
-        var columns = new TrainingData.Columns(features, _names, [.. _labels])
+    private TrainingData Assemble(float[] features, SlotMap slots)
+    {
+        var columns = new TrainingData.Columns(features, slots.UsedNames, [.. _labels])
         {
             Weights = _weights.TrueForAll(weight => weight == 1) ? null : [.. _weights],
             SkippedRowCount = _seen - _labels.Count,

@@ -34,7 +34,7 @@ public abstract class FeatureTransformer : ITransformer
     public IDataView Transform(IDataView input)
     {
         ArgumentNullException.ThrowIfNull(input);
-        return new MappedDataView(input, new RowMapper(this, input.Schema));
+        return new ExportableView(input, new RowMapper(this, input.Schema));
     }
 
     /// <summary>The same transformer, with <see cref="Transform"/> limited to so many threads. A loaded model uses one per processor.</summary>

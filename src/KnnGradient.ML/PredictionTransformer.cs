@@ -16,5 +16,8 @@ public abstract class PredictionTransformer<TModel> : FeatureTransformer, ISingl
     public TModel Model { get; }
 
     /// <inheritdoc/>
-    public DataViewType FeatureColumnType => new VectorDataViewType(NumberDataViewType.Single, Function.FeatureCount);
+    public DataViewType FeatureColumnType => new VectorDataViewType(NumberDataViewType.Single, Function.Slots.Count);
+
+    /// <summary>A binary predictor's PredictedLabel is true where its Score is above this. <c>ChangeModelThreshold</c> sets it.</summary>
+    public float Threshold => Settings.Threshold;
 }

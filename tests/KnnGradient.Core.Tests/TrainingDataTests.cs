@@ -41,10 +41,13 @@ public class TrainingDataTests
     [Fact]
     public void Rows_of_unknown_number_are_collected_in_order()
     {
-        var builder = new TrainingDataBuilder(TrainingData.DefaultNames(3), expectedRows: null);
-        for (int row = 0; row < 200_000; row++)
-            builder.Add([3 * row, 3 * row + 1, 3 * row + 2], row, 1);
-        Assert.True(builder.Build().Features.SequenceEqual(Enumerable.Range(0, 600_000).Select(i => (float)i)));
+        var slots = Sparse.SlotMap.Whole(TrainingData.DefaultNames(3));
+        using var builder = new TrainingDataBuilder(slots, expectedRows: null, allowsSparse: false);
+        for (int row = 0; row < 800_000; row++)
+            builder.Add([3 * row, 3 * row + 1, 3 * row + 2], [], row, 1, null);
+        Assert.True(
+            builder.BuildOver(slots).Features.SequenceEqual(Enumerable.Range(0, 2_400_000).Select(i => (float)i))
+        );
     }
 
     [Fact]

@@ -50,6 +50,9 @@ internal static class Components
             )
         ),
         ["zeroth-order-binary"] = ("Boolean", "Probability", ml => ml.BinaryClassification.Trainers.ZerothOrder()),
+        ["one-versus-all"] = ("Key", "Score", ml =>
+            ml.MulticlassClassification.Trainers.OneVersusAll(ml.BinaryClassification.Trainers.ZerothOrder())
+        ),
         ["selection"] = ("Single", "Selected", ml =>
             ml.Transforms.FeatureSelection.SelectFeaturesBasedOnGradients("Selected", "Features")
         ),

@@ -29,6 +29,28 @@ public class CursorTests
     }
 
     [Fact]
+    public void Objects_that_a_source_disposes_as_it_goes_are_never_left_undisposed()
+    {
+        var ml = new MLContext(1);
+
+        IDataView data = Components.Prepared(ml, "zeroth-order");
+        var source = new PictureView(data);
+        IDataView scored = ml.Regression.Trainers.ZerothOrder().Fit(data).Transform(source);
+
+        using DataViewRowCursor cursor = scored.GetRowCursor([scored.Schema["Score"], scored.Schema["Picture"]]);
+        (ValueGetter<Picture> getPicture, Picture picture) = (
+            cursor.GetGetter<Picture>(scored.Schema["Picture"]),
+            null
+        );
+        while (cursor.MoveNext())
+        {
+            getPicture(ref picture);
+            Assert.Equal(cursor.Position + 1, source.Pictures.Count);
+            Assert.Same(picture, Assert.Single(source.Pictures, own => !own.IsDisposed));
+        }
+    }
+
+    [Fact]
     public void A_cursor_keeps_its_inputs_batch_numbers_and_cursors_and_rows_dispose_their_input()
     {
         IDataView data = Prepared(_ml, "gradients");

@@ -77,6 +77,45 @@ public class InteropTests
     }
 
     [Fact]
+    public void ICancelable_has_IsCanceled()
+    {
+        var host = MLNetInternals.EnvironmentOf(_ml.Transforms);
+        Assert.False(MLNetInternals.IsCanceled(host));
+        CatalogTests.Cancel(_ml);
+        Assert.True(MLNetInternals.IsCanceled(host));
+    }
+
+    [Fact]
+    public void ITransformCanSaveOnnx_and_IDataTransform_are_implemented_by_the_view()
+    {
+        Type hidden = typeof(MLContext).Assembly.GetType(
+            "Microsoft.ML.Model.OnnxConverter.ITransformCanSaveOnnx",
+            throwOnError: true
+        );
+        Assert.IsAssignableFrom(hidden, Load(Saved()).Transform(Prepared(_ml, "zeroth-order-binary")));
+    }
+
+    [Theory]
+    [InlineData("OnnxContext")]
+    [InlineData("OnnxNode")]
+    public void OnnxContext_and_OnnxNode_have_the_methods_that_the_shim_names(string name)
+    {
+        string shim = File.ReadAllText(
+            Path.Combine(Testing.Repository.Root, "src/KnnGradient.ML/Interop/Shims/Data/Onnx.cs")
+        );
+        string body = shim.Split($"class {name}")[1].Split('}')[0];
+        Type real = typeof(MLContext).Assembly.GetType($"Microsoft.ML.Model.OnnxConverter.{name}", throwOnError: true);
+        string[] declarations = body.Split(';')[..^1];
+        Assert.NotEmpty(declarations);
+        Assert.All(declarations, declaration =>
+            Assert.Contains(real.GetMethods(), method =>
+                declaration.Contains($" {method.Name}(", StringComparison.Ordinal)
+                && method.GetParameters().Length == declaration.Split(',').Length
+            )
+        );
+    }
+
+    [Fact]
     public void A_missing_member_is_one_clear_error() =>
         Assert.Contains(
             "does not support this version of ML.NET",

@@ -1,3 +1,5 @@
+using KnnGradient.Matrices;
+using KnnGradient.Sparse;
 using KnnGradient.Storage;
 
 namespace KnnGradient.Analysis;
@@ -9,12 +11,11 @@ namespace KnnGradient.Analysis;
 public sealed class ActiveSubspace
 {
     private readonly double[][] _directions;
-    private readonly double[] _means,
-        _scales;
-    private readonly float[] _medians;
+    private readonly double[] _means;
+    private readonly double[] _scales;
 
     internal ActiveSubspace(
-        IReadOnlyList<string> featureNames,
+        SlotMap slots,
         double[][] directions,
         RangedValue[] eigenvalues,
         double angleRange,
@@ -23,26 +24,21 @@ public sealed class ActiveSubspace
         float[] medians
     )
     {
-        (FeatureNames, _directions, Eigenvalues, AngleRange, _means, _scales, _medians) = (
-            featureNames,
-            directions,
-            Array.AsReadOnly(eigenvalues),
-            angleRange,
-            means,
-            scales,
-            medians
+        (Slots, _directions, _means, _scales) = (slots, directions, means, scales);
+        (Eigenvalues, AngleRange) = (Array.AsReadOnly(eigenvalues), angleRange);
+        double[][] perUnit = Array.ConvertAll(directions, direction =>
+            direction.Zip(scales, (factor, scale) => factor * scale).ToArray()
         );
-        Directions = [.. directions.Select(Array.AsReadOnly)];
-        Coefficients =
-        [
-            .. directions.Select(direction =>
-                Array.AsReadOnly(direction.Zip(scales, (factor, scale) => factor * scale).ToArray())
-            ),
-        ];
+        double[] atMedians = Array.ConvertAll(perUnit, weights =>
+            weights.Select((weight, j) => weight * (medians[j] - means[j])).Sum()
+        );
+        Map = new AffineMap(medians, perUnit, atMedians);
+        Directions = [.. directions.Select(slots.Widened)];
+        Coefficients = [.. perUnit.Select(slots.Widened)];
     }
 
     /// <summary>The name of each feature.</summary>
-    public IReadOnlyList<string> FeatureNames { get; }
+    public IReadOnlyList<string> FeatureNames => Slots.Names;
 
     /// <summary>The number of directions.</summary>
     public int Rank => _directions.Length;
@@ -59,31 +55,34 @@ public sealed class ActiveSubspace
     /// <summary>The 95% bootstrap bound, in degrees, on the largest principal angle to the true subspace; NaN without bootstraps.</summary>
     public double AngleRange { get; }
 
+    /// <summary>The slots that the directions mix.</summary>
+    internal SlotMap Slots { get; }
+
+    /// <summary>The projection, for narrow rows.</summary>
+    internal AffineMap Map { get; }
+
     /// <summary>Writes a row's coordinate along each direction. A feature that is NaN or infinite takes its training median.</summary>
     /// <exception cref="ArgumentException">A span has the wrong length.</exception>
     public void Project(ReadOnlySpan<float> row, Span<float> coordinates)
     {
-        Shapes.CheckLength(row.Length, _means.Length, nameof(row));
+        Shapes.CheckLength(row.Length, Slots.Count, nameof(row));
         Shapes.CheckLength(coordinates.Length, Rank, nameof(coordinates));
-        for (int d = 0; d < Rank; d++)
-        {
-            double sum = 0;
-            for (int j = 0; j < row.Length; j++)
-                sum += _directions[d][j] * _scales[j] * ((float.IsFinite(row[j]) ? row[j] : _medians[j]) - _means[j]);
-            coordinates[d] = (float)sum;
-        }
+        float[] scratch = [];
+        ReadOnlySpan<float> narrow = Slots.Narrow(row, ref scratch);
+        for (int direction = 0; direction < Rank; direction++)
+            coordinates[direction] = Map.Apply(narrow, direction);
     }
 
     internal static ActiveSubspace Read(ModelReader reader)
     {
-        IReadOnlyList<string> names = reader.ReadFeatureNames();
-        int width = names.Count;
+        SlotMap slots = SlotMap.Read(reader);
+        int width = slots.Width;
         double[][] directions =
         [
             .. Enumerable.Range(0, reader.ReadInt32(1, width)).Select(_ => reader.ReadFiniteArray<double>(width)),
         ];
         return new ActiveSubspace(
-            names,
+            slots,
             directions,
             reader.ReadArray<RangedValue>(),
             reader.Read<double>(),
@@ -93,10 +92,10 @@ public sealed class ActiveSubspace
         );
     }
 
-    /// <summary>Layout: names, rank, directions, eigenvalues, angle range, means, scales, medians.</summary>
+    /// <summary>Layout: slots, rank, directions, eigenvalues, angle range, means, scales, medians.</summary>
     internal void Write(ModelWriter writer)
     {
-        writer.WriteStrings(FeatureNames);
+        Slots.Write(writer);
         writer.Write(Rank);
         foreach (double[] direction in _directions)
             writer.WriteArray<double>(direction);
@@ -104,6 +103,6 @@ public sealed class ActiveSubspace
         writer.Write(AngleRange);
         writer.WriteArray<double>(_means);
         writer.WriteArray<double>(_scales);
-        writer.WriteArray<float>(_medians);
+        writer.WriteArray<float>(Map.Medians);
     }
 }

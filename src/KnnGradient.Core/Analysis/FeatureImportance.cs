@@ -1,3 +1,4 @@
+using KnnGradient.Sparse;
 using KnnGradient.Storage;
 
 namespace KnnGradient.Analysis;
@@ -24,6 +25,17 @@ public sealed record FeatureImportance(
     double PositiveShare
 )
 {
+    /// <summary>An importance for every slot, from those of the slots in use.</summary>
+    internal static IReadOnlyList<FeatureImportance> Widened(FeatureImportance[] used, SlotMap slots) =>
+        slots.Widened(used, slot => new FeatureImportance(
+            slot,
+            slots.Names[slot],
+            new RangedValue(0, double.NaN, double.NaN),
+            0,
+            0,
+            double.NaN
+        ));
+
     internal static FeatureImportance Read(ModelReader reader, int slot) =>
         new(
             slot,

@@ -93,7 +93,9 @@ public sealed class LatentEditor
         [
             .. point
                 .ToArray()
-                .Zip(_model.Recipe.Projection.Fills, (value, fill) => float.IsFinite(value) ? value : fill),
+                .Zip(_model.Slots.Widened(_model.Recipe.Projection.Fills, _ => 0), (value, fill) =>
+                    float.IsFinite(value) ? value : fill
+                ),
         ];
     }
 }

@@ -35,19 +35,19 @@ internal sealed class RelevanceTest
     private readonly double _threshold;
     private readonly List<double> _usualErrors = [];
 
-    private RelevanceTest(FittedModel fitted)
+    private RelevanceTest(FittedModel fitted, int labelCount)
     {
         (_fitted, _data) = (fitted, fitted.Context.Data);
         _rows = fitted.Context.Random(4).Sample(_data.RowCount, RowCounts[^1]);
-        _threshold = Normal.InvCDF(0, 1, 1 - FalseAlarm / _data.FeatureCount);
+        _threshold = Normal.InvCDF(0, 1, 1 - FalseAlarm / _data.FeatureCount / labelCount);
     }
 
-    /// <summary>Those of the candidates, which come most important first, that matter; ascending.</summary>
-    public static int[] Run(FittedModel fitted, int[] candidates)
+    /// <summary>Those of the candidates, which come most important first, that matter; ascending. The labels of one selection share the chance of a false alarm.</summary>
+    public static int[] Run(FittedModel fitted, int[] candidates, int labelCount)
     {
         if (fitted.Context.Data.RowCount < FewestRows)
             return [];
-        var test = new RelevanceTest(fitted);
+        var test = new RelevanceTest(fitted, labelCount);
         var relevant = new List<int>();
         for (int c = 0, failures = 0; c < candidates.Length && failures < MostFailures; c++)
         {

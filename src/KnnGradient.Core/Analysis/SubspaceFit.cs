@@ -1,6 +1,7 @@
 using System.Numerics.Tensors;
 using KnnGradient.Gradients.Selection;
 using KnnGradient.Preprocessing;
+using KnnGradient.Sparse;
 using MathNet.Numerics.LinearAlgebra;
 
 namespace KnnGradient.Analysis;
@@ -12,6 +13,7 @@ internal static class SubspaceFit
 
     public static ActiveSubspace Run(
         SelectionContext context,
+        SlotMap slots,
         GradientSample sample,
         Bootstrap bootstrap,
         int? givenRank
@@ -44,15 +46,7 @@ internal static class SubspaceFit
             bootstrap.Reach(refits.Select(refit => LargestAngle(directions, Complete(refit.Vectors, rank, width))))
         );
         double[] scales = [.. Enumerable.Range(0, width).Select(j => standardize ? profile.InverseDeviation(j) : 1)];
-        return new ActiveSubspace(
-            context.Data.FeatureNames,
-            directions,
-            eigenvalues,
-            angle,
-            profile.Means,
-            scales,
-            profile.Medians
-        );
+        return new ActiveSubspace(slots, directions, eigenvalues, angle, profile.Means, scales, profile.Medians);
     }
 
     /// <summary>The largest principal angle between the spans of two orthonormal sets, in degrees.</summary>

@@ -1,5 +1,6 @@
 using KnnGradient.Forests.Scoring;
 using KnnGradient.Forests.Training;
+using KnnGradient.Sparse;
 using KnnGradient.Storage;
 
 namespace KnnGradient.Forests;
@@ -17,28 +18,26 @@ public sealed class Forest
 
     private const string FileKind = "FRST";
 
+    private readonly double[] _importances;
+
     internal Forest(
         ForestTask task,
-        IReadOnlyList<string> featureNames,
+        SlotMap slots,
         double[] importances,
         ForestComponent[] components,
         double outOfBagError,
         ForestParts parts
-    ) =>
-        (Task, FeatureNames, FeatureImportances, Components, OutOfBagError, Parts) = (
-            task,
-            featureNames,
-            Array.AsReadOnly(importances),
-            Array.AsReadOnly(components),
-            outOfBagError,
-            parts
-        );
+    )
+    {
+        (Task, Slots, Parts) = (task, slots, parts);
+        (_importances, Components, OutOfBagError) = (importances, Array.AsReadOnly(components), outOfBagError);
+    }
 
     /// <summary>What the forest predicts.</summary>
     public ForestTask Task { get; }
 
     /// <summary>The name of each feature.</summary>
-    public IReadOnlyList<string> FeatureNames { get; }
+    public IReadOnlyList<string> FeatureNames => Slots.Names;
 
     /// <summary>The number of features in a row.</summary>
     public int FeatureCount => FeatureNames.Count;
@@ -47,14 +46,14 @@ public sealed class Forest
     public int OutputCount => Parts.Scale.Outputs;
 
     /// <summary>Each feature's share of the error that the model removes. The shares sum to 1, or are all 0 if it learnt nothing.</summary>
-    public IReadOnlyList<double> FeatureImportances { get; }
+    public IReadOnlyList<double> FeatureImportances => Slots.Widened(_importances);
 
     /// <summary>What was tried, and what was kept.</summary>
     public IReadOnlyList<ForestComponent> Components { get; }
 
     /// <summary>
     /// The error on training rows of the members that did not learn from them or their group: mean squared error for regression and
-    /// log-loss for classification. It tends to overstate slightly. NaN if no row could be held out.
+    /// log-loss for classification. NaN if no row could be held out.
     /// </summary>
     public double OutOfBagError { get; }
 
@@ -68,6 +67,9 @@ public sealed class Forest
     public IReadOnlyList<string> Warnings { get; internal init; } = [];
 
     internal ForestParts Parts { get; }
+
+    /// <summary>The slots that the members read. Internal members take and give narrow rows.</summary>
+    internal SlotMap Slots { get; }
 
     /// <summary>Grows a forest.</summary>
     /// <exception cref="ArgumentException">An option is out of range, or a label does not fit the task.</exception>
@@ -97,14 +99,24 @@ public sealed class Forest
                 .Select(part => FormattableString.Invariant($"{part.Weight * 100:F0}% {part.Description}"))
         );
 
-    /// <summary>As the public overload, for labels that may not show every one of <paramref name="classCount"/> classes.</summary>
-    internal static Forest Fit(TrainingData data, ForestTask task, ForestOptions options, int classCount)
+    /// <summary>As the public overload, for labels that may not show every one of <paramref name="classCount"/> classes, and with any validation rows.</summary>
+    internal static Forest Fit(
+        TrainingData data,
+        ForestTask task,
+        ForestOptions options,
+        int classCount,
+        TrainingData? validation = null
+    )
     {
         ArgumentNullException.ThrowIfNull(data);
         FitOptions.Require(Enum.IsDefined(task), nameof(task), task, "one of the three tasks");
         options.Validate();
-        return ForestTraining.Run(data, task, classCount, options);
+        return ForestTraining.Run(data, validation, task, classCount, options);
     }
+
+    /// <summary>The same forest, for wide rows of which it was fitted to some slots.</summary>
+    internal Forest Over(SlotMap slots) =>
+        new(Task, slots, _importances, [.. Components], OutOfBagError, Parts) { Warnings = Warnings };
 
     internal void RequireExplanations()
     {
@@ -116,8 +128,9 @@ public sealed class Forest
 
     internal static Forest Read(ModelReader reader)
     {
-        (ForestTask task, IReadOnlyList<string> names) = (reader.ReadEnum<ForestTask>(), reader.ReadFeatureNames());
-        double[] importances = reader.ReadFiniteArray<double>(names.Count);
+        ForestTask task = reader.ReadEnum<ForestTask>();
+        SlotMap slots = SlotMap.Read(reader);
+        double[] importances = reader.ReadFiniteArray<double>(slots.Width);
         ForestComponent[] components =
         [
             .. Enumerable
@@ -126,11 +139,11 @@ public sealed class Forest
         ];
         var forest = new Forest(
             task,
-            names,
+            slots,
             importances,
             components,
             reader.Read<double>(),
-            ForestParts.Read(reader, names.Count)
+            ForestParts.Read(reader, slots.Width)
         );
         ModelReader.Check(
             forest.OutputCount > 1 == (task == ForestTask.MulticlassClassification)
@@ -140,12 +153,12 @@ public sealed class Forest
         return forest;
     }
 
-    /// <summary>Layout: task, names, importances, components, out-of-bag error, parts.</summary>
+    /// <summary>Layout: task, slots, importances, components, out-of-bag error, parts.</summary>
     internal void Write(ModelWriter writer)
     {
         writer.Write(Task);
-        writer.WriteStrings(FeatureNames);
-        writer.WriteArray<double>([.. FeatureImportances]);
+        Slots.Write(writer);
+        writer.WriteArray<double>(_importances);
         writer.Write(Components.Count);
         foreach (ForestComponent component in Components)
         {

@@ -22,6 +22,8 @@ public sealed class ForestEngine
     private double[] _outputs = [];
     private double[] _spreads = [];
     private float[] _completed = [];
+    private float[] _narrowRows = [];
+    private float[] _narrowContributions = [];
     private ForestExplainer? _explainer;
 
     internal ForestEngine(Forest forest)
@@ -38,7 +40,7 @@ public sealed class ForestEngine
     public void Predict(ReadOnlySpan<float> rows, Span<float> predictions)
     {
         Shapes.CheckLength(predictions.Length, RowCount(rows) * _forest.OutputCount, nameof(predictions));
-        Predict(rows, predictions, [], []);
+        Predict(_forest.Slots.Narrow(rows, ref _narrowRows), predictions, [], []);
     }
 
     /// <summary>Predicts quantiles of the label. Levels 0.05 and 0.95 give a 90% prediction interval.</summary>
@@ -50,7 +52,7 @@ public sealed class ForestEngine
     {
         CheckLevels(_forest.Task, levels);
         Shapes.CheckLength(quantiles.Length, RowCount(rows) * levels.Length, nameof(quantiles));
-        Predict(rows, [], levels, quantiles);
+        Predict(_forest.Slots.Narrow(rows, ref _narrowRows), [], levels, quantiles);
     }
 
     /// <summary>
@@ -65,14 +67,28 @@ public sealed class ForestEngine
     public void Explain(ReadOnlySpan<float> rows, Span<float> contributions, Span<float> baseline)
     {
         _forest.RequireExplanations();
-        int width = _forest.FeatureCount;
-        int cells = width * _forest.OutputCount;
-        Shapes.CheckLength(contributions.Length, RowCount(rows) * cells, nameof(contributions));
+        Shapes.CheckLength(
+            contributions.Length,
+            RowCount(rows) * _forest.FeatureCount * _forest.OutputCount,
+            nameof(contributions)
+        );
         Shapes.CheckLength(baseline.Length, _forest.OutputCount, nameof(baseline));
+        ExplainNarrow(
+            _forest.Slots.Narrow(rows, ref _narrowRows),
+            _forest.Slots.RoomFor(contributions, ref _narrowContributions)
+        );
+        _forest.Slots.Widen(_narrowContributions, contributions);
+        _explainer!.Baseline.CopyTo(baseline);
+    }
+
+    /// <summary>The contributions alone, for narrow rows.</summary>
+    internal void ExplainNarrow(ReadOnlySpan<float> rows, Span<float> contributions)
+    {
+        int width = _forest.Slots.Width;
+        int cells = width * _forest.OutputCount;
         _explainer ??= new ForestExplainer(_forest, _engines);
         for (int row = 0; row < rows.Length / width; row++)
             _explainer.Explain(rows.Slice(row * width, width), contributions.Slice(row * cells, cells));
-        _explainer.Baseline.CopyTo(baseline);
     }
 
     internal static void CheckLevels(ForestTask task, ReadOnlySpan<double> levels)
@@ -89,7 +105,7 @@ public sealed class ForestEngine
         }
     }
 
-    /// <summary>Fills whichever of the two results is not empty.</summary>
+    /// <summary>Fills whichever of the two results is not empty, for narrow rows.</summary>
     internal void Predict(
         ReadOnlySpan<float> rows,
         Span<float> predictions,
@@ -97,7 +113,7 @@ public sealed class ForestEngine
         Span<float> quantiles
     )
     {
-        int width = _forest.FeatureCount;
+        int width = _forest.Slots.Width;
         int outputs = _forest.OutputCount;
         for (int first = 0; first < rows.Length / width; first += BlockRows)
         {
@@ -135,7 +151,7 @@ public sealed class ForestEngine
         Span<float> quantiles
     )
     {
-        int width = _forest.FeatureCount;
+        int width = _forest.Slots.Width;
         Span<double> spreads = Buffers.Reserve(ref _spreads, predictions.Length);
         _spread!.Predict(rows, predictions.Length, spreads);
         for (int row = 0; row < predictions.Length; row++)

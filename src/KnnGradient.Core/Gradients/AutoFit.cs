@@ -3,6 +3,7 @@ using KnnGradient.Gradients.Kernel;
 using KnnGradient.Gradients.Local;
 using KnnGradient.Gradients.Selection;
 using KnnGradient.Preprocessing;
+using KnnGradient.Sparse;
 
 namespace KnnGradient.Gradients;
 
@@ -120,7 +121,13 @@ internal static class AutoFit
                     error
                 )
                 : SlopeUncertainty.Assume(whole.Profile.Medians, deviations, whole.Data.Labels, error);
-        var model = new GradientModel(whole.Data.FeatureNames, parts, prepared.Lookup, summary, uncertainty)
+        var model = new GradientModel(
+            SlotMap.Whole(whole.Data.FeatureNames),
+            parts,
+            prepared.Lookup,
+            summary,
+            uncertainty
+        )
         {
             Warnings = prepared.Warnings,
         };

@@ -1,5 +1,6 @@
 using KnnGradient.Gradients.Blending;
 using KnnGradient.Gradients.Local;
+using KnnGradient.Sparse;
 
 namespace KnnGradient.Gradients;
 
@@ -10,9 +11,13 @@ public sealed class GradientEngine
     private readonly BlendEngine _blend;
     private StandardErrors? _errors;
     private Exclusion[] _exclusions = [];
+    private float[] _narrowPoint = [];
+    private float[] _narrowGradient = [];
+    private float[] _narrowErrors = [];
+    private float? _unreadSlotError;
 
     internal GradientEngine(GradientModel model) =>
-        (_model, _blend) = (model, new BlendEngine(model.Parts, model.FeatureCount));
+        (_model, _blend) = (model, new BlendEngine(model.Parts, model.Slots.Width));
 
     /// <summary>Estimates the gradient at a point.</summary>
     /// <param name="point">A value per feature. NaN and infinities count as missing.</param>
@@ -55,7 +60,7 @@ public sealed class GradientEngine
         CancellationToken cancellation = default
     )
     {
-        int width = _model.FeatureCount;
+        int width = _model.Slots.Width;
         Span<Exclusion> exclusions = Buffers.Reserve(ref _exclusions, estimates.Length);
         for (int i = 0; i < exclusions.Length; i++)
             exclusions[i] = excludeMatchingRows ? _model.MatchesOf(points.Slice(i * width, width)) : Exclusion.None;
@@ -73,7 +78,7 @@ public sealed class GradientEngine
         CancellationToken cancellation
     )
     {
-        int width = _model.FeatureCount;
+        int width = _model.Slots.Width;
         int batch = LocalModel.LargestBatch(LocalEngine.NeighborsNeeded(_model.Recipe, wanted));
         FamilyResults blended = _blend.Blended;
         for (int first = 0; first < estimates.Length; first += batch)
@@ -121,7 +126,18 @@ public sealed class GradientEngine
         if (wanted.HasAny(Wanted.Gradient))
             Shapes.CheckLength(gradient.Length, _model.FeatureCount, nameof(gradient));
         LocalEstimate estimate = default;
-        Estimate(point, wanted, excludeMatchingRows, gradient, errors, new Span<LocalEstimate>(ref estimate));
+        SlotMap slots = _model.Slots;
+        Estimate(
+            slots.Narrow(point, ref _narrowPoint),
+            wanted,
+            excludeMatchingRows,
+            slots.RoomFor(gradient, ref _narrowGradient),
+            slots.RoomFor(errors, ref _narrowErrors),
+            new Span<LocalEstimate>(ref estimate)
+        );
+        slots.Widen(_narrowGradient, gradient);
+        if (!errors.IsEmpty)
+            slots.Widen(_narrowErrors, errors, _unreadSlotError ??= _model.UnreadSlotError);
         return estimate;
     }
 }

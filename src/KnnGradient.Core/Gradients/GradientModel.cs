@@ -1,7 +1,9 @@
+using System.Numerics.Tensors;
 using KnnGradient.Gradients.Blending;
 using KnnGradient.Gradients.Local;
 using KnnGradient.Gradients.Selection;
 using KnnGradient.Preprocessing;
+using KnnGradient.Sparse;
 using KnnGradient.Storage;
 
 namespace KnnGradient.Gradients;
@@ -16,19 +18,19 @@ public sealed class GradientModel
     private const int MostParts = 16;
 
     internal GradientModel(
-        IReadOnlyList<string> featureNames,
+        SlotMap slots,
         Part[] parts,
         RowLookup lookup,
         ModelSummary summary,
         SlopeUncertainty uncertainty
     )
     {
-        (FeatureNames, Parts, Lookup) = (featureNames, parts, lookup);
+        (Slots, Parts, Lookup) = (slots, parts, lookup);
         (Summary, Uncertainty) = (summary, uncertainty);
     }
 
     /// <summary>The name of each feature.</summary>
-    public IReadOnlyList<string> FeatureNames { get; }
+    public IReadOnlyList<string> FeatureNames => Slots.Names;
 
     /// <summary>The number of features in a point.</summary>
     public int FeatureCount => FeatureNames.Count;
@@ -52,13 +54,13 @@ public sealed class GradientModel
     /// How much one standard deviation of each feature counts in the distance, with the largest at 1. A feature whose
     /// effect is the same everywhere has a gradient but needs no weight.
     /// </summary>
-    public IReadOnlyList<double> FeatureWeights => Array.AsReadOnly(Summary.FeatureWeights);
+    public IReadOnlyList<double> FeatureWeights => Slots.Widened(Summary.FeatureWeights);
 
     /// <summary>
     /// Each feature's standard deviation in training; under <see cref="Method.Auto"/>, without values far from all the others.
     /// A gradient times these compares across features in different units.
     /// </summary>
-    public IReadOnlyList<double> FeatureDeviations => Array.AsReadOnly(Summary.FeatureDeviations);
+    public IReadOnlyList<double> FeatureDeviations => Slots.Widened(Summary.FeatureDeviations);
 
     /// <summary>The mean squared error of the value on a sample of the rows, each left out with its group; NaN if nothing was selected at fit time.</summary>
     public double LeaveOneOutError => Summary.Error;
@@ -68,6 +70,12 @@ public sealed class GradientModel
 
     /// <summary>The blend. Its first part is the local one, which is there even if it has no weight.</summary>
     internal Part[] Parts { get; }
+
+    /// <summary>The slots that the parts read. Internal members take and give narrow rows.</summary>
+    internal SlotMap Slots { get; }
+
+    /// <summary>The standard error of a slot that the model does not read: one typical value of it could move the label by a deviation.</summary>
+    internal float UnreadSlotError => (float)(TensorPrimitives.StdDev<float>(Local.Labels) / Slots.TypicalValue);
 
     internal LocalModel Local => ((LocalFamily)Parts[0].Model).Model;
 
@@ -154,19 +162,19 @@ public sealed class GradientModel
         Shapes.CheckLength(gradients.Length, gradients.IsEmpty ? 0 : points.Length, nameof(gradients));
         Shapes.CheckLength(standardErrors.Length, standardErrors.IsEmpty ? 0 : points.Length, nameof(standardErrors));
         Shapes.CheckLength(estimates.Length, estimates.IsEmpty ? 0 : count, nameof(estimates));
-        Wanted wanted =
-            (gradients.IsEmpty ? 0 : Wanted.Slopes)
-            | (standardErrors.IsEmpty ? 0 : Wanted.Slopes | Wanted.Variance)
-            | (estimates.IsEmpty ? 0 : Wanted.Value | Wanted.Radius);
+        Wanted wanted = Wanted.For(gradients, standardErrors) | (estimates.IsEmpty ? 0 : Wanted.Value | Wanted.Radius);
+        (float[] narrowPoints, float[] narrowGradients, float[] narrowErrors) = ([], [], []);
         Estimate(
-            points,
-            gradients,
-            standardErrors,
+            Slots.Narrow(points, ref narrowPoints),
+            Slots.RoomFor(gradients, ref narrowGradients),
+            Slots.RoomFor(standardErrors, ref narrowErrors),
             estimates,
             wanted,
             excludeMatchingRows,
             new Workers(numberOfThreads, progress, cancellationToken)
         );
+        Slots.Widen(narrowGradients, gradients);
+        Slots.Widen(narrowErrors, standardErrors, Slots.IsWhole ? 0 : UnreadSlotError);
     }
 
     /// <summary>Says in one line what was chosen.</summary>
@@ -201,37 +209,43 @@ public sealed class GradientModel
             local.Model.Labels,
             summary.Error
         );
-        return new GradientModel(featureNames, [new Part(local, 1)], RowLookup.Empty, summary, uncertainty);
+        return new GradientModel(
+            SlotMap.Whole(featureNames),
+            [new Part(local, 1)],
+            RowLookup.Empty,
+            summary,
+            uncertainty
+        );
     }
 
     internal static GradientModel Read(ModelReader reader)
     {
         if (reader.Version == 1)
             return Version1.ReadGradientModel(reader, hasKeys: true);
-        IReadOnlyList<string> names = reader.ReadFeatureNames();
+        SlotMap slots = SlotMap.Read(reader);
         double[] weights = reader.ReadFiniteArray<double>();
         ModelReader.Check(weights.Length is > 0 and <= MostParts && weights.All(weight => weight >= 0), "a weight");
         double[] optimisms = reader.ReadFiniteArray<double>(weights.Length);
         Part[] parts =
         [
             .. weights.Zip(optimisms, (weight, optimism) =>
-                new Part(FamilyModel.Read(reader, names.Count), weight, optimism)
+                new Part(FamilyModel.Read(reader, slots.Width), weight, optimism)
             ),
         ];
         ModelReader.Check(parts[0].Model is LocalFamily, "the blend");
         return new GradientModel(
-            names,
+            slots,
             parts,
             RowLookup.Read(reader),
-            ModelSummary.Read(reader, names.Count),
-            SlopeUncertainty.Read(reader, names.Count)
+            ModelSummary.Read(reader, slots.Width),
+            SlopeUncertainty.Read(reader, slots.Width)
         );
     }
 
-    /// <summary>Layout: names, the parts' weights and optimisms, the parts, the lookup, the summary, the uncertainty.</summary>
+    /// <summary>Layout: slots, the parts' weights and optimisms, the parts, the lookup, the summary, the uncertainty.</summary>
     internal void Write(ModelWriter writer)
     {
-        writer.WriteStrings(FeatureNames);
+        Slots.Write(writer);
         writer.WriteArray<double>([.. Parts.Select(part => part.Weight)]);
         writer.WriteArray<double>([.. Parts.Select(part => part.Optimism)]);
         foreach (Part part in Parts)
@@ -240,6 +254,10 @@ public sealed class GradientModel
         Summary.Write(writer);
         Uncertainty.Write(writer);
     }
+
+    /// <summary>The same model, for wide rows of which it was fitted to some slots.</summary>
+    internal GradientModel Over(SlotMap slots) =>
+        new(slots, Parts, Lookup, Summary, Uncertainty) { Warnings = Warnings };
 
     /// <summary>Leaves out the training rows that equal a point, with their subject.</summary>
     internal Exclusion MatchesOf(ReadOnlySpan<float> point)
@@ -258,7 +276,7 @@ public sealed class GradientModel
         Workers workers
     )
     {
-        int width = FeatureCount;
+        int width = Slots.Width;
         int count = points.Length / width;
         int batch = LocalModel.BatchSize(count, LocalEngine.NeighborsNeeded(Recipe, wanted), workers);
         fixed (

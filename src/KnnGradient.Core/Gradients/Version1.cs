@@ -1,4 +1,5 @@
 using KnnGradient.Gradients.Local;
+using KnnGradient.Sparse;
 using KnnGradient.Storage;
 
 namespace KnnGradient.Gradients;
@@ -9,7 +10,7 @@ internal static class Version1
     /// <summary>Layout: names, labels, weights (or none), row keys (none inside a forest), recipe, projected rows, summary.</summary>
     public static GradientModel ReadGradientModel(ModelReader reader, bool hasKeys)
     {
-        IReadOnlyList<string> names = reader.ReadFeatureNames();
+        IReadOnlyList<string> names = SlotMap.Read(reader).Names;
         (float[] labels, float[]? weights) = LocalFamily.ReadLabels(reader);
         ulong[] keys = reader.ReadArray<ulong>(hasKeys ? labels.Length : 0);
         LocalRecipe recipe = LocalRecipe.Read(reader, names.Count, labels.Length);

@@ -21,4 +21,11 @@ internal enum Wanted
 internal static class WantedExtensions
 {
     public static bool HasAny(this Wanted wanted, Wanted any) => (wanted & any) != 0;
+
+    extension(Wanted)
+    {
+        /// <summary>What it takes to fill those of the two spans that are not empty.</summary>
+        public static Wanted For(ReadOnlySpan<float> gradients, ReadOnlySpan<float> errors) =>
+            (gradients.IsEmpty ? 0 : Wanted.Slopes) | (errors.IsEmpty ? 0 : Wanted.Slopes | Wanted.Variance);
+    }
 }

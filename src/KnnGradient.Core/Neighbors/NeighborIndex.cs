@@ -20,7 +20,7 @@ internal abstract class NeighborIndex(PointSpace space)
         const int TreeBuildInScans = 1500;
         const int AlwaysTree = 4,
             NeverTree = 32;
-        Buffers.Reclaim((long)space.RowCount * space.Dimension);
+
         if (expectedQueries < TreeBuildInScans || space.Dimension > NeverTree || space.RowCount < 8 * neighborCount)
             return Scan(space, Lanes.Widest);
 

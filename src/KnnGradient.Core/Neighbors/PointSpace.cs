@@ -17,6 +17,7 @@ internal sealed class PointSpace
 
     private readonly double[] _weights;
     private readonly double[] _centres;
+    private readonly double[] _everyWeight;
 
     /// <param name="points">Row-major values.</param>
     /// <param name="weights">The factor on each column's differences; 0 leaves the column out.</param>
@@ -27,6 +28,7 @@ internal sealed class PointSpace
         Columns = [.. Enumerable.Range(0, Width).Where(column => weights[column] > 0).DefaultIfEmpty(0)];
         _weights = Array.ConvertAll(Columns, column => weights[column]);
         _centres = new double[Dimension];
+        _everyWeight = Array.ConvertAll(weights, weight => Math.Max(weight, 0));
 
         // Medians of a sample: outliers would drag a mean away from the rows and loosen every bound.
         var sample = new float[Math.Min(RowCount, 63)];
@@ -111,36 +113,40 @@ internal sealed class PointSpace
     public double Cost(ReadOnlySpan<float> point, int row)
     {
         ReadOnlySpan<float> other = Row(row);
-        int[] columns = Columns;
-        double[] weights = _weights;
+        double[] weights = _everyWeight;
         bool isEuclidean = Metric == DistanceMetric.Euclidean;
         double cost = 0;
         int j = 0;
-        if (columns.Length == point.Length && columns.Length >= 4)
-        {
-            ref float a = ref MemoryMarshal.GetReference(point),
-                b = ref MemoryMarshal.GetReference(other);
-            ref double w = ref MemoryMarshal.GetArrayDataReference(weights);
-            Vector256<double> costs = default;
-            for (; j + 4 <= columns.Length; j += 4)
-            {
-                Vector256<double> offsets = (Widen(ref a, j) - Widen(ref b, j)) * Vector256.LoadUnsafe(ref w, (nuint)j);
-                costs = isEuclidean ? costs + offsets * offsets : Vector256.MaxNative(costs, Vector256.Abs(offsets));
-            }
 
-            cost = isEuclidean
-                ? costs[0] + costs[1] + (costs[2] + costs[3])
-                : double.MaxNative(double.MaxNative(costs[0], costs[1]), double.MaxNative(costs[2], costs[3]));
+        // Four columns at a time is faster, even if most of them have no weight.
+        if (point.Length < 4 || 4 * Dimension < point.Length)
+        {
+            foreach (int column in Columns)
+                cost = Add(cost, ((double)point[column] - other[column]) * weights[column], isEuclidean);
+            return cost;
         }
 
-        for (; j < columns.Length; j++)
+        ref float a = ref MemoryMarshal.GetReference(point);
+        ref float b = ref MemoryMarshal.GetReference(other);
+        ref double w = ref MemoryMarshal.GetArrayDataReference(weights);
+        Vector256<double> costs = default;
+        for (; j + 4 <= weights.Length; j += 4)
         {
-            double offset = ((double)point[columns[j]] - other[columns[j]]) * weights[j];
-            cost = isEuclidean ? cost + offset * offset : double.MaxNative(cost, Math.Abs(offset));
+            Vector256<double> offsets = (Widen(ref a, j) - Widen(ref b, j)) * Vector256.LoadUnsafe(ref w, (nuint)j);
+            costs = isEuclidean ? costs + offsets * offsets : Vector256.MaxNative(costs, Vector256.Abs(offsets));
         }
 
+        cost = isEuclidean
+            ? costs[0] + costs[1] + (costs[2] + costs[3])
+            : double.MaxNative(double.MaxNative(costs[0], costs[1]), double.MaxNative(costs[2], costs[3]));
+        for (; j < weights.Length; j++)
+            cost = Add(cost, ((double)point[j] - other[j]) * weights[j], isEuclidean);
         return cost;
     }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static double Add(double cost, double offset, bool isEuclidean) =>
+        isEuclidean ? cost + offset * offset : double.MaxNative(cost, Math.Abs(offset));
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static Vector256<double> Widen(ref float values, int at) =>

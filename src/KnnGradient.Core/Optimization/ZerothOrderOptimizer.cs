@@ -5,11 +5,11 @@ using KnnGradient.Storage;
 namespace KnnGradient.Optimization;
 
 /// <summary>
-/// Minimises a function from its values alone, on gradients from local Lasso fits. Call <see cref="Minimize"/>, or
+/// Minimises a function from its values alone, on gradients from local Lasso fits. Call <c>Minimize</c>, or
 /// create an optimiser and use <see cref="Ask"/> and <see cref="Tell"/> to run the evaluations anywhere.
 /// An instance is not safe to use from several threads at once.
 /// </summary>
-public sealed class ZerothOrderOptimizer
+public sealed partial class ZerothOrderOptimizer
 {
     private const string FileKind = "OPTM";
 
@@ -70,7 +70,7 @@ public sealed class ZerothOrderOptimizer
     /// <exception cref="ArgumentException">The start or an option is not valid.</exception>
     /// <exception cref="ObjectiveFailedException">The objective threw. The exception holds the search so far.</exception>
     public static ZerothOrderResult Minimize(
-        Func<ReadOnlySpan<double>, double> objective,
+        ObjectiveFunction objective,
         ReadOnlySpan<double> start,
         ZerothOrderOptions? options = null
     ) => new ZerothOrderOptimizer(start, options).Run(objective);
@@ -119,7 +119,7 @@ public sealed class ZerothOrderOptimizer
 
     /// <summary>Asks, evaluates and tells until the search finishes, its time is up or it is cancelled. It can be called again to go on.</summary>
     /// <exception cref="ObjectiveFailedException">The objective threw.</exception>
-    public ZerothOrderResult Run(Func<ReadOnlySpan<double>, double> objective)
+    public ZerothOrderResult Run(ObjectiveFunction objective)
     {
         ArgumentNullException.ThrowIfNull(objective);
         long start = Stopwatch.GetTimestamp();
@@ -150,7 +150,7 @@ public sealed class ZerothOrderOptimizer
         return Report(Interruption());
     }
 
-    private double Evaluate(Func<ReadOnlySpan<double>, double> objective, Trial trial)
+    private double Evaluate(ObjectiveFunction objective, Trial trial)
     {
         try
         {

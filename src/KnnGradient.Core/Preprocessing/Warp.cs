@@ -12,11 +12,11 @@ internal readonly record struct Warp(double Low, double Span, double Bend)
     /// <summary>The slopes at the two ends differ by e to this power at most, which is about the precision of a Single.</summary>
     public const double MostBend = 16;
 
-    // Below this bend the formula is 0 / 0, and the line differs from it by less than a Single can show.
-    private const double SmallestBend = 1e-7;
+    /// <summary>Below this bend the formula is 0 / 0, and the line differs from it by less than a Single can show.</summary>
+    public const double SmallestBend = 1e-7;
 
-    // The map stays straight for this many ranges on either side, and then approaches one range more.
-    private const double StraightReach = 1;
+    /// <summary>The map stays straight for this many ranges on either side, and then approaches one range more.</summary>
+    public const double StraightReach = 1;
 
     /// <summary>The bend that puts the median in the middle, which makes a skewed feature about symmetric.</summary>
     public static double SymmetricBend(double low, double median, double high) =>

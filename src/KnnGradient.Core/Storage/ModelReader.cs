@@ -82,13 +82,6 @@ internal sealed class ModelReader(byte[] payload, int version)
         return matrix;
     }
 
-    public IReadOnlyList<string> ReadFeatureNames()
-    {
-        string[] names = ReadStrings();
-        Check(names.Length > 0 && names.Length <= Limits.MaximumFeatures, "the number of features");
-        return Array.AsReadOnly(names);
-    }
-
     public string ReadString() => Encoding.UTF8.GetString(Take(ReadInt32(0, int.MaxValue)));
 
     public string[] ReadStrings()

@@ -20,13 +20,13 @@ public sealed class ActiveSubspaceEstimator : FeatureEstimator<ActiveSubspaceTra
             options
         ) => _options = options;
 
-    private protected override RowFunction Fit(FitContext context)
+    internal override RowFunction Fit(FitContext context)
     {
         FitOptions.Require(
             !(_options.Rank > context.Data.FeatureCount),
             nameof(Options.Rank),
             _options.Rank,
-            $"at most the {context.Data.FeatureCount} features"
+            $"at most the {context.Data.FeatureCount} features in use"
         );
         ActiveSubspace subspace = context.Analyze(_options).FindActiveSubspace(_options.Rank);
         if (subspace.Eigenvalues[0].Value == 0)
@@ -36,8 +36,10 @@ public sealed class ActiveSubspaceEstimator : FeatureEstimator<ActiveSubspaceTra
         return new SubspaceFunction(_options.OutputColumnName, subspace);
     }
 
-    private protected override IEnumerable<OutputColumn> DeclareOutputs(SchemaShape.Column label) =>
-        [OutputColumn.Vector(_options.OutputColumnName, [""])];
+    private protected override IEnumerable<OutputColumn> DeclareOutputs(
+        SchemaShape.Column features,
+        SchemaShape.Column label
+    ) => [OutputColumn.Vector(_options.OutputColumnName, [""])];
 
     /// <summary>The columns, the rank, and how gradients are estimated.</summary>
     public sealed record Options : AnalysisOptions

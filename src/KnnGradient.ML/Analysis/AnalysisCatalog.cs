@@ -12,13 +12,13 @@ public static class AnalysisCatalog
     /// <summary>Keeps the features that the label depends on.</summary>
     /// <param name="catalog">The catalog.</param>
     /// <param name="outputColumnName">The column of kept features to add.</param>
-    /// <param name="inputColumnName">The features: a fixed-size vector of Single.</param>
-    /// <param name="labelColumnName">The label: Single or Boolean.</param>
+    /// <param name="inputColumnName">The features: a fixed-size vector of Single. Null means the output column, which is then replaced.</param>
+    /// <param name="labelColumnName">The label: a number, Boolean or a key.</param>
     /// <param name="slotsInOutput">How many to keep, or null for all that stand above the noise.</param>
     public static GradientFeatureSelectingEstimator SelectFeaturesBasedOnGradients(
         this TransformsCatalog.FeatureSelectionTransforms catalog,
         string outputColumnName = "Selected",
-        string inputColumnName = "Features",
+        string? inputColumnName = "Features",
         string labelColumnName = "Label",
         int? slotsInOutput = null
     ) =>
@@ -26,7 +26,7 @@ public static class AnalysisCatalog
             new GradientFeatureSelectingEstimator.Options
             {
                 OutputColumnName = outputColumnName,
-                InputColumnName = inputColumnName,
+                InputColumnName = inputColumnName ?? outputColumnName,
                 LabelColumnName = labelColumnName,
                 SlotsInOutput = slotsInOutput,
             }
@@ -41,13 +41,13 @@ public static class AnalysisCatalog
     /// <summary>Projects the features onto the directions along which the label changes.</summary>
     /// <param name="catalog">The catalog.</param>
     /// <param name="outputColumnName">The column of coordinates to add.</param>
-    /// <param name="inputColumnName">The features: a fixed-size vector of Single.</param>
+    /// <param name="inputColumnName">The features: a fixed-size vector of Single. Null means the output column, which is then replaced.</param>
     /// <param name="labelColumnName">The label: Single or Boolean.</param>
     /// <param name="rank">The number of directions, or null to choose it.</param>
     public static ActiveSubspaceEstimator ProjectToActiveSubspace(
         this TransformsCatalog catalog,
         string outputColumnName = "Projected",
-        string inputColumnName = "Features",
+        string? inputColumnName = "Features",
         string labelColumnName = "Label",
         int? rank = null
     ) =>
@@ -55,7 +55,7 @@ public static class AnalysisCatalog
             new ActiveSubspaceEstimator.Options
             {
                 OutputColumnName = outputColumnName,
-                InputColumnName = inputColumnName,
+                InputColumnName = inputColumnName ?? outputColumnName,
                 LabelColumnName = labelColumnName,
                 Rank = rank,
             }
@@ -117,8 +117,9 @@ public static class AnalysisCatalog
         {
             SamplingKey = samplingKeyColumnName,
         };
-        return FitContext
-            .Read(MLNetInternals.EnvironmentOf(catalog), nameof(GradientAnalysis), data, columns, options)
-            .Analyze(options);
+        var host = MLNetInternals.EnvironmentOf(catalog);
+        return FitContext.Run(host, nameof(GradientAnalysis), columns, options, data, validation: null, context =>
+            context.Analyze(options)
+        );
     }
 }

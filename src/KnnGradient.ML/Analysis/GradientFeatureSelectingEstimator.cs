@@ -1,5 +1,6 @@
 using KnnGradient.Analysis;
 using KnnGradient.ML.Data;
+using KnnGradient.Sparse;
 using Microsoft.ML;
 using Microsoft.ML.Runtime;
 
@@ -19,38 +20,77 @@ public sealed class GradientFeatureSelectingEstimator : FeatureEstimator<Gradien
     internal GradientFeatureSelectingEstimator(IHostEnvironment environment, Options options)
         : base(
             environment,
-            new TrainingColumns(options.InputColumnName, options.LabelColumnName, options.ExampleWeightColumnName)
+            new TrainingColumns(
+                options.InputColumnName,
+                options.LabelColumnName,
+                options.ExampleWeightColumnName,
+                LabelKinds.Number | LabelKinds.OtherNumber | LabelKinds.Boolean | LabelKinds.Key
+            )
             {
+                Budget = SlotBudget.ForGradients with
+                {
+                    Count = Math.Max(SlotBudget.ForGradients.Count, options.SlotsInOutput ?? 0),
+                },
                 SamplingKey = options.SamplingKeyColumnName,
             },
             options
         ) => _options = options;
 
-    private protected override RowFunction Fit(FitContext context)
+    internal override RowFunction Fit(FitContext context)
     {
-        GradientAnalysis analysis = context.Analyze(_options);
-        IEnumerable<FeatureImportance> ranked = analysis.Importances.OrderByDescending(feature => feature.Share);
-        double passed = 0;
+        var ranking = new FeatureRanking(
+            context.Data,
+            context.Slots,
+            context.Complete(_options),
+            context.ClassCount > 0
+        );
+        context.Log.Warnings(ranking.Warnings);
         IEnumerable<int> slots = _options switch
         {
-            { SlotsInOutput: { } count } => ranked.Take(count).Select(feature => feature.Slot),
-            { ImportanceShare: { } share } => ranked
-                .TakeWhile(feature =>
-                    feature.Share > 0 && (passed += feature.Share) - feature.Share < share * (1 - ShareRounding)
-                )
-                .Select(feature => feature.Slot),
-            _ => analysis.FindRelevantFeatures(),
+            { SlotsInOutput: { } count } => ranking.Ranked().Take(count),
+            { ImportanceShare: { } share } => FewestWithShare(ranking.Importances, share),
+            _ => ranking.Relevant(),
         };
-        var function = new SelectionFunction(_options.OutputColumnName, analysis.Importances, [.. slots.Order()]);
-        if (function.Slots.Length == 0)
+
+        var function = new SelectionFunction(
+            _options.OutputColumnName,
+            context.Slots,
+            ranking.Importances,
+            [.. slots.Order()]
+        );
+        if (function.Slots.Width == 0)
             context.Log.Warning(
                 $"Found nothing: no feature changes the label by more than the noise, so '{_options.OutputColumnName}' holds a single 0."
             );
         return function;
     }
 
-    private protected override IEnumerable<OutputColumn> DeclareOutputs(SchemaShape.Column label) =>
-        [OutputColumn.Vector(_options.OutputColumnName, [""])];
+    private protected override IEnumerable<OutputColumn> DeclareOutputs(
+        SchemaShape.Column features,
+        SchemaShape.Column label
+    ) =>
+        [
+            OutputColumn.Vector(_options.OutputColumnName, [""]) with
+            {
+                CategoricalSlotRanges = features.Annotations.Any(annotation =>
+                    annotation.Name == CategoricalSlots.Annotation
+                )
+                    ? [0, 0]
+                    : null,
+            },
+        ];
+
+    private static IEnumerable<int> FewestWithShare(FeatureImportance[] importances, double share)
+    {
+        double passed = 0;
+        foreach (FeatureImportance feature in importances.OrderByDescending(feature => feature.Share))
+        {
+            if (feature.Share == 0 || passed >= share * (1 - ShareRounding))
+                yield break;
+            passed += feature.Share;
+            yield return feature.Slot;
+        }
+    }
 
     /// <summary>The columns, the rule for selecting, and how gradients are estimated.</summary>
     public sealed record Options : AnalysisOptions
@@ -64,7 +104,7 @@ public sealed class GradientFeatureSelectingEstimator : FeatureEstimator<Gradien
         /// <summary>The features: a fixed-size vector of Single.</summary>
         public string InputColumnName { get; init; } = "Features";
 
-        /// <summary>The label: Single or Boolean.</summary>
+        /// <summary>The label: a number, Boolean or a key.</summary>
         public string LabelColumnName { get; init; } = "Label";
 
         /// <summary>A Single column of row weights, or null.</summary>

@@ -8,7 +8,7 @@ public sealed class GradientFeatureSelectingTransformer : FeatureTransformer
 {
     internal GradientFeatureSelectingTransformer(TransformerSettings settings, SelectionFunction function)
         : base(settings, function) =>
-        (SelectedSlots, Importances) = (Array.AsReadOnly(function.Slots), function.Importances);
+        (SelectedSlots, Importances) = (Array.AsReadOnly(function.Slots.Used), function.Importances);
 
     /// <summary>The slots kept, ascending. If nothing was found it is empty and, since ML.NET has no empty vectors, the output is a single 0.</summary>
     public IReadOnlyList<int> SelectedSlots { get; }

@@ -1,56 +1,57 @@
 using KnnGradient.Analysis;
 using KnnGradient.ML.Data;
+using KnnGradient.Sparse;
 using KnnGradient.Storage;
+using Microsoft.ML;
 
 namespace KnnGradient.ML;
 
-internal sealed class SelectionFunction(string columnName, IReadOnlyList<FeatureImportance> importances, int[] slots)
-    : RowFunction
+/// <param name="columnName">The column to add.</param>
+/// <param name="analysed">The slots that the analysis read.</param>
+/// <param name="importances">Their importances.</param>
+/// <param name="kept">The slots kept, ascending.</param>
+internal sealed class SelectionFunction(
+    string columnName,
+    SlotMap analysed,
+    FeatureImportance[] importances,
+    int[] kept
+) : RowFunction
 {
-    public int[] Slots => slots;
+    public IReadOnlyList<FeatureImportance> Importances => FeatureImportance.Widened(importances, analysed);
 
-    public IReadOnlyList<FeatureImportance> Importances => importances;
-
-    public override int FeatureCount => importances.Count;
+    /// <summary>Only the kept slots are read, so a narrow row is the result.</summary>
+    public override SlotMap Slots => field ??= analysed.Using(kept);
 
     public override OutputColumn[] Outputs =>
-        [OutputColumn.Vector(columnName, [.. slots.Select(slot => importances[slot].Name).DefaultIfEmpty("(none)")])];
+        [OutputColumn.Vector(columnName, [.. Slots.UsedNames.DefaultIfEmpty("(none)")])];
 
-    public override string Summary => $"kept {slots.Length} features";
+    public override string Summary => $"kept {kept.Length} features";
 
     public static SelectionFunction Read(ModelReader reader)
     {
         string name = TransformerFile.ReadColumnName(reader);
-        IReadOnlyList<FeatureImportance> importances =
-        [
-            .. Enumerable
-                .Range(0, reader.ReadInt32(1, Limits.MaximumFeatures))
-                .Select(slot => FeatureImportance.Read(reader, slot)),
-        ];
-        return new SelectionFunction(name, importances, reader.ReadIndexes(importances.Count));
+        SlotMap? stored = reader.Version < 3 ? null : SlotMap.Read(reader);
+        IEnumerable<int> used = stored?.Used ?? Enumerable.Range(0, reader.ReadInt32(1, Limits.MaximumFeatures));
+        FeatureImportance[] importances = [.. used.Select(slot => FeatureImportance.Read(reader, slot))];
+        SlotMap analysed = stored ?? SlotMap.Whole(Array.ConvertAll(importances, importance => importance.Name));
+        return new SelectionFunction(name, analysed, importances, SlotMap.ReadAscending(reader, analysed.Count));
     }
 
-    /// <summary>Layout: the column's name, the number of features, their importances, the slots kept.</summary>
+    /// <summary>Layout: the column's name, the slots analysed (before version 3, their number), their importances, the slots kept.</summary>
     public override void Write(ModelWriter writer)
     {
         writer.WriteString(columnName);
-        writer.Write(importances.Count);
+        analysed.Write(writer);
         foreach (FeatureImportance importance in importances)
             importance.Write(writer);
-        writer.WriteArray<int>(slots);
+        writer.WriteArray<int>(kept);
     }
 
+    public override OutputColumn[] OutputsFor(DataViewSchema.Column features) =>
+        [Outputs[0] with { CategoricalSlotRanges = CategoricalSlots.Among(features, kept) }];
+
     // With no slots, the output's one cell stays 0.
-    public override BlockScorer CreateScorer(ComponentLog log) =>
-        (features, results) =>
-        {
-            Span<float> kept = results[0];
-            for (int row = 0, width = FeatureCount; row < results.RowCount; row++)
-            {
-                for (int i = 0; i < slots.Length; i++)
-                    kept[row * slots.Length + i] = features[row * width + slots[i]];
-            }
-        };
+    public override BlockScorer CreateScorer(ComponentLog log) => (features, results) => features.CopyTo(results[0]);
 
     public override FeatureTransformer ToTransformer(TransformerSettings settings) =>
         new GradientFeatureSelectingTransformer(settings, this);

@@ -1,5 +1,6 @@
 using KnnGradient.Analysis;
 using KnnGradient.ML.Data;
+using KnnGradient.Sparse;
 using KnnGradient.Storage;
 
 namespace KnnGradient.ML;
@@ -8,7 +9,7 @@ internal sealed class SubspaceFunction(string columnName, ActiveSubspace subspac
 {
     public ActiveSubspace Subspace => subspace;
 
-    public override int FeatureCount => subspace.FeatureNames.Count;
+    public override SlotMap Slots => subspace.Slots;
 
     public override OutputColumn[] Outputs =>
         [
@@ -33,11 +34,10 @@ internal sealed class SubspaceFunction(string columnName, ActiveSubspace subspac
     public override BlockScorer CreateScorer(ComponentLog log) =>
         (features, results) =>
         {
-            for (int row = 0, width = FeatureCount; row < results.RowCount; row++)
-                subspace.Project(
-                    features.Slice(row * width, width),
-                    results[0].Slice(row * subspace.Rank, subspace.Rank)
-                );
+            (int width, int rank) = (Slots.Width, subspace.Rank);
+            Span<float> coordinates = results[0];
+            for (int cell = 0; cell < coordinates.Length; cell++)
+                coordinates[cell] = subspace.Map.Apply(features.Slice(cell / rank * width, width), cell % rank);
         };
 
     public override FeatureTransformer ToTransformer(TransformerSettings settings) =>

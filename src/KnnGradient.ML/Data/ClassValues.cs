@@ -74,9 +74,10 @@ internal abstract class ClassValues
         return [.. buffer.DenseValues()];
     }
 
-    private void Annotate<T>(DataViewSchema.Annotations.Builder builder, string name, T[] items) =>
-        builder.Add(name, new VectorDataViewType(ItemType, items.Length), (ref VBuffer<T> value) =>
-            new VBuffer<T>(items.Length, items).CopyTo(ref value)
+    // The items are made only when they are read, since slot names may be very many.
+    private void Annotate<T>(DataViewSchema.Annotations.Builder builder, string name, int count, Func<int, T> itemAt) =>
+        builder.Add(name, new VectorDataViewType(ItemType, count), (ref VBuffer<T> value) =>
+            value = new VBuffer<T>(count, [.. Enumerable.Range(0, count).Select(itemAt)])
         );
 
     private sealed class Text(IReadOnlyList<string> texts) : ClassValues
@@ -86,7 +87,7 @@ internal abstract class ClassValues
         protected override PrimitiveDataViewType ItemType => TextDataViewType.Instance;
 
         public override void Annotate(DataViewSchema.Annotations.Builder builder, string name) =>
-            Annotate(builder, name, texts.Select(text => text.AsMemory()).ToArray());
+            Annotate(builder, name, texts.Count, i => texts[i].AsMemory());
 
         protected override ClassValues From(DataViewSchema.Annotations annotations) =>
             new Text([.. Items<ReadOnlyMemory<char>>(annotations).Select(text => text.ToString())]);
@@ -107,7 +108,7 @@ internal abstract class ClassValues
         protected override PrimitiveDataViewType ItemType => type;
 
         public override void Annotate(DataViewSchema.Annotations.Builder builder, string name) =>
-            Annotate(builder, name, items);
+            Annotate(builder, name, items.Length, i => items[i]);
 
         protected override ClassValues From(DataViewSchema.Annotations annotations) =>
             new Plain<T>(type, Items<T>(annotations));

@@ -34,9 +34,6 @@ internal abstract class ColumnBuffer
             if (row == _items.Length)
                 Array.Resize(ref _items, 2 * row);
 
-            // An object, such as an image, now belongs to whoever read it, and the source would reuse or dispose it.
-            if (!typeof(T).IsValueType)
-                _items[row] = default!;
             source(ref _items[row]);
         }
     }

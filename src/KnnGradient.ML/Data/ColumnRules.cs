@@ -10,6 +10,9 @@ internal enum LabelKinds
     Number = 1,
     Boolean = 2,
     Key = 4,
+
+    /// <summary>A Double or a whole number, which is read as a Single.</summary>
+    OtherNumber = 8,
 }
 
 /// <summary>Checks input columns, the same way for a declared schema and a real one. Each error names the transform that fixes it.</summary>
@@ -44,6 +47,7 @@ internal static class ColumnRules
                     : 0
             : IsSingle(column) ? LabelKinds.Number
             : column.ItemType is BooleanDataViewType ? LabelKinds.Boolean
+            : column.ItemType is NumberDataViewType ? LabelKinds.OtherNumber
             : 0;
         if ((found & kinds) != 0)
             return;
@@ -53,6 +57,7 @@ internal static class ColumnRules
             LabelKinds.Key => "Key<UInt32>",
             LabelKinds.Boolean => "Boolean",
             LabelKinds.Number => "Single",
+            _ when kinds.HasFlag(LabelKinds.Key) => "Single or another number, Boolean or a key",
             _ => "Single or Boolean",
         };
         throw Mismatch(

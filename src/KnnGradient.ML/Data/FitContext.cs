@@ -1,43 +1,131 @@
 using KnnGradient.Analysis;
 using KnnGradient.ML.Interop;
+using KnnGradient.Sparse;
 using Microsoft.ML;
+using Microsoft.ML.Data;
 using Microsoft.ML.Runtime;
 
 namespace KnnGradient.ML.Data;
 
 /// <summary>What a component fits to.</summary>
-/// <param name="Data">The rows.</param>
+/// <param name="Data">The narrow rows.</param>
+/// <param name="Slots">The slots of the features that they hold.</param>
 /// <param name="Label">The label column, for its type and class names.</param>
-/// <param name="Seed">The options' seed, or else the <c>MLContext</c>'s.</param>
 /// <param name="Log">The <c>MLContext</c>'s log.</param>
-internal sealed record FitContext(TrainingData Data, DataViewSchema.Column Label, int? Seed, ComponentLog Log)
+internal sealed record FitContext(TrainingData Data, SlotMap Slots, DataViewSchema.Column Label, ComponentLog Log)
 {
+    /// <summary>The user's own validation rows, in the same slots; or null.</summary>
+    public TrainingData? Validation { get; init; }
+
+    /// <summary>The options' seed, or else the <c>MLContext</c>'s.</summary>
+    public int? Seed { get; init; }
+
+    /// <summary>Set off by the options' token or by the host.</summary>
+    public CancellationToken Cancellation { get; init; }
+
+    public IProgress<double>? Progress { get; init; }
+
+    /// <summary>The number of classes of a key label; otherwise 0.</summary>
+    public int ClassCount => ClassCountOf(Label);
+
+    /// <summary>Reads the rows and fits to them, for as long as the host is not cancelled.</summary>
+    public static T Run<T>(
+        IHostEnvironment host,
+        string component,
+        TrainingColumns columns,
+        FitOptions options,
+        IDataView input,
+        IDataView? validation,
+        Func<FitContext, T> fit
+    )
+    {
+        ArgumentNullException.ThrowIfNull(input);
+        using var cancellation = new HostCancellation(host, options.CancellationToken);
+        var log = new ComponentLog(host, component);
+        (TrainingData data, SlotMap slots) = Read(
+            columns,
+            input,
+            new Workers(options).Silent.CancelledBy(cancellation.Token),
+            options.Method,
+            log
+        );
+        return fit(
+            new FitContext(data, slots, input.Schema[columns.Label], log)
+            {
+                Validation = validation is null
+                    ? null
+                    : ReadValidation(columns, input.Schema, validation, slots, cancellation.Token),
+                Seed = options.Seed ?? MLNetInternals.SeedOf(host),
+                Cancellation = cancellation.Token,
+                Progress = options.Progress,
+            }
+        );
+    }
+
+    /// <summary>A component's options with this fit's seed, cancellation and progress.</summary>
+    public TOptions Complete<TOptions>(TOptions options)
+        where TOptions : FitOptions =>
+        options with
+        {
+            Seed = Seed,
+            CancellationToken = Cancellation,
+            Progress = Progress,
+        };
+
     /// <summary>Analyses the rows, and logs what the fit had to say about them.</summary>
     public GradientAnalysis Analyze(AnalysisOptions options)
     {
-        GradientAnalysis analysis = GradientAnalysis.Fit(Data, options with { Seed = Seed });
+        var analysis = new GradientAnalysis(Data, Slots, Complete(options));
         Log.Warnings(analysis.Model.Warnings);
         return analysis;
     }
 
-    public static FitContext Read(
-        IHostEnvironment environment,
-        string component,
-        IDataView input,
+    private static int ClassCountOf(DataViewSchema.Column label) =>
+        (int)Math.Min(int.MaxValue, (label.Type as KeyDataViewType)?.Count ?? 0);
+
+    private static (TrainingData, SlotMap) Read(
         TrainingColumns columns,
-        FitOptions options
+        IDataView input,
+        Workers workers,
+        Method method,
+        ComponentLog log
     )
     {
-        ArgumentNullException.ThrowIfNull(input);
-        var log = new ComponentLog(environment, component);
-        TrainingData data = columns.Read(input, options.CancellationToken);
+        using TrainingDataBuilder rows = columns.Read(input, workers.Cancellation);
+        SlotBudget budget = method == Method.Paper ? SlotBudget.Unlimited : columns.Budget;
+        (TrainingData data, SlotMap slots, int screenedOut) = rows.Build(
+            budget,
+            hasClasses: ClassCountOf(input.Schema[columns.Label]) > 0,
+            workers
+        );
         if (data.SkippedRowCount > 0)
             log.Warning($"Skipped {data.SkippedRowCount} rows that have no label or no weight.");
-        return new FitContext(
-            data,
-            input.Schema[columns.Label],
-            options.Seed ?? MLNetInternals.SeedOf(environment),
-            log
-        );
+        if (screenedOut > 0)
+            log.Info(
+                $"Of the {slots.Width + screenedOut} slots in use, a screen kept {slots.Width}. The model does not read the others."
+            );
+        return (data, slots);
+    }
+
+    private static TrainingData ReadValidation(
+        TrainingColumns columns,
+        DataViewSchema training,
+        IDataView validation,
+        SlotMap slots,
+        CancellationToken cancellation
+    )
+    {
+        columns.Check(ColumnRules.ShapeOf(validation.Schema));
+        foreach (string name in (string[])[columns.Features, columns.Label])
+        {
+            if (!validation.Schema[name].Type.Equals(training[name].Type))
+                throw new ArgumentOutOfRangeException(
+                    nameof(validation),
+                    $"The column '{name}' is {validation.Schema[name].Type} in the validation data, but {training[name].Type} in the training data. Prepare both with the same fitted transforms."
+                );
+        }
+
+        using TrainingDataBuilder rows = columns.Read(validation, cancellation);
+        return rows.BuildOver(slots);
     }
 }

@@ -3,8 +3,12 @@ using Microsoft.ML;
 namespace KnnGradient.ML.Data;
 
 /// <summary>The lazy result of <c>Transform</c>.</summary>
-internal sealed class MappedDataView(IDataView input, RowMapper mapper) : IDataView
+internal abstract class MappedDataView(IDataView input, RowMapper mapper) : IDataView
 {
+    protected IDataView Input => input;
+
+    protected RowMapper Mapper => mapper;
+
     public bool CanShuffle => input.CanShuffle;
 
     public DataViewSchema Schema => mapper.OutputSchema;

@@ -1,8 +1,12 @@
 using KnnGradient.ML.Interop;
+using KnnGradient.Sparse;
 using Microsoft.ML;
 using Microsoft.ML.Data;
 
 namespace KnnGradient.ML.Data;
+
+/// <summary>Finds the numbers of the current row.</summary>
+internal delegate ReadOnlySpan<float> NumberSource();
 
 /// <summary>A column that a transformer adds. The declared and the real schema both come from it, so they cannot disagree.</summary>
 /// <param name="Name">The column's name.</param>
@@ -21,8 +25,20 @@ internal sealed record OutputColumn(string Name, DataViewType Type)
     /// <summary>The classes, and the annotation that carries them.</summary>
     public (string Annotation, ClassValues Values)? Classes { get; init; }
 
-    /// <summary>How many numbers a row has.</summary>
-    public int Width => Type is VectorDataViewType vector ? vector.Size : 1;
+    /// <summary>Pairs of first and last slots that each encode one category; or null.</summary>
+    public int[]? CategoricalSlotRanges { get; init; }
+
+    /// <summary>For a sparse vector with a value per feature, the slots that are computed; otherwise null.</summary>
+    public SlotMap? Computed { get; init; }
+
+    /// <summary>The value of the slots that are not.</summary>
+    public float Otherwise { get; init; }
+
+    /// <summary>How many numbers a scorer writes for a row.</summary>
+    public int Width =>
+        Computed is not null ? Computed.Width
+        : Type is VectorDataViewType vector ? vector.Size
+        : 1;
 
     public SchemaShape.Column Shape => ShapeOf(Name, Type, Annotations(1).Schema);
 
@@ -30,6 +46,13 @@ internal sealed record OutputColumn(string Name, DataViewType Type)
 
     public static OutputColumn Vector(string name, IReadOnlyList<string> slotNames) =>
         new(name, new VectorDataViewType(NumberDataViewType.Single, slotNames.Count)) { SlotNames = slotNames };
+
+    /// <summary>A vector with a value per feature, which is sparse if the model reads only some.</summary>
+    public static OutputColumn PerFeature(string name, SlotMap slots) =>
+        Vector(name, slots.Names) with
+        {
+            Computed = slots.IsWhole ? null : slots,
+        };
 
     public static SchemaShape.Column ShapeOf(string name, DataViewType type, DataViewSchema? annotations = null)
     {
@@ -50,6 +73,15 @@ internal sealed record OutputColumn(string Name, DataViewType Type)
             stored,
             item is KeyDataViewType,
             annotations is null ? null : new SchemaShape(annotations.Select(a => ShapeOf(a.Name, a.Type)))
+        );
+    }
+
+    /// <summary>A declared schema with more columns, which hide any of the same name.</summary>
+    public static SchemaShape AddTo(SchemaShape schema, IEnumerable<OutputColumn> columns)
+    {
+        SchemaShape.Column[] added = [.. columns.Select(column => column.Shape)];
+        return new SchemaShape(
+            schema.ExceptBy(added.Select(column => column.Name), column => column.Name).Concat(added)
         );
     }
 
@@ -74,6 +106,12 @@ internal sealed record OutputColumn(string Name, DataViewType Type)
             ClassValues.OfText(SlotNames).Annotate(builder, "SlotNames");
         if (Classes is var (annotation, values))
             values.Annotate(builder, annotation);
+        if (CategoricalSlotRanges is { } ranges)
+            builder.Add(
+                CategoricalSlots.Annotation,
+                new VectorDataViewType(NumberDataViewType.Int32, ranges.Length / 2, 2),
+                (ref VBuffer<int> value) => new VBuffer<int>(ranges.Length, ranges).CopyTo(ref value)
+            );
         if (IsNormalized)
             builder.AddPrimitiveValue("IsNormalized", BooleanDataViewType.Instance, true);
         if (Score is var (task, role))
@@ -87,9 +125,12 @@ internal sealed record OutputColumn(string Name, DataViewType Type)
     }
 
     /// <summary>A getter that copies this column's value out of the numbers that <paramref name="current"/> finds.</summary>
-    public Delegate CreateGetter(Func<ReadOnlySpan<float>> current) =>
+    public Delegate CreateGetter(NumberSource current) =>
         Type switch
         {
+            VectorDataViewType when Computed is { } slots => new ValueGetter<VBuffer<float>>(
+                (ref value) => Scatter(current(), slots, ref value)
+            ),
             VectorDataViewType => new ValueGetter<VBuffer<float>>(
                 (ref value) =>
                 {
@@ -103,4 +144,33 @@ internal sealed record OutputColumn(string Name, DataViewType Type)
             KeyDataViewType => new ValueGetter<uint>((ref value) => value = (uint)current()[0]),
             _ => new ValueGetter<float>((ref value) => value = current()[0]),
         };
+
+    private void Scatter(ReadOnlySpan<float> numbers, SlotMap slots, ref VBuffer<float> value)
+    {
+        if (Otherwise != 0)
+        {
+            VBufferEditor<float> dense = VBufferEditor.Create(ref value, slots.Count);
+            dense.Values.Fill(Otherwise);
+            for (int j = 0; j < numbers.Length; j++)
+                dense.Values[slots.Used[j]] = numbers[j];
+            value = dense.Commit();
+            return;
+        }
+
+        VBufferEditor<float> sparse = VBufferEditor.Create(
+            ref value,
+            slots.Count,
+            numbers.Length - numbers.Count(0f),
+            requireIndicesOnDense: true
+        );
+        for (int j = 0, written = 0; j < numbers.Length; j++)
+        {
+            if (numbers[j] == 0)
+                continue;
+            sparse.Indices[written] = slots.Used[j];
+            sparse.Values[written++] = numbers[j];
+        }
+
+        value = sparse.Commit();
+    }
 }

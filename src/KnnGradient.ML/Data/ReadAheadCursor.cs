@@ -33,20 +33,26 @@ internal sealed class ReadAheadCursor : DataViewRowCursor
         (_input, _block) = (input, new ScoredBlock(mapper, input, active));
         if (!_block.HasWork)
             return;
-        foreach (DataViewSchema.Column column in active.Where(column => column.Index < mapper.InputSchema.Count))
+        // A source disposes an object, such as an image, when it is asked for the next. So objects are not read ahead.
+        DataViewSchema.Column[] passed = [.. active.Where(column => column.Index < mapper.InputSchema.Count)];
+        bool hasObjects = passed.Any(column => !column.Type.RawType.IsValueType);
+        foreach (DataViewSchema.Column column in hasObjects ? [] : passed)
             _columns[column.Index] = ColumnBuffer.For(input, mapper.InputSchema[column.Index], CurrentRow);
         _buffers = [ColumnBuffer.ForIds(input, CurrentRow), .. _columns.Values];
         long cells =
-            mapper.Function.FeatureCount
+            mapper.Function.Slots.Width
             + active.Sum(column =>
                 column.Type switch
                 {
+                    _ when column.Index >= mapper.InputSchema.Count => mapper
+                        .Outputs[column.Index - mapper.InputSchema.Count]
+                        .Width,
                     VectorDataViewType { IsKnownSize: true } vector => vector.Size,
                     PrimitiveDataViewType => 1L,
                     _ => UnknownCellsPerValue,
                 }
             );
-        _mostRows = (int)Math.Clamp(MostBlockCells / cells, FirstBlockRows, MostBlockRows);
+        _mostRows = hasObjects ? 1 : (int)Math.Clamp(MostBlockCells / cells, FirstBlockRows, MostBlockRows);
     }
 
     public override DataViewSchema Schema => _block.Schema;
@@ -63,7 +69,10 @@ internal sealed class ReadAheadCursor : DataViewRowCursor
     public override ValueGetter<TValue> GetGetter<TValue>(DataViewSchema.Column column) =>
         _block.GetGetter<TValue>(
             column,
-            index => _block.HasWork ? _columns[index].Getter : _input.GetGetter<TValue>(_input.Schema[index]),
+            index =>
+                _columns.TryGetValue(index, out ColumnBuffer? buffer)
+                    ? buffer.Getter
+                    : _input.GetGetter<TValue>(_input.Schema[index]),
             CurrentRow
         );
 
@@ -94,7 +103,7 @@ internal sealed class ReadAheadCursor : DataViewRowCursor
 
     private bool ReadBlock()
     {
-        _capacity = Math.Clamp(2 * _capacity, FirstBlockRows, _mostRows);
+        _capacity = Math.Min(Math.Max(2 * _capacity, FirstBlockRows), _mostRows);
         _block.Clear(_capacity);
         Buffers.Reserve(ref _batches, _capacity);
         for (

@@ -12,16 +12,16 @@ internal sealed class RowMapper : IRowToRowMapper
         (Settings, Function, InputSchema) = (transformer.Settings, transformer.Function, inputSchema);
         ColumnRules.CheckFeatures(ColumnRules.ShapeOf(inputSchema), Settings.FeatureColumnName);
         Features = inputSchema[Settings.FeatureColumnName];
-        if (((VectorDataViewType)Features.Type).Size != Function.FeatureCount)
+        if (((VectorDataViewType)Features.Type).Size != Function.Slots.Count)
             throw new ArgumentOutOfRangeException(
                 nameof(inputSchema),
-                $"The feature column '{Features.Name}' is {Features.Type}, but the model was fitted to Vector<Single, {Function.FeatureCount}>. Build it with the transforms used in training."
+                $"The feature column '{Features.Name}' is {Features.Type}, but the model was fitted to Vector<Single, {Function.Slots.Count}>. Build it with the transforms used in training."
             );
 
         var builder = new DataViewSchema.Builder();
         builder.AddColumns(inputSchema);
         uint scoreSet = OutputColumn.NextScoreSet(inputSchema);
-        Outputs = Function.Outputs;
+        Outputs = Function.OutputsFor(Features);
         foreach (OutputColumn column in Outputs)
             builder.AddColumn(column.Name, column.Type, column.Annotations(scoreSet));
         OutputSchema = builder.ToSchema();

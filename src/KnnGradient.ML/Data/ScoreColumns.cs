@@ -1,3 +1,4 @@
+using System.Numerics.Tensors;
 using Microsoft.ML.Data;
 
 namespace KnnGradient.ML.Data;
@@ -42,6 +43,15 @@ internal static class ScoreColumns
             },
         ];
 
+    /// <summary>Writes one row of <see cref="Multiclass"/>.</summary>
+    public static void WriteMulticlass(ResultBlock results, int row, ReadOnlySpan<float> scores)
+    {
+        if (!results[0].IsEmpty)
+            scores.CopyTo(results[0][(row * scores.Length)..]);
+        if (!results[1].IsEmpty)
+            results[1][row] = 1 + TensorPrimitives.IndexOfMax(scores);
+    }
+
     /// <summary>Writes one row of <see cref="Binary"/>.</summary>
     public static void WriteBinary(ResultBlock results, int row, float score, float probability)
     {
@@ -50,6 +60,6 @@ internal static class ScoreColumns
         if (!results[1].IsEmpty)
             results[1][row] = probability;
         if (!results[2].IsEmpty)
-            results[2][row] = score > 0 ? 1 : 0;
+            results[2][row] = score > results.Threshold ? 1 : 0;
     }
 }

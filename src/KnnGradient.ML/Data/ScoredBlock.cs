@@ -34,7 +34,7 @@ internal sealed class ScoredBlock
     /// <summary>Whether any new column was asked for.</summary>
     public bool HasWork => _reader is not null;
 
-    private int Width => _mapper.Function.FeatureCount;
+    private int Width => _mapper.Function.Slots.Width;
 
     public bool IsActive(DataViewSchema.Column column) => _isActive[column.Index];
 
@@ -51,7 +51,7 @@ internal sealed class ScoredBlock
     }
 
     /// <summary>Adds the input's current row.</summary>
-    public void ReadRow() => _reader!.Read(_features.AsSpan(_count++ * Width, Width));
+    public void ReadRow() => _reader!.ReadInto(_mapper.Function.Slots, _features.AsSpan(_count++ * Width, Width));
 
     /// <summary>The getter of an active column.</summary>
     /// <param name="column">A column of the output schema.</param>
@@ -109,6 +109,6 @@ internal sealed class ScoredBlock
     private void Score(BlockScorer scorer, int first, int count) =>
         scorer(
             _features.AsSpan(first * Width, count * Width),
-            new ResultBlock(_results, _mapper.Outputs, first, count)
+            new ResultBlock(_results, _mapper.Outputs, first, count) { Threshold = _mapper.Settings.Threshold }
         );
 }

@@ -3,7 +3,7 @@ using Microsoft.ML.Runtime;
 
 namespace KnnGradient.ML.Data;
 
-/// <summary>Our bytes inside a model.zip. Layout: the feature column's name, the function's tag, the function.</summary>
+/// <summary>Our bytes inside a model.zip. Layout: the feature column's name, the threshold (from version 3), the function's tag, the function.</summary>
 internal static class TransformerFile
 {
     private const string FileKind = "XFRM";
@@ -17,26 +17,50 @@ internal static class TransformerFile
         ("linear", typeof(LinearFunction), LinearFunction.Read),
         ("selection", typeof(SelectionFunction), SelectionFunction.Read),
         ("subspace", typeof(SubspaceFunction), SubspaceFunction.Read),
+        ("one-versus-all", typeof(OneVersusAllFunction), OneVersusAllFunction.Read),
+        ("contributions", typeof(ContributionFunction), ContributionFunction.Read),
     ];
 
     public static void Write(Stream stream, FeatureTransformer transformer) =>
         ModelFile.Write(stream, FileKind, writer =>
         {
             writer.WriteString(transformer.FeatureColumnName);
-            writer.WriteString(Functions.Single(function => function.Type == transformer.Function.GetType()).Tag);
-            transformer.Function.Write(writer);
+            writer.Write(transformer.Settings.Threshold);
+            WriteFunction(writer, transformer.Function);
         });
 
     public static FeatureTransformer Read(Stream stream, IHostEnvironment environment) =>
         ModelFile.Read(stream, FileKind, reader =>
         {
-            string column = ReadColumnName(reader),
-                tag = reader.ReadString();
-            Func<ModelReader, RowFunction>? read = Array.Find(Functions, function => function.Tag == tag).Read;
-            ModelReader.Check(read is not null, "the kind of transformer");
-            return read(reader)
-                .ToTransformer(new TransformerSettings(column, null, new ComponentLog(environment, "KnnGradient")));
+            var settings = new TransformerSettings(
+                ReadColumnName(reader),
+                null,
+                new ComponentLog(environment, "KnnGradient")
+            )
+            {
+                Threshold = reader.Version < 3 ? 0 : reader.Read<float>(),
+            };
+            return ReadFunction<RowFunction>(reader).ToTransformer(settings);
         });
+
+    public static void WriteFunction(ModelWriter writer, RowFunction function)
+    {
+        writer.WriteString(Functions.Single(kind => kind.Type == function.GetType()).Tag);
+        function.Write(writer);
+    }
+
+    /// <summary>Reads a function of a given kind. No kind may hold its own, so a forged file cannot nest without end.</summary>
+    public static T ReadFunction<T>(ModelReader reader, Type? except = null)
+        where T : RowFunction
+    {
+        string tag = reader.ReadString();
+        (_, Type? type, Func<ModelReader, RowFunction> read) = Array.Find(Functions, function => function.Tag == tag);
+        ModelReader.Check(
+            type is not null && type.IsAssignableTo(typeof(T)) && type != except,
+            "the kind of transformer"
+        );
+        return (T)read(reader);
+    }
 
     public static string ReadColumnName(ModelReader reader)
     {

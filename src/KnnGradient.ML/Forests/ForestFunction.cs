@@ -4,15 +4,24 @@ using KnnGradient.Forests;
 using KnnGradient.Forests.Scoring;
 using KnnGradient.ML.Data;
 using KnnGradient.ML.Interop;
+using KnnGradient.Sparse;
 using KnnGradient.Storage;
 
 namespace KnnGradient.ML;
 
-internal sealed class ForestFunction(Forest forest, ClassValues? classes, double[] levels) : RowFunction
+internal sealed class ForestFunction(Forest forest, ClassValues? classes, double[] levels, bool hasOneClass = false)
+    : PredictorFunction
 {
-    public override int FeatureCount => forest.FeatureCount;
+    public Forest Forest => forest;
 
-    public override OutputColumn[] Outputs => Describe(forest.Task, forest.OutputCount, classes, levels);
+    public double[] Levels => levels;
+
+    /// <summary>The length of Score. A forest has two outputs even if its label has one class.</summary>
+    public int ScoreCount => hasOneClass ? 1 : forest.OutputCount;
+
+    public override SlotMap Slots => forest.Slots;
+
+    public override OutputColumn[] Outputs => Describe(forest.Task, ScoreCount, classes, levels);
 
     public override string Summary =>
         FormattableString.Invariant($"{forest}; out-of-bag error {forest.OutOfBagError:G4}");
@@ -36,18 +45,18 @@ internal sealed class ForestFunction(Forest forest, ClassValues? classes, double
     public static ForestFunction Read(ModelReader reader)
     {
         Forest forest = Forest.Read(reader);
-        (ClassValues? classes, double[] levels) = (
-            ClassValues.Read(reader, forest.OutputCount),
-            reader.ReadArray<double>()
-        );
+        bool hasOneClass = reader.Version >= 3 && reader.ReadBoolean();
+        ClassValues? classes = ClassValues.Read(reader, hasOneClass ? 1 : forest.OutputCount);
+        double[] levels = reader.ReadArray<double>();
         ModelReader.Check(levels.All(level => level is > 0 and < 1), "a quantile level");
-        return new ForestFunction(forest, classes, levels);
+        return new ForestFunction(forest, classes, levels, hasOneClass);
     }
 
-    /// <summary>Layout: the forest, the class values, the quantile levels.</summary>
+    /// <summary>Layout: the forest, whether the label has one class (from version 3), the class values, the quantile levels.</summary>
     public override void Write(ModelWriter writer)
     {
         forest.Write(writer);
+        writer.Write(hasOneClass);
         ClassValues.Write(writer, classes);
         writer.WriteArray<double>(levels);
     }
@@ -64,9 +73,7 @@ internal sealed class ForestFunction(Forest forest, ClassValues? classes, double
         return (features, results) =>
         {
             Span<float> probabilities = Buffers.Reserve(ref buffer, results.RowCount * outputs);
-            engine.Predict(features, probabilities);
-            if (outputs > 1 && !results[0].IsEmpty)
-                probabilities.CopyTo(results[0]);
+            engine.Predict(features, probabilities, [], []);
             for (int row = 0; row < results.RowCount; row++)
             {
                 if (outputs == 1)
@@ -76,10 +83,31 @@ internal sealed class ForestFunction(Forest forest, ClassValues? classes, double
                         (float)OutputScale.LogOdds(probabilities[row]),
                         probabilities[row]
                     );
-                else if (!results[1].IsEmpty)
-                    results[1][row] =
-                        1 + TensorPrimitives.IndexOfMax<float>(probabilities.Slice(row * outputs, outputs));
+                else
+                    ScoreColumns.WriteMulticlass(
+                        results,
+                        row,
+                        hasOneClass ? [1] : probabilities.Slice(row * outputs, outputs)
+                    );
             }
+        };
+    }
+
+    // Of several classes, the predicted one is explained.
+    public override RowExplainer CreateExplainer(ComponentLog log)
+    {
+        forest.RequireExplanations();
+        ForestEngine engine = forest.CreateEngine();
+        var predictions = new float[forest.OutputCount];
+        var ofEveryOutput = new float[forest.OutputCount * Slots.Width];
+        return (row, contributions) =>
+        {
+            if (predictions.Length > 1)
+                engine.Predict(row, predictions, [], []);
+            engine.ExplainNarrow(row, ofEveryOutput);
+            ofEveryOutput
+                .AsSpan(TensorPrimitives.IndexOfMax<float>(predictions) * row.Length, row.Length)
+                .CopyTo(contributions);
         };
     }
 

@@ -1,7 +1,7 @@
 using KnnGradient.Forests;
 using KnnGradient.ML.Data;
+using KnnGradient.Sparse;
 using Microsoft.ML;
-using Microsoft.ML.Data;
 using Microsoft.ML.Runtime;
 
 namespace KnnGradient.ML;
@@ -27,6 +27,7 @@ public sealed class GradientGuidedForestTrainer : Trainer<Forest>
             )
             {
                 SamplingKey = options.SamplingKeyColumnName,
+                Budget = SlotBudget.ForPrediction,
             },
             options
         )
@@ -35,20 +36,34 @@ public sealed class GradientGuidedForestTrainer : Trainer<Forest>
         ForestEngine.CheckLevels(task, _levels);
     }
 
-    private protected override RowFunction Fit(FitContext context)
+    /// <summary>
+    /// Trains on some rows, and uses others to weigh the members, calibrate, size the intervals and report the errors.
+    /// No member learns from those, so they suit data that drifts: pass the latest rows.
+    /// </summary>
+    /// <exception cref="ArgumentException">A column is missing, of the wrong type or not the same in both, or the rows cannot be learnt from.</exception>
+    public PredictionTransformer<Forest> Fit(IDataView trainData, IDataView validationData)
     {
-        int classCount = (int)Math.Min(int.MaxValue, (context.Label.Type as KeyDataViewType)?.Count ?? 0);
-        if (_task == ForestTask.MulticlassClassification && classCount < 2)
-            throw new ArgumentException(
-                $"The label column '{context.Label.Name}' has only one class. Classification needs rows of at least two."
-            );
-        Forest forest = Forest.Fit(context.Data, _task, _options with { Seed = context.Seed }, classCount);
-        context.Log.Warnings(forest.Warnings);
-        return new ForestFunction(forest, classCount > 0 ? ClassValues.Of(context.Label) : null, _levels);
+        ArgumentNullException.ThrowIfNull(validationData);
+        return FitAndValidate(trainData, validationData);
     }
 
-    private protected override IEnumerable<OutputColumn> DeclareOutputs(SchemaShape.Column label) =>
-        ForestFunction.Describe(_task, 2, ClassValues.Of(label), _levels);
+    internal override RowFunction Fit(FitContext context)
+    {
+        int classCount = _task == ForestTask.MulticlassClassification ? context.ClassCount : 0;
+        Forest forest = Forest.Fit(context.Data, _task, context.Complete(_options), classCount, context.Validation);
+        context.Log.Warnings(forest.Warnings);
+        return new ForestFunction(
+            forest.Over(context.Slots),
+            classCount > 0 ? ClassValues.Of(context.Label) : null,
+            _levels,
+            hasOneClass: classCount == 1
+        );
+    }
+
+    private protected override IEnumerable<OutputColumn> DeclareOutputs(
+        SchemaShape.Column features,
+        SchemaShape.Column label
+    ) => ForestFunction.Describe(_task, 2, ClassValues.Of(label), _levels);
 
     private static LabelKinds LabelKindsFor(ForestTask task) =>
         task switch

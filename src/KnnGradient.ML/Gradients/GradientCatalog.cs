@@ -9,19 +9,19 @@ public static class GradientCatalog
     /// <summary>Adds a column that tells how the label changes with each feature at each row.</summary>
     /// <param name="catalog">The catalog.</param>
     /// <param name="outputColumnName">The gradient column to add.</param>
-    /// <param name="inputColumnName">The features: a fixed-size vector of Single.</param>
+    /// <param name="inputColumnName">The features: a fixed-size vector of Single. Null means the output column, which is then replaced.</param>
     /// <param name="labelColumnName">The label: Single or Boolean.</param>
     public static GradientEstimator EstimateGradients(
         this TransformsCatalog catalog,
         string outputColumnName = "Gradient",
-        string inputColumnName = "Features",
+        string? inputColumnName = "Features",
         string labelColumnName = "Label"
     ) =>
         catalog.EstimateGradients(
             new GradientEstimator.Options
             {
                 OutputColumnName = outputColumnName,
-                InputColumnName = inputColumnName,
+                InputColumnName = inputColumnName ?? outputColumnName,
                 LabelColumnName = labelColumnName,
             }
         );

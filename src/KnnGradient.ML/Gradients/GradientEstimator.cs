@@ -1,5 +1,6 @@
 using KnnGradient.Gradients;
 using KnnGradient.ML.Data;
+using KnnGradient.Sparse;
 using Microsoft.ML;
 using Microsoft.ML.Runtime;
 
@@ -35,18 +36,20 @@ public sealed class GradientEstimator : FeatureEstimator<GradientTransformer>
                 options.StandardErrorColumnName ?? ""
             )
         );
-        if (_outputs.Describe([""]).CountBy(column => column.Name).Any(name => name.Value > 1))
+        if (_outputs.Names.Where(name => name != "").CountBy(name => name).Any(name => name.Value > 1))
             throw new ArgumentException(
                 "The gradient, importance, value, radius and standard error columns need different names.",
                 nameof(options)
             );
     }
 
-    private protected override RowFunction Fit(FitContext context) =>
+    internal override RowFunction Fit(FitContext context) =>
         new GradientFunction(GradientFunction.FitModel(context, _options), _outputs, _options.ExcludeMatchingRows);
 
-    private protected override IEnumerable<OutputColumn> DeclareOutputs(SchemaShape.Column label) =>
-        _outputs.Describe([""]);
+    private protected override IEnumerable<OutputColumn> DeclareOutputs(
+        SchemaShape.Column features,
+        SchemaShape.Column label
+    ) => _outputs.Describe(SlotMap.Whole([""]));
 
     /// <summary>The columns, and how gradients are estimated.</summary>
     public sealed record Options : GradientOptions

@@ -1,6 +1,7 @@
 using KnnGradient.Gradients;
 using KnnGradient.ML.Data;
 using KnnGradient.Neighbors;
+using KnnGradient.Sparse;
 using KnnGradient.Storage;
 
 namespace KnnGradient.ML;
@@ -16,15 +17,17 @@ internal sealed record GradientColumns(
 {
     public string[] Names => [Gradient, Importance, Value, Radius, StandardError];
 
-    public OutputColumn[] Describe(IReadOnlyList<string> slotNames) =>
+    public OutputColumn[] Describe(SlotMap slots, float unreadSlotError = 0) =>
         [
             .. Names
-                .Index()
-                .Where(name => name.Item != "")
+                .Where(name => name != "")
                 .Select(name =>
-                    name.Item != Value && name.Item != Radius
-                        ? OutputColumn.Vector(name.Item, slotNames)
-                        : OutputColumn.Number(name.Item)
+                    name == Value || name == Radius
+                        ? OutputColumn.Number(name)
+                        : OutputColumn.PerFeature(name, slots) with
+                        {
+                            Otherwise = name == StandardError ? unreadSlotError : 0,
+                        }
                 ),
         ];
 
@@ -38,9 +41,9 @@ internal sealed class GradientFunction(GradientModel model, GradientColumns colu
 {
     public GradientModel Model => model;
 
-    public override int FeatureCount => model.FeatureCount;
+    public override SlotMap Slots => model.Slots;
 
-    public override OutputColumn[] Outputs => columns.Describe(model.FeatureNames);
+    public override OutputColumn[] Outputs => columns.Describe(Slots, Slots.IsWhole ? 0 : model.UnreadSlotError);
 
     public override string Summary => model.ToString();
 
@@ -52,9 +55,9 @@ internal sealed class GradientFunction(GradientModel model, GradientColumns colu
             context.Log.Warning(
                 $"NumberOfNeighbors is {options.NumberOfNeighbors}, but there are only {context.Data.RowCount} rows, so all are used."
             );
-        GradientModel model = GradientModel.Fit(context.Data, options with { Seed = context.Seed });
+        GradientModel model = GradientModel.Fit(context.Data, context.Complete(options));
         context.Log.Warnings(model.Warnings);
-        return model;
+        return model.Over(context.Slots);
     }
 
     /// <summary>Estimates a block, writing whichever of the four results have room.</summary>
@@ -71,10 +74,7 @@ internal sealed class GradientFunction(GradientModel model, GradientColumns colu
     )
     {
         Wanted wanted =
-            (gradients.IsEmpty ? 0 : Wanted.Slopes)
-            | (errors.IsEmpty ? 0 : Wanted.Slopes | Wanted.Variance)
-            | (values.IsEmpty ? 0 : Wanted.Value)
-            | (radii.IsEmpty ? 0 : Wanted.Radius);
+            Wanted.For(gradients, errors) | (values.IsEmpty ? 0 : Wanted.Value) | (radii.IsEmpty ? 0 : Wanted.Radius);
         Span<LocalEstimate> estimates = stackalloc LocalEstimate[rowCount];
         engine.Estimate(features, wanted, excludeMatchingRows, gradients, errors, estimates);
         for (int row = 0; row < rowCount; row++)
@@ -114,7 +114,7 @@ internal sealed class GradientFunction(GradientModel model, GradientColumns colu
     public override BlockScorer CreateScorer(ComponentLog log)
     {
         GradientEngine engine = model.CreateEngine();
-        (int[] at, double[] deviations) = (columns.Positions, [.. model.FeatureDeviations]);
+        (int[] at, double[] deviations) = (columns.Positions, model.Summary.FeatureDeviations);
         return (features, results) =>
         {
             Span<float> importances = results[at[1]],

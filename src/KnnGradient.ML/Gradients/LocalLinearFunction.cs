@@ -2,13 +2,14 @@ using KnnGradient.Gradients;
 using KnnGradient.ML.Data;
 using KnnGradient.ML.Interop;
 using KnnGradient.Neighbors;
+using KnnGradient.Sparse;
 using KnnGradient.Storage;
 
 namespace KnnGradient.ML;
 
-internal sealed class LocalLinearFunction(GradientModel model) : RowFunction
+internal sealed class LocalLinearFunction(GradientModel model) : PredictorFunction
 {
-    public override int FeatureCount => model.FeatureCount;
+    public override SlotMap Slots => model.Slots;
 
     public override OutputColumn[] Outputs => [ScoreColumns.Regression];
 
@@ -36,6 +37,8 @@ internal sealed class LocalLinearFunction(GradientModel model) : RowFunction
                 log
             );
     }
+
+    public override RowExplainer CreateExplainer(ComponentLog log) => new PathExplainer(model).Explain;
 
     public override FeatureTransformer ToTransformer(TransformerSettings settings) =>
         new ChainPredictor<GradientModel>(settings, this, model);

@@ -23,11 +23,13 @@ public sealed class LocalLinearTrainer : Trainer<GradientModel>
             options
         ) => _options = options;
 
-    private protected override RowFunction Fit(FitContext context) =>
+    internal override RowFunction Fit(FitContext context) =>
         new LocalLinearFunction(GradientFunction.FitModel(context, _options));
 
-    private protected override IEnumerable<OutputColumn> DeclareOutputs(SchemaShape.Column label) =>
-        [ScoreColumns.Regression];
+    private protected override IEnumerable<OutputColumn> DeclareOutputs(
+        SchemaShape.Column features,
+        SchemaShape.Column label
+    ) => [ScoreColumns.Regression];
 
     /// <summary>The columns, and how local fits are made.</summary>
     public sealed record Options : GradientOptions

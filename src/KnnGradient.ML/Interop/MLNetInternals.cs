@@ -46,6 +46,12 @@ internal static class MLNetInternals
                 )
                 .GetValue(environment);
 
+    /// <summary>Whether the host was cancelled, through <c>ICancelable.IsCanceled</c>.</summary>
+    public static bool IsCanceled(IHostEnvironment host) =>
+        (bool)
+            Find(host.GetType().GetInterface("ICancelable")?.GetProperty("IsCanceled"), "ICancelable.IsCanceled")
+                .GetValue(host)!;
+
     /// <summary>Writes ML.NET's header fields, which name our loader, and returns the stream for our own bytes.</summary>
     public static Stream BeginSave(ModelSaveContext context)
     {

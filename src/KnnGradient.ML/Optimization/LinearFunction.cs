@@ -1,13 +1,19 @@
+using KnnGradient.Matrices;
 using KnnGradient.ML.Data;
 using KnnGradient.ML.Interop;
 using KnnGradient.Optimization;
+using KnnGradient.Sparse;
 using KnnGradient.Storage;
 
 namespace KnnGradient.ML;
 
-internal sealed class LinearFunction(LinearModel model, bool isClassifier) : RowFunction
+internal sealed class LinearFunction(LinearModel model, bool isClassifier) : PredictorFunction
 {
-    public override int FeatureCount => model.FeatureNames.Count;
+    private readonly AffineMap _map = model.Map;
+
+    public LinearModel Model => model;
+
+    public override SlotMap Slots => model.Slots;
 
     public override OutputColumn[] Outputs => Describe(isClassifier);
 
@@ -29,14 +35,22 @@ internal sealed class LinearFunction(LinearModel model, bool isClassifier) : Row
     public override BlockScorer CreateScorer(ComponentLog log) =>
         (features, results) =>
         {
-            for (int row = 0, width = FeatureCount; row < results.RowCount; row++)
+            for (int row = 0, width = Slots.Width; row < results.RowCount; row++)
             {
-                float score = model.Score(features.Slice(row * width, width));
+                float score = _map.Apply(features.Slice(row * width, width), 0);
                 if (isClassifier)
                     ScoreColumns.WriteBinary(results, row, score, model.Probability(score));
                 else
                     results[0][row] = score;
             }
+        };
+
+    // As for ML.NET's linear models, each is a weight times a value, and the baseline is the bias.
+    public override RowExplainer CreateExplainer(ComponentLog log) =>
+        (row, contributions) =>
+        {
+            for (int j = 0; j < row.Length; j++)
+                contributions[j] = (float)(_map.Weights[0][j] * (float.IsFinite(row[j]) ? row[j] : _map.Medians[j]));
         };
 
     public override FeatureTransformer ToTransformer(TransformerSettings settings) =>

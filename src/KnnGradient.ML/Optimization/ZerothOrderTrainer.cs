@@ -1,5 +1,6 @@
 using KnnGradient.ML.Data;
 using KnnGradient.Optimization;
+using KnnGradient.Sparse;
 using Microsoft.ML;
 using Microsoft.ML.Runtime;
 
@@ -22,7 +23,10 @@ public sealed class ZerothOrderTrainer : Trainer<LinearModel>
                 options.LabelColumnName,
                 options.ExampleWeightColumnName,
                 isClassifier ? LabelKinds.Boolean : LabelKinds.Number | LabelKinds.Boolean
-            ),
+            )
+            {
+                Budget = SlotBudget.ForPrediction,
+            },
             options
         )
     {
@@ -30,14 +34,16 @@ public sealed class ZerothOrderTrainer : Trainer<LinearModel>
         (_options, _isClassifier) = (options, isClassifier);
     }
 
-    private protected override RowFunction Fit(FitContext context) =>
+    internal override RowFunction Fit(FitContext context) =>
         new LinearFunction(
-            LinearTraining.Run(context.Data, _options with { Seed = context.Seed }, _isClassifier),
+            LinearTraining.Run(context.Data, context.Complete(_options), _isClassifier).Over(context.Slots),
             _isClassifier
         );
 
-    private protected override IEnumerable<OutputColumn> DeclareOutputs(SchemaShape.Column label) =>
-        LinearFunction.Describe(_isClassifier);
+    private protected override IEnumerable<OutputColumn> DeclareOutputs(
+        SchemaShape.Column features,
+        SchemaShape.Column label
+    ) => LinearFunction.Describe(_isClassifier);
 
     /// <summary>The columns, the loss and the search.</summary>
     public sealed record Options : LinearModelOptions

@@ -59,15 +59,7 @@ internal sealed class Attribution(int outputs, int featureCount)
     public void Settle(ReadOnlySpan<double> totals)
     {
         for (int o = 0; o < outputs; o++)
-        {
-            Span<double> parts = Parts.Row(o);
-            double missed = totals[o] - Baseline[o] - ShortVectors.Sum(parts);
-            double size = 0;
-            foreach (double part in parts)
-                size += Math.Abs(part);
-            foreach (ref double part in parts)
-                part += size > 0 ? missed * Math.Abs(part) / size : 0;
-        }
+            Shares.Settle(Parts.Row(o), totals[o] - Baseline[o]);
     }
 
     // Row i of the slopes is the change in every output per unit of output i.

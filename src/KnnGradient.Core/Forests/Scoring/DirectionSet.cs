@@ -8,6 +8,9 @@ namespace KnnGradient.Forests.Scoring;
 /// <param name="Factors">Per direction, a factor for each feature.</param>
 internal sealed record DirectionSet(int[] Features, float[] Origins, double[][] Factors)
 {
+    /// <summary>Positions are cut off here, so that they stay finite in single precision.</summary>
+    public const double Farthest = 1e30;
+
     public static DirectionSet Empty { get; } = new([], [], []);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -21,5 +24,5 @@ internal sealed record DirectionSet(int[] Features, float[] Origins, double[][] 
     /// <summary>The position along a direction, given the offsets from <see cref="Centre"/>.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public float Position(int direction, ReadOnlySpan<double> offsets) =>
-        (float)double.ClampNative(ShortVectors.Dot(Factors[direction], offsets), -1e30, 1e30);
+        (float)double.ClampNative(ShortVectors.Dot(Factors[direction], offsets), -Farthest, Farthest);
 }

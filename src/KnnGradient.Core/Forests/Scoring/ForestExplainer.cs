@@ -13,13 +13,13 @@ internal sealed class ForestExplainer
     public ForestExplainer(Forest forest, MemberEngine[] engines)
     {
         (_forest, _engines) = (forest, engines);
-        _own = new Attribution(forest.OutputCount, forest.FeatureCount);
-        _blend = new Attribution(forest.OutputCount, forest.FeatureCount);
+        _own = new Attribution(forest.OutputCount, forest.Slots.Width);
+        _blend = new Attribution(forest.OutputCount, forest.Slots.Width);
         _link = forest.Parts.Scale.Link;
         _toScore = ToScore;
 
         // Any row gives the baseline.
-        Explain(new float[forest.FeatureCount], new float[forest.FeatureCount * forest.OutputCount]);
+        Explain(new float[forest.Slots.Width], new float[forest.Slots.Width * forest.OutputCount]);
         Baseline = Array.ConvertAll(_blend.Baseline, forest.Parts.Scale.ToLabel);
     }
 

@@ -19,6 +19,10 @@ internal sealed class InputMap
     /// <summary>The scratch space that <see cref="Apply"/> needs.</summary>
     public int OffsetCount => _sets.Sum(set => set.Features.Length);
 
+    public IReadOnlyList<Input> Inputs => _inputs;
+
+    public IReadOnlyList<DirectionSet> Sets => _sets;
+
     public static InputMap Read(ModelReader reader, int featureCount)
     {
         var map = new InputMap();
@@ -84,8 +88,7 @@ internal sealed class InputMap
             inputs[i] =
                 set >= 0 ? _sets[set].Position(index, offsets[offset..])
                 : float.IsFinite(row[index]) ? row[index]
-                : set == -1 ? float.NegativeInfinity
-                : float.PositiveInfinity;
+                : _inputs[i].Missing;
         }
     }
 
@@ -167,5 +170,9 @@ internal sealed class InputMap
     /// <param name="Set">The direction set; or, for a feature, -1 if missing values go left and -2 if they go right.</param>
     /// <param name="Index">The direction or the feature.</param>
     /// <param name="Offset">Where the set's offsets start in the scratch space.</param>
-    private readonly record struct Input(int Set, int Index, int Offset);
+    public readonly record struct Input(int Set, int Index, int Offset)
+    {
+        /// <summary>What a feature's missing value becomes.</summary>
+        public float Missing => Set == -1 ? float.NegativeInfinity : float.PositiveInfinity;
+    }
 }

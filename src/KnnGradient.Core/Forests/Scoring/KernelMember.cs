@@ -11,6 +11,12 @@ namespace KnnGradient.Forests.Scoring;
 /// <param name="isLogOdds">Whether the results are log-odds.</param>
 internal sealed class KernelMember(KernelModel model, double gain, double shift, bool isLogOdds) : Member
 {
+    public KernelModel Model => model;
+
+    public double Gain => gain;
+
+    public double Shift => shift;
+
     public override bool IsLogOdds => isLogOdds;
 
     public override bool CanExplain => true;

@@ -23,6 +23,9 @@ internal sealed record OutputScale(
     double Sharpness = 1
 )
 {
+    /// <summary>Keeps <see cref="LogOdds"/> finite.</summary>
+    public const double SmallestOdds = 1e-12;
+
     public static OutputScale Read(ModelReader reader)
     {
         (int outputs, bool isProbability, double[] numbers) = (
@@ -90,7 +93,8 @@ internal sealed record OutputScale(
     }
 
     /// <summary>The score of a binary task. It is finite even at a probability of 0 or 1.</summary>
-    public static double LogOdds(double probability) => Math.Log((probability + 1e-12) / (1 + 1e-12 - probability));
+    public static double LogOdds(double probability) =>
+        Math.Log((probability + SmallestOdds) / (1 + SmallestOdds - probability));
 
     /// <summary>Calibrates one row's blend.</summary>
     public void Calibrate(Span<double> blend)

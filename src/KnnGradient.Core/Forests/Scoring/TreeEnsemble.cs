@@ -70,6 +70,12 @@ internal sealed unsafe class TreeEnsemble
 
     public ReadOnlySpan<int> Roots => _roots;
 
+    /// <summary>Per leaf, a value for each output.</summary>
+    public ReadOnlySpan<float> Values => _values;
+
+    /// <summary>A correction per leaf, or none.</summary>
+    public IReadOnlyList<LeafSlope> Slopes => _slopes;
+
     public bool HasCounts => _counts.Length > 0;
 
     public static TreeEnsemble Read(ModelReader reader, int inputCount, int outputs)

@@ -135,7 +135,7 @@ internal sealed class Bagging(Problem problem, Fold[] folds, BaggingPlan plan) :
     }
 
     // For each variant, the mean over the trees that did not learn from a row.
-    private double[][] Predict(int variants, Action<int, int, Span<double>> add)
+    private double[][] Predict(int variants, TreeAdder add)
     {
         const int ChunkRows = 1024;
         int outputs = problem.Outputs;
@@ -169,4 +169,6 @@ internal sealed class Bagging(Problem problem, Fold[] folds, BaggingPlan plan) :
         });
         return heldOut;
     }
+
+    private delegate void TreeAdder(int tree, int row, Span<double> sums);
 }

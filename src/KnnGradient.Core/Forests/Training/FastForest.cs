@@ -32,9 +32,13 @@ internal static class FastForest
     private static readonly (int Depth, double Rate) MiddlingTrees = (6, 0.08);
     private static readonly (int Depth, double Rate) LargeTrees = (7, 0.16);
 
-    // The regression reads this many rows, and is made only for at most this many features.
+    // The regression reads this many rows, or this many per feature if that is more, and is made only for at most this many features.
     private const int RegressionRows = 4000;
-    private const int MostRegressionFeatures = 128;
+    private const int RegressionRowsPerFeature = 20;
+    private const int MostRegressionFeatures = 512;
+
+    // Past this many features, it is made only if the rows are enough to keep it from fitting their noise.
+    private const int FewRegressionFeatures = 128;
     private const int DirectionSample = 2048;
 
     // The ridge, in rows: enough to keep dependent features solvable.
@@ -90,13 +94,21 @@ internal static class FastForest
     private static Fold WithMeanGradients(Problem problem, Fold fold, Workers workers)
     {
         int[] features = problem.Profile.Varying();
-        if (features.Length is < 2 or > MostRegressionFeatures)
+        if (
+            features.Length < 2
+            || features.Length
+                > Math.Clamp(
+                    2 * problem.RowCount / RegressionRowsPerFeature,
+                    FewRegressionFeatures,
+                    MostRegressionFeatures
+                )
+        )
             return fold;
         int[] rows =
         [
             .. problem
                 .Random(Problem.Stage.Directions)
-                .Sample(fold.TrainingRows.Length, RegressionRows)
+                .Sample(fold.TrainingRows.Length, Math.Max(RegressionRows, RegressionRowsPerFeature * features.Length))
                 .Select(i => fold.TrainingRows[i]),
         ];
 

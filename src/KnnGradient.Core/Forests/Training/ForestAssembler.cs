@@ -1,4 +1,5 @@
 using KnnGradient.Forests.Scoring;
+using KnnGradient.Sparse;
 
 namespace KnnGradient.Forests.Training;
 
@@ -41,7 +42,7 @@ internal static class ForestAssembler
         var parts = new ForestParts(scale, [.. members], quantiles);
         return new Forest(
             problem.Task,
-            problem.Data.FeatureNames,
+            SlotMap.Whole(problem.Data.FeatureNames),
             Shares.OfSum(importances),
             components,
             problem.ReportedLoss(heldOut),

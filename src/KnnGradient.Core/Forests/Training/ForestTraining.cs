@@ -5,7 +5,13 @@ namespace KnnGradient.Forests.Training;
 /// <summary>The steps of training a forest: prepare the rows, propose and weigh candidates, and assemble those that are kept.</summary>
 internal static class ForestTraining
 {
-    public static Forest Run(TrainingData given, ForestTask task, int classCount, ForestOptions options)
+    public static Forest Run(
+        TrainingData given,
+        TrainingData? validation,
+        ForestTask task,
+        int classCount,
+        ForestOptions options
+    )
     {
         var clock = new Clock(options.TimeLimit);
         var workers = new Workers(options);
@@ -29,6 +35,8 @@ internal static class ForestTraining
             !isAuto ? PlainForest.Train(problem)
             : isFast ? FastForest.Train(problem)
             : AutoForest.Train(problem);
+        if (validation is not null)
+            (problem, candidates) = OutsideValidation.Judge(problem, candidates, validation);
         Forest forest = ForestAssembler.Assemble(problem, candidates, prepared.Warnings);
         workers.Report(1);
         return forest;

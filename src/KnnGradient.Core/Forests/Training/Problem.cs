@@ -24,18 +24,20 @@ internal sealed class Problem
     /// <param name="options">The user's options.</param>
     /// <param name="reservedRows">Rows whose groups are never held out.</param>
     /// <param name="clock">The time left.</param>
+    /// <param name="scale">The scale of the outputs, or null to take it from these rows.</param>
     public Problem(
         TrainingData data,
         ForestTask task,
         int outputs,
         ForestOptions options,
         int[] reservedRows,
-        Clock clock
+        Clock clock,
+        OutputScale? scale = null
     )
     {
         (Data, Task, Options) = (data, task, options);
         (Workers, ReservedRows, Clock) = (new Workers(options), reservedRows, clock);
-        Scale = ScaleFor(data, task, outputs);
+        Scale = scale ?? ScaleFor(data, task, outputs);
         Targets = Array.ConvertAll(data.Labels, label => (float)((label - Scale.Offset) / Scale.Scale));
         TargetData = data.WithLabels(Targets);
         double meanWeight = data.Weights?.Average(weight => (double)weight) ?? 1;

@@ -8,8 +8,8 @@ internal sealed class StandardErrors(GradientModel model)
     private readonly SlopeUncertainty _uncertainty = model.Uncertainty;
     private readonly double[] _deviations = model.Summary.FeatureDeviations;
     private readonly double[] _weights = model.Summary.FeatureWeights;
-    private readonly BlendEngine _blend = new(model.Parts, model.FeatureCount);
-    private readonly float[] _completed = new float[StandIns.Count * model.FeatureCount];
+    private readonly BlendEngine _blend = new(model.Parts, model.Slots.Width);
+    private readonly float[] _completed = new float[StandIns.Count * model.Slots.Width];
     private readonly Exclusion[] _exclusions = new Exclusion[StandIns.Count];
 
     /// <summary>Writes the standard errors at a point, given the blend's slopes and variances there.</summary>

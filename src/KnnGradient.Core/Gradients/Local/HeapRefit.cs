@@ -8,6 +8,9 @@ namespace KnnGradient.Gradients.Local;
 /// </summary>
 internal sealed class HeapRefit(LocalModel model, LocalFitter fitter)
 {
+    // Enough rows on one side of a heap for one slope.
+    private const int MostRowsOffHeap = 256;
+
     private readonly int[] _coordinates =
     [
         .. Enumerable
@@ -46,7 +49,7 @@ internal sealed class HeapRefit(LocalModel model, LocalFitter fitter)
                 query.Point.CopyTo(_point);
                 _point[c] = step;
                 if (step != heap)
-                    taken += RowsOffHeap(query, count, c, heap, rows[taken..]);
+                    taken += RowsOffHeap(query, Math.Min(count, MostRowsOffHeap), c, heap, rows[taken..]);
             }
 
             // The added rows come first, at no distance, so that they carry full weight.

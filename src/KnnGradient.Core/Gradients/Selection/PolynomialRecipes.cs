@@ -25,8 +25,21 @@ internal sealed class PolynomialRecipes(SelectionContext context, Screening scre
     // A contrast over less than this share of a deviation is mostly noise.
     private const double ShortestContrast = 0.25;
 
+    // A slope across levels or off a heap costs a search of its own, so only this many features get one.
+    private const int MostSearched = 16;
+
     // The ridge, in units of the noise variance. At 1, a term is shrunk as its expected size suggests.
     private static readonly double[] RidgeMultiples = [100, 8, 0.5, 0.003];
+
+    // The discrete and heaped features past the strongest. Where they do not vary among the neighbours, they keep their mean slope.
+    private readonly HashSet<int> _unsearched =
+    [
+        .. Enumerable
+            .Range(0, context.Data.FeatureCount)
+            .Where(j => context.Profile.IsDiscrete(j) || context.Profile.Heaps[j].Length > 0)
+            .OrderByDescending(j => screening.Size[j])
+            .Skip(MostSearched),
+    ];
 
     /// <summary>Every monomial up to a degree in the coordinates that bend, as far as they are few enough.</summary>
     public static IEnumerable<Monomial> AllTerms(double[] variation)
@@ -52,18 +65,20 @@ internal sealed class PolynomialRecipes(SelectionContext context, Screening scre
         }
     }
 
-    /// <summary>The slopes of the discrete features among some columns, in their own units; 0 for the others.</summary>
+    /// <summary>The mean slopes of the discrete and unsearched features among some columns, in their own units; 0 for the others.</summary>
     public double[] Trend(IEnumerable<int> columns) =>
         [
             .. columns.Select(j =>
-                context.Profile.IsDiscrete(j) ? screening.MeanSlopes[j] * context.Profile.InverseDeviation(j) : 0
+                context.Profile.IsDiscrete(j) || _unsearched.Contains(j)
+                    ? screening.MeanSlopes[j] * context.Profile.InverseDeviation(j)
+                    : 0
             ),
         ];
 
     /// <summary>The values between which a feature's contrasts are taken: all those of a discrete one, and otherwise well-spaced ones.</summary>
     public float[] LevelsOf(int feature)
     {
-        float[] levels = context.Profile.Levels[feature];
+        float[] levels = _unsearched.Contains(feature) ? [] : context.Profile.Levels[feature];
         if (levels.Length == 0 || context.Profile.IsDiscrete(feature))
             return levels;
         List<float> spaced = [levels[0]];
@@ -77,7 +92,8 @@ internal sealed class PolynomialRecipes(SelectionContext context, Screening scre
     }
 
     /// <summary>A feature's heap, unless it is discrete and so has contrasts instead.</summary>
-    public float[] HeapOf(int feature) => context.Profile.IsDiscrete(feature) ? [] : context.Profile.Heaps[feature];
+    public float[] HeapOf(int feature) =>
+        context.Profile.IsDiscrete(feature) || _unsearched.Contains(feature) ? [] : context.Profile.Heaps[feature];
 
     /// <summary>A recipe whose distance follows how much each slope varies: a coordinate with one slope everywhere needs no locality.</summary>
     /// <param name="projection">The coordinates. Its directions must have unit variance.</param>
@@ -94,7 +110,7 @@ internal sealed class PolynomialRecipes(SelectionContext context, Screening scre
         ];
         float[][] levels =
         [
-            .. projection.Kept.Select(LevelsOf),
+            .. projection.Kept.Select(j => context.Profile.IsDiscrete(j) ? context.Profile.Levels[j] : LevelsOf(j)),
             .. Enumerable.Repeat(Array.Empty<float>(), projection.Rank),
         ];
         double[] weights = Shares.OfLargest(variation.Max() > 0 ? variation : size);
@@ -127,7 +143,7 @@ internal sealed class PolynomialRecipes(SelectionContext context, Screening scre
             ],
             Scales = scales,
             Trend = [.. Trend(projection.Kept), .. new double[projection.Rank]],
-            Levels = levels,
+            Levels = [.. projection.Kept.Select(LevelsOf), .. levels[projection.Kept.Length..]],
             Heaps = [.. projection.Kept.Select(HeapOf)],
             Terms =
             [

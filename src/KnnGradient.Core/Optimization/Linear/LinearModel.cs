@@ -1,3 +1,5 @@
+using KnnGradient.Matrices;
+using KnnGradient.Sparse;
 using KnnGradient.Storage;
 
 namespace KnnGradient.Optimization;
@@ -9,12 +11,10 @@ public sealed class LinearModel
 
     private readonly double[] _weights;
     private readonly float[] _medians;
-    private readonly double _scoreAtMedians,
-        _calibrationSlope,
-        _calibrationOffset;
+    private readonly double _scoreAtMedians;
 
     internal LinearModel(
-        IReadOnlyList<string> featureNames,
+        SlotMap slots,
         double[] weights,
         float[] medians,
         double scoreAtMedians,
@@ -22,27 +22,30 @@ public sealed class LinearModel
         double trainingLoss
     )
     {
-        (FeatureNames, _weights, _medians, _scoreAtMedians, TrainingLoss) = (
-            featureNames,
-            weights,
-            medians,
-            scoreAtMedians,
-            trainingLoss
-        );
-        (_calibrationSlope, _calibrationOffset) = calibration;
+        (Slots, _weights, _medians) = (slots, weights, medians);
+        (_scoreAtMedians, Calibration, TrainingLoss) = (scoreAtMedians, calibration, trainingLoss);
     }
 
     /// <summary>The name of each feature.</summary>
-    public IReadOnlyList<string> FeatureNames { get; }
+    public IReadOnlyList<string> FeatureNames => Slots.Names;
 
     /// <summary>The change in the score per unit of each feature.</summary>
-    public IReadOnlyList<double> Weights => Array.AsReadOnly(_weights);
+    public IReadOnlyList<double> Weights => Slots.Widened(_weights);
 
     /// <summary>The score where every feature is 0.</summary>
     public double Bias => _scoreAtMedians - _weights.Select((weight, j) => weight * _medians[j]).Sum();
 
     /// <summary>The loss that training reached, without the penalty: the custom loss if there was one.</summary>
     public double TrainingLoss { get; }
+
+    /// <summary>The slots that have a weight.</summary>
+    internal SlotMap Slots { get; }
+
+    /// <summary>The score, for narrow rows.</summary>
+    internal AffineMap Map => new(_medians, [_weights], [_scoreAtMedians]);
+
+    /// <summary>The line from a score to log-odds.</summary>
+    internal (double Slope, double Offset) Calibration { get; }
 
     /// <summary>Trains a model of a numeric label.</summary>
     /// <exception cref="ArgumentException">An option is out of range, or the custom loss is never finite.</exception>
@@ -67,34 +70,36 @@ public sealed class LinearModel
     /// <exception cref="ArgumentException">The row's length is not the model's number of features.</exception>
     public float Score(ReadOnlySpan<float> row)
     {
-        Shapes.CheckLength(row.Length, _weights.Length, nameof(row));
-        double score = _scoreAtMedians;
-        for (int j = 0; j < row.Length; j++)
-            score += float.IsFinite(row[j]) ? _weights[j] * ((double)row[j] - _medians[j]) : 0;
-        return (float)score;
+        Shapes.CheckLength(row.Length, Slots.Count, nameof(row));
+        float[] narrow = [];
+        return AffineMap.Apply(Slots.Narrow(row, ref narrow), _medians, _weights, _scoreAtMedians);
     }
 
     /// <summary>A classifier's probability of label 1 at a score; NaN for a regression model. Under a custom loss it need not be one half at score 0.</summary>
     public float Probability(float score) =>
-        (float)(1 / (1 + Math.Exp(-_calibrationSlope * score - _calibrationOffset)));
+        (float)(1 / (1 + Math.Exp(-Calibration.Slope * score - Calibration.Offset)));
 
     internal static LinearModel Read(ModelReader reader)
     {
-        IReadOnlyList<string> names = reader.ReadFeatureNames();
+        SlotMap slots = SlotMap.Read(reader);
         (double[] weights, float[] medians, double[] numbers) = (
-            reader.ReadFiniteArray<double>(names.Count),
-            reader.ReadFiniteArray<float>(names.Count),
+            reader.ReadFiniteArray<double>(slots.Width),
+            reader.ReadFiniteArray<float>(slots.Width),
             reader.ReadArray<double>(4)
         );
-        return new LinearModel(names, weights, medians, numbers[0], (numbers[1], numbers[2]), numbers[3]);
+        return new LinearModel(slots, weights, medians, numbers[0], (numbers[1], numbers[2]), numbers[3]);
     }
 
-    /// <summary>Layout: names, weights, medians; then the score at the medians, the calibration's slope and offset, and the loss.</summary>
+    /// <summary>The same model, for wide rows of which it was fitted to some slots.</summary>
+    internal LinearModel Over(SlotMap slots) =>
+        new(slots, _weights, _medians, _scoreAtMedians, Calibration, TrainingLoss);
+
+    /// <summary>Layout: slots, weights, medians; then the score at the medians, the calibration's slope and offset, and the loss.</summary>
     internal void Write(ModelWriter writer)
     {
-        writer.WriteStrings(FeatureNames);
+        Slots.Write(writer);
         writer.WriteArray<double>(_weights);
         writer.WriteArray<float>(_medians);
-        writer.WriteArray<double>([_scoreAtMedians, _calibrationSlope, _calibrationOffset, TrainingLoss]);
+        writer.WriteArray<double>([_scoreAtMedians, Calibration.Slope, Calibration.Offset, TrainingLoss]);
     }
 }

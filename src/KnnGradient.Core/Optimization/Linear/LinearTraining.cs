@@ -1,6 +1,7 @@
 using System.Numerics.Tensors;
 using System.Runtime.ExceptionServices;
 using KnnGradient.Preprocessing;
+using KnnGradient.Sparse;
 
 namespace KnnGradient.Optimization;
 
@@ -122,12 +123,7 @@ internal sealed class LinearTraining
         return (best, Evaluate(best));
     }
 
-    private double[] Minimize(
-        Func<ReadOnlySpan<double>, double> objective,
-        double[] start,
-        double scale,
-        Workers workers
-    )
+    private double[] Minimize(ObjectiveFunction objective, double[] start, double scale, Workers workers)
     {
         var options = new ZerothOrderOptions
         {
@@ -208,7 +204,7 @@ internal sealed class LinearTraining
             .. weights[..^1].Select((weight, j) => weight * _labelDeviation * _profile.InverseDeviation(j)),
         ];
         return new LinearModel(
-            _data.FeatureNames,
+            SlotMap.Whole(_data.FeatureNames),
             perUnit,
             _profile.Medians,
             _labelMean + _labelDeviation * atMedians,

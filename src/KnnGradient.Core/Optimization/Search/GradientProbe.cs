@@ -94,7 +94,7 @@ internal sealed class GradientProbe(SearchState state)
         var points = new List<double[]>();
         int[] block = Block;
         if (Replicates > 0)
-            points.AddRange(state.Centre, Shifted(state.Active, i => 1e-6 * state.Sign(), 1));
+            points.AddRange([state.Centre, Shifted(state.Active, i => 1e-6 * state.Sign(), 1)]);
 
         if (IsPaired)
         {
@@ -122,7 +122,7 @@ internal sealed class GradientProbe(SearchState state)
         return [.. points];
 
         void AddPair(int[] variables, Func<int, double> radii) =>
-            points.AddRange(Shifted(variables, radii, 1), Shifted(variables, radii, -1));
+            points.AddRange([Shifted(variables, radii, 1), Shifted(variables, radii, -1)]);
     }
 
     // Random and orthogonal, with entries of about 1: each probe informs every slope, and none interferes with another.

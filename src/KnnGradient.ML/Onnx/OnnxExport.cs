@@ -1,0 +1,96 @@
+using KnnGradient.Forests;
+using KnnGradient.Forests.Scoring;
+using KnnGradient.Matrices;
+using KnnGradient.ML.Data;
+using KnnGradient.ML.Interop;
+
+namespace KnnGradient.ML.Onnx;
+
+/// <summary>Adds a transformer's columns to an ONNX graph, in standard operators.</summary>
+internal static class OnnxExport
+{
+    public static void Write(OnnxGraph graph, RowMapper mapper)
+    {
+        RowFunction function = mapper.Function;
+        Tensor wide = new Tensor(graph, graph.VariableOf(mapper.Features.Name)).Reshape(function.Slots.Count);
+        Tensor rows =
+            function.Slots.Width == 0 ? wide.Cast<double>().Zeros(1)
+            : function.Slots.IsWhole ? wide.Cast<double>()
+            : wide.Columns(function.Slots.Used).Cast<double>();
+        foreach (
+            (OutputColumn column, Tensor value) in mapper.Outputs.Zip(
+                Outputs(function, rows, mapper.Settings.Threshold)
+            )
+        )
+            graph.Define(column.Name, column.Type, value.Name);
+    }
+
+    private static Tensor[] Outputs(RowFunction function, Tensor rows, float threshold) =>
+        function switch
+        {
+            SelectionFunction => [rows],
+            SubspaceFunction subspace => [Affine(subspace.Subspace.Map, rows)],
+            PredictorFunction { IsBinary: true } predictor => WithPredictedLabel(Binary(predictor, rows), threshold),
+            LinearFunction linear => [Affine(linear.Model.Map, rows)],
+            ForestFunction { Forest.Task: ForestTask.Regression } forest => ForestExport.Regression(
+                forest.Forest,
+                forest.Levels,
+                rows
+            ),
+            ForestFunction { ScoreCount: 1 } => WithPredictedClass(rows.Zeros(1) + 1),
+            ForestFunction forest => WithPredictedClass(ForestExport.Blend(forest.Forest, rows)),
+            OneVersusAllFunction classes => WithPredictedClass(OneVersusAll(classes, rows)),
+            ContributionFunction => throw new NotSupportedException(
+                "Feature contributions cannot be exported to ONNX. Export the chain without CalculateFeatureContribution."
+            ),
+            _ => throw new NotSupportedException(
+                "EstimateGradients and LocalLinear cannot be exported to ONNX, which has no operator to search for neighbours and fit to them. "
+                    + "Use GradientGuidedForest or ProjectToActiveSubspace, which can, or save the model with Model.Save."
+            ),
+        };
+
+    private static Tensor Affine(AffineMap map, Tensor rows)
+    {
+        Tensor medians = rows.Row(map.Medians, median => median);
+        return (rows.FiniteOr(medians) - medians).Times(map.Medians.Length, map.Offsets.Length, (j, output) =>
+                map.Weights[output][j]
+            ) + rows.Row(map.Offsets);
+    }
+
+    private static (Tensor Score, Tensor Probability) Binary(PredictorFunction predictor, Tensor rows)
+    {
+        if (predictor is LinearFunction linear)
+        {
+            Tensor score = Affine(linear.Model.Map, rows);
+            return (score, (score * linear.Model.Calibration.Slope + linear.Model.Calibration.Offset).Sigmoid());
+        }
+
+        // The score comes from the probability in single precision, as it does outside ONNX.
+        Tensor yes = ForestExport.Blend(((ForestFunction)predictor).Forest, rows).Cast<float>().Cast<double>();
+        return (((yes + OutputScale.SmallestOdds) / (1 + OutputScale.SmallestOdds - yes)).Log(), yes);
+    }
+
+    private static Tensor OneVersusAll(OneVersusAllFunction function, Tensor rows)
+    {
+        (Tensor Score, Tensor Probability)[] classes = Array.ConvertAll(function.Predictors, predictor =>
+            Binary(predictor, rows)
+        );
+        if (!function.UseProbabilities)
+            return Tensor.Join(Array.ConvertAll(classes, own => own.Score));
+
+        Tensor probabilities =
+            Tensor.Join(Array.ConvertAll(classes, own => own.Probability)) + OneVersusAllFunction.SmallestProbability;
+        return probabilities / probabilities.Sum();
+    }
+
+    private static Tensor[] WithPredictedLabel((Tensor Score, Tensor Probability) binary, float threshold) =>
+        [
+            binary.Score,
+            binary.Probability,
+            binary.Score.Cast<float>().Apply("Greater", binary.Score.Row(threshold).Cast<float>()),
+        ];
+
+    // Keys count from 1.
+    private static Tensor[] WithPredictedClass(Tensor scores) =>
+        [scores, scores.Cast<float>().Apply("ArgMax", [("axis", 1L)]).Cast<double>() + 1];
+}

@@ -1,0 +1,197 @@
+using KnnGradient.Forests;
+using KnnGradient.Forests.Scoring;
+using KnnGradient.Testing;
+using Microsoft.ML;
+using Microsoft.ML.Data;
+using static KnnGradient.ML.Tests.Components;
+
+namespace KnnGradient.ML.Tests;
+
+/// <summary>Exports with stock <c>ConvertToOnnx</c>, and runs the file in ONNX Runtime.</summary>
+public class OnnxTests
+{
+    private readonly MLContext _ml = new(1);
+
+    [Theory]
+    [InlineData("forest")]
+    [InlineData("forest-binary")]
+    [InlineData("forest-multiclass")]
+    [InlineData("zeroth-order")]
+    [InlineData("zeroth-order-binary")]
+    [InlineData("one-versus-all")]
+    [InlineData("selection")]
+    [InlineData("subspace")]
+    public void A_chain_with_stock_transforms_gives_the_same_columns(string name)
+    {
+        List<Row> rows = Rows();
+        IDataView raw = _ml.Data.LoadFromEnumerable(rows);
+        ITransformer model = Preparation(_ml, name)
+            .Append(Create(_ml, name))
+            .Append(_ml.Transforms.Concatenate("Result", Output(name), "A"))
+            .Fit(raw);
+        (rows[0].A, rows[1].A, rows[2].B) = (float.NaN, 1e6f, float.NegativeInfinity);
+        AssertSameInOnnx(
+            model,
+            _ml.Data.LoadFromEnumerable(rows),
+            "Result",
+            "Score",
+            "Probability",
+            "PredictedLabel",
+            "Quantiles"
+        );
+    }
+
+    [Theory]
+    [InlineData(true)]
+    [InlineData(false)]
+    public void Kernels_directions_and_bands_of_quantiles_are_all_expressed(bool allowLocalModel)
+    {
+        float[] features = Synthetic.Gaussian(3600 / (allowLocalModel ? 6 : 1), 5, seed: 1);
+        float[] labels = Synthetic.Labels(
+            (x, _) => Math.Sin(x[0] + x[1] - x[2]) + 0.3 * x[3],
+            features,
+            5,
+            noise: 0.1,
+            seed: 1
+        );
+        for (int cell = 3; cell < features.Length; cell += 5)
+            features[cell] = MathF.Exp(features[cell]) + 1000;
+        var options = new GradientGuidedForestTrainer.Options
+        {
+            NumberOfTrees = 2,
+            AllowLocalModel = allowLocalModel,
+            Quantiles = [0.05, 0.5, 0.9],
+        };
+        var model = _ml.Regression.Trainers.GradientGuidedForest(options).Fit(Views.Regression(_ml, features, labels));
+
+        Member[] members = [.. model.Model.Parts.Members.Select(member => member.Member)];
+        Assert.Equal(allowLocalModel, members.Any(member => member is KernelMember));
+        Assert.True(
+            allowLocalModel || members.Any(member => member is TreeMember { Inputs.Sets.Count: > 0 }),
+            $"{model.Model}"
+        );
+        for (int cell = 0; cell < 500; cell += 7)
+            features[cell] = cell % 3 == 0 ? features[cell] * 40 : float.NaN;
+        AssertSameInOnnx(model, Views.Regression(_ml, features[..1000], labels[..200]), "Score", "Quantiles");
+    }
+
+    [Fact]
+    public void Sloping_leaves_are_expressed()
+    {
+        var inputs = new InputMap();
+        int feature = inputs.ForFeature(1, missingGoesLeft: true);
+        int direction = inputs.ForDirection(
+            new DirectionSet(
+                [0, 1],
+                [0.5f, 0.2f],
+                [
+                    [1, -2],
+                ]
+            ),
+            0
+        );
+        LeafSlope[] slopes =
+        [
+            new(direction, 3, -0.5f, 0.5f),
+            new(feature, -1, 0.6f, 0.9f),
+            new(feature, 2, 0.1f, 0.7f),
+        ];
+        var trees = new TreeEnsemble([feature, -1, -1, -1], [0.5f], [1, 2, 4], slopes, [], outputs: 1);
+        var parts = new ForestParts(
+            new OutputScale(1, false, 10, 2),
+            [new(new TreeMember(inputs, trees, false), 1)],
+            null
+        );
+        var forest = new Forest(ForestTask.Regression, Sparse.SlotMap.Whole(["a", "b"]), [0, 1], [], 0, parts);
+        float[] features = [.. Synthetic.Uniform(50, 2, 1), float.NaN, 0.3f, 0.3f, float.NaN];
+        ITransformer model = new ForestFunction(forest, null, []).ToTransformer(
+            new("Features", null, new(_ml, "test"))
+        );
+        AssertSameInOnnx(model, Views.Regression(_ml, features, new float[52]), "Score");
+    }
+
+    [Fact]
+    public void A_threshold_and_hashed_categories_are_kept()
+    {
+        IDataView raw = _ml.Data.LoadFromEnumerable(Rows());
+        IDataView data = _ml
+            .Transforms.Categorical.OneHotHashEncoding("Colour", numberOfBits: 10)
+            .Append(_ml.Transforms.Concatenate("Features", "Colour", "A", "B"))
+            .Fit(raw)
+            .Transform(raw);
+        var trained = _ml
+            .BinaryClassification.Trainers.GradientGuidedForest(
+                new GradientGuidedForestTrainer.Options { LabelColumnName = "Flag", Effort = Effort.Fast }
+            )
+            .Fit(data);
+        IDataView features = Views.Regression(_ml, data.Numbers("Features"), data.Numbers("A"));
+        AssertSameInOnnx(
+            _ml.BinaryClassification.ChangeModelThreshold(trained, 2),
+            features,
+            "Score",
+            "PredictedLabel"
+        );
+    }
+
+    [Theory]
+    [InlineData("gradients")]
+    [InlineData("local-linear")]
+    public void A_search_for_neighbours_is_refused_with_the_alternative(string name)
+    {
+        IDataView data = Prepared(_ml, name);
+        ITransformer model = Create(_ml, name).Fit(data);
+        Assert.Contains(
+            "Use GradientGuidedForest",
+            Assert.Throws<NotSupportedException>(() => _ml.Model.ConvertToOnnx(model, data, Stream.Null)).Message
+        );
+    }
+
+    [Fact]
+    public void A_local_member_is_refused_with_the_option_that_avoids_it()
+    {
+        IDataView data = Prepared(_ml, "forest");
+        ITransformer model = Load(
+            File.ReadAllBytes(Path.Combine(Repository.Root, "tests/KnnGradient.ML.Tests/Fixtures/v1/forest.zip"))
+        );
+        Assert.Contains(
+            "AllowLocalModel = false",
+            Assert.Throws<NotSupportedException>(() => _ml.Model.ConvertToOnnx(model, data, Stream.Null)).Message
+        );
+    }
+
+    private static float[] Values(IDataView view, string column) =>
+        view.Schema[column].Type.RawType switch
+        {
+            var type when type == typeof(bool) => [.. view.GetColumn<bool>(column).Select(yes => yes ? 1f : 0)],
+            var type when type == typeof(uint) => [.. view.GetColumn<uint>(column).Select(key => (float)key)],
+            var type when type == typeof(VBuffer<bool>) =>
+            [
+                .. view.GetColumn<bool[]>(column).Select(yes => yes[0] ? 1f : 0),
+            ],
+            var type when type == typeof(VBuffer<uint>) =>
+            [
+                .. view.GetColumn<uint[]>(column).Select(key => (float)key[0]),
+            ],
+            _ => view.Numbers(column),
+        };
+
+    private void AssertSameInOnnx(ITransformer model, IDataView data, params string[] columns)
+    {
+        string path = Path.GetTempFileName();
+        try
+        {
+            using (FileStream file = File.Create(path))
+                _ml.Model.ConvertToOnnx(model, data, file);
+            using var onnx = _ml.Transforms.ApplyOnnxModel(path).Fit(data);
+            (IDataView ours, IDataView theirs) = (model.Transform(data), onnx.Transform(data));
+            foreach (string column in columns.Where(column => ours.Schema.GetColumnOrNull(column) is not null))
+                Assert.Equal(Values(ours, column), Values(theirs, column), (a, b) =>
+                    a.Equals(b) || Math.Abs(a - b) <= 1e-4 * Math.Max(Math.Abs(a), 0.01)
+                );
+        }
+        finally
+        {
+            File.Delete(path);
+        }
+    }
+}
