@@ -23,6 +23,7 @@ internal static class Tool
             new GradientsCommand(streams),
             new TrainCommand(streams),
             new PredictCommand(streams),
+            new EvaluateCommand(streams),
             new ExplainCommand(streams),
             new HelpOption(),
             new VersionOption(),

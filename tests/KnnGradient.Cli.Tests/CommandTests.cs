@@ -99,7 +99,7 @@ public class CommandTests : Workspace
         Assert.InRange(outcome.Numbers(metric)[0], 0.7, 1);
         Assert.Equal("", outcome.Error);
         string page = File.ReadAllText(At("r.html"));
-        Assert.All(["FastTree", "Predicted against actual", "leading active direction", "data:image/png"], part =>
+        Assert.All(["FastTree", "Predicted against actual", "What matters", "data:image/png"], part =>
             Assert.Contains(part, page, StringComparison.Ordinal)
         );
         Assert.DoesNotContain("http:", page, StringComparison.Ordinal);

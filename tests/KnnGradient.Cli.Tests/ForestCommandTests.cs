@@ -9,6 +9,8 @@ public class ForestCommandTests : Workspace
     [InlineData("price", "--effort fast")]
     [InlineData("price", "--time-limit 60")]
     [InlineData("dear", "--effort fast")]
+    [InlineData("price", "--trainer local-linear")]
+    [InlineData("dear", "--trainer zeroth-order")]
     [InlineData("grade", "--effort fast")]
     public void Reasons_name_the_tables_columns_and_add_up_to_the_score(string label, string flags)
     {
@@ -36,7 +38,5 @@ public class ForestCommandTests : Workspace
         const string Train = "train data.csv --label price --model m.zip --ignore grade,dear";
         Run($"{Train} --time-limit 0,5").Failed(2, "such as 30 or 0.5");
         Run($"{Train} --effort fast --trainer local-linear").Failed(2, "default forest");
-        Run($"{Train} --trainer local-linear").Succeeded();
-        Run("predict m.zip data.csv --why").Failed(1, "reasons come from the forest");
     }
 }

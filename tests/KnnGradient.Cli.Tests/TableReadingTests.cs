@@ -48,6 +48,31 @@ public class TableReadingTests : Workspace
         ["an identifier"] = rows => Utf8(Join(rows.Select((row, i) => row.Prepend(i == 0 ? "id" : $"H{i}")))),
         ["inch marks"] = rows => Utf8(Join(Change(rows, 5, cell => $"5\" {cell}"))),
         ["a row of totals"] = rows => Utf8(Join(rows) + "Total,2400,,,230000,,\n"),
+        ["columns aligned by spaces"] = rows =>
+            Utf8(Join(rows.Select(row => row.Select(cell => (cell == "" ? "?" : cell).PadLeft(12))), " ")),
+        ["a spreadsheet's error"] = rows => Utf8(Join(Change(rows, 1, cell => cell == "" ? "#DIV/0!" : cell))),
+        ["compact dates"] = rows => Utf8(Join(Dates(rows, "yyyyMMdd"))),
+        ["compact times"] = rows => Utf8(Join(Dates(rows, "yyyyMMdd'T'HHmmss"))),
+        ["a row counter"] = rows => Utf8(Join(rows.Select((row, i) => row.Prepend(i == 0 ? "instant" : $"{i}")))),
+        ["shuffled numeric identifiers"] = rows =>
+            Utf8(Join(rows.Select((row, i) => row.Prepend(i == 0 ? "HouseId" : $"{i * 37 % 101}")))),
+        ["codes that are mostly digits"] = rows =>
+            Utf8(
+                Join(
+                    rows.Select(
+                        (row, i) =>
+                            row.Prepend(
+                                i == 0 ? "ticket"
+                                : i % 4 == 0 ? $"PC {i}"
+                                : $"{i * 977}"
+                            )
+                    )
+                )
+            ),
+        ["a category in another case"] = rows =>
+            Utf8(Join(rows.Select((row, i) => i == 2 ? row.Select(cell => cell.ToUpperInvariant()) : row))),
+        ["a workbook"] = rows => Packed.Workbook(("Houses", rows)),
+        ["Parquet"] = Packed.Parquet,
         ["gzip"] = rows => Gzip(Utf8(Join(rows))),
     };
 
@@ -75,7 +100,6 @@ public class TableReadingTests : Workspace
     [InlineData("x,y\n01/02/2024,2\n03/04/2024,3\n", "'01/02/2024' is ambiguous", "--dates")]
     [InlineData("x,y\n1,2\n3\n4,5\n", "line 3: the row has 1 cells", "--separator")]
     [InlineData("x,y\n1,2\n\"3,4\n5,6\n", "line 3", "quotation mark")]
-    [InlineData("x,x,y\n1,2,3\n", "two columns are named 'x'", "Rename")]
     [InlineData("x,yy\n1,2\n", "no column 'y'", "Did you mean")]
     [InlineData("x,y\n", "no rows", "header")]
     [InlineData("x,y\n1,\n2,NA\n", "empty in every row", "--label")]
@@ -127,18 +151,31 @@ public class TableReadingTests : Workspace
         Run("gradients data.csv --label c0").Failed(1, "the limit is 100,000");
     }
 
-    [Fact]
-    public void Mangled_bytes_are_read_or_refused_with_a_message()
+    [Theory]
+    [InlineData("text")]
+    [InlineData("columns aligned by spaces")]
+    [InlineData("a workbook")]
+    [InlineData("Parquet")]
+    public void Mangled_bytes_are_read_or_refused_with_a_message(string way)
     {
-        (byte[] clean, byte[] telling, int refused) = (Utf8(Join(Houses(12))), Utf8(",;\t\"\r\n\0.-e(%€ "), 0);
-        for (int seed = 0; seed < Fuzzing.Cases(1500); seed++)
+        int cases = Fuzzing.Cases(way == "text" ? 1500 : 300);
+        (byte[] clean, byte[] telling, int refused) = (
+            way == "text" ? Utf8(Join(Houses(12))) : Savings[way](Houses(12)),
+            Utf8(",;\t\"\r\n\0.-e(%€ "),
+            0
+        );
+        for (int seed = 0; seed < cases; seed++)
         {
             var random = new Random(seed);
             List<byte> bytes = [.. seed % 10 == 0 ? Gzip(clean) : clean];
             for (int change = random.Next(1, 6); change > 0; change--)
             {
                 int at = random.Next(bytes.Count);
-                bytes.RemoveRange(at, Math.Min(random.Next(3), bytes.Count - at));
+                // A packed file that changes its length is refused at once, which would test little.
+                bytes.RemoveRange(
+                    at,
+                    way is "a workbook" or "Parquet" ? 1 : Math.Min(random.Next(3), bytes.Count - at)
+                );
                 bytes.Insert(at, random.Next(3) == 0 ? (byte)random.Next(256) : telling[random.Next(telling.Length)]);
             }
 
@@ -150,7 +187,7 @@ public class TableReadingTests : Workspace
             refused += failure is null ? 0 : 1;
         }
 
-        Assert.InRange(refused, 1, Fuzzing.Cases(1500) - 1);
+        Assert.InRange(refused, 1, cases - 1);
     }
 
     private static byte[] Utf8(string text) => Encoding.UTF8.GetBytes(text);

@@ -9,12 +9,31 @@ namespace KnnGradient.Cli.Commands;
 
 internal sealed class ExplainCommand : LearningCommand
 {
-    private readonly Option<LearningTask?> _task = Choice<LearningTask>(
+    private static readonly string[] ColumnNames =
+    [
+        "feature",
+        "importance",
+        "importance_low",
+        "importance_high",
+        "share",
+        "direction",
+        "mean_gradient",
+        "unit",
+        "mean_gradient_low",
+        "mean_gradient_high",
+        "column",
+        "column_importance",
+        "group",
+        "group_importance",
+    ];
+
+    private readonly Option<LearningTask?> _task = Flags.Choice<LearningTask>(
         "--task",
         "Pass multiclass to explain a label of numbered classes one class at a time."
     );
-    private readonly Option<string> _report = ReportOption();
-    private readonly Option<string> _out = OutOption();
+
+    private readonly Option<string> _report = Flags.Report();
+    private readonly Option<string> _out = Flags.Out();
 
     public ExplainCommand(Streams streams)
         : base(
@@ -29,55 +48,46 @@ internal sealed class ExplainCommand : LearningCommand
         using OutputFile? report = parsed.GetValue(_report) is { } path ? new OutputFile(path, DataPath(parsed)) : null;
         Dataset data = Load(parsed, terminal).Labelled();
         Target target = Target.Of(data.Label, parsed.GetValue(_task));
-        Explanation[] explanations = Explanation.Of(
-            data,
-            target,
-            new AnalysisOptions
-            {
-                Method = MethodOf(parsed),
-                Seed = Seed(parsed),
-                NumberOfThreads = Threads(parsed),
-            },
-            terminal
-        );
+        Explanation[] explanations = Explanation.Of(data, target, Analysis(parsed), terminal);
 
         var csv = new CsvWriter(output.Stream);
         object[] ClassCell(string? name) => target.Task == LearningTask.Multiclass ? [name!] : [];
-        csv.WriteRow([
-            .. ClassCell("class"),
-            "feature",
-            "importance",
-            "importance_low",
-            "importance_high",
-            "share",
-            "direction",
-            "mean_gradient",
-            "unit",
-        ]);
+        csv.WriteRow([.. ClassCell("class"), .. ColumnNames]);
         foreach (Explanation explanation in explanations)
         {
-            if (explanation.Ranked[0].Share == 0)
-                terminal.Warn($"No feature changes {explanation.Subject} by more than the noise.");
+            foreach (string sentence in Findings.Of(explanation))
+                terminal.Say(sentence);
             foreach (FeatureImportance feature in explanation.Ranked)
-            {
-                (double importance, double low, double high) = feature.Importance;
-                csv.WriteRow([
-                    .. ClassCell(explanation.Class),
-                    feature.Name,
-                    importance,
-                    low,
-                    high,
-                    feature.Share,
-                    Explanation.Direction(feature),
-                    feature.MeanGradient,
-                    explanation.Encoder.Features[feature.Slot].Unit,
-                ]);
-            }
+                csv.WriteRow([.. ClassCell(explanation.Class), .. Cells(explanation, feature)]);
         }
 
         if (report is not null)
-            Report.Write(report.Stream, data, explanations, null);
+            Report.Write(report.Stream, data, explanations, performance: null, terminal.Warnings);
         output.Commit();
         report?.Commit();
+    }
+
+    private static object[] Cells(Explanation explanation, FeatureImportance feature)
+    {
+        FeatureEffect effect = explanation.Analysis.Effects[feature.Slot];
+        FeatureSet column = explanation.ColumnOf(feature.Slot);
+        FeatureSet? group = Array.Find(explanation.Groups, own => own.Slots.Contains(feature.Slot));
+        return
+        [
+            feature.Name,
+            feature.Importance.Value,
+            feature.Importance.Low,
+            feature.Importance.High,
+            feature.Share,
+            Findings.Word(effect.Direction),
+            effect.Mean.Value,
+            explanation.Encoder.Features[feature.Slot].Unit,
+            effect.Mean.Low,
+            effect.Mean.High,
+            column.Name,
+            column.Importance.Value,
+            group?.Name ?? "",
+            group?.Importance.Value ?? double.NaN,
+        ];
     }
 }

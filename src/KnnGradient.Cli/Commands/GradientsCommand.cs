@@ -16,18 +16,20 @@ internal sealed class GradientsCommand : LearningCommand
         Description = "A table of points to estimate at, matched by column name. The default is DATA's own rows.",
         HelpName = "QUERIES",
     };
-    private readonly Option<int?> _neighbors = AtLeast(
-        1,
+    private readonly Option<int?> _neighbors = Flags.Whole(
         "--neighbors",
         "The neighbours in each fit. The default is to choose.",
-        "K"
+        least: 1,
+        helpName: "K"
     );
-    private readonly Option<double?> _lambda = new("--lambda")
-    {
-        Description = "The penalty in RSS/(2K) + L |gradient|. The default is to choose.",
-        HelpName = "L",
-    };
-    private readonly Option<DistanceMetric?> _metric = Choice<DistanceMetric>(
+    private readonly Option<double?> _lambda = Flags.Number(
+        "--lambda",
+        "The penalty in RSS/(2K) + L |gradient|. The default is to choose.",
+        "L",
+        "a number of at least 0, such as 0.05",
+        value => value >= 0
+    );
+    private readonly Option<DistanceMetric?> _metric = Flags.Choice<DistanceMetric>(
         "--metric",
         "The distance. The default is euclidean for auto and chebyshev for paper."
     );
@@ -43,7 +45,7 @@ internal sealed class GradientsCommand : LearningCommand
     {
         Description = "Also writes each slope's standard error, as se_<feature>.",
     };
-    private readonly Option<string> _out = OutOption();
+    private readonly Option<string> _out = Flags.Out();
 
     public GradientsCommand(Streams streams)
         : base(
@@ -54,8 +56,6 @@ internal sealed class GradientsCommand : LearningCommand
 
     protected override void Run(ParseResult parsed, Terminal terminal)
     {
-        if (parsed.GetValue(_lambda) is < 0 or double.NaN)
-            throw new InputException("--lambda must be at least 0.", isUsage: true);
         using OutputFile output = Open(parsed.GetValue(_out), DataPath(parsed), parsed.GetValue(_at));
         Dataset data = Load(parsed, terminal);
         using TableFile? queries = parsed.GetValue(_at) is { } path
@@ -74,7 +74,9 @@ internal sealed class GradientsCommand : LearningCommand
             terminal.Say($"The value is the probability that {target.Name} is {positive}.");
         foreach (
             ContrastEncoder.Feature feature in encoder
-                .Features.Where(feature => feature.Level is not null)
+                .Features.Where(feature =>
+                    data.Features[feature.Column] is { Kind: ColumnKind.Text, Use: TextUse.Categories }
+                )
                 .DistinctBy(feature => feature.Column)
         )
             terminal.Say(

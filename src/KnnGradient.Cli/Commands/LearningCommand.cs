@@ -1,4 +1,5 @@
 using System.CommandLine;
+using KnnGradient.Analysis;
 using KnnGradient.Cli.Output;
 using KnnGradient.Cli.Tables;
 
@@ -10,7 +11,7 @@ internal abstract class LearningCommand(string name, string description, Streams
 {
     private readonly Argument<string> _data = new("DATA")
     {
-        Description = "The table: CSV or the like, gzipped or not, with a header.",
+        Description = "The table: CSV or the like, gzipped or not, a workbook, or Parquet.",
     };
     private readonly Option<string> _label = new("--label")
     {
@@ -18,20 +19,18 @@ internal abstract class LearningCommand(string name, string description, Streams
         HelpName = "COL",
         Required = true,
     };
-    private readonly Option<Method?> _method = Choice<Method>(
+    private readonly Option<Method?> _method = Flags.Choice<Method>(
         "--method",
         "The best we can do (auto, the default), or the paper's algorithm as published."
     );
-    private readonly Option<string[]> _ignore = new("--ignore")
-    {
-        Description = "Columns to leave out. Separate them with commas, or repeat the flag.",
-        HelpName = "COLS",
-    };
-    private readonly Option<string[]> _text = new("--text")
-    {
-        Description = "Columns to read as categories although they hold numbers or dates.",
-        HelpName = "COLS",
-    };
+    private readonly Option<string[]> _ignore = Flags.Columns(
+        "--ignore",
+        "Columns to leave out. Separate them with commas, or repeat the flag."
+    );
+    private readonly Option<string[]> _text = Flags.Columns(
+        "--text",
+        "Columns to read as categories although they hold numbers or dates."
+    );
 
     private readonly Option<string> _group = new("--group")
     {
@@ -40,17 +39,28 @@ internal abstract class LearningCommand(string name, string description, Streams
         HelpName = "COL",
     };
 
-    protected static Option<string> ReportOption() =>
-        new("--report") { Description = "Also writes a self-contained page of charts.", HelpName = "FILE.html" };
+    private readonly Option<string[]> _number = Flags.Columns(
+        "--number",
+        "Columns to keep as numbers although they look like row counters, codes or dates."
+    );
 
     protected void Declare(params Option[] options) =>
-        Declare([_data], [_label, .. options, _method, _ignore, _text, _group]);
+        Declare([_data], [_label, .. options, _method, _ignore, _text, _number, _group]);
 
     protected string DataPath(ParseResult parsed) => parsed.GetRequiredValue(_data);
 
     protected Method MethodOf(ParseResult parsed) => parsed.GetValue(_method) ?? Method.Auto;
 
-    protected Dataset Load(ParseResult parsed, Terminal terminal)
+    protected AnalysisOptions Analysis(ParseResult parsed) =>
+        new()
+        {
+            Method = MethodOf(parsed),
+            Seed = Seed(parsed),
+            NumberOfThreads = Threads(parsed),
+            NumberOfBootstraps = 0,
+        };
+
+    protected Dataset Load(ParseResult parsed, Terminal terminal, bool usesFreeText = false)
     {
         Dataset data = Dataset.Load(
             DataPath(parsed),
@@ -60,6 +70,8 @@ internal abstract class LearningCommand(string name, string description, Streams
                 Ignored = parsed.GetValue(_ignore) ?? [],
                 Text = parsed.GetValue(_text) ?? [],
                 Group = parsed.GetValue(_group),
+                Numbers = parsed.GetValue(_number) ?? [],
+                UsesFreeText = usesFreeText,
             },
             terminal
         );

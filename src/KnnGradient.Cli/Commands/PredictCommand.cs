@@ -15,53 +15,63 @@ internal sealed class PredictCommand : ToolCommand
     {
         Description = "The table to score, of any length. Columns are matched by name, and it needs no label.",
     };
-    private readonly Option<double?> _interval = new("--interval")
-    {
-        Description = "Adds Lower and Upper, which hold this share of labels, such as 0.9. For regression forests.",
-        HelpName = "SHARE",
-    };
+    private readonly Option<double?> _interval = Flags.Number(
+        "--interval",
+        "Adds Lower and Upper, which hold this share of labels, such as 0.9. For regression forests.",
+        "SHARE",
+        "between 0 and 1, such as 0.9",
+        share => share is > 0 and < 1
+    );
     private readonly Option<bool> _why = new("--why")
     {
-        Description = "Adds baseline and why_<column>, which add up to the score. For forests.",
+        Description = "Adds baseline and why_<column>, which add up to the score.",
     };
-    private readonly Option<string> _out = OutOption();
+    private readonly Option<string[]> _keep = Flags.Columns(
+        "--keep",
+        "Columns of DATA to copy in front of the results, such as an identifier."
+    );
+
+    private readonly Option<string> _out = Flags.Out();
 
     public PredictCommand(Streams streams)
         : base(
             "predict",
             "Scores a table with a saved model. Writes Score, with Probability and PredictedLabel where the task has them.",
             streams
-        ) => Declare([_model, _data], [_interval, _why, _out]);
+        ) => Declare([_model, _data], [_interval, _why, _keep, _out]);
 
     protected override void Run(ParseResult parsed, Terminal terminal)
     {
-        if (parsed.GetValue(_interval) is not (null or (> 0 and < 1)))
-            throw new InputException("--interval must be between 0 and 1, such as 0.9.", isUsage: true);
         (string modelPath, string dataPath) = (parsed.GetRequiredValue(_model), parsed.GetRequiredValue(_data));
         using OutputFile output = Open(parsed.GetValue(_out), modelPath, dataPath);
         using var model = new SavedModel(modelPath, parsed.GetValue(_interval), Threads(parsed), parsed.GetValue(_why));
-        using var file = new TableFile(dataPath, Reading(parsed), model.InputNames, isTraining: false, terminal);
+        using TableFile file = model.OpenTable(dataPath, Reading(parsed), terminal);
+        ColumnSpec[] kept =
+        [
+            .. file.Find(parsed.GetValue(_keep) ?? [], "--keep flag")
+                .Select(column => new ColumnSpec(column, file.Header[column], ColumnKind.Text) { IsVerbatim = true }),
+        ];
+        ColumnSpec[] specs = [.. model.Specs(file.Required), .. kept];
 
         long written = terminal.Run("Predicting", progress =>
         {
             (CsvWriter csv, long done) = (new CsvWriter(output.Stream), 0);
-            csv.WriteRow(model.OutputNames);
-            foreach (
-                IEnumerable<object> row in file.Read(
-                        model.Specs(file.Required),
-                        Math.Clamp(BlockCells / file.Required.Length, 1, MostBlockRows)
-                    )
-                    .SelectMany(model.Score)
-            )
+            csv.WriteRow([.. kept.Select(spec => spec.Name), .. model.OutputNames]);
+            foreach (Column[] block in file.Read(specs, Math.Clamp(BlockCells / specs.Length, 1, MostBlockRows)))
             {
-                csv.WriteRow(row);
-                if (++done % 256 == 0)
-                    progress.Report((double)done / file.RowCount);
+                foreach ((int row, IEnumerable<object> results) in model.Score(block).Index())
+                {
+                    csv.WriteRow(block[^kept.Length..].Select(column => column.TextAt(row)).Concat(results));
+                    if (++done % 256 == 0)
+                        progress.Report((double)done / file.RowCount);
+                }
             }
 
             return done;
         });
         output.Commit();
+        foreach (string warning in model.Warnings)
+            terminal.Warn(warning);
         terminal.Say($"Scored {written:N0} rows.");
     }
 }

@@ -1,7 +1,5 @@
 using System.Collections.Concurrent;
 using System.CommandLine;
-using System.Globalization;
-using KnnGradient.Analysis;
 using KnnGradient.Cli.Models;
 using KnnGradient.Cli.Output;
 using KnnGradient.Cli.Reports;
@@ -32,25 +30,27 @@ internal sealed class TrainCommand : LearningCommand
         Description = "The kind of model.",
         DefaultValueFactory = _ => Trainers.Forest,
     }.AcceptOnlyFromAmong(Trainers.Forest, Trainers.LocalLinear, Trainers.ZerothOrder);
-    private readonly Option<LearningTask?> _task = Choice<LearningTask>(
+    private readonly Option<LearningTask?> _task = Flags.Choice<LearningTask>(
         "--task",
         "The default is binary for two distinct labels, multiclass for other text, and otherwise regression."
     );
-    private readonly Option<int?> _folds = AtLeast(
-        2,
+    private readonly Option<int?> _folds = Flags.Whole(
         "--folds",
-        "Cross-validates, and writes the metrics as CSV beside those of FastForest and FastTree."
+        "Cross-validates, and writes the metrics as CSV beside those of FastForest and FastTree.",
+        least: 2
     );
-    private readonly Option<Effort?> _effort = Choice<Effort>(
+    private readonly Option<Effort?> _effort = Flags.Choice<Effort>(
         "--effort",
         "How hard the forest tries. A fast one also scores fast."
     );
-    private readonly Option<string> _timeLimit = new("--time-limit")
-    {
-        Description = "The longest that a forest may train. It then keeps the best model so far.",
-        HelpName = "SECONDS",
-    };
-    private readonly Option<string> _report = ReportOption();
+    private readonly Option<double?> _timeLimit = Flags.Number(
+        "--time-limit",
+        "The longest that a forest may train. It then keeps the best model so far.",
+        "SECONDS",
+        "a positive number of seconds, such as 30 or 0.5",
+        seconds => seconds is >= 0.001 and <= 1e9
+    );
+    private readonly Option<string> _report = Flags.Report();
 
     public TrainCommand(Streams streams)
         : base("train", "Trains a model, and prints the C# that loads it.", streams) =>
@@ -69,7 +69,7 @@ internal sealed class TrainCommand : LearningCommand
                 isUsage: true
             );
         Effort effort = parsed.GetValue(_effort) ?? Effort.Default;
-        TimeSpan? timeLimit = TimeLimitOf(parsed.GetValue(_timeLimit));
+        TimeSpan? timeLimit = parsed.GetValue(_timeLimit) is { } seconds ? TimeSpan.FromSeconds(seconds) : null;
         if (
             (effort != Effort.Default || timeLimit is not null)
             && (trainer != Trainers.Forest || MethodOf(parsed) != Method.Auto)
@@ -80,7 +80,7 @@ internal sealed class TrainCommand : LearningCommand
             );
         using OutputFile modelFile = new(modelPath, DataPath(parsed), reportPath);
         using OutputFile? reportFile = reportPath is null ? null : new OutputFile(reportPath, DataPath(parsed));
-        Dataset data = Load(parsed, terminal).Labelled();
+        Dataset data = Load(parsed, terminal, usesFreeText: true).Labelled();
         Target target = TargetOf(data, parsed.GetValue(_task), trainer, terminal);
         int? folds = parsed.GetValue(_folds) ?? (reportPath is null ? null : Math.Clamp(data.RowCount, 2, ReportFolds));
         if (folds > data.RowCount)
@@ -115,7 +115,7 @@ internal sealed class TrainCommand : LearningCommand
             Effort = effort,
             TimeLimit = timeLimit,
         };
-        (TableView training, float[][] features) = Featurize(featurizer.Transform(raw), target, data.Groups);
+        (TableView training, VBuffer<float>[] features) = Featurize(featurizer.Transform(raw), target, data.Groups);
         var warnings = new ConcurrentQueue<string>();
         ml.Log += (_, entry) =>
         {
@@ -126,6 +126,7 @@ internal sealed class TrainCommand : LearningCommand
         data.Warn(terminal, warnings);
         if (predictor is PredictionTransformer<Forest> forest)
             terminal.Say($"The forest is {forest.Model}.");
+        using var saved = new MemoryStream();
         ml.Model.Save(
             new TransformerChain<ITransformer>([
                 featurizer,
@@ -133,30 +134,30 @@ internal sealed class TrainCommand : LearningCommand
                 .. ClassNames(ml, target, predictor.Transform(training)),
             ]),
             raw.Schema,
-            modelFile.Stream
+            saved
         );
+        new ModelNotes(target.Name, target.Classes, Reading(parsed).Missing).AddTo(saved);
+        saved.WriteTo(modelFile.Stream);
 
         if (folds is { } count)
         {
             Assessment[] assessments = Assess(
-                new CrossValidation(ml, features, target, data.Groups, count, Seed(parsed)),
+                new CrossValidation(features, target, data.Groups, count, Seed(parsed)),
                 trainer,
                 trainers,
                 terminal
             );
             if (reportFile is not null)
             {
-                var options = new AnalysisOptions
-                {
-                    Method = MethodOf(parsed),
-                    Seed = Seed(parsed),
-                    NumberOfThreads = Threads(parsed),
-                };
+                Explanation[] explanations = ContrastEncoder.CanEncode(data.Features)
+                    ? Explanation.Of(data, target, Analysis(parsed), terminal)
+                    : [];
                 Report.Write(
                     reportFile.Stream,
                     data,
-                    Explanation.Of(data, target, options, terminal),
-                    new Performance(target, count, assessments)
+                    explanations,
+                    new Performance(target, count, assessments),
+                    terminal.Warnings
                 );
             }
         }
@@ -165,23 +166,6 @@ internal sealed class TrainCommand : LearningCommand
         reportFile?.Commit();
         terminal.Say($"Saved {modelPath}. To use it, reference the KnnGradient.ML package:");
         terminal.Show("\n" + UsageSnippet.For(modelPath, raw, target.Task));
-    }
-
-    // No thousands separator is allowed, so 0,5 is refused instead of being read as 5.
-    private static TimeSpan? TimeLimitOf(string? text)
-    {
-        const double Shortest = 0.001;
-        const double Longest = 1e9;
-        if (text is null)
-            return null;
-        return
-            double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out double seconds)
-            && seconds is >= Shortest and <= Longest
-            ? TimeSpan.FromSeconds(seconds)
-            : throw new InputException(
-                "--time-limit must be a positive number of seconds, such as 30 or 0.5.",
-                isUsage: true
-            );
     }
 
     private static Target TargetOf(Dataset data, LearningTask? asked, string trainer, Terminal terminal)
@@ -211,9 +195,13 @@ internal sealed class TrainCommand : LearningCommand
     }
 
     // The trainer sees only Features, Label and Subject, so no raw column's name can get in its way.
-    private static (TableView View, float[][] Features) Featurize(IDataView featurized, Target target, int[] groups)
+    private static (TableView View, VBuffer<float>[] Features) Featurize(
+        IDataView featurized,
+        Target target,
+        int[] groups
+    )
     {
-        float[][] features = [.. featurized.GetColumn<float[]>("Features")];
+        VBuffer<float>[] features = [.. featurized.GetColumn<VBuffer<float>>("Features").Select(Copy)];
         TableView.Field vector = TableView.Vector("Features", features[0].Length, row => features[row]) with
         {
             Annotations = featurized.Schema["Features"].Annotations,
@@ -227,6 +215,13 @@ internal sealed class TrainCommand : LearningCommand
             ),
             features
         );
+    }
+
+    private static VBuffer<float> Copy(VBuffer<float> row)
+    {
+        VBuffer<float> copy = default;
+        row.CopyTo(ref copy);
+        return copy;
     }
 
     // The steps that give a predicted class the name it has in the file.
@@ -273,11 +268,7 @@ internal sealed class TrainCommand : LearningCommand
             }
         }
 
-        var csv = new CsvWriter(StandardOutput);
-        csv.WriteRow(["trainer", .. assessments[0].Metrics.Select(metric => metric.Name)]);
-        foreach (Assessment assessment in assessments)
-            csv.WriteRow([assessment.Trainer, .. assessment.Metrics.Select(metric => (object)metric.Value)]);
-        StandardOutput.Flush();
+        Assessment.Write(StandardOutput, assessments);
         return [.. assessments];
     }
 }

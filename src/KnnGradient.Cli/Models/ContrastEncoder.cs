@@ -9,42 +9,13 @@ namespace KnnGradient.Cli.Models;
 /// </summary>
 internal sealed class ContrastEncoder
 {
-    private readonly Column[] _columns;
+    /// <summary>Whether some columns give any feature.</summary>
+    public static bool CanEncode(Column[] columns) => columns.SelectMany(FeaturesOf).Any();
 
     public ContrastEncoder(Column[] columns)
     {
-        _columns = columns;
-        Features =
-        [
-            .. columns.SelectMany(
-                (column, index) =>
-                {
-                    if (column.Kind != ColumnKind.Text)
-                        return
-                        [
-                            new Feature(
-                                index,
-                                column.Name,
-                                column.Kind == ColumnKind.Date ? "per day" : "per unit",
-                                column.Origin(),
-                                null
-                            ),
-                        ];
-                    string[] categories = Dataset.Categories(column);
-                    IEnumerable<string> others = categories
-                        .Skip(1)
-                        .Order(StringComparer.Ordinal)
-                        .Concat(column.Values.Any(double.IsNaN) ? [""] : []);
-                    return others.Select(level => new Feature(
-                        index,
-                        $"{column.Name}.{(level == "" ? "(missing)" : level)}",
-                        $"instead of {categories[0]}",
-                        0,
-                        level
-                    ));
-                }
-            ),
-        ];
+        Columns = columns;
+        Features = [.. columns.SelectMany(FeaturesOf)];
         if (Features.Length == 0)
             throw new InputException(
                 "Every feature is text with a single category, so there is nothing to learn from."
@@ -52,7 +23,21 @@ internal sealed class ContrastEncoder
         Limits.Check(columns[0].Values.Length, Features.Length);
     }
 
+    public Column[] Columns { get; }
+
     public Feature[] Features { get; }
+
+    public Column ColumnOf(int slot) => Columns[Features[slot].Column];
+
+    /// <summary>The features of each column of categories.</summary>
+    public int[][] Categories() =>
+        [
+            .. Enumerable
+                .Range(0, Features.Length)
+                .Where(slot => Features[slot].Level is not null)
+                .GroupBy(slot => Features[slot].Column)
+                .Select(slots => slots.ToArray()),
+        ];
 
     /// <summary>Encoded points with their labels, less an origin that keeps the labels' digits in single precision.</summary>
     public TrainingData Training(float[] points, double[] labels, double origin, int[] groups) =>
@@ -66,7 +51,7 @@ internal sealed class ContrastEncoder
 
     /// <summary>The same columns in another file, given their positions there.</summary>
     public ColumnSpec[] Specs(int[] positions) =>
-        [.. _columns.Zip(positions, (column, position) => new ColumnSpec(position, column.Name, column.Kind))];
+        [.. Columns.Zip(positions, (column, position) => new ColumnSpec(position, column.Name, column.Kind))];
 
     /// <summary>Row-major features. A category that training never saw counts as the commonest.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -75,23 +60,21 @@ internal sealed class ContrastEncoder
         const int BlockRows = 512;
         int rows = columns[0].Values.Length,
             width = Features.Length;
-        double[] levels = Array.ConvertAll(Features, feature => feature.Level is null ? 0
-            : feature.Level == "" ? double.NaN
-            : Array.IndexOf(columns[feature.Column].Levels, feature.Level));
+        bool[][] marks = Array.ConvertAll(Features, feature => Marks(feature, columns[feature.Column]));
         var encoded = new float[rows * width];
         for (int first = 0; first < rows; first += BlockRows)
         {
             for (int j = 0; j < width; j++)
             {
-                (double[] values, double origin, bool isNumber) = (
+                (double[] values, double origin, bool[] marked) = (
                     columns[Features[j].Column].Values,
                     Features[j].Origin,
-                    Features[j].Level is null
+                    marks[j]
                 );
                 for (int row = first; row < Math.Min(rows, first + BlockRows); row++)
                     encoded[row * width + j] =
-                        isNumber ? (float)(values[row] - origin)
-                        : values[row].Equals(levels[j]) ? 1
+                        marked.Length == 0 ? (float)(values[row] - origin)
+                        : marked[double.IsNaN(values[row]) ? ^1 : (int)values[row]] ? 1
                         : 0;
             }
         }
@@ -99,10 +82,58 @@ internal sealed class ContrastEncoder
         return encoded;
     }
 
+    // For each of a text column's levels, and last for a missing one, whether the feature is 1. Nothing for a number.
+    private bool[] Marks(Feature feature, Column column)
+    {
+        if (column.Kind != ColumnKind.Text)
+            return [];
+        if (Columns[feature.Column].Use != TextUse.Categories)
+            return [.. column.Levels.Select(_ => true), false];
+        return
+        [
+            .. column.Levels.Select(level => level.Equals(feature.Level, StringComparison.OrdinalIgnoreCase)),
+            feature.Level == "",
+        ];
+    }
+
+    // Words have no slope to read, so free text counts only by being there.
+    private static IEnumerable<Feature> FeaturesOf(Column column, int index)
+    {
+        if (column.Kind != ColumnKind.Text)
+        {
+            string unit =
+                column.Kind == ColumnKind.Date ? "per day"
+                : column.IsClock ? "per hour"
+                : "per unit";
+            return [new Feature(index, column.Name, unit, column.Origin(), null)];
+        }
+
+        if (column.Use != TextUse.Categories)
+            return column.Values.Any(double.IsNaN)
+                ? [new Feature(index, $"{column.Name}.(present)", "instead of absent", 0, "(present)")]
+                : [];
+
+        string[] categories = Dataset.Categories(column);
+        IEnumerable<string> others = categories
+            .Skip(1)
+            .Order(StringComparer.Ordinal)
+            .Concat(column.Values.Any(double.IsNaN) ? [""] : []);
+        return others.Select(level => new Feature(
+            index,
+            $"{column.Name}.{(level == "" ? "(missing)" : level)}",
+            $"instead of {categories[0]}",
+            0,
+            level
+        ));
+    }
+
     /// <param name="Column">The position of the column that it comes from.</param>
     /// <param name="Name">Its name in results.</param>
     /// <param name="Unit">What its slope is measured against.</param>
     /// <param name="Origin">What was subtracted from it.</param>
     /// <param name="Level">The category that it marks, empty for a missing one; null for a number.</param>
-    public sealed record Feature(int Column, string Name, string Unit, double Origin, string? Level);
+    public sealed record Feature(int Column, string Name, string Unit, double Origin, string? Level)
+    {
+        public string? LevelName => Level == "" ? "(missing)" : Level;
+    }
 }

@@ -1,15 +1,8 @@
-using System.Numerics.Tensors;
 using KnnGradient.Cli.Output;
 using Microsoft.ML;
 using Microsoft.ML.Data;
 
 namespace KnnGradient.Cli.Models;
-
-/// <summary>How one trainer did on rows that it had not seen.</summary>
-/// <param name="Trainer">Its name.</param>
-/// <param name="Metrics">ML.NET's metrics, by their own names.</param>
-/// <param name="Predictions">Per row, the score, the probability, or the probability of each class.</param>
-internal sealed record Assessment(string Trainer, (string Name, double Value)[] Metrics, float[][] Predictions);
 
 /// <summary>
 /// Runs every trainer on the same folds. The held-out predictions are pooled and evaluated once, so that a small fold
@@ -17,16 +10,15 @@ internal sealed record Assessment(string Trainer, (string Name, double Value)[] 
 /// </summary>
 internal sealed class CrossValidation
 {
-    private readonly MLContext _ml;
-    private readonly float[][] _features;
+    private readonly VBuffer<float>[] _features;
     private readonly Target _target;
     private readonly int[] _groups;
     private readonly int[][] _folds;
 
-    public CrossValidation(MLContext ml, float[][] features, Target target, int[] groups, int foldCount, int seed)
+    public CrossValidation(VBuffer<float>[] features, Target target, int[] groups, int foldCount, int seed)
     {
         _groups = groups;
-        (_ml, _features, _target) = (ml, features, target);
+        (_features, _target) = (features, target);
         int[] order = [.. Enumerable.Range(0, features.Length)];
         new Random(seed).Shuffle(order);
         IEnumerable<int> dealt =
@@ -50,7 +42,7 @@ internal sealed class CrossValidation
         IProgress<double> progress
     )
     {
-        (float[][] predictions, float[] scores) = (new float[_features.Length][], new float[_features.Length]);
+        var results = new (float Score, float[] Prediction)[_features.Length];
         foreach ((int f, int[] fold) in _folds.Index())
         {
             IEstimator<ITransformer> trainer = create(
@@ -59,21 +51,12 @@ internal sealed class CrossValidation
             IDataView scored = trainer
                 .Fit(View([.. Enumerable.Range(0, _features.Length).Except(fold)]))
                 .Transform(View(fold));
-            IEnumerable<(float Score, float[] Prediction)> rows = _target.Task switch
-            {
-                LearningTask.Regression => scored.GetColumn<float>("Score").Select(score => (score, new[] { score })),
-                LearningTask.Binary => scored
-                    .GetColumn<float>("Score")
-                    .Zip(scored.GetColumn<float>("Probability"), (score, probability) =>
-                        (score, new[] { probability })
-                    ),
-                _ => scored.GetColumn<float[]>("Score").Select(probabilities => (0f, probabilities)),
-            };
-            foreach ((int row, var result) in fold.Zip(rows))
-                (scores[row], predictions[row]) = result;
+
+            foreach ((int row, var result) in fold.Zip(Assessment.Read(scored, _target.Task)))
+                results[row] = result;
         }
 
-        return new Assessment(name, Evaluate(scores, predictions), predictions);
+        return Assessment.Of(name, _target, results);
     }
 
     private TableView View(int[] rows) =>
@@ -83,56 +66,4 @@ internal sealed class CrossValidation
             TableView.Label("Label", _target, i => _target.Values[rows[i]]),
             TableView.Subjects(i => _groups.Length == 0 ? i : _groups[rows[i]])
         );
-
-    private (string, double)[] Evaluate(float[] scores, float[][] predictions)
-    {
-        TableView.Field label = TableView.Label("Label", _target, row => _target.Values[row]),
-            score = TableView.Of("Score", NumberDataViewType.Single, row => scores[row]);
-        if (_target.Task == LearningTask.Regression)
-        {
-            RegressionMetrics metrics = _ml.Regression.Evaluate(new TableView(scores.Length, label, score));
-            return
-            [
-                ("RSquared", metrics.RSquared),
-                ("RootMeanSquaredError", metrics.RootMeanSquaredError),
-                ("MeanAbsoluteError", metrics.MeanAbsoluteError),
-                ("MeanSquaredError", metrics.MeanSquaredError),
-            ];
-        }
-
-        if (_target.Task == LearningTask.Binary)
-        {
-            var metrics = _ml.BinaryClassification.Evaluate(
-                new TableView(
-                    scores.Length,
-                    label,
-                    score,
-                    TableView.Of("Probability", NumberDataViewType.Single, row => predictions[row][0]),
-                    TableView.Of("PredictedLabel", BooleanDataViewType.Instance, row => scores[row] > 0)
-                )
-            );
-            return
-            [
-                ("Accuracy", metrics.Accuracy),
-                ("AreaUnderRocCurve", metrics.AreaUnderRocCurve),
-                ("F1Score", metrics.F1Score),
-                ("LogLoss", metrics.LogLoss),
-            ];
-        }
-
-        MulticlassClassificationMetrics classes = _ml.MulticlassClassification.Evaluate(
-            new TableView(
-                scores.Length,
-                label,
-                TableView.Vector("Score", _target.Classes.Length, row => predictions[row]),
-                TableView.Label("PredictedLabel", _target, row => TensorPrimitives.IndexOfMax<float>(predictions[row]))
-            )
-        );
-        return
-        [
-            ("MicroAccuracy", classes.MicroAccuracy),
-            ("MacroAccuracy", classes.MacroAccuracy),
-            ("LogLoss", classes.LogLoss),
-        ];
-    }
 }

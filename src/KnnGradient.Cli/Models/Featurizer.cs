@@ -1,6 +1,7 @@
 using KnnGradient.Cli.Tables;
 using Microsoft.ML;
 using Microsoft.ML.Data;
+using Microsoft.ML.Transforms.Text;
 
 namespace KnnGradient.Cli.Models;
 
@@ -9,10 +10,6 @@ internal static class Featurizer
 {
     public static IEstimator<ITransformer> For(MLContext ml, Column[] columns)
     {
-        Limits.Check(
-            columns[0].Values.Length,
-            columns.Sum(column => column.Kind == ColumnKind.Text ? Dataset.Categories(column).Length : 1L)
-        );
         var chain = new EstimatorChain<ITransformer>();
         foreach (IEstimator<ITransformer> step in columns.SelectMany(column => Steps(ml, column)))
             chain = chain.Append(step);
@@ -24,11 +21,20 @@ internal static class Featurizer
     private static IEnumerable<IEstimator<ITransformer>> Steps(MLContext ml, Column column)
     {
         string name = column.Name;
+        if (column.Use == TextUse.Words)
+            return [ml.Transforms.Text.FeaturizeText(name)];
+        if (column.Use == TextUse.Presence)
+            return [Expression($"x => single(len(x) > 0 ? 1 : 0)")];
         if (column.Kind == ColumnKind.Text)
         {
-            string[] categories = [.. Dataset.Categories(column).Order(StringComparer.Ordinal)];
+            string[] categories = [.. Dataset.Categories(column).Select(Names.Folded).Order(StringComparer.Ordinal)];
             return
             [
+                ml.Transforms.Text.NormalizeText(
+                    name,
+                    caseMode: TextNormalizingEstimator.CaseMode.Lower,
+                    keepDiacritics: true
+                ),
                 ml.Transforms.Categorical.OneHotEncoding(
                     name,
                     keyData: new TableView(

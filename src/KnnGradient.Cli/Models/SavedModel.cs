@@ -1,8 +1,9 @@
-using System.IO.Compression;
-using System.IO.Hashing;
+using KnnGradient.Cli.Output;
 using KnnGradient.Cli.Tables;
 using KnnGradient.Forests;
+using KnnGradient.Gradients;
 using KnnGradient.ML;
+using KnnGradient.Optimization;
 using Microsoft.ML;
 using Microsoft.ML.Data;
 
@@ -17,7 +18,8 @@ internal sealed class SavedModel : IDisposable
     private readonly TransformerChain<ITransformer> _model;
     private readonly DataViewSchema.Column[] _inputs;
     private readonly DataViewSchema.Column[] _outputs;
-    private readonly Reasons? _reasons;
+    private readonly EncodedColumns? _encoded;
+    private readonly FeatureContributionTransformer? _explainer;
 
     /// <param name="path">The file.</param>
     /// <param name="interval">The coverage of the intervals to add, or null.</param>
@@ -25,7 +27,7 @@ internal sealed class SavedModel : IDisposable
     /// <param name="explains">Whether to add the reasons for each score.</param>
     public SavedModel(string path, double? interval, int? threads, bool explains)
     {
-        (ITransformer loaded, DataViewSchema? schema) = Load(path);
+        (ITransformer loaded, DataViewSchema? schema, Notes) = ModelArchive.Load(path);
         ITransformer[] steps = [.. Flatten(loaded)];
         if (
             schema is null
@@ -58,10 +60,11 @@ internal sealed class SavedModel : IDisposable
                 ),
         ]);
         _inputs = [.. schema];
-        _reasons = explains ? ReasonsFor(path, steps, schema, threads) : null;
 
         // A raw column may share a name with an output, so only the columns that the model adds count.
         DataViewSchema output = _model.GetOutputSchema(schema);
+        _encoded = EncodedColumns.Of(schema, output);
+        _explainer = explains ? ExplainerFor(path, _model.Transform(Empty())) : null;
         DataViewSchema.Column? Added(string name) =>
             output.GetColumnOrNull(name) is { } column
             && column.Index >= schema.Count
@@ -82,6 +85,34 @@ internal sealed class SavedModel : IDisposable
         ];
     }
 
+    public ModelNotes? Notes { get; }
+
+    /// <summary>What scoring has had to presume so far.</summary>
+    public IEnumerable<string> Warnings => _encoded?.Warnings ?? [];
+
+    public LearningTask Task =>
+        _outputs[0].Type is VectorDataViewType ? LearningTask.Multiclass
+        : _outputs.Any(column => column.Name == "Probability") ? LearningTask.Binary
+        : LearningTask.Regression;
+
+    /// <summary>The label's classes as the training file wrote them; none for a number.</summary>
+    public string[] Classes =>
+        Notes?.Classes
+        ?? (
+            Task == LearningTask.Multiclass ? [.. SlotNames(_outputs[0])]
+            : _outputs[^1].Name != ClassColumn
+                ? Task == LearningTask.Binary ? ["0", "1"]
+                    : []
+            :
+            [
+                .. _model
+                    .LastTransformer.Transform(
+                        new TableView(2, TableView.Of("PredictedLabel", BooleanDataViewType.Instance, row => row == 1))
+                    )
+                    .GetColumn<string>(ClassColumn),
+            ]
+        );
+
     public string[] InputNames => Array.ConvertAll(_inputs, column => column.Name);
 
     public string[] OutputNames =>
@@ -96,8 +127,21 @@ internal sealed class SavedModel : IDisposable
                     _ => [column.Name],
                 }
             ),
-            .. _reasons?.Names ?? [],
+            .. _explainer is null ? [] : InputNames.Select(name => $"why_{name}").Prepend("baseline"),
         ];
+
+    /// <summary>Opens a table to score, with the missing values that training was told of.</summary>
+    public TableFile OpenTable(string path, ReadOptions options, Terminal terminal) =>
+        new(
+            path,
+            options with
+            {
+                Missing = [.. options.Missing, .. Notes?.Missing ?? []],
+            },
+            InputNames,
+            isTraining: false,
+            terminal
+        );
 
     public ColumnSpec[] Specs(int[] positions) => [.. _inputs.Zip(positions, (column, position) => new ColumnSpec(
                     position,
@@ -110,92 +154,84 @@ internal sealed class SavedModel : IDisposable
                     }
                 ))];
 
+    /// <summary>Scores a block that starts with the model's inputs.</summary>
+    public IDataView Transform(Column[] block)
+    {
+        IDataView scored = _model.Transform(View(block));
+        _encoded?.CountUnseen(scored, block);
+        return scored;
+    }
+
     /// <summary>A cell for each of <see cref="OutputNames"/>, row by row.</summary>
     public IEnumerable<IEnumerable<object>> Score(Column[] block)
     {
-        IDataView scored = _model.Transform(
-            new TableView(
-                block[0].Values.Length,
-                block.Zip(_inputs, (column, input) => TableView.Raw(column, input.Type))
-            )
-        );
+        IDataView scored = Transform(block);
         using DataViewRowCursor cursor = scored.GetRowCursor(_outputs.Select(column => scored.Schema[column.Index]));
         Func<IEnumerable<object>>[] readers =
         [
             .. _outputs.Select(column => Reader(cursor, scored.Schema[column.Index])),
         ];
-        object[][]? reasons = _reasons?.Of([.. scored.GetColumn<float[]>("Features")]);
+        using IEnumerator<VBuffer<float>>? contributions = _explainer
+            ?.Transform(scored)
+            .GetColumn<VBuffer<float>>("FeatureContributions")
+            .GetEnumerator();
         while (cursor.MoveNext())
-            yield return readers.SelectMany(read => read()).Concat(reasons?[cursor.Position] ?? []);
+        {
+            object[][] cells = Array.ConvertAll(readers, read => read().ToArray());
+            IEnumerable<object> reasons =
+                contributions?.MoveNext() == true ? Reasons(cells[0].Cast<float>().Max(), contributions.Current) : [];
+            yield return cells.SelectMany(own => own).Concat(reasons);
+        }
     }
 
     public void Dispose() => _model.Dispose();
 
-    private static Reasons ReasonsFor(string path, ITransformer[] steps, DataViewSchema schema, int? threads)
+    // Of several classes the predicted one is explained, and its score is the largest.
+    private IEnumerable<object> Reasons(float score, VBuffer<float> contributions)
     {
-        int at = Array.FindIndex(steps, step =>
-            step is PredictionTransformer<Forest> { FeatureColumnName: "Features" }
-        );
-        if (at < 1)
-            throw new InputException(
-                $"{path} cannot say why: reasons come from the forest trainer. Drop --why, or train such a model."
-            );
-        Forest forest = ((PredictionTransformer<Forest>)steps[at]).Model;
-        if (!forest.CanExplain)
-            throw new InputException(
+        double[] parts = _encoded!.SumByColumn(contributions);
+        return parts.Prepend(score - parts.Sum()).Cast<object>();
+    }
+
+    private TableView View(Column[] block) =>
+        new(block[0].Values.Length, block.Zip(_inputs, (column, input) => TableView.Raw(column, input.Type)));
+
+    private TableView Empty() => View(Array.ConvertAll(_inputs, input => new Column(input.Name, default, [], [])));
+
+    private FeatureContributionTransformer ExplainerFor(string path, IDataView scored)
+    {
+        const int All = int.MaxValue;
+        TransformsCatalog catalog = new MLContext().Transforms;
+        FeatureContributionEstimator? estimator = _model.LastOrDefault(step => step is FeatureTransformer) switch
+        {
+            PredictionTransformer<Forest> { Model.CanExplain: false } => throw new InputException(
                 $"{path} was saved in format version 1, which lacks what --why needs. Train it again."
-            );
-        var reasons = new Reasons(
-            forest,
-            schema,
-            new TransformerChain<ITransformer>(steps[..(at - 1)]).GetOutputSchema(schema),
-            threads
-        );
-        return reasons.MatchesForest
-            ? reasons
+            ),
+            PredictionTransformer<Forest> forest => catalog.CalculateFeatureContribution(
+                forest,
+                All,
+                All,
+                normalize: false
+            ),
+            PredictionTransformer<GradientModel> local => catalog.CalculateFeatureContribution(
+                local,
+                All,
+                All,
+                normalize: false
+            ),
+            PredictionTransformer<LinearModel> linear => catalog.CalculateFeatureContribution(
+                linear,
+                All,
+                All,
+                normalize: false
+            ),
+            _ => null,
+        };
+        return _encoded is not null && estimator?.Fit(scored) is { FeatureColumnName: "Features" } explainer
+            ? explainer
             : throw new InputException(
-                $"{path} does not encode its columns as 'knngradient train' does, so --why cannot name them."
+                $"{path} was not made by 'knngradient train', so --why cannot name its columns. Drop --why."
             );
-    }
-
-    private static (ITransformer, DataViewSchema?) Load(string path)
-    {
-        using FileStream file = TextSource.OpenFile(path);
-        try
-        {
-            CheckArchive(file);
-            return (new MLContext().Model.Load(file, out DataViewSchema? schema), schema);
-        }
-        catch (Exception exception)
-        {
-            // ML.NET's loaders throw many types, and wrap ours, whose message is the useful one.
-            throw new InputException(
-                exception.GetBaseException() is InvalidDataException cause
-                && cause.Message.Contains("KnnGradient", StringComparison.Ordinal)
-                    ? $"{path}: {cause.Message}"
-                    : $"{path} is not a model, or is damaged. Give the .zip file that 'knngradient train' wrote first, and the data second."
-            );
-        }
-    }
-
-    // ML.NET does not check the archive's checksums, and would load its own transforms with altered categories.
-    private static void CheckArchive(FileStream file)
-    {
-        using (var archive = new ZipArchive(file, ZipArchiveMode.Read, leaveOpen: true))
-        {
-            if (archive.Entries.Sum(entry => entry.Length) > 2L * Limits.MaximumModelBytes)
-                throw new InvalidDataException();
-            foreach (ZipArchiveEntry entry in archive.Entries)
-            {
-                using Stream bytes = entry.Open();
-                var checksum = new Crc32();
-                checksum.Append(bytes);
-                if (checksum.GetCurrentHashAsUInt32() != entry.Crc32)
-                    throw new InvalidDataException();
-            }
-        }
-
-        file.Position = 0;
     }
 
     private static IEnumerable<ITransformer> Flatten(ITransformer model) =>

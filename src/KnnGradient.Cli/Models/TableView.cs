@@ -49,9 +49,9 @@ internal sealed class TableView : IDataView
     public static Field Of<T>(string name, DataViewType type, Func<int, T> value) =>
         new(name, type, cursor => new ValueGetter<T>((ref destination) => destination = value((int)cursor.Position)));
 
-    public static Field Vector(string name, int width, Func<int, float[]> values) =>
+    public static Field Vector(string name, int width, Func<int, VBuffer<float>> values) =>
         new(name, new VectorDataViewType(NumberDataViewType.Single, width), cursor => new ValueGetter<VBuffer<float>>(
-            (ref destination) => new VBuffer<float>(width, values((int)cursor.Position)).CopyTo(ref destination)
+            (ref destination) => values((int)cursor.Position).CopyTo(ref destination)
         ));
 
     /// <summary>The column that the tool's trainers take as their sampling key.</summary>

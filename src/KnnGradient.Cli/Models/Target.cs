@@ -67,6 +67,31 @@ internal sealed record Target(string Name, LearningTask Task, double[] Values, s
         );
     }
 
+    /// <summary>A label in terms of the classes that a model already has. Any other class counts as missing.</summary>
+    public static Target Known(Column label, LearningTask task, string[] classes)
+    {
+        // A class may be written in another case, with other decimals, or as 1 for yes.
+        static object Key(string text) =>
+            CellText.TryParseBoolean(text, out bool isYes)
+                ? isYes
+                    ? 1.0
+                    : 0.0
+                : NumberText.TryParse(text, DecimalMark.Point, out double value)
+                || NumberText.TryParse(text, DecimalMark.Comma, out value)
+                    ? value
+                    : Names.Folded(text);
+        object[] keys = Array.ConvertAll(classes, Key);
+        int[] positions = Array.ConvertAll(label.Levels, level =>
+            Array.IndexOf(classes, level) is var exact and >= 0 ? exact : Array.IndexOf(keys, Key(level))
+        );
+        double ValueOf(double cell) =>
+            !double.IsFinite(cell) ? double.NaN
+            : classes.Length == 0 ? cell
+            : positions[(int)cell] >= 0 ? positions[(int)cell]
+            : double.NaN;
+        return new Target(label.Name, task, Array.ConvertAll(label.Values, ValueOf), classes);
+    }
+
     /// <summary>1 where the row is of a class and 0 where it is not.</summary>
     public double[] Indicator(int position) => Array.ConvertAll(Values, value => double.IsNaN(value) ? value
             : value == position ? 1

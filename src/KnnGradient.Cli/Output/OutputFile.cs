@@ -22,13 +22,9 @@ internal sealed class OutputFile : IDisposable
     public OutputFile(string path, params string?[] others)
     {
         _ownsStream = true;
-        if (
-            Path.GetFullPath(path).StartsWith("/dev/", StringComparison.Ordinal)
-            && File.Exists(path)
-            && !path.StartsWith("/dev/shm/", StringComparison.Ordinal)
-        )
+        if (OpenIfDevice(path) is { } device)
         {
-            Stream = new FileStream(path, FileMode.Open, FileAccess.Write, FileShare.ReadWrite);
+            Stream = device;
             return;
         }
 
@@ -74,6 +70,27 @@ internal sealed class OutputFile : IDisposable
             File.Delete(_temporary);
         if (_ownsStream)
             Stream.Dispose();
+    }
+
+    // A device or a pipe is written in place, since a rename would replace it. .NET does not tell a file's kind, but only
+    // those have no length and cannot be given one.
+    private static FileStream? OpenIfDevice(string path)
+    {
+        if (!File.Exists(path) || new FileInfo(Resolve(path)) is { Exists: true, Length: > 0 })
+            return null;
+
+        var stream = new FileStream(path, FileMode.Open, FileAccess.Write, FileShare.ReadWrite);
+        try
+        {
+            stream.SetLength(stream.Length);
+        }
+        catch (Exception exception) when (exception is IOException or NotSupportedException)
+        {
+            return stream;
+        }
+
+        stream.Dispose();
+        return null;
     }
 
     private static string Resolve(string path) =>

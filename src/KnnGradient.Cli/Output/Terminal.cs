@@ -14,6 +14,9 @@ internal sealed class Reporter(Action<double> report) : IProgress<double>
 /// <param name="isQuiet">Whether to show only warnings.</param>
 internal sealed class Terminal(TextWriter error, bool isInteractive, bool isQuiet)
 {
+    /// <summary>Every warning so far, for the report.</summary>
+    public List<string> Warnings { get; } = [];
+
     /// <summary>Text without the control characters by which a column name could break a line or drive the terminal.</summary>
     public static string OneLine(string text) => string.Concat(text.Select(c => char.IsControl(c) ? ' ' : c));
 
@@ -26,7 +29,11 @@ internal sealed class Terminal(TextWriter error, bool isInteractive, bool isQuie
             error.WriteLine(text);
     }
 
-    public void Warn(string message) => error.WriteLine($"warning: {OneLine(message)}");
+    public void Warn(string message)
+    {
+        Warnings.Add(OneLine(message));
+        error.WriteLine($"warning: {Warnings[^1]}");
+    }
 
     public T Run<T>(string title, Func<IProgress<double>, T> work)
     {

@@ -1,46 +1,142 @@
+using KnnGradient.Analysis;
 using ScottPlot;
 
 namespace KnnGradient.Cli.Reports;
 
-/// <summary>Draws the report's charts. They hold only numbers: every name stays in the page, as text.</summary>
+/// <summary>Draws the report's charts as PNGs. They hold only numbers: every name and legend stays in the page, as text.</summary>
 internal static class Chart
 {
-    private const int Width = 400,
-        Height = 280,
-        PixelsPerPoint = 2;
+    /// <summary>The colours that the page's legends share with the charts.</summary>
+    public const string Blue = "#1f6fb2",
+        Orange = "#d9741a",
+        Purple = "#7d5ba6",
+        Green = "#1b9e77",
+        Band = "#c7dcee",
+        Rows = "#d5d9de",
+        Grey = "#8a94a0";
 
-    /// <summary>The straight line that a chart's points should be read against.</summary>
-    public enum Guide
+    private const int Width = 400;
+    private const int Height = 280;
+    private const int PixelsPerPoint = 2;
+    private const int ChartedRows = 600;
+
+    // The histogram has this many bars, and takes this share of the curve's height.
+    private const int Bars = 30;
+    private const double HistogramShare = 0.2;
+
+    /// <summary>The rows that a scatter plot shows.</summary>
+    public static int[] SampleRows(int rowCount)
     {
-        None,
-        Zero,
-        Diagonal,
+        int[] rows = [.. Enumerable.Range(0, rowCount)];
+        new Random(0).Shuffle(rows);
+        return rows[..Math.Min(rowCount, ChartedRows)];
     }
 
-    /// <summary>A scatter plot as a PNG.</summary>
-    public static byte[] Scatter(IEnumerable<(double X, double Y)> points, Guide guide, bool hasDates = false)
+    public static byte[] AgainstDiagonal(IEnumerable<(double X, double Y)> points) => Draw(hasDates: false, plot =>
+        {
+            double[] xs = AddDots(plot, points, Blue, hasDates: false);
+            plot.Add.Line(xs.Min(), xs.Min(), xs.Max(), xs.Max()).Color = Color.FromHex(Grey);
+        });
+
+    public static byte[] Slopes(
+        IEnumerable<(double X, double Y)> first,
+        IEnumerable<(double X, double Y)> second,
+        bool hasDates
+    ) => Draw(hasDates, plot =>
+        {
+            AddDots(plot, first, Green, hasDates);
+            AddDots(plot, second, Purple, hasDates);
+            plot.Add.HorizontalLine(0, 1, Color.FromHex(Grey));
+        });
+
+    /// <summary>An effect curve and its band, over a histogram of the feature.</summary>
+    public static byte[] Curve(EffectPoint[] curve, IEnumerable<double> values, bool hasDates) => Draw(hasDates, plot =>
+        {
+            double[] xs = Array.ConvertAll(curve, point => OnAxis(point.Value, hasDates));
+            double[] lows = Array.ConvertAll(curve, point => point.Effect.Low);
+            double[] highs = Array.ConvertAll(curve, point => point.Effect.High);
+            double height = Math.Max(highs.Max() - lows.Min(), 1e-30);
+            double floor = lows.Min() - (HistogramShare + 0.05) * height;
+            AddHistogram(
+                plot,
+                values.Select(value => OnAxis(value, hasDates)),
+                xs[0],
+                xs[^1],
+                floor,
+                HistogramShare * height
+            );
+
+            var band = plot.Add.FillY(xs, lows, highs);
+            (band.FillColor, band.LineWidth) = (Color.FromHex(Band), 0);
+            plot.Add.HorizontalLine(0, 1, Color.FromHex(Grey));
+            plot
+                .Add.ScatterLine(xs, Array.ConvertAll(curve, point => point.Effect.Value), Color.FromHex(Blue))
+                .LineWidth = 2;
+            plot.Axes.SetLimitsY(floor, highs.Max() + 0.05 * height);
+            plot.Axes.SetLimitsX(xs[0] - (xs[^1] - xs[0]) / Bars, xs[^1] + (xs[^1] - xs[0]) / Bars);
+        });
+
+    private static double OnAxis(double value, bool isDate) => isDate ? DateTime.UnixEpoch.ToOADate() + value : value;
+
+    private static void AddHistogram(
+        Plot plot,
+        IEnumerable<double> values,
+        double low,
+        double high,
+        double floor,
+        double height
+    )
+    {
+        double step = (high - low) / Bars;
+        KeyValuePair<int, int>[] counts =
+        [
+            .. values
+                .Select(value => (int)Math.Round(Math.Clamp((value - low) / step, -1, Bars + 1)))
+                .Where(bar => bar is >= 0 and <= Bars)
+                .CountBy(bar => bar),
+        ];
+        int most = counts.Select(bar => bar.Value).DefaultIfEmpty(1).Max();
+        plot.Add.Bars(
+            (Bar[])
+                [
+                    .. counts.Select(bar => new Bar
+                    {
+                        Position = low + step * bar.Key,
+                        ValueBase = floor,
+                        Value = floor + height * bar.Value / most,
+                        Size = 0.9 * step,
+                        FillColor = Color.FromHex(Rows),
+                        LineWidth = 0,
+                    }),
+                ]
+        );
+    }
+
+    private static double[] AddDots(Plot plot, IEnumerable<(double X, double Y)> points, string colour, bool hasDates)
     {
         (double X, double Y)[] finite =
         [
-            .. points.Where(point => double.IsFinite(point.X) && double.IsFinite(point.Y)).DefaultIfEmpty(),
+            .. points.Where(point => double.IsFinite(point.X) && double.IsFinite(point.Y)),
         ];
-        double[] xs = [.. finite.Select(point => hasDates ? DateTime.UnixEpoch.ToOADate() + point.X : point.X)],
-            ys = [.. finite.Select(point => point.Y)];
-        using var plot = new Plot { ScaleFactor = PixelsPerPoint };
-        Color faint = Color.FromHex("#8a94a0");
+        double[] xs = [.. finite.Select(point => OnAxis(point.X, hasDates))];
+        bool isCrowded = xs.Length > 50;
         plot.Add.Markers(
             xs,
-            ys,
+            [.. finite.Select(point => point.Y)],
             MarkerShape.FilledCircle,
-            xs.Length > 100 ? 4 : 7,
-            Color.FromHex("#1f6fb2").WithAlpha(xs.Length > 100 ? 0.45 : 0.9)
+            isCrowded ? 4 : 7,
+            Color.FromHex(colour).WithAlpha(isCrowded ? 0.55 : 0.9)
         );
-        if (guide == Guide.Zero)
-            plot.Add.HorizontalLine(0, 1, faint);
-        if (guide == Guide.Diagonal)
-            plot.Add.Line(xs.Min(), xs.Min(), xs.Max(), xs.Max()).Color = faint;
+        return [.. xs.DefaultIfEmpty()];
+    }
+
+    private static byte[] Draw(bool hasDates, Action<Plot> draw)
+    {
+        using var plot = new Plot { ScaleFactor = PixelsPerPoint };
         if (hasDates)
             plot.Axes.DateTimeTicksBottom();
+        draw(plot);
+        plot.HideGrid();
         plot.Axes.Color(Color.FromHex("#4a5560"));
         plot.Axes.Right.FrameLineStyle.Width = plot.Axes.Top.FrameLineStyle.Width = 0;
         plot.Axes.Right.MinimumSize = 24;

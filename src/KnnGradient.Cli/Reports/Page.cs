@@ -7,7 +7,7 @@ namespace KnnGradient.Cli.Reports;
 /// <summary>Builds a self-contained page. Markup comes only from format strings, and every value put into one is escaped.</summary>
 internal sealed class Page
 {
-    private const string Style = """
+    private const string Style = $$"""
         body { font: 16px/1.5 system-ui, sans-serif; color: #1d252c; background: #fff; max-width: 1120px; margin: 0 auto; padding: 16px 20px 48px; overflow-wrap: anywhere; }
         h1 { font-size: 1.7em; margin-bottom: 0; } h2 { margin-top: 2em; border-top: 1px solid #dde2e7; padding-top: 1em; } h3 { margin: 1.6em 0 0; }
         p { color: #4a5560; margin: .3em 0 .8em; max-width: 48em; }
@@ -15,11 +15,17 @@ internal sealed class Page
         th, td { text-align: left; padding: 5px 14px 5px 0; border-bottom: 1px solid #eceff2; overflow-wrap: normal; } thead th { font-size: .85em; color: #4a5560; }
         tbody th { font-weight: 600; overflow-wrap: anywhere; min-width: 5.5em; max-width: 18em; } small { color: #66717c; } .number { white-space: nowrap; }
         .track { position: relative; height: 14px; min-width: 70px; } .wide { width: 30%; }
-        .bar { position: absolute; height: 100%; border-radius: 2px; background: #8a94a0; } .raises { background: #1f6fb2; } .lowers { background: #d9741a; }
+        .bar { position: absolute; height: 100%; border-radius: 2px; }
+        .bar, .key { background: {{Chart.Grey}}; } .raises { background: {{Chart.Blue}}; } .lowers { background: {{Chart.Orange}}; } .varies { background: {{Chart.Purple}}; }
+        .first { background: {{Chart.Green}}; } .second { background: {{Chart.Purple}}; } .band { background: {{Chart.Band}}; } .rows { background: {{Chart.Rows}}; }
+        .legend { display: flex; flex-wrap: wrap; gap: 0 16px; font-size: .85em; color: #4a5560; margin: .3em 0 .6em; }
+        .key { display: inline-block; width: 14px; height: 10px; margin-right: 5px; } .key.line { height: 2px; background: #1d252c; vertical-align: middle; }
+        .findings { font-size: 1.08em; padding-left: 1.2em; } .warnings { color: #4a5560; padding-left: 1.2em; } .half { width: 50%; }
+        .zero { position: absolute; top: -5px; bottom: -5px; width: 1px; background: #4a5560; } h2.class { font-size: 1.6em; border-top: 3px solid #1d252c; }
         .range { position: absolute; top: 6px; height: 2px; background: #1d252c; }
         .charts { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(300px, 100%), 1fr)); gap: 12px 24px; }
         figure { margin: 0; } img { width: 100%; } figcaption { font-size: .9em; }
-        @media (max-width: 560px) { body { font-size: 14px; padding: 8px 12px; } th, td { padding-right: 8px; } .optional { display: none; } td small { display: block; } }
+        @media (max-width: 560px) { body { font-size: 14px; padding: 8px 12px; } th, td { padding-right: 8px; } td small { display: block; } }
         """;
 
     private readonly StringBuilder _html = new();
@@ -38,9 +44,11 @@ internal sealed class Page
 
     /// <summary>A number to about three significant digits, without an exponent where it can be read easily.</summary>
     public static string Number(double value) =>
-        double.IsNaN(value)
-            ? "n/a"
-            : value.ToString(Math.Abs(value) is >= 1000 and < 1e12 ? "N0" : "G3", CultureInfo.InvariantCulture);
+        double.IsNaN(value) ? "n/a"
+        : Math.Abs(value) is >= 1e-7 and < 1e-3
+            ? double.Parse(value.ToString("G3", CultureInfo.InvariantCulture), CultureInfo.InvariantCulture)
+                .ToString("0.#########", CultureInfo.InvariantCulture)
+        : value.ToString(Math.Abs(value) is >= 999.5 and < 1e12 ? "N0" : "G3", CultureInfo.InvariantCulture);
 
     public void Add(FormattableString markup) =>
         _html
@@ -53,10 +61,46 @@ internal sealed class Page
             )
             .Append('\n');
 
-    public void Figure(string title, string caption, byte[] png) =>
+    public static string Signed(double value) => (value > 0 ? "+" : "") + Number(value);
+
+    public void List(IEnumerable<string> items, string style)
+    {
+        Add($"""<ul class="{style}">""");
+        foreach (string item in items)
+            Add($"<li>{item}</li>");
+        Add($"</ul>");
+    }
+
+    /// <summary>Says what some colours mean. Each is named by its style.</summary>
+    public void Legend(params (string Style, string Meaning)[] keys)
+    {
+        Add($"""<div class="legend">""");
+        foreach ((string style, string meaning) in keys)
+            Add($"""<span><span class="key {style}"></span>{meaning}</span>""");
+        Add($"</div>");
+    }
+
+    /// <summary>A bar from 0 to a value, and a line over its range, on a scale from <paramref name="start"/> to <paramref name="end"/>.</summary>
+    public void Track(double start, double end, double value, double low, double high, string style)
+    {
+        double At(double position) => end > start ? 100 * Math.Clamp((position - start) / (end - start), 0, 1) : 0;
         Add(
-            $"""<figure><figcaption><b>{title}</b> <small>{caption}</small></figcaption><img alt="{title}: {caption}" src="data:image/png;base64,{Convert.ToBase64String(png)}"></figure>"""
+            $"""<div class="track"><div class="bar {style}" style="left:{At(Math.Min(0, value)):F1}%;width:{Math.Abs(At(value) - At(0)):F1}%"></div>"""
         );
+        if (high > low)
+            Add($"""<div class="range" style="left:{At(low):F1}%;width:{At(high) - At(low):F1}%"></div>""");
+        Add($"""<div class="zero" style="left:{At(0):F1}%"></div></div>""");
+    }
+
+    public void Figure(string title, string caption, byte[] png, params (string Style, string Meaning)[] keys)
+    {
+        Add($"<figure><figcaption><b>{title}</b> <small>{caption}</small></figcaption>");
+        if (keys.Length > 0)
+            Legend(keys);
+        Add(
+            $"""<img alt="Chart of {title} {caption}" src="data:image/png;base64,{Convert.ToBase64String(png)}"></figure>"""
+        );
+    }
 
     public void Write(Stream stream) => stream.Write(Encoding.UTF8.GetBytes(_html + "</body></html>\n"));
 }

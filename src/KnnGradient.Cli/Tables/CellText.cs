@@ -1,12 +1,32 @@
 using System.Globalization;
+using System.Text.RegularExpressions;
 
 namespace KnnGradient.Cli.Tables;
 
 /// <summary>The words that stand for missing values and for yes and no, and the ways of writing dates.</summary>
-internal static class CellText
+internal static partial class CellText
 {
     private static readonly HashSet<string> MissingWords = new(
-        ["", "?", "NA", "N/A", "#N/A", "NaN", "null", "\\N", "<NA>"],
+        [
+            "",
+            "?",
+            "NA",
+            "N/A",
+            "#N/A",
+            "NaN",
+            "null",
+            "\\N",
+            "<NA>",
+            "#DIV/0!",
+            "#VALUE!",
+            "#REF!",
+            "#NAME?",
+            "#NUM!",
+            "#NULL!",
+            "#SPILL!",
+            "#CALC!",
+            "#ERROR!",
+        ],
         StringComparer.OrdinalIgnoreCase
     );
 
@@ -51,6 +71,14 @@ internal static class CellText
         "MMM d yyyy",
         "MMMM d yyyy"
     );
+    private static readonly string[] Compact =
+    [
+        "yyyyMMdd'T'HHmmss.FFFFFFFK",
+        "yyyyMMdd'T'HHmmK",
+        "yyyyMMddHHmmss",
+        .. Formats("yyyyMMdd"),
+    ];
+
     private static readonly string[] Dotted = Formats("d.M.yyyy", "d.M.yy");
     private static readonly string[] DayFirst = Formats("d'/'M'/'yyyy", "d-M-yyyy", "d'/'M'/'yy"),
         MonthFirst = Formats("M'/'d'/'yyyy", "M-d-yyyy", "M'/'d'/'yy");
@@ -79,14 +107,18 @@ internal static class CellText
     public static bool TryParseDate(ReadOnlySpan<char> cell, DateOrder order, out double days)
     {
         days = 0;
-        if (
-            cell.Length is < 6 or > 40
-            || !cell.ContainsAnyInRange('0', '9')
-            || cell.IndexOfAnyExceptInRange('0', '9') is not (var run and >= 0)
-        )
+        if (cell.Length is < 6 or > 40 || !cell.ContainsAnyInRange('0', '9'))
             return false;
+
+        // Digits alone are a date only if they start as a recent year does.
+        int run = cell.IndexOfAnyExceptInRange('0', '9') is var end and >= 0 ? end : cell.Length;
+        bool isCompact = run is 8 or 14 && cell[..2] is "19" or "20";
+        if (run == cell.Length && !isCompact)
+            return false;
+
         string[] formats =
-            run == 4 ? YearFirst
+            isCompact ? Compact
+            : run == 4 ? YearFirst
             : run == 0 || (run + 1 < cell.Length && char.IsAsciiLetter(cell[run + 1])) ? Worded
             : cell[run] == '.' ? Dotted
             : order == DateOrder.Dmy ? DayFirst
@@ -101,6 +133,23 @@ internal static class CellText
         days = (date - DateTime.UnixEpoch).TotalDays;
         return isDate;
     }
+
+    /// <summary>A time of day or a duration, such as 14:35, 2:35 PM or 25:10:05.5, as hours.</summary>
+    public static bool TryParseClock(ReadOnlySpan<char> cell, out double hours)
+    {
+        hours = 0;
+        if (!cell.Contains(':') || Clock().Match(cell.ToString()) is not { Success: true, Groups: var parts })
+            return false;
+
+        double Part(int group) =>
+            parts[group].Success ? double.Parse(parts[group].ValueSpan, CultureInfo.InvariantCulture) : 0;
+        double whole = parts[4].Success ? Part(1) % 12 + (parts[4].Value is "p" or "P" ? 12 : 0) : Part(1);
+        hours = whole + Part(2) / 60 + Part(3) / 3600;
+        return true;
+    }
+
+    [GeneratedRegex(@"^([0-9]{1,4}):([0-5][0-9])(?::([0-5][0-9](?:\.[0-9]{1,9})?))?(?: ?([AaPp])[Mm])?$")]
+    private static partial Regex Clock();
 
     private static string[] Formats(params string[] dates) =>
         [.. Times.SelectMany(time => dates.Select(date => date + time))];

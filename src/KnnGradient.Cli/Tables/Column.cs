@@ -12,11 +12,32 @@ internal enum ColumnKind
     Text,
 }
 
+/// <summary>What is learnt from a text column.</summary>
+internal enum TextUse
+{
+    Categories,
+
+    /// <summary>Only whether a row has a text at all.</summary>
+    Presence,
+
+    /// <summary>Its words and their fragments.</summary>
+    Words,
+}
+
 /// <summary>Which column of a file to read, and as what.</summary>
 internal sealed record ColumnSpec(int Index, string Name, ColumnKind Kind)
 {
     /// <summary>Whether it names each row's subject, and so may have any number of distinct texts.</summary>
     public bool IsKey { get; init; }
+
+    /// <summary>Whether its cells are copied as they are, so that none counts as missing.</summary>
+    public bool IsVerbatim { get; init; }
+
+    /// <summary>Whether it holds phrases, which are all kept too.</summary>
+    public bool IsWordy { get; init; }
+
+    /// <summary>Whether it holds times of day, which are read as hours.</summary>
+    public bool IsClock { get; init; }
 }
 
 /// <summary>A column in memory. NaN is a missing value of every kind.</summary>
@@ -28,23 +49,51 @@ internal sealed record Column(string Name, ColumnKind Kind, double[] Values, str
     /// <summary>How the file wrote 0 and 1, if it used words for them.</summary>
     public (string? No, string? Yes) Spellings { get; init; }
 
+    public TextUse Use { get; init; }
+
+    /// <summary>Whether its numbers are times of day, in hours.</summary>
+    public bool IsClock { get; init; }
+
     public IEnumerable<double> Present => Values.Where(value => !double.IsNaN(value));
 
     public string TextAt(int row) => double.IsNaN(Values[row]) ? "" : Levels[(int)Values[row]];
+
+    /// <summary>The finite values among up to so many evenly spaced rows.</summary>
+    public IEnumerable<double> Sample(int count) =>
+        Enumerable
+            .Range(0, Math.Min(Values.Length, count))
+            .Select(i => Values[(long)i * Values.Length / Math.Min(Values.Length, count)])
+            .Where(double.IsFinite);
+
+    /// <summary>The same texts, with those that differ only in case made one, under its commonest spelling.</summary>
+    public Column FoldCase()
+    {
+        var counts = new int[Levels.Length];
+        foreach (double level in Kind == ColumnKind.Text ? Present : [])
+            counts[(int)level]++;
+        IGrouping<string, int>[] sets =
+        [
+            .. Enumerable.Range(0, Levels.Length).GroupBy(level => Names.Folded(Levels[level])),
+        ];
+        if (sets.Length == Levels.Length)
+            return this;
+
+        var positions = new int[Levels.Length];
+        foreach ((int position, IGrouping<string, int> set) in sets.Index())
+            set.ToList().ForEach(level => positions[level] = position);
+        return this with
+        {
+            Values = Array.ConvertAll(Values, level => double.IsNaN(level) ? level : positions[(int)level]),
+            Levels = Array.ConvertAll(sets, set => Levels[set.MaxBy(level => counts[level])]),
+        };
+    }
 
     public Column Take(int[] rows) => this with { Values = Array.ConvertAll(rows, row => Values[row]) };
 
     /// <summary>A value to subtract before rounding to single precision, if the column lies so far from 0 that its differences would be lost; otherwise 0.</summary>
     public double Origin()
     {
-        double[] sample =
-        [
-            .. Enumerable
-                .Range(0, Math.Min(Values.Length, 256))
-                .Select(i => Values[(long)i * Values.Length / Math.Min(Values.Length, 256)])
-                .Where(double.IsFinite)
-                .Order(),
-        ];
+        double[] sample = [.. Sample(256).Order()];
         return
             sample.Length > 0
             && sample[sample.Length / 2] is var median

@@ -33,7 +33,7 @@ internal sealed class ColumnParser(ColumnSpec spec, DecimalMark mark, DateOrder 
         ref double value = ref _values[_count++];
         if (spec.Kind == ColumnKind.Text)
         {
-            value = CellText.IsMissing(cell) ? double.NaN : Level(cell);
+            value = !spec.IsVerbatim && CellText.IsMissing(cell) ? double.NaN : Level(cell);
             return null;
         }
 
@@ -45,6 +45,9 @@ internal sealed class ColumnParser(ColumnSpec spec, DecimalMark mark, DateOrder 
             return !isTraining || Math.Abs(value) <= float.MaxValue
                 ? null
                 : "is too large: the limit is 3.4e38. Rescale the column";
+        if (spec.Kind == ColumnKind.Number && (spec.IsClock || !isTraining) && CellText.TryParseClock(cell, out value))
+            return null;
+
         if (spec.Kind == ColumnKind.Number && CellText.TryParseBoolean(cell, out bool isYes))
         {
             value = isYes ? 1 : 0;
@@ -57,7 +60,7 @@ internal sealed class ColumnParser(ColumnSpec spec, DecimalMark mark, DateOrder 
             : CellText.IsInfinite(cell)
                 ? isTraining ? "is infinite. Replace it with a number, or empty the cell"
                     : null
-            : $"is not a {(spec.Kind == ColumnKind.Date ? "date" : "number")}. Correct or empty the cell{(isTraining ? ", or name the column in --text to read it as categories, or in --ignore" : "")}";
+            : $"is not a {(spec.Kind == ColumnKind.Date ? "date" : "number")}. Correct or empty the cell, or pass its text to --missing{(isTraining ? ", or name the column in --text to read it as categories, or in --ignore" : "")}";
     }
 
     public Column End() =>
@@ -65,13 +68,14 @@ internal sealed class ColumnParser(ColumnSpec spec, DecimalMark mark, DateOrder 
         {
             IsOverflowing = _isOverflowing,
             Spellings = _spellings,
+            IsClock = spec.IsClock,
         };
 
     private double Level(ReadOnlySpan<char> cell)
     {
         if (_levels.GetAlternateLookup<ReadOnlySpan<char>>().TryGetValue(cell, out int level))
             return level;
-        if (_isOverflowing |= isTraining && !spec.IsKey && _levels.Count == MostLevels)
+        if (_isOverflowing |= isTraining && !spec.IsKey && !spec.IsWordy && _levels.Count == MostLevels)
             return double.NaN;
         string text = Names.Canonical(cell);
         return _levels.TryGetValue(text, out level) ? level : _levels[text] = _levels.Count;

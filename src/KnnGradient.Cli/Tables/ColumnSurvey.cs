@@ -38,6 +38,14 @@ internal sealed class Convention
 /// <summary>What one pass over the file shows about a column, in constant memory.</summary>
 internal sealed class ColumnSurvey
 {
+    private const int FewestWords = 3;
+    private const double SmallestWordShare = 0.05;
+
+    private long _wholeNumbers;
+    private long _compactDates;
+    private long _spaces;
+    private bool _hasLeadingZero;
+
     public Convention Numbers { get; } = new();
 
     public Convention Dates { get; } = new();
@@ -46,7 +54,22 @@ internal sealed class ColumnSurvey
 
     public long Words { get; private set; }
 
-    public bool IsEmpty => Numbers.Count + Dates.Count + Booleans + Words == 0;
+    /// <summary>The number of times of day.</summary>
+    public long Clocks { get; private set; }
+
+    public long Count => Numbers.Count + Dates.Count + Booleans + Words + Clocks;
+
+    /// <summary>Whether its numbers are all digits, some with leading zeros, as postal codes are.</summary>
+    public bool HasCodes => _hasLeadingZero && _wholeNumbers == Numbers.Count;
+
+    /// <summary>Whether its numbers all read as dates such as 20240131.</summary>
+    public bool HasCompactDates => _compactDates > 0 && _compactDates == Numbers.Count;
+
+    /// <summary>Whether so many of its cells are words that they cannot be slips among its numbers.</summary>
+    public bool HasManyWords => Words >= Math.Max(FewestWords, SmallestWordShare * Count);
+
+    /// <summary>Whether its texts are sentences or phrases, of three words or more on average.</summary>
+    public bool IsWordy => _spaces >= 2 * Count;
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Add(ReadOnlySpan<char> cell, int line)
@@ -58,6 +81,8 @@ internal sealed class ColumnSurvey
         )
         {
             Numbers.Add(plain, decimals < 0 ? plain : null, line, cell);
+            if (decimals < 0 && cell[0] != '-')
+                AddDigits(cell);
             return;
         }
 
@@ -69,11 +94,20 @@ internal sealed class ColumnSurvey
             return;
         if (CellText.TryParseBoolean(cell, out _))
             Booleans++;
+        else if (CellText.TryParseClock(cell, out _))
+            Clocks++;
         else if (
             Words > 100 + Dates.Count
             || !Dates.Add(Date(cell, DateOrder.Dmy), Date(cell, DateOrder.Mdy), line, cell)
         )
-            Words++;
+            (Words, _spaces) = (Words + 1, _spaces + cell.Count(' '));
+    }
+
+    private void AddDigits(ReadOnlySpan<char> cell)
+    {
+        _hasLeadingZero |= cell is ['0', _, ..];
+        if (_compactDates == _wholeNumbers++ && CellText.TryParseDate(cell, default, out _))
+            _compactDates++;
     }
 
     private static double? Number(ReadOnlySpan<char> cell, DecimalMark mark) =>

@@ -8,12 +8,15 @@ namespace KnnGradient.Cli.Tables;
 /// <summary>A training file in memory: its label, and the columns worth learning from.</summary>
 internal sealed partial record Dataset(string Path, Column Label, Column[] Features)
 {
-    private const int MostCategories = 64;
+    public const int MostCategories = 64;
 
     public int RowCount => Label.Values.Length;
 
     /// <summary>A number per row that rows of one subject share; empty without --group.</summary>
     public int[] Groups { get; private init; } = [];
+
+    /// <summary>The columns that are not learnt from, apart from the label and the group.</summary>
+    public string[] LeftOut { get; private init; } = [];
 
     /// <summary>Each row's position among the file's rows, if some were dropped.</summary>
     private int[]? SourceRows { get; init; }
@@ -24,12 +27,10 @@ internal sealed partial record Dataset(string Path, Column Label, Column[] Featu
         if (file.RowCount == 0)
             throw new InputException($"{path} has a header but no rows.");
         int labelIndex = file.Required[0];
-        IEnumerable<string> Split(string[] lists) =>
-            lists.SelectMany(list =>
-                file.Header.Contains(list) ? [list] : list.Split(',', StringSplitOptions.RemoveEmptyEntries)
-            );
-        int[] ignored = Names.Find(file.Header, Split(options.Ignored), path, "--ignore flag"),
-            text = Names.Find(file.Header, Split(options.Text), path, "--text flag");
+
+        int[] ignored = file.Find(options.Ignored, "--ignore flag");
+        int[] text = file.Find(options.Text, "--text flag");
+        int[] numbers = file.Find(options.Numbers, "--number flag");
         int[] group = Names.Find(file.Header, options.Group is null ? [] : [options.Group], path, "--group flag");
         if (group.Contains(labelIndex))
             throw new InputException(
@@ -37,39 +38,28 @@ internal sealed partial record Dataset(string Path, Column Label, Column[] Featu
                 isUsage: true
             );
         int[] unnamed = [.. Enumerable.Range(0, file.Header.Length).Where(column => file.Header[column] == "")];
-        foreach (int column in unnamed.Where(column => !file.IsEmpty(column)))
+        foreach (int column in unnamed.Where(column => file.SurveyOf(column).Count > 0))
             terminal.Warn($"Column {column + 1} has no name and is left out.");
 
-        ColumnSpec[] specs =
-        [
-            .. Enumerable
-                .Range(0, file.Header.Length)
-                .Except([labelIndex, .. ignored, .. unnamed, .. group])
-                .Prepend(labelIndex)
-                .Select(column => new ColumnSpec(
-                    column,
-                    file.Header[column],
-                    text.Contains(column) ? ColumnKind.Text : file.KindOf(column)
-                )),
-            .. group.Select(column => new ColumnSpec(column, file.Header[column], ColumnKind.Text) { IsKey = true }),
-        ];
-        Column[] columns = file.Read(specs, int.MaxValue).Single();
-        var features = new List<Column>();
-        foreach (Column column in columns[1..^group.Length])
+        var roles = new ColumnRoles(file, text, numbers, options.UsesFreeText, terminal.Warn);
+        int[] candidates = [.. Enumerable.Range(0, file.Header.Length).Except([labelIndex, .. unnamed, .. group])];
+        ColumnSpec[] specs = [.. candidates.Except(ignored).Select(roles.ForFeature)];
+        IEnumerable<ColumnSpec> keys = group.Select(column => new ColumnSpec(
+            column,
+            file.Header[column],
+            ColumnKind.Text
+        )
         {
-            if (IsIdentifier(column))
-                terminal.Warn(
-                    $"Column {Quote(column.Name)} looks like an identifier, with a different text in most rows, and is left out."
-                );
-            else if (column.Kind != ColumnKind.Text || column.Levels.Length > 0)
-                features.Add(column);
-            if (column.Levels.Length > MostCategories && !IsIdentifier(column))
-                terminal.Warn(
-                    $"Column {Quote(column.Name)} has {column.Levels.Length} categories; the {MostCategories} commonest are told apart."
-                );
-        }
-
-        if (features.Count == 0)
+            IsKey = true,
+        });
+        Column[] columns = file.Read(
+                [roles.ForLabel(labelIndex) with { IsWordy = false }, .. specs, .. keys],
+                int.MaxValue
+            )
+            .Single();
+        Column[] features = roles.Features(columns[1..^group.Length], specs);
+        roles.WarnOfPlaceholder(columns[0]);
+        if (features.Length == 0)
             throw new InputException(
                 $"{path} has no column to learn from besides the label. If its columns were not told apart, pass --separator."
             );
@@ -79,8 +69,12 @@ internal sealed partial record Dataset(string Path, Column Label, Column[] Featu
             );
         if (columns[0].Values.Count(double.IsNaN) is var unlabelled and > 0 && !columns[0].IsOverflowing)
             terminal.Warn($"{unlabelled} rows have no label and are not learnt from.");
-        return new Dataset(path, columns[0], [.. features])
+        return new Dataset(path, columns[0].FoldCase(), features)
         {
+            LeftOut =
+            [
+                .. candidates.Select(column => file.Header[column]).Except(features.Select(column => column.Name)),
+            ],
             Groups = group.Length == 0 ? [] : NumberSubjects(columns[^1]),
         };
     }
@@ -118,8 +112,10 @@ internal sealed partial record Dataset(string Path, Column Label, Column[] Featu
         int[] rows = [.. Enumerable.Range(0, RowCount).Where(row => !double.IsNaN(Label.Values[row]))];
         return rows.Length == RowCount
             ? this
-            : new Dataset(Path, Label.Take(rows), Array.ConvertAll(Features, column => column.Take(rows)))
+            : this with
             {
+                Label = Label.Take(rows),
+                Features = Array.ConvertAll(Features, column => column.Take(rows)),
                 Groups = Groups.Length == 0 ? [] : Array.ConvertAll(rows, row => Groups[row]),
                 SourceRows = rows,
             };
@@ -131,12 +127,4 @@ internal sealed partial record Dataset(string Path, Column Label, Column[] Featu
     // A row with no subject stands alone.
     private static int[] NumberSubjects(Column key) =>
         [.. key.Values.Select((level, row) => double.IsNaN(level) ? -1 - row : (int)level)];
-
-    private static bool IsIdentifier(Column column) =>
-        column.IsOverflowing
-        || (
-            column.Levels.Length > 5
-            && column.Present.Count() is var present
-            && column.Levels.Length > (column.Levels.Length > 20 ? 0.5 : 0.95) * present
-        );
 }

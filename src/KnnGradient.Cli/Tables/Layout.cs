@@ -1,48 +1,65 @@
+using System.Globalization;
 using System.Text.RegularExpressions;
 
 namespace KnnGradient.Cli.Tables;
 
 /// <summary>How a file is laid out, judged from its first lines.</summary>
-/// <param name="Separator">What parts the cells.</param>
+/// <param name="Separator">What parts the cells; a space stands for any run of blanks.</param>
 /// <param name="HasQuotes">Whether quotation marks enclose cells.</param>
-/// <param name="HeaderLine">The header's line; anything above it is a title.</param>
-/// <param name="Header">The column names, some of which may be empty.</param>
-internal sealed partial record Layout(char Separator, bool HasQuotes, int HeaderLine, string[] Header)
+/// <param name="FirstLine">The line of the header or, without one, of the first row. Anything above it is a title.</param>
+/// <param name="Header">The column names, some of which may be empty. Without a header they are 1, 2 and so on.</param>
+/// <param name="HasHeader">Whether the names come from the file.</param>
+internal sealed partial record Layout(char Separator, bool HasQuotes, int FirstLine, string[] Header, bool HasHeader)
 {
-    private const int SampleLength = 1 << 21,
-        SampleRows = 100;
+    private const int SampleLength = 1 << 21;
+    private const int SampleRows = 100;
 
     // Commas come last, because a tie with another separator means that they are decimal commas.
     private const string Separators = "\t;|,";
 
+    /// <summary>The line of the last row above <see cref="FirstLine"/>, or 0.</summary>
+    public int TitleEnd { get; init; }
+
     /// <param name="source">The file.</param>
-    /// <param name="separator">The user's separator, or null.</param>
+    /// <param name="options">What the user settled.</param>
     /// <param name="expected">A name that the header should have, which tells it from a title.</param>
-    public static Layout Detect(TextSource source, char? separator, string expected)
+    public static Layout Detect(TextSource source, ReadOptions options, string expected)
     {
         string sample = Sample(source);
         if (sample.Contains('\0', StringComparison.Ordinal))
             throw new InputException(
                 $"{source.Path} is not a text table. Save it as CSV, or name its encoding with --encoding."
             );
+
         bool hasQuotes = !sample.Contains('"', StringComparison.Ordinal) || OpeningQuote().IsMatch(sample);
-        var candidates = (separator?.ToString() ?? Separators)
-            .Select(own => Try(sample, source.Path, own, hasQuotes, Names.Loose(expected)))
-            .ToList();
-        (Layout? layout, InputException? failure, _) = candidates.MaxBy(candidate => candidate.Rank);
-        return layout
-            ?? throw failure ?? new InputException($"{source.Path} is empty. It needs a header and at least one row.");
+        Attempt With(char separator) =>
+            Try(sample, source.Path, separator, hasQuotes, options.HasHeader, Names.Loose(expected));
+        char? given = source.IsConverted ? ',' : options.Separator;
+        Attempt best = (given?.ToString() ?? Separators).Select(With).MaxBy(attempt => attempt.Rank)!;
+
+        // Most files have spaces in them. They part the columns only if that fits as well and uncovers more, or nothing else parts them.
+        if (
+            given is null
+            && With(' ') is { Layout: not null } aligned
+            && aligned.Rank.CompareTo(best.Rank) >= 0
+            && (aligned.Numbers > best.Numbers || (best.Layout?.Header.Length is null or 1 && aligned.Rank.IsNamed))
+        )
+            best = aligned;
+        return best.Layout
+            ?? throw best.Failure
+                ?? new InputException($"{source.Path} is empty. It needs a header and at least one row.");
     }
 
     private static string Sample(TextSource source)
     {
+        const int ShortSample = 1 << 16;
         using TextReader reader = source.Open();
         var buffer = new char[SampleLength];
         try
         {
             // Narrow tables show their layout long before the buffer is full.
-            int length = reader.ReadBlock(buffer.AsSpan(0, 1 << 16));
-            bool isEnough = length < 1 << 16 || buffer.AsSpan(0, length).CountAny('\r', '\n') > SampleRows;
+            int length = reader.ReadBlock(buffer.AsSpan(0, ShortSample));
+            bool isEnough = length < ShortSample || buffer.AsSpan(0, length).CountAny('\r', '\n') > SampleRows;
             length += isEnough ? 0 : reader.ReadBlock(buffer.AsSpan(length));
             return new string(buffer, 0, length);
         }
@@ -53,11 +70,12 @@ internal sealed partial record Layout(char Separator, bool HasQuotes, int Header
     }
 
     // Under the right separator the header has the expected name, and the rows below have as many cells as it does.
-    private static (Layout? Layout, InputException? Failure, (bool, int) Rank) Try(
+    private static Attempt Try(
         string sample,
         string path,
         char separator,
         bool hasQuotes,
+        bool? hasHeader,
         string expected
     )
     {
@@ -80,21 +98,48 @@ internal sealed partial record Layout(char Separator, bool HasQuotes, int Header
         }
 
         if (rows.Count == 0)
-            return (null, failure, default);
-        int usual = rows.CountBy(row => row.Cells.Length).MaxBy(width => (width.Value, width.Key)).Key;
-        int Filled(string[] cells) => cells.Count(cell => cell != "");
-        int fullest = rows.Where(row => row.Cells.Length == usual).Max(row => Filled(row.Cells));
-        bool IsNamed(string[] cells) => cells.Any(cell => Names.Loose(cell) == expected);
+            return new Attempt(null, failure, default, 0);
 
         // A title may mention the name too, but fills few cells.
-        int header = rows.FindIndex(row => IsNamed(row.Cells) && 2 * Filled(row.Cells) > fullest);
-        bool isNamed = header >= 0;
-        header = isNamed ? header : rows.FindIndex(row => row.Cells.Length == usual && 2 * Filled(row.Cells) > fullest);
-        string[] names = rows[header].Cells;
-        int agreeing = isNamed || usual > 1 ? rows.Skip(header).Count(row => row.Cells.Length == names.Length) : 0;
-        return (new Layout(separator, hasQuotes, rows[header].Line, names), null, (isNamed, agreeing));
+        static int Filled(string[] cells) => cells.Count(cell => cell != "");
+        int usual = rows.CountBy(row => row.Cells.Length).MaxBy(width => (width.Value, width.Key)).Key;
+        int fullest = rows.Where(row => row.Cells.Length == usual).Max(row => Filled(row.Cells));
+        int firstFull = rows.FindIndex(row => row.Cells.Length == usual && 2 * Filled(row.Cells) > fullest);
+        int named = rows.FindIndex(row =>
+            row.Cells.Any(cell => Names.Loose(cell) == expected) && 2 * Filled(row.Cells) > fullest
+        );
+
+        string[][] body = [.. rows.Skip(firstFull).Select(row => row.Cells).Where(cells => cells.Length == usual)];
+        bool isNumeral = int.TryParse(expected, out int position);
+        hasHeader ??= (named >= 0 && !isNumeral) || !HeaderTest.StartsWithData(body);
+        int first = hasHeader.Value && named >= 0 && (!isNumeral || named <= firstFull) ? named : firstFull;
+        string[] names = hasHeader.Value
+            ? rows[first].Cells
+            : [.. Enumerable.Range(1, usual).Select(column => $"{column}")];
+        bool isNamed = hasHeader.Value ? first == named : usual > 1 && position >= 1 && position <= usual;
+        int agreeing = isNamed || usual > 1 ? rows.Skip(first).Count(row => row.Cells.Length == names.Length) : 0;
+        int numbers = body.Sum(cells =>
+            cells.Count(cell => double.TryParse(cell, NumberStyles.Float, CultureInfo.InvariantCulture, out _))
+        );
+        return new Attempt(
+            new Layout(separator, hasQuotes, rows[first].Line, names, hasHeader.Value)
+            {
+                TitleEnd = first > 0 ? rows[first - 1].Line : 0,
+            },
+            null,
+            (isNamed, agreeing),
+            numbers
+        );
     }
 
-    [GeneratedRegex("(^|[,;|\t\r\n]) *\"")]
+    [GeneratedRegex("(^|[,;|\t\r\n]) *\"|(?m) \"[^\",;|\t\r\n]+\"( |\r?$)")]
     private static partial Regex OpeningQuote();
+
+    /// <summary>How well one separator fits the sample, and how many numbers it uncovers.</summary>
+    private sealed record Attempt(
+        Layout? Layout,
+        InputException? Failure,
+        (bool IsNamed, int Agreeing) Rank,
+        int Numbers
+    );
 }

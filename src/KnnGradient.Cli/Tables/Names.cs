@@ -9,6 +9,24 @@ internal static class Names
     public static string Canonical(ReadOnlySpan<char> text) =>
         Ascii.IsValid(text) ? text.ToString() : string.Concat(text.EnumerateRunes().ToList()).Normalize();
 
+    /// <summary>A category as a saved model compares it.</summary>
+    public static string Folded(string text) => string.Concat(text.Select(char.ToLowerInvariant));
+
+    /// <summary>The same names, with _2, _3 and so on after any that an earlier column has.</summary>
+    public static string[] Distinct(string[] names)
+    {
+        HashSet<string> taken = [.. names];
+        var repeats = new Dictionary<string, int>();
+        return Array.ConvertAll(names, name =>
+        {
+            if (name == "" || repeats.TryAdd(name, 1))
+                return name;
+            while (!taken.Add($"{name}_{++repeats[name]}"))
+                continue;
+            return $"{name}_{repeats[name]}";
+        });
+    }
+
     /// <summary>A name without its case, spaces, underscores and hyphens.</summary>
     public static string Loose(string name) =>
         string.Concat(Canonical(name).Where(c => !char.IsWhiteSpace(c) && c is not ('_' or '-'))).ToUpperInvariant();

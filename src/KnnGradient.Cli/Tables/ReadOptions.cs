@@ -25,6 +25,21 @@ internal sealed record ReadOptions
 
     public DateOrder? Dates { get; init; }
 
+    /// <summary>Whether the first row holds the columns' names.</summary>
+    public bool? HasHeader { get; init; }
+
+    /// <summary>The sheet of a workbook.</summary>
+    public string? Sheet { get; init; }
+
+    /// <summary>Further cells that stand for a missing value.</summary>
+    public string[] Missing { get; init; } = [];
+
+    /// <summary>Columns to read as numbers, although they look like counters, codes or dates.</summary>
+    public string[] Numbers { get; init; } = [];
+
+    /// <summary>Whether columns of free text are kept.</summary>
+    public bool UsesFreeText { get; init; }
+
     /// <summary>The column that names each row's subject, or null.</summary>
     public string? Group { get; init; }
 

@@ -14,16 +14,17 @@ internal sealed class RowReader : IDisposable
     private readonly SepReader _reader;
     private readonly string _path;
     private readonly bool _hasQuotes;
+    private readonly Func<bool> _moveNext;
 
     /// <param name="text">The text, which this reader then owns.</param>
     /// <param name="path">The file's name, for messages.</param>
-    /// <param name="separator">What parts the cells.</param>
+    /// <param name="separator">What parts the cells; a space stands for any run of blanks.</param>
     /// <param name="hasQuotes">False if quotation marks are ordinary characters, such as inch marks.</param>
     public RowReader(TextReader text, string path, char separator, bool hasQuotes)
     {
         (_path, _hasQuotes) = (path, hasQuotes);
         _reader = Guard(() =>
-            Sep.New(separator)
+            Sep.New(separator == ' ' ? '\t' : separator)
                 .Reader(options =>
                     options with
                     {
@@ -32,8 +33,9 @@ internal sealed class RowReader : IDisposable
                         DisableQuotesParsing = !hasQuotes,
                     }
                 )
-                .From(text)
+                .From(separator == ' ' ? new SpaceSeparatedReader(text, hasQuotes) : text)
         );
+        _moveNext = _reader.MoveNext;
     }
 
     /// <summary>The line on which the current row starts, from 1. The parser reads its first row ahead, and misnumbers it.</summary>
@@ -65,7 +67,7 @@ internal sealed class RowReader : IDisposable
 
     public bool Read()
     {
-        while (Guard(_reader.MoveNext))
+        while (Guard(_moveNext))
         {
             if (UsedCount > 0)
                 return true;

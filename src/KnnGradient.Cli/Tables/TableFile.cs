@@ -15,6 +15,7 @@ internal sealed class TableFile : IDisposable
     private readonly Layout _layout;
     private readonly ColumnSurvey[] _surveys;
     private readonly bool _isTraining;
+    private readonly MissingValues _missing;
 
     /// <param name="path">The file.</param>
     /// <param name="options">What the user settled.</param>
@@ -23,24 +24,20 @@ internal sealed class TableFile : IDisposable
     /// <param name="terminal">Hears of anything that had to be presumed.</param>
     public TableFile(string path, ReadOptions options, string[] required, bool isTraining, Terminal terminal)
     {
-        (_source, _options, _isTraining) = (new TextSource(path, options.Encoding), options, isTraining);
+        (_source, _options, _isTraining) = (new TextSource(path, options, terminal.Warn), options, isTraining);
+        _missing = new MissingValues(options.Missing);
         try
         {
-            _layout = Layout.Detect(_source, options.Separator, required[0]);
-            Limits.Check(0, Header.Length - 1);
-            if (
-                Header.Where(name => name != "").CountBy(name => name).FirstOrDefault(name => name.Value > 1).Key is
-                { } repeated
-            )
-                throw new InputException(
-                    $"{path}, line {_layout.HeaderLine}: two columns are named {Quote(repeated)}. Rename one."
-                );
+            _layout = Layout.Detect(_source, options, required[0]);
+            Limits.Check(0, _layout.Header.Length - 1);
+            Header = Names.Distinct(_layout.Header);
+            WarnOfNames(terminal);
             Required = Names.Find(Header, required, path, isTraining ? "label" : "feature");
             _surveys = Array.ConvertAll(Header, _ => new ColumnSurvey());
             Survey(terminal);
             if (_source.IsLegacy)
-                terminal.Say(
-                    $"{path} is not UTF-8, and is read as Windows-1252. If its letters look wrong, pass --encoding."
+                terminal.Warn(
+                    $"{path} is not UTF-8, and is read as Windows-1252. If its letters look wrong, pass --encoding, such as --encoding windows-1251 for Cyrillic."
                 );
         }
         catch
@@ -52,21 +49,32 @@ internal sealed class TableFile : IDisposable
 
     public string Path => _source.Path;
 
-    public string[] Header => _layout.Header;
+    public string[] Header { get; }
 
     /// <summary>The positions of the required columns.</summary>
     public int[] Required { get; }
 
     public long RowCount { get; private set; }
 
-    public bool IsEmpty(int column) => _surveys[column].IsEmpty;
+    /// <summary>The positions of the columns that a flag names, in lists that are separated by commas unless they are one name.</summary>
+    public int[] Find(string[] lists, string role) =>
+        Names.Find(
+            Header,
+            lists.SelectMany(list =>
+                Header.Contains(list) ? [list] : list.Split(',', StringSplitOptions.RemoveEmptyEntries)
+            ),
+            Path,
+            role
+        );
+
+    public ColumnSurvey SurveyOf(int column) => _surveys[column];
 
     /// <summary>What most of a column's cells are. Any others will be reported when it is read.</summary>
     public ColumnKind KindOf(int column) =>
         _surveys[column] switch
         {
             var own when own.Dates.Count > own.Numbers.Count && own.Dates.Count >= own.Words => ColumnKind.Date,
-            var own when own.Numbers.Count >= own.Words => ColumnKind.Number,
+            var own when own.Numbers.Count + own.Clocks >= own.Words => ColumnKind.Number,
             _ => ColumnKind.Text,
         };
 
@@ -93,9 +101,20 @@ internal sealed class TableFile : IDisposable
     private RowReader OpenRows()
     {
         var reader = new RowReader(_source.Open(), Path, _layout.Separator, _layout.HasQuotes);
-        while (reader.Read() && reader.Line < _layout.HeaderLine)
+        int line = _layout.HasHeader ? _layout.FirstLine : _layout.TitleEnd;
+        while (line > 0 && reader.Read() && reader.Line < line)
             continue;
         return reader;
+    }
+
+    private void WarnOfNames(Terminal terminal)
+    {
+        if (!_layout.HasHeader && _options.HasHeader is null)
+            terminal.Warn(
+                $"{Path} starts with data, so its columns are called 1 to {Header.Length}. If its first row holds their names, pass --header."
+            );
+        foreach ((string given, string name) in _layout.Header.Zip(Header).Where(pair => pair.First != pair.Second))
+            terminal.Warn($"{Path} has several columns named {Quote(given)}. A later one is called {Quote(name)}.");
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -113,13 +132,13 @@ internal sealed class TableFile : IDisposable
             if (count != Header.Length && (count < named || reader.UsedCount > Header.Length))
             {
                 throw new InputException(
-                    $"{Path}, line {line}: the row has {count} cells, but the header on line {_layout.HeaderLine} has {named}. "
+                    $"{Path}, line {line}: the row has {count} cells, but {(_layout.HasHeader ? "the header" : "the row")} on line {_layout.FirstLine} has {named}. "
                         + "Mend the row, quote any cell that holds the separator, or name the separator with --separator."
                 );
             }
 
             for (int column = 0; column < Math.Min(count, _surveys.Length); column++)
-                _surveys[column].Add(reader[column], line);
+                _surveys[column].Add(_missing.Filter(reader[column]), line);
             if (++RowCount % 1024 == 0 && _isTraining)
                 Limits.Check(RowCount, Header.Length - 1);
         }
@@ -141,14 +160,15 @@ internal sealed class TableFile : IDisposable
         foreach (ColumnParser parser in parsers)
         {
             int column = parser.Spec.Index;
-            if (parser.Add(column < count ? reader[column] : []) is { } fault)
+            ReadOnlySpan<char> cell = column < count ? reader[column] : [];
+            if (parser.Add(parser.Spec.IsVerbatim ? cell : _missing.Filter(cell)) is { } fault)
                 throw new InputException(
                     $"{Path}, line {reader.Line}, column {Quote(parser.Spec.Name)}: {Quote(reader[column])} {fault}."
                 );
         }
     }
 
-    // In a comma-separated file a point is a decimal point unless something shows otherwise.
+    // In a file separated by commas or spaces, a point is a decimal point unless something shows otherwise.
     private DecimalMark MarkOf(ColumnSpec spec) =>
         spec.Kind != ColumnKind.Number
             ? default
@@ -158,7 +178,7 @@ internal sealed class TableFile : IDisposable
                     survey => survey.Numbers,
                     "decimal mark",
                     "--decimal point or --decimal comma",
-                    cell => _layout.Separator == ',' && !cell.Contains(',', StringComparison.Ordinal)
+                    cell => _layout.Separator is ',' or ' ' && !cell.Contains(',', StringComparison.Ordinal)
                 );
 
     private DateOrder OrderOf(ColumnSpec spec) =>

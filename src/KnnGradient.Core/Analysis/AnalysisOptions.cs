@@ -5,8 +5,17 @@ namespace KnnGradient.Analysis;
 /// <summary>How gradients are estimated for a <see cref="GradientAnalysis"/>, and how its ranges are found.</summary>
 public record AnalysisOptions : GradientOptions
 {
-    /// <summary>The number of refits, each on a random half of the rows, behind every range; 0 leaves the ranges NaN and is much faster.</summary>
+    /// <summary>
+    /// The number of refits, each on a random half of the rows, behind a subspace's ranges. They also widen the ranges of
+    /// importances where a refit would choose otherwise. 0 is much faster. Effects have ranges without them.
+    /// </summary>
     public int NumberOfBootstraps { get; init; } = 16;
+
+    /// <summary>
+    /// Sets of slots that each encode one category as 0s and a 1, so that an effect compares one category with another.
+    /// When null, <c>AnalyzeGradients</c> takes those that ML.NET's encoders marked.
+    /// </summary>
+    public IReadOnlyList<IReadOnlyList<int>>? Categories { get; init; }
 
     internal override void Validate()
     {

@@ -14,8 +14,7 @@ internal sealed record Bootstrap(GradientSample[] Samples, double Scale)
     private const int MostRows = 20_000,
         FewestRows = 8,
         SampledRows = 200;
-    private const double Effort = 0.3,
-        NormalQuantile = 1.96;
+    private const double Effort = 0.3;
 
     public static Bootstrap Run(SelectionContext whole, int count, Workers workers)
     {
@@ -35,7 +34,7 @@ internal sealed record Bootstrap(GradientSample[] Samples, double Scale)
                 Effort
             );
             samples[b] = GradientSample
-                .Take(refit, SampledRows, whole.Random(2000 + b), workers.Single)
+                .Take(refit, whole.Random(2000 + b).Sample(refit.Context.Data.RowCount, SampledRows), workers.Single)
                 .InUnitsOf(whole.Profile, refit.Context.Profile);
         });
         return new Bootstrap(samples, Math.Sqrt((double)size / (total - size)));
@@ -68,7 +67,7 @@ internal sealed record Bootstrap(GradientSample[] Samples, double Scale)
 
     /// <summary>How far the estimate may be from the truth, given the refits' deviations from it.</summary>
     public double Reach(IEnumerable<double> deviations) =>
-        NormalQuantile
+        RangedValue.NormalQuantile
         * Scale
         * Math.Sqrt(deviations.Select(deviation => deviation * deviation).DefaultIfEmpty(double.NaN).Average());
 }

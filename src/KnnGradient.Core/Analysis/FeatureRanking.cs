@@ -5,7 +5,7 @@ namespace KnnGradient.Analysis;
 /// <summary>What feature selection needs to know, from the analysis of a label or of each yes-or-no code of some classes.</summary>
 internal sealed class FeatureRanking
 {
-    private readonly GradientAnalysis[] _analyses;
+    private readonly GradientSummary[] _analyses;
     private readonly SlotMap _slots;
 
     public FeatureRanking(TrainingData data, SlotMap slots, AnalysisOptions options, bool hasClasses)
@@ -17,7 +17,7 @@ internal sealed class FeatureRanking
         [
             .. labels.Select(
                 (own, l) =>
-                    new GradientAnalysis(
+                    new GradientSummary(
                         data.WithLabels(own),
                         slots,
                         options with
@@ -27,7 +27,7 @@ internal sealed class FeatureRanking
                     )
             ),
         ];
-        Importances = _analyses.Length == 1 ? _analyses[0].UsedImportances : Combined();
+        Importances = _analyses.Length == 1 ? _analyses[0].Importances : Combined();
     }
 
     /// <summary>Of the slots in use.</summary>
@@ -66,7 +66,7 @@ internal sealed class FeatureRanking
     {
         RangedValue Size(int j)
         {
-            RangedValue[] own = Array.ConvertAll(_analyses, analysis => analysis.UsedImportances[j].Importance);
+            RangedValue[] own = Array.ConvertAll(_analyses, analysis => analysis.Importances[j].Importance);
             return new RangedValue(
                 RootMeanSquare(own.Select(size => size.Value)),
                 RootMeanSquare(own.Select(size => size.Low)),

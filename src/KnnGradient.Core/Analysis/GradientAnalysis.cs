@@ -1,53 +1,73 @@
+using KnnGradient.Analysis.Effects;
 using KnnGradient.Gradients;
-using KnnGradient.Gradients.Selection;
-using KnnGradient.Preprocessing;
 using KnnGradient.Sparse;
 
 namespace KnnGradient.Analysis;
 
-/// <summary>What a label's gradients say about its features: which matter, in which directions, and how entangled they are.</summary>
+/// <summary>What a label's gradients say about its features: which matter, what each does, and how they act together.</summary>
 public sealed class GradientAnalysis
 {
-    private const int SampledRows = 1000;
+    // A model that predicts less than this share of the label's variance has little to say about it.
+    private const double WeakFit = 0.05;
 
-    private readonly FittedModel _fitted;
-    private readonly SelectionContext _context;
-    private readonly GradientSample _sample;
-    private readonly Bootstrap _bootstrap;
+    private readonly GradientSummary _summary;
+    private readonly EffectAnalysis _effects;
 
     /// <param name="data">Narrow rows.</param>
     /// <param name="slots">The slots that they hold.</param>
     /// <param name="options">Valid options.</param>
     internal GradientAnalysis(TrainingData data, SlotMap slots, AnalysisOptions options)
     {
+        const double FittingShare = 0.9;
         var workers = new Workers(options);
-        double fitting = options.NumberOfBootstraps > 0 ? 0.3 : 0.8;
-        _fitted = GradientModel.Fit(data, options, workers.Stage(0, fitting));
-        (Model, _context) = (_fitted.Model.Over(slots), _fitted.Context);
-        _sample = GradientSample.Take(_fitted, SampledRows, _context.Random(3), workers.Stage(fitting, fitting + 0.1));
-        _bootstrap = Bootstrap.Run(_context, options.NumberOfBootstraps, workers.Stage(fitting + 0.1, 1));
+        int[][] categories = [.. (options.Categories ?? []).Select(category => PositionsOf(category, slots))];
+        _summary = new GradientSummary(data, slots, options with { Progress = workers.Stage(0, FittingShare) });
+        Model = _summary.Model;
 
-        int width = data.FeatureCount;
-        double[] sizes = _sample.RootMeanSquares(width),
-            means = _sample.Mean(width, slope => slope);
-        double[] rising = _sample.Mean(width, slope => Math.Max(slope, 0)),
-            sloped = _sample.Mean(width, Math.Abs);
-        double[][] refitted = Array.ConvertAll(_bootstrap.Samples, sample => sample.RootMeanSquares(width));
-        double total = sizes.Sum();
-        UsedImportances =
-        [
-            .. data.FeatureNames.Select(
-                (name, j) =>
-                    new FeatureImportance(
-                        slots.Used[j],
-                        name,
-                        _bootstrap.Range(sizes[j], refitted.Select(own => own[j])),
-                        total > 0 ? sizes[j] / total : 0,
-                        means[j] * _context.Profile.InverseDeviation(j),
-                        rising[j] / sloped[j]
-                    )
-            ),
-        ];
+        float[] labels = [.. data.Labels.Distinct().Take(3).Order()];
+        double[] sizes = Array.ConvertAll(_summary.Importances, feature => feature.Importance.Value);
+        _effects = new EffectAnalysis(
+            new EffectRows(_summary.Fitted, _summary.Order, _summary.Sample, categories),
+            sizes,
+            labels is [var low, var high] ? (low, high) : null
+        );
+
+        var importances = new RangedValue[slots.Width];
+        var effects = new FeatureEffect[slots.Width];
+        workers.Silent.For(slots.Width, j =>
+        {
+            importances[j] = _summary.WithRefits(_effects.Importance([j]), j);
+            effects[j] = new FeatureEffect(
+                slots.Used[j],
+                slots.Names[slots.Used[j]],
+                _effects.Mean(j),
+                _effects.Direction(j, importances[j])
+            );
+        });
+        double[] shares = Shares.OfSum(Array.ConvertAll(importances, importance => importance.Value));
+        Importances = FeatureImportance.Widened(
+            [
+                .. effects.Select(
+                    (effect, j) =>
+                        new FeatureImportance(
+                            effect.Slot,
+                            effect.Name,
+                            importances[j],
+                            shares[j],
+                            effect.Mean.Value,
+                            _effects.PositiveShare(j)
+                        )
+                ),
+            ],
+            slots
+        );
+        Effects = slots.Widened(effects, slot => new FeatureEffect(
+            slot,
+            slots.Names[slot],
+            new RangedValue(0, double.NaN, double.NaN),
+            EffectDirection.CannotTell
+        ));
+        HeldOutRSquared = _effects.HeldOutRSquared;
         workers.Report(1);
     }
 
@@ -55,10 +75,16 @@ public sealed class GradientAnalysis
     public GradientModel Model { get; }
 
     /// <summary>Each feature's importance over a sample of up to 1,000 rows, in slot order.</summary>
-    public IReadOnlyList<FeatureImportance> Importances => FeatureImportance.Widened(UsedImportances, Model.Slots);
+    public IReadOnlyList<FeatureImportance> Importances { get; }
 
-    /// <summary>The importances of the slots that the model reads.</summary>
-    internal FeatureImportance[] UsedImportances { get; }
+    /// <summary>Each feature's mean effect with its range, in slot order. It is corrected for what the model shrank away.</summary>
+    public IReadOnlyList<FeatureEffect> Effects { get; }
+
+    /// <summary>The share of the label's variance that the model predicts at rows that it did not see; NaN for a constant label.</summary>
+    public double HeldOutRSquared { get; }
+
+    /// <summary>Whether <see cref="HeldOutRSquared"/> is under 0.05, so that the features say little about the label.</summary>
+    public bool HardlyPredicts => !(HeldOutRSquared >= WeakFit);
 
     /// <summary>Fits a gradient model and estimates its gradients at a sample of the rows, each left out of its own fit.</summary>
     /// <exception cref="ArgumentException">An option is out of range.</exception>
@@ -75,62 +101,51 @@ public sealed class GradientAnalysis
     /// The slots, ascending, of the features that matter by more than the noise: those whose shuffling significantly
     /// raises the leave-one-out error. On pure noise there are none.
     /// </summary>
-    public IReadOnlyList<int> FindRelevantFeatures() => FindRelevantFeatures(labelCount: 1);
+    public IReadOnlyList<int> FindRelevantFeatures() => _summary.FindRelevantFeatures(labelCount: 1);
+
+    /// <summary>How the label changes along one feature, with a 95% band: its accumulated local effects. Empty if the feature's effect has no range.</summary>
+    /// <exception cref="ArgumentOutOfRangeException">There is no such slot.</exception>
+    public IReadOnlyList<EffectPoint> FindEffectCurve(int slot) =>
+        PositionsOf([slot], Model.Slots) is [int position] ? _effects.Curve(position) : [];
+
+    /// <summary>Up to eight pairs of features that clearly change each other's slopes, strongest first.</summary>
+    public IReadOnlyList<FeatureInteraction> FindInteractions() =>
+        [
+            .. _effects.Interactions.Select(pair =>
+                pair with
+                {
+                    First = Model.Slots.Used[pair.First],
+                    Second = Model.Slots.Used[pair.Second],
+                }
+            ),
+        ];
+
+    /// <summary>The groups of slots that move together so closely that the data can hardly say which of them acts.</summary>
+    public IReadOnlyList<IReadOnlyList<int>> FindLinkedFeatures() =>
+        [.. _effects.Groups().Select(group => Array.ConvertAll(group, j => Model.Slots.Used[j]))];
+
+    /// <summary>The importance of some slots taken as one, such as a category's or a linked group's: the typical change when they move together as they do in the data.</summary>
+    /// <exception cref="ArgumentOutOfRangeException">There is no such slot.</exception>
+    public RangedValue CombinedImportance(IEnumerable<int> slots)
+    {
+        ArgumentNullException.ThrowIfNull(slots);
+        int[] positions = PositionsOf(slots, Model.Slots);
+        return positions.Length == 0 ? new RangedValue(0, double.NaN, double.NaN) : _effects.Importance(positions);
+    }
 
     /// <summary>The directions along which the label changes most.</summary>
     /// <param name="rank">How many directions, or null to cut at the largest gap between eigenvalues.</param>
     /// <exception cref="ArgumentOutOfRangeException">The rank is below 1 or above the number of features.</exception>
-    public ActiveSubspace FindActiveSubspace(int? rank = null)
-    {
-        FitOptions.Require(
-            rank is null || (rank > 0 && rank <= Model.Slots.Width),
-            nameof(rank),
-            rank,
-            $"from 1 to the {Model.Slots.Width} features in use"
-        );
-        return SubspaceFit.Run(_context, Model.Slots, _sample, _bootstrap, rank);
-    }
+    public ActiveSubspace FindActiveSubspace(int? rank = null) => _summary.FindActiveSubspace(rank);
 
     /// <summary>The paper's measure of how far the label, an attribute, is carried by a single feature, a latent axis.</summary>
-    public Disentanglement MeasureDisentanglement() =>
-        new([
-            .. Model.Slots.Widened([
-                .. _sample
-                    .Mean(Model.Slots.Width, Math.Abs)
-                    .Select((size, j) => size * _context.Profile.InverseDeviation(j)),
-            ]),
-        ]);
+    public Disentanglement MeasureDisentanglement() => new([.. Model.Slots.Widened(_summary.MeanAbsoluteSlopes())]);
 
-    /// <summary>The same as the public overload, when so many labels share the chance of a false alarm.</summary>
-    internal int[] FindRelevantFeatures(int labelCount)
+    private static int[] PositionsOf(IEnumerable<int> slots, SlotMap map)
     {
-        int[] candidates =
-        [
-            .. Enumerable
-                .Range(0, UsedImportances.Length)
-                .Where(j => UsedImportances[j].Share > 0)
-                .OrderByDescending(j => UsedImportances[j].Share),
-        ];
-        return Array.ConvertAll(RelevanceTest.Run(_fitted, candidates, labelCount), j => Model.Slots.Used[j]);
-    }
-
-    /// <summary>For each slot that the model reads, the size of the label's slope per standard deviation when no other is held fixed.</summary>
-    internal double[] MarginalSlopes()
-    {
-        TrainingData data = _context.Data;
-        double mean = FeatureProfile.LabelMoments(data).Mean;
-        double total = 0;
-        var sums = new double[data.FeatureCount];
-        for (int row = 0; row < data.RowCount; row++)
-        {
-            total += data.Weight(row);
-            for (int j = 0; j < sums.Length; j++)
-                sums[j] +=
-                    data.Weight(row)
-                    * (data.Labels[row] - mean)
-                    * _context.Profile.StandardizeWithinRange(data.Row(row)[j], j);
-        }
-
-        return Array.ConvertAll(sums, sum => Math.Abs(sum) / total);
+        int[] distinct = [.. slots.Distinct()];
+        foreach (int slot in distinct)
+            FitOptions.Require(slot >= 0 && slot < map.Count, nameof(slot), slot, $"from 0 to {map.Count - 1}");
+        return [.. distinct.Select(map.PositionOf).Where(position => position >= 0)];
     }
 }

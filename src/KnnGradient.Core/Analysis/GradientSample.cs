@@ -10,11 +10,14 @@ namespace KnnGradient.Analysis;
 /// <param name="Shares">Each row's part of the total weight.</param>
 internal sealed record GradientSample(int[] Features, float[][] Gradients, double[] Shares)
 {
-    public static GradientSample Take(FittedModel fitted, int count, SeededRandom random, Workers workers)
+    private const int MostCells = 8_000_000;
+
+    /// <summary>The gradients at some rows, or at the first of them if the features are very many.</summary>
+    public static GradientSample Take(FittedModel fitted, int[] rows, Workers workers)
     {
         TrainingData data = fitted.Context.Data;
         int width = data.FeatureCount;
-        int[] rows = random.Sample(data.RowCount, Math.Clamp(8_000_000 / width, 1, count));
+        rows = rows[..Math.Clamp(MostCells / width, 1, rows.Length)];
         float[][] gradients = [.. fitted.HeldOutGradients(rows, workers).Chunk(width)];
         int[] features =
         [
@@ -55,8 +58,9 @@ internal sealed record GradientSample(int[] Features, float[][] Gradients, doubl
         return means;
     }
 
-    public double[] RootMeanSquares(int featureCount) =>
-        Array.ConvertAll(Mean(featureCount, slope => slope * slope), Math.Sqrt);
+    /// <summary>Across a step the slope is far larger than any change that the label can make, so each is cut at <paramref name="largest"/>.</summary>
+    public double[] RootMeanSquares(int featureCount, double largest) =>
+        Array.ConvertAll(Mean(featureCount, slope => Math.Min(slope * slope, largest * largest)), Math.Sqrt);
 
     /// <summary>The leading eigenvalues and eigenvectors of the mean outer product, after each feature's gradient is multiplied by its factor.</summary>
     public (double[] Values, double[][] Vectors) Principal(double[] factors, int count)

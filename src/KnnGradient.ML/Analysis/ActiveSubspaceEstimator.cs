@@ -28,7 +28,9 @@ public sealed class ActiveSubspaceEstimator : FeatureEstimator<ActiveSubspaceTra
             _options.Rank,
             $"at most the {context.Data.FeatureCount} features in use"
         );
-        ActiveSubspace subspace = context.Analyze(_options).FindActiveSubspace(_options.Rank);
+        var summary = new GradientSummary(context.Data, context.Slots, context.Complete(_options));
+        context.Log.Warnings(summary.Model.Warnings);
+        ActiveSubspace subspace = summary.FindActiveSubspace(_options.Rank);
         if (subspace.Eigenvalues[0].Value == 0)
             context.Log.Warning(
                 $"Found nothing: no feature changes the label, so the directions in '{_options.OutputColumnName}' are arbitrary."

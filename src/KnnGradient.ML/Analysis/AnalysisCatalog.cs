@@ -119,7 +119,19 @@ public static class AnalysisCatalog
         };
         var host = MLNetInternals.EnvironmentOf(catalog);
         return FitContext.Run(host, nameof(GradientAnalysis), columns, options, data, validation: null, context =>
-            context.Analyze(options)
-        );
+        {
+            options = options with
+            {
+                Categories = options.Categories
+                    ?? CategoricalSlots.Of(data.Schema[featureColumnName], context.Slots.Used),
+            };
+            var analysis = new GradientAnalysis(context.Data, context.Slots, context.Complete(options));
+            context.Log.Warnings(analysis.Model.Warnings);
+            if (analysis.HardlyPredicts)
+                context.Log.Warning(
+                    $"The features hardly predict '{labelColumnName}' on held-out rows, so there is little to explain."
+                );
+            return analysis;
+        });
     }
 }

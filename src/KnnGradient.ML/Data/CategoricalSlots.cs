@@ -8,25 +8,27 @@ internal static class CategoricalSlots
 {
     public const string Annotation = "CategoricalSlotRanges";
 
-    /// <summary>The runs that are left when only some ascending slots of a column are kept; null if none is.</summary>
-    public static int[]? Among(DataViewSchema.Column column, int[] kept)
+    /// <summary>Of some ascending slots of a column, those that encode each category.</summary>
+    public static int[][] Of(DataViewSchema.Column column, int[] slots)
     {
         if (column.Annotations.Schema.GetColumnOrNull(Annotation)?.Type.RawType != typeof(VBuffer<int>))
-            return null;
+            return [];
 
         VBuffer<int> ranges = default;
         column.Annotations.GetValue(Annotation, ref ranges);
-        int[] left =
+        return
         [
             .. ranges
                 .DenseValues()
                 .Chunk(2)
-                .Select(range =>
-                    (First: kept.Count(slot => slot < range[0]), Last: kept.Count(slot => slot <= range[^1]) - 1)
-                )
-                .Where(range => range.First <= range.Last)
-                .SelectMany(range => new[] { range.First, range.Last }),
+                .Select(range => Array.FindAll(slots, slot => slot >= range[0] && slot <= range[^1]))
+                .Where(own => own.Length > 0),
         ];
-        return left.Length > 0 ? left : null;
     }
+
+    /// <summary>The annotation's value when only some ascending slots of a column are kept; null if no category is left.</summary>
+    public static int[]? Among(DataViewSchema.Column column, int[] kept) =>
+        Of(column, kept) is { Length: > 0 } categories
+            ? [.. categories.SelectMany(own => new[] { Array.IndexOf(kept, own[0]), Array.IndexOf(kept, own[^1]) })]
+            : null;
 }

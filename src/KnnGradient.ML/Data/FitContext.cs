@@ -1,4 +1,3 @@
-using KnnGradient.Analysis;
 using KnnGradient.ML.Interop;
 using KnnGradient.Sparse;
 using Microsoft.ML;
@@ -71,14 +70,6 @@ internal sealed record FitContext(TrainingData Data, SlotMap Slots, DataViewSche
             CancellationToken = Cancellation,
             Progress = Progress,
         };
-
-    /// <summary>Analyses the rows, and logs what the fit had to say about them.</summary>
-    public GradientAnalysis Analyze(AnalysisOptions options)
-    {
-        var analysis = new GradientAnalysis(Data, Slots, Complete(options));
-        Log.Warnings(analysis.Model.Warnings);
-        return analysis;
-    }
 
     private static int ClassCountOf(DataViewSchema.Column label) =>
         (int)Math.Min(int.MaxValue, (label.Type as KeyDataViewType)?.Count ?? 0);

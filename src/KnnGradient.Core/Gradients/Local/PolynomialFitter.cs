@@ -16,6 +16,10 @@ internal sealed class PolynomialFitter : LocalFitter
     // The best smoothing leaves a squared bias of about this share of the variance.
     private const double BiasShare = 0.25;
 
+    // One more than the highest degree.
+    private const int MostCounted = 6;
+
+    private readonly int[] _highestPowers;
     private readonly Design _design = new(),
         _offsets = new();
     private readonly Cholesky _factor = new();
@@ -46,10 +50,12 @@ internal sealed class PolynomialFitter : LocalFitter
         );
         (_distinctValues, _beyond) = (new int[model.Width], new double[model.Width]);
         _powers = new int[_terms.Length];
+        _highestPowers = new int[model.Width];
         for (int t = 1; t < _terms.Length; t++)
         {
             for (int ancestor = t; ancestor != 0; ancestor = _terms[ancestor].Parent)
                 _powers[t] += _terms[ancestor].Coordinate == _terms[t].Coordinate ? 1 : 0;
+            _highestPowers[_terms[t].Coordinate] = Math.Max(_highestPowers[_terms[t].Coordinate], _powers[t]);
         }
     }
 
@@ -86,7 +92,10 @@ internal sealed class PolynomialFitter : LocalFitter
         Model.WriteOffsets(point, rows, _offsets.Cells, _offsets.Stride);
         for (int c = 0; c < point.Length; c++)
         {
-            _distinctValues[c] = Model.Recipe.Levels[c].Length > 0 ? CountDistinct(_offsets.Column(c)) : int.MaxValue;
+            _distinctValues[c] =
+                Model.Recipe.Levels[c].Length > 0
+                    ? CountDistinct(_offsets.Column(c), _highestPowers[c] + 1)
+                    : int.MaxValue;
             _beyond[c] = MoveInside(_offsets.Column(c));
         }
 
@@ -171,16 +180,23 @@ internal sealed class PolynomialFitter : LocalFitter
         return -nearest;
     }
 
-    private static int CountDistinct(ReadOnlySpan<double> values)
+    // Counting stops at one more than the highest power, which is all that a fit asks.
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static int CountDistinct(ReadOnlySpan<double> values, int enough)
     {
-        Span<double> seen = stackalloc double[6];
+        Span<double> seen = stackalloc double[Math.Min(enough, MostCounted)];
         int count = 0;
-        for (
-            int at;
-            count < seen.Length && (at = values.IndexOfAnyExcept(seen[..count])) >= 0;
-            values = values[(at + 1)..]
-        )
-            seen[count++] = values[at];
+        foreach (double value in values)
+        {
+            int at = 0;
+            while (at < count && seen[at] != value)
+                at++;
+            if (at == count)
+                seen[count++] = value;
+            if (count == seen.Length)
+                break;
+        }
+
         return count;
     }
 

@@ -3,7 +3,7 @@ using System.Text;
 
 namespace KnnGradient.Cli.Tables;
 
-/// <summary>A file's text, which can be read more than once. It undoes gzip and works out the encoding.</summary>
+/// <summary>A file's text, which can be read more than once. It undoes gzip, converts workbooks and Parquet, and works out the encoding.</summary>
 internal sealed class TextSource : IDisposable
 {
     private static readonly Encoding Windows1252 = CodePagesEncodingProvider.Instance.GetEncoding(1252)!;
@@ -13,19 +13,21 @@ internal sealed class TextSource : IDisposable
     private readonly LegacyFallback _fallback = new();
     private readonly bool _isCompressed;
 
-    public TextSource(string path, string? encodingName)
+    public TextSource(string path, ReadOptions options, Action<string> warn)
     {
         Path = path;
         _file = Seekable(OpenFile(path));
         try
         {
+            if (ConvertedTable.From(_file, path, options.Sheet, warn) is { } converted)
+            {
+                _file.Dispose();
+                (_file, IsConverted, _encoding) = (converted, true, Encoding.UTF8);
+                return;
+            }
+
             _isCompressed = Start().StartsWith<byte>([0x1F, 0x8B]);
-            ReadOnlySpan<byte> start = Start();
-            if (start.StartsWith("PK\x03\x04"u8) || start.StartsWith<byte>([0xD0, 0xCF, 0x11, 0xE0]))
-                throw new InputException(
-                    $"{path} is a workbook or an archive, not a text table. Save the sheet as CSV."
-                );
-            _encoding = encodingName is null ? Detect(start) : Named(encodingName);
+            _encoding = options.Encoding is null ? Detect(Start()) : Named(options.Encoding);
         }
         catch (Exception exception)
         {
@@ -38,11 +40,24 @@ internal sealed class TextSource : IDisposable
 
     public string Path { get; }
 
+    /// <summary>Whether the text was made from a workbook or a Parquet file, and so is separated by commas.</summary>
+    public bool IsConverted { get; }
+
     /// <summary>Whether some of the text read so far was taken for Windows-1252.</summary>
     public bool IsLegacy => _fallback.WasUsed;
 
     public static InputException Damaged(string path) =>
         new($"{path} is damaged or cut short, and cannot be decompressed. Fetch or compress it again.");
+
+    public static FileStream CreateTemporary() =>
+        new(
+            System.IO.Path.GetTempFileName(),
+            FileMode.Open,
+            FileAccess.ReadWrite,
+            FileShare.None,
+            1 << 16,
+            FileOptions.DeleteOnClose
+        );
 
     public static FileStream OpenFile(string path) =>
         File.Exists(path)
@@ -70,14 +85,7 @@ internal sealed class TextSource : IDisposable
             return file;
         using (file)
         {
-            var copy = new FileStream(
-                System.IO.Path.GetTempFileName(),
-                FileMode.Open,
-                FileAccess.ReadWrite,
-                FileShare.None,
-                1 << 16,
-                FileOptions.DeleteOnClose
-            );
+            FileStream copy = CreateTemporary();
             file.CopyTo(copy);
             return copy;
         }

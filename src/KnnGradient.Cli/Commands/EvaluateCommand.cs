@@ -1,0 +1,92 @@
+using System.CommandLine;
+using KnnGradient.Cli.Models;
+using KnnGradient.Cli.Output;
+using KnnGradient.Cli.Reports;
+using KnnGradient.Cli.Tables;
+
+namespace KnnGradient.Cli.Commands;
+
+internal sealed class EvaluateCommand : ToolCommand
+{
+    private readonly Argument<string> _model = new("MODEL") { Description = "The .zip file from 'train'." };
+
+    private readonly Argument<string> _data = new("DATA")
+    {
+        Description = "A table with the label. Columns are matched by name.",
+    };
+
+    private readonly Option<string> _label = new("--label")
+    {
+        Description = "The label's column, if it is not called what it was in training.",
+        HelpName = "COL",
+    };
+
+    private readonly Option<string> _report = Flags.Report();
+    private readonly Option<string> _out = Flags.Out();
+
+    public EvaluateCommand(Streams streams)
+        : base("evaluate", "Writes ML.NET's metrics for a saved model on a labelled table.", streams) =>
+        Declare([_model, _data], [_label, _report, _out]);
+
+    protected override void Run(ParseResult parsed, Terminal terminal)
+    {
+        (string modelPath, string dataPath) = (parsed.GetRequiredValue(_model), parsed.GetRequiredValue(_data));
+        using OutputFile output = Open(parsed.GetValue(_out), modelPath, dataPath, parsed.GetValue(_report));
+        using OutputFile? report = parsed.GetValue(_report) is { } path
+            ? new OutputFile(path, modelPath, dataPath)
+            : null;
+        using var model = new SavedModel(modelPath, interval: null, Threads(parsed), explains: false);
+        using TableFile file = model.OpenTable(dataPath, Reading(parsed), terminal);
+        Limits.Check(file.RowCount, file.Required.Length);
+
+        int label = FindLabel(parsed.GetValue(_label) ?? model.Notes?.Label, file);
+        ColumnKind kind =
+            model.Classes.Length > 0 ? ColumnKind.Text
+            : file.KindOf(label) == ColumnKind.Date ? ColumnKind.Date
+            : ColumnKind.Number;
+        Column[] columns = file.Read(
+                [.. model.Specs(file.Required), new ColumnSpec(label, file.Header[label], kind)],
+                int.MaxValue
+            )
+            .SingleOrDefault()
+            ?? throw new InputException($"{dataPath} has a header but no rows.");
+        Target all = Target.Known(columns[^1], model.Task, model.Classes);
+        int[] rows = [.. Enumerable.Range(0, all.Values.Length).Where(row => !double.IsNaN(all.Values[row]))];
+        if (rows.Length == 0)
+            throw new InputException(
+                $"{dataPath} has no row with a label that the model knows. Check the column {InputException.Quote(all.Name)}, or name another with --label."
+            );
+        if (rows.Length < all.Values.Length)
+            terminal.Warn(
+                $"{all.Values.Length - rows.Length:N0} rows have no label, or a class that the model does not know, and are left out."
+            );
+
+        Target target = all with { Values = Array.ConvertAll(rows, row => all.Values[row]) };
+        Assessment assessment = Assessment.Of(
+            Path.GetFileName(modelPath),
+            target,
+            [.. Assessment.Read(model.Transform(Array.ConvertAll(columns, column => column.Take(rows))), model.Task)]
+        );
+        foreach (string warning in model.Warnings)
+            terminal.Warn(warning);
+        Assessment.Write(output.Stream, [assessment]);
+        if (report is not null)
+            Report.Write(
+                report.Stream,
+                dataPath,
+                new Performance(target, Folds: null, [assessment]),
+                terminal.Warnings
+            );
+        output.Commit();
+        report?.Commit();
+    }
+
+    // An older model does not name its label, which is then the one column that it does not take.
+    private static int FindLabel(string? name, TableFile file) =>
+        name is not null ? Names.Find(file.Header, [name], file.Path, "label")[0]
+        : Enumerable.Range(0, file.Header.Length).Except(file.Required).ToArray() is [int only] ? only
+        : throw new InputException(
+            "The model does not say which column is its label. Name it with --label.",
+            isUsage: true
+        );
+}

@@ -1,0 +1,81 @@
+using KnnGradient.Matrices;
+
+namespace KnnGradient.Analysis.Effects;
+
+/// <summary>
+/// Finds columns that are nearly the product of two others, such as a total that is months times fee; a ratio is the same
+/// seen from its numerator. With that product among its terms, a regression sees that the three cannot be told apart.
+/// </summary>
+internal static class DerivedColumns
+{
+    // Every pair among this many features is tried, on this many rows.
+    private const int MostFeatures = 64;
+    private const int MostRows = 1000;
+
+    // A product must account for this share of what straight lines in the other features leave of a column.
+    private const double SmallestShare = 0.3;
+
+    // Per row; it keeps exactly dependent columns solvable.
+    private const double Ridge = 1e-6;
+
+    /// <summary>Each such column, with its two factors.</summary>
+    public static (int Product, int A, int B)[] FindProducts(EffectRows rows, int[] candidates)
+    {
+        int[] features = [.. candidates.Where(j => !rows.IsTwoValued(j)).Take(MostFeatures)];
+        (int width, int count) = (features.Length, Math.Min(rows.Count, MostRows));
+        (int A, int B)[] pairs =
+        [
+            .. from a in Enumerable.Range(0, width) from b in Enumerable.Range(0, a) select (a, b),
+        ];
+        if (width < 3 || count < 2 * width)
+            return [];
+
+        // The last column of the lines is the constant.
+        Dense lines = Dense.Create(count, width + 1);
+        Dense products = Dense.Create(count, pairs.Length);
+        for (int i = 0; i < count; i++)
+        {
+            for (int j = 0; j < width; j++)
+                lines[i, j] = rows.Standardize(rows.Points[i][features[j]], features[j]);
+            lines[i, width] = 1;
+            for (int p = 0; p < pairs.Length; p++)
+                products[i, p] = lines[i, pairs[p].A] * lines[i, pairs[p].B];
+        }
+
+        Dense inverse = Dense.Create(width + 1, width + 1);
+        MatrixProduct.AddUpper(inverse, 1, lines);
+        for (int j = 0; j <= width; j++)
+            inverse[j, j] += Ridge * count;
+        if (!DenseCholesky.Factor(inverse))
+            return [];
+        DenseCholesky.Invert(inverse, Dense.Create(width + 1, width + 1), rows.Workers.Single);
+
+        // Each product is regressed on the lines. A column's partial correlation with it then follows from its coefficient.
+        Dense overlaps = Dense.Create(width + 1, pairs.Length);
+        Dense coefficients = Dense.Create(width + 1, pairs.Length);
+        MatrixProduct.Add(overlaps, 1, lines, products);
+        MatrixProduct.Add(coefficients, 1, inverse, overlaps);
+        double[] unexplained =
+        [
+            .. pairs.Select(
+                (_, p) =>
+                    products.SumOfSquares(p)
+                    - Enumerable.Range(0, width + 1).Sum(j => overlaps[j, p] * coefficients[j, p])
+            ),
+        ];
+        double Share(int j, int p)
+        {
+            double explained =
+                pairs[p].A == j || pairs[p].B == j ? 0 : coefficients[j, p] * coefficients[j, p] / inverse[j, j];
+            return explained / (explained + unexplained[p]);
+        }
+
+        return
+        [
+            .. from j in Enumerable.Range(0, width)
+            let best = Enumerable.Range(0, pairs.Length).MaxBy(p => Share(j, p))
+            where Share(j, best) > SmallestShare
+            select (features[j], features[pairs[best].A], features[pairs[best].B]),
+        ];
+    }
+}

@@ -1,0 +1,87 @@
+using KnnGradient.Matrices;
+
+namespace KnnGradient.Analysis.Effects;
+
+/// <summary>
+/// Finds the groups of features that move together, so that the data can hardly say which of them acts. Two features are
+/// linked if they are nearly equal, or if the others explain most of each and they are parts of one product or an error in one's
+/// effect means one in the other's.
+/// </summary>
+internal static class LinkedFeatures
+{
+    private const double StrongCorrelation = 0.9;
+
+    // The usual sign of collinearity: the other features make an effect's variance ten times what it would be alone.
+    private const double LargeInflation = 10;
+    private const double SharedError = 0.4;
+
+    /// <param name="rows">The rows.</param>
+    /// <param name="basis">The terms.</param>
+    /// <param name="means">Each feature's mean effect; null for one that has none.</param>
+    /// <param name="fit">The regression that measured them.</param>
+    public static int[][] Find(EffectRows rows, EffectBasis basis, Measured?[] means, Correction fit)
+    {
+        int[] features = [.. Enumerable.Range(0, rows.Width).Where(j => means[j] is not null)];
+        Dense correlations = Correlations(rows, features);
+        double[][] responses = Array.ConvertAll(features, j => fit.CovarianceTimes(means[j]!.Derivatives));
+        double Covariance(int a, int b) => ShortVectors.Dot(means[features[a]]!.Derivatives, responses[b]);
+        double[] variances = [.. features.Select((_, a) => Covariance(a, a))];
+        bool[] isInflated =
+        [
+            .. features.Select(
+                (j, a) =>
+                    means[j]!.IsUnknowable
+                    || variances[a]
+                        > LargeInflation
+                            * fit.VarianceAmong(
+                                basis.TermsOf(rows.CategoryOf[j]?.Features ?? [j]),
+                                means[j]!.Derivatives
+                            )
+            ),
+        ];
+        bool ShareAProduct(int a, int b) =>
+            basis.Derived.Any(column =>
+                new[] { column.Product, column.A, column.B }.Intersect([features[a], features[b]]).Count() == 2
+            );
+        bool ShareAnError(int a, int b) =>
+            Math.Abs(Covariance(a, b)) > SharedError * Math.Sqrt(variances[a] * variances[b]);
+        bool AreLinked(int a, int b) =>
+            (rows.CategoryOf[features[a]] is null || rows.CategoryOf[features[a]] != rows.CategoryOf[features[b]])
+            && (
+                Math.Abs(correlations[a, b]) > StrongCorrelation
+                || (isInflated[a] && isInflated[b] && (ShareAProduct(a, b) || ShareAnError(a, b)))
+            );
+
+        List<List<int>> groups = [];
+        for (int b = 0; b < features.Length; b++)
+        {
+            List<int>[] joined = [.. groups.Where(group => group.Exists(a => AreLinked(a, b)))];
+            groups.RemoveAll(joined.Contains);
+            groups.Add([.. joined.SelectMany(group => group), b]);
+        }
+
+        return
+        [
+            .. groups
+                .Where(group => group.Count > 1)
+                .Select(group => group.Select(a => features[a]).Order().ToArray())
+                .OrderBy(group => group[0]),
+        ];
+    }
+
+    /// <summary>The correlations among some features.</summary>
+    public static Dense Correlations(EffectRows rows, int[] features)
+    {
+        Dense standardized = Dense.Create(rows.Count, features.Length);
+        for (int i = 0; i < rows.Count; i++)
+        {
+            for (int a = 0; a < features.Length; a++)
+                standardized[i, a] = rows.Standardize(rows.Points[i][features[a]], features[a]);
+        }
+
+        Dense correlations = Dense.Create(features.Length, features.Length);
+        MatrixProduct.AddUpper(correlations, 1.0 / rows.Count, standardized);
+        correlations.MirrorUpper();
+        return correlations;
+    }
+}
