@@ -17,10 +17,21 @@ internal sealed class CurvatureMemory(int width)
             ? double.NaN
             : ShortVectors.Dot(_changes[^1], _changes[^1]) / ShortVectors.Dot(_steps[^1], _changes[^1]);
 
-    public void Clear()
+    public static CurvatureMemory Read(ModelReader reader, int width)
     {
-        _steps.Clear();
-        _changes.Clear();
+        var memory = new CurvatureMemory(width);
+        memory._steps.AddRange(reader.ReadVectors(width));
+        memory._changes.AddRange(reader.ReadVectors(width));
+        ModelReader.Check(memory._steps.Count == memory._changes.Count, "the curvature memory");
+        return memory;
+    }
+
+    public CurvatureMemory Copy()
+    {
+        var copy = new CurvatureMemory(width);
+        copy._steps.AddRange(_steps);
+        copy._changes.AddRange(_changes);
+        return copy;
     }
 
     /// <summary>Keeps a pair if the gradient rose along the step by more than <paramref name="riseNoise"/> could explain.</summary>
@@ -84,11 +95,10 @@ internal sealed class CurvatureMemory(int width)
         return direction;
     }
 
-    /// <summary>Hands the steps, and then the changes, to a routine that saves or restores them.</summary>
-    public void Transfer(Action<List<double[]>, int> transferVectors)
+    /// <summary>Layout: the steps, the changes.</summary>
+    public void Write(ModelWriter writer)
     {
-        transferVectors(_steps, width);
-        transferVectors(_changes, width);
-        ModelReader.Check(_steps.Count == _changes.Count, "the curvature memory");
+        writer.WriteVectors(_steps);
+        writer.WriteVectors(_changes);
     }
 }

@@ -27,9 +27,12 @@ public sealed partial class ZerothOrderOptimizer
         _options.Validate();
         _domain = Domain.Create(start, _options);
         _budget = _options.MaximumEvaluations ?? Math.Max(2000, 200 * start.Length);
-        _strategy = Strategy.Create(_options.Method, _domain, _options.Paper);
+        _strategy =
+            _options.Method == Method.Paper
+                ? new PaperDescent(_domain.Searched(), _options.Paper, _options.Seed ?? 0)
+                : new PhasedSearch(SearchState.AtStart(_domain.Searched(), _options, _budget));
         _ledger = new Ledger(start.Length, _options.HistoryLength);
-        _ledger.Open(_strategy.Begin(_options.Seed ?? 0, _budget));
+        Open(_strategy.Begin());
     }
 
     // Layout: method, budget, history length, the paper's settings, the domain, the ledger, the strategy.
@@ -47,17 +50,12 @@ public sealed partial class ZerothOrderOptimizer
             Paper = PaperDescent.ReadOptions(reader),
         };
         (_budget, _domain) = (_options.MaximumEvaluations ?? budget, Domain.Read(reader));
-        (_ledger, _strategy) = (
-            new Ledger(_domain.Count, historyLength),
-            Strategy.Create(method, _domain, _options.Paper)
-        );
-        var archive = new Archive(reader);
-        _ledger.Transfer(archive);
-        _strategy.Transfer(archive);
-        ModelReader.Check(
-            _strategy.Accepts(_ledger.Batch) && _ledger.Batch.All(_domain.Contains),
-            "the pending points"
-        );
+        _ledger = Ledger.Read(reader, _domain.Count, historyLength);
+        ModelReader.Check(_ledger.Batch.Append(_ledger.Best?.Point ?? _domain.Start).All(_domain.Contains), "a point");
+        _strategy =
+            method == Method.Paper ? PaperDescent.Read(reader, _domain.Searched(), _options.Paper, _ledger.Batch.Length)
+            : reader.Version < 3 ? Version1Search.Read(reader, _domain, _ledger, _budget)
+            : PhasedSearch.Read(reader, _domain.Searched(), _ledger.Batch.Length);
     }
 
     /// <summary>Whether the search has converged or used its budget.</summary>
@@ -75,7 +73,7 @@ public sealed partial class ZerothOrderOptimizer
         ZerothOrderOptions? options = null
     ) => new ZerothOrderOptimizer(start, options).Run(objective);
 
-    /// <summary>Resumes from a checkpoint, exactly as if the search had never stopped.</summary>
+    /// <summary>Resumes from a checkpoint, exactly as if the search had never stopped. One from an earlier format version goes on from its best point.</summary>
     /// <param name="stream">What <see cref="Save"/> wrote.</param>
     /// <param name="options">A new budget, time limit, token, progress or threading. All else comes from the checkpoint.</param>
     /// <exception cref="InvalidDataException">The bytes are damaged, or from a newer release.</exception>
@@ -93,9 +91,8 @@ public sealed partial class ZerothOrderOptimizer
             writer.Write(_options.HistoryLength);
             PaperDescent.WriteOptions(writer, _options.Paper);
             _domain.Write(writer);
-            var archive = new Archive(writer);
-            _ledger.Transfer(archive);
-            _strategy.Transfer(archive);
+            _ledger.Write(writer);
+            _strategy.Write(writer);
         });
 
     /// <summary>The points whose values are wanted now, in any order or all at once. Each is listed until it is told; none once the search is finished.</summary>
@@ -114,7 +111,7 @@ public sealed partial class ZerothOrderOptimizer
                 nameof(id)
             );
         if (_ledger.Record(id, value) is { } values)
-            _ledger.Open(_strategy.Continue(_ledger.Batch, values));
+            Open(_strategy.Continue(Array.ConvertAll(_ledger.Batch, _domain.ToSearched), values));
     }
 
     /// <summary>Asks, evaluates and tells until the search finishes, its time is up or it is cancelled. It can be called again to go on.</summary>
@@ -150,6 +147,8 @@ public sealed partial class ZerothOrderOptimizer
         return Report(Interruption());
     }
 
+    private void Open(double[][] searched) => _ledger.Open(Array.ConvertAll(searched, _domain.FromSearched));
+
     private double Evaluate(ObjectiveFunction objective, Trial trial)
     {
         try
@@ -164,7 +163,9 @@ public sealed partial class ZerothOrderOptimizer
 
     private ZerothOrderResult Report(StopReason interruption)
     {
-        (double[] point, double value) = _strategy.Settled ?? _ledger.Best ?? (_domain.Start, double.NaN);
+        (double[] point, double value) = _strategy.Settled is var (settled, atSettled)
+            ? (_domain.FromSearched(settled), atSettled)
+            : _ledger.Best ?? (_domain.Start, double.NaN);
         return new ZerothOrderResult
         {
             Point = [.. point],

@@ -1,4 +1,20 @@
+using System.Diagnostics.CodeAnalysis;
+
 namespace KnnGradient.Optimization;
+
+/// <summary>What values a variable takes.</summary>
+public enum VariableKind
+{
+    /// <summary>Any number.</summary>
+    Continuous,
+
+    /// <summary>Whole numbers.</summary>
+    [SuppressMessage("Naming", "CA1720", Justification = "It is the field's word for such a variable.")]
+    Integer,
+
+    /// <summary>Positive numbers whose ratios matter, such as a learning rate. Points and bounds are still in the variable's own units.</summary>
+    Logarithmic,
+}
 
 /// <summary>How <see cref="ZerothOrderOptimizer"/> searches. Cancelling its token stops it with a result, not an exception.</summary>
 public sealed record ZerothOrderOptions : FitOptions
@@ -15,8 +31,14 @@ public sealed record ZerothOrderOptions : FitOptions
     /// <summary>The greatest value of each variable, which may be +∞; or null.</summary>
     public double[]? UpperBounds { get; init; }
 
-    /// <summary>A change in each variable that matters, or null to judge it from the bounds and the start (1 under <see cref="Method.Paper"/>).</summary>
+    /// <summary>A change in each variable that matters, or null to measure it (1 under <see cref="Method.Paper"/>). For a logarithmic one it is a change in the logarithm.</summary>
     public double[]? Scales { get; init; }
+
+    /// <summary>The kind of each variable, or null if all are continuous. With any integer one, <see cref="Method.Auto"/> evaluates no point twice.</summary>
+    public VariableKind[]? Kinds { get; init; }
+
+    /// <summary>Whether <see cref="Method.Auto"/>, once it has found a minimum, spends the rest of the budget on searches from other starts.</summary>
+    public bool Restarts { get; init; }
 
     /// <summary>Whether the objective is called from several threads at once. The result is the same as without.</summary>
     public bool EvaluateInParallel { get; init; }
@@ -33,6 +55,12 @@ public sealed record ZerothOrderOptions : FitOptions
         Require(MaximumEvaluations is null or > 0, nameof(MaximumEvaluations), MaximumEvaluations, "at least 1");
         Require(TimeLimit is null || TimeLimit >= TimeSpan.Zero, nameof(TimeLimit), TimeLimit, "zero or more");
         Require(HistoryLength >= 0, nameof(HistoryLength), HistoryLength, "at least 0");
+        Require(
+            !Restarts || Method == Method.Auto,
+            nameof(Restarts),
+            Restarts,
+            "false for the paper's method, which always runs to its budget"
+        );
         ArgumentNullException.ThrowIfNull(Paper);
         Paper.Validate();
     }

@@ -6,7 +6,7 @@ public enum StopReason
     /// <summary>It has not stopped.</summary>
     Running,
 
-    /// <summary>No step at any scale lowers the value further.</summary>
+    /// <summary>No step lowers the value further, and every free variable has been moved far enough to matter.</summary>
     Converged,
 
     /// <summary>Every allowed evaluation was used.</summary>

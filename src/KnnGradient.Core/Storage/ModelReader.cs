@@ -82,6 +82,26 @@ internal sealed class ModelReader(byte[] payload, int version)
         return matrix;
     }
 
+    /// <summary>Reads a list of arrays, which must each have <paramref name="length"/> items if that is given.</summary>
+    public double[][] ReadVectors(int? length = null)
+    {
+        var vectors = new double[ReadInt32(0, Remaining / sizeof(int))][];
+        for (int i = 0; i < vectors.Length; i++)
+            vectors[i] = ReadArray<double>(length);
+        return vectors;
+    }
+
+    /// <summary>Reads an array that is empty or has <paramref name="length"/> items.</summary>
+    public double[] ReadOptionalVector(int length)
+    {
+        double[] vector = ReadArray<double>();
+        Check(vector.Length == 0 || vector.Length == length, "an array's length");
+        return vector;
+    }
+
+    /// <summary>Passes over the rest of the payload.</summary>
+    public void SkipRest() => _position = payload.Length;
+
     public string ReadString() => Encoding.UTF8.GetString(Take(ReadInt32(0, int.MaxValue)));
 
     public string[] ReadStrings()

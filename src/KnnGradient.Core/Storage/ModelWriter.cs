@@ -31,6 +31,14 @@ internal sealed class ModelWriter
             Append(MemoryMarshal.AsBytes(matrix.Row(row)));
     }
 
+    /// <summary>Writes their number, and then each as an array.</summary>
+    public void WriteVectors(IReadOnlyCollection<double[]> vectors)
+    {
+        Write(vectors.Count);
+        foreach (double[] vector in vectors)
+            WriteArray<double>(vector);
+    }
+
     public void WriteString(string text) => WriteArray<byte>(Encoding.UTF8.GetBytes(text));
 
     public void WriteStrings(IReadOnlyList<string> texts)

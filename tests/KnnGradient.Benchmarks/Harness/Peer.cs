@@ -12,6 +12,18 @@ internal sealed class Peer : IDisposable
 {
     public string Folder { get; } = Directory.CreateTempSubdirectory("knngradient-peer").FullName;
 
+    private static string Python => Environment.GetEnvironmentVariable("PYTHON") ?? "/usr/bin/python3";
+
+    /// <summary>Starts a Python script to talk to, line by line.</summary>
+    public static Process Start(string script) =>
+        Process.Start(
+            new ProcessStartInfo(Python, [Path.Combine(AppContext.BaseDirectory, "Peers", script)])
+            {
+                RedirectStandardInput = true,
+                RedirectStandardOutput = true,
+            }
+        )!;
+
     public void Write<T>(string name, T[] values)
         where T : unmanaged => File.WriteAllBytes(Path.Combine(Folder, name), MemoryMarshal.AsBytes(values.AsSpan()));
 
@@ -21,9 +33,7 @@ internal sealed class Peer : IDisposable
     /// <summary>Runs a <c>.py</c> script with Debian's Python (or <c>$PYTHON</c>), or an <c>.R</c> script with Rscript.</summary>
     public JsonElement Run(string script, params object[] arguments)
     {
-        string interpreter = script.EndsWith(".R", StringComparison.Ordinal)
-            ? "Rscript"
-            : Environment.GetEnvironmentVariable("PYTHON") ?? "/usr/bin/python3";
+        string interpreter = script.EndsWith(".R", StringComparison.Ordinal) ? "Rscript" : Python;
         string path = Path.Combine(AppContext.BaseDirectory, "Peers", script);
         return JsonSerializer.Deserialize<JsonElement>(
             Execute(interpreter, [path, .. arguments.Select(argument => $"{argument}")])

@@ -6,7 +6,7 @@ namespace KnnGradient.Tests.Optimization;
 public class ConvergenceTests
 {
     [Fact]
-    public void The_design_documents_example_stops_on_its_bound()
+    public void A_parabola_stops_exactly_on_its_bound()
     {
         var result = ZerothOrderOptimizer.Minimize(
             x => x[0] * x[0],

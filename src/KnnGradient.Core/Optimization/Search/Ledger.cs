@@ -63,32 +63,48 @@ internal sealed class Ledger(int width, int historyLength)
 
     public Evaluation[] History() => [.. _history.Concat(Told()).TakeLast(_historyLength)];
 
-    public void Transfer(Archive archive)
+    /// <summary>
+    /// Layout: the open batch's first id, the number of values that were not finite, the batch, its values and which are
+    /// told, the best point with its value and id, and the history's points and values.
+    /// </summary>
+    public void Write(ModelWriter writer)
     {
-        List<double[]> batch = [.. Batch],
-            points = [.. _history.Select(evaluation => evaluation.Point.ToArray())];
-        double[] values = [.. _history.Select(evaluation => evaluation.Value)];
-        archive.Count(ref _firstId, int.MaxValue - (1 << 16));
-        archive.Count(ref _nonFinite, int.MaxValue);
-        archive.Vectors(batch, width);
-        archive.Array(ref _values, batch.Count);
-        archive.Array(ref _isTold, batch.Count);
-        archive.Array(ref _bestPoint);
-        archive.Value(ref _bestValue);
-        archive.Value(ref _bestId);
-        archive.Vectors(points, width);
-        archive.Array(ref values, points.Count);
+        writer.Write(_firstId);
+        writer.Write(_nonFinite);
+        writer.WriteVectors(Batch);
+        writer.WriteArray<double>(_values);
+        writer.WriteArray<byte>(_isTold);
+        writer.WriteArray<double>(_bestPoint);
+        writer.Write(_bestValue);
+        writer.Write(_bestId);
+        writer.WriteVectors([.. _history.Select(evaluation => evaluation.Point.ToArray())]);
+        writer.WriteArray<double>([.. _history.Select(evaluation => evaluation.Value)]);
+    }
 
-        (Batch, _told) = ([.. batch], _isTold.Count(flag => flag != 0));
-        ModelReader.Check(
-            (_bestPoint.Length == 0 || _bestPoint.Length == width)
-                && batch.Count < 1 << 16
-                && (_told < batch.Count || _told == 0),
-            "the record of evaluations"
+    public static Ledger Read(ModelReader reader, int width, int historyLength)
+    {
+        const int LargestBatch = 1 << 16;
+        var ledger = new Ledger(width, historyLength)
+        {
+            _firstId = reader.ReadInt32(0, int.MaxValue - LargestBatch),
+            _nonFinite = reader.ReadInt32(0, int.MaxValue),
+            Batch = reader.ReadVectors(width),
+        };
+        int count = ledger.Batch.Length;
+        (ledger._values, ledger._isTold) = (reader.ReadArray<double>(count), reader.ReadArray<byte>(count));
+        (ledger._bestPoint, ledger._bestValue, ledger._bestId) = (
+            reader.ReadOptionalVector(width),
+            reader.Read<double>(),
+            reader.Read<int>()
         );
-        _history.Clear();
-        for (int i = 0; i < points.Count; i++)
-            _history.Enqueue(new Evaluation(_firstId - points.Count + i, points[i], values[i]));
+        ledger._told = ledger._isTold.Count(flag => flag != 0);
+        ModelReader.Check(count < LargestBatch && (ledger._told < count || count == 0), "the record of evaluations");
+
+        double[][] points = reader.ReadVectors(width);
+        double[] values = reader.ReadArray<double>(points.Length);
+        for (int i = 0; i < points.Length; i++)
+            ledger._history.Enqueue(new Evaluation(ledger._firstId - points.Length + i, points[i], values[i]));
+        return ledger;
     }
 
     private IEnumerable<Evaluation> Told() =>

@@ -7,13 +7,13 @@ namespace KnnGradient.Optimization.Search;
 /// The paper's Algorithm 3: fit the gradient at the best point to its nearest evaluations, step, draw a batch around
 /// where the step lands, and repeat.
 /// </summary>
-internal sealed class PaperDescent(Domain domain, PaperDescentOptions options) : Strategy
+internal sealed class PaperDescent(Domain domain, PaperDescentOptions options, int seed) : Strategy
 {
     // The paper keeps every evaluation. The search has long left the older ones behind, and a window bounds time and memory.
     private const int Window = 4096,
         MostCells = 20_000_000;
 
-    private readonly SeededRandom _random = new(0);
+    private readonly SeededRandom _random = new(seed);
     private readonly LassoSolver _solver = new();
     private readonly List<double[]> _points = [];
     private double[] _values = [],
@@ -59,11 +59,7 @@ internal sealed class PaperDescent(Domain domain, PaperDescentOptions options) :
     }
 
     // The start is evaluated twice, which shows whether the objective is noisy.
-    public override double[][] Begin(int seed, int budget)
-    {
-        _random.State = new SeededRandom(seed).State;
-        return [domain.Start, domain.Start, .. Draw(domain.Start)];
-    }
+    public override double[][] Begin() => [domain.Start, domain.Start, .. Draw(domain.Start)];
 
     public override double[][] Continue(double[][] points, double[] values)
     {
@@ -81,21 +77,36 @@ internal sealed class PaperDescent(Domain domain, PaperDescentOptions options) :
         return Draw(domain.Step(_best, step));
     }
 
-    public override void Transfer(Archive archive)
+    public static PaperDescent Read(ModelReader reader, Domain domain, PaperDescentOptions options, int pendingCount)
     {
-        archive.Random(_random);
-        archive.Vectors(_points, domain.Count);
-        archive.Array(ref _values, _points.Count);
-        archive.Array(ref _velocity, domain.Count);
-        archive.Array(ref _best, domain.Count);
-        archive.Value(ref _bestValue);
-        archive.Array(ref _settled, domain.Count);
-        archive.Value(ref _settledValue);
-        archive.Flag(ref _isNoisy);
-        ModelReader.Check(domain.Contains(_best) && domain.Contains(_settled), "the best point");
+        var descent = new PaperDescent(domain, options, seed: 0);
+        descent._random.State = reader.Read<ulong>();
+        descent._points.AddRange(reader.ReadVectors(domain.Count));
+        descent._values = reader.ReadArray<double>(descent._points.Count);
+        descent._velocity = reader.ReadArray<double>(domain.Count);
+        (descent._best, descent._bestValue) = (reader.ReadArray<double>(domain.Count), reader.Read<double>());
+        (descent._settled, descent._settledValue) = (reader.ReadArray<double>(domain.Count), reader.Read<double>());
+        descent._isNoisy = reader.ReadBoolean();
+        ModelReader.Check(
+            domain.Contains(descent._best) && domain.Contains(descent._settled) && pendingCount >= options.BatchSize,
+            "the paper's search"
+        );
+        return descent;
     }
 
-    public override bool Accepts(double[][] batch) => batch.Length >= options.BatchSize;
+    /// <summary>Layout: the random state, the past points and their values, the velocity, the best and the settled point each with its value, whether there is noise.</summary>
+    public override void Write(ModelWriter writer)
+    {
+        writer.Write(_random.State);
+        writer.WriteVectors(_points);
+        writer.WriteArray<double>(_values);
+        writer.WriteArray<double>(_velocity);
+        writer.WriteArray<double>(_best);
+        writer.Write(_bestValue);
+        writer.WriteArray<double>(_settled);
+        writer.Write(_settledValue);
+        writer.Write(_isNoisy);
+    }
 
     private double[][] Draw(double[] centre) =>
         [

@@ -1,4 +1,3 @@
-using KnnGradient.Lasso;
 using KnnGradient.Storage;
 
 namespace KnnGradient.Optimization.Search;
@@ -16,77 +15,172 @@ internal enum Terrain
     Noisy,
 }
 
-/// <summary>What the phases of the default search share.</summary>
-internal sealed class SearchState(Domain domain)
+/// <summary>What a search has come across, and what it has already done about it. Stored in checkpoints.</summary>
+[Flags]
+internal enum Facts
 {
+    None = 0,
+    Restarts = 1,
+    NoiseMeasured = 2,
+    ScalesKnown = 4,
+
+    /// <summary>Two readings at one point lay far apart.</summary>
+    WildValues = 8,
+
+    /// <summary>A step towards lower values met NaN.</summary>
+    Wall = 16,
+
+    /// <summary>Some point had another value than the start.</summary>
+    Variation = 32,
+
+    /// <summary>Evolution has ended at the centre, and need not be tried there again.</summary>
+    Evolved = 64,
+}
+
+/// <summary>All that one phase of the default search hands to the next. Steps, radii and slopes are in units of the scales.</summary>
+internal sealed record SearchState(Domain Domain, double[] Centre, Descent Descent)
+{
+    /// <summary>The relative rounding error of a double.</summary>
     public const double Epsilon = 2.2e-16;
 
-    public double[] Centre = domain.Start;
-    public double Value = double.NaN;
+    public ulong RandomState { get; init; }
+
+    /// <summary>The most probes for finding the variables that matter, if the budget is too small for whole gradients; otherwise 0.</summary>
+    public int ProbeRation { get; init; }
+
+    public Facts Facts { get; init; }
+
+    public Terrain Terrain { get; init; }
+
+    /// <summary>The objective at the centre.</summary>
+    public double Value { get; init; } = double.NaN;
 
     /// <summary>The standard deviation of a value's error, from rounding or from chance.</summary>
-    public double Noise;
+    public double Noise { get; init; }
 
-    public double Radius;
-    public Terrain Terrain;
+    /// <summary>The noise when it was last measured on purpose.</summary>
+    public double MeasuredNoise { get; init; }
+
+    /// <summary>The value when the current sweep of the radius began.</summary>
+    public double SweepValue { get; init; }
+
+    /// <summary>How many sweeps, or searches for a finite value, in a row have gained nothing.</summary>
+    public int Failures { get; init; }
 
     /// <summary>The variables that get probes of their own, ascending. The others are only checked together.</summary>
-    public int[] Active = [];
+    public int[] Active { get; init; } = [];
 
-    public double[] Gradient = new double[domain.Count];
+    /// <summary>The best centre of the searches before a restart, or null.</summary>
+    public (double[] Point, double Value)? Earlier { get; init; }
 
-    public ProbeShape Shape { get; } = new();
+    /// <summary>The evolution that is under way, or null.</summary>
+    public Population? Population { get; init; }
 
-    public Domain Domain => domain;
+    /// <summary>The variables that have slopes.</summary>
+    public int[] Continuous => Array.FindAll(Domain.Free, j => !Domain.IsInteger(j));
 
-    public SeededRandom Random { get; } = new(0);
-
-    public LassoSolver Solver { get; } = new();
-
-    public int[] Resting => [.. domain.Free.Except(Active)];
+    public int[] Resting => [.. Continuous.Except(Active)];
 
     /// <summary>The least difference between two values that means anything.</summary>
     public double Resolution => Math.Max(Noise, Epsilon * Math.Abs(Value));
 
-    /// <summary>A variable's probing radius, which must not vanish beside its value.</summary>
-    public double RadiusOf(int j) => Math.Max(Radius, 1e-11 * Math.Abs(Centre[j]) / domain.Scales[j]);
+    public static SearchState AtStart(Domain domain, ZerothOrderOptions options, int budget) =>
+        new(domain, domain.Start, new Descent(domain.Count))
+        {
+            RandomState = new SeededRandom(options.Seed ?? 0).State,
+            ProbeRation = SupportPhase.RationOf(budget, domain.Count),
+            Facts = (options.Restarts ? Facts.Restarts : 0) | (options.Scales is null ? 0 : Facts.ScalesKnown),
+        };
+
+    public static SearchState Read(ModelReader reader, Domain domain)
+    {
+        int count = domain.Count;
+        domain = domain with { Scales = reader.ReadFiniteArray<double>(count) };
+        double[] centre = reader.ReadArray<double>(count);
+        int[] active = reader.ReadIndexes(count);
+        ModelReader.Check(
+            domain.Contains(centre)
+                && domain.Scales.All(scale => scale > 0)
+                && active.Distinct().Count() == active.Length,
+            "the search"
+        );
+        Descent descent = Descent.Read(reader, count, active.Length);
+        ModelReader.Check(domain.Contains(descent.LowestProbe), "the lowest probe");
+        return new SearchState(domain, centre, descent)
+        {
+            Active = active,
+            RandomState = reader.Read<ulong>(),
+            ProbeRation = reader.ReadInt32(0, int.MaxValue),
+            Facts = reader.Read<Facts>(),
+            Terrain = reader.ReadEnum<Terrain>(),
+            Value = reader.Read<double>(),
+            Noise = reader.Read<double>(),
+            MeasuredNoise = reader.Read<double>(),
+            SweepValue = reader.Read<double>(),
+            Failures = reader.ReadInt32(0, int.MaxValue - 1),
+            Earlier = reader.ReadBoolean() ? (reader.ReadFiniteArray<double>(count), reader.Read<double>()) : null,
+            Population = reader.ReadBoolean() ? Population.Read(reader, domain) : null,
+        };
+    }
+
+    public bool Has(Facts fact) => (Facts & fact) != 0;
+
+    public SearchState With(Facts facts) => this with { Facts = Facts | facts };
+
+    public SearchState MovedTo(double[] point, double value) => this with { Centre = point, Value = value };
 
     /// <summary>Sets the active variables. Noisy probes of a single block of them get a shape, which starts again.</summary>
-    public void Activate(int[] variables)
+    public SearchState Activate(int[] variables)
     {
-        Active = variables;
-        Shape.Reset(
-            Terrain == Terrain.Noisy && variables.Length is > 1 and <= GradientProbe.BlockSize ? variables.Length : 0
-        );
+        bool hasShape = Terrain == Terrain.Noisy && variables.Length is > 1 and <= GradientPhase.BlockSize;
+        return this with
+        {
+            Active = variables,
+            Descent = Descent with { Shape = hasShape ? ProbeShape.Sphere(variables.Length) : ProbeShape.None },
+        };
     }
+
+    /// <summary>A variable's probing radius, which must not vanish beside its value.</summary>
+    public double RadiusOf(int j) => Math.Max(Descent.Radius, 8 * Epsilon * Math.Abs(Centre[j]) / Domain.Scales[j]);
 
     /// <summary>Applies one of the shape's maps to the active entries of a vector.</summary>
     public double[] Shaped(double[] vector, Func<double[], double[]> map)
     {
-        if (!Shape.IsActive)
+        if (!Descent.Shape.IsActive)
             return vector;
+
         double[] result = [.. vector];
         foreach ((int j, double value) in Active.Zip(map(Array.ConvertAll(Active, j => vector[j]))))
             result[j] = value;
         return result;
     }
 
-    public double Sign() => Random.Next(2) * 2 - 1;
-
-    public void Transfer(Archive archive)
+    /// <summary>
+    /// Layout: the scales, the centre, the active variables, the descent, the random state, the ration, the facts, the
+    /// terrain, the value, the noise, the measured noise, the sweep's value, the failures, then the earlier centre
+    /// with its value and the population, each after a flag.
+    /// </summary>
+    public void Write(ModelWriter writer)
     {
-        archive.Random(Random);
-        archive.Array(ref Centre, domain.Count);
-        archive.Value(ref Value);
-        archive.Value(ref Noise);
-        archive.Value(ref Radius);
-        archive.Value(ref Terrain);
-        archive.Indexes(ref Active, domain.Count);
-        archive.Array(ref Gradient, domain.Count);
-        ModelReader.Check(
-            Enum.IsDefined(Terrain) && domain.Contains(Centre) && Active.Distinct().Count() == Active.Length,
-            "the search"
-        );
-        Shape.Transfer(archive, Active.Length);
+        writer.WriteArray<double>(Domain.Scales);
+        writer.WriteArray<double>(Centre);
+        writer.WriteArray<int>(Active);
+        Descent.Write(writer);
+        writer.Write(RandomState);
+        writer.Write(ProbeRation);
+        writer.Write(Facts);
+        writer.Write(Terrain);
+        foreach (double number in (double[])[Value, Noise, MeasuredNoise, SweepValue])
+            writer.Write(number);
+        writer.Write(Failures);
+        writer.Write(Earlier is not null);
+        if (Earlier is var (point, value))
+        {
+            writer.WriteArray<double>(point);
+            writer.Write(value);
+        }
+
+        writer.Write(Population is not null);
+        Population?.Write(writer);
     }
 }

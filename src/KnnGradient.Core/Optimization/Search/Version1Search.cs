@@ -1,0 +1,28 @@
+using KnnGradient.Storage;
+
+namespace KnnGradient.Optimization.Search;
+
+/// <summary>Reads the default search of format versions 1 and 2, of which only the place that it had reached still has a meaning.</summary>
+internal static class Version1Search
+{
+    // Its layout began: the random state, the centre and its value, the noise, the radius, the terrain.
+    public static PhasedSearch Read(ModelReader reader, Domain domain, Ledger ledger, int budget)
+    {
+        ulong randomState = reader.Read<ulong>();
+        (double[] centre, double value) = (reader.ReadArray<double>(domain.Count), reader.Read<double>());
+        (double noise, _, Terrain terrain) = (reader.Read<double>(), reader.Read<double>(), reader.ReadEnum<Terrain>());
+        reader.SkipRest();
+        ModelReader.Check(domain.Contains(centre), "the search");
+
+        (centre, value) = terrain == Terrain.Noisy ? (centre, value) : ledger.Best ?? (domain.Start, double.NaN);
+        SearchState state = SearchState.AtStart(domain, new ZerothOrderOptions(), budget) with
+        {
+            RandomState = randomState,
+            Centre = centre,
+            Value = value,
+            Noise = noise,
+            Terrain = terrain,
+        };
+        return new PhasedSearch(state) { AwaitsOtherBatch = true };
+    }
+}
