@@ -9,10 +9,16 @@ namespace KnnGradient.Optimization.Search;
 internal sealed class LocalQuadratic
 {
     // The fit takes this many neighbours per term.
-    private static readonly double NeighborsPerTerm = Tune.Of("NPT", 2);
+    private const double NeighborsPerTerm = 1.5;
 
     // Relative to the mean square of a column. It makes a fit with too few points the flattest that matches them.
-    private static readonly double Ridge = Tune.Of("RIDGE", 1e-8);
+    private const double Ridge = 1e-8;
+
+    // Slopes get this share of the ridge, so that they explain what they can before curvature does.
+    private const double LinearRidgeShare = 1e-2;
+
+    // With fewer points than terms the ridge is this many times stronger, or the fit would pass through the noise.
+    private const double FewPointsRidge = 1e3;
 
     private readonly SearchDistribution _distribution;
     private readonly double[] _coefficients;
@@ -36,10 +42,10 @@ internal sealed class LocalQuadratic
                 .Take((int)(NeighborsPerTerm * terms) + 4),
         ];
 
-        // Values are measured from a low one, in units of the gap from it to the median.
+        // Values are measured from a low one, at the first tenth, in units of the gap from it to the first third.
         double[] sorted = [.. _rows.Select(i => values[i]).Order()];
         double low = sorted[sorted.Length / 10];
-        double gap = sorted[(int)(sorted.Length * Tune.Of("GAP", 0.5))] - low;
+        double gap = sorted[sorted.Length / 3] - low;
         _targets = Array.ConvertAll(_rows, i => (values[i] - low) / (gap > 0 ? gap : 1));
         _weights = Array.ConvertAll(_targets, target => 1 / (1 + Math.Abs(target)));
         _design = Dense.Create(_rows.Length, terms);
@@ -55,7 +61,7 @@ internal sealed class LocalQuadratic
         double usual = Enumerable.Range(0, terms).Average(t => _factor[t, t]);
         for (int t = 0; t < terms; t++)
             _factor[t, t] +=
-                Ridge * usual * (t <= _count ? 1e-2 : 1) * (_rows.Length < terms ? Tune.Of("UNDER", 1e3) : 1);
+                Ridge * usual * (t <= _count ? LinearRidgeShare : 1) * (_rows.Length < terms ? FewPointsRidge : 1);
         if (DenseCholesky.Factor(_factor))
             DenseCholesky.SolveBoth(_factor, _coefficients);
         else

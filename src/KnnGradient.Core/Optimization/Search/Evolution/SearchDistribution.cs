@@ -26,7 +26,7 @@ internal sealed record SearchDistribution(
     private readonly Dense _factor = FactorOf(Covariance);
 
     /// <summary>The number of draws in a generation.</summary>
-    public int DrawCount => (int)(Tune.Of("LAM", 1) * (4 + (int)(3 * Math.Log(Count))));
+    public int DrawCount => 4 + (int)(3 * Math.Log(Count));
 
     /// <summary>How far from the mean, where the shape is a sphere, a draw that the distribution did not make may count.</summary>
     public double LongestDraw => Math.Sqrt(Count) + 2.0 * Count / (Count + 2);

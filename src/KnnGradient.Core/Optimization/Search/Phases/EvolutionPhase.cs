@@ -14,27 +14,35 @@ internal sealed class EvolutionPhase(SearchState state) : Phase(state)
     private const int MostModelledVariables = 16;
 
     // The model is believed from this agreement, over this many of the latest evaluations. It needs this many more than the variables.
-    private static readonly double SmallestAgreement = Tune.Of("TAU", 0.85);
-    private static readonly int JudgedEvaluations = (int)Tune.Of("JUDGE", 12);
+    private const double SmallestAgreement = 0.6;
+    private const int JudgedEvaluations = 8;
     private const int SpareEvaluations = 3;
 
     // The evaluations kept, per term of the model.
     private const int KeptPerTerm = 5;
 
-    // The first size: for a new search, and after smooth steps have ended.
-    private static readonly double WideSize = Tune.Of("WIDE", 0.3);
-    private static readonly double NarrowSize = Tune.Of("NARROW", 0.02);
+    // The first size: for a search among whole numbers, under noise, and after smooth steps have ended.
+    private const double IntegerSize = 1;
+    private const double NoisySize = 0.2;
+    private const double NarrowSize = 0.02;
 
     // An integer's draws have at least this deviation, over the root of the number of integers, so that it can still change.
     private const double IntegerDeviation = 0.45;
 
     // Draws must differ by this many deviations of the noise to be ranked. Until they do, the size grows by this factor.
-    private static readonly double SpreadOverNoise = Tune.Of("SPREAD", 1.5);
-    private static readonly double NoisyGrowth = Tune.Of("GROW", 1.3);
+    private const double SpreadOverNoise = 1.5;
+    private const double NoisyGrowth = 1.3;
 
     // It ends after this many generations without gain, plus one per variable, or when the deviations are below this.
-    private static readonly int Patience = (int)Tune.Of("PAT", 12);
+    private const int Patience = 12;
     private const double SmallestDeviation = 1e-12;
+
+    // Noise and walls waste generations, so they get this many times the patience.
+    private const int NoisyPatience = 4;
+    private const int WallPatience = 3;
+
+    // A smaller share of the value is rounding, and no gain.
+    private const double SmallestGain = 1e-12;
 
     private readonly List<double[]> _points = [];
     private readonly List<double> _values = [];
@@ -97,7 +105,7 @@ internal sealed class EvolutionPhase(SearchState state) : Phase(state)
 
         if (IsNoisy && waiting.Count == 0 && IsDrowned(evaluated))
             next = next with { Size = next.Size * NoisyGrowth };
-        Conclude(next, hasGained: State.Value < before - Tune.Of("GAIN", 1e-12) * Math.Abs(before));
+        Conclude(next, hasGained: State.Value < before - SmallestGain * Math.Abs(before));
     }
 
     private static int[] VariablesOf(SearchState state) =>
@@ -111,8 +119,8 @@ internal sealed class EvolutionPhase(SearchState state) : Phase(state)
         bool isNew = IsNoisy || !State.Has(Facts.NoiseMeasured);
         double size =
             !isNew ? NarrowSize
-            : IsNoisy ? WideSize
-            : Tune.Of("INT", 1);
+            : IsNoisy ? NoisySize
+            : IntegerSize;
         return new Population(variables, SearchDistribution.Sphere(variables.Length, size), State.Centre, State.Value)
         {
             Points = [new double[variables.Length]],
@@ -129,7 +137,7 @@ internal sealed class EvolutionPhase(SearchState state) : Phase(state)
     private List<double[]> Draw(LocalQuadratic? model)
     {
         int integers = _population.Variables.Count(Domain.IsInteger);
-        double[] Random1()
+        double[] RandomDraw()
         {
             double[] draw = Distribution.Colour([.. Enumerable.Range(0, Count).Select(_ => Random.NextGaussian())]);
             foreach ((int i, int j) in _population.Variables.Index().Where(own => Domain.IsInteger(own.Item)))
@@ -148,11 +156,7 @@ internal sealed class EvolutionPhase(SearchState state) : Phase(state)
             .. Enumerable
                 .Range(0, Distribution.DrawCount)
                 .Select(k =>
-                    WithinBounds(
-                        k == 0 && model is not null
-                            ? model.Minimum(Tune.Of("RAD", 1) * Distribution.LongestDraw)
-                            : Random1()
-                    )
+                    WithinBounds(k == 0 && model is not null ? model.Minimum(Distribution.LongestDraw) : RandomDraw())
                 ),
         ];
     }
@@ -245,8 +249,8 @@ internal sealed class EvolutionPhase(SearchState state) : Phase(state)
             || hasShrunk
             || stagnation
                 > (
-                    IsNoisy ? 4
-                    : State.Has(Facts.Wall) ? 3
+                    IsNoisy ? NoisyPatience
+                    : State.Has(Facts.Wall) ? WallPatience
                     : 1
                 ) * (Patience + Count);
         Population population = _population with

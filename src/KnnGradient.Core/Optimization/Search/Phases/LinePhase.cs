@@ -137,14 +137,16 @@ internal sealed class LinePhase(SearchState state) : Phase(state)
     {
         const double PerTurn = 0.5;
         const double PerStraightStep = 0.25;
-        const double Decay = 0.1;
+
+        // Among many variables a step seldom goes straight on by chance, so the count needs less help to fall.
+        double decay = Math.Min(0.1, 1.0 / State.Active.Length);
         bool turnedBack =
             earlier.Length > 0
             && ShortVectors.Dot(
                 State.Shaped(step, Descent.Shape.Unstretch),
                 State.Shaped(earlier, Descent.Shape.Unstretch)
             ) < 0;
-        double change = turnedBack ? PerTurn : -PerStraightStep - Decay * Descent.Reversals;
+        double change = turnedBack ? PerTurn : -PerStraightStep - decay * Descent.Reversals;
         return gained > 2 * HiddenDeviations * State.Noise ? 0 : Math.Max(0, Descent.Reversals + change);
     }
 }

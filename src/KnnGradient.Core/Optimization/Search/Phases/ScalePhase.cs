@@ -14,8 +14,8 @@ internal sealed class ScalePhase(SearchState state) : Phase(state)
     private const int MostRounds = 7;
 
     // A change is next to nothing below this share of the largest, and out of proportion above this many times the value.
-    private static readonly double Faint = Tune.Of("FAINT", 1e-5);
-    private static readonly double Overwhelming = Tune.Of("OVER", 30);
+    private const double Faint = 1e-5;
+    private const double Overwhelming = 30;
 
     // Under noise, a change must be this many deviations to be seen.
     private const double NoiseMultiple = 4;
@@ -24,7 +24,10 @@ internal sealed class ScalePhase(SearchState state) : Phase(state)
     private const double LargestFactor = 1e3;
 
     // Scales are evened out by this power of the ratio that would make every curvature equal.
-    private static readonly double Evening = Tune.Of("EVEN", 0.5);
+    private const double Evening = 0.5;
+
+    // Curvatures within this factor of the usual one are left alone: so small a difference may be a kink, or the start's place.
+    private const double EvenEnough = 10;
 
     public override IEnumerable<Batch> Run()
     {
@@ -95,7 +98,11 @@ internal sealed class ScalePhase(SearchState state) : Phase(state)
         Variable[] curved = [.. variables.Where(own => own.Rise > NoiseMultiple * State.Resolution)];
         double usual = Steps.Median(curved.Select(own => own.Rise));
         foreach (Variable own in curved)
-            own.Scale *= Math.Pow(usual / own.Rise, Evening / 2);
+        {
+            double excess = Math.Log(usual / own.Rise);
+            excess -= Math.Clamp(excess, -Math.Log(EvenEnough), Math.Log(EvenEnough));
+            own.Scale *= Math.Exp(excess * Evening / 2);
+        }
     }
 
     private sealed class Variable(int index, double scale)
@@ -135,12 +142,4 @@ internal sealed class ScalePhase(SearchState state) : Phase(state)
             return true;
         }
     }
-}
-
-internal static class Tune
-{
-    public static double Of(string n, double d) =>
-        Environment.GetEnvironmentVariable(n) is { } t
-            ? double.Parse(t, System.Globalization.CultureInfo.InvariantCulture)
-            : d;
 }

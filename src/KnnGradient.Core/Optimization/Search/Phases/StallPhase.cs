@@ -15,11 +15,7 @@ internal sealed class StallPhase(SearchState state) : Phase(state)
     /// <summary>Whether evolution should be tried at a point where smooth steps have ended.</summary>
     public static bool WantsEvolution(SearchState state) =>
         !state.Has(Facts.Evolved)
-        && (
-            state.Has(Facts.Wall)
-                ? EvolutionPhase.CanRun(state)
-                : EvolutionPhase.CanModel(state) && Tune.Of("ES", 1) > 0
-        );
+        && (state.Has(Facts.Wall) ? EvolutionPhase.CanRun(state) : EvolutionPhase.CanModel(state));
 
     public override IEnumerable<Batch> Run()
     {
