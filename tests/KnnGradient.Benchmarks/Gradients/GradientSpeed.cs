@@ -70,7 +70,7 @@ internal static class GradientSpeed
 
     [Experiment(
         "gradient-speed",
-        "Gradients at every row: core, IDataView, Auto and the tool [--tool PATH] [--only SHAPES] [--no-peers]"
+        "Gradients at every row: core, IDataView, Auto and the tool [--tool PATH] [--only SHAPES] [--no-peers] [--auto-only]"
     )]
     public static void Run(Arguments arguments)
     {
@@ -132,6 +132,23 @@ internal static class GradientSpeed
                 );
             }
 
+            GradientModel? auto = null;
+            double fitting = Report.Seconds(
+                () => auto = GradientModel.Fit(new TrainingData(points, columns, labels)),
+                runs: 1
+            );
+            double reading = Report.Seconds(() => auto!.Estimate(points, gradients), runs: 1);
+            Row(
+                "`Auto`, selection included",
+                fitting + reading,
+                $"error {Synthetic.RelativeError(gradients, truth):F3}; fit {fitting:F2} s; {PerGradient(auto!, points)}"
+            );
+            if (arguments.Has("auto-only"))
+            {
+                Console.WriteLine(auto);
+                continue;
+            }
+
             double core = Core(Given(count), runs: 3);
             Row("Core, k and lambda given", core, $"error {Synthetic.RelativeError(gradients, truth):F3}");
             double single = Core(Given(count) with { NumberOfThreads = 1 }, runs: 2);
@@ -144,9 +161,25 @@ internal static class GradientSpeed
                     ThroughTool(Path.GetFullPath(tool), points, labels, columns, count),
                     "start-up and files included"
                 );
-            double auto = Core(new GradientOptions(), runs: 1);
-            Row("`Auto`, selection included", auto, $"error {Synthetic.RelativeError(gradients, truth):F3}");
         }
+    }
+
+    private static string PerGradient(GradientModel model, float[] points)
+    {
+        const int Count = 5000;
+        GradientEngine engine = model.CreateEngine();
+        var gradient = new float[model.FeatureCount];
+        long allocated = 0;
+        void EstimateEach()
+        {
+            long before = GC.GetAllocatedBytesForCurrentThread();
+            for (int row = 0; row < Count; row++)
+                engine.Estimate(points.AsSpan(row * gradient.Length, gradient.Length), gradient);
+            allocated = GC.GetAllocatedBytesForCurrentThread() - before;
+        }
+
+        double seconds = Report.Seconds(EstimateEach, runs: 2);
+        return $"then {1e6 * seconds / Count:F0} µs and {allocated / Count} bytes a gradient on one thread";
     }
 
     private static GradientOptions Given(int count) =>

@@ -59,7 +59,7 @@ public class HardObjectiveTests
     public void It_slides_along_a_curved_wall(int count)
     {
         double least = Square(Math.Sqrt(Offset(All(count, 0))) - 1);
-        Reaches(least + 1e-3, x => x.Sum(Square) > 1 ? double.NaN : Offset(x), [0.7, -0.5, .. All(count - 2, 0)]);
+        Reaches(1.0001 * least, x => x.Sum(Square) > 1 ? double.NaN : Offset(x), [0.7, -0.5, .. All(count - 2, 0)]);
     }
 
     [Theory]
