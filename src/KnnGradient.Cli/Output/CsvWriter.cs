@@ -1,6 +1,5 @@
 using System.Buffers;
 using System.Globalization;
-using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Text;
 
@@ -48,16 +47,16 @@ internal sealed class CsvWriter(Stream stream)
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static void Append<T>(ArrayBufferWriter<byte> text, T number, char end)
-        where T : INumberBase<T>
+    private static void Append(ArrayBufferWriter<byte> text, float number, char end)
     {
         Span<byte> room = text.GetSpan(LongestNumber);
-        int length = 0;
-        if (!T.IsNaN(number))
-            number.TryFormat(room, out length, default, CultureInfo.InvariantCulture);
+        int length = FloatText.Write(number, room);
         room[length] = (byte)end;
         text.Advance(length + 1);
     }
+
+    private static void Append(ArrayBufferWriter<byte> text, double number, char end) =>
+        Encoding.UTF8.GetBytes((double.IsNaN(number) ? "" : number.ToString(CultureInfo.InvariantCulture)) + end, text);
 
     private static string Format(object cell) =>
         cell switch

@@ -21,23 +21,21 @@ internal sealed class MissingValues(string[] texts)
     /// </summary>
     public static double? FindPlaceholder(Column column)
     {
-        double[] sorted = [.. column.Sample(20_000).Order()];
+        double[] values = column.Values;
+        double[] ends = [double.NaN, double.NaN];
+        foreach (double value in values)
+            (ends[0], ends[1]) = (double.MinNumber(ends[0], value), double.MaxNumber(ends[1], value));
         foreach (
-            double end in sorted
-                .Take(1)
-                .Concat(sorted.TakeLast(1))
-                .Where(value => value != 0 && double.IsInteger(value))
+            double end in ends.Where(value =>
+                value != 0 && double.IsInteger(value) && values.Count(value) >= FewestRepeats
+            )
         )
         {
-            double[] rest = Array.FindAll(sorted, value => value != end);
-            if (
-                sorted.Length - rest.Length < FewestRepeats
-                || rest.Distinct().Take(FewestOtherValues).Count() < FewestOtherValues
-            )
+            double[] rest = Array.FindAll(values, value => value != end && double.IsFinite(value));
+            if (rest.Distinct().Take(FewestOtherValues).Count() < FewestOtherValues)
                 continue;
-
-            double gap = Math.Max(rest[0] - end, end - rest[^1]);
-            if (gap > rest[^1] - rest[0] || (end < 0 && rest[0] >= 0))
+            (double lowest, double highest) = (rest.Min(), rest.Max());
+            if (Math.Max(lowest - end, end - highest) > highest - lowest || (end < 0 && lowest >= 0))
                 return end;
         }
 

@@ -114,14 +114,18 @@ internal static unsafe class MatrixProduct
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static void PackRows(double* source, nint stride, int depth, int count, double* packed)
     {
-        for (int step = 0; step < depth; step++, source += stride)
+        int first = 0;
+        for (; first + TileRows <= count; first += TileRows)
         {
-            double* to = packed + step * TileRows;
-            int first = 0;
-            for (; first + TileRows <= count; first += TileRows, to += TileRows * depth)
-                Unsafe.CopyBlockUnaligned(to, source + first, TileRows * sizeof(double));
-            for (int i = 0; first < count && i < TileRows; i++)
-                to[i] = first + i < count ? source[first + i] : 0;
+            double* from = source + first;
+            for (int step = 0; step < depth; step++, from += stride, packed += TileRows)
+                Unsafe.CopyBlockUnaligned(packed, from, TileRows * sizeof(double));
+        }
+
+        for (int step = 0; first < count && step < depth; step++, source += stride, packed += TileRows)
+        {
+            for (int i = 0; i < TileRows; i++)
+                packed[i] = first + i < count ? source[first + i] : 0;
         }
     }
 

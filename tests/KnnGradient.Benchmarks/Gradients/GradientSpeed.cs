@@ -135,7 +135,7 @@ internal static class GradientSpeed
             GradientModel? auto = null;
             double fitting = Report.Seconds(
                 () => auto = GradientModel.Fit(new TrainingData(points, columns, labels)),
-                runs: 1
+                runs: 2
             );
             double reading = Report.Seconds(() => auto!.Estimate(points, gradients), runs: 1);
             Row(

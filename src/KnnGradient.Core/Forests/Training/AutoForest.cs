@@ -28,12 +28,6 @@ internal sealed class AutoForest
     private const int FewestGroups = 40;
     private const double LargestReservedShare = 0.4;
 
-    // Trees race on the first fold if it holds out this many rows. Fewer could not tell them apart.
-    private const int FewestRacingRows = 160;
-
-    // After the first fold, a kind of trees goes on if it has weight in the blend so far, or its loss is within this ratio of the best.
-    private const double CloseRatio = 1.03;
-
     private readonly Problem _problem;
     private readonly List<Candidate> _candidates = [];
 
@@ -138,66 +132,15 @@ internal sealed class AutoForest
             );
         workers.Report(0.4);
 
-        workers.Silent.For(folds.Length, f =>
+        Fold Guided(int f, Workers threads)
         {
             KernelModel? kernel = kernels
                 .FirstOrDefault()
                 ?.PilotOf(Array.FindIndex(plans, plan => plan.Folds.Contains(f)));
             Fold stepped = folds[f] with { Columns = StepEdges.Refine(_problem, folds[f]) };
-            folds[f] = new FoldGradients(_problem, stepped.TrainingRows, stream: 2 + f).AddTo(
-                stepped,
-                kernel,
-                workers.Single
-            );
-        });
-        Race([.. new TreePlans(_problem, folds).All()], folds, workers.Stage(0.45, 0.9));
-    }
-
-    private void Race(ITreeTrial[] trials, Fold[] folds, Workers workers)
-    {
-        Candidate[] rivals = [.. _candidates];
-        double LossToBeat(int fold) =>
-            rivals
-                .Select(candidate => _problem.Loss(candidate.HeldOut, folds[fold].HeldOut))
-                .Append(double.PositiveInfinity)
-                .Min();
-
-        // With two folds and one slow kind of trees, a race would only leave a thread idle.
-        int first =
-            folds[0].HeldOut.Length >= FewestRacingRows && (folds.Length > 2 || !TreePlans.IsCostly(_problem)) ? 1 : 0;
-        if (first > 0)
-        {
-            workers.Stage(0, 0.3).For(trials.Length, t => trials[t].Train(0, LossToBeat(0), workers.Single));
-            Candidate[] heat = Array.ConvertAll(trials, trial => trial.Conclude());
-            Candidate[] weighed = BlendWeights.Weigh(_problem, [.. heat, .. _candidates]);
-            double[] losses = Array.ConvertAll(weighed, candidate =>
-                _problem.Loss(candidate.HeldOut, folds[0].HeldOut)
-            );
-            bool GoesOn(int t) => weighed[t].Weight > 0 || losses[t] < CloseRatio * losses.Min();
-            _dropped.AddRange(heat.Where((_, t) => !GoesOn(t)));
-
-            trials = [.. trials.Where((_, t) => GoesOn(t))];
+            return new FoldGradients(_problem, stepped.TrainingRows, stream: 2 + f).AddTo(stepped, kernel, threads);
         }
 
-        int remaining = folds.Length - first;
-        var left = new int[trials.Length];
-        Array.Fill(left, remaining);
-        try
-        {
-            workers
-                .Stage(0.3, 1)
-                .For(trials.Length * remaining, item =>
-                {
-                    int fold = first + item % remaining;
-                    trials[item / remaining]
-                        .Train(fold, first > 0 ? double.PositiveInfinity : LossToBeat(fold), workers.Single);
-                    Interlocked.Decrement(ref left[item / remaining]);
-                });
-        }
-        finally
-        {
-            // Those that finished count, even if time then ran out.
-            _candidates.AddRange(trials.Where((_, t) => left[t] == 0).Select(trial => trial.Conclude()));
-        }
+        new TreeRace(_problem, folds, Guided, _candidates, _dropped).Run(workers.Stage(0.4, 0.9));
     }
 }

@@ -85,7 +85,7 @@ internal static class DirectionPool
     /// <summary>Each row's position along each direction.</summary>
     public static BinnedColumn[] Bin(DirectionSet set, TrainingData data, BinEdges edges, Workers workers)
     {
-        const int Together = 8;
+        const int Together = 4;
         var columns = new BinnedColumn[set.Factors.Length];
         workers.For(
             (columns.Length + Together - 1) / Together,

@@ -13,6 +13,9 @@ internal sealed class FoldGradients
     private const int MostAnchors = 400;
     private const int DirectionSample = 4096;
 
+    // The Lasso finds its neighbours among at most this many rows. Among more they would only lie closer, and give noisier slopes.
+    private const int MostLassoRows = 50_000;
+
     // Rows borrow from the nearest anchor in this many of the strongest features.
     private const int LendingFeatures = 8;
 
@@ -52,10 +55,9 @@ internal sealed class FoldGradients
     {
         float[][] smooth = kernel is null ? [] : KernelGradients(kernel);
         double[] weights = Shares.OfLargest(Array.ConvertAll(SquaredSizes(smooth), Math.Sqrt));
-        TrainingData data = _problem.TargetData.Subset(_rows);
 
         // The Lasso's gradients are noisier than the kernel's but more varied, and a forest needs variety.
-        var field = new GradientField(_anchors, [.. smooth, .. LassoGradients(data, weights, workers)]);
+        var field = new GradientField(_anchors, [.. smooth, .. LassoGradients(weights, workers)]);
         (DirectionSet directions, int[][] byAnchor) = DirectionPool.Build(
             field,
             _problem.Profile,
@@ -75,7 +77,10 @@ internal sealed class FoldGradients
         double[] distanceWeights = Array.ConvertAll(strongest, j =>
             (BaseWeight + weights[j]) * _problem.Profile.InverseDeviation(j)
         );
-        float[] points = new Projection(_problem.Profile.Medians, strongest, [], []).Apply(data);
+        var projection = new Projection(_problem.Profile.Medians, strongest, [], []);
+        var points = new float[_rows.Length * strongest.Length];
+        for (int i = 0; i < _rows.Length; i++)
+            projection.Apply(_problem.Data.Row(_rows[i]), points.AsSpan(i * strongest.Length, strongest.Length));
         return fold.With(directions, columns, field.Lend(_problem, fold, points, distanceWeights, byAnchor, workers));
     }
 
@@ -84,9 +89,7 @@ internal sealed class FoldGradients
 
     /// <summary>The same under the Lasso.</summary>
     public double[] LassoSizes(Workers workers) =>
-        SquaredSizes(
-            LassoGradients(_problem.TargetData.Subset(_rows), new double[_problem.Data.FeatureCount], workers)
-        );
+        SquaredSizes(LassoGradients(new double[_problem.Data.FeatureCount], workers));
 
     private double[] SquaredSizes(IEnumerable<float[]> gradients)
     {
@@ -123,8 +126,13 @@ internal sealed class FoldGradients
 
     // A lightly penalised Lasso on every feature, in neighbourhoods just large enough for that. They are narrow in the
     // features that matter most, so that the slopes show what still matters once a tree has split on those.
-    private float[][] LassoGradients(TrainingData data, double[] featureWeights, Workers workers) =>
-        Array.ConvertAll(_outputs, output =>
+    private float[][] LassoGradients(double[] featureWeights, Workers workers)
+    {
+        int stride = (_rows.Length - 1) / MostLassoRows + 1;
+        int[] positions = [.. Enumerable.Range(0, _rows.Length).Where(i => i % stride == 0).Union(_anchors).Order()];
+        int[] anchors = Array.ConvertAll(_anchors, anchor => Array.BinarySearch(positions, anchor));
+        TrainingData data = _problem.TargetData.Subset(Array.ConvertAll(positions, i => _rows[i]));
+        return Array.ConvertAll(_outputs, output =>
         {
             var context = new SelectionContext(
                 _problem.WithLabelsOf(output, data),
@@ -148,6 +156,7 @@ internal sealed class FoldGradients
                 ],
             };
             var model = new LocalModel(recipe.With(new Smoothing(count, penalty, 0)), context.Data, _anchors.Length);
-            return GradientField.Estimate(model, _anchors, _problem.Profile, workers);
+            return GradientField.Estimate(model, anchors, _problem.Profile, workers);
         });
+    }
 }

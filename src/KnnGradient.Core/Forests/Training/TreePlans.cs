@@ -20,6 +20,9 @@ internal sealed class TreePlans(Problem problem, Fold[] folds)
     private const double DrawsPerRow = 1.2;
     private const double GreedyDrawsPerRow = 1.6;
 
+    // A bag holds no more draws than this. Trees gain little from more, and take ever longer.
+    private const int MostDraws = 240_000;
+
     // A guided node sums the gradients of this many of its rows.
     private const int GuidingRows = 16;
 
@@ -67,7 +70,7 @@ internal sealed class TreePlans(Problem problem, Fold[] folds)
         ?? 1
             + (int)
                 Math.Max(
-                    _rows / RowsPerLeafRow,
+                    Math.Min(_rows, MostDraws) / RowsPerLeafRow,
                     (double)_rows * problem.Outputs * TreesPerFold * folds.Length / MostLeafValues
                 );
 
@@ -75,9 +78,10 @@ internal sealed class TreePlans(Problem problem, Fold[] folds)
     public static bool IsCostly(Problem problem) => (long)problem.RowCount * problem.Outputs >= ManyRows;
 
     /// <summary>Every kind that suits the data, the slowest first.</summary>
-    public IEnumerable<ITreeTrial> All()
+    /// <param name="guided">The folds that have their gradients so far.</param>
+    public IEnumerable<ITreeTrial> All(Fold[] guided)
     {
-        bool hasDirections = folds.All(fold => fold.Directions.Factors.Length > 0);
+        bool hasDirections = guided.All(fold => fold.Directions.Factors.Length > 0);
         if (hasDirections)
             yield return ObliqueBoosting();
         if (!IsCostly(problem) || !hasDirections)
@@ -161,7 +165,7 @@ internal sealed class TreePlans(Problem problem, Fold[] folds)
                 description,
                 stream,
                 trees,
-                drawsPerRow,
+                Math.Min(drawsPerRow, (double)MostDraws / folds[0].TrainingRows.Length),
                 new TreeLimits(SmallestLeaf, _options.MaximumDepth),
                 propose
             )

@@ -1,5 +1,6 @@
 using System.Numerics;
 using System.Runtime.CompilerServices;
+using System.Runtime.Intrinsics;
 
 namespace KnnGradient.Forests.Trees;
 
@@ -7,6 +8,9 @@ namespace KnnGradient.Forests.Trees;
 internal sealed class BinnedColumn
 {
     public const int BinCount = 256;
+
+    // The root of that count, and two vectors of floats.
+    private const int Run = 16;
 
     // Bin b holds the values above edge b - 2 and up to edge b - 1.
     private readonly float[] _edges;
@@ -34,15 +38,26 @@ internal sealed class BinnedColumn
         Span<float> padded = stackalloc float[BinCount];
         padded.Fill(float.PositiveInfinity);
         _edges.CopyTo(padded);
-        int firstStep = (int)BitOperations.RoundUpToPowerOf2((uint)_edges.Length + 1) / 2;
+
+        // A value is compared with the last edge of each run of edges at once, and then with the edges of its own run.
+        Span<float> runEnds = stackalloc float[Run];
+        for (int run = 0; run < Run; run++)
+            runEnds[run] = padded[run * Run + Run - 1];
         byte[] bins = Bins;
         for (int row = 0; row < values.Length; row++)
         {
             float value = values[row];
-            int below = 0;
-            for (int step = firstStep; step > 0; step >>= 1)
-                below += step & -(padded[below + step - 1] < value ? 1 : 0);
-            bins[row] = (byte)(float.IsNaN(value) ? 0 : below + 1);
+            int first = Run * CountBelow(runEnds, value);
+            bins[row] = (byte)(float.IsNaN(value) ? 0 : first + CountBelow(padded[first..], value) + 1);
         }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static int CountBelow(ReadOnlySpan<float> run, float value)
+    {
+        Vector256<float> values = Vector256.Create(value);
+        uint low = Vector256.LessThan(Vector256.Create(run), values).ExtractMostSignificantBits();
+        uint high = Vector256.LessThan(Vector256.Create(run[(Run / 2)..]), values).ExtractMostSignificantBits();
+        return BitOperations.PopCount(low | high << Run / 2);
     }
 }

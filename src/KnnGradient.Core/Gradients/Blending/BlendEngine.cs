@@ -18,7 +18,9 @@ internal sealed class BlendEngine
     public BlendEngine(Part[] parts, int featureCount)
     {
         _parts = parts;
-        _engines = Array.ConvertAll(parts, part => part.Model.CreateEngine());
+        _engines = Array.ConvertAll(parts, part =>
+            part.Weight > 0 ? part.Model.CreateEngine() : part.Model.CreateUnweightedEngine()
+        );
         _results = Array.ConvertAll(parts, _ => new FamilyResults(featureCount));
         Blended = new FamilyResults(featureCount);
     }

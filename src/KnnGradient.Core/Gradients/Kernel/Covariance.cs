@@ -1,5 +1,7 @@
+using System.Numerics;
 using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
 using KnnGradient.Matrices;
 using KnnGradient.Storage;
 
@@ -45,37 +47,55 @@ internal sealed record Covariance(Matern Shape, double Linear)
     }
 
     /// <summary>Fills a matrix with the covariance of each column of <paramref name="left"/> with each of <paramref name="right"/>.</summary>
+    /// <remarks>Between some points and themselves, only the upper triangle is filled.</remarks>
     public void Between(Dense left, Dense right, Dense result, Workers workers)
     {
         const int RowsPerItem = 64;
         double[] leftLengths = SquaredLengths(left);
         double[] rightLengths = SquaredLengths(right);
-        workers.Silent.For(
-            (result.Rows + RowsPerItem - 1) / RowsPerItem,
-            () => new double[rightLengths.Length],
-            (item, scratch) =>
+        workers.Silent.For((result.Rows + RowsPerItem - 1) / RowsPerItem, item =>
+        {
+            int first = item * RowsPerItem;
+            int skipped = left == right ? first : 0;
+            Dense rows = result.Block(
+                first,
+                Math.Min(RowsPerItem, result.Rows - first),
+                skipped,
+                result.Columns - skipped
+            );
+            rows.Clear();
+            MatrixProduct.Add(rows, 1, left.ColumnRange(first, rows.Rows), right.ColumnRange(skipped, rows.Columns));
+            for (int row = 0; row < rows.Rows; row++)
             {
-                int first = item * RowsPerItem;
-                Dense rows = result.RowRange(first, Math.Min(RowsPerItem, result.Rows - first));
-                rows.Clear();
-                MatrixProduct.Add(rows, 1, left.ColumnRange(first, rows.Rows), right);
-                for (int row = 0; row < rows.Rows; row++)
-                {
-                    SquaredDistances(rows.PaddedRow(row), leftLengths[first + row], rightLengths, scratch);
-                    FromDistances(scratch, rows.Row(row));
-                    scratch.AsSpan(0, rows.Columns).CopyTo(rows.Row(row));
-                }
+                FromProducts(
+                    rows.PaddedRow(row),
+                    leftLengths[first + row],
+                    rightLengths.AsSpan(skipped),
+                    rows.PaddedRow(row)
+                );
+                rows.PaddedRow(row)[rows.Columns..].Clear();
             }
-        );
+        });
     }
 
-    /// <summary>Replaces squared distances with covariances, given the same points' inner products.</summary>
+    /// <summary>Writes one point's covariances with others, from their inner products. The spans hold whole vectors, and may be the same span.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void FromDistances(Span<double> distances, ReadOnlySpan<double> products)
+    public void FromProducts(
+        ReadOnlySpan<double> products,
+        double ownLength,
+        ReadOnlySpan<double> otherLengths,
+        Span<double> covariances
+    )
     {
-        Shape.Correlations(distances, distances);
-        ShortVectors.AddScaled(products, Linear, distances);
-        ShortVectors.Centre(distances, -Level);
+        ReadOnlySpan<Vector<double>> from = MemoryMarshal.Cast<double, Vector<double>>(products);
+        ReadOnlySpan<Vector<double>> lengths = MemoryMarshal.Cast<double, Vector<double>>(otherLengths);
+        Span<Vector<double>> to = MemoryMarshal.Cast<double, Vector<double>>(covariances);
+        (Vector<double> own, Vector<double> linear, Matern shape) = (new(ownLength), new(Linear), Shape);
+        for (int i = 0; i < from.Length; i++)
+        {
+            Vector<double> squaredDistances = own + lengths[i] - 2 * from[i];
+            to[i] = shape.Correlations(squaredDistances) + linear * from[i] + new Vector<double>(Level);
+        }
     }
 
     /// <summary>Layout: the shape's shares, the linear term.</summary>

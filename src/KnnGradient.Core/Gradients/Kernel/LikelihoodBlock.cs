@@ -74,8 +74,7 @@ internal sealed class LikelihoodBlock(KernelProblem problem, int[] rows)
             int first = i / Dense.Padding * Dense.Padding;
             Span<double> upper = _matrix.PaddedRow(i)[first..];
             Span<double> products = _products.PaddedRow(i)[first..];
-            Covariance.SquaredDistances(products, lengths[i], lengths.AsSpan(first), upper);
-            covariance.FromDistances(upper, products);
+            covariance.FromProducts(products, lengths[i], lengths.AsSpan(first), upper);
             _matrix.PaddedRow(i)[rows.Length..].Clear();
         }
     }

@@ -16,6 +16,9 @@ internal sealed class MarginalLikelihood
     private readonly KernelProblem _problem;
     private readonly Workers _workers;
     private readonly int[] _rows;
+
+    // Each feature's present values at those rows, gathered once: the rows lie scattered in memory.
+    private readonly float[]?[] _columns;
     private readonly (int First, int Count, LikelihoodBlock Block)[] _blocks;
 
     public MarginalLikelihood(KernelProblem problem, int rowCount, int blockCount, Workers workers)
@@ -25,6 +28,7 @@ internal sealed class MarginalLikelihood
         _rows = problem.Data.Groups is null
             ? sample
             : [.. sample.OrderBy(row => SeededRandom.Mix((ulong)problem.Data.Group(row)))];
+        _columns = new float[problem.Data.FeatureCount][];
         _blocks = new (int, int, LikelihoodBlock)[blockCount];
         for (int b = 0; b < blockCount; b++)
         {
@@ -132,8 +136,11 @@ internal sealed class MarginalLikelihood
     {
         FeatureProfile profile = _problem.Profile;
         var warp = new Warp(profile.Lowest[feature], (double)profile.Highest[feature] - profile.Lowest[feature], bend);
+        float[] column = _columns[feature] ??= Array.ConvertAll(_rows, row =>
+            profile.Present(_problem.Data.Row(row)[feature], feature)
+        );
         for (int i = 0; i < values.Length; i++)
-            values[i] = warp.Apply(profile.Present(_problem.Data.Row(_rows[i])[feature], feature));
+            values[i] = warp.Apply(column[i]);
         double centre = ShortVectors.Sum(values) / values.Length;
 
         // The range counts as one more row, in case the sample holds only one of the feature's values.

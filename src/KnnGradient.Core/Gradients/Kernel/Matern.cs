@@ -51,10 +51,13 @@ internal sealed class Matern
     public static double SumOfOrder(int order, ReadOnlySpan<double> moments) =>
         ShortVectors.Dot(Polynomials[order], moments);
 
-    public double Correlation(double squaredDistance)
+    public double Correlation(double squaredDistance) => Correlations(new Vector<double>(squaredDistance))[0];
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public Vector<double> Correlations(Vector<double> squaredDistances)
     {
-        Vector<double> distance = Root(new Vector<double>(squaredDistance));
-        return (Horner(_value, distance) * Decay(distance))[0];
+        Vector<double> distance = Root(squaredDistances);
+        return Horner(_value, distance) * Decay(distance);
     }
 
     /// <summary>Writes <c>k(r)</c>. The spans hold whole vectors, and may be the same span.</summary>

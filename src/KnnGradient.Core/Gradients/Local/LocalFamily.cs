@@ -11,6 +11,8 @@ namespace KnnGradient.Gradients.Local;
 /// <param name="subjects">Each row's subject, which takes the place of its key; or empty.</param>
 internal sealed class LocalFamily(LocalModel model, ulong[] rowKeys, int[] subjects) : FamilyModel
 {
+    private LocalModel? _radiusSample;
+
     public LocalModel Model => model;
 
     private ulong[] RowKeys => rowKeys;
@@ -59,6 +61,11 @@ internal sealed class LocalFamily(LocalModel model, ulong[] rowKeys, int[] subje
     }
 
     public override FamilyEngine CreateEngine() => new Engine(this);
+
+    public override FamilyEngine CreateUnweightedEngine() =>
+        model.Recipe.ForSlope.Neighbors > RadiusEngine.Neighbors
+            ? new RadiusEngine(model, _radiusSample ??= RadiusEngine.SampleOf(model))
+            : CreateEngine();
 
     public override double[] FeatureWeights(double[] deviations) => model.Recipe.FeatureWeights(deviations);
 

@@ -12,6 +12,9 @@ internal sealed class GlobalScreen
     // The chance that a family of tests lets in a feature that does not matter.
     private const double FalseAlarm = 0.01;
 
+    // A first power is tried before a higher one that correlates up to this much better, since it is the simpler.
+    private const double LinearHeadStart = 1.5;
+
     private const int MostTerms = 160,
         MostRounds = 16,
         MostParents = 24,
@@ -151,7 +154,7 @@ internal sealed class GlobalScreen
             var found = Multiples(
                 parent,
                 Math.Min(2, HighestDegree - parent.Degree),
-                Enumerable.Range(0, _width).Except(parent.Factors)
+                Enumerable.Range(0, _width).Where(feature => !parent.Factors.Contains(feature))
             );
             foreach (
                 Monomial raised in parent
@@ -195,7 +198,9 @@ internal sealed class GlobalScreen
             .. features.Select(feature => Monomial.One.Times(feature)),
             .. from a in features.Take(8) from b in features.Take(8) where a < b select new Monomial([a, b]),
         ];
-        return InParallel(parents.Length, i => Multiples(parents[i], 1, features.Take(i).Except(parents[i].Factors)));
+        return InParallel(parents.Length, i =>
+            Multiples(parents[i], 1, features.Take(i).Where(feature => !parents[i].Factors.Contains(feature)))
+        );
     }
 
     private IEnumerable<(Monomial, double)> InParallel(int count, Func<int, List<(Monomial, double)>> propose)
@@ -205,29 +210,32 @@ internal sealed class GlobalScreen
         return found.SelectMany(list => list);
     }
 
-    // The products of a parent with a power of another feature that correlate most with the residual. Lower powers get a head start.
+    // The products of a parent with a power of another feature that correlate most with the residual.
     private List<(Monomial, double)> Multiples(Monomial parent, int highestPower, IEnumerable<int> features)
     {
         float[] weighted = _basis.Evaluate(parent);
         double norm = TensorPrimitives.Norm<float>(weighted);
         TensorPrimitives.Multiply(weighted, _fit.Residual, weighted);
+        var best = new PriorityQueue<(int Feature, int Power), double>();
+        foreach (int feature in features)
+        {
+            for (int power = 1; power <= Math.Min(highestPower, _basis.Powers(feature)); power++)
+            {
+                double correlation =
+                    Math.Abs(TensorPrimitives.Dot<float>(weighted, _basis.Polynomial(feature, power))) / norm;
+                double score = correlation * (power == 1 ? LinearHeadStart : 1);
+                if (best.Count < TrialsPerRound)
+                    best.Enqueue((feature, power), score);
+                else
+                    best.EnqueueDequeue((feature, power), score);
+            }
+        }
+
         return
         [
-            .. features
-                .SelectMany(
-                    feature => Enumerable.Range(1, Math.Min(highestPower, _basis.Powers(feature))),
-                    (feature, power) =>
-                        (
-                            feature,
-                            power,
-                            Score: Math.Abs(TensorPrimitives.Dot<float>(weighted, _basis.Polynomial(feature, power)))
-                                / norm
-                                * (power == 1 ? 1.5 : 1)
-                        )
-                )
-                .OrderByDescending(found => found.Score)
-                .Take(TrialsPerRound)
-                .Select(found => (parent.Times(found.feature, found.power), found.Score)),
+            .. best
+                .UnorderedItems.OrderBy(found => found.Element)
+                .Select(found => (parent.Times(found.Element.Feature, found.Element.Power), found.Priority)),
         ];
     }
 
