@@ -1,3 +1,4 @@
+using System.Globalization;
 using System.Text.RegularExpressions;
 using KnnGradient.Testing;
 
@@ -29,12 +30,23 @@ public partial class ManualTests
 
     [Theory]
     [MemberData(nameof(PagesWithCode))]
-    public void A_pages_code_runs_after_the_READMEs(string page)
+    public void A_pages_code_runs_after_the_READMEs(string page) => Assert.NotEqual("", RunPage(page));
+
+    [Fact]
+    public void The_guide_finds_the_true_slope_and_reaches_its_decision()
     {
-        string[] readme = Blocks(Pages[0])[0].Split("\nvar model"),
-            code = Blocks(Path.Combine(Repository.Root, "docs", page));
-        string types = readme[1][readme[1].IndexOf("\nrecord", StringComparison.Ordinal)..];
-        Assert.NotEqual("", Snippets.Run(readme[0] + string.Concat(code) + types, ImplicitUsings + DocsUsings));
+        string printed = RunPage("guide.md");
+        double[] interval =
+        [
+            .. Interval()
+                .Match(printed)
+                .Groups.Values.Skip(1)
+                .Select(group => double.Parse(group.Value, CultureInfo.InvariantCulture)),
+        ];
+        Assert.InRange(-28, interval[0] - interval[1], interval[0] + interval[1]);
+        Assert.Contains("price: Lowers", printed);
+        Assert.Contains("warmth: Raises", printed);
+        Assert.Contains("Raise the price", printed);
     }
 
     [Fact]
@@ -46,6 +58,14 @@ public partial class ManualTests
             select link.Value
         );
 
+    private static string RunPage(string page)
+    {
+        string[] readme = Blocks(Pages[0])[0].Split("\nvar model");
+        string[] code = Blocks(Path.Combine(Repository.Root, "docs", page));
+        string types = readme[1][readme[1].IndexOf("\nrecord", StringComparison.Ordinal)..];
+        return Snippets.Run(readme[0] + string.Concat(code) + types, ImplicitUsings + DocsUsings);
+    }
+
     private static string[] Blocks(string page) =>
         [.. Code().Matches(File.ReadAllText(page)).Select(match => match.Groups[1].Value)];
 
@@ -54,4 +74,7 @@ public partial class ManualTests
 
     [GeneratedRegex(@"\]\(([^)#]+)")]
     private static partial Regex Link();
+
+    [GeneratedRegex(@"(-\d+) ± (\d+)")]
+    private static partial Regex Interval();
 }

@@ -1,4 +1,5 @@
 using CsCheck;
+using KnnGradient.Numerics;
 
 namespace KnnGradient.Tests;
 

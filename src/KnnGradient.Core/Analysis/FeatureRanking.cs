@@ -1,3 +1,4 @@
+using KnnGradient.Numerics;
 using KnnGradient.Sparse;
 
 namespace KnnGradient.Analysis;

@@ -1,5 +1,6 @@
 using KnnGradient.Analysis.Effects;
 using KnnGradient.Gradients;
+using KnnGradient.Numerics;
 using KnnGradient.Sparse;
 
 namespace KnnGradient.Analysis;

@@ -1,5 +1,6 @@
 using KnnGradient.Gradients;
 using KnnGradient.Gradients.Selection;
+using KnnGradient.Numerics;
 using KnnGradient.Preprocessing;
 using KnnGradient.Sparse;
 

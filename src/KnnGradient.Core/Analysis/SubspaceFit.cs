@@ -1,5 +1,6 @@
 using System.Numerics.Tensors;
 using KnnGradient.Gradients.Selection;
+using KnnGradient.Numerics;
 using KnnGradient.Preprocessing;
 using KnnGradient.Sparse;
 using MathNet.Numerics.LinearAlgebra;

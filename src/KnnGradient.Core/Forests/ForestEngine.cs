@@ -1,4 +1,5 @@
 using KnnGradient.Forests.Scoring;
+using KnnGradient.Numerics;
 using KnnGradient.Preprocessing;
 
 namespace KnnGradient.Forests;

@@ -2,6 +2,7 @@ using KnnGradient.Gradients.Blending;
 using KnnGradient.Gradients.Kernel;
 using KnnGradient.Gradients.Local;
 using KnnGradient.Gradients.Selection;
+using KnnGradient.Numerics;
 using KnnGradient.Preprocessing;
 using KnnGradient.Sparse;
 
@@ -62,8 +63,6 @@ internal static class AutoFit
 
         Evidence[] members = [ofLocal, .. kernels.Select(kernel => kernel.Evidence)];
         double[] weights = Judge.Weigh(members, heldOut.IndependentCount);
-        if (sample != whole && !EarnsItsTime(members, weights, heldOut.IndependentCount))
-            weights = [0, .. Judge.Weigh(members[1..], heldOut.IndependentCount)];
 
         Evidence blend = Judge.Blend(members, weights);
         if (screening.Terms.Length == 0 && options.Lambda is null)
@@ -84,19 +83,6 @@ internal static class AutoFit
                 .Where(part => part.Weight > 0),
         ];
         return Assemble(prepared, whole, local, weights[0], others, (blend, heldOut), merged.HiddenError);
-    }
-
-    // Among many rows a local fit reads thousands of neighbours, which takes fifty times as long as a kernel.
-    // It then stays only if the blend would be worse without it by more than chance.
-    private static bool EarnsItsTime(Evidence[] members, double[] weights, int independentRows)
-    {
-        Evidence[] kernels = members[1..];
-        return kernels.Length == 0
-            || Judge.BeatsChance(
-                Judge.Blend(members, weights),
-                Judge.Blend(kernels, Judge.Weigh(kernels, independentRows)),
-                independentRows
-            );
     }
 
     private static LocalFamily FamilyOf(Selected local, int expectedQueries = int.MaxValue) =>

@@ -1,5 +1,6 @@
 using KnnGradient.Gradients.Blending;
 using KnnGradient.Gradients.Local;
+using KnnGradient.Numerics;
 using KnnGradient.Sparse;
 
 namespace KnnGradient.Gradients;

@@ -1,3 +1,4 @@
+using KnnGradient.Numerics;
 using MathNet.Numerics.Integration;
 
 namespace KnnGradient.Gradients;

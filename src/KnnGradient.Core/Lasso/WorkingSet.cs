@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using KnnGradient.Numerics;
 
 namespace KnnGradient.Lasso;
 

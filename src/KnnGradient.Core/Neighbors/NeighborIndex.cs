@@ -1,4 +1,5 @@
 using System.Runtime.Intrinsics;
+using KnnGradient.Numerics;
 
 namespace KnnGradient.Neighbors;
 

@@ -2,6 +2,7 @@ using System.Buffers;
 using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Runtime.Intrinsics.X86;
+using KnnGradient.Numerics;
 
 namespace KnnGradient.Neighbors;
 

@@ -1,3 +1,5 @@
+using KnnGradient.Numerics;
+
 namespace KnnGradient.Preprocessing;
 
 /// <summary>Sorted values of the columns of a table, on a fixed sample of its rows.</summary>

@@ -1,3 +1,5 @@
+using KnnGradient.Numerics;
+
 namespace KnnGradient.Preprocessing;
 
 /// <summary>The rows in which one column lies beyond its <see cref="Fence"/>.</summary>

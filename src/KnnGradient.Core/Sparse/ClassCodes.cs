@@ -1,3 +1,5 @@
+using KnnGradient.Numerics;
+
 namespace KnnGradient.Sparse;
 
 /// <summary>Turns classes into a few yes-or-no labels that between them tell every class from every other.</summary>

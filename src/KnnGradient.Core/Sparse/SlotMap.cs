@@ -1,4 +1,5 @@
 using System.Collections;
+using KnnGradient.Numerics;
 using KnnGradient.Storage;
 
 namespace KnnGradient.Sparse;

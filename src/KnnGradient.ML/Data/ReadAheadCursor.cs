@@ -1,3 +1,4 @@
+using KnnGradient.Numerics;
 using Microsoft.ML;
 using Microsoft.ML.Data;
 

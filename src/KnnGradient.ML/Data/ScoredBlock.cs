@@ -1,3 +1,4 @@
+using KnnGradient.Numerics;
 using Microsoft.ML;
 
 namespace KnnGradient.ML.Data;

@@ -4,6 +4,7 @@ using KnnGradient.Forests;
 using KnnGradient.Forests.Scoring;
 using KnnGradient.ML.Data;
 using KnnGradient.ML.Interop;
+using KnnGradient.Numerics;
 using KnnGradient.Sparse;
 using KnnGradient.Storage;
 

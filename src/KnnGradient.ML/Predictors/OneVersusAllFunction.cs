@@ -2,6 +2,7 @@ using System.Numerics.Tensors;
 using KnnGradient.Forests;
 using KnnGradient.ML.Data;
 using KnnGradient.ML.Interop;
+using KnnGradient.Numerics;
 using KnnGradient.Optimization;
 using KnnGradient.Sparse;
 using KnnGradient.Storage;

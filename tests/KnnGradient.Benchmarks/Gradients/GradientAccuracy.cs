@@ -16,7 +16,10 @@ internal static class GradientAccuracy
         FirstThreeBinary,
     }
 
-    [Experiment("gradient-accuracy", "Auto and Paper against true gradients [--seeds N] [--only NAMES] [--auto-only]")]
+    [Experiment(
+        "gradient-accuracy",
+        "Auto and Paper against true gradients [--seeds N] [--only NAMES] [--auto-only] [--rows N]"
+    )]
     public static void Run(Arguments arguments)
     {
         (string Name, int Rows, int Columns, Inputs Inputs, double Noise, Surface Surface)[] cases =
@@ -99,8 +102,9 @@ internal static class GradientAccuracy
             "Auto's fit (s)",
             "Auto chose (last seed)"
         );
-        foreach (var (name, rows, columns, inputs, noise, surface) in cases.Where(c => arguments.Includes(c.Name)))
+        foreach (var (name, usualRows, columns, inputs, noise, surface) in cases.Where(c => arguments.Includes(c.Name)))
         {
+            int rows = arguments.Number("rows", usualRows);
             GradientOptions[] methods =
             [
                 new(),

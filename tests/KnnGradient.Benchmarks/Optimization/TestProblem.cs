@@ -1,4 +1,5 @@
 using System.Numerics.Tensors;
+using KnnGradient.Numerics;
 using KnnGradient.Optimization;
 using KnnGradient.Testing;
 

@@ -7,6 +7,7 @@ using KnnGradient.Forests;
 using KnnGradient.Gradients;
 using KnnGradient.Lasso;
 using KnnGradient.Neighbors;
+using KnnGradient.Numerics;
 using KnnGradient.Testing;
 
 namespace KnnGradient.Benchmarks;

@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using KnnGradient.ML;
+using KnnGradient.Numerics;
 using KnnGradient.Testing;
 using Microsoft.ML;
 using Microsoft.ML.Data;

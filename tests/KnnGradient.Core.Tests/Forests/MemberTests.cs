@@ -2,6 +2,7 @@ using KnnGradient.Forests;
 using KnnGradient.Forests.Scoring;
 using KnnGradient.Forests.Training;
 using KnnGradient.Forests.Trees;
+using KnnGradient.Numerics;
 using KnnGradient.Preprocessing;
 using KnnGradient.Testing;
 

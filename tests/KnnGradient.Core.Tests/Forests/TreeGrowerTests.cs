@@ -1,5 +1,6 @@
 using CsCheck;
 using KnnGradient.Forests.Trees;
+using KnnGradient.Numerics;
 using KnnGradient.Testing;
 
 namespace KnnGradient.Tests.Forests;

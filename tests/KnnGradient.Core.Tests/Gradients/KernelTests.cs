@@ -1,4 +1,5 @@
 using KnnGradient.Gradients.Kernel;
+using KnnGradient.Numerics;
 using KnnGradient.Preprocessing;
 using KnnGradient.Testing;
 using MathNet.Numerics.LinearAlgebra;

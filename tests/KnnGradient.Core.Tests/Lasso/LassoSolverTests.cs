@@ -1,5 +1,6 @@
 using CsCheck;
 using KnnGradient.Lasso;
+using KnnGradient.Numerics;
 using KnnGradient.Testing;
 
 namespace KnnGradient.Tests.Lasso;

@@ -1,6 +1,7 @@
 using CsCheck;
 using KnnGradient.Gradients.Kernel;
 using KnnGradient.Matrices;
+using KnnGradient.Numerics;
 using MathNet.Numerics;
 using MathNet.Numerics.LinearAlgebra;
 

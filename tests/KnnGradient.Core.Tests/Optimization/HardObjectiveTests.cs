@@ -1,3 +1,4 @@
+using KnnGradient.Numerics;
 using KnnGradient.Optimization;
 using static KnnGradient.Tests.Optimization.Objectives;
 

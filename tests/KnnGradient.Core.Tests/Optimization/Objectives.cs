@@ -1,3 +1,4 @@
+using KnnGradient.Numerics;
 using KnnGradient.Optimization;
 
 namespace KnnGradient.Tests.Optimization;

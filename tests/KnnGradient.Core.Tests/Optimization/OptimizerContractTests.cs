@@ -1,5 +1,6 @@
 using CsCheck;
 using KnnGradient.Optimization;
+using KnnGradient.Testing;
 using static KnnGradient.Tests.Optimization.Objectives;
 
 namespace KnnGradient.Tests.Optimization;
@@ -57,6 +58,24 @@ public class OptimizerContractTests
                     result.Value
                 );
             });
+
+    [Theory]
+    [InlineData("checkpoint-auto.bin")]
+    [InlineData("checkpoint-noisy.bin")]
+    public void A_version_1_checkpoint_keeps_its_evaluations_and_goes_on_to_the_minimum(string name)
+    {
+        using FileStream file = File.OpenRead(
+            Path.Combine(Repository.Root, "tests", "KnnGradient.Core.Tests", "Fixtures", "v1", name)
+        );
+        ZerothOrderOptimizer optimizer = ZerothOrderOptimizer.Load(file, new() { MaximumEvaluations = 3000 });
+        ZerothOrderResult before = optimizer.Result;
+        optimizer = ZerothOrderOptimizer.Load(new MemoryStream(Samples.Bytes(optimizer.Save)));
+        Assert.Equal(before.History.Select(own => own.Value), optimizer.Result.History.Select(own => own.Value));
+        Assert.Equal(before.Point, optimizer.Result.Point);
+
+        // A new objective, lower everywhere than any that was saved.
+        Assert.Equal(-1e6, optimizer.Advance(trial => Bowl(trial.Point) - 1e6).Result.Value, 1e-3);
+    }
 
     [Theory]
     [MemberData(nameof(Methods))]

@@ -39,7 +39,7 @@ public class SavedFileTests
         ];
         Assert.NotEmpty(expected);
         Assert.Equal(expected, Use(name, File.OpenRead(PathOf(name, "bin"))), (a, b) =>
-            Math.Abs(a - b) <= 1e-4 * (1 + Math.Abs(a))
+            a.Equals(b) || Math.Abs(a - b) <= 1e-4 * (1 + Math.Abs(a))
         );
     }
 

@@ -1,4 +1,5 @@
 using System.Reflection;
+using Microsoft.Win32.SafeHandles;
 using Parquet;
 using Parquet.Schema;
 
@@ -11,6 +12,10 @@ internal static class ParquetTable
     private const long MostGroupCells = 100_000_000;
     private const long MostGroupBytes = 1_000_000_000;
 
+    // At a damaged file, Parquet.Net can go on reading a number past the end of its bytes for ever. It reads the footer
+    // from a copy of its own, so only a time limit can end that. The largest real footers take a second or two.
+    private static readonly TimeSpan LongestFooterRead = TimeSpan.FromSeconds(15);
+
     private static readonly MethodInfo ValueReader = typeof(ParquetTable).GetMethod(
         nameof(ReadValues),
         BindingFlags.NonPublic | BindingFlags.Static
@@ -18,7 +23,11 @@ internal static class ParquetTable
 
     public static async Task CopyTo(ConvertedTable table, FileStream file, string path, Action<string> warn)
     {
-        await using ParquetReader reader = await ParquetReader.CreateAsync(file, leaveStreamOpen: true);
+        await using var strict = new StrictFile(file);
+        await using ParquetReader reader = await Task.Run(() =>
+                ParquetReader.CreateAsync(strict, leaveStreamOpen: true)
+            )
+            .WaitAsync(LongestFooterRead);
         DataField[] fields = [.. reader.Schema.Fields.OfType<DataField>().Where(IsPlain)];
         foreach (Field field in reader.Schema.Fields.Where(field => field is not DataField data || !IsPlain(data)))
             warn($"Column {InputException.Quote(field.Name)} holds lists, records or bytes, and is left out.");
@@ -76,5 +85,13 @@ internal static class ParquetTable
         var values = new T[group.RowCount];
         await group.ReadAsync<T>(field, values.AsMemory());
         return values;
+    }
+
+    /// <summary>The same file, except that reading a byte past its end is an error.</summary>
+    private sealed class StrictFile(FileStream file)
+        : FileStream(new SafeFileHandle(file.SafeFileHandle.DangerousGetHandle(), ownsHandle: false), FileAccess.Read)
+    {
+        public override int ReadByte() =>
+            base.ReadByte() is var value and >= 0 ? value : throw new EndOfStreamException();
     }
 }

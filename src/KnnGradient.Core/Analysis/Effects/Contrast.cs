@@ -1,3 +1,5 @@
+using KnnGradient.Numerics;
+
 namespace KnnGradient.Analysis.Effects;
 
 /// <summary>One feature going from one value to another at one of the sampled rows, and the weight of the change that it makes.</summary>

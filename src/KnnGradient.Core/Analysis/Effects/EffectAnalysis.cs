@@ -1,4 +1,5 @@
 using KnnGradient.Matrices;
+using KnnGradient.Numerics;
 using MathNet.Numerics.Distributions;
 
 namespace KnnGradient.Analysis.Effects;

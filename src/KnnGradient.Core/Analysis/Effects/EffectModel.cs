@@ -1,3 +1,5 @@
+using KnnGradient.Numerics;
+
 namespace KnnGradient.Analysis.Effects;
 
 /// <summary>A <see cref="Contrast"/> as the data shows it.</summary>

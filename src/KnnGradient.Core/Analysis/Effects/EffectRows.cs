@@ -40,7 +40,7 @@ internal sealed class EffectRows
         LabelDeviation = Math.Sqrt(Mean(i => Math.Pow(Labels[i] - LabelMean, 2)));
         LabelRange = (double)data.Labels.Max() - data.Labels.Min();
         int sampled = Math.Max(FewestSampledRows, MostMoves / data.FeatureCount);
-        Shares = KnnGradient.Shares.OfSum([.. sample.Shares.Take(sampled)]);
+        Shares = Numerics.Shares.OfSum([.. sample.Shares.Take(sampled)]);
         Optimism = fitted.Model.Parts.Sum(part => part.Weight * part.Optimism);
         Slopes = [.. sample.Gradients.Take(sampled).Select(gradient => PerUnit(gradient, sample.Features))];
         CategoryOf = new Category?[Width];

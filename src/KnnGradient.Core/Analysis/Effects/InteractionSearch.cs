@@ -1,3 +1,5 @@
+using KnnGradient.Numerics;
+
 namespace KnnGradient.Analysis.Effects;
 
 /// <summary>Ranks pairs of features by how much each one's slope changes with the other, and keeps those that the labels bear out.</summary>

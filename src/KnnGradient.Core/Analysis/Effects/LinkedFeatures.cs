@@ -1,4 +1,5 @@
 using KnnGradient.Matrices;
+using KnnGradient.Numerics;
 
 namespace KnnGradient.Analysis.Effects;
 

@@ -1,4 +1,5 @@
 using KnnGradient.Gradients.Kernel;
+using KnnGradient.Numerics;
 using KnnGradient.Storage;
 using MathNet.Numerics.Integration;
 

@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using KnnGradient.Gradients;
+using KnnGradient.Numerics;
 using KnnGradient.Storage;
 
 namespace KnnGradient.Forests.Scoring;

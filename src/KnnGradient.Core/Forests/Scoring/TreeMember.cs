@@ -1,3 +1,4 @@
+using KnnGradient.Numerics;
 using KnnGradient.Storage;
 
 namespace KnnGradient.Forests.Scoring;

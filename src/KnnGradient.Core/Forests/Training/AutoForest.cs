@@ -1,4 +1,5 @@
 using KnnGradient.Gradients.Kernel;
+using KnnGradient.Numerics;
 
 namespace KnnGradient.Forests.Training;
 

@@ -1,6 +1,7 @@
 using System.Collections;
 using System.Runtime.CompilerServices;
 using KnnGradient.Forests.Trees;
+using KnnGradient.Numerics;
 
 namespace KnnGradient.Forests.Training;
 

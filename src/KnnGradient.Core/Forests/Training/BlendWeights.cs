@@ -1,5 +1,6 @@
 using System.Runtime.CompilerServices;
 using KnnGradient.Forests.Scoring;
+using KnnGradient.Numerics;
 
 namespace KnnGradient.Forests.Training;
 

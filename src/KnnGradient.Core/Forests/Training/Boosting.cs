@@ -84,7 +84,7 @@ internal sealed class Boosting(Problem problem, Fold[] folds, BoostingPlan plan)
     private Finished Finish(Booster[] runs, int rounds)
     {
         int longer = Math.Min(plan.MostRounds, (int)(RefitGrowth * rounds));
-        if (Refit(longer) is { } refits)
+        if (Refit(runs, longer) is { } refits)
             (runs, rounds) = (refits, longer);
         MemberTree[] trees =
         [
@@ -96,12 +96,12 @@ internal sealed class Boosting(Problem problem, Fold[] folds, BoostingPlan plan)
     }
 
     // Null if the plan has no refits, or time ran out before they were done.
-    private Booster[]? Refit(int rounds)
+    private Booster[]? Refit(Booster[] runs, int rounds)
     {
         var refits = new Booster[plan.Refits];
         problem.Workers.Silent.For(refits.Length, r =>
         {
-            Fold all = folds[r * folds.Length / refits.Length] with
+            Fold all = runs[r * runs.Length / refits.Length].Fold with
             {
                 TrainingRows = [.. Enumerable.Range(0, problem.RowCount)],
                 HeldOut = [],

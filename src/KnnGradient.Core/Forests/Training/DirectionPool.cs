@@ -1,6 +1,7 @@
 using System.Numerics.Tensors;
 using KnnGradient.Forests.Scoring;
 using KnnGradient.Forests.Trees;
+using KnnGradient.Numerics;
 using KnnGradient.Preprocessing;
 
 namespace KnnGradient.Forests.Training;

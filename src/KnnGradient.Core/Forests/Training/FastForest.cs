@@ -1,6 +1,7 @@
 using KnnGradient.Forests.Scoring;
 using KnnGradient.Forests.Trees;
 using KnnGradient.Matrices;
+using KnnGradient.Numerics;
 
 namespace KnnGradient.Forests.Training;
 

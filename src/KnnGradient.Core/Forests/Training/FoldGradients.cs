@@ -4,6 +4,7 @@ using KnnGradient.Gradients;
 using KnnGradient.Gradients.Kernel;
 using KnnGradient.Gradients.Local;
 using KnnGradient.Gradients.Selection;
+using KnnGradient.Numerics;
 
 namespace KnnGradient.Forests.Training;
 

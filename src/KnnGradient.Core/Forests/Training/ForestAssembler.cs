@@ -1,4 +1,5 @@
 using KnnGradient.Forests.Scoring;
+using KnnGradient.Numerics;
 using KnnGradient.Sparse;
 
 namespace KnnGradient.Forests.Training;

@@ -1,6 +1,7 @@
 using KnnGradient.Forests.Trees;
 using KnnGradient.Gradients.Local;
 using KnnGradient.Neighbors;
+using KnnGradient.Numerics;
 using KnnGradient.Preprocessing;
 
 namespace KnnGradient.Forests.Training;

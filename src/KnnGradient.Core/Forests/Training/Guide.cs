@@ -2,6 +2,7 @@ using KnnGradient.Gradients;
 using KnnGradient.Gradients.Kernel;
 using KnnGradient.Gradients.Selection;
 using KnnGradient.Matrices;
+using KnnGradient.Numerics;
 using MathNet.Numerics.LinearAlgebra;
 
 namespace KnnGradient.Forests.Training;

@@ -1,5 +1,6 @@
 using KnnGradient.Forests.Scoring;
 using KnnGradient.Forests.Trees;
+using KnnGradient.Numerics;
 using KnnGradient.Preprocessing;
 
 namespace KnnGradient.Forests.Training;

@@ -1,4 +1,5 @@
 using KnnGradient.Forests.Trees;
+using KnnGradient.Numerics;
 
 namespace KnnGradient.Forests.Training;
 

@@ -1,3 +1,5 @@
+using KnnGradient.Numerics;
+
 namespace KnnGradient.Forests.Trees;
 
 /// <summary>Places the edges of a column's bins at equal counts in a sample of some rows.</summary>

@@ -2,6 +2,7 @@ using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using System.Runtime.Intrinsics;
+using KnnGradient.Numerics;
 
 namespace KnnGradient.Forests.Trees;
 

@@ -1,3 +1,5 @@
+using KnnGradient.Numerics;
+
 namespace KnnGradient.Forests.Trees;
 
 /// <summary>Says which columns a node tries, without repeats. One per thread.</summary>

@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using KnnGradient.Numerics;
 
 namespace KnnGradient.Gradients.Blending;
 
@@ -19,7 +20,7 @@ internal sealed class BlendEngine
     {
         _parts = parts;
         _engines = Array.ConvertAll(parts, part =>
-            part.Weight > 0 ? part.Model.CreateEngine() : part.Model.CreateUnweightedEngine()
+            parts.Length > 1 ? part.Model.CreateEngineForBlend(part.Weight) : part.Model.CreateEngine()
         );
         _results = Array.ConvertAll(parts, _ => new FamilyResults(featureCount));
         Blended = new FamilyResults(featureCount);

@@ -1,3 +1,5 @@
+using KnnGradient.Numerics;
+
 namespace KnnGradient.Gradients.Blending;
 
 /// <summary>What a model did on rows that it had not seen. All the models before a <see cref="Judge"/> use the same rows.</summary>

@@ -24,8 +24,8 @@ internal abstract class FamilyModel
 
     public abstract FamilyEngine CreateEngine();
 
-    /// <summary>An engine for a model that has no weight in its blend, and so is asked for the radius at most.</summary>
-    public virtual FamilyEngine CreateUnweightedEngine() => CreateEngine();
+    /// <summary>An engine for one model among several, which may take short cuts. With a weight of 0 it is asked for the radius at most.</summary>
+    public virtual FamilyEngine CreateEngineForBlend(double weight) => CreateEngine();
 
     /// <summary>How much one standard deviation of each feature counts in its distance, in any common unit.</summary>
     public abstract double[] FeatureWeights(double[] deviations);

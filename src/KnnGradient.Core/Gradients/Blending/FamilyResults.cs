@@ -1,3 +1,5 @@
+using KnnGradient.Numerics;
+
 namespace KnnGradient.Gradients.Blending;
 
 /// <summary>Reusable room for what one family says about a batch of points. Slopes are per unit of each feature.</summary>

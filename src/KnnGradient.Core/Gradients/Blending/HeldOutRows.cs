@@ -1,4 +1,5 @@
 using KnnGradient.Gradients.Selection;
+using KnnGradient.Numerics;
 using MathNet.Numerics.LinearAlgebra;
 
 namespace KnnGradient.Gradients.Blending;

@@ -1,5 +1,6 @@
 using System.Numerics.Tensors;
 using KnnGradient.Matrices;
+using KnnGradient.Numerics;
 
 namespace KnnGradient.Gradients.Kernel;
 

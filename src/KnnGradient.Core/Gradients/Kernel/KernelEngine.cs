@@ -2,6 +2,7 @@ using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using KnnGradient.Matrices;
+using KnnGradient.Numerics;
 
 namespace KnnGradient.Gradients.Kernel;
 

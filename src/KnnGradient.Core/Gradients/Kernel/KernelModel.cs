@@ -1,4 +1,5 @@
 using KnnGradient.Matrices;
+using KnnGradient.Numerics;
 using KnnGradient.Storage;
 
 namespace KnnGradient.Gradients.Kernel;

@@ -1,3 +1,4 @@
+using KnnGradient.Numerics;
 using KnnGradient.Preprocessing;
 
 namespace KnnGradient.Gradients.Kernel;

@@ -1,3 +1,4 @@
+using KnnGradient.Numerics;
 using MathNet.Numerics.LinearAlgebra;
 
 namespace KnnGradient.Gradients.Kernel;

@@ -1,5 +1,6 @@
 using System.Runtime.CompilerServices;
 using KnnGradient.Matrices;
+using KnnGradient.Numerics;
 
 namespace KnnGradient.Gradients.Kernel;
 

@@ -1,6 +1,7 @@
 using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
+using KnnGradient.Numerics;
 using static KnnGradient.Matrices.Exponential;
 
 namespace KnnGradient.Gradients.Kernel;

@@ -1,4 +1,5 @@
 using System.Numerics.Tensors;
+using KnnGradient.Numerics;
 
 namespace KnnGradient.Gradients.Kernel;
 

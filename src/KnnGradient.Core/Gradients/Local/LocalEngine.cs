@@ -1,4 +1,5 @@
 using KnnGradient.Neighbors;
+using KnnGradient.Numerics;
 
 namespace KnnGradient.Gradients.Local;
 

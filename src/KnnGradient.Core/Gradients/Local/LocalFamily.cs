@@ -12,6 +12,7 @@ namespace KnnGradient.Gradients.Local;
 internal sealed class LocalFamily(LocalModel model, ulong[] rowKeys, int[] subjects) : FamilyModel
 {
     private LocalModel? _radiusSample;
+    private AnchorTables? _anchors;
 
     public LocalModel Model => model;
 
@@ -62,10 +63,22 @@ internal sealed class LocalFamily(LocalModel model, ulong[] rowKeys, int[] subje
 
     public override FamilyEngine CreateEngine() => new Engine(this);
 
-    public override FamilyEngine CreateUnweightedEngine() =>
-        model.Recipe.ForSlope.Neighbors > RadiusEngine.Neighbors
-            ? new RadiusEngine(model, _radiusSample ??= RadiusEngine.SampleOf(model))
+    public override FamilyEngine CreateEngineForBlend(double weight)
+    {
+        Smoothing smoothing = model.Recipe.ForSlope;
+        if (weight == 0 && smoothing.Neighbors > RadiusEngine.Neighbors)
+            return new RadiusEngine(
+                model,
+                LazyInitializer.EnsureInitialized(ref _radiusSample, () => RadiusEngine.SampleOf(model))
+            );
+        return subjects.Length > 0 && AnchoredFits.Suit(model, smoothing)
+            ? new AnchoredEngine(
+                model,
+                LazyInitializer.EnsureInitialized(ref _anchors, () => new AnchorTables(model, subjects)),
+                CreateEngine()
+            )
             : CreateEngine();
+    }
 
     public override double[] FeatureWeights(double[] deviations) => model.Recipe.FeatureWeights(deviations);
 

@@ -1,4 +1,5 @@
 using KnnGradient.Neighbors;
+using KnnGradient.Numerics;
 using KnnGradient.Storage;
 
 namespace KnnGradient.Gradients.Local;

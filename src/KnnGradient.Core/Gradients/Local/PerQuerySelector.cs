@@ -1,5 +1,6 @@
 using System.Numerics.Tensors;
 using KnnGradient.Neighbors;
+using KnnGradient.Numerics;
 
 namespace KnnGradient.Gradients.Local;
 

@@ -1,6 +1,7 @@
 using System.Runtime.CompilerServices;
 using KnnGradient.Lasso;
 using KnnGradient.Neighbors;
+using KnnGradient.Numerics;
 
 namespace KnnGradient.Gradients.Local;
 
@@ -78,6 +79,12 @@ internal sealed class PolynomialFitter : LocalFitter
                 : double.PositiveInfinity;
         }
     }
+
+    /// <summary>Each term's coefficient in the last solve for slopes; null if the point lay beyond its neighbours.</summary>
+    public double[]? Coefficients(int termCount) =>
+        _beyond.Any(offset => offset != 0)
+            ? null
+            : [.. Enumerable.Range(0, termCount).Select(t => _solution[t] * Prior(t) + (t == 0 ? _origin : 0))];
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     protected override void Gather(

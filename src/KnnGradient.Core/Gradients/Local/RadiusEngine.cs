@@ -1,5 +1,6 @@
 using KnnGradient.Gradients.Blending;
 using KnnGradient.Neighbors;
+using KnnGradient.Numerics;
 
 namespace KnnGradient.Gradients.Local;
 

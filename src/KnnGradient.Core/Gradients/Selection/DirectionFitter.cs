@@ -1,5 +1,6 @@
 using KnnGradient.Gradients.Local;
 using KnnGradient.Matrices;
+using KnnGradient.Numerics;
 using MathNet.Numerics.LinearAlgebra;
 
 namespace KnnGradient.Gradients.Selection;

@@ -1,4 +1,5 @@
 using KnnGradient.Gradients.Local;
+using KnnGradient.Numerics;
 
 namespace KnnGradient.Gradients.Selection;
 

@@ -1,6 +1,7 @@
 using KnnGradient.Gradients.Blending;
 using KnnGradient.Gradients.Local;
 using KnnGradient.Neighbors;
+using KnnGradient.Numerics;
 using KnnGradient.Preprocessing;
 
 namespace KnnGradient.Gradients.Selection;

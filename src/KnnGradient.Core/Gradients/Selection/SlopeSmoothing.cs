@@ -1,5 +1,6 @@
 using KnnGradient.Gradients.Local;
 using KnnGradient.Neighbors;
+using KnnGradient.Numerics;
 
 namespace KnnGradient.Gradients.Selection;
 

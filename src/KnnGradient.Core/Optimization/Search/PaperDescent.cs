@@ -1,4 +1,5 @@
 using KnnGradient.Lasso;
+using KnnGradient.Numerics;
 using KnnGradient.Storage;
 
 namespace KnnGradient.Optimization.Search;

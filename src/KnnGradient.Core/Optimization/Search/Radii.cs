@@ -1,3 +1,5 @@
+using KnnGradient.Numerics;
+
 namespace KnnGradient.Optimization.Search;
 
 /// <summary>How far probes lie from the centre on each terrain.</summary>

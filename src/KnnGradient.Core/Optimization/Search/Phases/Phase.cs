@@ -1,3 +1,5 @@
+using KnnGradient.Numerics;
+
 namespace KnnGradient.Optimization.Search;
 
 /// <summary>Points that a phase wants evaluated. When the phase goes on, they have their values, NaN where not finite.</summary>

@@ -1,4 +1,5 @@
 using KnnGradient.Lasso;
+using KnnGradient.Numerics;
 
 namespace KnnGradient.Optimization.Search;
 

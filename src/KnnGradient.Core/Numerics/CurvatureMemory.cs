@@ -1,6 +1,6 @@
 using KnnGradient.Storage;
 
-namespace KnnGradient;
+namespace KnnGradient.Numerics;
 
 /// <summary>Limited-memory BFGS: the latest steps and the changes in gradient along them, which stand for the inverse Hessian.</summary>
 internal sealed class CurvatureMemory(int width)

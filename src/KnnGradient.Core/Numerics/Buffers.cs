@@ -1,6 +1,6 @@
 using System.Runtime.InteropServices;
 
-namespace KnnGradient;
+namespace KnnGradient.Numerics;
 
 /// <summary>Scratch arrays that grow to the largest size asked for and then stop allocating.</summary>
 internal static class Buffers

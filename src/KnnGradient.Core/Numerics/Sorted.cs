@@ -1,4 +1,4 @@
-namespace KnnGradient;
+namespace KnnGradient.Numerics;
 
 /// <summary>Searches in ascending values.</summary>
 internal static class Sorted

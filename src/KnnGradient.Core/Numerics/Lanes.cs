@@ -2,7 +2,7 @@ using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Runtime.Intrinsics;
 
-namespace KnnGradient;
+namespace KnnGradient.Numerics;
 
 /// <summary>
 /// One register width. Kernels are written once against this, and the JIT compiles a copy per width.

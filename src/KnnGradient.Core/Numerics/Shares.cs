@@ -1,4 +1,4 @@
-namespace KnnGradient;
+namespace KnnGradient.Numerics;
 
 /// <summary>Non-negative values as shares. Values that are all 0 stay so.</summary>
 internal static class Shares

@@ -1,6 +1,6 @@
 using System.Runtime.CompilerServices;
 
-namespace KnnGradient;
+namespace KnnGradient.Numerics;
 
 /// <summary>
 /// The SplitMix64 generator. Unlike <see cref="Random"/>, its sequence is fixed across runtimes and its whole

@@ -2,7 +2,7 @@ using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 
-namespace KnnGradient;
+namespace KnnGradient.Numerics;
 
 /// <summary>
 /// The operations that solvers repeat on vectors of a few dozen numbers, where the call, dispatch and slow first
