@@ -11,26 +11,24 @@ internal static class ForestAccuracy
 {
     [Experiment(
         "table1",
-        "The paper's Table 1 beside ML.NET's tree trainers: --data FOLDER [--only SETS] [--trainers NAMES] [--folds N] [--explain]"
+        "The paper's Table 1 beside ML.NET's tree trainers: --data FOLDER [--only SETS] [--trainers NAMES] [--folds N] [--seeds N] [--explain]"
     )]
     public static void Table1(Arguments arguments)
     {
-        var ml = new MLContext(arguments.Number("seed", 1));
-        var trainers = ml.Regression.Trainers;
-        (string Name, IEstimator<ITransformer> Estimator)[] contenders =
+        var ml = new MLContext(1);
+        (string Name, Func<MLContext, IEstimator<ITransformer>> Estimator)[] contenders =
         [
-            (
-                "Unguided",
-                trainers.GradientGuidedForest(new GradientGuidedForestTrainer.Options { UseGradients = false })
+            ("Unguided", own => Guided(own, new() { UseGradients = false })),
+            ("Paper", own => Guided(own, new() { Method = Method.Paper })),
+            ("Auto", own => Guided(own, new())),
+            ("Fast", own => Guided(own, new() { Effort = Effort.Fast })),
+            ("LocalLinear", own => own.Regression.Trainers.LocalLinear()),
+            ("FastForest", own => own.Regression.Trainers.FastForest()),
+            ("FastForest, deep", own =>
+                own.Regression.Trainers.FastForest(numberOfLeaves: 2048, minimumExampleCountPerLeaf: 2)
             ),
-            ("Paper", trainers.GradientGuidedForest(new GradientGuidedForestTrainer.Options { Method = Method.Paper })),
-            ("Auto", trainers.GradientGuidedForest()),
-            ("Fast", trainers.GradientGuidedForest(new GradientGuidedForestTrainer.Options { Effort = Effort.Fast })),
-            ("LocalLinear", trainers.LocalLinear()),
-            ("FastForest", trainers.FastForest()),
-            ("FastForest, deep", trainers.FastForest(numberOfLeaves: 2048, minimumExampleCountPerLeaf: 2)),
-            ("FastTree", trainers.FastTree()),
-            ("LightGBM", trainers.LightGbm()),
+            ("FastTree", own => own.Regression.Trainers.FastTree()),
+            ("LightGBM", own => own.Regression.Trainers.LightGbm()),
         ];
         contenders =
         [
@@ -72,7 +70,7 @@ internal static class ForestAccuracy
 
     [Experiment(
         "forest-classes",
-        "Adult AUC, three-class SDSS log-loss and interval coverage on Diamonds: --data FOLDER [--only SETS] [--folds N] [--explain]"
+        "Adult AUC, three-class SDSS log-loss and interval coverage on Diamonds: --data FOLDER [--only SETS] [--folds N] [--seeds N] [--explain]"
     )]
     public static void Classes(Arguments arguments)
     {
@@ -87,16 +85,15 @@ internal static class ForestAccuracy
         );
         if (arguments.Includes("Adult"))
         {
-            var trainers = ml.BinaryClassification.Trainers;
             PaperData adult = PaperData.Adult(arguments.DataFolder);
             Report.Row([
                 "Adult",
                 "AUC",
-                .. new IEstimator<ITransformer>[]
+                .. new Func<MLContext, IEstimator<ITransformer>>[]
                 {
-                    trainers.GradientGuidedForest(),
-                    trainers.FastTree(),
-                    trainers.LightGbm(),
+                    own => own.BinaryClassification.Trainers.GradientGuidedForest(),
+                    own => own.BinaryClassification.Trainers.FastTree(),
+                    own => own.BinaryClassification.Trainers.LightGbm(),
                 }.Select(estimator =>
                     CrossValidate(
                         adult,
@@ -111,22 +108,24 @@ internal static class ForestAccuracy
 
         if (arguments.Includes("SDSS"))
         {
-            var trainers = ml.MulticlassClassification.Trainers;
             PaperData sdss = PaperData.SdssThreeClass(arguments.DataFolder);
             Report.Row([
                 sdss.Name,
                 "Log-loss",
-                .. new IEstimator<ITransformer>[]
+                .. new Func<MLContext, IEstimator<ITransformer>>[]
                 {
-                    trainers.GradientGuidedForest(),
-                    trainers.OneVersusAll(ml.BinaryClassification.Trainers.FastTree()),
-                    trainers.LightGbm(),
+                    own => own.MulticlassClassification.Trainers.GradientGuidedForest(),
+                    own =>
+                        own.MulticlassClassification.Trainers.OneVersusAll(
+                            own.BinaryClassification.Trainers.FastTree()
+                        ),
+                    own => own.MulticlassClassification.Trainers.LightGbm(),
                 }.Select(estimator =>
                     CrossValidate(
                         sdss,
                         arguments,
                         part => Views.Regression(ml, part.Features, part.Labels),
-                        ml.Transforms.Conversion.MapValueToKey("Label").Append(estimator),
+                        own => own.Transforms.Conversion.MapValueToKey("Label").Append(estimator(own)),
                         scored => ml.MulticlassClassification.Evaluate(scored).LogLoss
                     )
                 ),
@@ -135,9 +134,6 @@ internal static class ForestAccuracy
 
         if (arguments.Includes("Diamonds"))
         {
-            var estimator = ml.Regression.Trainers.GradientGuidedForest(
-                new GradientGuidedForestTrainer.Options { Quantiles = [0.05, 0.95] }
-            );
             Report.Row(
                 "Diamonds",
                 "Coverage of 90% intervals",
@@ -145,7 +141,7 @@ internal static class ForestAccuracy
                     PaperData.Diamonds(arguments.DataFolder),
                     arguments,
                     part => Views.Regression(ml, part.Features, part.Labels),
-                    estimator,
+                    own => Guided(own, new() { Quantiles = [0.05, 0.95] }),
                     scored =>
                         scored
                             .GetColumn<float[]>("Quantiles")
@@ -175,27 +171,36 @@ internal static class ForestAccuracy
             );
     }
 
+    private static GradientGuidedForestTrainer Guided(MLContext ml, GradientGuidedForestTrainer.Options options) =>
+        ml.Regression.Trainers.GradientGuidedForest(options);
+
     private static string CrossValidate(
         PaperData data,
         Arguments arguments,
         Func<PaperData, IDataView> view,
-        IEstimator<ITransformer> estimator,
+        Func<MLContext, IEstimator<ITransformer>> create,
         Func<IDataView, double> measure
     )
     {
         var results = Enumerable
             .Range(0, arguments.Number("folds", 5))
-            .Select(fold =>
-            {
-                (PaperData train, PaperData test) = data.Fold(fold);
-                (IDataView training, ITransformer model) = (view(train), null!);
-                double seconds = Report.Seconds(() => model = estimator.Fit(training));
-                Explain(
-                    arguments,
-                    (((model as IEnumerable<ITransformer>)?.Last() ?? model) as PredictionTransformer<Forest>)?.Model
-                );
-                return (Value: measure(model.Transform(view(test))), Seconds: seconds);
-            })
+            .SelectMany(
+                _ => Enumerable.Range(1, arguments.Number("seeds", 3)),
+                (fold, seed) =>
+                {
+                    IEstimator<ITransformer> estimator = create(new MLContext(seed));
+                    (PaperData train, PaperData test) = data.Fold(fold);
+                    (IDataView training, ITransformer model) = (view(train), null!);
+                    double seconds = Report.Seconds(() => model = estimator.Fit(training));
+                    Explain(
+                        arguments,
+                        (
+                            ((model as IEnumerable<ITransformer>)?.Last() ?? model) as PredictionTransformer<Forest>
+                        )?.Model
+                    );
+                    return (Value: measure(model.Transform(view(test))), Seconds: seconds);
+                }
+            )
             .ToList();
         double mean = results.Average(result => result.Value);
         return $"{(mean >= 1000 ? $"{mean:N0}" : $"{mean:G4}")} ({results.Average(result => result.Seconds):F1})";
