@@ -12,15 +12,22 @@ namespace KnnGradient.Analysis;
 /// <param name="Scale">The factor from a refit's deviation to that of the fit on all rows.</param>
 internal sealed record Bootstrap(GradientSample[] Samples, double Scale)
 {
-    private const int MostRows = 20_000,
-        FewestRows = 8,
-        SampledRows = 200;
+    // A refit takes half the rows, or fewer if that would be more than this many rows or cells. The scale makes up for it.
+    private const int MostRows = 20_000;
+    private const int MostCells = 250_000;
+    private const int RowsOnWideData = 2000;
+
+    // With fewer rows than this, a half could not be fitted.
+    private const int FewestRows = 8;
+
+    // Only a refit's spread is wanted, so it gets this share of the usual validation, and gradients at this many rows.
     private const double Effort = 0.3;
+    private const int SampledRows = 200;
 
     public static Bootstrap Run(SelectionContext whole, int count, Workers workers)
     {
-        int total = whole.Data.RowCount,
-            size = Math.Min(total / 2, MostRows);
+        int total = whole.Data.RowCount;
+        int size = Math.Min(total / 2, Math.Clamp(MostCells / whole.Data.FeatureCount, RowsOnWideData, MostRows));
         var samples = new GradientSample[total < FewestRows ? 0 : count];
         workers.For(samples.Length, b =>
         {

@@ -24,7 +24,7 @@ internal sealed class TreeRace(
     private const double ClearLead = 3;
     private const double CloseRatio = 1.03;
 
-    // On large data a smaller weight than this lowers the loss by too little to be worth the other folds.
+    // On large data, trees with less weight than this in all lower the loss by too little to be worth the other folds.
     private const double SmallestCostlyWeight = 0.15;
 
     private readonly Candidate[] _rivals = [.. candidates];
@@ -76,8 +76,9 @@ internal sealed class TreeRace(
 
         bool IsBehind(int t) =>
             (HasEnoughRows && !(losses[t] < CloseRatio * losses.Min())) || Lead(best, heat[t], positions) > ClearLead;
-        double smallestWeight = TreePlans.IsCostly(problem) ? SmallestCostlyWeight : 0;
-        bool[] goesOn = [.. heat.Select((_, t) => weighed[t].Weight > smallestWeight || !IsBehind(t))];
+        bool areWorthIt =
+            !TreePlans.IsCostly(problem) || weighed.Take(heat.Length).Sum(kind => kind.Weight) > SmallestCostlyWeight;
+        bool[] goesOn = [.. heat.Select((_, t) => (areWorthIt && weighed[t].Weight > 0) || !IsBehind(t))];
         dropped.AddRange(heat.Where((_, t) => !goesOn[t]));
         return [.. trials.Where((_, t) => goesOn[t])];
     }

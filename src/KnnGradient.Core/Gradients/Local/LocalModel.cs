@@ -9,7 +9,6 @@ namespace KnnGradient.Gradients.Local;
 internal sealed class LocalModel
 {
     private readonly Lazy<NeighborIndex> _index;
-    private readonly int _expectedQueries;
 
     /// <param name="recipe">How to fit.</param>
     /// <param name="points">The rows, already projected.</param>
@@ -25,7 +24,7 @@ internal sealed class LocalModel
     )
     {
         (Recipe, Labels, Weights) = (recipe, labels, weights);
-        _expectedQueries = expectedQueries;
+
         Space = new PointSpace(points, recipe.DistanceWeights, recipe.Metric);
         InverseMeanWeight = weights is null ? 1 : weights.Length / weights.Sum(weight => (double)weight);
         Targets = new double[labels.Length];
@@ -39,6 +38,14 @@ internal sealed class LocalModel
     public LocalModel(LocalRecipe recipe, TrainingData data, int expectedQueries = int.MaxValue)
         : this(recipe, recipe.Projection.Apply(data), data.Labels, data.Weights, expectedQueries) =>
         Groups = data.Groups;
+
+    private LocalModel(LocalModel other, Smoothing smoothing)
+    {
+        (Recipe, Space, _index) = (other.Recipe.With(smoothing), other.Space, other._index);
+        (Labels, Targets, Weights, Groups) = (other.Labels, other.Targets, other.Weights, other.Groups);
+        InverseMeanWeight = other.InverseMeanWeight;
+        PerQuery = other.PerQuery is null ? null : new ValidationCache(Labels.Length);
+    }
 
     public LocalRecipe Recipe { get; }
 
@@ -54,7 +61,7 @@ internal sealed class LocalModel
     public float[]? Weights { get; }
 
     /// <summary>The rows' groups, if a fit gave them. They are not stored.</summary>
-    public int[]? Groups { get; private init; }
+    public int[]? Groups { get; }
 
     public double InverseMeanWeight { get; }
 
@@ -62,9 +69,8 @@ internal sealed class LocalModel
 
     public int Width => Space.Width;
 
-    /// <summary>The same rows with another smoothing.</summary>
-    public LocalModel With(Smoothing smoothing) =>
-        new(Recipe.With(smoothing), Space.Points, Labels, Weights, _expectedQueries) { Groups = Groups };
+    /// <summary>The same rows and index with another smoothing.</summary>
+    public LocalModel With(Smoothing smoothing) => new(this, smoothing);
 
     public LocalFitter CreateFitter() => Recipe.IsPolynomial ? new PolynomialFitter(this) : new LassoFitter(this);
 
