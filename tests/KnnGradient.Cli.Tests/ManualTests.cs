@@ -7,7 +7,8 @@ namespace KnnGradient.Cli.Tests;
 /// <summary>The manual's C# is compiled and run, and its links are followed.</summary>
 public partial class ManualTests
 {
-    private const string ImplicitUsings = "global using System; global using System.IO; global using System.Linq;";
+    private const string ImplicitUsings =
+        "global using System; global using System.Collections.Generic; global using System.IO; global using System.Linq;";
 
     // The pages under docs/ continue from the README's program, which defines ml and data.
     private const string DocsUsings = """
