@@ -1,5 +1,6 @@
 using System.Buffers;
 using System.Globalization;
+using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Text;
 
@@ -47,16 +48,14 @@ internal sealed class CsvWriter(Stream stream)
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static void Append(ArrayBufferWriter<byte> text, float number, char end)
+    private static void Append<T>(ArrayBufferWriter<byte> text, T number, char end)
+        where T : INumberBase<T>
     {
         Span<byte> room = text.GetSpan(LongestNumber);
         int length = FloatText.Write(number, room);
         room[length] = (byte)end;
         text.Advance(length + 1);
     }
-
-    private static void Append(ArrayBufferWriter<byte> text, double number, char end) =>
-        Encoding.UTF8.GetBytes((double.IsNaN(number) ? "" : number.ToString(CultureInfo.InvariantCulture)) + end, text);
 
     private static string Format(object cell) =>
         cell switch

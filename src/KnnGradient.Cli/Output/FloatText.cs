@@ -1,9 +1,10 @@
 using System.Globalization;
+using System.Numerics;
 using System.Runtime.CompilerServices;
 
 namespace KnnGradient.Cli.Output;
 
-/// <summary>Writes the shortest text that reads back as the same float, as .NET does, and several times faster for everyday sizes.</summary>
+/// <summary>Writes the shortest text that reads back as the same number, as .NET does, and faster for floats of everyday sizes.</summary>
 internal static class FloatText
 {
     // Outside these limits .NET writes an exponent.
@@ -15,13 +16,13 @@ internal static class FloatText
 
     /// <summary>Writes the number as UTF-8, or nothing for NaN, and returns the length.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public static int Write(float number, Span<byte> room)
+    public static int Write<T>(T number, Span<byte> room)
+        where T : INumberBase<T>
     {
-        double size = Math.Abs(number);
-        if (size is > Smallest and < Largest)
-            return WritePlain(number, room);
+        if (typeof(T) == typeof(float) && Math.Abs(double.CreateTruncating(number)) is > Smallest and < Largest)
+            return WritePlain(float.CreateTruncating(number), room);
         int length = 0;
-        if (!float.IsNaN(number))
+        if (!T.IsNaN(number))
             number.TryFormat(room, out length, default, CultureInfo.InvariantCulture);
         return length;
     }

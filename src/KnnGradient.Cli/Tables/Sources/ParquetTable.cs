@@ -13,7 +13,7 @@ internal static class ParquetTable
     private const long MostGroupBytes = 1_000_000_000;
 
     // At a damaged file, Parquet.Net can go on reading a number past the end of its bytes for ever. It reads the footer
-    // from a copy of its own, so only a time limit can end that. The largest real footers take a second or two.
+    // from a copy of its own, so only a time limit can end that. The limit is long, to spare sound files on a slow machine.
     private static readonly TimeSpan LongestFooterRead = TimeSpan.FromSeconds(15);
 
     private static readonly MethodInfo ValueReader = typeof(ParquetTable).GetMethod(

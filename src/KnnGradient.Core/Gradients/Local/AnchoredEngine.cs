@@ -54,20 +54,25 @@ internal sealed class AnchoredEngine(LocalModel model, AnchorTables tables, Fami
         Wanted missing = wanted & (Wanted.Value | Wanted.Gradient | Wanted.Radius);
         (double value, double radius) = (double.NaN, double.NaN);
         model.Recipe.Projection.Apply(point, _coordinates);
-        if (
-            wanted.HasAny(Wanted.Value)
-            && tables.ForValue(subject)?.TryEstimate(_coordinates, _slopes, _scratch, out value, out _) == true
-        )
-            missing &= ~Wanted.Value;
-        if (
-            wanted.HasAny(Wanted.Gradient | Wanted.Radius)
-            && tables.ForSlope(subject)?.TryEstimate(_coordinates, _slopes, _scratch, out _, out radius) == true
-        )
+        AnchoredFits? forSlope = wanted.HasAny(Wanted.Gradient | Wanted.Radius) ? tables.ForSlope(subject) : null;
+        AnchoredFits? forValue = wanted.HasAny(Wanted.Value) ? tables.ForValue(subject) : null;
+        bool isRead = forSlope?.TryEstimate(_coordinates, _slopes, _scratch, out value, out radius) == true;
+        if (isRead)
         {
             missing &= ~(Wanted.Gradient | Wanted.Radius);
             if (wanted.HasAny(Wanted.Gradient))
                 model.Recipe.Projection.PullBack(_slopes, results.Gradient(position));
         }
+
+        // With the same smoothing, the slopes' anchors have given the value too.
+        if (forValue != forSlope)
+        {
+            value = double.NaN;
+            isRead = forValue?.TryEstimate(_coordinates, _slopes, _scratch, out value, out _) == true;
+        }
+
+        if (isRead)
+            missing &= ~Wanted.Value;
 
         results.Estimates[position] = new LocalEstimate
         {

@@ -157,7 +157,7 @@ internal sealed record SearchDistribution(
     }
 
     /// <summary>A whitened point, brought within <see cref="LongestDraw"/>.</summary>
-    public double[] Shortened(double[] white) => Steps.Times(white, Math.Min(1, LongestDraw / Steps.Length(white)));
+    private double[] Shortened(double[] white) => Steps.Times(white, Math.Min(1, LongestDraw / Steps.Length(white)));
 
     private static double[] Cumulated(double[] path, double[] move, double rate, double parents) =>
         [.. path.Zip(move, (old, fresh) => (1 - rate) * old + Math.Sqrt(rate * (2 - rate) * parents) * fresh)];

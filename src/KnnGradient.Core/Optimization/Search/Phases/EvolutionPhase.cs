@@ -58,6 +58,10 @@ internal sealed class EvolutionPhase(SearchState state) : Phase(state)
 
     public static bool CanModel(SearchState state) => VariablesOf(state).Length is > 0 and <= MostModelledVariables;
 
+    /// <summary>Whether it should be tried at a point where smooth steps have ended.</summary>
+    public static bool IsWorthTrying(SearchState state) =>
+        !state.Has(Facts.Evolved) && (state.Has(Facts.Wall) ? CanRun(state) : CanModel(state));
+
     public override IEnumerable<Batch> Run()
     {
         if (State.Population is null && !CanRun(State))
@@ -116,10 +120,9 @@ internal sealed class EvolutionPhase(SearchState state) : Phase(state)
     private Population Begin()
     {
         int[] variables = VariablesOf(State);
-        bool isNew = IsNoisy || !State.Has(Facts.NoiseMeasured);
         double size =
-            !isNew ? NarrowSize
-            : IsNoisy ? NoisySize
+            IsNoisy ? NoisySize
+            : State.Has(Facts.NoiseMeasured) ? NarrowSize
             : IntegerSize;
         return new Population(variables, SearchDistribution.Sphere(variables.Length, size), State.Centre, State.Value)
         {
@@ -209,7 +212,6 @@ internal sealed class EvolutionPhase(SearchState state) : Phase(state)
     // When the model has failed, the best is read again, which tracks the noise.
     private IEnumerable<Batch> Settle(List<(double[] Draw, double Value)> evaluated, bool measuresNoise)
     {
-        const double NoiseMemory = 0.8;
         const double LargestDeviation = 3;
         (double[] point, double value) = (PointOf(evaluated[0].Draw), evaluated[0].Value);
         double share = _population.NoiseShare;

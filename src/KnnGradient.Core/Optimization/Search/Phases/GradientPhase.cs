@@ -15,8 +15,7 @@ internal sealed class GradientPhase(SearchState state) : Phase(state)
     private const double SmoothWildRatio = 1000;
     private const double WideWildRatio = 12;
 
-    // The running estimate of the noise keeps this share of its variance at each step, and counts a difference up to this many deviations.
-    private const double NoiseMemory = 0.8;
+    // The running estimate of the noise counts a difference up to this many deviations.
     private const double LargestDeviation = 4;
 
     // Noise that has fallen to this share of what was measured goes with the value.
@@ -26,8 +25,6 @@ internal sealed class GradientPhase(SearchState state) : Phase(state)
     private readonly double[] _gradient = [.. state.Descent.Gradient];
     private readonly List<double> _rises = [];
     private (double[] Point, double Value) _lowest = (state.Centre, double.PositiveInfinity);
-
-    private bool IsPaired => State.Terrain != Terrain.Smooth;
 
     public override IEnumerable<Batch> Run()
     {

@@ -24,8 +24,7 @@ internal sealed class LinePhase(SearchState state) : Phase(state)
     private const double HiddenDeviations = 3;
 
     /// <summary>Minus the gradient, in the active variables that no bound holds back.</summary>
-    public static double[] Downhill(SearchState state) =>
-        [.. Movable(state).Zip(state.Descent.Gradient, (isMovable, slope) => isMovable ? -slope : 0)];
+    public static double[] Downhill(SearchState state) => Downhill(state, Movable(state));
 
     public override IEnumerable<Batch> Run()
     {
@@ -69,6 +68,9 @@ internal sealed class LinePhase(SearchState state) : Phase(state)
         Outcome = bestLength > 0 ? MoveTo(At(bestLength), bestValue) : Outcome.Stalled;
     }
 
+    private static double[] Downhill(SearchState state, bool[] movable) =>
+        [.. movable.Zip(state.Descent.Gradient, (isMovable, slope) => isMovable ? -slope : 0)];
+
     private static bool[] Movable(SearchState state)
     {
         double[] gradient = state.Descent.Gradient;
@@ -85,7 +87,8 @@ internal sealed class LinePhase(SearchState state) : Phase(state)
 
     private double[] Direction()
     {
-        (bool[] isMovable, double[] downhill) = (Movable(State), Downhill(State));
+        bool[] isMovable = Movable(State);
+        double[] downhill = Downhill(State, isMovable);
         double[] Preconditioned(double[] vector) => State.Shaped(vector, Descent.Shape.Precondition);
         double[]? direction = Descent.Memory.Direction(Descent.Gradient, isMovable, Preconditioned);
         if (

@@ -61,7 +61,7 @@ internal sealed class NoisePhase(SearchState state) : Phase(state)
             State.Active.Length == 0 ? Outcome.NeedsVariables
             : terrain == Terrain.Noisy ? Outcome.Noisy
             : isFirst ? Outcome.Done
-            : StallPhase.WantsEvolution(State) ? Outcome.Rugged
+            : EvolutionPhase.IsWorthTrying(State) ? Outcome.Rugged
             : Outcome.Done;
     }
 
@@ -86,7 +86,7 @@ internal sealed class NoisePhase(SearchState state) : Phase(state)
     }
 
     /// <summary>The noise's standard deviation along such a line. Third differences cancel any smooth trend and leave it.</summary>
-    public static double Measure(double[] values)
+    private static double Measure(double[] values)
     {
         double[] finite = [.. values.Where(double.IsFinite)];
         if (finite.Length < values.Length)

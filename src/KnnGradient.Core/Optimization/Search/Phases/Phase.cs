@@ -17,6 +17,9 @@ internal sealed class Batch(params double[][] points)
 /// <summary>One step of the default search. It yields the batches that it wants, and leaves a new state and an outcome.</summary>
 internal abstract class Phase(SearchState state)
 {
+    /// <summary>A running estimate of the noise keeps this share of its variance at each step.</summary>
+    protected const double NoiseMemory = 0.8;
+
     public SearchState State { get; protected set; } = state;
 
     public Outcome Outcome { get; protected set; }
@@ -24,6 +27,9 @@ internal abstract class Phase(SearchState state)
     protected SeededRandom Random { get; } = new(0) { State = state.RandomState };
 
     protected Domain Domain => State.Domain;
+
+    /// <summary>Whether probes come in opposite pairs, as they do on all but smooth terrain.</summary>
+    protected bool IsPaired => State.Terrain != Terrain.Smooth;
 
     protected Descent Descent
     {

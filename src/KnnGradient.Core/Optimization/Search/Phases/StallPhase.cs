@@ -12,11 +12,6 @@ internal sealed class StallPhase(SearchState state) : Phase(state)
     private const double Widening = 4;
     private const int MostFruitlessSweeps = 3;
 
-    /// <summary>Whether evolution should be tried at a point where smooth steps have ended.</summary>
-    public static bool WantsEvolution(SearchState state) =>
-        !state.Has(Facts.Evolved)
-        && (state.Has(Facts.Wall) ? EvolutionPhase.CanRun(state) : EvolutionPhase.CanModel(state));
-
     public override IEnumerable<Batch> Run()
     {
         if (State.Terrain == Terrain.Noisy)

@@ -30,8 +30,6 @@ internal sealed class SupportPhase(SearchState state) : Phase(state)
     private readonly List<double> _responses = [];
     private ulong _key;
 
-    private bool IsPaired => State.Terrain != Terrain.Smooth;
-
     /// <summary>A budget too small for three whole gradients gives a fifth of itself to finding the variables that look strongest.</summary>
     public static int RationOf(int budget, int variableCount) =>
         budget < 3 * variableCount ? Math.Max(FirstProbes, budget / 5) : 0;
