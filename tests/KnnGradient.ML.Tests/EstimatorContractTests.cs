@@ -40,6 +40,7 @@ public class EstimatorContractTests
                 .Select(row => Create(_ml, (string)row[0]).GetType())
                 .Select(type => type.IsGenericType ? type.GetGenericTypeDefinition() : type)
                 .Append(typeof(FeatureContributionEstimator))
+                .Append(typeof(ColumnFeaturizingEstimator))
                 .ToHashSet()
         );
 

@@ -1,6 +1,9 @@
 using KnnGradient.Data.Sparse;
+using KnnGradient.Encoders;
 using KnnGradient.Forests;
 using KnnGradient.Forests.Scoring;
+using KnnGradient.Regressors.Additive;
+using KnnGradient.Regressors.GaussianProcess;
 using KnnGradient.Testing;
 using Microsoft.ML;
 using Microsoft.ML.Data;
@@ -66,7 +69,7 @@ public class OnnxTests
         var model = _ml.Regression.Trainers.GradientGuidedForest(options).Fit(Views.Regression(_ml, features, labels));
 
         Member[] members = [.. model.Model.Parts.Members.Select(member => member.Member)];
-        Assert.Equal(allowLocalModel, members.Any(member => member is RegressorMember));
+        Assert.Equal(allowLocalModel, members.Any(member => member is RegressorMember { Regressor: KernelRegressor }));
         Assert.True(
             allowLocalModel || members.Any(member => member is TreeMember { Inputs.Sets.Count: > 0 }),
             $"{model.Model}"
@@ -97,10 +100,19 @@ public class OnnxTests
             new(feature, -1, 0.6f, 0.9f),
             new(feature, 2, 0.1f, 0.7f),
         ];
-        var trees = new TreeEnsemble([feature, -1, -1, -1], [0.5f], [1, 2, 4], slopes, [], outputs: 1);
+        var trees = new TreeEnsemble([feature, -1, -1, -1], [0.5f], [1, 2, 4], slopes, outputs: 1);
         var parts = new ForestParts(
-            new OutputScale(1, false, 10, 2),
+            new RowEncoding(2, []),
             [new(new TreeMember(inputs, trees, false), 1)],
+            new OutputScale(1, false, 10, 2),
+            new Background(
+                [0, 0],
+                [false, false],
+                [
+                    [],
+                    [],
+                ]
+            ),
             null
         );
         var forest = new Forest(ForestTask.Regression, SlotMap.Whole(["a", "b"]), [0, 1], [], 0, parts);
@@ -176,6 +188,59 @@ public class OnnxTests
         );
         Assert.Contains(
             "AllowLocalModel = false",
+            Assert.Throws<NotSupportedException>(() => _ml.Model.ConvertToOnnx(model, data, Stream.Null)).Message
+        );
+    }
+
+    [Theory]
+    [InlineData(ForestTask.Regression)]
+    [InlineData(ForestTask.BinaryClassification)]
+    public void Categories_pairs_matches_twins_and_the_additive_model_are_all_expressed(ForestTask task)
+    {
+        List<Order> orders = Order.Draw(1500, seed: 1);
+        orders.AddRange(orders.Take(500).ToList());
+        string[] columns = ["Shop", "Colour", "Billed", "Paid", "Serial", "IsGift"];
+        var options = new GradientGuidedForestTrainer.Options
+        {
+            LabelColumnName = task == ForestTask.Regression ? "Items" : "IsLarge",
+            NumberOfTrees = 5,
+            Quantiles = task == ForestTask.Regression ? [0.05, 0.95] : null,
+        };
+        IDataView Load(List<Order> rows) => _ml.Data.LoadFromEnumerable(rows);
+        var model = _ml
+            .Transforms.FeaturizeColumns(
+                new ColumnFeaturizingEstimator.Options { InputColumnNames = columns, MissingValues = ["-1", "n/a"] }
+            )
+            .Append(
+                task == ForestTask.Regression
+                    ? _ml.Regression.Trainers.GradientGuidedForest(options)
+                    : _ml.BinaryClassification.Trainers.GradientGuidedForest(options)
+            )
+            .Fit(Load(orders));
+        ForestParts parts = model.LastTransformer.Model.Parts;
+        Assert.True(parts.Twins.Count > 0);
+        Assert.Contains(parts.Members, member => member.Member is RegressorMember { Regressor: AdditiveRegressor });
+        Assert.Contains(parts.Encoding.Encoders, encoder => encoder is MatchEncoder);
+        Assert.Contains(parts.Encoding.Encoders, encoder =>
+            encoder is LevelEncoder && encoder.Feature != encoder.Other
+        );
+
+        List<Order> queries = [.. orders.Take(20), .. Order.Draw(40, seed: 2)];
+        (queries[21].Shop, queries[22].Colour, queries[23].Colour, queries[24].Colour) = ("new", "mauve", "RED", "n/a");
+        (queries[25].Billed, queries[26].Billed, queries[27].Billed) = (float.NaN, -1, 500);
+
+        AssertSameInOnnx(model, Load(queries), "Score", "Probability", "Quantiles");
+        AssertSameInOnnx(model, Load(queries[..3]), "Score", "Quantiles");
+    }
+
+    [Fact]
+    public void A_date_is_refused_by_its_name()
+    {
+        IDataView data = _ml.Data.LoadFromEnumerable([new ColumnTests.Day { When = new DateTime(2024, 1, 1) }]);
+        ITransformer model = _ml.Transforms.FeaturizeColumns("Features", "When").Fit(data);
+
+        Assert.Contains(
+            "'When' is a date",
             Assert.Throws<NotSupportedException>(() => _ml.Model.ConvertToOnnx(model, data, Stream.Null)).Message
         );
     }

@@ -17,6 +17,11 @@ public class SparseTests
     public void Unused_slots_change_nothing_and_count_towards_no_limit(string name)
     {
         IDataView plain = Prepared(_ml, name);
+
+        // A spread vector has no marks of categories, and normalising drops them from the plain one too.
+        plain = name.StartsWith("forest", StringComparison.Ordinal)
+            ? _ml.Transforms.NormalizeMinMax("Features").Fit(plain).Transform(plain)
+            : plain;
         IDataView spread = Spread(plain);
         ITransformer model = Load(Save(_ml, Create(_ml, name).Fit(spread), spread.Schema));
         IDataView scored = model.Transform(spread);

@@ -70,6 +70,7 @@ internal sealed class GradientsCommand : LearningCommand
             : null;
 
         Target target = TargetOf(parsed, data, LearningTask.Regression);
+        data.WarnOfCutCategories(terminal);
         var encoder = new ContrastEncoder(data.Features);
         if (target.Classes is [_, var positive])
             terminal.Say($"The value is the probability that {target.Name} is {positive}.");

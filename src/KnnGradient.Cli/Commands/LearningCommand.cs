@@ -89,7 +89,7 @@ internal abstract class LearningCommand(string name, string description, Streams
             KeepOutliers = KeepsOutliers(parsed),
         };
 
-    protected Dataset Load(ParseResult parsed, Terminal terminal, bool usesFreeText = false)
+    protected Dataset Load(ParseResult parsed, Terminal terminal, bool usesFreeText = false, string? time = null)
     {
         Dataset data = Dataset.Load(
             DataPath(parsed),
@@ -102,6 +102,7 @@ internal abstract class LearningCommand(string name, string description, Streams
                 Weight = parsed.GetValue(_weight),
                 Numbers = parsed.GetValue(_number) ?? [],
                 UsesFreeText = usesFreeText,
+                Time = time,
             },
             terminal
         );

@@ -51,11 +51,16 @@ internal sealed class TrainCommand : LearningCommand
         "a positive number of seconds, such as 30 or 0.5",
         seconds => seconds is >= 0.001 and <= 1e9
     );
+    private readonly Option<string> _time = new("--time")
+    {
+        Description = "The column that tells when each row happened. The model is then validated on the latest rows.",
+        HelpName = "COL",
+    };
     private readonly Option<string> _report = Flags.Report();
 
     public TrainCommand(Streams streams)
         : base("train", "Trains a model, and prints the C# that loads it.", streams) =>
-        Declare(_model, _trainer, _task, _folds, _effort, _timeLimit, _report);
+        Declare(_model, _trainer, _task, _folds, _time, _effort, _timeLimit, _report);
 
     protected override void Run(ParseResult parsed, Terminal terminal)
     {
@@ -81,9 +86,14 @@ internal sealed class TrainCommand : LearningCommand
             );
         using OutputFile modelFile = new(modelPath, DataPath(parsed), reportPath);
         using OutputFile? reportFile = reportPath is null ? null : new OutputFile(reportPath, DataPath(parsed));
-        Dataset data = Load(parsed, terminal, usesFreeText: true).Labelled();
+        Dataset data = Load(parsed, terminal, usesFreeText: true, parsed.GetValue(_time)).Labelled();
         Target target = ChooseTarget(parsed, data, trainer, terminal);
-        int? folds = parsed.GetValue(_folds) ?? (reportPath is null ? null : Math.Clamp(data.RowCount, 2, ReportFolds));
+        int? folds = parsed.GetValue(_folds)
+            ?? (
+                reportPath is null && (data.Time is null || trainer == Trainers.Forest)
+                    ? null
+                    : Math.Clamp(data.RowCount, 2, ReportFolds)
+            );
         if (folds > data.RowCount)
             throw new InputException(
                 $"{data.Path} has {data.RowCount} labelled rows, too few for {folds} folds. Pass fewer --folds, or more rows."
@@ -104,13 +114,18 @@ internal sealed class TrainCommand : LearningCommand
             data.RowCount,
             data.Features.Select(column => TableView.Raw(column, TableView.TypeOf(column)))
         );
-        ITransformer featurizer = Featurizer.For(ml, data.Features).Fit(raw);
+        bool joinsLevels = trainer == Trainers.Forest && MethodOf(parsed) == Method.Auto;
+        if (!joinsLevels)
+            data.WarnOfCutCategories(terminal);
+        ITransformer featurizer = Featurizer
+            .For(ml, data.Features, Reading(parsed).Missing, joinsLevels ? int.MaxValue : Dataset.MostCategories)
+            .Fit(raw);
         var trainers = new Trainers(
             ml,
             target.Task,
             MethodOf(parsed),
             Threads(parsed),
-            hasSubjects: data.Groups.Length > 0
+            HasSubjects: data.Groups.Length > 0
         )
         {
             Effort = effort,
@@ -118,17 +133,22 @@ internal sealed class TrainCommand : LearningCommand
             KeepOutliers = KeepsOutliers(parsed),
             WeightColumn = data.Weights.Length > 0 ? TableView.WeightColumn : null,
         };
-        (TableView training, VBuffer<float>[] features) = Featurize(featurizer.Transform(raw), target, data);
+        var rows = new TrainingRows(featurizer.Transform(raw), target, data);
+        TableView training = rows.View([.. Enumerable.Range(0, data.RowCount)]);
         var warnings = new ConcurrentQueue<string>();
         ml.Log += (_, entry) =>
         {
             if (entry.Kind == ChannelMessageKind.Warning)
                 warnings.Enqueue(entry.RawMessage);
         };
-        ITransformer predictor = terminal.Run("Training", progress => trainers.Create(trainer, progress).Fit(training));
+        ITransformer predictor = terminal.Run("Training", progress =>
+            (trainers with { TimeColumn = data.Time is null ? null : TableView.TimeColumn })
+                .Create(trainer, progress)
+                .Fit(training)
+        );
         data.Warn(terminal, warnings);
         if (predictor is PredictionTransformer<Forest> forest)
-            terminal.Say($"The forest is {forest.Model}.");
+            Describe(forest.Model, data, terminal);
         using var saved = new MemoryStream();
         ml.Model.Save(
             new TransformerChain<ITransformer>([
@@ -139,17 +159,21 @@ internal sealed class TrainCommand : LearningCommand
             raw.Schema,
             saved
         );
-        new ModelNotes(target.Name, target.Classes, Reading(parsed).Missing).AddTo(saved);
+        new ModelNotes(target.Name, target.Classes, Reading(parsed).Missing)
+        {
+            YesOrNo = [.. data.Features.Where(column => column.Spellings != default).Select(column => column.Name)],
+            Ranges = Novelty.RangesOf(data.Features),
+        }.AddTo(saved);
         saved.WriteTo(modelFile.Stream);
 
         if (folds is { } count)
         {
-            Assessment[] assessments = Assess(
-                new CrossValidation(features, target, data, count, Seed(parsed)),
-                trainer,
-                trainers,
-                terminal
-            );
+            if (data.Time is not null)
+                terminal.Say(
+                    $"Each fold holds the latest rows by {data.Time.Name} so far, and is predicted from the earlier ones alone."
+                );
+            var validation = new CrossValidation(rows, count, Seed(parsed));
+            Assessment[] assessments = Assess(validation, trainer, trainers, terminal);
             if (reportFile is not null)
             {
                 Explanation[] explanations = ContrastEncoder.CanEncode(data.Features)
@@ -159,7 +183,7 @@ internal sealed class TrainCommand : LearningCommand
                     reportFile.Stream,
                     data,
                     explanations,
-                    new Performance(target, count, assessments),
+                    new Performance(validation.Target, count, assessments),
                     terminal.Warnings
                 );
             }
@@ -198,26 +222,22 @@ internal sealed class TrainCommand : LearningCommand
         return target;
     }
 
-    // The trainer sees only Features, Label, Subject and Weight, so no raw column's name can get in its way.
-    private static (TableView View, VBuffer<float>[] Features) Featurize(
-        IDataView featurized,
-        Target target,
-        Dataset data
-    )
+    private static void Describe(Forest forest, Dataset data, Terminal terminal)
     {
-        VBuffer<float>[] features = [.. featurized.GetColumn<VBuffer<float>>("Features").Select(Copy)];
-        TableView.Field vector = TableView.Vector("Features", features[0].Length, row => features[row]) with
-        {
-            Annotations = featurized.Schema["Features"].Annotations,
-        };
-        return (new TableView(features.Length, [vector, .. TableView.Training(target, data, row => row)]), features);
-    }
-
-    private static VBuffer<float> Copy(VBuffer<float> row)
-    {
-        VBuffer<float> copy = default;
-        row.CopyTo(ref copy);
-        return copy;
+        terminal.Say($"The forest is {forest}.");
+        if (
+            data.Time is not { } time
+            || forest.Warnings.Any(warning => warning.StartsWith("The latest rows", StringComparison.Ordinal))
+        )
+            return;
+        double start = ForestTraining.StartOfLatest(time.Values);
+        string error =
+            forest.Task == ForestTask.Regression
+                ? $"a root mean squared error of {Page.Number(Math.Sqrt(forest.OutOfBagError))}"
+                : $"a log-loss of {Page.Number(forest.OutOfBagError)}";
+        terminal.Say(
+            $"Validated on the latest {time.Values.Count(value => value >= start):N0} rows, from {time.Name} {time.Describe(start)}: a forest of the earlier rows had {error} there. The saved one has learnt from all the rows."
+        );
     }
 
     // The steps that give a predicted class the name it has in the file.

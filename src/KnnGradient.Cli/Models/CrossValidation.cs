@@ -12,25 +12,43 @@ namespace KnnGradient.Cli.Models;
 /// </summary>
 internal sealed class CrossValidation
 {
-    private readonly VBuffer<float>[] _features;
-    private readonly Target _target;
-    private readonly Dataset _data;
-    private readonly int[][] _folds;
+    private readonly TrainingRows _rows;
+    private readonly (int[] Training, int[] HeldOut)[] _folds;
+    private readonly int[] _assessed;
 
-    public CrossValidation(VBuffer<float>[] features, Target target, Dataset data, int foldCount, int seed)
+    public CrossValidation(TrainingRows rows, int foldCount, int seed)
     {
-        (_features, _target, _data) = (features, target, data);
+        (Target target, Dataset data) = (rows.Target, rows.Data);
         int[] groups = data.Inseparable(target.Values);
-        if (groups.Distinct().Count() is var distinct && distinct < foldCount)
+        int parts = data.Time is null ? foldCount : foldCount + 1;
+        if (groups.Distinct().Count() is var distinct && distinct < parts)
             throw new InputException(
                 $"{data.Path} has {distinct} rows that are not copies, too few for {foldCount} folds. Pass fewer --folds, or more rows."
             );
-        int[] order = [.. Enumerable.Range(0, features.Length)];
+        int[] all = [.. Enumerable.Range(0, data.RowCount)];
+        int[] order = [.. all];
         new Random(seed).Shuffle(order);
         Func<int, double>? classOf = target.Task == LearningTask.Regression ? null : row => target.Values[row];
-        int[] foldOf = RowSplitter.Deal(order.Length, order, row => groups[row], foldCount, classOf);
-        _folds = [.. Enumerable.Range(0, order.Length).GroupBy(row => foldOf[row]).Select(fold => fold.ToArray())];
+        int[] partOf = data.Time is { } time
+            ? RowSplitter.InTimeOrder(time.Values, data.Groups.Length > 0 ? row => groups[row] : SameTimes(time), parts)
+            : RowSplitter.Deal(order.Length, order, row => groups[row], parts, classOf);
+
+        // In time order, a part is predicted from the earlier ones alone, so the first is never held out.
+        _folds =
+        [
+            .. from part in all.GroupBy(row => partOf[row])
+            let training = Array.FindAll(all, row =>
+                data.Time is null ? partOf[row] != part.Key : partOf[row] < part.Key
+            )
+            where training.Length > 0
+            select (training, part.ToArray()),
+        ];
+        (_rows, _assessed) = (rows, [.. _folds.SelectMany(fold => fold.HeldOut).Order()]);
+        Target = target with { Values = Array.ConvertAll(_assessed, row => target.Values[row]) };
     }
+
+    /// <summary>The labels of the rows that are held out.</summary>
+    public Target Target { get; }
 
     /// <param name="name">The trainer's name.</param>
     /// <param name="create">Makes the trainer, given where to report one fit's progress.</param>
@@ -41,29 +59,24 @@ internal sealed class CrossValidation
         IProgress<double> progress
     )
     {
-        var results = new (float Score, float[] Prediction)[_features.Length];
-        foreach ((int f, int[] fold) in _folds.Index())
+        var results = new (float Score, float[] Prediction)[_rows.Data.RowCount];
+        foreach ((int f, (int[] training, int[] fold)) in _folds.Index())
         {
             IEstimator<ITransformer> trainer = create(
                 new Reporter(share => progress.Report((f + share) / _folds.Length))
             );
-            IDataView scored = trainer
-                .Fit(View([.. Enumerable.Range(0, _features.Length).Except(fold)]))
-                .Transform(View(fold));
+            IDataView scored = trainer.Fit(_rows.View(training)).Transform(_rows.View(fold));
 
-            foreach ((int row, var result) in fold.Zip(Assessment.Read(scored, _target.Task)))
+            foreach ((int row, var result) in fold.Zip(Assessment.Read(scored, Target.Task)))
                 results[row] = result;
         }
 
-        return Assessment.Of(name, _target, results);
+        return Assessment.Of(name, Target, Array.ConvertAll(_assessed, row => results[row]));
     }
 
-    private TableView View(int[] rows) =>
-        new(
-            rows.Length,
-            [
-                TableView.Vector("Features", _features[0].Length, i => _features[rows[i]]),
-                .. TableView.Training(_target, _data, i => rows[i]),
-            ]
-        );
+    private static Func<int, int> SameTimes(Column time)
+    {
+        double[] distinct = [.. time.Values.Distinct().Order()];
+        return row => Array.BinarySearch(distinct, time.Values[row]);
+    }
 }

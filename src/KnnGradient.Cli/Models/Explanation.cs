@@ -68,6 +68,7 @@ internal sealed class Explanation
     /// <summary>Explains the label of labelled rows: once, or once per class if it has more than two.</summary>
     public static Explanation[] Of(Dataset data, Target target, AnalysisOptions options, Terminal terminal)
     {
+        data.WarnOfCutCategories(terminal);
         var encoder = new ContrastEncoder(data.Features);
         float[] points = encoder.Encode(data.Features);
         int[] classes = target.Task == LearningTask.Multiclass ? target.Commonest(MostClasses) : [1];

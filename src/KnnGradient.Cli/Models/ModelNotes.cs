@@ -17,6 +17,12 @@ internal sealed record ModelNotes(string Label, string[] Classes, string[] Missi
         RespectRequiredConstructorParameters = true,
     };
 
+    /// <summary>The columns that held yes or no, as words.</summary>
+    public string[] YesOrNo { get; init; } = [];
+
+    /// <summary>What <see cref="Novelty"/> needs.</summary>
+    public Dictionary<string, double[]> Ranges { get; init; } = [];
+
     public static ModelNotes? Read(ZipArchive archive)
     {
         using Stream? entry = archive.GetEntry(EntryName)?.Open();

@@ -19,6 +19,8 @@ internal sealed class SavedModel : IDisposable
     private readonly DataViewSchema.Column[] _inputs;
     private readonly DataViewSchema.Column[] _outputs;
     private readonly EncodedColumns? _encoded;
+    private readonly Novelty _novelty;
+    private readonly List<string> _warnings = [];
     private readonly FeatureContributionTransformer? _explainer;
 
     /// <param name="path">The file.</param>
@@ -40,18 +42,14 @@ internal sealed class SavedModel : IDisposable
             throw new InputException(
                 $"{path} does not take plain columns of numbers, text and dates. Make the model with 'knngradient train'."
             );
-        if (
-            interval is not null
-            && !steps.Any(step => step is PredictionTransformer<Forest> { Model.Task: ForestTask.Regression })
-        )
-            throw new InputException(
-                $"{path} has no intervals: they come from the forest trainer on a regression task. Drop --interval, or train such a model."
-            );
+        bool hasIntervals = steps.Any(step =>
+            step is PredictionTransformer<Forest> { Model.Task: ForestTask.Regression }
+        );
 
         _model = new TransformerChain<ITransformer>([
             .. steps
                 .Select(step =>
-                    interval is { } share && step is PredictionTransformer<Forest> forest
+                    hasIntervals && interval is { } share && step is PredictionTransformer<Forest> forest
                         ? forest.WithQuantiles((1 - share) / 2, (1 + share) / 2)
                         : step
                 )
@@ -83,12 +81,21 @@ internal sealed class SavedModel : IDisposable
                 Added(ClassColumn) ?? Added("PredictedLabel"),
             }.OfType<DataViewSchema.Column>(),
         ];
+        _novelty = new Novelty(Notes?.Ranges ?? []);
+        if (interval is not null && !hasIntervals)
+            _warnings.Add(
+                Task != LearningTask.Regression
+                    ? "--interval adds nothing for a classifier: its probabilities already say how sure it is."
+                    : throw new InputException(
+                        $"{path} has no intervals: they come from the forest trainer on a regression task. Drop --interval, or train such a model."
+                    )
+            );
     }
 
     public ModelNotes? Notes { get; }
 
     /// <summary>What scoring has had to presume so far.</summary>
-    public IEnumerable<string> Warnings => _encoded?.Warnings ?? [];
+    public IEnumerable<string> Warnings => _warnings.Concat(_novelty.Warnings);
 
     public LearningTask Task =>
         _outputs[0].Type is VectorDataViewType ? LearningTask.Multiclass
@@ -152,13 +159,16 @@ internal sealed class SavedModel : IDisposable
                         DateTimeDataViewType => ColumnKind.Date,
                         _ => ColumnKind.Number,
                     }
-                ))];
+                )
+                {
+                    IsYesOrNo = Notes?.YesOrNo.Contains(column.Name) == true,
+                })];
 
     /// <summary>Scores a block that starts with the model's inputs.</summary>
     public IDataView Transform(Column[] block)
     {
         IDataView scored = _model.Transform(View(block));
-        _encoded?.CountUnseen(scored, block);
+        _novelty.Count(block[.._inputs.Length], _encoded?.FindUnseen(scored, block) ?? []);
         return scored;
     }
 
@@ -205,7 +215,7 @@ internal sealed class SavedModel : IDisposable
         FeatureContributionEstimator? estimator = _model.LastOrDefault(step => step is FeatureTransformer) switch
         {
             PredictionTransformer<Forest> { Model.CanExplain: false } => throw new InputException(
-                $"{path} was saved in format version 1, which lacks what --why needs. Train it again."
+                $"{path} was saved in format version 1, with a part that --why cannot explain. Train it again."
             ),
             PredictionTransformer<Forest> forest => catalog.CalculateFeatureContribution(
                 forest,

@@ -6,7 +6,7 @@ using Microsoft.ML.Trainers.FastTree;
 namespace KnnGradient.Cli.Models;
 
 /// <summary>The trainers that the tool offers, and the baselines that it sets beside them. All read "Features" and "Label".</summary>
-internal sealed class Trainers(MLContext ml, LearningTask task, Method method, int? threads, bool hasSubjects)
+internal sealed record Trainers(MLContext Context, LearningTask Task, Method Method, int? Threads, bool HasSubjects)
 {
     public const string Forest = "forest",
         LocalLinear = "local-linear",
@@ -24,94 +24,98 @@ internal sealed class Trainers(MLContext ml, LearningTask task, Method method, i
     /// <summary>The column of weights, or null.</summary>
     public string? WeightColumn { get; init; }
 
+    /// <summary>The column of times, by which the forest validates, or null.</summary>
+    public string? TimeColumn { get; init; }
+
     /// <summary>Whether a trainer exists for a task.</summary>
     public static bool Supports(string trainer, LearningTask task) =>
         trainer == Forest || task == LearningTask.Regression || (trainer == ZerothOrder && task == LearningTask.Binary);
 
     public IEstimator<ITransformer> Create(string trainer, IProgress<double> progress)
     {
-        string? key = hasSubjects ? TableView.SubjectColumn : null;
+        string? key = HasSubjects ? TableView.SubjectColumn : null;
         var forest = new GradientGuidedForestTrainer.Options
         {
             Effort = Effort,
             TimeLimit = TimeLimit,
+            TimeColumnName = TimeColumn,
             SamplingKeyColumnName = key,
             KeepOutliers = KeepOutliers,
-            Method = method,
+            Method = Method,
             ExampleWeightColumnName = WeightColumn,
-            NumberOfThreads = threads,
+            NumberOfThreads = Threads,
             Progress = progress,
         };
         var linear = new ZerothOrderTrainer.Options
         {
-            Method = method,
+            Method = Method,
             ExampleWeightColumnName = WeightColumn,
-            NumberOfThreads = threads,
+            NumberOfThreads = Threads,
             Progress = progress,
         };
-        return (trainer, task) switch
+        return (trainer, Task) switch
         {
-            (LocalLinear, _) => ml.Regression.Trainers.LocalLinear(
+            (LocalLinear, _) => Context.Regression.Trainers.LocalLinear(
                 new LocalLinearTrainer.Options
                 {
                     SamplingKeyColumnName = key,
                     KeepOutliers = KeepOutliers,
-                    Method = method,
+                    Method = Method,
                     ExampleWeightColumnName = WeightColumn,
-                    NumberOfThreads = threads,
+                    NumberOfThreads = Threads,
                     Progress = progress,
                 }
             ),
-            (ZerothOrder, LearningTask.Regression) => ml.Regression.Trainers.ZerothOrder(linear),
-            (ZerothOrder, _) => ml.BinaryClassification.Trainers.ZerothOrder(linear),
-            (_, LearningTask.Regression) => ml.Regression.Trainers.GradientGuidedForest(forest),
-            (_, LearningTask.Binary) => ml.BinaryClassification.Trainers.GradientGuidedForest(forest),
-            _ => ml.MulticlassClassification.Trainers.GradientGuidedForest(forest),
+            (ZerothOrder, LearningTask.Regression) => Context.Regression.Trainers.ZerothOrder(linear),
+            (ZerothOrder, _) => Context.BinaryClassification.Trainers.ZerothOrder(linear),
+            (_, LearningTask.Regression) => Context.Regression.Trainers.GradientGuidedForest(forest),
+            (_, LearningTask.Binary) => Context.BinaryClassification.Trainers.GradientGuidedForest(forest),
+            _ => Context.MulticlassClassification.Trainers.GradientGuidedForest(forest),
         };
     }
 
     /// <summary>ML.NET's two tree trainers at their defaults.</summary>
     public (string Name, IEstimator<ITransformer> Estimator)[] Baselines()
     {
-        if (task == LearningTask.Regression)
+        if (Task == LearningTask.Regression)
         {
             return
             [
                 (
                     "FastForest",
-                    ml.Regression.Trainers.FastForest(
+                    Context.Regression.Trainers.FastForest(
                         new FastForestRegressionTrainer.Options
                         {
                             ExampleWeightColumnName = WeightColumn,
-                            NumberOfThreads = threads,
+                            NumberOfThreads = Threads,
                         }
                     )
                 ),
                 (
                     "FastTree",
-                    ml.Regression.Trainers.FastTree(
+                    Context.Regression.Trainers.FastTree(
                         new FastTreeRegressionTrainer.Options
                         {
                             ExampleWeightColumnName = WeightColumn,
-                            NumberOfThreads = threads,
+                            NumberOfThreads = Threads,
                         }
                     )
                 ),
             ];
         }
 
-        FastForestBinaryTrainer forest = ml.BinaryClassification.Trainers.FastForest(
-            new FastForestBinaryTrainer.Options { ExampleWeightColumnName = WeightColumn, NumberOfThreads = threads }
+        FastForestBinaryTrainer forest = Context.BinaryClassification.Trainers.FastForest(
+            new FastForestBinaryTrainer.Options { ExampleWeightColumnName = WeightColumn, NumberOfThreads = Threads }
         );
-        FastTreeBinaryTrainer tree = ml.BinaryClassification.Trainers.FastTree(
-            new FastTreeBinaryTrainer.Options { ExampleWeightColumnName = WeightColumn, NumberOfThreads = threads }
+        FastTreeBinaryTrainer tree = Context.BinaryClassification.Trainers.FastTree(
+            new FastTreeBinaryTrainer.Options { ExampleWeightColumnName = WeightColumn, NumberOfThreads = Threads }
         );
-        return task == LearningTask.Binary
-            ? [("FastForest", forest.Append(ml.BinaryClassification.Calibrators.Platt())), ("FastTree", tree)]
+        return Task == LearningTask.Binary
+            ? [("FastForest", forest.Append(Context.BinaryClassification.Calibrators.Platt())), ("FastTree", tree)]
             :
             [
-                ("FastForest", ml.MulticlassClassification.Trainers.OneVersusAll(forest)),
-                ("FastTree", ml.MulticlassClassification.Trainers.OneVersusAll(tree)),
+                ("FastForest", Context.MulticlassClassification.Trainers.OneVersusAll(forest)),
+                ("FastTree", Context.MulticlassClassification.Trainers.OneVersusAll(tree)),
             ];
     }
 }

@@ -83,6 +83,9 @@ internal static partial class CellText
     private static readonly string[] DayFirst = Formats("d'/'M'/'yyyy", "d-M-yyyy", "d'/'M'/'yy"),
         MonthFirst = Formats("M'/'d'/'yyyy", "M-d-yyyy", "M'/'d'/'yy");
 
+    /// <summary>The cells that are missing in a column of any kind.</summary>
+    public static IEnumerable<string> MissingTexts => MissingWords;
+
     public static bool IsMissing(ReadOnlySpan<char> cell) =>
         MissingWords.GetAlternateLookup<ReadOnlySpan<char>>().Contains(cell);
 

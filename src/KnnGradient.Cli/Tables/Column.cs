@@ -36,6 +36,9 @@ internal sealed record ColumnSpec(int Index, string Name, ColumnKind Kind)
     /// <summary>Whether it holds phrases, which are all kept too.</summary>
     public bool IsWordy { get; init; }
 
+    /// <summary>Whether training had yes or no in it, so that another word is an unseen value and no error.</summary>
+    public bool IsYesOrNo { get; init; }
+
     /// <summary>Whether it holds times of day, which are read as hours.</summary>
     public bool IsClock { get; init; }
 }
@@ -51,10 +54,24 @@ internal sealed record Column(string Name, ColumnKind Kind, double[] Values, str
 
     public TextUse Use { get; init; }
 
+    /// <summary>The cells of a yes-or-no column that are neither. They count as missing.</summary>
+    public string[] UnknownWords { get; init; } = [];
+
     /// <summary>Whether its numbers are times of day, in hours.</summary>
     public bool IsClock { get; init; }
 
     public IEnumerable<double> Present => Values.Where(value => !double.IsNaN(value));
+
+    /// <summary>One of its numbers or dates, for a reader.</summary>
+    public string Describe(double value) =>
+        Kind != ColumnKind.Date
+            ? $"{value:G7}"
+            : DateTime
+                .UnixEpoch.AddDays(value)
+                .ToString(
+                    double.IsInteger(value) ? "yyyy-MM-dd" : "yyyy-MM-dd HH:mm",
+                    System.Globalization.CultureInfo.InvariantCulture
+                );
 
     public string TextAt(int row) => double.IsNaN(Values[row]) ? "" : Levels[(int)Values[row]];
 

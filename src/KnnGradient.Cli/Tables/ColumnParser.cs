@@ -9,10 +9,11 @@ namespace KnnGradient.Cli.Tables;
 /// <param name="isTraining">Whether the file is learnt from. Only then are infinities errors and the number of levels limited.</param>
 internal sealed class ColumnParser(ColumnSpec spec, DecimalMark mark, DateOrder order, bool isTraining)
 {
-    /// <summary>The most distinct texts kept for a column.</summary>
-    public const int MostLevels = 10_000;
+    /// <summary>The most distinct texts kept for a column. It bounds the memory that an identifier takes.</summary>
+    public const int MostLevels = 500_000;
 
     private readonly Dictionary<string, int> _levels = [];
+    private readonly List<string> _unknownWords = [];
     private double[] _values = [];
     private (string? No, string? Yes) _spellings;
     private bool _isOverflowing;
@@ -24,6 +25,7 @@ internal sealed class ColumnParser(ColumnSpec spec, DecimalMark mark, DateOrder 
     {
         (_values, _count) = (new double[rowCount], 0);
         _levels.Clear();
+        _unknownWords.Clear();
     }
 
     /// <summary>Takes the next cell. Returns what is wrong with it, or null.</summary>
@@ -56,7 +58,9 @@ internal sealed class ColumnParser(ColumnSpec spec, DecimalMark mark, DateOrder 
         }
 
         value = double.NaN;
-        return CellText.IsMissingNumber(cell) ? null
+        if (spec.IsYesOrNo && !CellText.IsMissingNumber(cell))
+            _unknownWords.Add(cell.ToString());
+        return spec.IsYesOrNo || CellText.IsMissingNumber(cell) ? null
             : CellText.IsInfinite(cell)
                 ? isTraining ? "is infinite. Replace it with a number, or empty the cell"
                     : null
@@ -68,6 +72,7 @@ internal sealed class ColumnParser(ColumnSpec spec, DecimalMark mark, DateOrder 
         {
             IsOverflowing = _isOverflowing,
             Spellings = _spellings,
+            UnknownWords = [.. _unknownWords],
             IsClock = spec.IsClock,
         };
 

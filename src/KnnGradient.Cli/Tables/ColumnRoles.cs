@@ -8,6 +8,7 @@ internal sealed partial class ColumnRoles(
     TableFile file,
     int[] asText,
     int[] asNumbers,
+    int[] asTime,
     bool usesFreeText,
     Action<string> warn
 )
@@ -17,6 +18,9 @@ internal sealed partial class ColumnRoles(
 
     // Whether an identifier is there at all is worth learning from if at least this share of the rows differ in that.
     private const double SmallestPresenceShare = 0.05;
+
+    // Many phrases are categories if each comes this often on average. Rarer ones say more by their words.
+    private const int RowsPerPhrase = 5;
 
     /// <summary>How to read the label, which is never taken for a code.</summary>
     public ColumnSpec ForLabel(int column) =>
@@ -56,7 +60,7 @@ internal sealed partial class ColumnRoles(
 
             bool hasOtherNumbers = kept.Where((_, other) => other != c)
                 .Any(other => other is { Kind: not ColumnKind.Text });
-            if (!asNumbers.Contains(specs[c].Index) && IsCounter(column, hasOtherNumbers))
+            if (!asNumbers.Concat(asTime).Contains(specs[c].Index) && IsCounter(column, hasOtherNumbers))
             {
                 warn(
                     $"Column {Quote(column.Name)} only numbers the rows, and is left out. To keep it, name it in --number."
@@ -116,16 +120,13 @@ internal sealed partial class ColumnRoles(
         int present = column.Present.Count();
         string name = $"Column {Quote(column.Name)}";
         bool isIdentifier = IsIdentifier(column, present);
-        if (spec.IsWordy && (isIdentifier || column.Levels.Length > Dataset.MostCategories))
+        if (
+            spec.IsWordy
+            && (isIdentifier || column.Levels.Length > Math.Max(Dataset.MostCategories, present / RowsPerPhrase))
+        )
             return column with { Use = TextUse.Words };
         if (!isIdentifier)
-        {
-            if (column.Levels.Length > Dataset.MostCategories)
-                warn(
-                    $"{name} has {column.Levels.Length} categories; the {Dataset.MostCategories} commonest are told apart."
-                );
             return present > 0 ? column : null;
-        }
 
         if (!column.IsOverflowing && column.Values.Length - present >= SmallestPresenceShare * column.Values.Length)
         {

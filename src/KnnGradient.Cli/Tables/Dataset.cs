@@ -9,7 +9,7 @@ namespace KnnGradient.Cli.Tables;
 /// <summary>A training file in memory: its label, and the columns worth learning from.</summary>
 internal sealed partial record Dataset(string Path, Column Label, Column[] Features)
 {
-    /// <summary>Each kept category becomes a feature, so only the commonest are.</summary>
+    /// <summary>Where each level of a category is a feature of its own, only this many of the commonest are.</summary>
     public const int MostCategories = 64;
 
     public int RowCount => Label.Values.Length;
@@ -19,6 +19,9 @@ internal sealed partial record Dataset(string Path, Column Label, Column[] Featu
 
     /// <summary>How much each row counts; empty without --weight.</summary>
     public float[] Weights { get; private init; } = [];
+
+    /// <summary>When each row happened; null without --time.</summary>
+    public Column? Time { get; private init; }
 
     /// <summary>The columns that are not learnt from, apart from the label, the group and the weight.</summary>
     public string[] LeftOut { get; private init; } = [];
@@ -46,11 +49,17 @@ internal sealed partial record Dataset(string Path, Column Label, Column[] Featu
         if (weight.Intersect([labelIndex, .. group]).Any())
             throw new InputException("--weight names the label or the group. Name a column of its own.", isUsage: true);
 
+        int[] time = Names.Find(file.Header, options.Time is null ? [] : [options.Time], path, "--time flag");
+        if (time.Contains(labelIndex))
+            throw new InputException(
+                "--time names the label. Name the column that tells when each row happened.",
+                isUsage: true
+            );
         int[] unnamed = [.. Enumerable.Range(0, file.Header.Length).Where(column => file.Header[column] == "")];
         foreach (int column in unnamed.Where(column => file.SurveyOf(column).Count > 0))
             terminal.Warn($"Column {column + 1} has no name and is left out.");
 
-        var roles = new ColumnRoles(file, text, numbers, options.UsesFreeText, terminal.Warn);
+        var roles = new ColumnRoles(file, text, numbers, time, options.UsesFreeText, terminal.Warn);
         int[] candidates =
         [
             .. Enumerable.Range(0, file.Header.Length).Except([labelIndex, .. unnamed, .. group, .. weight]),
@@ -70,7 +79,16 @@ internal sealed partial record Dataset(string Path, Column Label, Column[] Featu
             ColumnKind.Number
         ));
         Column[] columns = file.Read(
-                [roles.ForLabel(labelIndex) with { IsWordy = false }, .. specs, .. weights, .. keys],
+                [
+                    roles.ForLabel(labelIndex) with
+                    {
+                        IsWordy = false,
+                    },
+                    .. specs,
+                    .. weights,
+                    .. time.Select(roles.ForFeature),
+                    .. keys,
+                ],
                 int.MaxValue
             )
             .Single();
@@ -92,6 +110,7 @@ internal sealed partial record Dataset(string Path, Column Label, Column[] Featu
             [
                 .. candidates.Select(column => file.Header[column]).Except(features.Select(column => column.Name)),
             ],
+            Time = time.Length == 0 ? null : TimesOf(columns[1 + specs.Length + weight.Length], columns[0]),
             Groups = group.Length == 0 ? [] : NumberSubjects(columns[^1]),
             Weights = weight.Length == 0 ? [] : WeightsOf(columns[1 + specs.Length], columns[0]),
         };
@@ -111,6 +130,19 @@ internal sealed partial record Dataset(string Path, Column Label, Column[] Featu
                     })
             );
         }
+    }
+
+    /// <summary>Says which columns have more than <see cref="MostCategories"/> levels.</summary>
+    public void WarnOfCutCategories(Terminal terminal)
+    {
+        foreach (
+            Column column in Features.Where(column =>
+                column is { Use: TextUse.Categories, Levels.Length: > MostCategories }
+            )
+        )
+            terminal.Warn(
+                $"Column {Quote(column.Name)} has {column.Levels.Length} categories; the {MostCategories} commonest are told apart."
+            );
     }
 
     /// <summary>A text column's commonest levels, commonest first.</summary>
@@ -136,6 +168,7 @@ internal sealed partial record Dataset(string Path, Column Label, Column[] Featu
                 Features = Array.ConvertAll(Features, column => column.Take(rows)),
                 Groups = Groups.Length == 0 ? [] : Array.ConvertAll(rows, row => Groups[row]),
                 Weights = Weights.Length == 0 ? [] : Array.ConvertAll(rows, row => Weights[row]),
+                Time = Time?.Take(rows),
                 SourceRows = rows,
             };
     }
@@ -189,6 +222,22 @@ internal sealed partial record Dataset(string Path, Column Label, Column[] Featu
                 $"The weight {Quote(column.Name)} is 0 in every row with a label. Name another column with --weight."
             );
         return weights;
+    }
+
+    private static Column TimesOf(Column column, Column label)
+    {
+        if (column.Kind == ColumnKind.Text)
+            throw new InputException(
+                $"The time {Quote(column.Name)} holds text. Name a column of dates or numbers with --time."
+            );
+        int bad = Enumerable
+            .Range(0, label.Values.Length)
+            .FirstOrDefault(row => double.IsNaN(column.Values[row]) && !double.IsNaN(label.Values[row]), -1);
+        return bad < 0
+            ? column
+            : throw new InputException(
+                $"The time {Quote(column.Name)} is missing in row {bad + 1} below the header. Give it one, or remove the row."
+            );
     }
 
     // A row with no subject stands alone.

@@ -46,6 +46,9 @@ internal sealed record ReadOptions
     /// <summary>The column of row weights, or null.</summary>
     public string? Weight { get; init; }
 
+    /// <summary>The column that tells when each row happened, or null.</summary>
+    public string? Time { get; init; }
+
     public string[] Ignored { get; init; } = [];
 
     /// <summary>Columns to read as categories, whatever they hold.</summary>

@@ -32,6 +32,13 @@ internal sealed record Cleaning(TrainingData Scored, TrainingData Cleaned, Place
         var ties = new NearTies?[data.FeatureCount];
         sample.ForEachFeature(workers, (feature, sorted) =>
         {
+            // A category's cells only number its levels.
+            if (data.KindOf(feature).IsCategory)
+            {
+                fences[feature] = Fence.None;
+                return;
+            }
+
             fences[feature] = Fence.Around(sorted);
             bool hasFarCells =
                 !sorted.IsEmpty && (fences[feature].Excludes(sorted[0]) || fences[feature].Excludes(sorted[^1]));

@@ -11,17 +11,15 @@ internal static class ImputedValues
     /// <summary>The imputed values, row after row.</summary>
     /// <param name="data">The training rows.</param>
     /// <param name="workers">The threads.</param>
-    /// <param name="mostMissing">A feature that is missing in a larger share of the rows gets NaN, and so no imputed value.</param>
-    public static float[] Of(TrainingData data, Workers workers, double mostMissing = 1)
+    public static float[] Of(TrainingData data, Workers workers)
     {
         int width = data.FeatureCount;
         var rows = new float[Count * width];
         var sample = new ColumnSample(data);
         sample.ForEachFeature(workers, (feature, sorted) =>
         {
-            bool isUsuallyPresent = !sorted.IsEmpty && sorted.Length >= (1 - mostMissing) * sample.RowCount;
             for (int i = 0; i < Count; i++)
-                rows[i * width + feature] = isUsuallyPresent
+                rows[i * width + feature] = !sorted.IsEmpty
                     ? Quantiles.OfSorted<float>(sorted, Level(i, feature))
                     : float.NaN;
         });

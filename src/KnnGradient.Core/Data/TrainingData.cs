@@ -79,17 +79,17 @@ public sealed class TrainingData
             builder.Add(features.Slice(row * featureCount, featureCount), [], labels[row], weight, key);
         }
 
-        _columns = builder.BuildOver(slots)._columns;
+        (_columns, FeatureCount) = (builder.BuildOver(slots)._columns, featureCount);
     }
 
     /// <summary>Wraps arrays that are already checked, without copying them.</summary>
-    internal TrainingData(Columns columns) => _columns = columns;
+    internal TrainingData(Columns columns) => (_columns, FeatureCount) = (columns, columns.FeatureNames.Count);
 
     /// <summary>The number of rows kept.</summary>
     public int RowCount => Labels.Length;
 
     /// <summary>The number of features in a row.</summary>
-    public int FeatureCount => _columns.Width;
+    public int FeatureCount { get; }
 
     /// <summary>The name of each feature.</summary>
     public IReadOnlyList<string> FeatureNames => _columns.FeatureNames;
@@ -117,11 +117,19 @@ public sealed class TrainingData
     /// <summary>The labels as the user gave them. They differ from <see cref="Labels"/> only if a heavy tail was capped.</summary>
     internal float[] GivenLabels => _columns.GivenLabels ?? Labels;
 
+    /// <summary>What each feature holds, or null if all are plain numbers. Only code that encodes them is given others.</summary>
+    internal FeatureKind[]? Kinds => _columns.Kinds;
+
+    /// <summary>When each row happened, if the user asked to validate on the latest; otherwise null.</summary>
+    internal double[]? Times => _columns.Times;
+
     internal bool HasMissingFeatures => TensorPrimitives.IsNaNAny<float>(Features);
 
     internal static string[] DefaultNames(int count) => [.. Enumerable.Range(0, count).Select(slot => $"f{slot}")];
 
     internal ReadOnlySpan<float> Row(int row) => Features.AsSpan(row * FeatureCount, FeatureCount);
+
+    internal FeatureKind KindOf(int feature) => Kinds?[feature] ?? default;
 
     internal float Weight(int row) => Weights is null ? 1 : Weights[row];
 
@@ -134,6 +142,14 @@ public sealed class TrainingData
     internal long SourceRow(int row) => _columns.SourceRow(row);
 
     internal TrainingData WithFeatures(float[] features) => new(_columns with { Features = features });
+
+    /// <summary>The same rows with other features, which are plain numbers.</summary>
+    internal TrainingData WithInputs(float[] inputs, IReadOnlyList<string> names) =>
+        new(_columns with { Features = inputs, FeatureNames = names, Kinds = null });
+
+    internal TrainingData WithKinds(FeatureKind[]? kinds) => new(_columns with { Kinds = kinds });
+
+    internal TrainingData WithTimes(double[]? times) => new(_columns with { Times = times });
 
     internal TrainingData WithLabels(float[] labels) => new(_columns with { Labels = labels, GivenLabels = null });
 
@@ -168,6 +184,7 @@ public sealed class TrainingData
                 Weights = Pick(Weights),
                 Groups = IfInformative(Pick(Groups)),
                 Subjects = Pick(Subjects),
+                Times = Pick(Times),
                 SourceRow = row => sourceRow(rows[row]),
             }
         );
@@ -194,7 +211,9 @@ public sealed class TrainingData
     /// <summary>The arrays behind the rows.</summary>
     internal sealed record Columns(float[] Features, IReadOnlyList<string> FeatureNames, float[] Labels)
     {
-        public int Width { get; } = FeatureNames.Count;
+        public FeatureKind[]? Kinds { get; init; }
+
+        public double[]? Times { get; init; }
 
         public float[]? GivenLabels { get; init; }
 

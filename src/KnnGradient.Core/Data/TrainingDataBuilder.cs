@@ -1,4 +1,5 @@
 using System.Numerics.Tensors;
+using System.Runtime.InteropServices;
 using KnnGradient.Data.Sparse;
 
 namespace KnnGradient.Data;
@@ -16,6 +17,9 @@ internal sealed class TrainingDataBuilder : IDisposable
     // For each row that follows a skipped one, its position among the rows kept and among all rows.
     private readonly List<(int Kept, long Source)> _resumptions = [(0, 0)];
 
+    private readonly List<double> _times = [];
+    private readonly List<int> _joinedPositions = [];
+    private readonly List<float> _joinedValues = [];
     private long _seen;
 
     /// <param name="slots">The slots of a row, with their names.</param>
@@ -24,17 +28,30 @@ internal sealed class TrainingDataBuilder : IDisposable
     public TrainingDataBuilder(SlotMap slots, long? expectedRows, bool allowsSparse)
     {
         _slots = slots;
-        _features = new FeatureStore(slots.Count, expectedRows, allowsSparse);
+        _features = new FeatureStore(JoinedCount, expectedRows, allowsSparse);
         _labels = new((int)(expectedRows ?? 0));
         _weights = new((int)(expectedRows ?? 0));
     }
+
+    /// <summary>False once a row has had a block that was not 0s and at most one 1. The rows are then of no use.</summary>
+    public bool IsOneHot { get; private set; } = true;
+
+    private int JoinedCount => _slots.Count - _slots.Kinds.SlotsSaved;
 
     /// <param name="features">A row's values: all of them, or those at <paramref name="slots"/>.</param>
     /// <param name="slots">Their slots, ascending; or empty if all are given.</param>
     /// <param name="label">Its label.</param>
     /// <param name="weight">Its weight.</param>
     /// <param name="samplingKey">Its sampling key, if rows have one.</param>
-    public void Add(ReadOnlySpan<float> features, ReadOnlySpan<int> slots, float label, float weight, int? samplingKey)
+    /// <param name="time">When it happened, if rows have a time.</param>
+    public void Add(
+        ReadOnlySpan<float> features,
+        ReadOnlySpan<int> slots,
+        float label,
+        float weight,
+        int? samplingKey,
+        double? time = null
+    )
     {
         long row = _seen++;
         if (float.IsInfinity(label))
@@ -57,7 +74,18 @@ internal sealed class TrainingDataBuilder : IDisposable
         }
 
         Limits.Check(_labels.Count + 1, featureCount: 1);
-        _features.Add(features, slots);
+        if (_slots.Kinds.SlotsSaved == 0)
+            _features.Add(features, slots);
+        else
+            AddJoined(features, slots);
+        if (time is { } known)
+            _times.Add(
+                double.IsFinite(known)
+                    ? known
+                    : throw new ArgumentException(
+                        $"Row {row} (counting from 0) has no time. Give it one, or remove the row."
+                    )
+            );
         if (row - _labels.Count != _resumptions[^1].Source - _resumptions[^1].Kept)
             _resumptions.Add((_labels.Count, row));
         _labels.Add(label);
@@ -79,9 +107,9 @@ internal sealed class TrainingDataBuilder : IDisposable
     )
     {
         CheckRows();
-        if (_features.TakeSparse() is not { } inUse)
+        if (TakeSparse() is not { } inUse)
         {
-            SlotMap all = _slots.Using([.. Enumerable.Range(0, _slots.Count)]);
+            SlotMap all = _slots.Using([.. Enumerable.Range(0, JoinedCount).Select(_slots.Kinds.SlotAt)]);
             return (BuildOver(all), all, 0);
         }
 
@@ -97,11 +125,7 @@ internal sealed class TrainingDataBuilder : IDisposable
     public TrainingData BuildOver(SlotMap slots)
     {
         CheckRows();
-        float[] scratch = [];
-        float[] cells =
-            _features.TakeSparse() is { } inUse ? DenseCells(inUse, slots)
-            : slots.IsWhole ? _features.TakeDense()
-            : slots.Narrow(_features.TakeDense(), ref scratch).ToArray();
+        float[] cells = TakeSparse() is { } inUse ? DenseCells(inUse, slots) : UsedCells(_features.TakeDense(), slots);
         return Assemble(cells, slots);
     }
 
@@ -113,6 +137,44 @@ internal sealed class TrainingDataBuilder : IDisposable
                 .DefaultIfEmpty()
                 .Average()
         );
+
+    private void AddJoined(ReadOnlySpan<float> features, ReadOnlySpan<int> slots)
+    {
+        _joinedPositions.Clear();
+        _joinedValues.Clear();
+        for (int i = 0; i < features.Length; i++)
+        {
+            if (features[i] == 0)
+                continue;
+            int slot = slots.IsEmpty ? i : slots[i];
+            (FeatureKind kind, int first) = _slots.Kinds.Find(slot);
+            int position = _slots.Kinds.PositionOf(slot);
+            IsOneHot &=
+                !kind.IsCategory
+                || (features[i] == 1 && (_joinedPositions.Count == 0 || _joinedPositions[^1] != position));
+            _joinedPositions.Add(position);
+            _joinedValues.Add(kind.IsCategory ? 1 + slot - first : features[i]);
+        }
+
+        if (IsOneHot)
+            _features.Add(CollectionsMarshal.AsSpan(_joinedValues), CollectionsMarshal.AsSpan(_joinedPositions));
+    }
+
+    private SparseColumn[]? TakeSparse() =>
+        _features.TakeSparse()?.Select(column => column with { Slot = _slots.Kinds.SlotAt(column.Slot) }).ToArray();
+
+    private float[] UsedCells(float[] joined, SlotMap slots)
+    {
+        if (slots.Width == JoinedCount)
+            return joined;
+        int[] positions = Array.ConvertAll(slots.Used, _slots.Kinds.PositionOf);
+        return
+        [
+            .. Enumerable
+                .Range(0, _labels.Count)
+                .SelectMany(row => positions.Select(j => joined[row * JoinedCount + j])),
+        ];
+    }
 
     private float[] DenseCells(SparseColumn[] columns, SlotMap slots)
     {
@@ -150,6 +212,8 @@ internal sealed class TrainingDataBuilder : IDisposable
         var columns = new TrainingData.Columns(features, slots.UsedNames, [.. _labels])
         {
             Weights = _weights.TrueForAll(weight => weight == 1) ? null : [.. _weights],
+            Kinds = slots.UsedKinds,
+            Times = _times.Count > 0 ? [.. _times] : null,
             SkippedRowCount = _seen - _labels.Count,
             SourceRow = SourceRows(_resumptions),
         };

@@ -57,7 +57,7 @@ public sealed class Forest
     /// <summary>The number of tree nodes that predictions use.</summary>
     public int NodeCount => Parts.Members.Sum(member => member.Member.NodeCount);
 
-    /// <summary>Whether <see cref="ForestEngine.Explain"/> works. It does for every forest but those first saved in format version 1.</summary>
+    /// <summary>Whether <see cref="ForestEngine.Explain"/> works. It does for every forest but one from format version 1 that holds a local model.</summary>
     public bool CanExplain => Parts.Members.All(member => member.Member.CanExplain);
 
     /// <summary>A sentence for each kind of suspect value that training left out. They are not saved with the model.</summary>
@@ -119,7 +119,7 @@ public sealed class Forest
     {
         if (!CanExplain)
             throw new NotSupportedException(
-                "This forest was saved in format version 1, which lacks the row counts that contributions need. Train it again."
+                "This forest was saved in format version 1, with a local model that gives no contributions. Train it again."
             );
     }
 
@@ -127,6 +127,7 @@ public sealed class Forest
     {
         ForestTask task = reader.ReadEnum<ForestTask>();
         SlotMap slots = SlotMap.Read(reader);
+        slots = reader.Version < 4 ? slots : slots.With(SlotKinds.Read(reader, slots.Count));
         double[] importances = reader.ReadFiniteArray<double>(slots.Width);
         ForestComponent[] components =
         [
@@ -150,11 +151,12 @@ public sealed class Forest
         return forest;
     }
 
-    /// <summary>Layout: task, slots, importances, components, out-of-bag error, parts.</summary>
+    /// <summary>Layout: task, slots, their kinds (from version 4), importances, components, out-of-bag error, parts.</summary>
     internal void Write(ModelWriter writer)
     {
         writer.Write(Task);
         Slots.Write(writer);
+        Slots.Kinds.Write(writer);
         writer.WriteArray<double>(_importances);
         writer.Write(Components.Count);
         foreach (ForestComponent component in Components)

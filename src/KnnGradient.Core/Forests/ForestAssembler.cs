@@ -1,4 +1,4 @@
-using KnnGradient.Data;
+using System.Numerics.Tensors;
 using KnnGradient.Data.Sparse;
 using KnnGradient.Forests.Ensemble;
 using KnnGradient.Forests.Scoring;
@@ -10,15 +10,24 @@ namespace KnnGradient.Forests;
 /// <summary>Builds the finished forest from weighed candidates.</summary>
 internal static class ForestAssembler
 {
+    // A straight effect rises by this many of its standard deviations across an evenly filled range.
+    private static readonly double RangeInDeviations = Math.Sqrt(12);
+
+    /// <param name="rows">The training rows.</param>
+    /// <param name="problem">The rows that errors are measured on.</param>
+    /// <param name="candidates">The candidates, with their weights.</param>
+    /// <param name="heldOut">The predictions of its validation rows that set the intervals and the reported error.</param>
+    /// <param name="twins">The rows that a query may equal.</param>
     public static Forest Assemble(
+        ForestRows rows,
         ForestProblem problem,
         Candidate[] candidates,
-        Placeholders placeholders,
-        IReadOnlyList<string> warnings
+        double[] heldOut,
+        Twins twins
     )
     {
         var members = new List<WeightedMember>();
-        var importances = new double[problem.Data.FeatureCount];
+        var byInput = new double[problem.Data.FeatureCount];
         foreach (Candidate candidate in candidates.Where(candidate => candidate.Weight > 0))
         {
             Finished finished = candidate.Finish();
@@ -28,28 +37,73 @@ internal static class ForestAssembler
                     candidate.Weight / finished.Members.Length
                 ))
             );
-            ShortVectors.AddScaled(Shares.OfSum(finished.Importances), candidate.Weight, importances);
+            ShortVectors.AddScaled(Shares.OfSum(finished.Importances), candidate.Weight, byInput);
         }
 
-        double[] heldOut = BlendWeights.HeldOut(candidates);
-        Blend.Calibrate(problem.Scale, heldOut);
+        var importances = new double[rows.Features.FeatureCount];
+        rows.Encoded.Encoding.AddByFeature(Shares.OfSum(byInput), importances);
         ResidualQuantiles? quantiles = problem.Task == ForestTask.Regression ? IntervalFit.Run(problem, heldOut) : null;
+        if (quantiles is not null && problem.Options.Method == Method.Auto)
+            quantiles = quantiles with { Extent = ExtentOf(rows, problem.Scale, importances) };
+        Background background = BackgroundFit.Run(rows.Features, rows.Encoded.Categories, importances);
+        var parts = new ForestParts(rows.Encoded.Encoding, [.. members], problem.Scale, background, quantiles)
+        {
+            Placeholders = rows.Placeholders,
+            Twins = twins,
+            Trend = rows.Series.Trend,
+            IsNonNegative = rows.IsNonNegative,
+        };
         ForestComponent[] components = Array.ConvertAll(candidates, candidate => new ForestComponent(
             candidate.Description,
             candidate.Weight,
             problem.ReportedLoss(candidate.HeldOut)
         ));
-        var parts = new ForestParts(problem.Scale, [.. members], quantiles) { Placeholders = placeholders };
         return new Forest(
             problem.Task,
-            SlotMap.Whole(problem.Data.FeatureNames),
-            Shares.OfSum(importances),
+            SlotMap.Whole(rows.Features.FeatureNames),
+            WithTrend(rows, importances),
             components,
             problem.ReportedLoss(heldOut),
             parts
         )
         {
-            Warnings = warnings,
+            Warnings = [.. rows.Warnings],
         };
+    }
+
+    // Beyond its range, a feature's effect may go on as it did across it, or stop. The members' guess may be off by that much.
+    private static Extent ExtentOf(ForestRows rows, OutputScale scale, double[] importances)
+    {
+        TrainingData data = rows.Features;
+        (float[] lows, float[] highs) = ([.. data.Row(0)], [.. data.Row(0)]);
+        for (int row = 1; row < data.RowCount; row++)
+        {
+            TensorPrimitives.MinNumber(lows, data.Row(row), lows);
+            TensorPrimitives.MaxNumber(highs, data.Row(row), highs);
+        }
+
+        double variance = data.LabelMoments().Variance;
+        double RateOf(int j) =>
+            data.KindOf(j).IsCategory || !(lows[j] < highs[j]) ? 0
+            : j == rows.Series.Trend.Feature && rows.Series.SlopeError >= 0 ? rows.Series.SlopeError
+            : RangeInDeviations * Math.Sqrt(importances[j] * variance) / ((double)highs[j] - lows[j]);
+        static float[] Finite(IEnumerable<float> values) =>
+            [.. values.Select(value => float.IsFinite(value) ? value : 0)];
+        return new Extent(
+            Finite(lows),
+            Finite(highs),
+            Finite(Enumerable.Range(0, lows.Length).Select(j => (float)(RateOf(j) / scale.Scale)))
+        );
+    }
+
+    // The members never saw the trend, so its share of the label's variance is added to its date's importance.
+    private static double[] WithTrend(ForestRows rows, double[] importances)
+    {
+        (TrainingData data, Trend trend) = (rows.Features, rows.Series.Trend);
+        if (trend.Slope == 0)
+            return importances;
+        double ofTrend = Enumerable.Range(0, data.RowCount).Average(row => Math.Pow(trend.At(data.Row(row)), 2));
+        double ofRest = data.LabelMoments().Variance;
+        return Shares.OfSum([.. importances.Select((share, j) => share * ofRest + (j == trend.Feature ? ofTrend : 0))]);
     }
 }

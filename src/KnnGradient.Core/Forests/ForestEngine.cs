@@ -1,4 +1,4 @@
-using KnnGradient.Data;
+using KnnGradient.Data.Sparse;
 using KnnGradient.Forests.Scoring;
 using KnnGradient.Numerics;
 using KnnGradient.Regressors;
@@ -15,15 +15,12 @@ public sealed class ForestEngine
     private const int BlockRows = 2048;
 
     private readonly Forest _forest;
-    private readonly OutputScale _scale;
-    private readonly WeightedMember[] _members;
-    private readonly Predictor[] _engines;
+    private readonly ForestParts _parts;
+    private readonly BlendScorer _scorer;
     private readonly Predictor? _spread;
-    private readonly double[] _imputedSums = new double[ImputedValues.Count];
     private double[] _sums = [];
-    private double[] _outputs = [];
     private double[] _spreads = [];
-    private float[] _completed = [];
+    private float[] _inputs = [];
     private float[] _replaced = [];
     private float[] _narrowRows = [];
     private float[] _narrowContributions = [];
@@ -31,8 +28,7 @@ public sealed class ForestEngine
 
     internal ForestEngine(Forest forest)
     {
-        (_forest, _scale, _members) = (forest, forest.Parts.Scale, forest.Parts.Members);
-        _engines = Array.ConvertAll(_members, member => member.Member.CreatePredictor());
+        (_forest, _parts, _scorer) = (forest, forest.Parts, new BlendScorer(forest.Parts));
         _spread = forest.Parts.Quantiles?.Spread.CreatePredictor();
     }
 
@@ -63,7 +59,7 @@ public sealed class ForestEngine
     /// up to the score. The score is the label, the log-odds of 1, or the probability of each class.
     /// </summary>
     /// <param name="rows">Row after row.</param>
-    /// <param name="contributions">Receives, for each row and then each output, a value per feature.</param>
+    /// <param name="contributions">Receives, for each row and then each output, a value per feature. A category's is in the slot of the row's level.</param>
     /// <param name="baseline">Receives a value per output, which is the same for every row.</param>
     /// <exception cref="ArgumentException">The lengths disagree.</exception>
     /// <exception cref="NotSupportedException">The forest lacks what this needs; see <see cref="Forest.CanExplain"/>.</exception>
@@ -76,12 +72,21 @@ public sealed class ForestEngine
             nameof(contributions)
         );
         Shapes.CheckLength(baseline.Length, _forest.OutputCount, nameof(baseline));
-        ExplainNarrow(
-            _forest.Slots.Narrow(rows, ref _narrowRows),
-            _forest.Slots.RoomFor(contributions, ref _narrowContributions)
-        );
-        _forest.Slots.Widen(_narrowContributions, contributions);
+        SlotMap slots = _forest.Slots;
+        ReadOnlySpan<float> narrowRows = slots.Narrow(rows, ref _narrowRows);
+        Span<float> narrow = slots.RoomFor(contributions, ref _narrowContributions);
+        ExplainNarrow(narrowRows, narrow);
         _explainer!.Baseline.CopyTo(baseline);
+        if (slots.IsWhole)
+            return;
+        contributions.Clear();
+        for (int cell = 0; cell < narrow.Length; cell++)
+        {
+            (int line, int j) = Math.DivRem(cell, slots.Width);
+            contributions[
+                line * slots.Count + slots.SlotOf(j, narrowRows[line / _forest.OutputCount * slots.Width + j])
+            ] = narrow[cell];
+        }
     }
 
     /// <summary>The contributions alone, for narrow rows.</summary>
@@ -89,7 +94,7 @@ public sealed class ForestEngine
     {
         int width = _forest.Slots.Width;
         int cells = width * _forest.OutputCount;
-        _explainer ??= new ForestExplainer(_forest, _engines);
+        _explainer ??= new ForestExplainer(_forest, _scorer);
         rows = _forest.Parts.Placeholders.Replace(rows, width, ref _replaced);
         for (int row = 0; row < rows.Length / width; row++)
             _explainer.Explain(rows.Slice(row * width, width), contributions.Slice(row * cells, cells));
@@ -128,29 +133,15 @@ public sealed class ForestEngine
                 ref _replaced
             );
             Span<double> sums = Buffers.Reserve(ref _sums, count * outputs);
-            Score(block, count, sums);
+            _scorer.Score(block, sums);
             for (int i = 0; !predictions.IsEmpty && i < sums.Length; i++)
-                predictions[first * outputs + i] = _scale.ToLabel(sums[i]);
+                predictions[first * outputs + i] = _parts.ToLabel(sums[i]);
             if (!quantiles.IsEmpty)
                 WriteQuantiles(block, sums, levels, quantiles[(first * levels.Length)..]);
         }
     }
 
     private long RowCount(ReadOnlySpan<float> rows) => Shapes.RowCount(rows.Length, _forest.FeatureCount, nameof(rows));
-
-    private void Score(ReadOnlySpan<float> rows, int count, Span<double> sums)
-    {
-        Span<double> outputs = Buffers.Reserve(ref _outputs, sums.Length);
-        sums.Clear();
-        for (int m = 0; m < _members.Length; m++)
-        {
-            _engines[m].Predict(rows, count, outputs);
-            Blend.Link(_scale, _members[m].Member.IsLogOdds, outputs);
-            Blend.Add(outputs, _members[m].Weight, sums);
-        }
-
-        Blend.Calibrate(_scale, sums);
-    }
 
     private void WriteQuantiles(
         ReadOnlySpan<float> rows,
@@ -161,24 +152,18 @@ public sealed class ForestEngine
     {
         int width = _forest.Slots.Width;
         Span<double> spreads = Buffers.Reserve(ref _spreads, predictions.Length);
-        _spread!.Predict(rows, predictions.Length, spreads);
+        _spread!.Predict(_parts.Encoding.Apply(rows, ref _inputs), predictions.Length, spreads);
         for (int row = 0; row < predictions.Length; row++)
         {
-            double unknown = DeviationFromMissing(rows.Slice(row * width, width), predictions[row]);
+            ReadOnlySpan<float> cells = rows.Slice(row * width, width);
+            double trend = _parts.Trend.At(cells) / _parts.Scale.Scale;
+            double unknown = Math.Sqrt(
+                _scorer.VarianceFromGaps(cells, predictions[row]) + _parts.Quantiles!.Extent.VarianceAt(cells)
+            );
             for (int l = 0; l < levels.Length; l++)
-                quantiles[row * levels.Length + l] = _scale.ToLabel(
-                    _forest.Parts.Quantiles!.Quantile(predictions[row], spreads[row], unknown, levels[l])
+                quantiles[row * levels.Length + l] = _parts.ToLabel(
+                    trend + _parts.Quantiles.Quantile(predictions[row] - trend, spreads[row], unknown, levels[l])
                 );
         }
-    }
-
-    // The residuals know nothing of a gap in a feature that training always had. Predictions at its other values do.
-    private double DeviationFromMissing(ReadOnlySpan<float> row, double prediction)
-    {
-        float[] imputed = _forest.Parts.Quantiles!.ImputedRows;
-        if (!ImputedValues.Complete(row, imputed, Buffers.Reserve(ref _completed, imputed.Length)))
-            return 0;
-        Score(_completed.AsSpan(0, imputed.Length), ImputedValues.Count, _imputedSums);
-        return Math.Sqrt(ShortVectors.Centre(_imputedSums, prediction) / ImputedValues.Count);
     }
 }

@@ -3,54 +3,105 @@ using KnnGradient.Regressors;
 
 namespace KnnGradient.Forests;
 
-/// <summary>One thread's scratch space for carrying the members' attributions through the <see cref="Blend"/> to the score.</summary>
+/// <summary>
+/// Expected gradients (Erion and others, 2021), which approximate Shapley values. Each member shares its change from a
+/// background row to the given row among its inputs, the shares are carried through the <see cref="Blend"/>, and they are
+/// averaged over the background. This is one thread's scratch space.
+/// </summary>
 internal sealed class ForestExplainer
 {
-    private readonly Forest _forest;
-    private readonly Predictor[] _engines;
+    private readonly ForestParts _parts;
+    private readonly BlendScorer _scorer;
+    private readonly bool _isLogOdds;
     private readonly Attribution _own;
-    private readonly Attribution _blend;
+    private readonly Attribution _path;
+    private readonly Attribution _byInput;
+    private readonly Attribution _byFeature;
     private readonly Attribution.Map _link;
     private readonly Attribution.Map _toScore;
+    private readonly float[] _references;
+    private readonly double[] _scores;
+    private float[] _completed = [];
+    private float[] _inputs = [];
 
-    public ForestExplainer(Forest forest, Predictor[] engines)
+    public ForestExplainer(Forest forest, BlendScorer scorer)
     {
-        (_forest, _engines) = (forest, engines);
-        _own = new Attribution(forest.OutputCount, forest.Slots.Width);
-        _blend = new Attribution(forest.OutputCount, forest.Slots.Width);
-        _link = forest.Parts.Scale.Link;
-        _toScore = ToScore;
+        (_parts, _scorer, _isLogOdds) = (forest.Parts, scorer, forest.Task == ForestTask.BinaryClassification);
+        _own = new Attribution(forest.OutputCount, _parts.Encoding.InputCount);
+        _path = new Attribution(forest.OutputCount, _parts.Encoding.InputCount);
+        _byInput = new Attribution(forest.OutputCount, _parts.Encoding.InputCount);
+        _byFeature = new Attribution(forest.OutputCount, forest.Slots.Width);
+        (_link, _toScore, _scores) = (_parts.Scale.Link, ToScore, new double[forest.OutputCount]);
+        _references = _parts.Encoding.Apply(_parts.Background.Rows, ref _inputs).ToArray();
 
         // Any row gives the baseline.
-        Explain(new float[forest.Slots.Width], new float[forest.Slots.Width * forest.OutputCount]);
-        Baseline = Array.ConvertAll(_blend.Baseline, forest.Parts.Scale.ToLabel);
+        Attribute(_parts.Background.Row(0));
+        Baseline = Array.ConvertAll(_byFeature.Baseline, _parts.Scale.ToLabel);
     }
 
     public float[] Baseline { get; }
 
     public void Explain(ReadOnlySpan<float> row, Span<float> contributions)
     {
-        (OutputScale scale, WeightedMember[] members, _) = _forest.Parts;
-        _blend.Clear();
-        for (int m = 0; m < members.Length; m++)
+        Attribute(row);
+
+        // What twins or the floor at 0 change is shared among the features.
+        _scorer.Score(row, _scores);
+        if (_isLogOdds)
+            _scores[0] = OutputScale.LogOdds(_scores[0]);
+        else if (_parts.IsNonNegative)
+            _scores[0] = Math.Max(_scores[0], -_parts.Scale.Offset / _parts.Scale.Scale);
+        _byFeature.Settle(_scores);
+        for (int cell = 0; cell < contributions.Length; cell++)
+            contributions[cell] = (float)(_parts.Scale.Scale * _byFeature.Parts[cell / row.Length, cell % row.Length]);
+    }
+
+    private void Attribute(ReadOnlySpan<float> row)
+    {
+        Background background = _parts.Background;
+        ReadOnlySpan<float> ends = background.HasUnseenLevel(row) ? background.Complete(row, ref _completed) : row;
+        ReadOnlySpan<float> inputs = _parts.Encoding.Apply(ends, ref _inputs);
+        int width = _parts.Encoding.InputCount;
+        double trend = 0;
+        _byInput.Clear();
+        for (int r = 0; r < background.Count; r++)
         {
-            _own.Clear();
-            _engines[m].Explain(row, _own);
-            if (members[m].Member.IsLogOdds && scale.IsProbability)
-                _own.Apply(_link);
-            _blend.Add(_own, members[m].Weight);
+            AddPath(_references.AsSpan(r * width, width), inputs.Slice(r * width % inputs.Length, width));
+            trend += _parts.Trend.At(background.Row(r)) / background.Count;
         }
 
-        if (scale.IsProbability)
-            _blend.Apply(_toScore);
-        for (int cell = 0; cell < contributions.Length; cell++)
-            contributions[cell] = (float)(scale.Scale * _blend.Parts[cell / row.Length, cell % row.Length]);
+        _byFeature.Clear();
+        _byInput.Baseline.CopyTo(_byFeature.Baseline, 0);
+        for (int output = 0; output < _scores.Length; output++)
+            _parts.Encoding.AddByFeature(_byInput.Parts.Row(output), _byFeature.Parts.Row(output));
+        if (_parts.Scale.IsProbability && !_isLogOdds)
+            _byFeature.Apply(_toScore);
+        _byFeature.Baseline[0] += trend / _parts.Scale.Scale;
+        _byFeature.Parts[0, _parts.Trend.Feature] += (_parts.Trend.At(row) - trend) / _parts.Scale.Scale;
+    }
+
+    private void AddPath(ReadOnlySpan<float> from, ReadOnlySpan<float> to)
+    {
+        _path.Clear();
+        foreach ((int m, (Member member, double weight)) in _parts.Members.Index())
+        {
+            _own.Clear();
+            _scorer.Predictors[m].Explain(from, to, _own);
+            if (member.IsLogOdds && _parts.Scale.IsProbability)
+                _own.Apply(_link);
+            _path.Add(_own, weight);
+        }
+
+        // Log-odds bend too much to be taken of a mean, so each path is carried to them on its own.
+        if (_isLogOdds)
+            _path.Apply(_toScore);
+        _byInput.Add(_path, 1.0 / _parts.Background.Count);
     }
 
     private void ToScore(Span<double> sums)
     {
-        Blend.Calibrate(_forest.Parts.Scale, sums);
-        if (_forest.Task == ForestTask.BinaryClassification)
+        Blend.Calibrate(_parts.Scale, sums);
+        if (_isLogOdds)
             sums[0] = OutputScale.LogOdds(sums[0]);
     }
 }

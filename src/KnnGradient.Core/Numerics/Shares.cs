@@ -7,7 +7,7 @@ internal static class Shares
 
     public static double[] OfSum(double[] values) => Of(values, values.Sum());
 
-    /// <summary>Makes some parts add up to a total, by sharing the difference in proportion to their sizes.</summary>
+    /// <summary>Makes some parts add up to a total, by sharing the difference in proportion to their sizes, or evenly if all are 0.</summary>
     public static void Settle(Span<double> parts, double total)
     {
         double missed = total - ShortVectors.Sum(parts);
@@ -15,7 +15,7 @@ internal static class Shares
         foreach (double part in parts)
             size += Math.Abs(part);
         foreach (ref double part in parts)
-            part += size > 0 ? missed * Math.Abs(part) / size : 0;
+            part += size > 0 ? missed * Math.Abs(part) / size : missed / parts.Length;
     }
 
     private static double[] Of(double[] values, double whole) =>

@@ -5,8 +5,8 @@ namespace KnnGradient.Regressors;
 /// <summary>One row's outputs, each as a baseline plus a part per feature. It is reusable scratch space.</summary>
 internal sealed class Attribution(int outputs, int featureCount)
 {
-    // A link is followed from the baseline to the row in this many steps.
-    private const int PathSteps = 16;
+    // A link is followed from the baseline to the row in this many steps. What they miss is settled at the end.
+    private const int PathSteps = 4;
 
     // The step of the differences that give the link's slopes.
     private const double Nudge = 1e-6;

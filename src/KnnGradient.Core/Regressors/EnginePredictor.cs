@@ -6,12 +6,10 @@ namespace KnnGradient.Regressors;
 /// <summary>Predicts and explains through any <see cref="RegressorEngine"/>, along a path that is straight in the features.</summary>
 /// <param name="engine">The engine.</param>
 /// <param name="medians">The value that it gives each feature that is missing.</param>
-internal sealed class EnginePredictor(RegressorEngine engine, float[] medians)
-    : IntegratedGradients([.. Enumerable.Range(0, medians.Length)], outputs: 1, Steps)
+/// <param name="steps">The slopes to read along a path. Each may cost a local fit, whose own noise is larger than what more would gain.</param>
+internal sealed class EnginePredictor(RegressorEngine engine, float[] medians, int steps = 8)
+    : IntegratedGradients([.. Enumerable.Range(0, medians.Length)], outputs: 1, steps)
 {
-    // Each step may cost a local fit, whose own noise is larger than what more steps would gain.
-    private const int Steps = 8;
-
     private readonly RegressorResults _results = new(medians.Length);
     private Exclusion[] _exclusions = [];
     private float[] _points = [];
@@ -35,11 +33,11 @@ internal sealed class EnginePredictor(RegressorEngine engine, float[] medians)
 
     protected override void WriteSlopes(Dense points, Dense slopes)
     {
-        Span<float> cells = Buffers.Reserve(ref _points, Steps * medians.Length);
+        Span<float> cells = Buffers.Reserve(ref _points, points.Rows * medians.Length);
         for (int cell = 0; cell < cells.Length; cell++)
             cells[cell] = (float)points[cell / medians.Length, cell % medians.Length];
         Estimate(cells, Wanted.Slopes);
-        for (int step = 0; step < Steps; step++)
+        for (int step = 0; step < points.Rows; step++)
             _results.Gradient(step).CopyTo(slopes.Row(step));
     }
 

@@ -5,7 +5,7 @@ namespace KnnGradient.Regressors;
 
 /// <summary>
 /// Explains a smooth model by integrated gradients (Sundararajan, Taly and Yan, 2017): a feature's part is its move from
-/// the row of medians times the mean of its slope along the straight path. A derived class says in which coordinates
+/// the reference times the mean of its slope along the straight path. A derived class says in which coordinates
 /// the path is straight.
 /// </summary>
 /// <param name="features">The feature behind each coordinate.</param>
@@ -17,19 +17,12 @@ internal abstract class IntegratedGradients(int[] features, int outputs, int ste
     private readonly double[] _start = new double[features.Length];
     private readonly double[] _move = new double[features.Length];
     private readonly double[] _totals = new double[outputs];
-    private float[]? _missingRow;
-    private Dense _points;
-    private Dense _slopes;
+    private readonly Dense _points = Dense.Create(steps, features.Length);
+    private readonly Dense _slopes = Dense.Create(steps * outputs, features.Length);
 
-    public sealed override void Explain(ReadOnlySpan<float> row, Attribution result)
+    public sealed override void Explain(ReadOnlySpan<float> reference, ReadOnlySpan<float> row, Attribution result)
     {
-        // A model takes a missing value as the median, so a row of them is the row of medians.
-        if (_missingRow is null)
-        {
-            _missingRow = [.. Enumerable.Repeat(float.NaN, row.Length)];
-            (_points, _slopes) = (Dense.Create(steps, features.Length), Dense.Create(steps * outputs, features.Length));
-            WriteCoordinates(_missingRow, _start);
-        }
+        WriteCoordinates(reference, _start);
 
         WriteCoordinates(row, _move);
         ShortVectors.AddScaled(_start, -1, _move);
@@ -46,7 +39,7 @@ internal abstract class IntegratedGradients(int[] features, int outputs, int ste
                 result.Parts[i % outputs, features[c]] += _rule.GetWeight(i / outputs) * _slopes[i, c] * _move[c];
         }
 
-        Predict(_missingRow, 1, result.Baseline);
+        Predict(reference, 1, result.Baseline);
         Predict(row, 1, _totals);
         result.Settle(_totals);
     }

@@ -6,8 +6,9 @@ internal abstract class Predictor
     /// <summary>Writes the outputs of some rows, row after row.</summary>
     public abstract void Predict(ReadOnlySpan<float> rows, int rowCount, Span<double> outputs);
 
-    /// <summary>Splits a row's outputs into a baseline, which is the same for every row, and a part per feature.</summary>
-    /// <param name="row">The row.</param>
-    /// <param name="result">Receives them. It starts at 0.</param>
-    public abstract void Explain(ReadOnlySpan<float> row, Attribution result);
+    /// <summary>Shares the change in the outputs between two rows among the features.</summary>
+    /// <param name="reference">The row that it is measured from.</param>
+    /// <param name="row">The other row.</param>
+    /// <param name="result">Receives the reference's outputs as its baseline, and the parts. It starts at 0.</param>
+    public abstract void Explain(ReadOnlySpan<float> reference, ReadOnlySpan<float> row, Attribution result);
 }

@@ -123,7 +123,13 @@ public static class AnalysisCatalog
             options = options with
             {
                 Categories = options.Categories
-                    ?? CategoricalSlots.Of(data.Schema[featureColumnName], context.Slots.Used),
+                    ??
+                    [
+                        .. SlotAnnotations
+                            .KindsAmong(data.Schema[featureColumnName], context.Slots.Used)
+                            .Blocks()
+                            .Select(block => Array.ConvertAll(block, j => context.Slots.Used[j])),
+                    ],
             };
             var analysis = new GradientAnalysis(context.Data, context.Slots, context.Complete(options));
             context.Log.Warnings(analysis.Model.Warnings);

@@ -68,17 +68,7 @@ public sealed class GradientFeatureSelectingEstimator : FeatureEstimator<Gradien
     private protected override IEnumerable<OutputColumn> DeclareOutputs(
         SchemaShape.Column features,
         SchemaShape.Column label
-    ) =>
-        [
-            OutputColumn.Vector(_options.OutputColumnName, [""]) with
-            {
-                CategoricalSlotRanges = features.Annotations.Any(annotation =>
-                    annotation.Name == CategoricalSlots.Annotation
-                )
-                    ? [0, 0]
-                    : null,
-            },
-        ];
+    ) => [OutputColumn.Vector(_options.OutputColumnName, [""]) with { Kinds = SlotAnnotations.Declared([features]) }];
 
     private static IEnumerable<int> FewestWithShare(FeatureImportance[] importances, double share)
     {

@@ -48,7 +48,7 @@ internal sealed class SelectionFunction(
     }
 
     public override OutputColumn[] OutputsFor(DataViewSchema.Column features) =>
-        [Outputs[0] with { CategoricalSlotRanges = CategoricalSlots.Among(features, kept) }];
+        [Outputs[0] with { Kinds = SlotAnnotations.KindsAmong(features, kept) }];
 
     // With no slots, the output's one cell stays 0.
     public override BlockScorer CreateScorer(ComponentLog log) => (features, results) => features.CopyTo(results[0]);

@@ -31,6 +31,9 @@ internal abstract class ClassValues
     /// <summary>The values, if they are text.</summary>
     public virtual IReadOnlyList<string>? Texts => null;
 
+    /// <summary>The values, of whatever type.</summary>
+    public abstract object[] Items { get; }
+
     protected abstract PrimitiveDataViewType ItemType { get; }
 
     public static ClassValues OfText(IReadOnlyList<string> texts) => new Text(texts);
@@ -67,7 +70,7 @@ internal abstract class ClassValues
 
     private static ClassValues? KindOf(DataViewType? type) => Array.Find(Kinds, kind => kind.ItemType.Equals(type));
 
-    private static T[] Items<T>(DataViewSchema.Annotations annotations)
+    private static T[] ValuesOf<T>(DataViewSchema.Annotations annotations)
     {
         VBuffer<T> buffer = default;
         annotations.GetValue(Annotation, ref buffer);
@@ -84,13 +87,15 @@ internal abstract class ClassValues
     {
         public override IReadOnlyList<string> Texts => texts;
 
+        public override object[] Items => [.. texts];
+
         protected override PrimitiveDataViewType ItemType => TextDataViewType.Instance;
 
         public override void Annotate(DataViewSchema.Annotations.Builder builder, string name) =>
             Annotate(builder, name, texts.Count, i => texts[i].AsMemory());
 
         protected override ClassValues From(DataViewSchema.Annotations annotations) =>
-            new Text([.. Items<ReadOnlyMemory<char>>(annotations).Select(text => text.ToString())]);
+            new Text([.. ValuesOf<ReadOnlyMemory<char>>(annotations).Select(text => text.ToString())]);
 
         protected override void WriteItems(ModelWriter writer) => writer.WriteStrings(texts);
 
@@ -105,13 +110,15 @@ internal abstract class ClassValues
     private sealed class Plain<T>(PrimitiveDataViewType type, T[] items) : ClassValues
         where T : unmanaged
     {
+        public override object[] Items => [.. items];
+
         protected override PrimitiveDataViewType ItemType => type;
 
         public override void Annotate(DataViewSchema.Annotations.Builder builder, string name) =>
             Annotate(builder, name, items.Length, i => items[i]);
 
         protected override ClassValues From(DataViewSchema.Annotations annotations) =>
-            new Plain<T>(type, Items<T>(annotations));
+            new Plain<T>(type, ValuesOf<T>(annotations));
 
         protected override void WriteItems(ModelWriter writer) => writer.WriteArray<T>(items);
 

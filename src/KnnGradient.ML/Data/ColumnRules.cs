@@ -28,8 +28,9 @@ internal static class ColumnRules
         string? fix =
             column.Kind == SchemaShape.Column.VectorKind.VariableVector
                 ? "Give it a size, with [VectorType(n)] on the property or a SchemaDefinition."
-            : column.IsKey ? "Encode it with Transforms.Conversion.MapKeyToVector."
-            : column.ItemType is TextDataViewType ? "Encode it with Transforms.Categorical.OneHotEncoding."
+            : column.IsKey ? "Encode it with Transforms.FeaturizeColumns or Transforms.Conversion.MapKeyToVector."
+            : column.ItemType is TextDataViewType
+                ? "Encode it with Transforms.FeaturizeColumns or Transforms.Categorical.OneHotEncoding."
             : !IsSingle(column) ? Convert(name, "Single")
             : column.Kind == SchemaShape.Column.VectorKind.Scalar ? $"Make it a vector with {concatenate}."
             : null;
@@ -97,6 +98,34 @@ internal static class ColumnRules
                 column,
                 "one text, number or key per row",
                 "Pass the column that names each row's subject."
+            );
+    }
+
+    public static void CheckTime(SchemaShape schema, string name)
+    {
+        SchemaShape.Column column = Find(schema, "time", name, "Pass its name as TimeColumnName, or null for none.");
+        if (
+            column.Kind != SchemaShape.Column.VectorKind.Scalar
+            || column.IsKey
+            || column.ItemType is not (NumberDataViewType or DateTimeDataViewType)
+        )
+            throw Mismatch("time", column, "one DateTime or number per row", Convert(name, "DateTime"));
+    }
+
+    public static void CheckRawColumn(SchemaShape schema, string name)
+    {
+        SchemaShape.Column column = Find(schema, "input", name, "Pass the names of the columns to join.");
+        if (column.Kind != SchemaShape.Column.VectorKind.Scalar)
+            CheckFeatures(schema, name);
+        else if (
+            column.ItemType
+            is not (NumberDataViewType or BooleanDataViewType or TextDataViewType or DateTimeDataViewType)
+        )
+            throw Mismatch(
+                "input",
+                column,
+                "a number, Boolean, text, key or DateTime",
+                Convert(name, column.ItemType is TimeSpanDataViewType ? "Double" : "DateTime")
             );
     }
 

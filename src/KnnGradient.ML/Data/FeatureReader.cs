@@ -26,25 +26,9 @@ internal sealed class FeatureReader(DataViewRow row, DataViewSchema.Column colum
     public void ReadInto(SlotMap slots, Span<float> narrow)
     {
         ref readonly VBuffer<float> vector = ref Read();
-        ReadOnlySpan<float> values = vector.GetValues();
         if (slots.IsWhole)
-        {
             vector.CopyTo(narrow);
-        }
-        else if (vector.IsDense)
-        {
-            for (int j = 0; j < narrow.Length; j++)
-                narrow[j] = values[slots.Used[j]];
-        }
         else
-        {
-            narrow.Clear();
-            ReadOnlySpan<int> indices = vector.GetIndices();
-            for (int i = 0; i < indices.Length; i++)
-            {
-                if (slots.PositionOf(indices[i]) is var position and >= 0)
-                    narrow[position] = values[i];
-            }
-        }
+            slots.Narrow(vector.GetValues(), vector.GetIndices(), narrow);
     }
 }

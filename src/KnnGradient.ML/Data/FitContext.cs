@@ -54,7 +54,7 @@ internal sealed record FitContext(TrainingData Data, SlotMap Slots, DataViewSche
             {
                 Validation = validation is null
                     ? null
-                    : ReadValidation(columns, input.Schema, validation, slots, cancellation.Token),
+                    : ReadValidation(columns, input.Schema, validation, slots, log, cancellation.Token),
                 Seed = options.Seed ?? MLNetInternals.SeedOf(host),
                 Cancellation = cancellation.Token,
                 Progress = options.Progress,
@@ -83,7 +83,7 @@ internal sealed record FitContext(TrainingData Data, SlotMap Slots, DataViewSche
         ComponentLog log
     )
     {
-        using TrainingDataBuilder rows = columns.Read(input, workers.Cancellation);
+        using TrainingDataBuilder rows = columns.Read(input, log, workers.Cancellation);
         SlotBudget budget = method == Method.Paper ? SlotBudget.Unlimited : columns.Budget;
         (TrainingData data, SlotMap slots, int screenedOut) = rows.Build(
             budget,
@@ -104,9 +104,11 @@ internal sealed record FitContext(TrainingData Data, SlotMap Slots, DataViewSche
         DataViewSchema training,
         IDataView validation,
         SlotMap slots,
+        ComponentLog log,
         CancellationToken cancellation
     )
     {
+        columns = columns with { Time = null };
         columns.Check(ColumnRules.ShapeOf(validation.Schema));
         foreach (string name in (string[])[columns.Features, columns.Label])
         {
@@ -117,7 +119,40 @@ internal sealed record FitContext(TrainingData Data, SlotMap Slots, DataViewSche
                 );
         }
 
-        using TrainingDataBuilder rows = columns.Read(validation, cancellation);
-        return rows.BuildOver(slots);
+        using TrainingDataBuilder rows = columns.TryRead(validation, slots, cancellation)
+            ?? throw new ArgumentException(
+                $"A category of '{columns.Features}' is not 0s and one 1 in the validation data. Prepare both with the same fitted transforms.",
+                nameof(validation)
+            );
+        TrainingData data = rows.BuildOver(slots);
+        if (data.SkippedRowCount > 0)
+            log.Warning($"Skipped {data.SkippedRowCount} validation rows that have no label or no weight.");
+        return InClassesOf(training[columns.Label], validation.Schema[columns.Label], data);
+    }
+
+    // Two fits of MapValueToKey may number the same classes differently.
+    private static TrainingData InClassesOf(
+        DataViewSchema.Column training,
+        DataViewSchema.Column validation,
+        TrainingData data
+    )
+    {
+        if (
+            training.Type is not KeyDataViewType
+            || ClassValues.Of(training)?.Items is not { } known
+            || ClassValues.Of(validation)?.Items is not { } given
+        )
+            return data;
+        int[] positions = Array.ConvertAll(given, value => Array.IndexOf(known, value));
+        return data.WithLabels(
+            Array.ConvertAll(data.Labels, label =>
+                positions[(int)label] is var position and >= 0
+                    ? (float)position
+                    : throw new ArgumentException(
+                        $"The validation data has the class '{given[(int)label]}', which the training data lacks. Map both labels with the same fitted MapValueToKey.",
+                        nameof(validation)
+                    )
+            )
+        );
     }
 }

@@ -25,8 +25,8 @@ internal sealed record OutputColumn(string Name, DataViewType Type)
     /// <summary>The classes, and the annotation that carries them.</summary>
     public (string Annotation, ClassValues Values)? Classes { get; init; }
 
-    /// <summary>Pairs of first and last slots that each encode one category; or null.</summary>
-    public int[]? CategoricalSlotRanges { get; init; }
+    /// <summary>The slots that are dates or one-hot blocks.</summary>
+    public SlotKinds Kinds { get; init; } = SlotKinds.None;
 
     /// <summary>For a sparse vector with a value per feature, the slots that are computed; otherwise null.</summary>
     public SlotMap? Computed { get; init; }
@@ -34,9 +34,9 @@ internal sealed record OutputColumn(string Name, DataViewType Type)
     /// <summary>The value of the slots that are not.</summary>
     public float Otherwise { get; init; }
 
-    /// <summary>How many numbers a scorer writes for a row.</summary>
+    /// <summary>How many numbers a scorer writes for a row. If it computes blocks, the narrow row follows, to say which level each is at.</summary>
     public int Width =>
-        Computed is not null ? Computed.Width
+        Computed is not null ? Computed.Width * (Computed.Kinds.SlotsSaved > 0 ? 2 : 1)
         : Type is VectorDataViewType vector ? vector.Size
         : 1;
 
@@ -106,12 +106,7 @@ internal sealed record OutputColumn(string Name, DataViewType Type)
             ClassValues.OfText(SlotNames).Annotate(builder, "SlotNames");
         if (Classes is var (annotation, values))
             values.Annotate(builder, annotation);
-        if (CategoricalSlotRanges is { } ranges)
-            builder.Add(
-                CategoricalSlots.Annotation,
-                new VectorDataViewType(NumberDataViewType.Int32, ranges.Length / 2, 2),
-                (ref VBuffer<int> value) => new VBuffer<int>(ranges.Length, ranges).CopyTo(ref value)
-            );
+        SlotAnnotations.Annotate(builder, Kinds);
         if (IsNormalized)
             builder.AddPrimitiveValue("IsNormalized", BooleanDataViewType.Instance, true);
         if (Score is var (task, role))
@@ -157,6 +152,8 @@ internal sealed record OutputColumn(string Name, DataViewType Type)
             return;
         }
 
+        ReadOnlySpan<float> cells = numbers[slots.Width..];
+        numbers = numbers[..slots.Width];
         VBufferEditor<float> sparse = VBufferEditor.Create(
             ref value,
             slots.Count,
@@ -167,7 +164,7 @@ internal sealed record OutputColumn(string Name, DataViewType Type)
         {
             if (numbers[j] == 0)
                 continue;
-            sparse.Indices[written] = slots.Used[j];
+            sparse.Indices[written] = cells.IsEmpty ? slots.Used[j] : slots.SlotOf(j, cells[j]);
             sparse.Values[written++] = numbers[j];
         }
 

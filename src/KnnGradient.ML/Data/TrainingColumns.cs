@@ -1,4 +1,3 @@
-using System.Numerics;
 using KnnGradient.Data;
 using KnnGradient.Data.Sparse;
 using Microsoft.ML;
@@ -38,6 +37,12 @@ internal sealed record TrainingColumns
     /// <summary>The column whose equal values keep rows together, or null.</summary>
     public string? SamplingKey { get; init; }
 
+    /// <summary>The column that tells when each row happened, or null.</summary>
+    public string? Time { get; init; }
+
+    /// <summary>Whether a one-hot block is read as one feature, and a date as a date.</summary>
+    public bool KnowsKinds { get; init; }
+
     public void Check(SchemaShape schema)
     {
         ColumnRules.CheckFeatures(schema, Features);
@@ -46,92 +51,64 @@ internal sealed record TrainingColumns
             ColumnRules.CheckWeight(schema, _weight);
         if (SamplingKey is not null)
             ColumnRules.CheckSamplingKey(schema, SamplingKey);
+        if (Time is not null)
+            ColumnRules.CheckTime(schema, Time);
     }
 
-    /// <summary>Reads every row once. A Boolean label becomes 0 or 1, and a key its class from 0.</summary>
-    public TrainingDataBuilder Read(IDataView data, CancellationToken cancellation)
+    /// <summary>Reads every row. A Boolean label becomes 0 or 1, and a key its class from 0.</summary>
+    public TrainingDataBuilder Read(IDataView data, ComponentLog log, CancellationToken cancellation)
     {
-        DataViewSchema schema = data.Schema;
-        Check(ColumnRules.ShapeOf(schema));
-        var builder = new TrainingDataBuilder(SlotsOf(schema[Features]), data.GetRowCount(), allowsSparse: true);
+        Check(ColumnRules.ShapeOf(data.Schema));
+        DataViewSchema.Column features = data.Schema[Features];
+        SlotMap slots = SlotAnnotations.NamesOf(features);
+        if (KnowsKinds && TryRead(data, slots.With(SlotAnnotations.KindsOf(features)), cancellation) is { } rows)
+            return rows;
+        if (KnowsKinds)
+            log.Warning(
+                $"'{Features}' marks some slots as one category, but they are not 0s and one 1. Every slot is read as a number."
+            );
+        return TryRead(data, slots, cancellation)!;
+    }
+
+    /// <summary>The same in given slots. Null if a block that they mark is not one-hot.</summary>
+    public TrainingDataBuilder? TryRead(IDataView data, SlotMap slots, CancellationToken cancellation)
+    {
+        var builder = new TrainingDataBuilder(slots, data.GetRowCount(), allowsSparse: true);
+        bool isRead = false;
         try
         {
             AddRows(data, builder, cancellation);
-            return builder;
+            isRead = builder.IsOneHot;
+            return isRead ? builder : null;
         }
-        catch
+        finally
         {
-            builder.Dispose();
-            throw;
+            if (!isRead)
+                builder.Dispose();
         }
-    }
-
-    private static SlotMap SlotsOf(DataViewSchema.Column column)
-    {
-        VBuffer<ReadOnlyMemory<char>> names = default;
-        if (column.HasSlotNames())
-            column.GetSlotNames(ref names);
-        KeyValuePair<int, ReadOnlyMemory<char>>[] named = [.. names.Items().Where(item => !item.Value.IsEmpty)];
-        return new SlotMap(
-            ((VectorDataViewType)column.Type).Size,
-            used: [],
-            Array.ConvertAll(named, item => item.Key),
-            Array.ConvertAll(named, item => item.Value.ToString())
-        );
     }
 
     private void AddRows(IDataView data, TrainingDataBuilder builder, CancellationToken cancellation)
     {
         DataViewSchema schema = data.Schema;
         using DataViewRowCursor cursor = data.GetRowCursor(
-            new[] { Features, Label, _weight, SamplingKey }.OfType<string>().Distinct().Select(name => schema[name])
+            new[] { Features, Label, _weight, SamplingKey, Time }
+                .OfType<string>()
+                .Distinct()
+                .Select(name => schema[name])
         );
         var features = new FeatureReader(cursor, schema[Features]);
-        Func<float> label = NumberReader(cursor, schema[Label]);
-        Func<float> weight = _weight is null ? () => 1 : NumberReader(cursor, schema[_weight]);
+        Func<double> label = NumberReader.For(cursor, schema[Label]);
+        float missing = schema[Label].Type is KeyDataViewType ? MissingKey : float.NaN;
+        Func<double> weight = _weight is null ? () => 1 : NumberReader.For(cursor, schema[_weight]);
+        Func<double>? time = Time is null ? null : NumberReader.For(cursor, schema[Time]);
         Func<int>? key = SamplingKey is null ? null : SamplingKeyReader.For(cursor, schema[SamplingKey]);
-        while (cursor.MoveNext())
+        while (builder.IsOneHot && cursor.MoveNext())
         {
             cancellation.ThrowIfCancellationRequested();
             ref readonly VBuffer<float> row = ref features.Read();
-            builder.Add(row.GetValues(), row.GetIndices(), label(), weight(), key?.Invoke());
+            float own = label() is var value && double.IsNaN(value) ? missing : (float)value;
+            builder.Add(row.GetValues(), row.GetIndices(), own, (float)weight(), key?.Invoke(), time?.Invoke());
         }
-    }
-
-    private Func<float> NumberReader(DataViewRow row, DataViewSchema.Column column) =>
-        column.Type switch
-        {
-            BooleanDataViewType => Reader<bool>(row, column, value => value ? 1 : 0),
-            KeyDataViewType type => Reader<uint>(row, column, key =>
-                key == 0 || key > type.Count ? MissingKey : key - 1
-            ),
-            _ => Type.GetTypeCode(column.Type.RawType) switch
-            {
-                TypeCode.Double => NumberReader<double>(row, column),
-                TypeCode.SByte => NumberReader<sbyte>(row, column),
-                TypeCode.Int16 => NumberReader<short>(row, column),
-                TypeCode.Int32 => NumberReader<int>(row, column),
-                TypeCode.Int64 => NumberReader<long>(row, column),
-                TypeCode.Byte => NumberReader<byte>(row, column),
-                TypeCode.UInt16 => NumberReader<ushort>(row, column),
-                TypeCode.UInt32 => NumberReader<uint>(row, column),
-                TypeCode.UInt64 => NumberReader<ulong>(row, column),
-                _ => NumberReader<float>(row, column),
-            },
-        };
-
-    private static Func<float> NumberReader<T>(DataViewRow row, DataViewSchema.Column column)
-        where T : struct, INumber<T> => Reader<T>(row, column, float.CreateSaturating);
-
-    private static Func<float> Reader<T>(DataViewRow row, DataViewSchema.Column column, Func<T, float> convert)
-        where T : struct
-    {
-        ValueGetter<T> getter = row.GetGetter<T>(column);
-        return () =>
-        {
-            T value = default;
-            getter(ref value);
-            return convert(value);
-        };
     }
 }

@@ -28,6 +28,8 @@ public sealed class GradientGuidedForestTrainer : Trainer<Forest>
             {
                 SamplingKey = options.SamplingKeyColumnName,
                 Budget = SlotBudget.ForPrediction,
+                Time = options.TimeColumnName,
+                KnowsKinds = options.Method == Method.Auto && options.UseGradients,
             },
             options
         )
@@ -87,6 +89,12 @@ public sealed class GradientGuidedForestTrainer : Trainer<Forest>
 
         /// <summary>A column that names each row's subject, or null. Rows of one subject are never split between a fit and its test.</summary>
         public string? SamplingKeyColumnName { get; init; }
+
+        /// <summary>
+        /// A DateTime or number that tells when each row happened, or null. The intervals and the reported error then come from
+        /// the latest fifth of the rows, as a forest of the earlier ones predicts them. The final forest learns from all.
+        /// </summary>
+        public string? TimeColumnName { get; init; }
 
         /// <summary>For regression, the levels of a "Quantiles" column to add; 0.05 and 0.95 give a 90% prediction interval.</summary>
         public IReadOnlyList<double>? Quantiles { get; init; }

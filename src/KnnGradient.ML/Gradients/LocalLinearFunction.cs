@@ -44,10 +44,13 @@ internal sealed class LocalLinearFunction(GradientModel model) : PredictorFuncti
         Predictor predictor = model.CreatePredictor();
         var attribution = new Attribution(outputs: 1, model.Slots.Width);
         float[] replaced = [];
+
+        // A model takes a missing value as the median, so a row of them is the row of medians.
+        float[] medians = [.. Enumerable.Repeat(float.NaN, model.Slots.Width)];
         return (row, contributions) =>
         {
             attribution.Clear();
-            predictor.Explain(model.Placeholders.Replace(row, row.Length, ref replaced), attribution);
+            predictor.Explain(medians, model.Placeholders.Replace(row, row.Length, ref replaced), attribution);
             for (int j = 0; j < row.Length; j++)
                 contributions[j] = (float)attribution.Parts[0, j];
         };

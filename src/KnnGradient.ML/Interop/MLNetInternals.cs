@@ -53,7 +53,7 @@ internal static class MLNetInternals
                 .GetValue(host)!;
 
     /// <summary>Writes ML.NET's header fields, which name our loader, and returns the stream for our own bytes.</summary>
-    public static Stream BeginSave(ModelSaveContext context)
+    public static Stream BeginSave(ModelSaveContext context, string loader = ModelLoader.Signature)
     {
         // These never change: our own envelope carries the format version. The simple assembly name outlives a version bump.
         const uint HeaderVersion = 0x00010001;
@@ -64,7 +64,7 @@ internal static class MLNetInternals
             HeaderVersion,
             HeaderVersion,
             typeof(MLNetInternals).Assembly.GetName().Name,
-            ModelLoader.Signature,
+            loader,
             null
         );
         Find(typeof(ModelSaveContext).GetMethod("SetVersionInfo", Instance), "ModelSaveContext.SetVersionInfo")

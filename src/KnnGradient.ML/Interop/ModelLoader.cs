@@ -17,6 +17,14 @@ using Microsoft.ML.Runtime;
     "KnnGradient transformer",
     ModelLoader.Signature
 )]
+[assembly: CoreShim::Microsoft.ML.LoadableClass(
+    typeof(ColumnFeaturizingTransformer),
+    typeof(ColumnLoader),
+    null,
+    typeof(CoreShim::Microsoft.ML.SignatureLoadModel),
+    "KnnGradient columns",
+    ColumnLoader.Signature
+)]
 
 namespace KnnGradient.ML.Interop;
 
@@ -28,4 +36,14 @@ internal static class ModelLoader
     [SuppressMessage("CodeQuality", "IDE0051", Justification = "ML.NET calls it by reflection.")]
     private static FeatureTransformer Create(IHostEnvironment environment, object context) =>
         TransformerFile.Read(MLNetInternals.BeginLoad(context), environment);
+}
+
+/// <summary>The same for the step that joins a table's columns.</summary>
+internal static class ColumnLoader
+{
+    public const string Signature = "KnnGradientColumns";
+
+    [SuppressMessage("CodeQuality", "IDE0051", Justification = "ML.NET calls it by reflection.")]
+    private static ColumnFeaturizingTransformer Create(IHostEnvironment _, object context) =>
+        ColumnFeaturizingTransformer.Read(MLNetInternals.BeginLoad(context));
 }

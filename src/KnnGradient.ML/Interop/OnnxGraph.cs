@@ -33,7 +33,7 @@ internal sealed class OnnxGraph(OnnxContext context)
 
     private string Add(string type, string[] inputs, string output, (string Name, object Value)[] attributes)
     {
-        string domain = type == "TreeEnsembleRegressor" ? "ai.onnx.ml" : "";
+        string domain = type is "TreeEnsembleRegressor" or "LabelEncoder" ? "ai.onnx.ml" : "";
         OnnxNode node = context.CreateNode(type, inputs, [output], context.GetNodeName(output), domain);
         foreach ((string name, object value) in attributes)
         {

@@ -1,7 +1,7 @@
-using KnnGradient.Data;
 using KnnGradient.Forests;
 using KnnGradient.Forests.Scoring;
 using KnnGradient.Numerics;
+using KnnGradient.Regressors.Additive;
 using KnnGradient.Regressors.GaussianProcess;
 using MathNet.Numerics.Distributions;
 
@@ -10,29 +10,86 @@ namespace KnnGradient.ML.Onnx;
 /// <summary>The ONNX form of <see cref="ForestEngine"/>: the blend of the members, and the quantiles around it.</summary>
 internal static class ForestExport
 {
+    // CumSum came with this version of the standard.
+    private const int RunningSumOpSet = 11;
+
     /// <summary>The score, and the quantiles if there are levels.</summary>
     public static Tensor[] Regression(Forest forest, double[] levels, Tensor rows)
     {
-        OutputScale scale = forest.Parts.Scale;
+        ForestParts parts = forest.Parts;
         Tensor[] outputs = levels.Length == 0 ? [Blend(forest, rows)] : WithQuantiles(forest, levels, rows);
-        return Array.ConvertAll(outputs, output => output * scale.Scale + scale.Offset);
+        Tensor ToLabel(Tensor output) => output * parts.Scale.Scale + parts.Scale.Offset;
+        return Array.ConvertAll(outputs, output =>
+            parts.IsNonNegative ? ToLabel(output).Apply("Max", rows.Row(0)) : ToLabel(output)
+        );
     }
 
-    /// <summary>The calibrated blend, before it is put in the label's units.</summary>
-    public static Tensor Blend(Forest forest, Tensor rows)
+    /// <summary>The outputs, before they are put in the label's units.</summary>
+    public static Tensor Blend(Forest forest, Tensor rows) =>
+        Score(
+            forest,
+            OnnxExport.WithoutPlaceholders(forest.Parts.Placeholders, forest.Slots.Width, rows),
+            withVariance: false
+        ).Outputs;
+
+    // As BlendScorer.ScoreKnown.
+    private static Tensor ScoreKnown(Forest forest, Tensor rows)
     {
         OutputScale scale = forest.Parts.Scale;
-        rows = OnnxExport.WithoutPlaceholders(forest.Parts.Placeholders, forest.Slots.Width, rows);
+        Tensor inputs = EncodingExport.Inputs(forest.Parts.Encoding, forest.Slots.UsedNames, rows);
         Tensor sums = forest
-            .Parts.Members.Select(member => Linked(member.Member, scale, rows) * member.Weight)
+            .Parts.Members.Select(member => Linked(member.Member, scale, inputs) * member.Weight)
             .Aggregate((sum, next) => sum + next);
-        if (!scale.IsProbability)
-            return sums;
+        if (scale.IsProbability)
+        {
+            Tensor Sharpened(Tensor probabilities) =>
+                (probabilities.Clamp(0, 1) + scale.Floor).Apply("Pow", rows.Row(scale.InverseTemperature));
+            Tensor sharpened = Sharpened(sums);
+            sums = sharpened / (scale.Outputs == 1 ? sharpened + Sharpened(1 - sums) : sharpened.Sum());
+        }
 
-        Tensor Sharpened(Tensor probabilities) =>
-            (probabilities.Clamp(0, 1) + scale.Floor).Apply("Pow", rows.Row(scale.InverseTemperature));
-        Tensor sharpened = Sharpened(sums);
-        return sharpened / (scale.Outputs == 1 ? sharpened + Sharpened(1 - sums) : sharpened.Sum());
+        return Pulled(forest, rows, sums) + TrendAt(forest, rows);
+    }
+
+    private static Tensor TrendAt(Forest forest, Tensor rows)
+    {
+        (int feature, double centre, double slope) = forest.Parts.Trend;
+        return (rows.Columns([feature]).FiniteOr(rows.Row(centre)) + -centre) * (slope / forest.Parts.Scale.Scale);
+    }
+
+    // ONNX cannot hash a number's bits. So each cell is numbered among its column's values, and those numbers are hashed.
+    private static Tensor Pulled(Forest forest, Tensor rows, Tensor outputs)
+    {
+        (Twins twins, int width, int count) = (forest.Parts.Twins, forest.Slots.Width, forest.OutputCount);
+        if (twins.Count == 0)
+            return outputs;
+        Tensor cells = rows.FiniteOr(rows.Row(double.PositiveInfinity)).Cast<float>();
+        var keys = new long[twins.Count];
+        Tensor? key = null;
+        for (int j = 0; j < width; j++)
+        {
+            float[] column =
+            [
+                .. Enumerable
+                    .Range(0, twins.Count)
+                    .Select(set => float.MinNumber(twins.Rows[set * width + j], float.PositiveInfinity) + 0f),
+            ];
+            float[] values = [.. column.Distinct().Order()];
+
+            // Small enough for the sum not to overflow.
+            long factor = (long)(SeededRandom.Mix((ulong)j + 1) % (ulong)(long.MaxValue / width / (values.Length + 1)));
+            for (int set = 0; set < keys.Length; set++)
+                keys[set] += factor * Array.BinarySearch(values, column[set]);
+            Tensor part = cells.Columns([j]).PositionAmong(values) * rows.Integers([factor]);
+            key = key is { } sum ? sum + part : part;
+        }
+
+        Tensor pull = rows.Matrix(twins.Count + 1, 1 + count, (set, i) => set < twins.Count
+                    ? twins.Pulls[set * (1 + count) + i]
+                : i == 0 ? 1
+                : 0)
+            .RowsAt(key!.Value.PositionAmong(keys));
+        return pull.Columns([0]) * outputs + pull.Columns(Enumerable.Range(1, count));
     }
 
     private static Tensor Linked(Member member, OutputScale scale, Tensor rows)
@@ -42,6 +99,11 @@ internal static class ForestExport
             TreeMember trees => TreeExport.Outputs(trees, rows),
             RegressorMember { Regressor: KernelRegressor kernel, Line: var line } => KernelExport.Outputs(
                 kernel.Model,
+                rows
+            ) * line.Slope
+                + line.Offset,
+            RegressorMember { Regressor: AdditiveRegressor additive, Line: var line } => AdditiveExport.Value(
+                additive,
                 rows
             ) * line.Slope
                 + line.Offset,
@@ -58,8 +120,19 @@ internal static class ForestExport
     {
         ResidualQuantiles quantiles = forest.Parts.Quantiles!;
         rows = OnnxExport.WithoutPlaceholders(forest.Parts.Placeholders, forest.Slots.Width, rows);
-        (Tensor prediction, Tensor missingVariance) = WithVarianceFromMissing(forest, quantiles.ImputedRows, rows);
-        Tensor spread = TreeExport.Outputs(quantiles.Spread, rows);
+        (Tensor score, Tensor unknown) = Score(forest, rows, withVariance: true);
+        Tensor prediction = score - TrendAt(forest, rows);
+        Tensor spread = TreeExport.Outputs(
+            quantiles.Spread,
+            EncodingExport.Inputs(forest.Parts.Encoding, forest.Slots.UsedNames, rows)
+        );
+        if (quantiles.Extent is { Lows.Length: > 0 } extent)
+        {
+            Tensor present = rows.FiniteOr(rows.Row(extent.Lows, low => low));
+            Tensor beyond =
+                present - present.Clamp(rows.Row(extent.Lows, low => low), rows.Row(extent.Highs, high => high));
+            unknown += (beyond * rows.Row(extent.Rates, rate => rate)).Square().Sum();
+        }
 
         // The band is the number of edges below the prediction. The last edge is there so that the list is never empty.
         Tensor edges = rows.Row([.. quantiles.BandEdges.Select(edge => (double)edge), double.PositiveInfinity]);
@@ -73,27 +146,59 @@ internal static class ForestExport
 
         Tensor median = Residuals([0.5]);
         Tensor normalSquares = rows.Row(levels, level => Math.Pow(Normal.InvCDF(0, 1, level), 2));
-        Tensor reach = ((Residuals(levels) - median).Square() + missingVariance * normalSquares).Sqrt();
-        return [prediction, prediction + median + reach * rows.Row(levels, level => Math.CopySign(1, level - 0.5))];
+        Tensor reach = ((Residuals(levels) - median).Square() + unknown * normalSquares).Sqrt();
+        return [score, score + median + reach * rows.Row(levels, level => Math.CopySign(1, level - 0.5))];
     }
 
-    // Each row is scored as it is and with every imputed value in its gaps, all in one pass so that the members are stored once.
-    private static (Tensor Prediction, Tensor Variance) WithVarianceFromMissing(
-        Forest forest,
-        float[] imputed,
-        Tensor rows
-    )
+    // As BlendScorer. The rows with gaps are completed from the background and scored in one pass with all the rows, so that
+    // the members are stored once and other rows cost nothing more. The first row is always among them, so they are never none.
+    private static (Tensor Outputs, Tensor Variance) Score(Forest forest, Tensor rows, bool withVariance)
     {
-        if (imputed.Length == 0)
-            return (Blend(forest, rows), rows.Zeros(1));
-
-        int width = forest.Slots.Width;
-        Tensor fillings = rows.Matrix(1 + ImputedValues.Count, width, (copy, j) =>
-            copy == 0 ? double.NaN : imputed[(copy - 1) * width + j]
+        (Background background, int width, int outputs) = (
+            forest.Parts.Background,
+            forest.Slots.Width,
+            forest.OutputCount
         );
-        Tensor scores = Blend(forest, rows.Reshape(1, width).FiniteOr(fillings).Reshape(width))
-            .Reshape(1 + ImputedValues.Count);
-        Tensor prediction = scores.Columns([0]);
-        return (prediction, (scores - prediction).Square().Sum() * (1.0 / ImputedValues.Count));
+        if (background.Categories.Length == 0 && !(withVariance && background.Fills.Contains(true)))
+            return (ScoreKnown(forest, rows), rows.Zeros(1));
+        rows.Graph.RequireOpSet(RunningSumOpSet);
+        Tensor unseen = rows.Zeros(width);
+        foreach (int j in background.Categories)
+        {
+            float[] known = background.KnownLevels[j];
+            Tensor isUnseen = (
+                rows.Columns([j]).Cast<float>().PositionAmong(known).Cast<double>() + -known.Length
+            ).IsZero();
+            unseen += isUnseen * rows.Row(Enumerable.Range(0, width), other => other == j ? 1 : 0);
+        }
+
+        Tensor gaps = unseen + rows.IsMissing() * rows.Row(background.Fills, fills => fills ? 1 : 0);
+        Tensor isCompleted = (withVariance ? gaps : unseen).Sum().Clamp(0, 1);
+        Tensor positions = rows.Integers([0])
+            .Apply("Concat", [("axis", 0L)], isCompleted.Reshape().Cast<float>().Apply("NonZero").Reshape());
+        Tensor fillings = rows.Matrix(background.Count, width, (r, j) => background.Row(r)[j]);
+        Tensor completed = gaps.RowsAt(positions)
+            .Reshape(1, width)
+            .Choose(fillings, rows.RowsAt(positions).Reshape(1, width))
+            .Reshape(width);
+        Tensor scores = ScoreKnown(forest, completed.Apply("Concat", [("axis", 0L)], rows));
+
+        Tensor RunningSum(Tensor column) => column.Apply("CumSum", rows.Integers([0]));
+        Tensor completedCount = (isCompleted.Apply("ReduceSum") + 1) * background.Count;
+        Tensor own = scores.RowsAt((completedCount + RunningSum(rows.Zeros(1) + 1) + -1).Cast<long>());
+        Tensor copies = scores
+            .RowsAt(
+                (
+                    RunningSum(isCompleted) * background.Count + rows.Row(Enumerable.Range(0, background.Count), r => r)
+                ).Cast<long>()
+            )
+            .Reshape(background.Count, outputs);
+        Tensor result = unseen.Sum().Choose(copies.Sum().Reshape(outputs) * (1.0 / background.Count), own);
+        return (
+            result,
+            withVariance
+                ? isCompleted * (copies.Reshape(background.Count) - result).Square().Sum() * (1.0 / background.Count)
+                : result
+        );
     }
 }

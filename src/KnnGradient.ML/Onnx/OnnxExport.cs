@@ -15,9 +15,7 @@ internal static class OnnxExport
         RowFunction function = mapper.Function;
         Tensor wide = new Tensor(graph, graph.VariableOf(mapper.Features.Name)).Reshape(function.Slots.Count);
         Tensor rows =
-            function.Slots.Width == 0 ? wide.Cast<double>().Zeros(1)
-            : function.Slots.IsWhole ? wide.Cast<double>()
-            : wide.Columns(function.Slots.Used).Cast<double>();
+            function.Slots.Width == 0 ? wide.Cast<double>().Zeros(1) : EncodingExport.Narrow(function.Slots, wide);
         foreach (
             (OutputColumn column, Tensor value) in mapper.Outputs.Zip(
                 Outputs(function, rows, mapper.Settings.Threshold)

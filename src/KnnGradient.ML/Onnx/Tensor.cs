@@ -86,6 +86,35 @@ internal readonly record struct Tensor(OnnxGraph Graph, string Name)
     /// <summary>A row of zeros for each example.</summary>
     public Tensor Zeros(int count) => Columns([0]).FiniteOr(Row(0)) * Row(new double[count]);
 
-    private Tensor Indexes(IEnumerable<int> values) =>
-        new(Graph, Graph.Constant([.. values.Select(value => (long)value)]));
+    /// <summary>Each cell's position among some distinct keys, which are longs, floats or strings; or their number if it is none of them.</summary>
+    public Tensor PositionAmong<T>(T[] keys) =>
+        Apply(
+            "LabelEncoder",
+            [
+                (
+                    keys is long[] ? "keys_int64s"
+                    : keys is float[] ? "keys_floats"
+                    : "keys_strings",
+                    keys
+                ),
+                ("values_int64s", Enumerable.Range(0, keys.Length).Select(position => (long)position).ToArray()),
+                ("default_int64", (long)keys.Length),
+            ]
+        );
+
+    /// <summary>The rows at some positions, one after another.</summary>
+    public Tensor RowsAt(Tensor positions) => Apply("Gather", positions.Reshape());
+
+    /// <summary>1 where a value is within a hair of 0, and otherwise 0. NaN is not.</summary>
+    public Tensor IsZero() => Abs().Apply("Less", Row(double.Epsilon)).Cast<double>();
+
+    /// <summary>1 where a value is NaN or infinite, and otherwise 0.</summary>
+    public Tensor IsMissing() => 1 - Abs().Apply("Less", Row(double.PositiveInfinity)).Cast<double>();
+
+    /// <summary>One value where this is not 0, and another where it is.</summary>
+    public Tensor Choose(Tensor then, Tensor otherwise) => Cast<bool>().Apply("Where", then, otherwise);
+
+    public Tensor Integers(long[] values) => new(Graph, Graph.Constant(values));
+
+    private Tensor Indexes(IEnumerable<int> values) => Integers([.. values.Select(value => (long)value)]);
 }

@@ -42,14 +42,16 @@ internal sealed class ContributionFunction(
     public override BlockScorer CreateScorer(ComponentLog log)
     {
         RowExplainer explain = predictor.CreateExplainer(log);
-        int width = Slots.Width;
+        (int width, int stride) = (Slots.Width, Outputs[0].Width);
         (var sorted, var order) = (new float[width], new int[width]);
         return (features, results) =>
         {
             for (int row = 0; row < results.RowCount; row++)
             {
                 explain(features.Slice(row * width, width), sorted);
-                KeepLargest(sorted, order, results[0].Slice(row * width, width));
+                Span<float> written = results[0].Slice(row * stride, stride);
+                KeepLargest(sorted, order, written[..width]);
+                features.Slice(row * width, stride - width).CopyTo(written[width..]);
             }
         };
     }

@@ -74,10 +74,14 @@ internal sealed class OrdinaryTable
             select (Mean(Moved(x, j, 1e-5)) - Mean(Moved(x, j, -1e-5))) / 2e-5,
         ];
 
-    /// <summary>The same from a linear, logistic or Poisson regression, fitted by Fisher scoring.</summary>
-    public double[] RegressionSlopes()
+    public bool IsBinary => Label is "yes or no" or "rare";
+
+    public double[] TrueMeans() => Array.ConvertAll(Queries, Mean);
+
+    /// <summary>The means and slopes at the queries of a linear, logistic or Poisson regression, fitted by Fisher scoring; and its z-scores.</summary>
+    public (double[] Means, double[] Slopes, double[] Scores) Regression()
     {
-        bool isLogistic = Label is "yes or no" or "rare";
+        bool isLogistic = IsBinary;
         bool isLog = Label is "count" or "spend";
         double MeanOf(double sum) =>
             isLogistic ? 1 / (1 + Math.Exp(-sum))
@@ -103,13 +107,30 @@ internal sealed class OrdinaryTable
             );
         }
 
-        return
-        [
-            .. from x in Queries
-            let slope = SlopeOf(x.Append(1).Zip(beta, (a, b) => a * b).Sum())
-            from j in Enumerable.Range(0, Width)
-            select slope * beta[j],
-        ];
+        double[] atQueries = Array.ConvertAll(Queries, x => x.Append(1).Zip(beta, (a, b) => a * b).Sum());
+
+        // Sandwich errors, with a subject's rows as one draw.
+        Vector<double> fitted = design * beta;
+        Matrix<double> bread = design
+            .MapIndexed((row, _, cell) => cell * SlopeOf(fitted[row]))
+            .TransposeThisAndMultiply(design)
+            .Inverse();
+        Matrix<double> influences =
+            bread
+            * Matrix<double>.Build.DenseOfColumnVectors(
+                Enumerable
+                    .Range(0, Values.Length)
+                    .GroupBy(row => Subjects.Length > 0 ? Subjects[row] : row)
+                    .Select(rows =>
+                        rows.Select(row => design.Row(row) * (Values[row] - MeanOf(fitted[row])))
+                            .Aggregate((sum, next) => sum + next)
+                    )
+            );
+        return (
+            Array.ConvertAll(atQueries, MeanOf),
+            [.. atQueries.SelectMany(sum => beta.Take(Width).Select(slope => slope * SlopeOf(sum)))],
+            [.. beta.Take(Width).Select((slope, j) => slope / influences.Row(j).L2Norm())]
+        );
     }
 
     private static double[] Draw(int count, Func<double> next) => [.. Enumerable.Range(0, count).Select(_ => next())];

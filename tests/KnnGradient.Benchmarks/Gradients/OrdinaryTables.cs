@@ -44,7 +44,7 @@ internal static class OrdinaryTables
         double[] truth = table.TrueSlopes();
         double Error(IEnumerable<double> found) =>
             Floor + Math.Sqrt(found.Zip(truth, (a, b) => (a - b) * (a - b)).Sum() / truth.Sum(slope => slope * slope));
-        double ratio = Error(slopes.Select(slope => (double)slope)) / Error(table.RegressionSlopes());
+        double ratio = Error(slopes.Select(slope => (double)slope)) / Error(table.Regression().Slopes);
         return new Result(table.Label, table.Shape, ratio, Coverage.OfSlopes(slopes, errors, truth, table.Width));
     }
 

@@ -1,8 +1,8 @@
 """Scores untuned peers on one split of a table, and writes each one's predictions.
 
-Usage: tables.py COLUMNS CLASSES [MODULE.py]
+Usage: tables.py COLUMNS CLASSES [MODULE.py [NAME]]
 Reads points.f32, labels.f32 and queries.f32, and writes NAME.f32 for each name that it prints.
-CLASSES is 0 for regression. MODULE.py adds its classes Boosting, GaussianProcess and FeatureMachine.
+CLASSES is 0 for regression. MODULE.py adds its classes Boosting, GaussianProcess and FeatureMachine. NAME runs only one peer.
 """
 import json
 import runpy
@@ -33,6 +33,9 @@ if module:
     peers["XGBoost"] = module["Boosting"](classes=classes > 0)
 if module and not classes:
     peers |= {"Gaussian process": module["GaussianProcess"](), "Feature machine": module["FeatureMachine"]()}
+
+if len(sys.argv) > 4:
+    peers = {sys.argv[4]: peers[sys.argv[4]]}
 
 for name, peer in peers.items():
     peer.fit(points, labels)

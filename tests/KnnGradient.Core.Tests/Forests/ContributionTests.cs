@@ -1,6 +1,4 @@
 using KnnGradient.Forests;
-using KnnGradient.Forests.Scoring;
-using KnnGradient.Regressors;
 using KnnGradient.Testing;
 
 namespace KnnGradient.Tests.Forests;
@@ -10,41 +8,65 @@ public class ContributionTests
     private const int Width = 4;
 
     [Theory]
-    [InlineData(ForestTask.Regression)]
-    [InlineData(ForestTask.MulticlassClassification)]
-    public void Trees_get_the_Shapley_values_that_trying_every_subset_gives(ForestTask task)
+    [InlineData("plain", ForestTask.Regression, 0.06)]
+    [InlineData("plain", ForestTask.MulticlassClassification, 0.08)]
+    [InlineData("fast", ForestTask.Regression, 0.2)]
+    [InlineData("trees", ForestTask.Regression, 0.12)]
+    [InlineData("default", ForestTask.Regression, 0.05)]
+    [InlineData("default", ForestTask.BinaryClassification, 0.2)]
+    public void Contributions_are_near_the_Shapley_values_that_trying_every_subset_gives(
+        string kind,
+        ForestTask task,
+        double tolerance
+    )
     {
-        TrainingData data = Data(task, missingShare: 0.1);
-        var member = (TreeMember)
-            Forest
-                .Fit(
-                    data,
-                    task,
-                    new()
-                    {
-                        UseGradients = false,
-                        NumberOfTrees = 5,
-                        MinimumExampleCountPerLeaf = 1,
-                    }
-                )
-                .Parts.Members[0]
-                .Member;
-        int outputs = member.Trees.Outputs;
+        TrainingData data = Data(task, missingShare: kind == "plain" ? 0.1 : 0);
+        var options = new ForestOptions
+        {
+            UseGradients = kind != "plain",
+            Effort = kind == "fast" ? Effort.Fast : Effort.Default,
+            AllowLocalModel = kind != "trees",
+            NumberOfTrees = 30,
+        };
+        Forest forest = Forest.Fit(data, task, options);
+        ForestEngine engine = forest.CreateEngine();
+        (List<double> found, List<double> exact) = ([], []);
+
         foreach (float[] row in data.Features.Chunk(Width).Take(12))
         {
-            var result = new Attribution(outputs, Width);
-            member.CreatePredictor().Explain(row, result);
-            for (int output = 0; output < outputs; output++)
-            {
-                double Worth(int subset) => Expectation(member, row, subset, output);
-                Assert.Equal(Worth(0), result.Baseline[output], 1e-9);
-                Assert.Equal(
-                    Enumerable.Range(0, Width).Select(feature => Shapley(Worth, feature)),
-                    result.Parts.Row(output).ToArray(),
-                    (a, b) => Math.Abs(a - b) < 1e-9
+            var contributions = new float[Width * forest.OutputCount];
+            engine.Explain(row, contributions, new float[forest.OutputCount]);
+            found.AddRange(contributions.Select(value => (double)value));
+            for (int output = 0; output < forest.OutputCount; output++)
+                exact.AddRange(
+                    Enumerable
+                        .Range(0, Width)
+                        .Select(feature => Shapley(subset => Worth(forest, row, subset, output), feature))
                 );
-            }
         }
+
+        Assert.InRange(Synthetic.RelativeError([.. found.Select(value => (float)value)], [.. exact]), 0, tolerance);
+    }
+
+    [Theory]
+    [InlineData(Effort.Fast, 1, 1)]
+    [InlineData(Effort.Fast, 1, 2)]
+    [InlineData(Effort.Default, 1, 1)]
+    public void Features_that_pull_against_each_other_keep_their_signs_and_sizes(
+        Effort effort,
+        float first,
+        float second
+    )
+    {
+        TrainingData data = Samples.Of(Synthetic.Gaussian(600, 3, 4), 3, x => 2 * x[0] - x[1] + 0.5 * x[2], noise: 0.1);
+        var contributions = new float[3];
+
+        Forest
+            .Fit(data, options: new() { Effort = effort })
+            .CreateEngine()
+            .Explain([first, second, 0], contributions, new float[1]);
+
+        Assert.Equal([2 * first, -second, 0], contributions, (a, b) => Math.Abs(a - b) < 0.3);
     }
 
     [Theory]
@@ -105,7 +127,7 @@ public class ContributionTests
         Forest forest = Forest.Fit(data, options: new() { NumberOfTrees = 10 });
         var contributions = new float[6];
         forest.CreateEngine().Explain([0.3f, 0.9f, 0.1f, 0.9f, 0.1f, 0.8f], contributions, new float[1]);
-        Assert.Contains("kernel", forest.ToString());
+        Assert.Matches("kernel|additive", forest.ToString());
         Assert.Equal(
             [Math.Sin(1.5) - Math.Sin(4.5), 2.4, 0],
             contributions[..3].Zip(contributions[3..], (first, second) => (double)first - second),
@@ -163,23 +185,18 @@ public class ContributionTests
                 / (Width * MathNet.Numerics.Combinatorics.Combinations(Width - 1, int.PopCount(subset)))
             );
 
-    // The mean output when only the features in the subset are known, and the others follow the training rows.
-    private static double Expectation(TreeMember member, float[] row, int subset, int output)
+    // The mean score when only the features in the subset are the row's, and the others are those of the background.
+    private static double Worth(Forest forest, float[] row, int subset, int output)
     {
-        (TreeEnsemble trees, double[] counts) = (member.Trees, member.Trees.NodeCounts());
-        (float[] inputs, float[] featureOf) = (new float[member.Inputs.Count], new float[member.Inputs.Count]);
-        member.Inputs.Apply(row, [], inputs);
-        member.Inputs.Apply([0, 1, 2, 3], [], featureOf);
-        double Below(int index)
-        {
-            TreeEnsemble.Node node = trees.Nodes[index];
-            if (node.Leaf >= 0)
-                return trees.CentralValue(node.Leaf, output);
-            return (subset >> (int)featureOf[node.Input] & 1) != 0
-                ? Below(node.Left + (inputs[node.Input] > node.Threshold ? 1 : 0))
-                : (counts[node.Left] * Below(node.Left) + counts[node.Left + 1] * Below(node.Left + 1)) / counts[index];
-        }
-
-        return trees.Roots.ToArray().Sum(Below);
+        float[] rows = forest.Parts.Background.Rows.Map(Width, (j, value) => (subset >> j & 1) != 0 ? row[j] : value);
+        var scores = new float[rows.Length / Width * forest.OutputCount];
+        forest.CreateEngine().Predict(rows, scores);
+        return scores
+            .Chunk(forest.OutputCount)
+            .Average(own =>
+                forest.Task == ForestTask.BinaryClassification
+                    ? Math.Log(own[output] / (1.0 - own[output]))
+                    : own[output]
+            );
     }
 }

@@ -22,7 +22,7 @@ public class ForestTests
     public void Oblique_splits_are_chosen_for_a_slanted_boundary()
     {
         Forest forest = Forest.Fit(
-            Samples.Of(Synthetic.Gaussian(600, 6, 1), 6, x => x[0] + x[1] - x[2] + x[3] > 0 ? 1 : 0),
+            Samples.Of(Synthetic.Gaussian(600, 6, 1), 6, x => Math.Abs(x[0] + x[1] - x[2] + x[3]) > 1.3 ? 1 : 0),
             ForestTask.BinaryClassification,
             Options("auto") with
             {

@@ -1,4 +1,3 @@
-using KnnGradient.Data;
 using KnnGradient.Forests;
 using KnnGradient.Forests.Boosting;
 using KnnGradient.Forests.Ensemble;
@@ -7,6 +6,7 @@ using KnnGradient.Forests.Scoring;
 using KnnGradient.Forests.Training;
 using KnnGradient.Forests.Trees;
 using KnnGradient.Numerics;
+using KnnGradient.Regressors.GaussianProcess;
 using KnnGradient.Testing;
 using KnnGradient.Validation;
 
@@ -35,7 +35,13 @@ public class MemberTests
             boosting.Train(0, double.PositiveInfinity, problem.Workers);
             return boosting.Conclude() with { Weight = 0.5 };
         });
-        Forest forest = ForestAssembler.Assemble(problem, candidates, Placeholders.None, []);
+        Forest forest = ForestAssembler.Assemble(
+            new ForestRows(data, problem.Task, problem.Options, problem.Workers),
+            problem,
+            candidates,
+            BlendWeights.HeldOut(problem, candidates),
+            Twins.None
+        );
 
         int[] rows = Array.ConvertAll(folds[0].HeldOut, i => problem.ValidationRows[i]);
         float[] scored = Predict(forest, data.Cells(rows));
@@ -161,7 +167,9 @@ public class MemberTests
         Forest without = Forest.Fit(data, options: new() { NumberOfTrees = 10, AllowLocalModel = false });
         Assert.InRange(with.OutOfBagError, 0.008, 0.025);
         Assert.All(with.Parts.Members, member => Assert.IsType<RegressorMember>(member.Member));
-        Assert.All(without.Parts.Members, member => Assert.IsType<TreeMember>(member.Member));
+        Assert.DoesNotContain(without.Parts.Members, member =>
+            member.Member is RegressorMember { Regressor: KernelRegressor }
+        );
     }
 
     [Fact]

@@ -1,4 +1,3 @@
-using System.Collections;
 using KnnGradient.Numerics;
 using KnnGradient.Storage;
 
@@ -27,6 +26,9 @@ internal sealed class SlotMap
 
     public int Count { get; }
 
+    /// <summary>The dates and one-hot blocks. A narrow row has one cell for a block, which <see cref="Used"/> lists by its first slot.</summary>
+    public SlotKinds Kinds { get; init; } = SlotKinds.None;
+
     public int[] Used { get; }
 
     /// <summary>The length of a narrow row.</summary>
@@ -41,6 +43,10 @@ internal sealed class SlotMap
 
     /// <summary>The name of each slot of a narrow row.</summary>
     public IReadOnlyList<string> UsedNames => Array.AsReadOnly(Array.ConvertAll(Used, NameOf));
+
+    /// <summary>What each cell of a narrow row holds, or null if all are plain numbers.</summary>
+    public FeatureKind[]? UsedKinds =>
+        Kinds.Slots.Length == 0 ? null : Array.ConvertAll(Used, slot => Kinds.Find(slot).Kind);
 
     /// <summary>The map that reads every slot.</summary>
     public static SlotMap Whole(IReadOnlyList<string> names)
@@ -70,17 +76,51 @@ internal sealed class SlotMap
 
     /// <summary>The same slots and names, with others in use.</summary>
     public SlotMap Using(int[] used, double? typicalValue = null) =>
-        new(Count, used, _namedSlots, _names, typicalValue ?? TypicalValue);
+        new(Count, used, _namedSlots, _names, typicalValue ?? TypicalValue) { Kinds = Kinds };
+
+    /// <summary>The same slots, with some of them read as dates and categories.</summary>
+    public SlotMap With(SlotKinds kinds) => new(Count, Used, _namedSlots, _names, TypicalValue) { Kinds = kinds };
 
     /// <summary>A slot's place in a narrow row, or a negative number if it has none.</summary>
-    public int PositionOf(int slot) => IsWhole ? slot : Array.BinarySearch(Used, slot);
+    public int PositionOf(int slot) => IsWhole ? slot : Array.BinarySearch(Used, Kinds.Find(slot).First);
+
+    /// <summary>The slot that a narrow cell came from: for a category, that of its level, or the first if it has none.</summary>
+    public int SlotOf(int position, float cell) =>
+        Used[position] + (Kinds.Find(Used[position]).Kind.IsCategory && cell >= 1 ? (int)cell - 1 : 0);
 
     /// <summary>A read-only item per slot, from one per slot in use.</summary>
     public IReadOnlyList<T> Widened<T>(IReadOnlyList<T> narrow, Func<int, T> unused) =>
         new ComputedList<T>(Count, slot => PositionOf(slot) is var position and >= 0 ? narrow[position] : unused(slot));
 
-    /// <summary>A read-only number per slot, which is 0 for those not in use.</summary>
-    public IReadOnlyList<double> Widened(IReadOnlyList<double> narrow) => Widened(narrow, _ => 0);
+    /// <summary>A read-only number per slot, which is 0 for those not in use. A category's is spread over its slots.</summary>
+    public IReadOnlyList<double> Widened(IReadOnlyList<double> narrow) =>
+        new ComputedList<double>(Count, slot =>
+            PositionOf(slot) is var position and >= 0 ? narrow[position] / Kinds.Find(slot).Kind.SlotCount : 0
+        );
+
+    /// <summary>Writes the narrow form of one row.</summary>
+    /// <param name="values">All of the row's values, or those at <paramref name="slots"/>.</param>
+    /// <param name="slots">Their slots; or empty if all are given.</param>
+    /// <param name="narrow">Receives the cells.</param>
+    public void Narrow(ReadOnlySpan<float> values, ReadOnlySpan<int> slots, Span<float> narrow)
+    {
+        if (values.Length == Count)
+        {
+            for (int j = 0; j < narrow.Length; j++)
+                narrow[j] = Kinds.Find(Used[j]).Kind.Levels is var levels and > 0
+                    ? 1 + values.Slice(Used[j], levels).IndexOf(1)
+                    : values[Used[j]];
+            return;
+        }
+
+        narrow.Clear();
+        for (int i = 0; i < values.Length; i++)
+        {
+            (FeatureKind kind, int first) = Kinds.Find(slots[i]);
+            if (Array.BinarySearch(Used, first) is var position and >= 0 && (!kind.IsCategory || values[i] == 1))
+                narrow[position] = kind.IsCategory ? 1 + slots[i] - first : values[i];
+        }
+    }
 
     /// <summary>The narrow form of some wide rows: they themselves, or a copy in <paramref name="scratch"/>.</summary>
     public ReadOnlySpan<float> Narrow(ReadOnlySpan<float> rows, ref float[] scratch)
@@ -89,8 +129,8 @@ internal sealed class SlotMap
             return rows;
 
         Span<float> narrow = Buffers.Reserve(ref scratch, rows.Length / Count * Width);
-        for (int cell = 0; cell < narrow.Length; cell++)
-            narrow[cell] = rows[cell / Width * Count + Used[cell % Width]];
+        for (int row = 0; row < rows.Length / Count; row++)
+            Narrow(rows.Slice(row * Count, Count), [], narrow.Slice(row * Width, Width));
         return narrow;
     }
 
@@ -135,17 +175,4 @@ internal sealed class SlotMap
 
     private string NameOf(int slot) =>
         Array.BinarySearch(_namedSlots, slot) is var position and >= 0 ? _names[position] : $"f{slot}";
-
-    // Its items are made when they are read, so a million unused slots cost nothing.
-    private sealed class ComputedList<T>(int count, Func<int, T> itemAt) : IReadOnlyList<T>
-    {
-        public int Count => count;
-
-        public T this[int index] =>
-            (uint)index < count ? itemAt(index) : throw new ArgumentOutOfRangeException(nameof(index));
-
-        public IEnumerator<T> GetEnumerator() => Enumerable.Range(0, count).Select(itemAt).GetEnumerator();
-
-        IEnumerator IEnumerable.GetEnumerator() => GetEnumerator();
-    }
 }

@@ -18,6 +18,12 @@ internal sealed class Booster
     // Keeps a row that is predicted with certainty from having no weight at all.
     private const float SmallestCurvature = 1e-6f;
 
+    // A share of the rows below this is drawn by the size of their residuals. A larger one leaves little to choose.
+    private const double LargestUnevenShare = 0.5;
+
+    // This share of the mean residual is added to each, which bounds a row's weight.
+    private const double FloorShare = 0.3;
+
     private readonly ForestProblem _problem;
     private readonly BoostingPlan _plan;
     private readonly SeededRandom _random;
@@ -45,7 +51,10 @@ internal sealed class Booster
     {
         RowState state = _state!;
         Differentiate(state);
-        Sample(state);
+        if (_plan.RowShare < LargestUnevenShare)
+            SampleByGradient(state);
+        else
+            SampleEvenly(state);
         GrownTree tree = state.Grower.Grow(Fold.Columns, _proposal, _plan.Limits, _random, cancellation);
         tree.DescendAll(state.Leaves);
         SetLeaves(tree, state);
@@ -120,7 +129,7 @@ internal sealed class Booster
 
     // Gives the grower a share of the rows, at random gaps, to shape the next tree.
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void Sample(RowState state)
+    private void SampleEvenly(RowState state)
     {
         int[] rows = Fold.TrainingRows;
         double gapRange = 2 / _plan.RowShare - 2;
@@ -130,14 +139,48 @@ internal sealed class Booster
             next += 1 + _random.NextDouble() * gapRange
         )
         {
-            int row = rows[(int)next];
-            float curvature = 0;
-            for (int o = 0; o < _outputs; o++)
-                curvature += state.Curvatures[row * _outputs + o];
-            Span<float> targets = state.Grower.Add(row, 1, curvature / _outputs);
-            for (int o = 0; o < targets.Length; o++)
-                targets[o] = state.Residuals[row * _outputs + o];
+            Offer(state, rows[(int)next], 1);
         }
+    }
+
+    // Minimal variance sampling (Ibragimov and Gusev, 2019): a row's chance follows the size of its residual, and its weight
+    // makes up for that. Rows that are already well predicted then cost little, so a small share does the work of many.
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void SampleByGradient(RowState state)
+    {
+        int[] rows = Fold.TrainingRows;
+        (float[] residuals, float[] sizes, int outputs) = (state.Residuals, state.Sizes, _outputs);
+        double total = 0;
+        foreach (int row in rows)
+        {
+            float size = 0;
+            for (int o = 0; o < outputs; o++)
+                size += Math.Abs(residuals[row * outputs + o]);
+            total += sizes[row] = size;
+        }
+
+        float floor = (float)(FloorShare * total / rows.Length) + float.Epsilon;
+        float perSize = (float)(_plan.RowShare * rows.Length / (total + floor * (double)rows.Length));
+        double due = _random.NextDouble();
+        foreach (int row in rows)
+        {
+            float chance = float.MinNative(1, (sizes[row] + floor) * perSize);
+            if ((due -= chance) > 0)
+                continue;
+            Offer(state, row, 1 / chance);
+            due += 0.5 + _random.NextDouble();
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void Offer(RowState state, int row, float factor)
+    {
+        float curvature = 0;
+        for (int o = 0; o < _outputs; o++)
+            curvature += state.Curvatures[row * _outputs + o];
+        Span<float> targets = state.Grower.Add(row, 1, factor * curvature / _outputs);
+        for (int o = 0; o < targets.Length; o++)
+            targets[o] = factor * state.Residuals[row * _outputs + o];
     }
 
     // A Newton step per leaf and output, from all the fold's rows.
@@ -210,6 +253,8 @@ internal sealed class Booster
         public float[] Residuals { get; } = new float[rowCount * outputs];
 
         public float[] Curvatures { get; } = new float[rowCount * outputs];
+
+        public float[] Sizes { get; } = new float[rowCount];
 
         public byte[] Leaves { get; } = new byte[rowCount];
 

@@ -18,6 +18,9 @@ internal sealed class AutoForest
     // Each fold trains on three quarters of the rows.
     private const int FoldCount = 4;
 
+    // Costly trees are not refitted, so their two folds each hold out only one share in this many.
+    private const int CostlyShares = 10;
+
     // With a tuner of its own, a forest uses only two folds, until it has this many rows and more are worth averaging.
     private const int FourFoldRows = 7000;
 
@@ -76,14 +79,10 @@ internal sealed class AutoForest
     }
 
     /// <summary>The folds.</summary>
-    public static Fold[] PlanFolds(ForestProblem problem)
-    {
-        if (problem.ReservedRows.Length == 0 || problem.RowCount >= FourFoldRows)
-            return Fold.Split(problem, FoldCount);
-
-        // Trees that are not refitted must not lose many rows to their fold.
-        return Fold.Split(problem, TreePlans.IsCostly(problem) ? 2 * FoldCount : FoldCount, taken: 2);
-    }
+    public static Fold[] PlanFolds(ForestProblem problem) =>
+        problem.ReservedRows.Length > 0 && TreePlans.IsCostly(problem) ? Fold.Split(problem, CostlyShares, taken: 2)
+        : problem.ReservedRows.Length > 0 && problem.RowCount < FourFoldRows ? Fold.Split(problem, FoldCount, taken: 2)
+        : Fold.Split(problem, FoldCount);
 
     /// <summary>The tuners, with the folds that each serves.</summary>
     public static (int[] Rows, int[] Folds)[] PlanTuners(ForestProblem problem, Fold[] folds)
@@ -103,6 +102,7 @@ internal sealed class AutoForest
 
     private void Search(Fold[] folds, Workers workers)
     {
+        _candidates.AddRange(AdditiveTrial.Run(_problem, workers.Silent));
         (int[] Rows, int[] Folds)[] plans = PlanTuners(_problem, folds);
         Workers each = plans.Length > 1 ? workers.Single : workers.Silent;
         var tuners = new FoldTuner[plans.Length];
@@ -133,10 +133,13 @@ internal sealed class AutoForest
             KernelModel? kernel = kernels
                 .FirstOrDefault()
                 ?.PilotOf(Array.FindIndex(plans, plan => plan.Folds.Contains(f)));
-            Fold stepped = folds[f] with { Columns = StepEdges.Refine(_problem, folds[f]) };
-            return new FoldGradients(_problem, stepped.TrainingRows, stream: 2 + f).AddTo(stepped, kernel, threads);
+
+            return new FoldGradients(_problem, folds[f].TrainingRows, stream: 2 + f).AddTo(folds[f], kernel, threads);
         }
 
+        workers.Silent.For(folds.Length, f =>
+            folds[f] = folds[f] with { Columns = StepEdges.Refine(_problem, folds[f]) }
+        );
         new TreeRace(_problem, folds, Guided, _candidates, _dropped).Run(workers.Stage(0.4, 0.9));
     }
 }

@@ -17,11 +17,17 @@ internal static class BlendWeights
     private const int Resamples = 32; // Enough bags for weights that hardly change with the seed.
     private const int Steps = 10; // Each bag picks this many times, so its weights come in tenths.
 
-    // A bag takes one row in this many. Small bags disagree more, which evens the weights.
-    private const int RowsPerResampled = 12;
+    // A bag takes one row in this many. Bags then disagree, which evens the weights, but hold enough of a rare class.
+    private const int RowsPerResampled = 3;
+
+    // More rows than this would make the bags agree, and take ever longer.
+    private const int MostResampled = 1500;
 
     // A smaller bag would pick by chance alone.
     private const int FewestResampled = 8;
+
+    // A head start is at most this share of the least loss, or on few rows it would let in a clearly worse member.
+    private const double LargestLead = 0.05;
 
     // A member must earn its scoring time.
     private const double SmallestWeight = 0.06;
@@ -48,9 +54,19 @@ internal static class BlendWeights
                     .ToArray()
             ),
         ];
+        // One unit of twice the log-likelihood is the noise's variance in squared errors, and a half in log-loss.
+        double least = candidates.Min(candidate => problem.Loss(candidate.HeldOut, positions));
+        double unit = (problem.Task == ForestTask.Regression ? least : 0.5) / rows.Length;
+        double[] leads = [.. candidates.Select(candidate => Math.Min(candidate.HeadStart * unit, LargestLead * least))];
         var picks = new int[Resamples][];
         problem.Workers.Silent.For(Resamples, resample =>
-            picks[resample] = Pick(problem, rows, outputs, problem.Random(ForestProblem.Stage.Blend, 0, resample))
+            picks[resample] = Pick(
+                problem,
+                rows,
+                outputs,
+                leads,
+                problem.Random(ForestProblem.Stage.Blend, 0, resample)
+            )
         );
         double[] shares = Shares.OfSum([
             .. candidates.Select((_, c) => (double)picks.Sum(picked => picked.Count(pick => pick == c))),
@@ -59,19 +75,29 @@ internal static class BlendWeights
         return [.. candidates.Zip(shares, (candidate, share) => candidate with { Weight = share })];
     }
 
-    /// <summary>The blend's held-out outputs, before calibration.</summary>
-    public static double[] HeldOut(Candidate[] candidates)
+    /// <summary>The blend's calibrated held-out outputs.</summary>
+    public static double[] HeldOut(ForestProblem problem, Candidate[] candidates)
     {
         var sums = new double[candidates[0].HeldOut.Length];
         foreach (Candidate candidate in candidates.Where(candidate => candidate.Weight > 0))
             Blend.Add(candidate.HeldOut, candidate.Weight, sums);
+        Blend.Calibrate(problem.Scale, sums);
         return sums;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static int[] Pick(ForestProblem problem, int[] rows, double[][] outputs, SeededRandom random)
+    private static int[] Pick(
+        ForestProblem problem,
+        int[] rows,
+        double[][] outputs,
+        double[] leads,
+        SeededRandom random
+    )
     {
-        int[] resampled = random.Sample(rows.Length, Math.Max(FewestResampled, rows.Length / RowsPerResampled));
+        int[] resampled = random.Sample(
+            rows.Length,
+            Math.Clamp(rows.Length / RowsPerResampled, FewestResampled, MostResampled)
+        );
         var sums = new double[rows.Length];
         var picked = new int[Steps];
         for (int step = 0; step < Steps; step++)
@@ -79,14 +105,15 @@ internal static class BlendWeights
             double least = double.MaxValue;
             for (int c = 0; c < outputs.Length; c++)
             {
-                double loss = 0;
+                double loss = -leads[c] * resampled.Length / (step + 1);
                 foreach (int i in resampled)
                     loss += problem.Weights[rows[i]] * problem.Loss((sums[i] + outputs[c][i]) / (step + 1), rows[i]);
                 if (loss < least)
                     (least, picked[step]) = (loss, c);
             }
 
-            ShortVectors.AddScaled(outputs[picked[step]], 1, sums);
+            foreach (int i in resampled)
+                sums[i] += outputs[picked[step]][i];
         }
 
         return picked;

@@ -1,9 +1,9 @@
+using KnnGradient.Encoders;
 using KnnGradient.Forests.Boosting;
 using KnnGradient.Forests.Guidance;
 using KnnGradient.Forests.Scoring;
 using KnnGradient.Forests.Training;
 using KnnGradient.Forests.Trees;
-using KnnGradient.Numerics;
 
 namespace KnnGradient.Forests.Ensemble;
 
@@ -52,9 +52,6 @@ internal static class FastForest
 
     // A direction's bins are placed on this many rows, eight for each.
     private const int DirectionSample = 2048;
-
-    // The ridge, in rows: enough to keep dependent features solvable.
-    private const double Ridge = 1;
 
     public static Candidate[] Train(ForestProblem problem)
     {
@@ -124,17 +121,10 @@ internal static class FastForest
                 .Select(i => fold.TrainingRows[i]),
         ];
 
-        // The last column is the intercept.
-        double Standardized(int row, int feature) =>
-            problem.Profile.StandardizeWithinRange(problem.Data.Row(row)[feature], feature);
-        Dense design = Dense.Create(rows.Length, features.Length + 1, (i, j) =>
-            j < features.Length ? Standardized(rows[i], features[j]) : 1
-        );
-        if (RidgeSystem.Of(design, j => j < features.Length ? Ridge : 0) is not { } system)
-            return fold;
+        var lines = new LinearFit(problem.Data, problem.Profile, features, rows);
         double[][] factors = Array.ConvertAll(GradientField.GuidingOutputs(problem), output =>
         {
-            double[] slopes = system.Solve(design.TransposeTimes(i => problem.Target(rows[i], output)));
+            double[] slopes = lines.Solve(row => problem.Target(row, output));
             return features.Select((feature, j) => slopes[j] * problem.Profile.InverseDeviation(feature)).ToArray();
         });
         var directions = new DirectionSet(

@@ -1,4 +1,3 @@
-using KnnGradient.Data;
 using KnnGradient.Forests.Scoring;
 using KnnGradient.Forests.Training;
 using KnnGradient.Forests.Trees;
@@ -24,13 +23,10 @@ internal static class IntervalFit
     private const int RowsPerBand = 1500; // A band of predictions needs this many residuals for its tails.
     private const int TableLength = 401; // A table holds levels 0.0025 apart.
 
-    // Trees have not learnt what a gap in a feature means if it has one in less than this share of the rows.
-    private const double RareGaps = 0.01;
-
     public static ResidualQuantiles Run(ForestProblem problem, double[] heldOut)
     {
         int treeCount = problem.Options.Effort == Effort.Fast ? FastTrees : UsualTrees;
-        float[] imputed = ImputedValues.Of(problem.Data, problem.Workers, RareGaps);
+
         int[] positions = [.. Enumerable.Range(0, heldOut.Length).Where(i => !double.IsNaN(heldOut[i]))];
 
         if (positions.Length == 0)
@@ -39,8 +35,7 @@ internal static class IntervalFit
                 [],
                 [
                     [0, 0],
-                ],
-                imputed
+                ]
             );
 
         int[] rows = Array.ConvertAll(positions, i => problem.ValidationRows[i]);
@@ -117,12 +112,7 @@ internal static class IntervalFit
             return Table([.. own.Select(i => (scaled[i], problem.Weights[rows[i]])).Order()]);
         }
 
-        return new ResidualQuantiles(
-            spread,
-            edges,
-            [.. Enumerable.Range(0, edges.Length + 1).Select(TableOf)],
-            imputed
-        );
+        return new ResidualQuantiles(spread, edges, [.. Enumerable.Range(0, edges.Length + 1).Select(TableOf)]);
     }
 
     // Each row's group, renumbered from 0.

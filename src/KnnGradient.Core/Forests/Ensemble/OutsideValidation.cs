@@ -1,4 +1,3 @@
-using KnnGradient.Data;
 using KnnGradient.Forests.Scoring;
 using KnnGradient.Forests.Training;
 using KnnGradient.Validation;
@@ -15,15 +14,11 @@ internal static class OutsideValidation
     public static (ForestProblem Problem, Candidate[] Candidates) Weigh(
         ForestProblem training,
         Candidate[] candidates,
-        TrainingData validation,
-        Placeholders placeholders
+        TrainingData validation
     )
     {
         ForestProblem.OutputsFor(validation, training.Task, training.Outputs);
-        float[] scratch = [];
-        validation = validation.WithFeatures([
-            .. placeholders.Replace(validation.Features, validation.FeatureCount, ref scratch),
-        ]);
+
         TrainingData rows = PreparedData.Of(validation, training.Workers, keepOutliers: true).Data;
         var problem = new ForestProblem(
             rows,
@@ -57,6 +52,10 @@ internal static class OutsideValidation
             Blend.Add(outputs, 1.0 / finished.Members.Length, sums);
         }
 
-        return new Candidate(candidate.Description, sums, () => finished);
+        return candidate with
+        {
+            HeldOut = sums,
+            Finish = () => finished,
+        };
     }
 }

@@ -48,10 +48,10 @@ internal sealed class TreePlans(ForestProblem problem, Fold[] folds)
     private const int RoundsPerTree = 20;
 
     // The same where each round is costly.
-    private const int RoundsPerTreeOnManyRows = 5;
+    private const int RoundsPerTreeOnManyRows = 10;
 
     private const double UsualStep = 0.08; // The learning rate. Smaller ones gain little for their time.
-    private const double LongStep = 0.14; // The rate for shallow trees, which each learn little, and for many rows.
+    private const double LongStep = 0.12; // The rate for many rows, where each round is costly.
     private const double LongestStep = 0.4; // Longer steps overshoot.
 
     // Boosted trees are deeper from this many rows.
@@ -86,14 +86,14 @@ internal sealed class TreePlans(ForestProblem problem, Fold[] folds)
     /// <summary>Whether rows times classes are so many that fewer kinds are tried and none is refitted, so that time grows no faster than the data.</summary>
     public static bool IsCostly(ForestProblem problem) => (long)problem.RowCount * problem.Outputs >= ManyRows;
 
-    /// <summary>Every kind that suits the data, the slowest first.</summary>
+    /// <summary>Every kind that suits the data, the slowest first. On costly data, plain boosting has already run.</summary>
     /// <param name="guided">The folds that have their gradients so far.</param>
     public IEnumerable<ITreeTrial> All(Fold[] guided)
     {
         bool hasDirections = guided.All(fold => fold.Directions.Factors.Length > 0);
         if (hasDirections)
             yield return ObliqueBoosting();
-        if (!IsCostly(problem) || !hasDirections)
+        if (!IsCostly(problem))
             yield return AxialBoosting();
         yield return GuidedForest(hasDirections ? "oblique forest" : "guided forest");
         if (!IsCostly(problem) && _options.NumberOfFeaturesPerSplit is null && _width > _root)
@@ -120,7 +120,7 @@ internal sealed class TreePlans(ForestProblem problem, Fold[] folds)
             countsConstantColumns: false
         ));
 
-    private BoostedTrees AxialBoosting() =>
+    public BoostedTrees AxialBoosting() =>
         Boosted("boosting", stream: 2, depth: _rows < DeepRows ? 4 : 6, _ => new UniformProposal(
             _width,
             BoostingQuota,

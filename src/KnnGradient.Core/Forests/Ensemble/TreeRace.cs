@@ -30,8 +30,8 @@ internal sealed class TreeRace(
     // On enough rows it is also dropped if its loss is this many times the best.
     private const double CloseRatio = 1.03;
 
-    // On large data, trees with less weight than this in all lower the loss by too little to be worth the other folds.
-    private const double SmallestCostlyWeight = 0.15;
+    // Gradients are a poor guide to a label on which every smooth member has this many times the loss of plain boosting.
+    private const double RoughRatio = 1.5;
 
     private readonly Candidate[] _rivals = [.. candidates];
 
@@ -39,11 +39,24 @@ internal sealed class TreeRace(
 
     public void Run(Workers workers)
     {
-        // With two folds and one slow kind of trees, a heat of one would only leave a thread idle.
-        bool isOneFold = HasEnoughRows && (folds.Length > 2 || !TreePlans.IsCostly(problem));
-        int heatFolds = Math.Min(isOneFold ? 1 : 2, folds.Length);
+        var plans = new TreePlans(problem, folds);
+        bool isCostly = TreePlans.IsCostly(problem);
+        if (isCostly)
+        {
+            // Plain boosting goes first, since its loss says whether gradients are worth their time.
+            Finish([plans.AxialBoosting()], 0, LossToBeat, workers.Stage(0, 0.5));
+            if (
+                _rivals.Length > 0
+                && LossToBeat(0) > RoughRatio * problem.Loss(candidates[^1].HeldOut, folds[0].HeldOut)
+            )
+                return;
+            workers = workers.Stage(0.5, 1);
+        }
+
+        // With two folds and slow trees, a heat of one would only leave a thread idle.
+        int heatFolds = Math.Min(HasEnoughRows && (folds.Length > 2 || !isCostly) ? 1 : 2, folds.Length);
         AddGuidance(0, heatFolds, workers);
-        ITreeTrial[] trials = [.. new TreePlans(problem, folds).All(folds[..heatFolds])];
+        ITreeTrial[] trials = [.. plans.All(folds[..heatFolds])];
         if (heatFolds == folds.Length)
         {
             Finish(trials, 0, LossToBeat, workers);
@@ -82,9 +95,8 @@ internal sealed class TreeRace(
 
         bool IsBehind(int t) =>
             (HasEnoughRows && !(losses[t] < CloseRatio * losses.Min())) || Lead(best, heat[t], positions) > ClearLead;
-        bool areWorthIt =
-            !TreePlans.IsCostly(problem) || weighed.Take(heat.Length).Sum(kind => kind.Weight) > SmallestCostlyWeight;
-        bool[] goesOn = [.. heat.Select((_, t) => (areWorthIt && weighed[t].Weight > 0) || !IsBehind(t))];
+
+        bool[] goesOn = [.. heat.Select((_, t) => weighed[t].Weight > 0 || !IsBehind(t))];
         dropped.AddRange(heat.Where((_, t) => !goesOn[t]));
         return [.. trials.Where((_, t) => goesOn[t])];
     }

@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using KnnGradient.Numerics;
 using KnnGradient.Storage;
 
 namespace KnnGradient.Forests.Scoring;
@@ -92,53 +93,26 @@ internal sealed class InputMap
         }
     }
 
-    /// <summary>For each input, the first input that reads the same feature or direction.</summary>
-    public int[] Players()
-    {
-        var first = new Dictionary<(int Set, int Index), int>();
-        var players = new int[Count];
-        for (int i = 0; i < _inputs.Count; i++)
-        {
-            (int, int) source = (Math.Max(_inputs[i].Set, -1), _inputs[i].Index);
-            first.TryAdd(source, i);
-            players[i] = first[source];
-        }
-
-        return players;
-    }
-
     /// <summary>
-    /// Adds each input's credit to its feature. A direction's is shared by how far each feature moves the row along it,
-    /// given the offsets that <see cref="Apply"/> left; at its origin, equally among those that it mixes.
+    /// Adds each input's change to its feature. A direction's is shared, with signs, by how far each feature moved the row along it.
     /// </summary>
-    public void ShareAmongFeatures(ReadOnlySpan<double> credits, ReadOnlySpan<double> offsets, Span<double> byFeature)
+    /// <param name="changes">A change per input.</param>
+    /// <param name="moves">The difference between the offsets that <see cref="Apply"/> left for two rows.</param>
+    /// <param name="byFeature">Receives the shares.</param>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void ShareAmongFeatures(ReadOnlySpan<double> changes, ReadOnlySpan<double> moves, Span<double> byFeature)
     {
         for (int i = 0; i < _inputs.Count; i++)
         {
             (int set, int index, int offset) = _inputs[i];
             if (set < 0)
-            {
-                byFeature[index] += credits[i];
+                byFeature[index] += changes[i];
+            if (set < 0 || changes[i] == 0)
                 continue;
-            }
-
-            double[] factors = _sets[set].Factors[index];
-            double total = 0;
-            int mixed = 0;
-            for (int f = 0; f < factors.Length; f++)
-            {
-                total += Math.Abs(factors[f] * offsets[offset + f]);
-                mixed += factors[f] != 0 ? 1 : 0;
-            }
-
-            for (int f = 0; f < factors.Length; f++)
-            {
-                double share =
-                    total > 0 ? Math.Abs(factors[f] * offsets[offset + f]) / total
-                    : factors[f] != 0 ? 1.0 / mixed
-                    : 0;
-                byFeature[_sets[set].Features[f]] += share * credits[i];
-            }
+            (int[] features, double[] factors) = (_sets[set].Features, _sets[set].Factors[index]);
+            double slope = changes[i] / ShortVectors.Dot(factors, moves[offset..]);
+            for (int f = 0; f < factors.Length && double.IsFinite(slope); f++)
+                byFeature[features[f]] += slope * factors[f] * moves[offset + f];
         }
     }
 

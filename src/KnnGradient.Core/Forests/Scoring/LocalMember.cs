@@ -35,7 +35,7 @@ internal sealed class LocalMember(GradientModel model, bool isProbability) : Mem
                 outputs[row] = Math.Clamp(outputs[row], 0, 1);
         }
 
-        public override void Explain(ReadOnlySpan<float> row, Attribution result) =>
+        public override void Explain(ReadOnlySpan<float> reference, ReadOnlySpan<float> row, Attribution result) =>
             throw new UnreachableException("The forest checks CanExplain first.");
     }
 }

@@ -1,4 +1,5 @@
 using KnnGradient.Regressors;
+using KnnGradient.Regressors.Additive;
 using KnnGradient.Regressors.GaussianProcess;
 using KnnGradient.Storage;
 
@@ -19,13 +20,18 @@ internal abstract class Member
     [
         ("trees", member => member is TreeMember, TreeMember.ReadBody),
         ("kernel", member => member is RegressorMember { Regressor: KernelRegressor }, RegressorMember.ReadKernel),
+        (
+            "additive",
+            member => member is RegressorMember { Regressor: AdditiveRegressor },
+            RegressorMember.ReadAdditive
+        ),
         ("local", member => member is LocalMember, LocalMember.ReadBody),
     ];
 
     /// <summary>Whether its raw outputs go through <see cref="OutputScale.Link"/>.</summary>
     public abstract bool IsLogOdds { get; }
 
-    public abstract bool CanExplain { get; }
+    public virtual bool CanExplain => true;
 
     public virtual int NodeCount => 0;
 

@@ -116,6 +116,12 @@ internal sealed record OutputScale(
         Normalize(blend);
     }
 
+    /// <summary>The log-loss of a probability, or else the squared error.</summary>
+    public double Loss(double target, double output) =>
+        IsProbability
+            ? -Math.Log(Math.Max(target > 0 ? output : 1 - output, Floor))
+            : (output - target) * (output - target);
+
     public float ToLabel(double output) => (float)(Offset + Scale * output);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

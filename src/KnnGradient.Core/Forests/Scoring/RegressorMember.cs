@@ -1,4 +1,5 @@
 using KnnGradient.Regressors;
+using KnnGradient.Regressors.Additive;
 using KnnGradient.Regressors.GaussianProcess;
 using KnnGradient.Storage;
 using KnnGradient.Validation;
@@ -17,14 +18,20 @@ internal sealed class RegressorMember(Regressor regressor, Calibration line, boo
 
     public override bool IsLogOdds => isLogOdds;
 
-    public override bool CanExplain => true;
-
     public static RegressorMember ReadKernel(ModelReader reader, int featureCount, OutputScale scale)
     {
         KernelModel model = KernelModel.Read(reader, featureCount);
         double[] line = reader.ReadFiniteArray<double>(2);
         ModelReader.Check(model.Outputs == scale.Outputs, "a kernel's outputs");
         return new RegressorMember(new KernelRegressor(model), new Calibration(line[0], line[1]), reader.ReadBoolean());
+    }
+
+    public static RegressorMember ReadAdditive(ModelReader reader, int featureCount, OutputScale scale)
+    {
+        AdditiveRegressor model = AdditiveRegressor.Read(reader, featureCount);
+        double[] line = reader.ReadFiniteArray<double>(2);
+        ModelReader.Check(scale.Outputs == 1, "an additive model's outputs");
+        return new RegressorMember(model, new Calibration(line[0], line[1]), reader.ReadBoolean());
     }
 
     public override Predictor CreatePredictor() => new Calibrated(regressor.CreatePredictor(), line);
@@ -46,9 +53,9 @@ internal sealed class RegressorMember(Regressor regressor, Calibration line, boo
                 output = line.LogOdds(output);
         }
 
-        public override void Explain(ReadOnlySpan<float> row, Attribution result)
+        public override void Explain(ReadOnlySpan<float> reference, ReadOnlySpan<float> row, Attribution result)
         {
-            raw.Explain(row, result);
+            raw.Explain(reference, row, result);
             for (int output = 0; output < result.Baseline.Length; output++)
             {
                 result.Baseline[output] = line.LogOdds(result.Baseline[output]);

@@ -1,4 +1,3 @@
-using KnnGradient.Data;
 using KnnGradient.Numerics;
 using KnnGradient.Storage;
 using MathNet.Numerics.Distributions;
@@ -12,28 +11,25 @@ namespace KnnGradient.Forests.Scoring;
 /// <param name="Spread">Predicts the absolute residual.</param>
 /// <param name="BandEdges">The predictions that separate the bands, ascending.</param>
 /// <param name="Tables">Per band, the scaled residuals at evenly spaced levels from 0 to 1.</param>
-/// <param name="ImputedRows">The <see cref="ImputedValues"/> of the features that training hardly saw missing; or none.</param>
-internal sealed record ResidualQuantiles(TreeMember Spread, float[] BandEdges, float[][] Tables, float[] ImputedRows)
+internal sealed record ResidualQuantiles(TreeMember Spread, float[] BandEdges, float[][] Tables)
 {
-    public static ResidualQuantiles Read(ModelReader reader, int featureCount)
+    public Extent Extent { get; init; } = Extent.Unknown;
+
+    public static TreeMember ReadSpread(ModelReader reader, int inputCount)
     {
         var spread =
-            Member.Read(reader, featureCount, new OutputScale(1, IsProbability: false, Offset: 0, Scale: 1))
+            Member.Read(reader, inputCount, new OutputScale(1, IsProbability: false, Offset: 0, Scale: 1))
             as TreeMember;
-        float[] imputed = reader.ReadArray<float>();
-        ModelReader.Check(
-            spread is not null && (imputed.Length == 0 || imputed.Length == ImputedValues.Count * featureCount),
-            "the spread"
-        );
-        return ReadTables(reader, spread, imputed);
+        ModelReader.Check(spread is not null, "the spread");
+        return spread;
     }
 
-    public static ResidualQuantiles ReadTables(ModelReader reader, TreeMember spread, float[] imputed)
+    public static ResidualQuantiles ReadTables(ModelReader reader, TreeMember spread)
     {
         float[] edges = reader.ReadFiniteArray<float>();
         float[][] tables = [.. Enumerable.Range(0, edges.Length + 1).Select(_ => reader.ReadFiniteArray<float>())];
         ModelReader.Check(tables.All(table => table.Length >= 2), "a quantile table");
-        return new ResidualQuantiles(spread, edges, tables, imputed);
+        return new ResidualQuantiles(spread, edges, tables);
     }
 
     public static int BandOf(float[] edges, double prediction)
@@ -46,7 +42,7 @@ internal sealed record ResidualQuantiles(TreeMember Spread, float[] BandEdges, f
 
     /// <param name="prediction">The row's prediction.</param>
     /// <param name="spread">Its predicted spread.</param>
-    /// <param name="unknown">The deviation of a further, normal error, which comes from missing values.</param>
+    /// <param name="unknown">The deviation of a further, normal error, which comes from gaps or from lying beyond the training rows.</param>
     /// <param name="level">The level.</param>
     public double Quantile(double prediction, double spread, double unknown, double level)
     {
@@ -60,13 +56,14 @@ internal sealed record ResidualQuantiles(TreeMember Spread, float[] BandEdges, f
             + Math.CopySign(double.Hypot(offset - median, unknown * Normal.InvCDF(0, 1, level)), level - 0.5);
     }
 
-    /// <summary>Layout: the spread, the imputed values, the bands' edges, their tables.</summary>
+    /// <summary>Layout: the spread, the bands' edges, their tables, the extent.</summary>
     public void Write(ModelWriter writer)
     {
         Spread.Write(writer);
-        writer.WriteArray<float>(ImputedRows);
+
         writer.WriteArray<float>(BandEdges);
         foreach (float[] table in Tables)
             writer.WriteArray<float>(table);
+        Extent.Write(writer);
     }
 }

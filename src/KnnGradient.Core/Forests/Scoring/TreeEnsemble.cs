@@ -6,8 +6,6 @@ namespace KnnGradient.Forests.Scoring;
 /// <summary>A leaf's linear term, <c>Slope * clamp(input, Low, High)</c>. Only forests of format versions 1 to 3 have any.</summary>
 internal readonly record struct LeafSlope(int Input, float Slope, float Low, float High)
 {
-    public float Middle => Low / 2 + High / 2;
-
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public float At(float input) => Slope * float.MinNative(float.MaxNative(input, Low), High);
 }
@@ -22,25 +20,21 @@ internal sealed unsafe class TreeEnsemble
     private readonly int[] _roots;
     private readonly float[] _values;
     private readonly LeafSlope[] _slopes;
-    private readonly float[] _counts;
     private readonly int _outputs;
 
     /// <param name="inputs">Tree after tree, each node's input in breadth-first order; -1 for a leaf.</param>
     /// <param name="thresholds">Per inner node, the largest value that goes left.</param>
     /// <param name="values">Per leaf, a value for each output.</param>
     /// <param name="slopes">A correction per leaf, or none.</param>
-    /// <param name="counts">The training rows that reached each leaf, or none.</param>
     /// <param name="outputs">The number of outputs.</param>
     public TreeEnsemble(
         ReadOnlySpan<int> inputs,
         ReadOnlySpan<float> thresholds,
         float[] values,
         LeafSlope[] slopes,
-        float[] counts,
         int outputs
     )
     {
-        _counts = counts;
         (_nodes, _values, _slopes, _outputs) = (new Node[inputs.Length], values, slopes, outputs);
         var roots = new List<int>();
         int inner = 0,
@@ -76,8 +70,6 @@ internal sealed unsafe class TreeEnsemble
     /// <summary>A correction per leaf, or none.</summary>
     public IReadOnlyList<LeafSlope> Slopes => _slopes;
 
-    public bool HasCounts => _counts.Length > 0;
-
     public static TreeEnsemble Read(ModelReader reader, int inputCount, int outputs)
     {
         int[] inputs = reader.ReadArray<int>();
@@ -93,51 +85,26 @@ internal sealed unsafe class TreeEnsemble
                 || (slopes.Length == leaves && outputs == 1 && slopes.All(slope => (uint)slope.Input < inputCount)),
             "a leaf's slope"
         );
-        float[] counts = reader.Version == 1 ? [] : reader.ReadFiniteArray<float>();
-        ModelReader.Check(
-            counts.Length == 0 || (counts.Length == leaves && counts.All(count => count > 0)),
-            "a leaf's count"
-        );
-        return new TreeEnsemble(inputs, thresholds, values, slopes, counts, outputs);
+        if (reader.Version is 2 or 3)
+            reader.ReadFiniteArray<float>();
+        return new TreeEnsemble(inputs, thresholds, values, slopes, outputs);
     }
 
-    /// <summary>The training rows that reached each node.</summary>
-    public double[] NodeCounts()
+    /// <summary>The leaf that some inputs reach from a node.</summary>
+    public int LeafOf(int node, ReadOnlySpan<float> inputs)
     {
-        var counts = new double[_nodes.Length];
-        for (int i = _nodes.Length - 1; i >= 0; i--)
-            counts[i] =
-                _nodes[i].Leaf >= 0 ? _counts[_nodes[i].Leaf] : counts[_nodes[i].Left] + counts[_nodes[i].Left + 1];
-        return counts;
+        while (_nodes[node].Leaf < 0)
+            node = _nodes[node].Left + (inputs[_nodes[node].Input] > _nodes[node].Threshold ? 1 : 0);
+        return _nodes[node].Leaf;
     }
 
-    /// <summary>The most splits on any path.</summary>
-    public int Depth()
-    {
-        var below = new int[_nodes.Length];
-        for (int i = _nodes.Length - 1; i >= 0; i--)
-            below[i] = _nodes[i].Leaf >= 0 ? 0 : 1 + Math.Max(below[_nodes[i].Left], below[_nodes[i].Left + 1]);
-        return below.DefaultIfEmpty().Max();
-    }
-
-    /// <summary>A leaf's value, with any slope taken at the middle of its range.</summary>
-    public double CentralValue(int leaf, int output) =>
-        _values[leaf * _outputs + output] + (_slopes.Length > 0 ? _slopes[leaf].At(_slopes[leaf].Middle) : 0.0);
-
-    /// <summary>What a leaf's slope adds to its central value at a row, and the input that it slopes along.</summary>
-    public (int Input, double Amount) Correction(int leaf, ReadOnlySpan<float> inputs) =>
-        _slopes.Length > 0 && _slopes[leaf] is var slope
-            ? (slope.Input, (double)slope.At(inputs[slope.Input]) - slope.At(slope.Middle))
-            : (0, 0);
-
-    /// <summary>Layout: the constructor's five arrays; version 1 has no counts.</summary>
+    /// <summary>Layout: the constructor's four arrays. Versions 2 and 3 then have a count per leaf, which is not used.</summary>
     public void Write(ModelWriter writer)
     {
         writer.WriteArray<int>(Array.ConvertAll(_nodes, node => node.Leaf < 0 ? node.Input : -1));
         writer.WriteArray<float>([.. _nodes.Where(node => node.Leaf < 0).Select(node => node.Threshold)]);
         writer.WriteArray<float>(_values);
         writer.WriteArray<LeafSlope>(_slopes);
-        writer.WriteArray<float>(_counts);
     }
 
     /// <summary>Adds every tree's leaf to each row's sums, in tree order however many rows there are.</summary>

@@ -13,8 +13,6 @@ internal sealed class TreeMember(InputMap inputs, TreeEnsemble trees, bool isLog
 
     public override bool IsLogOdds => isLogOdds;
 
-    public override bool CanExplain => trees.HasCounts;
-
     public override int NodeCount => trees.NodeCount;
 
     public static TreeMember ReadBody(ModelReader reader, int featureCount, OutputScale scale)
@@ -42,9 +40,10 @@ internal sealed class TreeMember(InputMap inputs, TreeEnsemble trees, bool isLog
         private const int FewestBlockRows = 8;
 
         private readonly double[] _offsets = new double[map.OffsetCount];
+        private readonly double[] _moves = new double[map.OffsetCount];
         private readonly int _blockRows = Math.Max(1, BlockFloats / map.Count / FewestBlockRows) * FewestBlockRows;
         private float[] _inputs = [];
-        private TreeShapley? _shapley;
+        private TreePaths? _paths;
 
         public override void Predict(ReadOnlySpan<float> rows, int rowCount, Span<double> outputs)
         {
@@ -61,14 +60,15 @@ internal sealed class TreeMember(InputMap inputs, TreeEnsemble trees, bool isLog
             }
         }
 
-        public override void Explain(ReadOnlySpan<float> row, Attribution result)
+        public override void Explain(ReadOnlySpan<float> reference, ReadOnlySpan<float> row, Attribution result)
         {
-            _shapley ??= new TreeShapley(trees, map.Players());
-            Span<float> inputs = Buffers.Reserve(ref _inputs, map.Count);
-            map.Apply(row, _offsets, inputs);
-            _shapley.Explain(inputs, result.Baseline);
+            _paths ??= new TreePaths(trees, map);
+            map.Apply(reference, _offsets, _paths.From);
+            map.Apply(row, _moves, _paths.To);
+            ShortVectors.AddScaled(_offsets, -1, _moves);
+            _paths.Follow(result.Baseline);
             for (int output = 0; output < trees.Outputs; output++)
-                map.ShareAmongFeatures(_shapley.Values.Row(output), _offsets, result.Parts.Row(output));
+                map.ShareAmongFeatures(_paths.Changes.Row(output), _moves, result.Parts.Row(output));
         }
     }
 }

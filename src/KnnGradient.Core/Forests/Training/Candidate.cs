@@ -9,6 +9,9 @@ namespace KnnGradient.Forests.Training;
 internal sealed record Candidate(string Description, double[] HeldOut, Func<Finished> Finish)
 {
     public double Weight { get; init; }
+
+    /// <summary>How far ahead it starts in the blend, in twice the log-likelihood of the held-out rows.</summary>
+    public double HeadStart { get; init; }
 }
 
 /// <summary>A candidate in its final form.</summary>

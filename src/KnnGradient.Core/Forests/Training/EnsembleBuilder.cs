@@ -8,7 +8,7 @@ namespace KnnGradient.Forests.Training;
 internal sealed class EnsembleBuilder
 {
     private readonly InputMap _map = new();
-    private readonly List<float> _counts = [];
+
     private readonly List<int> _inputs = [];
     private readonly List<float> _thresholds = [],
         _values = [];
@@ -44,7 +44,7 @@ internal sealed class EnsembleBuilder
             }
 
             _inputs.Add(-1);
-            _counts.Add(Math.Max(1, node.Count));
+
             foreach (float value in tree.ValuesOf(index))
                 _values.Add((float)(member.Factor * value));
         }
@@ -67,7 +67,6 @@ internal sealed class EnsembleBuilder
             CollectionsMarshal.AsSpan(_thresholds),
             [.. _values],
             slopes: [],
-            [.. _counts],
             outputs
         );
 }

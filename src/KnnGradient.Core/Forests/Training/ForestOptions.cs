@@ -45,8 +45,8 @@ public record ForestOptions : FitOptions
     public bool UseGradients { get; init; } = true;
 
     /// <summary>
-    /// Whether <see cref="Method.Auto"/> may blend in a kernel model. It is often the best part on smooth labels, but it
-    /// stores training rows and visits them for each prediction. When false, the model holds no training rows.
+    /// Whether <see cref="Method.Auto"/> may blend in a kernel model, and follow the training rows that a query equals.
+    /// The kernel is often the best part on smooth labels, but it visits stored rows for each prediction. When false, the model holds no training rows.
     /// </summary>
     public bool AllowLocalModel { get; init; } = true;
 

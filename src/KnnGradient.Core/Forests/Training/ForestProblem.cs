@@ -10,11 +10,8 @@ namespace KnnGradient.Forests.Training;
 /// <summary>What every stage of training shares: the binned features, the targets, and the rows on which held-out error is measured.</summary>
 internal sealed class ForestProblem
 {
-    // Enough to rank members; each row costs a prediction by every one.
-    private const int MostValidationRows = 12_000;
-
-    // The fast forest holds out only two sixteenths of its validation rows, so it needs more to end the rounds and size the intervals.
-    private const int FastValidationRows = 48_000;
+    // Large data holds out a fifth of these or fewer, which is enough to rank members, end the rounds and size the intervals.
+    private const int MostValidationRows = 48_000;
 
     // The least probability is half a row's share, among at least this many rows.
     private const int FewestFloorRows = 200;
@@ -57,14 +54,8 @@ internal sealed class ForestProblem
 
         HashSet<int> reserved = [.. reservedRows.Select(data.Group)];
         bool isFast = options.Effort == Effort.Fast;
-        IEnumerable<int> shuffled = Random(Stage.Validation)
-            .Sample(data.RowCount, reserved.Count > 0 || isFast ? data.RowCount : MostValidationRows);
-        ValidationRows =
-        [
-            .. shuffled
-                .Where(row => !reserved.Contains(data.Group(row)))
-                .Take(isFast ? FastValidationRows : MostValidationRows),
-        ];
+        IEnumerable<int> shuffled = Random(Stage.Validation).Sample(data.RowCount, data.RowCount);
+        ValidationRows = [.. shuffled.Where(row => !reserved.Contains(data.Group(row))).Take(MostValidationRows)];
         Array.Sort(ValidationRows);
 
         int[] all = [.. Enumerable.Range(0, data.RowCount)];
@@ -89,6 +80,7 @@ internal sealed class ForestProblem
         Blend,
         Spread,
         Kernel,
+        Additive,
     }
 
     public TrainingData Data { get; }

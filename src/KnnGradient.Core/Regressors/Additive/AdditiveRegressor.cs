@@ -21,6 +21,9 @@ internal sealed class AdditiveRegressor(
     double[] sparseVariances
 ) : Regressor
 {
+    // Its curves are gentle, and a forest averages many paths.
+    private const int PathSteps = 3;
+
     public AdditiveBasis Basis => basis;
 
     public Likelihood Likelihood => likelihood;
@@ -65,7 +68,7 @@ internal sealed class AdditiveRegressor(
         var medians = new float[basis.FeatureCount];
         foreach (AdditiveInput input in basis.Inputs)
             medians[input.Feature] = input.Fill;
-        return new EnginePredictor(CreateEngine(), medians);
+        return new EnginePredictor(CreateEngine(), medians, PathSteps);
     }
 
     /// <summary>It measures no distance, so a feature counts by how much its slope can change: not at all, for a line.</summary>

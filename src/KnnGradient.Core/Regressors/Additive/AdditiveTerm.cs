@@ -32,8 +32,8 @@ internal enum TermKind
 [StructLayout(LayoutKind.Sequential, Pack = 4)]
 internal readonly record struct AdditiveTerm(TermKind Kind, int Input, int Other)
 {
-    // A product's factors are cut this many deviations out, or a single row in two tails would decide it.
-    private const double ProductReach = 3;
+    /// <summary>A product's factors are cut this many deviations out, or a single row in two tails would decide it.</summary>
+    public const double ProductReach = 3;
 
     // A bend is spread over this many times the gap between knots. Wide bends make slow changes the likelier ones.
     private const double WidthInGaps = 2;

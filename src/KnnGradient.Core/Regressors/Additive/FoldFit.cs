@@ -45,6 +45,15 @@ internal static class FoldFit
         return new AdditiveRegressor(fit.Basis, fit.Likelihood, coefficients, covariance, sparseVariances);
     }
 
+    /// <summary>The coefficients alone: a row for all the rows, and then one without each fold of groups.</summary>
+    public static Dense Coefficients(PenalizedFit fit, int[] rows, Workers workers) =>
+        Solve(
+            fit,
+            SumByFold(fit, rows, fit.Data.Group, withScores: false, workers),
+            isSample: rows.Length == fit.Rows.Length,
+            workers
+        );
+
     /// <summary>The same model with folds of subjects in place of groups, which is what a query can leave out.</summary>
     public static AdditiveRegressor WithSubjects(AdditiveRegressor model, PenalizedFit fit, int[] rows, Workers workers)
     {

@@ -71,11 +71,14 @@ internal sealed class PenalizedFit
     public double[] Coefficients { get; private set; }
 
     /// <summary>The fit so far, without folds or variances.</summary>
-    public AdditiveRegressor ForValues() =>
+    public AdditiveRegressor ForValues() => With(Dense.Create(1, Coefficients.Length, (_, t) => Coefficients[t]));
+
+    /// <summary>A model of these columns with other coefficients, and without variances.</summary>
+    public AdditiveRegressor With(Dense coefficients) =>
         new(
             Basis,
             Likelihood,
-            Dense.Create(1, Coefficients.Length, (_, t) => Coefficients[t]),
+            coefficients,
             Dense.Create(Basis.DenseCount, Basis.DenseCount),
             new double[Basis.SparseCount]
         );

@@ -9,8 +9,8 @@ namespace KnnGradient.Regressors.GaussianProcess;
 internal sealed class KernelPredictor(KernelModel model)
     : IntegratedGradients(Array.ConvertAll(model.Embedding.Inputs, input => input.Feature), model.Outputs, Steps)
 {
-    // A path can cross several length scales, and each step costs only one pass over the inducing points.
-    private const int Steps = 24;
+    // A path can cross several length scales, but a forest averages many paths, whose errors mostly cancel.
+    private const int Steps = 3;
 
     private readonly KernelEngine _engine = new(model);
 

@@ -1,0 +1,78 @@
+using KnnGradient.Cli.Tables;
+using KnnGradient.Numerics;
+
+namespace KnnGradient.Cli.Models;
+
+/// <summary>Counts what is new to a model in the rows that it scores: unseen categories, and values outside those of training.</summary>
+/// <param name="ranges">The least and greatest value that is not new, for each column of numbers or dates.</param>
+internal sealed class Novelty(IReadOnlyDictionary<string, double[]> ranges)
+{
+    // A range is widened at each end by the length of its outer tail of this share, so that a row like the training rows is seldom outside.
+    private const double TailShare = 0.02;
+
+    private const int SampledRows = 10_000; // Enough to place that tail.
+    private const int NamedColumns = 3; // A sentence can list about three things.
+
+    private readonly Dictionary<string, (long Count, string Example)> _unseen = [];
+    private readonly Dictionary<string, long> _outside = [];
+    private long _outsideRows;
+
+    /// <summary>A sentence for each kind of new thing in the rows so far.</summary>
+    public IEnumerable<string> Warnings =>
+        _unseen
+            .Select(column =>
+                $"Column {InputException.Quote(column.Key)} has categories that the model does not know, such as {InputException.Quote(column.Value.Example)}, in {column.Value.Count:N0} of the rows. Their scores take it as unknown."
+            )
+            .Concat(
+                _outsideRows == 0
+                    ? []
+                    :
+                    [
+                        $"{_outsideRows:N0} of the rows lie outside the range of the training rows, in {string.Join(", ", _outside.OrderByDescending(own => own.Value).Take(NamedColumns).Select(own => InputException.Quote(own.Key)))}{(_outside.Count > NamedColumns ? " and more" : "")}. Their scores are extrapolations, and less sure.",
+                    ]
+            );
+
+    /// <summary>The ranges of some training columns. Any date before the first or after the last is new.</summary>
+    public static Dictionary<string, double[]> RangesOf(Column[] columns) =>
+        columns
+            .Where(column => column.Kind != ColumnKind.Text && column.Present.Any())
+            .ToDictionary(
+                column => column.Name,
+                column =>
+                {
+                    (double low, double high) = (column.Present.Min(), column.Present.Max());
+                    double Tail(double level, double end) =>
+                        column.Kind == ColumnKind.Date
+                            ? 0
+                            : double.MaxNumber(0, Math.Abs(Quantiles.Of(column.Sample(SampledRows), level) - end));
+                    return new[] { low - Tail(TailShare, low), high + Tail(1 - TailShare, high) };
+                }
+            );
+
+    public void Count(Column[] block, IEnumerable<(string Column, string Text)> unseen)
+    {
+        foreach (
+            (string column, string text) in unseen.Concat(
+                block.SelectMany(own => own.UnknownWords, (own, word) => (own.Name, word))
+            )
+        )
+        {
+            (long count, string example) = _unseen.GetValueOrDefault(column, (0, text));
+            _unseen[column] = (count + 1, example);
+        }
+
+        var isOutside = new bool[block[0].Values.Length];
+        foreach (Column column in block)
+        {
+            if (ranges.GetValueOrDefault(column.Name) is not [var low, var high])
+                continue;
+            for (int row = 0; row < isOutside.Length; row++)
+            {
+                if (column.Values[row] < low || column.Values[row] > high)
+                    (isOutside[row], _outside[column.Name]) = (true, _outside.GetValueOrDefault(column.Name) + 1);
+            }
+        }
+
+        _outsideRows += isOutside.Count(outside => outside);
+    }
+}

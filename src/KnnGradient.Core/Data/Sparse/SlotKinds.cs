@@ -1,0 +1,93 @@
+using KnnGradient.Storage;
+
+namespace KnnGradient.Data.Sparse;
+
+/// <summary>
+/// The slots of a wide row that are not plain numbers: dates, and the first slot of each one-hot block. A joined row is a
+/// wide one in which each block has become a single cell.
+/// </summary>
+internal sealed class SlotKinds
+{
+    // Each listed slot's position in a joined row.
+    private readonly int[] _positions;
+
+    /// <param name="slots">The slots, ascending. No block reaches the next.</param>
+    /// <param name="kinds">What each holds.</param>
+    public SlotKinds(int[] slots, FeatureKind[] kinds)
+    {
+        (Slots, Kinds, _positions) = (slots, kinds, new int[slots.Length]);
+        for (int i = 0; i < slots.Length; i++)
+        {
+            _positions[i] = slots[i] - SlotsSaved;
+            SlotsSaved += kinds[i].SlotCount - 1;
+        }
+    }
+
+    public static SlotKinds None { get; } = new([], []);
+
+    public int[] Slots { get; }
+
+    public FeatureKind[] Kinds { get; }
+
+    /// <summary>By how much a joined row is shorter than a wide one.</summary>
+    public int SlotsSaved { get; }
+
+    public static SlotKinds Read(ModelReader reader, int slotCount)
+    {
+        int[] slots = SlotMap.ReadAscending(reader, slotCount);
+        FeatureKind[] kinds =
+        [
+            .. slots.Select(
+                (slot, i) =>
+                    new FeatureKind(
+                        reader.ReadInt32(0, (i + 1 < slots.Length ? slots[i + 1] : slotCount) - slot),
+                        reader.ReadBoolean(),
+                        reader.Read<int>()
+                    )
+            ),
+        ];
+        return new SlotKinds(slots, kinds);
+    }
+
+    /// <summary>The slots of each one-hot block.</summary>
+    public int[][] Blocks() =>
+        [
+            .. Slots
+                .Zip(Kinds)
+                .Where(own => own.Second.IsCategory)
+                .Select(own => Enumerable.Range(own.First, own.Second.Levels).ToArray()),
+        ];
+
+    /// <summary>What a slot is part of, and that feature's first slot.</summary>
+    public (FeatureKind Kind, int First) Find(int slot) =>
+        LastUpTo(Slots, slot) is var i and >= 0 && slot < Slots[i] + Kinds[i].SlotCount
+            ? (Kinds[i], Slots[i])
+            : (default, slot);
+
+    /// <summary>A slot's position in a joined row.</summary>
+    public int PositionOf(int slot) =>
+        LastUpTo(Slots, slot) is var i and >= 0
+            ? _positions[i] + Math.Max(0, slot - Slots[i] - Kinds[i].SlotCount + 1)
+            : slot;
+
+    /// <summary>The first slot of what stands at a position of a joined row.</summary>
+    public int SlotAt(int position) =>
+        LastUpTo(_positions, position - 1) is var i and >= 0
+            ? Slots[i] + Kinds[i].SlotCount - 1 + position - _positions[i]
+            : position;
+
+    /// <summary>Layout: the slots; for each, its levels, whether it is a date, and its origin.</summary>
+    public void Write(ModelWriter writer)
+    {
+        writer.WriteArray<int>(Slots);
+        foreach (FeatureKind kind in Kinds)
+        {
+            writer.Write(kind.Levels);
+            writer.Write(kind.IsDate);
+            writer.Write(kind.Origin);
+        }
+    }
+
+    private static int LastUpTo(int[] ascending, int value) =>
+        Array.BinarySearch(ascending, value) is var found && found >= 0 ? found : ~found - 1;
+}

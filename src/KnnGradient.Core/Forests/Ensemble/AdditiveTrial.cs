@@ -1,0 +1,93 @@
+using KnnGradient.Data;
+using KnnGradient.Forests.Scoring;
+using KnnGradient.Forests.Training;
+using KnnGradient.Numerics;
+using KnnGradient.Regressors;
+using KnnGradient.Regressors.Additive;
+using KnnGradient.Validation;
+
+namespace KnnGradient.Forests.Ensemble;
+
+/// <summary>
+/// The additive model and the plain regression as candidates, under the likelihood that suits the label. They do best where
+/// the rows say little: with rare events, counts and large losses, and past the end of a series.
+/// </summary>
+internal static class AdditiveTrial
+{
+    // Time is cubic in the inputs, and with more of them trees and kernels nearly always win.
+    private const int MostInputs = 64;
+
+    // With fewer rows per input, a regression on all of them fits mostly noise.
+    private const int RowsPerInput = 5;
+
+    // Where held-out rows cannot tell members apart, the one with the fewest assumptions to pay for in variance is the safer.
+    // The plain regression, which the additive model contains, gets half of this.
+    private const double HeadStart = 20;
+
+    public static Candidate[] Run(ForestProblem problem, Workers workers)
+    {
+        TrainingData data = problem.Data;
+        int inputs = problem.Profile.Varying().Length;
+        if (problem.Outputs > 1 || inputs == 0 || inputs > Math.Min(MostInputs, data.RowCount / RowsPerInput))
+            return [];
+        int[] order = problem.Random(ForestProblem.Stage.Additive).Sample(data.RowCount, data.RowCount);
+        var tuning = new AdditiveTuning(
+            new FitRows(data, problem.Profile, order),
+            new double[data.FeatureCount],
+            effort: 1,
+            workers
+        );
+        PenalizedFit smooth = tuning.FitCurves();
+        tuning.Complete(smooth);
+        return
+        [
+            Propose("additive model", smooth) with
+            {
+                HeadStart = HeadStart,
+            },
+            Propose("plain regression", tuning.FitPlain(smooth)) with
+            {
+                HeadStart = HeadStart / 2,
+            },
+        ];
+
+        Candidate Propose(string name, PenalizedFit fit)
+        {
+            Dense coefficients = FoldFit.Coefficients(fit, order.Length > fit.Rows.Length ? order : fit.Rows, workers);
+            AdditiveEngine engine = fit.With(coefficients).CreateEngine();
+            var line = new Calibration(1 / problem.Scale.Scale, -problem.Scale.Offset / problem.Scale.Scale);
+            double[] heldOut = Array.ConvertAll(problem.ValidationRows, row =>
+                line.LogOdds(engine.ValueAt(data.Row(row), data.Group(row)))
+            );
+            AdditiveRegressor model = fit.With(coefficients.RowRange(0, 1));
+            return new Candidate(name, heldOut, () =>
+                new Finished([new RegressorMember(model, line, isLogOdds: false)], SquaredSlopes(problem, model, order))
+            );
+        }
+    }
+
+    // Per standard deviation, summed over some rows.
+    private static double[] SquaredSlopes(ForestProblem problem, AdditiveRegressor model, int[] order)
+    {
+        const int MostRows = 400; // Enough for a mean.
+        int[] rows = order[..Math.Min(MostRows, order.Length)];
+        var results = new RegressorResults(problem.Data.FeatureCount);
+        results.Reset(rows.Length, Wanted.Slopes);
+        model
+            .CreateEngine()
+            .Estimate(
+                problem.Data.Cells(rows),
+                Array.ConvertAll(rows, _ => Exclusion.None),
+                Wanted.Slopes,
+                results,
+                default
+            );
+        return
+        [
+            .. problem.Profile.Deviations.Select(
+                (deviation, j) =>
+                    Enumerable.Range(0, rows.Length).Sum(i => Math.Pow(results.Gradient(i)[j] * deviation, 2))
+            ),
+        ];
+    }
+}
