@@ -1,4 +1,5 @@
 using System.Text.RegularExpressions;
+using KnnGradient.Optimization.Phases;
 using KnnGradient.Testing;
 
 namespace KnnGradient.Cli.Tests;
@@ -37,12 +38,13 @@ public class ReportTests : Workspace
         Outcome outcome = Run("explain data.csv --label y --report r.html").Succeeded();
 
         string[] total = outcome.Cells.Single(row => row[0] == "total");
-        Assert.Equal(("cannot tell", "months + fee + total"), (total[5], total[12]));
+        Assert.Equal(("months + fee + total", "months & fee"), (total[12], total[15]));
+        Assert.Equal(outcome.Numbers("influence").OrderDescending(), outcome.Numbers("influence"));
         string page = File.ReadAllText(At("r.html"));
         string[] inOrder =
         [
             "matter most to y",
-            "These move together",
+            "total is derived from months and fee",
             "accounts for",
             "What matters",
             "Effect curves",
@@ -58,6 +60,88 @@ public class ReportTests : Workspace
             Regex.Matches(page, "class=\"bar (raises|lowers|varies)\"").Select(match => match.Groups[1].Value),
             colour => Assert.Contains($"key {colour}", page, StringComparison.Ordinal)
         );
+    }
+
+    [Fact]
+    public void Effects_by_a_column_are_rows_of_the_table_and_a_section_of_the_report()
+    {
+        var random = new Random(1);
+        string[] Row(int i) =>
+            random.NextDouble() is var dose
+                ?
+                [
+                    i % 2 == 0 ? "<b>north" : "south",
+                    Text(dose),
+                    Text((i % 2 == 0 ? 3 : -1) * dose + 0.1 * Synthetic.Normal(random)),
+                ]
+                : [];
+        Write(
+            "data.csv",
+            Join([
+                ["region", "dose", "y"],
+                .. Enumerable.Range(0, 300).Select(Row),
+            ])
+        );
+
+        Outcome outcome = Run("explain data.csv --label y --by Region --report r.html").Succeeded();
+
+        Assert.Equal(
+            [("", "varies"), ("<b>north", "raises"), ("south", "lowers")],
+            outcome.Cells.Where(row => row[0] == "dose").Select(row => (row[^1], row[5]))
+        );
+        string page = File.ReadAllText(At("r.html"));
+        Assert.Contains("Effects by region", page, StringComparison.Ordinal);
+        Assert.DoesNotContain("<b>north", page, StringComparison.Ordinal);
+        Assert.Single(Regex.Matches(page, "associations"));
+        Run("explain data.csv --label y --by regoin").Failed(1, "Did you mean 'region'");
+    }
+
+    [Theory]
+    [InlineData("explain data.csv --label y --report r.html")]
+    [InlineData("train data.csv --label y --model m.zip --effort fast")]
+    public void Codes_and_a_leak_are_named_with_their_flags(string command)
+    {
+        var random = new Random(1);
+        string[] Row(int _) =>
+            random.Next(20) is var shop && Math.Sin(shop * shop) + Synthetic.Normal(random) / 2 > 0 is var isSold
+                ? [$"{shop}", isSold ? "paid" : "open", isSold ? "yes" : "no"]
+                : [];
+        Write(
+            "data.csv",
+            Join([
+                ["shop", "status", "y"],
+                .. Enumerable.Range(0, 600).Select(Row),
+            ])
+        );
+
+        string error = Run(command).Succeeded().Error;
+
+        Assert.Matches("warning: Column 'status' gives the label away.*--ignore", error);
+        Assert.Matches("warning: Column 'shop' holds whole numbers that behave as codes.*--text", error);
+    }
+
+    [Fact]
+    public void A_date_is_one_column_with_its_cycle()
+    {
+        var random = new Random(1);
+        string[] Row(int day) =>
+            [
+                $"{new DateTime(2023, 1, 2).AddDays(day):yyyy-MM-dd}",
+                Text((day % 7 == 5 ? 6 : 0) + Synthetic.Normal(random)),
+            ];
+        Write(
+            "data.csv",
+            Join([
+                ["day", "y"],
+                .. Enumerable.Range(0, 280).Select(Row),
+            ])
+        );
+
+        Outcome outcome = Run("explain data.csv --label y --report r.html").Succeeded();
+
+        Assert.Matches(@"day has a weekly cycle that spans [56][.\d]*, and no clear trend", outcome.Error);
+        Assert.Equal(6 * Math.Sqrt(6) / 7, Assert.Single(outcome.Numbers("influence")), 0.25);
+        Assert.Contains("its weekly cycle", File.ReadAllText(At("r.html")), StringComparison.Ordinal);
     }
 
     [Fact]

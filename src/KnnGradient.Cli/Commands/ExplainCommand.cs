@@ -25,6 +25,9 @@ internal sealed class ExplainCommand : LearningCommand
         "column_importance",
         "group",
         "group_importance",
+        "influence",
+        "follows",
+        "doubt",
     ];
 
     private readonly Option<LearningTask?> _task = Flags.Choice<LearningTask>(
@@ -32,15 +35,20 @@ internal sealed class ExplainCommand : LearningCommand
         "Pass multiclass to explain a label of numbered classes one class at a time."
     );
 
+    private readonly Option<string> _by = new("--by")
+    {
+        Description = "Also gives the mean effects within each level of this column.",
+        HelpName = "COL",
+    };
     private readonly Option<string> _report = Flags.Report();
     private readonly Option<string> _out = Flags.Out();
 
     public ExplainCommand(Streams streams)
         : base(
             "explain",
-            "Ranks the features, with the direction and size of each effect in the table's own units.",
+            "Ranks the columns, with the direction and size of each effect in the table's own units.",
             streams
-        ) => Declare(_report, _task, _out);
+        ) => Declare(_report, _by, _task, _out);
 
     protected override void Run(ParseResult parsed, Terminal terminal)
     {
@@ -48,17 +56,38 @@ internal sealed class ExplainCommand : LearningCommand
         using OutputFile? report = parsed.GetValue(_report) is { } path ? new OutputFile(path, DataPath(parsed)) : null;
         Dataset data = Load(parsed, terminal).Labelled();
         Target target = TargetOf(parsed, data, parsed.GetValue(_task));
+        string[] names = Array.ConvertAll(data.Features, column => column.Name);
+        string? by = parsed.GetValue(_by) is { } asked
+            ? names[Names.Find(names, [asked], data.Path, "--by flag, among the columns that are learnt from")[0]]
+            : null;
+        CheckColumns(parsed, data, target, terminal);
         Explanation[] explanations = Explanation.Of(data, target, Analysis(parsed), terminal);
+        foreach (Explanation explanation in by is null ? [] : explanations)
+            explanation.SplitBy(by!);
 
         var csv = new CsvWriter(output.Stream);
         object[] ClassCell(string? name) => target.Task == LearningTask.Multiclass ? [name!] : [];
-        csv.WriteRow([.. ClassCell("class"), .. ColumnNames]);
+        object[] LevelCell(string name) => by is null ? [] : [name];
+        csv.WriteRow([.. ClassCell("class"), .. ColumnNames, .. LevelCell("level")]);
         foreach (Explanation explanation in explanations)
         {
             foreach (string sentence in Findings.Of(explanation))
                 terminal.Say(sentence);
             foreach (FeatureImportance feature in explanation.Ranked)
-                csv.WriteRow([.. ClassCell(explanation.Class), .. Cells(explanation, feature)]);
+                csv.WriteRow([.. ClassCell(explanation.Class), .. Cells(explanation, feature), .. LevelCell("")]);
+            foreach ((string level, LevelEffect within) in explanation.By?.Levels ?? [])
+            {
+                foreach (
+                    FeatureImportance feature in explanation.Ranked.Where(own =>
+                        !double.IsNaN(within.Effects[own.Slot].Mean.Low)
+                    )
+                )
+                    csv.WriteRow([
+                        .. ClassCell(explanation.Class),
+                        .. Cells(explanation, within.Effects[feature.Slot]),
+                        level,
+                    ]);
+            }
         }
 
         if (report is not null)
@@ -88,6 +117,31 @@ internal sealed class ExplainCommand : LearningCommand
             column.Importance.Value,
             group?.Name ?? "",
             group?.Importance.Value ?? double.NaN,
+            feature.Influence,
+            string.Join(" & ", column.Sources),
+            Findings.Words(effect.Doubt),
         ];
     }
+
+    // Within a level there is only the mean effect.
+    private static object[] Cells(Explanation explanation, FeatureEffect effect) =>
+        [
+            effect.Name,
+            "",
+            "",
+            "",
+            "",
+            Findings.Word(effect.Direction),
+            effect.Mean.Value,
+            explanation.Encoder.Features[effect.Slot].Unit,
+            effect.Mean.Low,
+            effect.Mean.High,
+            explanation.ColumnOf(effect.Slot).Name,
+            "",
+            "",
+            "",
+            "",
+            "",
+            "",
+        ];
 }

@@ -88,6 +88,7 @@ internal sealed class TrainCommand : LearningCommand
         using OutputFile? reportFile = reportPath is null ? null : new OutputFile(reportPath, DataPath(parsed));
         Dataset data = Load(parsed, terminal, usesFreeText: true, parsed.GetValue(_time)).Labelled();
         Target target = ChooseTarget(parsed, data, trainer, terminal);
+        CheckColumns(parsed, data, target, terminal);
         int? folds = parsed.GetValue(_folds)
             ?? (
                 reportPath is null && (data.Time is null || trainer == Trainers.Forest)

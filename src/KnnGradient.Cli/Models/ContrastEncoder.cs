@@ -10,12 +10,16 @@ namespace KnnGradient.Cli.Models;
 internal sealed class ContrastEncoder
 {
     /// <summary>Whether some columns give any feature.</summary>
-    public static bool CanEncode(Column[] columns) => columns.SelectMany(FeaturesOf).Any();
+    public static bool CanEncode(Column[] columns) =>
+        columns.SelectMany((column, index) => FeaturesOf(column, index, Dataset.MostCategories, hasOther: false)).Any();
 
-    public ContrastEncoder(Column[] columns)
+    /// <param name="columns">The columns.</param>
+    /// <param name="mostLevels">The most levels of a category to tell apart.</param>
+    /// <param name="hasOther">Whether the rest make one more level. If not, they count as the commonest.</param>
+    public ContrastEncoder(Column[] columns, int mostLevels = Dataset.MostCategories, bool hasOther = false)
     {
         Columns = columns;
-        Features = [.. columns.SelectMany(FeaturesOf)];
+        Features = [.. columns.SelectMany((column, index) => FeaturesOf(column, index, mostLevels, hasOther))];
         if (Features.Length == 0)
             throw new InputException(
                 "Every feature is text with a single category, so there is nothing to learn from."
@@ -38,6 +42,13 @@ internal sealed class ContrastEncoder
                 .GroupBy(slot => Features[slot].Column)
                 .Select(slots => slots.ToArray()),
         ];
+
+    /// <summary>The features that are dates, with the day that 0 stands for.</summary>
+    public Dictionary<int, DateOnly> Dates() =>
+        Features
+            .Index()
+            .Where(own => Columns[own.Item.Column].Kind == ColumnKind.Date)
+            .ToDictionary(own => own.Index, own => DateOnly.FromDateTime(DateTime.UnixEpoch.AddDays(own.Item.Origin)));
 
     /// <summary>Encoded points with their labels, less an origin that keeps the labels' digits in single precision.</summary>
     public TrainingData Training(float[] points, double[] labels, double origin, Dataset data) =>
@@ -93,13 +104,17 @@ internal sealed class ContrastEncoder
             return [.. column.Levels.Select(_ => true), false];
         return
         [
-            .. column.Levels.Select(level => level.Equals(feature.Level, StringComparison.OrdinalIgnoreCase)),
+            .. column.Levels.Select(level =>
+                feature.Kept is { } kept
+                    ? !kept.Contains(level)
+                    : level.Equals(feature.Level, StringComparison.OrdinalIgnoreCase)
+            ),
             feature.Level == "",
         ];
     }
 
     // Words have no slope to read, so free text counts only by being there.
-    private static IEnumerable<Feature> FeaturesOf(Column column, int index)
+    private static IEnumerable<Feature> FeaturesOf(Column column, int index, int mostLevels, bool hasOther)
     {
         if (column.Kind != ColumnKind.Text)
         {
@@ -107,7 +122,10 @@ internal sealed class ContrastEncoder
                 column.Kind == ColumnKind.Date ? "per day"
                 : column.IsClock ? "per hour"
                 : "per unit";
-            return [new Feature(index, column.Name, unit, column.Origin(), null)];
+            // A date near its origin keeps its time of day in single precision.
+            double origin =
+                column.Kind == ColumnKind.Date ? Math.Floor(column.Present.FirstOrDefault()) : column.Origin();
+            return [new Feature(index, column.Name, unit, origin, null)];
         }
 
         if (column.Use != TextUse.Categories)
@@ -115,18 +133,16 @@ internal sealed class ContrastEncoder
                 ? [new Feature(index, $"{column.Name}.(present)", "instead of absent", 0, "(present)")]
                 : [];
 
-        string[] categories = Dataset.Categories(column);
+        string[] categories = Dataset.Categories(column, mostLevels);
         IEnumerable<string> others = categories
             .Skip(1)
             .Order(StringComparer.Ordinal)
             .Concat(column.Values.Any(double.IsNaN) ? [""] : []);
-        return others.Select(level => new Feature(
-            index,
-            $"{column.Name}.{(level == "" ? "(missing)" : level)}",
-            $"instead of {categories[0]}",
-            0,
-            level
-        ));
+        Feature Of(string level) =>
+            new(index, $"{column.Name}.{(level == "" ? "(missing)" : level)}", $"instead of {categories[0]}", 0, level);
+        return hasOther && categories.Length == mostLevels && column.Present.Distinct().Count() > mostLevels
+            ? others.Select(Of).Append(Of("(other)") with { Kept = [.. categories] })
+            : others.Select(Of);
     }
 
     /// <param name="Column">The position of the column that it comes from.</param>
@@ -136,6 +152,9 @@ internal sealed class ContrastEncoder
     /// <param name="Level">The category that it marks, empty for a missing one; null for a number.</param>
     public sealed record Feature(int Column, string Name, string Unit, double Origin, string? Level)
     {
+        /// <summary>For the level that stands for all the rare ones, those that it does not.</summary>
+        public HashSet<string>? Kept { get; init; }
+
         public string? LevelName => Level == "" ? "(missing)" : Level;
     }
 }

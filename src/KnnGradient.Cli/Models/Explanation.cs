@@ -5,7 +5,17 @@ using KnnGradient.Cli.Tables;
 namespace KnnGradient.Cli.Models;
 
 /// <summary>Some features taken as one: those of a column, or a group that moves together.</summary>
-internal sealed record FeatureSet(string Name, int[] Slots, RangedValue Importance);
+internal sealed record FeatureSet(string Name, int[] Slots, RangedValue Importance)
+{
+    /// <summary>For a column, how far it moves the prediction.</summary>
+    public double Influence { get; init; }
+
+    /// <summary>For a derived column, the names of those that it follows.</summary>
+    public string[] Sources { get; init; } = [];
+
+    /// <summary>For a date, its clear cycles.</summary>
+    public IReadOnlyList<CycleEffect> Cycles { get; init; } = [];
+}
 
 /// <summary>What the gradients say about a numeric label, or about the probability of one class.</summary>
 internal sealed class Explanation
@@ -15,6 +25,15 @@ internal sealed class Explanation
 
     // A group is named after this many of its features.
     private const int NamedMembers = 6;
+
+    // The categories together get about this many features, since time grows with each.
+    private const int MostLevels = 320;
+    private const int FewestLevels = 32; // However many categories there are, each keeps this many.
+
+    // The gradient model only adds detail to an additive one of all the rows. This many rows show that detail.
+    private const int SurfaceRows = 1200;
+    private const int FewestSurfaceRows = 200; // Several classes share the rows, down to this many each.
+    private const double SurfaceEffort = 0.25; // Likewise it needs only this share of the usual tuning.
 
     private readonly Dictionary<int, FeatureSet> _columns;
 
@@ -27,12 +46,36 @@ internal sealed class Explanation
     )
     {
         (Subject, Class, Encoder, Points, Analysis) = (subject, className, encoder, points, analysis);
-        Ranked = [.. analysis.Importances.OrderByDescending(feature => feature.Share)];
+
         _columns = Enumerable
             .Range(0, encoder.Features.Length)
             .GroupBy(slot => encoder.Features[slot].Column)
-            .ToDictionary(slots => slots.Key, slots => Combine(encoder.Columns[slots.Key].Name, [.. slots]));
-        Columns = [.. _columns.Values.OrderByDescending(column => column.Importance.Value)];
+            .ToDictionary(
+                slots => slots.Key,
+                slots =>
+                    Combine(encoder.Columns[slots.Key].Name, [.. slots]) with
+                    {
+                        Influence = analysis.Importances[slots.First()].Influence,
+                        Sources =
+                        [
+                            .. analysis
+                                .FindSources(slots.First())
+                                .Select(slot => encoder.ColumnOf(slot).Name)
+                                .Distinct(),
+                        ],
+                        Cycles = analysis.FindCycles(slots.First()),
+                    }
+            );
+        Columns =
+        [
+            .. _columns.Values.OrderByDescending(column => column.Influence).ThenBy(column => column.Sources.Length),
+        ];
+        Ranked =
+        [
+            .. Columns.SelectMany(column =>
+                column.Slots.Select(slot => analysis.Importances[slot]).OrderByDescending(feature => feature.Share)
+            ),
+        ];
         Groups =
         [
             .. analysis
@@ -56,7 +99,7 @@ internal sealed class Explanation
 
     public GradientAnalysis Analysis { get; }
 
-    /// <summary>The features, most important first; and likewise the next three.</summary>
+    /// <summary>The features, with those of the most influential column first. The next three are strongest first too.</summary>
     public FeatureImportance[] Ranked { get; }
 
     public FeatureSet[] Columns { get; }
@@ -65,16 +108,34 @@ internal sealed class Explanation
 
     public IReadOnlyList<FeatureInteraction> Interactions { get; }
 
+    /// <summary>The column of <c>--by</c>, and the mean effects within each of its levels; or null.</summary>
+    public (FeatureSet Column, (string Name, LevelEffect Effects)[] Levels)? By { get; private set; }
+
     /// <summary>Explains the label of labelled rows: once, or once per class if it has more than two.</summary>
     public static Explanation[] Of(Dataset data, Target target, AnalysisOptions options, Terminal terminal)
     {
-        data.WarnOfCutCategories(terminal);
-        var encoder = new ContrastEncoder(data.Features);
+        int mostLevels = Math.Max(
+            FewestLevels,
+            MostLevels / Math.Max(1, data.Features.Count(column => column.Levels.Length > FewestLevels))
+        );
+        data.WarnOfCutCategories(terminal, mostLevels);
+        var encoder = new ContrastEncoder(data.Features, mostLevels, hasOther: true);
         float[] points = encoder.Encode(data.Features);
         int[] classes = target.Task == LearningTask.Multiclass ? target.Commonest(MostClasses) : [1];
         if (target.Classes.Length > MostClasses)
             terminal.Warn($"The label has {target.Classes.Length} classes; the {MostClasses} commonest are explained.");
 
+        options = options with
+        {
+            Categories = encoder.Categories(),
+            Dates = encoder.Dates(),
+            ChecksColumns = false,
+            SurfaceRows =
+                options.Method == Method.Paper
+                    ? int.MaxValue
+                    : Math.Max(FewestSurfaceRows, SurfaceRows / classes.Length),
+            SurfaceEffort = options.Method == Method.Paper ? 1 : SurfaceEffort,
+        };
         return Array.ConvertAll(classes, position =>
         {
             string? name = target.Classes.ElementAtOrDefault(position);
@@ -86,19 +147,49 @@ internal sealed class Explanation
                 data
             );
             GradientAnalysis analysis = terminal.Run($"Explaining {subject}", progress =>
-                GradientAnalysis.Fit(training, options with { Categories = encoder.Categories(), Progress = progress })
+                GradientAnalysis.Fit(training, options with { Progress = progress })
             );
             if (position == classes[0])
-                data.Warn(terminal, analysis.Model.Warnings);
+                data.Warn(terminal, analysis.RowWarnings);
             if (analysis.HardlyPredicts)
                 terminal.Warn(
-                    $"These columns hardly predict {subject} on held-out rows, so there is little to explain. Treat any effect as a hint."
+                    $"These columns hardly predict {subject} on held-out rows, so most of it is unexplained. Trust only the effects whose range is well clear of 0."
                 );
             return new Explanation(subject, name, encoder, points, analysis);
         });
     }
 
     public FeatureSet ColumnOf(int slot) => _columns[Encoder.Features[slot].Column];
+
+    /// <summary>Measures the mean effects within each level of a column.</summary>
+    public void SplitBy(string name)
+    {
+        FeatureSet set = Array.Find(Columns, own => own.Name == name)
+            ?? throw new InputException(
+                $"--by names {InputException.Quote(name)}, which has only one value. Name another column."
+            );
+        (Column column, ContrastEncoder.Feature first) = (
+            Encoder.ColumnOf(set.Slots[0]),
+            Encoder.Features[set.Slots[0]]
+        );
+        string Text(double value) =>
+            (
+                value == 0 ? column.Spellings.No
+                : value == 1 ? column.Spellings.Yes
+                : null
+            ) ?? column.Describe(value + first.Origin);
+        string NameOf(LevelEffect level) =>
+            first.Level is not null
+                ? level.Slot < 0
+                    ? first.Unit["instead of ".Length..]
+                    : Encoder.Features[level.Slot].LevelName!
+                : double.IsNaN(level.Low)
+                    ? "(missing)"
+                    : level.Low == level.High
+                        ? Text(level.Low)
+                        : $"{Text(level.Low)} to {Text(level.High)}";
+        By = (set, [.. Analysis.FindEffectsBy(set.Slots[0]).Select(level => (NameOf(level), level))]);
+    }
 
     private FeatureSet Combine(string name, int[] slots) =>
         new(

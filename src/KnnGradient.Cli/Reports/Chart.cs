@@ -37,15 +37,11 @@ internal static class Chart
             plot.Add.Line(xs.Min(), xs.Min(), xs.Max(), xs.Max()).Color = Color.FromHex(Grey);
         });
 
-    public static byte[] Slopes(
-        IEnumerable<(double X, double Y)> first,
-        IEnumerable<(double X, double Y)> second,
-        bool hasDates
-    ) => Draw(hasDates, plot =>
+    public static byte[] Curves(EffectPoint[] first, EffectPoint[] second, bool hasDates) => Draw(hasDates, plot =>
         {
-            AddDots(plot, first, Green, hasDates);
-            AddDots(plot, second, Purple, hasDates);
             plot.Add.HorizontalLine(0, 1, Color.FromHex(Grey));
+            AddCurve(plot, first, Green, Color.FromHex(Green).WithAlpha(0.2), hasDates);
+            AddCurve(plot, second, Purple, Color.FromHex(Purple).WithAlpha(0.2), hasDates);
         });
 
     /// <summary>An effect curve and its band, over a histogram of the feature.</summary>
@@ -65,15 +61,42 @@ internal static class Chart
                 HistogramShare * height
             );
 
-            var band = plot.Add.FillY(xs, lows, highs);
-            (band.FillColor, band.LineWidth) = (Color.FromHex(Band), 0);
             plot.Add.HorizontalLine(0, 1, Color.FromHex(Grey));
-            plot
-                .Add.ScatterLine(xs, Array.ConvertAll(curve, point => point.Effect.Value), Color.FromHex(Blue))
-                .LineWidth = 2;
+            AddCurve(plot, curve, Blue, Color.FromHex(Band), hasDates);
             plot.Axes.SetLimitsY(floor, highs.Max() + 0.05 * height);
             plot.Axes.SetLimitsX(xs[0] - (xs[^1] - xs[0]) / Bars, xs[^1] + (xs[^1] - xs[0]) / Bars);
         });
+
+    // Each stretch between gaps is a line in its band. A point that stands alone is a dot on its range.
+    private static void AddCurve(Plot plot, EffectPoint[] curve, string colour, Color bandColour, bool hasDates)
+    {
+        int stretch = 0;
+        foreach (
+            EffectPoint[] points in curve
+                .GroupBy(point => stretch += point.FollowsGap ? 1 : 0)
+                .Select(own => own.ToArray())
+        )
+        {
+            double[] xs = Array.ConvertAll(points, point => OnAxis(point.Value, hasDates));
+            if (points is [{ Effect: var alone }])
+            {
+                var range = plot.Add.Line(xs[0], alone.Low, xs[0], alone.High);
+                (range.Color, range.LineWidth) = (bandColour, 6);
+                plot.Add.Marker(xs[0], alone.Value, MarkerShape.FilledCircle, 8, Color.FromHex(colour));
+                continue;
+            }
+
+            var band = plot.Add.FillY(
+                xs,
+                Array.ConvertAll(points, point => point.Effect.Low),
+                Array.ConvertAll(points, point => point.Effect.High)
+            );
+            (band.FillColor, band.LineWidth) = (bandColour, 0);
+            plot
+                .Add.ScatterLine(xs, Array.ConvertAll(points, point => point.Effect.Value), Color.FromHex(colour))
+                .LineWidth = 2;
+        }
+    }
 
     private static double OnAxis(double value, bool isDate) => isDate ? DateTime.UnixEpoch.ToOADate() + value : value;
 

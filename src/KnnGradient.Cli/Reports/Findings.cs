@@ -6,72 +6,117 @@ namespace KnnGradient.Cli.Reports;
 /// <summary>An explanation in a few plain sentences.</summary>
 internal static class Findings
 {
-    private const int NamedColumns = 3; // A sentence can list about three things.
-    private const int NamedEffects = 3; // Each takes a sentence of the summary.
+    private const int NamedColumns = 3; // A sentence can list about three things, and each then gets a sentence.
     private const int NamedGroups = 3; // Each takes a sentence too.
+
+    // Under this share of the leader's influence, a column is not among those that matter most.
+    private const double SmallestShare = 0.1;
 
     public static string Word(EffectDirection direction) =>
         direction == EffectDirection.CannotTell ? "cannot tell" : direction.ToString().ToLowerInvariant();
 
+    public static string Words(EffectDoubt doubt) =>
+        doubt switch
+        {
+            EffectDoubt.MovesWithOthers => "moves with other columns",
+            EffectDoubt.FewRows => "rests on few rows",
+            EffectDoubt.MayBeChance => "may be chance among so many columns",
+            _ => "",
+        };
+
+    public static string NameOf(CycleEffect cycle) =>
+        cycle.Period.Days switch
+        {
+            1 => "daily",
+            7 => "weekly",
+            _ => "yearly",
+        };
+
+    public static string Range(RangedValue range, double run = 1) =>
+        double.IsNaN(range.Low) ? "no range" : $"{Page.Number(run * range.Low)} to {Page.Number(run * range.High)}";
+
     public static IEnumerable<string> Of(Explanation explanation)
     {
         GradientAnalysis analysis = explanation.Analysis;
-        string[] leading =
+        FeatureSet[] clear =
         [
-            .. explanation
-                .Columns.Where(column => Matters(explanation, column))
-                .Take(NamedColumns)
-                .Select(column => column.Name),
+            .. explanation.Columns.Where(column => column.Sources.Length != 1 && Matters(explanation, column)),
+        ];
+        FeatureSet[] leading =
+        [
+            .. clear.TakeWhile(column => column.Influence >= SmallestShare * clear[0].Influence).Take(NamedColumns),
         ];
         yield return leading.Length == 0
             ? $"No column can be shown to change {explanation.Subject}."
-            : $"{Join(leading)} {(leading.Length == 1 ? "matters" : "matter")} most to {explanation.Subject}.";
-
-        IEnumerable<FeatureEffect> clear = explanation
-            .Ranked.Select(feature => analysis.Effects[feature.Slot])
-            .Where(HasDirection);
+            : $"{Join(leading.Select(column => column.Name))} {(leading.Length == 1 ? "matters" : "matter")} most to {explanation.Subject}.";
+        foreach (FeatureSet column in leading)
+            yield return Describe(column, explanation);
+        foreach (FeatureSet column in explanation.Columns.Where(column => column.Sources.Length > 0).Take(NamedGroups))
+            yield return $"{column.Name} is derived from {Join(column.Sources)}, so they are explained as one quantity.";
         foreach (
-            FeatureEffect effect in clear
-                .DistinctBy(effect => explanation.ColumnOf(effect.Slot).Name)
-                .Take(NamedEffects)
+            FeatureSet group in explanation
+                .Groups.Where(group =>
+                    group.Slots.Any(slot => analysis.Effects[slot].Doubt == EffectDoubt.MovesWithOthers)
+                )
+                .Take(NamedGroups)
         )
-            yield return Describe(effect, explanation.Encoder);
-        foreach (FeatureSet group in explanation.Groups.Take(NamedGroups))
             yield return $"These move together, so the data can hardly say which of them acts: {group.Name}. Their combined importance is {Page.Number(group.Importance.Value)}.";
         foreach (FeatureInteraction pair in explanation.Interactions.Take(1))
             yield return $"The effect of {explanation.ColumnOf(pair.First).Name} depends on {explanation.ColumnOf(pair.Second).Name}.";
 
         double share = Math.Floor(100 * Math.Max(0, analysis.HeldOutRSquared));
         yield return analysis.HardlyPredicts
-            ? "The model behind this hardly predicts rows that it has not seen, so treat any effect as a hint."
+            ? "The model behind this hardly predicts single rows that it has not seen, so trust only the effects whose range is well clear of 0."
             : $"On rows that it has not seen, the model behind this accounts for {share}% of the variation.";
     }
 
-    /// <summary>Whether a column has a clear effect, or is in a group that has one.</summary>
+    /// <summary>Whether a column has a clear effect or cycle, or is in a group that has one.</summary>
     public static bool Matters(Explanation explanation, FeatureSet column) =>
-        column.Slots.Any(slot => HasDirection(explanation.Analysis.Effects[slot]))
+        column.Cycles.Count > 0
+        || column
+            .Slots.Select(slot => explanation.Analysis.Effects[slot])
+            .Any(effect => HasDirection(effect) && effect.Doubt != EffectDoubt.MayBeChance)
+        || explanation.Interactions.Any(pair => column.Slots.Contains(pair.First) || column.Slots.Contains(pair.Second))
         || (
-            column.Importance.Value > 0
+            column.Influence > 0
             && explanation.Groups.Any(group => group.Importance.Low > 0 && group.Slots.Intersect(column.Slots).Any())
         );
 
-    private static bool HasDirection(FeatureEffect effect) =>
+    /// <summary>A column's effect, or that of its clearest level.</summary>
+    public static FeatureEffect Clearest(Explanation explanation, FeatureSet column) =>
+        column.Slots.Select(slot => explanation.Analysis.Effects[slot]).MaxBy(effect => Math.Abs(effect.Mean.Score))!;
+
+    public static bool HasDirection(FeatureEffect effect) =>
         effect.Direction is EffectDirection.Raises or EffectDirection.Lowers or EffectDirection.Varies;
 
-    private static string Describe(FeatureEffect effect, ContrastEncoder encoder)
+    private static string Describe(FeatureSet column, Explanation explanation)
     {
-        ContrastEncoder.Feature feature = encoder.Features[effect.Slot];
+        FeatureEffect effect = Clearest(explanation, column);
+        ContrastEncoder.Feature feature = explanation.Encoder.Features[effect.Slot];
+        string unit = feature.Level is null ? $" {feature.Unit}" : "";
+        string doubt = effect.Doubt == EffectDoubt.None ? "" : $"; it {Words(effect.Doubt)}";
+        string estimate = $"{Page.Signed(effect.Mean.Value)}{unit} on average (probably {Range(effect.Mean)}{doubt})";
         string subject = feature.Level is null
             ? feature.Name
-            : $"{encoder.ColumnOf(effect.Slot).Name} being {feature.LevelName} {feature.Unit}";
-        if (effect.Direction == EffectDirection.Varies)
-            return $"{subject} raises it in some rows and lowers it in others.";
+            : $"{column.Name} being {feature.LevelName} {feature.Unit}";
+        if (column.Cycles.Count > 0)
+        {
+            string cycles = Join(
+                column.Cycles.Select(cycle =>
+                    $"a {NameOf(cycle)} cycle that spans {Page.Number(cycle.Curve.Max(point => point.Effect.Value) - cycle.Curve.Min(point => point.Effect.Value))}"
+                )
+            );
+            return $"{column.Name} has {cycles}, and {(effect.Mean.ExcludesZero ? "a trend of" : "no clear trend:")} {estimate}.";
+        }
 
+        if (effect.Direction is not (EffectDirection.Raises or EffectDirection.Lowers))
+            return effect.Direction == EffectDirection.Varies
+                ? $"{subject} raises it in some rows and lowers it in others: {estimate}."
+                : $"{subject} has no clear direction: {estimate}.";
         double[] ends = [.. new[] { effect.Mean.Low, effect.Mean.High }.Select(Math.Abs).Order()];
-        string unit = feature.Level is null ? $" {feature.Unit}" : "";
-        return $"{subject} {Word(effect.Direction)} it by {Page.Number(Math.Abs(effect.Mean.Value))}{unit} on average (probably {Page.Number(ends[0])} to {Page.Number(ends[1])}).";
+        return $"{subject} {Word(effect.Direction)} it by {Page.Number(Math.Abs(effect.Mean.Value))}{unit} on average (probably {Page.Number(ends[0])} to {Page.Number(ends[1])}{doubt}).";
     }
 
-    private static string Join(string[] names) =>
-        names.Length == 1 ? names[0] : $"{string.Join(", ", names[..^1])} and {names[^1]}";
+    private static string Join(IEnumerable<string> items) =>
+        items.ToArray() is { Length: > 1 } names ? $"{string.Join(", ", names[..^1])} and {names[^1]}" : items.Single();
 }

@@ -4,7 +4,7 @@ using KnnGradient.Cli.Tables;
 
 namespace KnnGradient.Cli.Reports;
 
-/// <summary>The report's plots of one feature's slope, coloured by the feature that it depends on.</summary>
+/// <summary>The report's plots of one feature's curve, among the low and the high values of the feature that it depends on.</summary>
 internal static class InteractionSection
 {
     // Weaker pairs are only listed.
@@ -17,12 +17,9 @@ internal static class InteractionSection
 
         int width = explanation.Encoder.Features.Length;
         int[] rows = Chart.SampleRows(explanation.Points.Length / width);
-        float[] points = [.. rows.SelectMany(row => new ArraySegment<float>(explanation.Points, row * width, width))];
-        var slopes = new float[points.Length];
-        explanation.Analysis.Model.Estimate(points, slopes, excludeMatchingRows: true);
 
         page.Add(
-            $"""<h2>Effects that depend on another column</h2><p>Each dot is a row, at the height of one column's effect there. Where the colours part, the other column changes that effect.</p><div class="charts">"""
+            $"""<h2>Effects that depend on another column</h2><p>Each line is one column's curve in a part of the rows. Where they differ in shape, the other column changes that effect.</p><div class="charts">"""
         );
         foreach (
             FeatureInteraction pair in explanation
@@ -36,20 +33,27 @@ internal static class InteractionSection
             (int slot, int other) = EffectSection.HasLevels(explanation, pair.First)
                 ? (pair.Second, pair.First)
                 : (pair.First, pair.Second);
-            double[] Values(int of) =>
-                [.. rows.Select((_, i) => points[i * width + of] + explanation.Encoder.Features[of].Origin)];
-            (double[] xs, double[] others) = (Values(slot), Values(other));
-            (double cut, string below, string above) = Halves(explanation, other, others);
-            ILookup<bool, (double, double)> dots = Enumerable
-                .Range(0, rows.Length)
-                .Where(i => !double.IsNaN(others[i]))
-                .ToLookup(i => others[i] > cut, i => (xs[i], (double)slopes[i * width + slot]));
+            double origin = explanation.Encoder.Features[other].Origin;
+            (double cut, string below, string above) = Halves(
+                explanation,
+                other,
+                Array.ConvertAll(rows, row => explanation.Points[row * width + other] + origin)
+            );
+            EffectPoint[] Curve(bool isAbove) =>
+                EffectSection.InColumn(
+                    explanation.Analysis.FindEffectCurve(slot, other, cut - origin, isAbove),
+                    explanation.Encoder.Features[slot]
+                );
             ContrastEncoder.Feature feature = explanation.Encoder.Features[slot];
             string partner = explanation.Encoder.ColumnOf(other).Name;
             page.Figure(
                 feature.Name,
-                $"effect {feature.Unit}, against its value",
-                Chart.Slopes(dots[false], dots[true], explanation.Encoder.ColumnOf(slot).Kind == ColumnKind.Date),
+                $"its curve, by {partner}",
+                Chart.Curves(
+                    Curve(isAbove: false),
+                    Curve(isAbove: true),
+                    explanation.Encoder.ColumnOf(slot).Kind == ColumnKind.Date
+                ),
                 ("first", $"{partner} {below}"),
                 ("second", $"{partner} {above}")
             );

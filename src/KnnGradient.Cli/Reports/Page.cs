@@ -9,18 +9,19 @@ internal sealed class Page
 {
     private const string Style = $$"""
         body { font: 16px/1.5 system-ui, sans-serif; color: #1d252c; background: #fff; max-width: 1120px; margin: 0 auto; padding: 16px 20px 48px; overflow-wrap: anywhere; }
-        h1 { font-size: 1.7em; margin-bottom: 0; } h2 { margin-top: 2em; border-top: 1px solid #dde2e7; padding-top: 1em; } h3 { margin: 1.6em 0 0; }
+        h1 { font-size: 1.7em; margin-bottom: 0; } h2 { margin: 1.1em 0 .3em; border-top: 1px solid #dde2e7; padding-top: .7em; } h3 { margin: 1.6em 0 0; }
         p { color: #4a5560; margin: .3em 0 .8em; max-width: 48em; }
         .scroll { overflow-x: auto; } table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
         th, td { text-align: left; padding: 5px 14px 5px 0; border-bottom: 1px solid #eceff2; overflow-wrap: normal; } thead th { font-size: .85em; color: #4a5560; }
         tbody th { font-weight: 600; overflow-wrap: anywhere; min-width: 5.5em; max-width: 18em; } small { color: #66717c; } .number { white-space: nowrap; }
-        .track { position: relative; height: 14px; min-width: 70px; } .wide { width: 30%; }
+        .track { position: relative; height: 14px; min-width: 56px; } .wide { width: 22%; }
         .bar { position: absolute; height: 100%; border-radius: 2px; }
         .bar, .key { background: {{Chart.Grey}}; } .raises { background: {{Chart.Blue}}; } .lowers { background: {{Chart.Orange}}; } .varies { background: {{Chart.Purple}}; }
         .first { background: {{Chart.Green}}; } .second { background: {{Chart.Purple}}; } .band { background: {{Chart.Band}}; } .rows { background: {{Chart.Rows}}; }
         .legend { display: flex; flex-wrap: wrap; gap: 0 16px; font-size: .85em; color: #4a5560; margin: .3em 0 .6em; }
         .key { display: inline-block; width: 14px; height: 10px; margin-right: 5px; } .key.line { height: 2px; background: #1d252c; vertical-align: middle; }
-        .findings { font-size: 1.08em; padding-left: 1.2em; } .warnings { color: #4a5560; padding-left: 1.2em; } .half { width: 50%; }
+        .findings { font-size: 1.08em; padding-left: 1.2em; } .warnings { color: #4a5560; padding-left: 1.2em; } .third { width: 30%; } td.name, td.effect { overflow-wrap: anywhere; } td.name { min-width: 4em; }
+        .alerts { background: #fdf3e7; border-left: 4px solid {{Chart.Orange}}; padding: 8px 12px 8px 2em; }
         .zero { position: absolute; top: -5px; bottom: -5px; width: 1px; background: #4a5560; } h2.class { font-size: 1.6em; border-top: 3px solid #1d252c; }
         .range { position: absolute; top: 6px; height: 2px; background: #1d252c; }
         .charts { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(300px, 100%), 1fr)); gap: 12px 24px; }

@@ -16,8 +16,18 @@ internal static class Report
     {
         var page = new Page($"What changes {data.Label.Name}");
         page.Add(
-            $"<p><small>{Path.GetFileName(data.Path)}: {data.RowCount:N0} rows, {data.Features.Length:N0} columns used. An effect is what goes with a column in this data while the others stay fixed. It is no proof of cause.</small></p>"
+            $"<p><small>{Path.GetFileName(data.Path)}: {data.RowCount:N0} rows, {data.Features.Length:N0} columns used. These effects are associations in this data, with the other columns held fixed. They are no proof of cause.</small></p>"
         );
+        if (
+            warnings
+                .Where(warning =>
+                    warning.Contains("the label away", StringComparison.Ordinal)
+                    || warning.Contains("behave as codes", StringComparison.Ordinal)
+                )
+                .ToArray() is
+            { Length: > 0 } alerts
+        )
+            page.List(alerts, "alerts");
         foreach (Explanation explanation in explanations)
         {
             if (explanations.Length > 1)
@@ -26,6 +36,7 @@ internal static class Report
             ImportanceSection.Add(page, explanation);
             EffectSection.Add(page, explanation);
             InteractionSection.Add(page, explanation);
+            LevelSection.Add(page, explanation);
         }
 
         if (performance is not null)

@@ -1,6 +1,8 @@
 using System.Globalization;
 using System.Text.RegularExpressions;
+using KnnGradient.Analysis.Columns;
 using KnnGradient.Cli.Output;
+using KnnGradient.Data.Sparse;
 using KnnGradient.Validation;
 using static KnnGradient.Cli.InputException;
 
@@ -132,27 +134,27 @@ internal sealed partial record Dataset(string Path, Column Label, Column[] Featu
         }
     }
 
-    /// <summary>Says which columns have more than <see cref="MostCategories"/> levels.</summary>
-    public void WarnOfCutCategories(Terminal terminal)
+    /// <summary>Says which columns have more levels than are told apart.</summary>
+    public void WarnOfCutCategories(Terminal terminal, int mostLevels = MostCategories)
     {
         foreach (
             Column column in Features.Where(column =>
-                column is { Use: TextUse.Categories, Levels.Length: > MostCategories }
+                column.Use == TextUse.Categories && column.Levels.Length > mostLevels
             )
         )
             terminal.Warn(
-                $"Column {Quote(column.Name)} has {column.Levels.Length} categories; the {MostCategories} commonest are told apart."
+                $"Column {Quote(column.Name)} has {column.Levels.Length} categories; the {mostLevels} commonest are told apart."
             );
     }
 
     /// <summary>A text column's commonest levels, commonest first.</summary>
-    public static string[] Categories(Column column) =>
+    public static string[] Categories(Column column, int count) =>
         [
             .. column
                 .Present.CountBy(level => column.Levels[(int)level])
                 .OrderByDescending(level => level.Value)
                 .ThenBy(level => level.Key, StringComparer.Ordinal)
-                .Take(MostCategories)
+                .Take(count)
                 .Select(level => level.Key),
         ];
 
@@ -174,7 +176,27 @@ internal sealed partial record Dataset(string Path, Column Label, Column[] Featu
     }
 
     /// <summary>A number per row that its subject's rows and its copies share, so that no fold splits them.</summary>
-    public int[] Inseparable(double[] labels)
+    public int[] Inseparable(double[] labels) =>
+        PreparedData.Of(AsCells(labels), new Workers(1), keepOutliers: true).Data.Groups
+        ?? [.. Enumerable.Range(0, RowCount)];
+
+    /// <summary>Warns of a column that gives the label away, and of whole numbers that behave as codes.</summary>
+    public void CheckColumns(double[] labels, bool hasClasses, int? threads, Terminal terminal)
+    {
+        FeatureKind[] kinds = Array.ConvertAll(Features, column => new FeatureKind(
+            column.Levels.Length,
+            column.Kind == ColumnKind.Date
+        ));
+        foreach (string warning in ColumnChecks.Run(AsCells(labels).WithKinds(kinds), hasClasses, new Workers(threads)))
+            terminal.Warn(
+                warning
+                    .Replace(ColumnChecks.AsCategory, "name it in --text", StringComparison.Ordinal)
+                    .Replace(" out.", " out with --ignore.", StringComparison.Ordinal)
+            );
+    }
+
+    // A text is the position of its level.
+    private TrainingData AsCells(double[] labels)
     {
         var cells = new float[RowCount * Features.Length];
         foreach ((int j, Column column) in Features.Index())
@@ -184,14 +206,13 @@ internal sealed partial record Dataset(string Path, Column Label, Column[] Featu
                 cells[row * Features.Length + j] = (float)(column.Values[row] - origin);
         }
 
-        var rows = new TrainingData(
+        return new TrainingData(
             cells,
             Features.Length,
             Array.ConvertAll(labels, label => (float)label),
+            featureNames: Array.ConvertAll(Features, column => column.Name),
             samplingKeys: Groups
         );
-        return PreparedData.Of(rows, new Workers(1), keepOutliers: true).Data.Groups
-            ?? [.. Enumerable.Range(0, RowCount)];
     }
 
     private static string InFlags(string warning) =>

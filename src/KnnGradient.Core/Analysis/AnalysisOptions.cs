@@ -17,6 +17,21 @@ public record AnalysisOptions : GradientOptions
     /// </summary>
     public IReadOnlyList<IReadOnlyList<int>>? Categories { get; init; }
 
+    /// <summary>
+    /// The slots that count days, each with the day that its 0 stands for. They get a trend and cycles. When null,
+    /// <c>AnalyzeGradients</c> takes those that <c>FeaturizeColumns</c> marked.
+    /// </summary>
+    public IReadOnlyDictionary<int, DateOnly>? Dates { get; init; }
+
+    /// <summary>The most rows that the gradient model behind the effects learns from. The additive model learns from all.</summary>
+    internal int SurfaceRows { get; init; } = int.MaxValue;
+
+    /// <summary>False leaves the checks of the columns to the caller.</summary>
+    internal bool ChecksColumns { get; init; } = true;
+
+    /// <summary>The share of the usual work that goes into that model.</summary>
+    internal double SurfaceEffort { get; init; } = 1;
+
     internal override void Validate()
     {
         base.Validate();

@@ -23,10 +23,14 @@ internal sealed class GradientSummary
     {
         var workers = new Workers(options);
         double fitting = options.NumberOfBootstraps > 0 ? 0.3 : 0.8;
-        Fitted = GradientModel.Fit(data, options, workers.Stage(0, fitting));
+        Fitted = GradientModel.Fit(data, options, workers.Stage(0, fitting), options.SurfaceEffort);
         (Model, _context) = (Fitted.Model.Over(slots), Fitted.Context);
-        Order = _context.Random(3).Sample(_context.Data.RowCount, _context.Data.RowCount);
-        Sample = GradientSample.Take(Fitted, [.. Order.Take(SampledRows)], workers.Stage(fitting, fitting + 0.1));
+        int[] order = _context.Random(3).Sample(_context.Data.RowCount, _context.Data.RowCount);
+        Sample = GradientSample.Take(
+            Fitted,
+            [.. order.Take((int)(SampledRows * options.SurfaceEffort))],
+            workers.Stage(fitting, fitting + 0.1)
+        );
         _bootstrap = Bootstrap.Run(_context, options.NumberOfBootstraps, workers.Stage(fitting + 0.1, 1));
         _labelRange = (double)_context.Data.Labels.Max() - _context.Data.Labels.Min();
 
@@ -56,13 +60,11 @@ internal sealed class GradientSummary
         workers.Report(1);
     }
 
+    /// <summary>The model of narrow rows.</summary>
     public FittedModel Fitted { get; }
 
     /// <summary>The same model, for wide rows.</summary>
     public GradientModel Model { get; }
-
-    /// <summary>The model's rows in random order. The sample is the first of them.</summary>
-    public int[] Order { get; }
 
     public GradientSample Sample { get; }
 

@@ -105,6 +105,10 @@ internal sealed record Likelihood(LikelihoodKind Kind, double Offset, double Uni
             _ => Math.Exp(Math.Min(predictor, Ceiling)),
         };
 
+    /// <summary>The slope in a scoring step. It has the variance's floor, or a row that is wrongly near certain would lose its pull.</summary>
+    public double WorkingSlope(double predictor) =>
+        Kind == LikelihoodKind.Bernoulli ? Math.Max(Slope(predictor), SmallestMean) : Slope(predictor);
+
     /// <summary>The variance of a target around a mean, up to a common factor.</summary>
     public double Variance(double mean) =>
         Kind switch

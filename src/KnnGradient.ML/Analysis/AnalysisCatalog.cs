@@ -1,5 +1,6 @@
 using System.Runtime.InteropServices;
 using KnnGradient.Analysis;
+using KnnGradient.Data.Sparse;
 using KnnGradient.ML;
 using KnnGradient.ML.Data;
 using KnnGradient.ML.Interop;
@@ -120,19 +121,22 @@ public static class AnalysisCatalog
         var host = MLNetInternals.EnvironmentOf(catalog);
         return FitContext.Run(host, nameof(GradientAnalysis), columns, options, data, validation: null, context =>
         {
+            SlotKinds kinds = SlotAnnotations.KindsAmong(data.Schema[featureColumnName], context.Slots.Used);
             options = options with
             {
                 Categories = options.Categories
-                    ??
-                    [
-                        .. SlotAnnotations
-                            .KindsAmong(data.Schema[featureColumnName], context.Slots.Used)
-                            .Blocks()
-                            .Select(block => Array.ConvertAll(block, j => context.Slots.Used[j])),
-                    ],
+                    ?? [.. kinds.Blocks().Select(block => Array.ConvertAll(block, j => context.Slots.Used[j]))],
+                Dates = options.Dates
+                    ?? kinds
+                        .Slots.Zip(kinds.Kinds)
+                        .Where(own => own.Second.IsDate)
+                        .ToDictionary(
+                            own => context.Slots.Used[own.First],
+                            own => DateOnly.FromDateTime(DateTime.UnixEpoch).AddDays(own.Second.Origin)
+                        ),
             };
             var analysis = new GradientAnalysis(context.Data, context.Slots, context.Complete(options));
-            context.Log.Warnings(analysis.Model.Warnings);
+            context.Log.Warnings(analysis.Warnings);
             if (analysis.HardlyPredicts)
                 context.Log.Warning(
                     $"The features hardly predict '{labelColumnName}' on held-out rows, so there is little to explain."

@@ -6,6 +6,74 @@ namespace KnnGradient.Benchmarks;
 /// <summary>How often the range of a mean effect holds the truth, and how often a direction is given rightly and wrongly.</summary>
 internal static class EffectCoverage
 {
+    [Experiment(
+        "ordinary-effects",
+        "Mean effects on ordinary-tables' generator, as the tool fits them [--first SEED] [--tables N]"
+    )]
+    public static void OnOrdinaryTables(Arguments arguments)
+    {
+        // A regression finds an effect beyond doubt from this z-score.
+        const double ClearScore = 4;
+
+        // A column is important if it has this share of the largest true influence.
+        const double ImportantShare = 0.6;
+        var results = new List<(string Measure, bool Holds)>[arguments.Number("tables", 48)];
+        Parallel.For(0, results.Length, i =>
+        {
+            var table = new OrdinaryTable(arguments.Number("first", 0) + i);
+            var analysis = GradientAnalysis.Fit(
+                table.Data,
+                new AnalysisOptions
+                {
+                    NumberOfBootstraps = 0,
+                    NumberOfThreads = 1,
+                    SurfaceRows = 1200,
+                    SurfaceEffort = 0.25,
+                }
+            );
+            var truths = table.TrueEffects();
+            results[i] =
+            [
+                (
+                    "The first column is an important one",
+                    truths[analysis.Importances.MaxBy(own => own.Influence)!.Slot].Influence
+                        >= ImportantShare * truths.Max(own => own.Influence)
+                ),
+            ];
+            foreach (
+                (FeatureEffect effect, var truth, double score) in analysis.Effects.Zip(
+                    truths,
+                    table.Regression().Scores
+                )
+            )
+            {
+                results[i]
+                    .Add(
+                        truth.Influence == 0
+                            ? (
+                                "An idle column is given a direction",
+                                effect.Direction
+                                    is EffectDirection.Raises
+                                        or EffectDirection.Lowers
+                                        or EffectDirection.Varies
+                            )
+                            : ("The 95% range covers", effect.Mean.Low <= truth.Mean && truth.Mean <= effect.Mean.High)
+                    );
+                if (truth.IsOneWay && score * Math.Sign(truth.Mean) > ClearScore)
+                    results[i]
+                        .Add(
+                            (
+                                "An effect with a regression z above 4 gets its direction",
+                                effect.Direction == (score > 0 ? EffectDirection.Raises : EffectDirection.Lowers)
+                            )
+                        );
+            }
+        });
+        Report.Table("Effects on ordinary tables", "Measure", "Cases", "Share");
+        foreach (var measure in results.SelectMany(own => own).GroupBy(own => own.Measure, own => own.Holds))
+            Report.Row(measure.Key, $"{measure.Count()}", $"{measure.Average(holds => holds ? 1.0 : 0):F3}");
+    }
+
     [Experiment("effects", "Coverage of mean effects on generated mixed tables [--seeds N] [--features]")]
     public static void Run(Arguments arguments)
     {

@@ -76,6 +76,20 @@ internal sealed class OrdinaryTable
 
     public bool IsBinary => Label is "yes or no" or "rare";
 
+    /// <summary>Each feature's mean slope over the training rows, whether 95% of its slopes go one way, and how far it moves the mean.</summary>
+    public (double Mean, bool IsOneWay, double Influence)[] TrueEffects() =>
+        [
+            .. from j in Enumerable.Range(0, Width)
+            let slopes = Array.ConvertAll(Features, x => (Mean(Moved(x, j, 1e-5)) - Mean(Moved(x, j, -1e-5))) / 2e-5)
+            let mean = slopes.Average()
+            let changes = Features.Zip(Features.Skip(1), (x, other) => Mean(Moved(x, j, other[j] - x[j])) - Mean(x))
+            select (
+                mean,
+                slopes.Count(slope => slope * mean >= 0) > 0.95 * slopes.Length,
+                Math.Sqrt(changes.Average(change => change * change) / 2)
+            ),
+        ];
+
     public double[] TrueMeans() => Array.ConvertAll(Queries, Mean);
 
     /// <summary>The means and slopes at the queries of a linear, logistic or Poisson regression, fitted by Fisher scoring; and its z-scores.</summary>

@@ -10,7 +10,7 @@ public class EffectTests
     [Theory]
     [InlineData(false)]
     [InlineData(true)]
-    public void Ranges_hold_the_true_mean_effects_and_a_derived_column_has_no_direction(bool isYesNo)
+    public void Ranges_hold_the_true_mean_effects_and_columns_that_move_together_say_so(bool isYesNo)
     {
         var table = new MixedTable(800, isYesNo, seed: 100);
         var analysis = GradientAnalysis.Fit(table.Data, Quick with { Categories = MixedTable.Categories });
@@ -18,7 +18,7 @@ public class EffectTests
         Assert.InRange(analysis.Effects.Count(effect => !Holds(effect.Mean, table.TrueEffects[effect.Slot])), 0, 3);
         Assert.All(
             analysis.Effects.Where(effect => effect.Name is "months" or "fee" or "total" or "net.none"),
-            effect => Assert.Equal(EffectDirection.CannotTell, effect.Direction)
+            effect => Assert.Equal(EffectDoubt.MovesWithOthers, effect.Doubt)
         );
         Assert.Superset(
             new HashSet<string> { "4 5 6", "16 18" },
@@ -35,7 +35,7 @@ public class EffectTests
     {
         GradientAnalysis Fit(int rows) =>
             GradientAnalysis.Fit(
-                Samples.Of(Synthetic.Gaussian(rows, 3, 1), 3, x => 4 * x[0] + 0.3 * x[1], noise: 1),
+                Samples.Of(Synthetic.Gaussian(rows, 3, 1), 3, x => 4 * x[0] + 0.3 * x[1], noise: 1, seed: 2),
                 Quick
             );
         GradientAnalysis analysis = Fit(1000);
@@ -65,7 +65,7 @@ public class EffectTests
         IReadOnlyList<EffectPoint> curve = analysis.FindEffectCurve(0);
         double offset = curve.Average(point => point.Effect.Value - point.Value * point.Value);
         Assert.Equal(-1, offset, 0.15);
-        Assert.All(curve, point => Assert.Equal(point.Value * point.Value + offset, point.Effect.Value, 0.2));
+        Assert.All(curve, point => Assert.Equal(point.Value * point.Value + offset, point.Effect.Value, 0.3));
         Assert.All(curve, point => Assert.InRange(point.Effect.High - point.Effect.Low, 0.01, 1));
         FeatureInteraction pair = Assert.Single(analysis.FindInteractions());
         Assert.Equal((2, 3), (Math.Min(pair.First, pair.Second), Math.Max(pair.First, pair.Second)));

@@ -1,191 +1,183 @@
+using KnnGradient.Analysis.Columns;
+using KnnGradient.Gradients;
 using KnnGradient.Numerics;
-using MathNet.Numerics.Distributions;
 
 namespace KnnGradient.Analysis.Effects;
 
-/// <summary>The statistics that an analyst reads, for the features of a narrow row.</summary>
+/// <summary>The statistics that an analyst reads, for the features of a narrow row. Slots in its results are positions in that row.</summary>
 internal sealed class EffectAnalysis
 {
-    // Of the features given a direction, about this share may have it by chance (Benjamini and Hochberg's rule).
-    private const double FalseDiscoveryRate = 0.025;
+    /// <summary>With fewer rows than this, nothing has a range.</summary>
+    public const int FewestRows = 6;
 
-    // A slope has one direction if this share of it goes one way.
-    private const double OneWayShare = 0.85;
+    private const int MostTestRows = 10_000; // Enough for R² to about a hundredth.
+    private const int MostLevels = 12; // A number with more values is compared by its quarters.
+    private const int FewestLevelRows = 20; // A level with fewer rows gets no effects.
 
-    // The z-score for "varies". It is high because the shape was learnt from the same labels.
-    private const double VaryingScore = 3.5;
+    private readonly Workers _workers;
+    private readonly int[][] _linked;
 
-    // Half of Cohen's small effect: a tenth of the label's deviation, between two categories or over two deviations of a number.
-    private const double SmallEffect = 0.1;
-
-    // With fewer rows than this, nothing is corrected and nothing has a range.
-    private const int FewestRows = 6;
-
-    private readonly EffectRows _rows;
-    private readonly EffectModel? _model;
-    private readonly FeatureInteraction[] _proposed = [];
-    private readonly Measured?[] _means;
-    private readonly double[] _shifts;
-    private readonly bool[] _isSignificant;
-
-    /// <param name="rows">The rows.</param>
-    /// <param name="importances">How much each feature matters to the gradient model.</param>
-    /// <param name="twoLabels">The label's two values, if it has only two.</param>
-    public EffectAnalysis(EffectRows rows, double[] importances, (double Low, double High)? twoLabels)
+    /// <param name="inputs">The inputs.</param>
+    /// <param name="surface">A gradient model of their surface, all the rows as it reads them, and how many it learnt from.</param>
+    /// <param name="seed">Seeds the samples.</param>
+    /// <param name="workers">The threads.</param>
+    public EffectAnalysis(
+        EffectInputs inputs,
+        (GradientModel Model, TrainingData Data, int LearntRows) surface,
+        int seed,
+        Workers workers
+    )
     {
-        _rows = rows;
-        _means = new Measured?[rows.Width];
-        if (rows.Count >= FewestRows && rows.LabelDeviation > 0)
+        _workers = workers;
+        TrainingData given = inputs.Given;
+        int[] order = new SeededRandom(seed, stream: 3).Sample(given.RowCount, given.RowCount);
+        var sample = new SurfaceSample(
+            surface.Model,
+            surface.Data,
+            inputs.Profile,
+            order,
+            EffectRows.CountFor(given),
+            workers
+        )
         {
-            Link link = twoLabels is var (low, high)
-                ? new Link(IsLogistic: true, low, high - low)
-                : new Link(IsLogistic: false, rows.LabelMean, rows.LabelDeviation);
-            _proposed = InteractionSearch.Propose(rows, importances);
-            _model = new EffectModel(
-                rows,
-                new EffectBasis(rows, importances, _proposed.Select(pair => (pair.First, pair.Second))),
-                link
-            );
-            rows.Workers.For(rows.Width, j =>
-                _means[j] =
-                    _model.Basis.Features.Contains(j) && !IsReference(j)
-                        ? _model.Measure(_model.Slopes(j, _ => 1))
-                        : null
-            );
-        }
-
-        _isSignificant = FindSignificant();
-        _shifts = [.. Enumerable.Range(0, rows.Width).Select(Shift)];
-    }
-
-    /// <summary>The share of the label's variance that the gradient model predicts at rows that it did not see.</summary>
-    public double HeldOutRSquared =>
-        1
-        - (_rows.Mean(i => Math.Pow(_rows.Labels[i] - _rows.Predictions[i], 2)) + _rows.WithinCopies)
-            / (Math.Pow(_rows.LabelDeviation, 2) + _rows.WithinCopies);
-
-    public IEnumerable<FeatureInteraction> Interactions =>
-        _proposed.Where(pair => InteractionSearch.IsConfirmed(_model!, pair));
-
-    public int[][] Groups() => _model is null ? [] : LinkedFeatures.Find(_rows, _model.Basis, _means, _model.Fit);
-
-    public EffectPoint[] Curve(int feature) => _means[feature] is null ? [] : EffectCurve.Of(_rows, _model!, feature);
-
-    public RangedValue Mean(int feature) =>
-        _means[feature]?.Range ?? new RangedValue(ModelMean(feature), double.NaN, double.NaN);
-
-    /// <summary>The part of the summed absolute slope that is positive.</summary>
-    public double PositiveShare(int feature) =>
-        _rows.SampleMean(i => Math.Max(0, Slope(i, feature))) / _rows.SampleMean(i => Math.Abs(Slope(i, feature)));
-
-    public EffectDirection Direction(int feature, RangedValue importance)
-    {
-        if (IsReference(feature))
-            return EffectDirection.Reference;
-        if (_means[feature] is not { IsUnknowable: false } mean)
-            return _rows.LabelDeviation == 0 ? EffectDirection.None : EffectDirection.CannotTell;
-        if (Varies(feature))
-            return EffectDirection.Varies;
-        if (_isSignificant[feature])
-            return mean.Score > 0 ? EffectDirection.Raises : EffectDirection.Lowers;
-
-        float[] levels = _rows.Profile.Levels[feature];
-        double deviations = _rows.IsTwoValued(feature)
-            ? ((double)levels[1] - levels[0]) * _rows.Profile.InverseDeviation(feature)
-            : 2;
-        return importance.High * deviations < SmallEffect * _rows.LabelDeviation
-            ? EffectDirection.None
-            : EffectDirection.CannotTell;
-    }
-
-    /// <summary>
-    /// The typical change in the label when some features move together as they do among the rows: for one feature, the
-    /// root-mean-square slope per standard deviation. No row counts for more than the label's whole range.
-    /// </summary>
-    public RangedValue Importance(int[] features)
-    {
-        Dense correlations = LinkedFeatures.Correlations(_rows, features);
-        double[][] slopes =
+            LearntShare = (double)surface.LearntRows / given.RowCount,
+        };
+        var model = new EffectModel(inputs, inputs.Data, sample, order, workers);
+        Rows = new EffectRows(inputs, model, given, sample);
+        Means = MeanEffects.Measure(Rows, workers);
+        Sizes = new SlopeSizes(Rows, Means);
+        Influences = Effects.Influences.Measure(Rows, workers);
+        double[] sizes =
         [
-            .. _rows.Slopes.Select(
-                (_, i) => Array.ConvertAll(features, j => Slope(i, j) * _rows.Profile.Deviations[j])
+            .. Means.Select(
+                (mean, j) =>
+                    Math.Max(
+                        sample.Sizes[j] / 2,
+                        Rows.ColumnOf(j).IsCategory
+                            ? Math.Abs(mean.Value) * inputs.Profile.Deviations[j]
+                            : Influences[inputs.ColumnOf[j]]
+                    )
             ),
         ];
-        double[][] pulls =
-            features.Length == 1
-                ? slopes
-                : Array.ConvertAll(slopes, own =>
-                    own.Select((_, a) => ShortVectors.Dot(correlations.Row(a), own)).ToArray()
-                );
-        double[] squares = [.. slopes.Zip(pulls, (own, pull) => Math.Max(0, ShortVectors.Dot(own, pull)))];
-        double value = Math.Sqrt(_rows.SampleMean(i => Math.Min(squares[i], _rows.LabelRange * _rows.LabelRange)));
-        int[] measured = [.. Enumerable.Range(0, features.Length).Where(a => _means[features[a]] is not null)];
-        if (measured.Length == 0)
-            return new RangedValue(value, double.NaN, double.NaN);
+        Interactions = InteractionSearch.Run(Rows, sizes, workers);
+        _linked = LinkedFeatures.Find(Rows, workers);
+        Verdicts = new Verdicts(Rows, Means, _linked);
 
-        // At 0 the importance has no slopes to be measured along, and the mean effects bound it.
-        double size = Math.Sqrt(_rows.SampleMean(i => squares[i]));
-        if (size == 0)
-        {
-            double largest = Math.Sqrt(
-                measured
-                    .Select(a => features[a])
-                    .Sum(j => Math.Pow(Math.Max(-Mean(j).Low, Mean(j).High) * _rows.Profile.Deviations[j], 2))
-            );
-            return new RangedValue(0, 0, Math.Min(_rows.LabelRange, largest));
-        }
+        // The additive model sees large categories and derived columns in full, which the gradient model does not.
+        double Unexplained(double[] predictions) =>
+            predictions.Select((value, i) => Rows.Weight(i) * Math.Pow(given.Labels[order[i]] - value, 2)).Sum()
+            / Standardizer.Of(predictions.Length, i => given.Labels[order[i]], Rows.Weight).Variance
+            / predictions.Select((_, i) => Rows.Weight(i)).Sum();
 
-        // Weighing each slope by its pull gives the importance as a contrast, which the debiasing regression can measure.
-        RangedValue range = _model!
-            .Measure(
-                measured.SelectMany(a =>
-                    _model.Slopes(features[a], i =>
-                        pulls[i][a] * _rows.Profile.Deviations[features[a]] * value / (size * size)
+        // The additive model is read at more rows, and a ratio estimate carries the gradient model's lead over to those.
+        double[] additive = model.HeldOut(Math.Min(order.Length, MostTestRows), workers);
+        double ratio = Unexplained(sample.Predictions) / Unexplained(additive[..sample.Predictions.Length]);
+        HeldOutRSquared =
+            1
+            - Unexplained(additive)
+                * (inputs.IsSurfaceTheData && double.IsFinite(ratio) ? ratio : double.MinNumber(1, ratio));
+    }
+
+    public EffectRows Rows { get; }
+
+    public RangedValue[] Means { get; }
+
+    public SlopeSizes Sizes { get; }
+
+    public Verdicts Verdicts { get; }
+
+    /// <summary>One for each column.</summary>
+    public double[] Influences { get; }
+
+    public FeatureInteraction[] Interactions { get; }
+
+    public double HeldOutRSquared { get; }
+
+    /// <summary>The linked groups, joined by the derived columns and their sources.</summary>
+    public int[][] Groups() =>
+        LinkedFeatures.Joined(
+            _linked.Concat(
+                Rows.Inputs.Sources.Index()
+                    .Where(own => own.Item.Length > 0)
+                    .Select(own =>
+                        own.Item.Append(own.Index).SelectMany(c => Rows.Inputs.Columns[c].Features).ToArray()
                     )
-                )
             )
-            .Range;
-        return new RangedValue(
-            value,
-            Math.Max(0, Math.Min(range.Low, value - (range.Value - range.Low))),
-            Math.Min(_rows.LabelRange, Math.Max(range.High, value + (range.High - range.Value)))
         );
-    }
 
-    private bool IsReference(int feature) => _rows.CategoryOf[feature]?.Reference == feature;
-
-    private double ModelMean(int feature) => _rows.SampleMean(i => _rows.Slopes[i][feature]);
-
-    private double Slope(int row, int feature) => _rows.Slopes[row][feature] + _shifts[feature];
-
-    // The model's slopes are moved to the corrected mean if that is clearly not 0, or clearly not the model's.
-    private double Shift(int feature)
+    /// <summary>A feature's curve among the rows that pass a test. A derived one has its source's, if that is a single number.</summary>
+    public EffectPoint[] Curve(int feature, Func<int, bool>? includes = null)
     {
-        double own = ModelMean(feature);
+        int[] positions = includes is null ? Rows.Positions : [.. Rows.Positions.Where(includes)];
+        if (double.IsNaN(Means[feature].Low) || positions.Length == 0)
+            return [];
+        if (!Rows.Inputs.IsDerived(feature))
+            return new EffectCurve(Rows, feature, positions).Points();
+        if (
+            Rows.Inputs.Sources[Rows.Inputs.ColumnOf[feature]] is not [int column]
+            || Rows.Inputs.Columns[column] is not { IsCategory: false, Features: [int source] }
+        )
+            return [];
+        float Own(EffectPoint point) =>
+            Rows.Row(Array.Find(positions, i => Rows.Row(i)[source] == point.Value))[feature];
         return
-            _means[feature] is { IsUnknowable: false, Range: var range }
-            && (_isSignificant[feature] || own < range.Low || own > range.High)
-            ? range.Value - own
-            : 0;
+        [
+            .. Curve(source, includes)
+                .Select(point => new EffectPoint(Own(point), point.Effect))
+                .DistinctBy(point => point.Value)
+                .OrderBy(point => point.Value),
+        ];
     }
 
-    private bool Varies(int feature)
+    /// <summary>The mean effects within each level of a feature's column, each from a fit to that level's rows alone.</summary>
+    public (int Feature, double Low, double High, int RowCount, RangedValue[] Means)[] MeansBy(int feature)
     {
-        if (PositiveShare(feature) is not (> 1 - OneWayShare and < OneWayShare))
-            return false;
-
-        double mean = _rows.SampleMean(i => Slope(i, feature));
-        return _model!.Measure(_model.Slopes(feature, i => Slope(i, feature) - mean)).Score > VaryingScore;
+        (EffectInputs inputs, TableColumn column) = (Rows.Inputs, Rows.ColumnOf(feature));
+        float[] cells =
+        [
+            .. Enumerable.Range(0, inputs.Given.RowCount).Select(row => column.CellOf(inputs.Given.Row(row))),
+        ];
+        float[] sorted = [.. cells.Where(float.IsFinite).Order()];
+        bool hasLevels = column.IsCategory || sorted.Distinct().Take(MostLevels + 1).Count() <= MostLevels;
+        float LevelOf(int row) =>
+            hasLevels || float.IsNaN(cells[row])
+                ? cells[row]
+                : 4L * Sorted.CountBelow(sorted, cells[row]) / sorted.Length;
+        int[][] levels =
+        [
+            .. Enumerable
+                .Range(0, cells.Length)
+                .GroupBy(LevelOf)
+                .OrderBy(level => level.Key)
+                .Select(level => level.ToArray()),
+        ];
+        var results = new (int, double, double, int, RangedValue[])[levels.Length];
+        _workers.For(levels.Length, l =>
+        {
+            (float low, float high) = (levels[l].Min(row => cells[row]), levels[l].Max(row => cells[row]));
+            RangedValue[] means = MeansAmong(levels[l]);
+            results[l] = column.IsCategory
+                ? (low == 0 ? -1 : column.Features[(int)low - 1], 1, 1, levels[l].Length, means)
+                : (feature, low, high, levels[l].Length, means);
+        });
+        return results;
     }
 
-    private bool[] FindSignificant()
+    private RangedValue[] MeansAmong(int[] rows)
     {
-        double[] chances = Array.ConvertAll(_means, mean => 2 * Normal.CDF(0, 1, -Math.Abs(mean?.Score ?? 0)));
-        double limit = chances
-            .Order()
-            .Where((chance, rank) => chance <= FalseDiscoveryRate * (rank + 1) / chances.Length)
-            .DefaultIfEmpty(-1)
-            .Last();
-        return Array.ConvertAll(chances, chance => chance <= limit);
+        TrainingData data = Rows.Inputs.Data.Subset(rows);
+        if (rows.Length < FewestLevelRows || data.LabelMoments().Variance == 0)
+            return Array.ConvertAll(Means, _ => new RangedValue(0, double.NaN, double.NaN));
+        var model = new EffectModel(
+            Rows.Inputs,
+            data,
+            surface: null,
+            new SeededRandom(0).Sample(rows.Length, rows.Length),
+            _workers.Single
+        );
+        return MeanEffects.Measure(
+            new EffectRows(Rows.Inputs, model, Rows.Inputs.Given.Subset(rows), surface: null),
+            _workers.Single
+        );
     }
 }

@@ -1,160 +1,259 @@
+using System.Numerics.Tensors;
+using KnnGradient.Analysis.Columns;
+using KnnGradient.Data;
 using KnnGradient.Numerics;
+using KnnGradient.Regressors;
+using KnnGradient.Regressors.Additive;
 
 namespace KnnGradient.Analysis.Effects;
 
-/// <summary>A <see cref="Contrast"/> as the data shows it.</summary>
-/// <param name="Range">Its value and 95% range.</param>
-/// <param name="IsUnknowable">Whether the rows say less about it than was assumed beforehand, as when two columns are equal.</param>
-/// <param name="Derivatives">Its derivative by each coefficient of the debiasing regression.</param>
-internal sealed record Measured(RangedValue Range, bool IsUnknowable, double[] Derivatives)
-{
-    /// <summary>How many standard errors it lies from 0.</summary>
-    public double Score =>
-        IsUnknowable || Range.Value == 0
-            ? 0
-            : RangedValue.NormalQuantile
-                * Range.Value
-                / Math.Max(double.Epsilon, Range.Value > 0 ? Range.Value - Range.Low : Range.High - Range.Value);
-}
-
-/// <summary>The gradient model together with its <see cref="DebiasingRegression"/>, from which any <see cref="Contrast"/> is measured.</summary>
+/// <summary>
+/// Measures a <see cref="Contrast"/> by one-step debiasing (Chernozhukov and others, 2018). The additive model is tuned as
+/// usual, and one Newton step with its lines set free gives back what tuning shrank. The gradient model adds the detail that
+/// the additive one cannot express, as far as held-out rows bear that out.
+/// </summary>
 internal sealed class EffectModel
 {
-    // A derivative is a change over this share of a deviation to either side.
-    private const double Nudge = 0.005;
+    // A curve or a product is allowed this share of what is usual for its kind, on top of what tuning left it.
+    private const double CurveAllowance = 0.5;
 
-    // A contrast is unknowable if more than this share of its variance is what was assumed before any row was seen.
-    private const double UnknowableShare = 0.5;
+    // The detail has no covariance, so this share of it is taken as its standard error.
+    private const double DetailDoubt = 0.5;
 
-    // The number of equal changes that would be as concentrated as the contrast's.
-    private const int FewestRows = 10;
+    // No smooth fit gets a slope exactly, however many rows there are. This share of a value is added for that.
+    private const double ShapeDoubt = 0.015;
 
-    private readonly EffectRows _rows;
-    private readonly Link _link;
+    // A gradient model of a smaller share of the rows is far noisier than the additive model of all, so its detail counts for less.
+    private const double TrustedShare = 0.2;
 
-    public EffectModel(EffectRows rows, EffectBasis basis, Link link)
+    private const int RowsPerLine = 3; // With more features than the rows can carry, the most promising get a line.
+    private const int MostLines = 400; // Time is cubic in the terms.
+
+    private readonly PenalizedFit _fit;
+    private readonly double[] _step;
+    private readonly double[] _towardsSurface;
+    private readonly Dense _covariance;
+    private readonly double[] _sparseVariances;
+    private readonly double _groupCount;
+    private readonly int _slopeCount;
+    private readonly double _detailTrust;
+
+    /// <param name="inputs">What the inputs are.</param>
+    /// <param name="data">Those of some rows.</param>
+    /// <param name="surface">The gradient model's view of the first rows of <paramref name="order"/>, or null.</param>
+    /// <param name="order">The rows in random order.</param>
+    /// <param name="workers">The threads.</param>
+    public EffectModel(EffectInputs inputs, TrainingData data, SurfaceSample? surface, int[] order, Workers workers)
     {
-        (_rows, Basis, _link) = (rows, basis, link);
-        Alone = new DebiasingRegression(rows, basis, link, alone: null);
-
-        // Leaving a row out pushes its prediction away from its label, so a prediction that knows nothing gets a negative coefficient.
-        var stacked = new DebiasingRegression(rows, basis, link, Alone);
-        Fit = stacked.Coefficients[^1] > 0 ? stacked : Alone;
-    }
-
-    public EffectBasis Basis { get; }
-
-    /// <summary>The regression on the basis alone.</summary>
-    public DebiasingRegression Alone { get; }
-
-    /// <summary>The regression that estimates come from.</summary>
-    public DebiasingRegression Fit { get; }
-
-    /// <summary>The moves whose contrast is a weighted sum of a feature's slopes at the sampled rows that have it.</summary>
-    public IEnumerable<Move> Slopes(int feature, Func<int, double> weightAt)
-    {
-        int[] present =
+        (Data, Order) = (data, order);
+        var profile = new FeatureProfile(data, workers);
+        double[] sizes = Promise(data, profile, order, surface?.Sizes ?? []);
+        var tuning = new AdditiveTuning(new FitRows(data, profile, order), sizes, effort: 1, workers);
+        _fit = tuning.FitCurves();
+        int[] lined = [.. _fit.Basis.Inputs.Select(input => input.Feature)];
+        NearProducts = Columns.NearProducts.Find(
+            data,
+            profile,
+            [.. lined.Take(_fit.Basis.FirstSparse).Where(j => j < inputs.ColumnOf.Length)],
+            workers
+        );
+        (int, int)[] factors =
         [
-            .. Enumerable.Range(0, _rows.Shares.Length).Where(i => !double.IsNaN(_rows.Points[i][feature])),
+            .. NearProducts.Select(own => (Array.IndexOf(lined, own.A), Array.IndexOf(lined, own.B))),
         ];
-        double total = present.Sum(i => _rows.Shares[i]);
-        foreach (int i in present)
-        {
-            (double from, double to) = Around(feature, _rows.Points[i][feature]);
-            yield return new Move(i, feature, from, to, weightAt(i) * _rows.Shares[i] / total / (to - from));
-        }
+        if (tuning.HasFeatures)
+            tuning.Complete(_fit, factors);
+        Features = [.. lined];
+        double[] priors = _fit.Priors.Freed(
+            term =>
+                term.Kind is TermKind.Line or TermKind.Level
+                    ? lined[term.Input] < inputs.SurfaceWidth
+                    : term.Kind == TermKind.Product
+                        && factors.Any(pair => pair == (term.Input, term.Other) || pair == (term.Other, term.Input)),
+            CurveAllowance
+        );
+
+        _towardsSurface = surface is null ? new double[priors.Length] : StepTo(surface.Predictions, priors, workers);
+        double[] details = surface is null ? [] : Details(surface.Predictions);
+        (_slopeCount, _detailTrust) = (
+            surface?.SlopeCount ?? 0,
+            DetailShare * Math.Min(1, (surface?.LearntShare ?? 0) / TrustedShare)
+        );
+        float[] labels = [.. data.Labels];
+        for (int i = 0; i < details.Length; i++)
+            labels[order[i]] -= (float)(DetailShare * details[i]);
+        NormalEquations sums = FoldFit.Sum(_fit, data.WithLabels(labels), order, workers);
+        (double[] freed, RidgeSystem system) = sums.Solve(_fit.Coefficients, priors);
+        _step = [.. freed.Zip(_fit.Coefficients, (to, from) => to - from)];
+        double degreesOfFreedom = _fit.Priors.DegreesOfFreedom + _fit.Basis.FirstSparse / 2.0;
+        _covariance = FoldFit.Sandwich(sums, system, priors, degreesOfFreedom, workers);
+        _sparseVariances =
+        [
+            .. Enumerable.Range(0, _fit.Basis.SparseCount).Select(level => sums.SparseVariance(level, priors)),
+        ];
+        _groupCount = sums.GroupCount;
     }
 
-    /// <summary>
-    /// Both regressions measure the contrast, and the one with the narrower range counts. If that is the one with the
-    /// gradient model, the range is stretched towards the other: their gap rests on the model's shape, which no covariance knows of.
-    /// </summary>
-    /// <param name="moves">The contrast.</param>
-    /// <param name="needsShape">Whether the gradient model counts in any case, since the basis alone would smooth a sharp shape away.</param>
-    public Measured Measure(IEnumerable<Move> moves, bool needsShape = false)
+    public TrainingData Data { get; }
+
+    /// <summary>The rows in random order. A move is given a position in it.</summary>
+    public int[] Order { get; }
+
+    /// <summary>The inputs that the model reads.</summary>
+    public HashSet<int> Features { get; }
+
+    /// <summary>The inputs that are nearly the product of two others, with those.</summary>
+    public (int Product, int A, int B)[] NearProducts { get; }
+
+    public Likelihood Likelihood => _fit.Likelihood;
+
+    /// <summary>How much of the gradient model's detail the held-out rows bear out, from 0 to 1.</summary>
+    public double DetailShare { get; private set; }
+
+    public MeanReader CreateReader() => new(_fit.Basis, _fit.Likelihood, _fit.Coefficients);
+
+    /// <summary>The additive model's value at each of the first rows, from the folds that do not hold its group.</summary>
+    public double[] HeldOut(int count, Workers workers)
     {
-        var contrast = new Contrast(_rows, Basis, _link, moves);
-        Measured alone = MeasureWith(Alone, contrast, optimism: 1);
-        if (Fit == Alone)
-            return alone;
+        AdditiveEngine engine = _fit.With(FoldFit.Coefficients(_fit, Order, workers)).CreateEngine();
+        return Array.ConvertAll(Order[..count], row => engine.ValueAt(Data.Row(row), Data.Group(row)));
+    }
 
-        Measured stacked = MeasureWith(Fit, contrast, _rows.Optimism);
-        if (!needsShape && (alone.Range.Reach < stacked.Range.Reach || RestsOnFewRows(contrast)))
-            return alone with { Derivatives = stacked.Derivatives };
-
-        (double value, double low, double high) = stacked.Range;
-        double gap = alone.Range.Value - value;
-        return stacked with
+    /// <summary>The weighted mean change that a move makes at the rows in some positions. Null if it leaves them all out.</summary>
+    public Contrast? Measure(IEnumerable<int> positions, Move move)
+    {
+        MeanReader reader = CreateReader();
+        (double[] derivatives, double[] ofDetail) = (new double[_step.Length], new double[_step.Length]);
+        (float[] from, float[] to) = (new float[Data.FeatureCount], new float[Data.FeatureCount]);
+        var changes = new List<(double Share, double Additive, double Detail, bool IsSampled)>();
+        foreach (int position in positions)
         {
-            Range = new RangedValue(
-                value,
-                value - double.Hypot(value - low, Math.Min(0, gap)),
-                value + double.Hypot(high - value, Math.Max(0, gap))
-            ),
+            Data.Row(Order[position]).CopyTo(from);
+            from.CopyTo(to, 0);
+            (double weight, double surfaceChange) = move(position, from, to);
+            if (double.IsNaN(weight))
+                continue;
+            double share = Data.Weight(Order[position]);
+            bool hasDetail = !double.IsNaN(surfaceChange);
+            double change = reader.MoveTo(to);
+            reader.AddDerivatives(share * weight, hasDetail ? ofDetail : derivatives);
+            change -= reader.MoveTo(from);
+            reader.AddDerivatives(-share * weight, hasDetail ? ofDetail : derivatives);
+            changes.Add(
+                (share, weight * change, hasDetail ? weight * (surfaceChange - change) : 0, position < _slopeCount)
+            );
+        }
+
+        if (changes.Count == 0)
+            return null;
+        double total = changes.Sum(own => own.Share);
+
+        // The detail is known only at the rows where the gradient model has slopes, which stand for all.
+        double sampledTotal = changes.Where(own => own.IsSampled).Sum(own => own.Share);
+        double perShare = sampledTotal > 0 ? _detailTrust / sampledTotal : 0;
+        double additive = changes.Sum(own => own.Share * own.Additive) / total;
+        double details = changes.Sum(own => own.Share * own.Detail);
+        double detail = perShare * (details - ShortVectors.Dot(ofDetail, _towardsSurface));
+        double[] sampled =
+        [
+            .. changes.Where(own => own.IsSampled).Select(own => own.Additive + _detailTrust * own.Detail),
+        ];
+        ShortVectors.AddScaled(ofDetail, 1, derivatives);
+        TensorPrimitives.Divide(derivatives, total, derivatives);
+        return new Contrast(derivatives)
+        {
+            Value = additive + detail + ShortVectors.Dot(derivatives, _step),
+            Detail = detail,
+            EffectiveShare = Math.Pow(sampled.Sum(Math.Abs), 2) / ShortVectors.Dot(sampled, sampled) / sampled.Length,
+            SamplingVariance =
+                changes.Sum(own => Math.Pow(own.Share / total * (own.Additive - additive), 2))
+                + changes
+                    .Where(own => own.IsSampled)
+                    .Sum(own => Math.Pow(own.Share * perShare * (own.Detail - details / sampledTotal), 2)),
         };
     }
 
-    // Across a sharp step nearly all of the change falls on a row or two, and how much of it they catch is chance.
-    private bool RestsOnFewRows(Contrast contrast)
+    /// <summary>A contrast with its 95% range. Few groups give an unsure variance, so the range is Student's.</summary>
+    public RangedValue RangeOf(Contrast contrast)
     {
-        double[] changes = contrast.Changes(Fit.Coefficients, Fit.Sums);
-        return Math.Pow(changes.Sum(Math.Abs), 2) < FewestRows * changes.Sum(change => change * change);
+        double[] derivatives = contrast.Derivatives;
+        double variance =
+            contrast.SamplingVariance
+            + Math.Pow(DetailDoubt * contrast.Detail, 2)
+            + Math.Pow(ShapeDoubt * contrast.Value, 2);
+
+        for (int t = 0; t < _covariance.Rows; t++)
+            variance += derivatives[t] == 0 ? 0 : derivatives[t] * ShortVectors.Dot(_covariance.Row(t), derivatives);
+        for (int level = 0; level < _sparseVariances.Length; level++)
+            variance += Math.Pow(derivatives[_covariance.Rows + level], 2) * _sparseVariances[level];
+
+        // The first two terms of the Cornish-Fisher expansion of Student's quantile.
+        const double Z = RangedValue.NormalQuantile;
+        double reach = (Z + (Z * Z * Z + Z) / (4 * Math.Max(1, _groupCount - 1))) * Math.Sqrt(Math.Max(0, variance));
+        return new RangedValue(contrast.Value, contrast.Value - reach, contrast.Value + reach);
     }
 
-    private Measured MeasureWith(DebiasingRegression fit, Contrast contrast, double optimism)
+    // With too many inputs for a line each, those that the gradient model uses come first, and then those most like them, which could be mistaken for them.
+    private static double[] Promise(TrainingData data, FeatureProfile profile, int[] order, double[] known)
     {
-        double[] changes = contrast.Changes(fit.Coefficients, fit.Sums);
-        double value = changes.Sum();
-        double sampling = RangedValue.NormalQuantile * Math.Sqrt(contrast.SamplingVariance(changes));
-        double[] derivatives = contrast.Derivatives(fit);
-        (double variance, double unknownShare) = fit.VarianceOf(derivatives);
-        double Reach(int side) =>
-            double.Hypot(
-                sampling,
-                OwnReach(
-                    fit,
-                    contrast,
-                    derivatives,
-                    side * RangedValue.NormalQuantile * Math.Sqrt(variance * optimism),
-                    value
-                )
-            );
-        return new Measured(
-            new RangedValue(value, value - Reach(-1), value + Reach(1)),
-            unknownShare > UnknowableShare,
-            derivatives
-        );
+        const int Rows = 500; // Enough to rank correlations.
+        const int Leaders = 16; // Likeness to each costs a pass.
+        int count = Math.Clamp(data.RowCount / RowsPerLine, 1, MostLines);
+        double[] sizes = [.. Enumerable.Range(0, data.FeatureCount).Select(j => known.ElementAtOrDefault(j))];
+        if (data.FeatureCount <= count)
+            return sizes;
+        int[] leading =
+        [
+            .. Enumerable
+                .Range(0, sizes.Length)
+                .Where(j => sizes[j] > 0)
+                .OrderByDescending(j => sizes[j])
+                .Take(Leaders),
+        ];
+        double Cell(int row, int j) => profile.Standardize(data.Row(row)[j], j);
+        double Likeness(int j) =>
+            leading
+                .Select(k => Math.Abs(order.Take(Rows).Sum(row => Cell(row, j) * Cell(row, k))))
+                .DefaultIfEmpty()
+                .Max();
+        HashSet<int> chosen =
+        [
+            .. profile.Varying().OrderByDescending(j => sizes[j]).ThenByDescending(Likeness).Take(count),
+        ];
+        return [.. sizes.Select((size, j) => chosen.Contains(j) ? size + double.Epsilon : 0)];
     }
 
-    // Near a probability of 0 or 1 a straight line understates the reach on one side, so the coefficients are really moved.
-    private double OwnReach(
-        DebiasingRegression fit,
-        Contrast contrast,
-        double[] derivatives,
-        double straight,
-        double value
-    )
+    // The change in the coefficients that best fits some other labels of the first rows.
+    private double[] StepTo(double[] predictions, double[] priors, Workers workers)
     {
-        if (!_link.IsLogistic || straight == 0)
-            return straight;
-
-        double[] direction = fit.CovarianceTimes(derivatives);
-        double[] moved = [.. fit.Coefficients];
-        ShortVectors.AddScaled(direction, straight / ShortVectors.Dot(derivatives, direction), moved);
-        double curved = contrast.Changes(moved, fit.SumsAt(moved, _rows.Shares.Length)).Sum() - value;
-        return Math.Max(Math.Abs(straight), Math.Abs(curved));
+        float[] labels = [.. Data.Labels];
+        for (int i = 0; i < predictions.Length; i++)
+            labels[Order[i]] = (float)predictions[i];
+        double[] fitted = FoldFit
+            .Sum(_fit, Data.WithLabels(labels), Order[..predictions.Length], workers)
+            .Solve(_fit.Coefficients, priors)
+            .Coefficients;
+        return [.. fitted.Zip(_fit.Coefficients, (to, from) => to - from)];
     }
 
-    // As in the gradient itself, a few-valued feature's slope is the contrast between the values on either side.
-    private (double From, double To) Around(int feature, double value)
+    // What is left of each prediction after that fit. The residuals' regression on it sets DetailShare.
+    private double[] Details(double[] predictions)
     {
-        float[] levels = _rows.Profile.Levels[feature];
-        if (!_rows.Profile.IsDiscrete(feature) || levels.Length < 2)
-            return (
-                value - Nudge * _rows.Profile.Deviations[feature],
-                value + Nudge * _rows.Profile.Deviations[feature]
-            );
+        MeanReader reader = CreateReader();
+        var derivatives = new double[_towardsSurface.Length];
+        var details = new double[predictions.Length];
+        (double products, double squares) = (0, 0);
+        foreach ((int i, int row) in Order.Take(details.Length).Index())
+        {
+            double mean = reader.MoveTo(Data.Row(row));
+            Array.Clear(derivatives);
+            reader.AddDerivatives(1, derivatives);
+            details[i] = predictions[i] - mean - ShortVectors.Dot(derivatives, _towardsSurface);
+            products += Data.Weight(row) * details[i] * (Data.Labels[row] - mean);
+            squares += Data.Weight(row) * details[i] * details[i];
+        }
 
-        return Sorted.Around(levels, (float)value);
+        DetailShare = Math.Clamp(double.MaxNumber(0, products / squares), 0, 1);
+        return details;
     }
 }

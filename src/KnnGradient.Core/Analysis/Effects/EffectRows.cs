@@ -1,145 +1,138 @@
-using KnnGradient.Analysis.Results;
+using KnnGradient.Analysis.Columns;
 using KnnGradient.Data;
-using KnnGradient.Gradients;
 using KnnGradient.Numerics;
 
 namespace KnnGradient.Analysis.Effects;
 
-/// <summary>A random sample of the rows, each with the prediction of a gradient model that did not see it, and the first few with its gradient.</summary>
-internal sealed class EffectRows
+/// <summary>The rows at which effects are measured, and the moves that make a feature's slope there.</summary>
+/// <param name="inputs">The inputs.</param>
+/// <param name="model">The model of some of their rows.</param>
+/// <param name="given">The same rows before they were encoded.</param>
+/// <param name="surface">The gradient model's view of them, or null.</param>
+internal sealed class EffectRows(EffectInputs inputs, EffectModel model, TrainingData given, SurfaceSample? surface)
 {
-    private const int MostRows = 10_000; // Enough for ranges of a fiftieth of the noise. Each row costs a local fit.
-    private const int MostCells = 8_000_000; // Bounds the memory of the rows, which are held as doubles.
+    private const int MostRows = 1000; // Enough for a mean to about 3% of the slopes' spread.
+    private const int MostMoves = 40_000; // Every feature is moved at every row, which this bounds.
+    private const int FewestRows = 200; // Fewer would add much sampling error to a mean.
 
-    private const int MostMoves = 50_000; // Every feature is moved at every row that has a gradient, which this bounds.
-    private const int FewestSampledRows = 300; // Fewer gradients than this would add much sampling error to a mean.
+    private const int MoreRows = 4; // This many times the rows halve the sampling error of a mean.
 
-    /// <param name="fitted">The model.</param>
-    /// <param name="order">Its rows in random order, starting with those of <paramref name="sample"/>.</param>
-    /// <param name="sample">Its gradients.</param>
-    /// <param name="categories">Sets of features that each encode one category.</param>
-    public EffectRows(FittedModel fitted, int[] order, GradientSample sample, int[][] categories)
+    // A derivative is a change over this share of a deviation to either side.
+    private const double Nudge = 0.005;
+
+    private const double ChordShare = 0.1; // A chord over this share of the rows has dozens of them under it.
+
+    public EffectInputs Inputs => inputs;
+
+    public EffectModel Model => model;
+
+    public SurfaceSample? Surface => surface;
+
+    /// <summary>The positions of the rows, in the model's order.</summary>
+    public int[] Positions { get; } = [.. Enumerable.Range(0, CountFor(given))];
+
+    /// <summary>Those and more, for a mean effect. The further rows cost little, since only the additive model is read there.</summary>
+    public int[] MorePositions { get; } =
+    [.. Enumerable.Range(0, Math.Min(given.RowCount, MoreRows * CountFor(given)))];
+
+    public double LabelDeviation { get; } = given.LabelMoments().Deviation;
+
+    public double LabelRange { get; } = (double)given.Labels.Max() - given.Labels.Min();
+
+    public static int CountFor(TrainingData data) =>
+        Math.Min(data.RowCount, Math.Clamp(MostMoves / data.FeatureCount, FewestRows, MostRows));
+
+    public ReadOnlySpan<float> Row(int position) => given.Row(model.Order[position]);
+
+    public double Weight(int position) => given.Weight(model.Order[position]);
+
+    public TableColumn ColumnOf(int feature) => inputs.Columns[inputs.ColumnOf[feature]];
+
+    /// <summary>The weighted mean of something over the rows.</summary>
+    public double Mean(Func<int, double> valueAt) => Positions.Sum(i => Weight(i) * valueAt(i)) / Positions.Sum(Weight);
+
+    /// <summary>The gradient model's slope, from the reference for a category; NaN where it has none that can be trusted.</summary>
+    public double SurfaceSlope(int position, int feature)
     {
-        (TrainingData data, Profile, Workers) = (
-            fitted.Context.Data,
-            fitted.Context.Profile,
-            fitted.Context.Workers.Silent
-        );
-        int[] rows = order[
-            ..Math.Min(order.Length, Math.Clamp(MostCells / data.FeatureCount, sample.Gradients.Length, MostRows))
-        ];
-        double meanWeight = rows.Average(row => fitted.Incomplete.GivenWeight(data, row));
-        Points = Array.ConvertAll(rows, row => WithinRange(data.Row(row)));
-        Labels = Array.ConvertAll(rows, row => (double)data.GivenLabels[row]);
-        Weights = Array.ConvertAll(rows, row => fitted.Incomplete.GivenWeight(data, row) / meanWeight);
-        Groups = Array.ConvertAll(rows, data.Group);
-        Predictions = Array.ConvertAll(fitted.HeldOutValues(rows, data.Cells(rows), Workers), estimate =>
-            (double)estimate.Value
-        );
-        Standardizer label = Standardizer.Of(Count, i => Labels[i], i => Weights[i]);
-        (LabelMean, LabelDeviation) = (label.Mean, label.Deviation);
-        LabelRange = (double)data.GivenLabels.Max() - data.GivenLabels.Min();
-        WithinCopies = fitted.WithinCopies;
-        int sampled = Math.Max(FewestSampledRows, MostMoves / data.FeatureCount);
-        Shares = Numerics.Shares.OfSum([.. sample.Shares.Take(sampled)]);
-        Optimism = fitted.Model.Members.Sum(member => member.Weight * member.Optimism);
-        Slopes = [.. sample.Gradients.Take(sampled).Select(gradient => PerUnit(gradient, sample.Features))];
-        CategoryOf = new Category?[Width];
-        foreach (
-            int[] features in categories.Where(own =>
-                own.Length > 0 && Points.All(point => own.All(j => point[j] is 0 or 1) && own.Sum(j => point[j]) <= 1)
-            )
+        // Its slope in a date is that of the noise nearby, and at a point mass it is a step of its own length.
+        TableColumn column = ColumnOf(feature);
+        if (
+            surface is null
+            || position >= Positions.Length
+            || !inputs.IsInSurface(feature)
+            || column.DateOrigin is not null
+            || (inputs.NumberOf(feature) is { } number && (number.IsMassApart || Row(position)[feature] == number.Mass))
         )
-            AddCategory(features);
+            return double.NaN;
+        return surface.Slope(position, feature)
+            - (column.Reference < 0 ? 0 : surface.Slope(position, column.Reference));
     }
 
-    public FeatureProfile Profile { get; }
-
-    public Workers Workers { get; }
-
-    /// <summary>Each row's features, with far values taken to the end of their range. NaN is missing.</summary>
-    public double[][] Points { get; }
-
-    public double[] Labels { get; }
-
-    /// <summary>With a mean of 1.</summary>
-    public double[] Weights { get; }
-
-    public int[] Groups { get; }
-
-    public double[] Predictions { get; }
-
-    /// <summary>The factor by which their errors understate, because the model's settings were learnt from these labels.</summary>
-    public double Optimism { get; }
-
-    /// <summary>The gradient at each of the first rows, per unit. A category's is relative to its reference.</summary>
-    public double[][] Slopes { get; }
-
-    /// <summary>Each of those rows' part of their total weight.</summary>
-    public double[] Shares { get; }
-
-    /// <summary>For each feature, the category that it helps to encode, or null.</summary>
-    public Category?[] CategoryOf { get; }
-
-    public double LabelMean { get; }
-
-    public double LabelDeviation { get; }
-
-    public double LabelRange { get; }
-
-    /// <inheritdoc cref="FittedModel.WithinCopies"/>
-    public double WithinCopies { get; }
-
-    public int Count => Points.Length;
-
-    public int Width => Profile.Deviations.Length;
-
-    public bool IsTwoValued(int feature) => Profile.Levels[feature].Length == 2;
-
-    /// <summary>A feature's values, ascending and without the missing ones.</summary>
-    public double[] Sorted(int feature) => [.. Points.Select(point => point[feature]).Where(double.IsFinite).Order()];
-
-    /// <summary>The weighted mean of something over all the rows.</summary>
-    public double Mean(Func<int, double> valueAt) =>
-        Enumerable.Range(0, Count).Sum(i => Weights[i] * valueAt(i)) / Count;
-
-    /// <summary>The same over the rows that have a gradient.</summary>
-    public double SampleMean(Func<int, double> valueAt) =>
-        Enumerable.Range(0, Shares.Length).Sum(i => Shares[i] * valueAt(i));
-
-    private double[] WithinRange(ReadOnlySpan<float> row)
-    {
-        var point = new double[row.Length];
-        for (int j = 0; j < row.Length; j++)
-            point[j] = Math.Clamp(row[j], Profile.Lowest[j], Profile.Highest[j]);
-        return point;
-    }
-
-    private double[] PerUnit(float[] gradient, int[] features)
-    {
-        var slopes = new double[Width];
-        for (int i = 0; i < features.Length; i++)
-            slopes[features[i]] = gradient[i] * Profile.InverseDeviation(features[i]);
-        return slopes;
-    }
-
-    // If every row is in one of the categories, the commonest is the reference. Otherwise being in none is.
-    private void AddCategory(int[] features)
-    {
-        bool isComplete = Points.All(point => features.Any(j => point[j] == 1));
-        var category = new Category(features, isComplete ? features.MaxBy(j => Profile.Means[j]) : -1);
-        foreach (int j in features)
-            CategoryOf[j] = category;
-        foreach (double[] slopes in isComplete ? Slopes : [])
+    /// <summary>The move whose mean change is a feature's mean slope, with each row's slope times a factor.</summary>
+    public Move Slopes(int feature, Func<int, double> factorAt) =>
+        (position, from, to) =>
         {
-            double reference = slopes[category.Reference];
-            foreach (int j in features)
-                slopes[j] -= reference;
-        }
+            (float low, float high) = Around(feature, Row(position)[feature]);
+            if (!(low < high))
+                return (double.NaN, 0);
+            inputs.Set(from, feature, low);
+            inputs.Set(to, feature, high);
+
+            return (factorAt(position) / ((double)high - low), SurfaceSlope(position, feature) * ((double)high - low));
+        };
+
+    /// <summary>The same mean from chords that each span a tenth of the rows, and from the additive model alone.</summary>
+    public Move Chords(int feature)
+    {
+        float[] sorted = [.. Positions.Select(i => Row(i)[feature]).Where(float.IsFinite).Order()];
+        int reach = Math.Max(1, (int)(ChordShare / 2 * sorted.Length));
+        return (position, from, to) =>
+        {
+            float value = Row(position)[feature];
+            (float low, float high) = Around(feature, value);
+            if (!(low < high))
+                return (double.NaN, 0);
+            int rank = Sorted.CountBelow(sorted, value);
+            (low, high) = (
+                Math.Min(low, sorted[Math.Max(0, rank - reach)]),
+                Math.Max(high, sorted[Math.Min(sorted.Length - 1, rank + reach)])
+            );
+            inputs.Set(from, feature, low);
+            inputs.Set(to, feature, high);
+            return (1 / ((double)high - low), double.NaN);
+        };
     }
 
-    /// <summary>Features that are 0 or 1, of which a row has at most one.</summary>
-    /// <param name="Features">Their positions.</param>
-    /// <param name="Reference">The one that the others are compared with, or -1 for rows that have none.</param>
-    public sealed record Category(int[] Features, int Reference);
+    /// <summary>The move that gives some columns their values in another row.</summary>
+    public void Swap(int[] columnInputs, int donor, Span<float> to)
+    {
+        ReadOnlySpan<float> other = model.Data.Row(model.Order[donor]);
+        foreach (int input in columnInputs)
+            to[input] = other[input];
+    }
+
+    // As in the gradient itself, a few-valued feature's slope is the contrast between the values on either side, and the
+    // slope at a point mass is that of a step off it. One that stands apart has none.
+    private (float Low, float High) Around(int feature, float value)
+    {
+        FeatureProfile profile = inputs.Profile;
+        if (inputs.NumberOf(feature) is not { } number)
+            return (0, 1);
+        if (float.IsNaN(value) || (value == number.Mass && number.IsMassApart))
+            return (0, 0);
+        if (profile.IsDiscrete(feature))
+            return profile.Levels[feature].Length > 1
+                ? Sorted.Around(profile.Levels[feature], value)
+                : (number.Low, number.High);
+        if (value == number.Mass)
+            return (profile.PointMasses[feature][0], profile.PointMasses[feature][2]);
+        float within = Math.Clamp(value, number.Low, number.High);
+        float nudge = (float)
+            Math.Max(
+                Nudge * Math.Min(profile.Deviations[feature], number.Width > 0 ? number.Width : double.MaxValue),
+                4 * (MathF.BitIncrement(Math.Abs(within)) - Math.Abs(within))
+            );
+        (float low, float high) = (Math.Max(number.Low, within - nudge), Math.Min(number.High, within + nudge));
+        return (low == number.Mass ? within : low, high == number.Mass ? within : high);
+    }
 }

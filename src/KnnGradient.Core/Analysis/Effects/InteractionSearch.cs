@@ -1,106 +1,257 @@
 using KnnGradient.Numerics;
+using KnnGradient.Regressors;
+using KnnGradient.Regressors.Additive;
+using MathNet.Numerics.Distributions;
 
 namespace KnnGradient.Analysis.Effects;
 
-/// <summary>Ranks pairs of features by how much each one's slope changes with the other, and keeps those that the labels bear out.</summary>
-internal static class InteractionSearch
+/// <summary>
+/// Finds pairs of features that act together in any shape. The label is regressed on a flexible curve in each feature, and each
+/// pair's products of Legendre polynomials of ranks are then tested by a robust score test (Boos, 1992). The clearest pair joins
+/// the regression before the others are tested again, so that a correlated feature does not borrow its interaction.
+/// </summary>
+internal sealed class InteractionSearch
 {
-    private const int MostFeatures = 12; // Pairs are formed among this many of the most important features.
-    private const int MostPairs = 8; // Each pair that is tested takes a term in the regression.
+    private const int MostFeatures = 12; // Pairs are formed among this many of the features that matter most.
+    private const int MostPairs = 8; // More would bury the strong ones.
+    private const int MostRows = 4000; // Enough to see an interaction that is worth reporting.
+    private const int RowsPerTerm = 8; // Fewer rows get fewer features, and lower degrees.
+    private const int Degree = 3; // Of a polynomial in a rank: enough for a hump or one full wave.
+    private const int Knots = 7; // Of a feature's own curve, which must leave nothing for a product to pick up.
+    private const double FalseAlarm = 0.005; // The chance of reporting any pair for an additive label.
+    private const double SmallestStrength = 0.03; // A smaller share of the label's deviation is not worth reporting.
+    private const double Ridge = 1e-6; // Per row; it keeps dependent terms solvable.
 
-    // Slopes are averaged in this many bins of a feature.
-    private const int Bins = 5;
+    private readonly EffectRows _rows;
+    private readonly Likelihood _link;
+    private readonly int _count;
+    private readonly double[] _roots;
+    private readonly double[] _toLabel;
+    private readonly double[] _response;
+    private readonly int[] _groups;
 
-    // The pairs were picked by a model of the same labels, so the test asks for more standard errors than usual.
-    private const double SmallestScore = 3.3;
-
-    // A smaller share of the label's deviation is not worth reporting.
-    private const double SmallestStrength = 0.02;
-
-    /// <summary>The strongest pairs, with positions in a narrow row for slots.</summary>
-    public static FeatureInteraction[] Propose(EffectRows rows, double[] importances)
+    private InteractionSearch(EffectRows rows)
     {
+        (_rows, _count) = (rows, Math.Min(MostRows, rows.Model.Order.Length));
+        (_roots, _toLabel, _response) = (new double[_count], new double[_count], new double[_count]);
+        (EffectModel model, MeanReader reader) = (rows.Model, rows.Model.CreateReader());
+        _groups = Array.ConvertAll(model.Order[.._count], model.Data.Group);
+
+        // Probabilities and counts are additive on the scale of their link, so theirs is the working response.
+        Likelihood link = _link = model.Likelihood.Kind is LikelihoodKind.Bernoulli or LikelihoodKind.Poisson
+            ? model.Likelihood
+            : Likelihood.Identity;
+        for (int i = 0; i < _count; i++)
+        {
+            double predictor = link.Link(link.Target(reader.MoveTo(model.Data.Row(model.Order[i]))));
+            (double mean, double slope) = (link.Mean(predictor), link.Slope(predictor));
+            _roots[i] = slope * Math.Sqrt(rows.Weight(i) / link.Variance(mean));
+            _response[i] = _roots[i] * (predictor + (link.Target(model.Data.Labels[model.Order[i]]) - mean) / slope);
+            _toLabel[i] = link.Unit * slope / _roots[i];
+        }
+    }
+
+    /// <summary>The clear pairs, strongest first, with positions in a narrow row for slots.</summary>
+    /// <param name="rows">The rows.</param>
+    /// <param name="sizes">How much each feature matters.</param>
+    /// <param name="workers">The threads.</param>
+    public static FeatureInteraction[] Run(EffectRows rows, double[] sizes, Workers workers)
+    {
+        var search = new InteractionSearch(rows);
+        int[] ranked =
+        [
+            .. Enumerable
+                .Range(0, sizes.Length)
+                .Where(j => rows.Model.Features.Contains(j) && rows.ColumnOf(j).Reference != j)
+                .OrderByDescending(j => sizes[j]),
+        ];
         int[] features =
         [
-            .. Enumerable
-                .Range(0, rows.Width)
-                .Where(j => importances[j] > 0)
-                .OrderByDescending(j => importances[j])
-                .Take(MostFeatures),
+            .. ranked.Take(Math.Min(MostFeatures, Math.Max(2, search._count / RowsPerTerm / (Knots + 2)))),
         ];
-        Dictionary<int, int[][]> bins = features.ToDictionary(j => j, j => BinsOf(rows, j));
+        return search._count < RowsPerTerm * RowsPerTerm || features.Length < 2 ? [] : search.Select(features, workers);
+    }
 
-        // A slope that bends with its own feature also changes with any correlated one, so its own bins are taken out first.
-        Dictionary<int, double[]> unbent = features.ToDictionary(
-            j => j,
-            j => Less(BinMeans(bins[j], Standardized(rows, j)), Standardized(rows, j))
+    private FeatureInteraction[] Select(int[] features, Workers workers)
+    {
+        Dictionary<int, double[]> ranks = features.ToDictionary(j => j, Ranks);
+        Dictionary<int, double[][]> polynomials = features.ToDictionary(j => j, j => Polynomials(ranks[j]));
+        (int A, int B)[] pairs =
+        [
+            .. features
+                .SelectMany((a, position) => features.Skip(position + 1), (a, b) => (A: a, B: b))
+                .Where(pair => _rows.ColumnOf(pair.A) != _rows.ColumnOf(pair.B)),
+        ];
+        Dense[] products = Array.ConvertAll(pairs, pair =>
+            Weighted([.. polynomials[pair.A].SelectMany(_ => polynomials[pair.B], Product)])
         );
-        double Change(int of, int with) => Math.Sqrt(BinMeans(bins[with], unbent[of]).Average(mean => mean * mean));
-        IEnumerable<FeatureInteraction> pairs =
-            from a in Enumerable.Range(0, features.Length)
-            from second in features.Skip(a + 1)
-            let first = features[a]
-            where rows.CategoryOf[first] is null || rows.CategoryOf[first] != rows.CategoryOf[second]
-            select new FeatureInteraction(first, second, (Change(first, second) + Change(second, first)) / 2);
-        return
-        [
-            .. pairs
-                .Where(pair => pair.Strength > SmallestStrength * rows.LabelDeviation)
-                .OrderByDescending(pair => pair.Strength)
-                .Take(MostPairs),
-        ];
-    }
+        Dense residuals = Dense.Create(_count, 1, (i, _) => _response[i]);
+        TakeOut(
+            Weighted([
+                Array.ConvertAll(_roots, _ => 1.0),
+                .. OtherColumns(features),
+                .. features.SelectMany(j => Curves(j, ranks[j])),
+            ]),
+            [residuals, .. products],
+            workers
+        );
 
-    /// <summary>Whether a pair's product has a clear coefficient in a regression that already has each feature's own curve.</summary>
-    public static bool IsConfirmed(EffectModel model, FeatureInteraction pair)
-    {
-        int[] shared = [.. model.Basis.TermsOf([pair.First]).Intersect(model.Basis.TermsOf([pair.Second]))];
-        if (shared is not [int term])
-            return false;
-
-        var weights = new double[model.Alone.Coefficients.Length];
-        weights[term] = 1;
-        return Math.Abs(model.Alone.Coefficients[term])
-            > SmallestScore * Math.Sqrt(model.Alone.VarianceOf(weights).Variance);
-    }
-
-    private static double[] Standardized(EffectRows rows, int feature) =>
-        Array.ConvertAll(rows.Slopes, slopes => slopes[feature] * rows.Profile.Deviations[feature]);
-
-    private static double[] Less(double[] means, double[] values) =>
-        [.. values.Zip(means, (value, mean) => value - mean)];
-
-    // Equal values share a bin.
-    private static int[][] BinsOf(EffectRows rows, int feature)
-    {
-        float[] values =
-        [
-            .. rows
-                .Points.Take(rows.Slopes.Length)
-                .Select(point => (float)rows.Profile.Standardize(point[feature], feature)),
-        ];
-        float[] sorted = [.. values.Order()];
-        return
-        [
-            .. Enumerable
-                .Range(0, values.Length)
-                .GroupBy(i =>
-                    rows.IsTwoValued(feature) ? values[i] : Sorted.CountBelow(sorted, values[i]) * Bins / values.Length
-                )
-                .Select(bin => bin.ToArray()),
-        ];
-    }
-
-    // For each row, the mean over its bin.
-    private static double[] BinMeans(int[][] bins, double[] values)
-    {
-        var means = new double[values.Length];
-        foreach (int[] bin in bins)
+        List<FeatureInteraction> found = [];
+        List<int> left = [.. Enumerable.Range(0, pairs.Length)];
+        while (found.Count < MostPairs && left.Count > 0)
         {
-            double mean = bin.Average(i => values[i]);
-            Array.ForEach(bin, i => means[i] = mean);
+            var tests = new (double Chance, double Strength)[left.Count];
+            workers.For(left.Count, p => tests[p] = Test(products[left[p]], residuals));
+            int[] clear =
+            [
+                .. Enumerable
+                    .Range(0, left.Count)
+                    .Where(p =>
+                        tests[p].Chance < FalseAlarm / pairs.Length
+                        && tests[p].Strength > SmallestStrength * _rows.LabelDeviation
+                    ),
+            ];
+            if (clear.Length == 0)
+                break;
+            int best = clear.MaxBy(p => tests[p].Strength);
+            found.Add(new FeatureInteraction(pairs[left[best]].A, pairs[left[best]].B, tests[best].Strength));
+            Dense taken = products[left[best]];
+            left.RemoveAt(best);
+            TakeOut(taken, [residuals, .. left.Select(p => products[p])], workers);
         }
 
-        return means;
+        return [.. found.OrderByDescending(pair => pair.Strength)];
+    }
+
+    private static double[] Product(double[] left, double[] right) => [.. left.Zip(right, (a, b) => a * b)];
+
+    // Replaces each matrix by its residuals from a regression on some terms.
+    private static void TakeOut(Dense terms, Dense[] matrices, Workers workers)
+    {
+        Dense gram = terms.Gram(workers: workers);
+        double[] sizes = [.. Enumerable.Range(0, gram.Rows).Select(t => gram[t, t])];
+        if (RidgeSystem.OfGram(gram, t => Ridge * (sizes[t] + Ridge), workers)?.Inverse(workers) is not { } inverse)
+            return;
+        Dense transposed = terms.Transposed();
+        workers.For(matrices.Length, m =>
+        {
+            (Dense overlaps, Dense coefficients) = (
+                Dense.Create(terms.Columns, matrices[m].Columns),
+                Dense.Create(terms.Columns, matrices[m].Columns)
+            );
+            MatrixProduct.Add(overlaps, 1, terms, matrices[m]);
+            MatrixProduct.Add(coefficients, 1, inverse, overlaps);
+            MatrixProduct.Add(matrices[m], -1, transposed, coefficients);
+        });
+    }
+
+    // The chance of the pair's scores under no interaction, and the size of what it would add, less what noise alone would.
+    private (double Chance, double Strength) Test(Dense terms, Dense residuals)
+    {
+        var numbers = new Dictionary<int, int>();
+        Dense scores = Dense.Create(_count, terms.Columns);
+        for (int i = 0; i < _count; i++)
+            ShortVectors.AddScaled(
+                terms.Row(i),
+                residuals[i, 0],
+                scores.Row(numbers.TryAdd(_groups[i], numbers.Count) ? numbers.Count - 1 : numbers[_groups[i]])
+            );
+        double[] total = scores.TransposeTimes(_ => 1);
+        static RidgeSystem? Solver(Dense gram)
+        {
+            double largest = Enumerable.Range(0, gram.Rows).Max(t => gram[t, t]);
+            return RidgeSystem.OfGram(gram, _ => Ridge * largest);
+        }
+
+        if (
+            Solver(scores.Gram())?.QuadraticForm(total) is not { } statistic
+            || Solver(terms.Gram())?.Solve(total) is not { } coefficients
+            || !(statistic > terms.Columns)
+        )
+            return (1, 0);
+        double meanSquare = Enumerable
+            .Range(0, _count)
+            .Average(i => Math.Pow(_toLabel[i] * ShortVectors.Dot(terms.Row(i), coefficients), 2));
+        return (
+            MathNet.Numerics.SpecialFunctions.GammaUpperRegularized(terms.Columns / 2.0, statistic / 2),
+            Math.Sqrt(meanSquare * (1 - terms.Columns / statistic))
+        );
+    }
+
+    private Dense Weighted(double[][] columns) =>
+        Dense.Create(_count, columns.Length, (i, t) => _roots[i] * columns[t][i]);
+
+    private double[] Values(int input)
+    {
+        double[] values = [.. _rows.Model.Order.Take(_count).Select(row => (double)_rows.Model.Data.Row(row)[input])];
+        double median = double.MaxNumber(double.MinValue, Quantiles.Of(values, 0.5));
+        values = Array.ConvertAll(values, value => double.IsNaN(value) ? median : value);
+        return Array.ConvertAll(values, Standardizer.Of(values).Apply);
+    }
+
+    // From 0 to 1. Equal values share the middle of their ranks.
+    private double[] Ranks(int feature)
+    {
+        float[] values = Array.ConvertAll(Values(feature), value => (float)value);
+        float[] sorted = [.. values.Order()];
+        return Array.ConvertAll(values, value =>
+            (Sorted.CountBelow(sorted, value) + Sorted.CountBelow(sorted, MathF.BitIncrement(value))) / (2.0 * _count)
+        );
+    }
+
+    private double[][] Polynomials(double[] ranks)
+    {
+        int degree = Math.Min(
+            ranks.Distinct().Take(Degree + 1).Count() - 1,
+            _count < RowsPerTerm * RowsPerTerm * Degree ? Degree - 1 : Degree
+        );
+        double[] centred = Array.ConvertAll(ranks, rank => 2 * rank - 1);
+        double[][] all =
+        [
+            centred,
+            Array.ConvertAll(centred, u => 1.5 * u * u - 0.5),
+            Array.ConvertAll(centred, u => (2.5 * u * u - 1.5) * u),
+        ];
+        return all[..Math.Max(1, degree)];
+    }
+
+    // The feature and its normal score with their squares, and a linear spline in its rank, so that any smooth curve in a skewed feature fits.
+    private IEnumerable<double[]> Curves(int feature, double[] ranks) =>
+        ranks.Distinct().Count() <= 2
+            ? [Values(feature)]
+            :
+            [
+                Values(feature),
+                .. Polynomials(ranks),
+                Array.ConvertAll(ranks, rank => Normal.InvCDF(0, 1, rank)),
+                Array.ConvertAll(ranks, rank => Math.Pow(Normal.InvCDF(0, 1, rank), 2)),
+                Array.ConvertAll(Values(feature), value => value * value),
+                .. Enumerable
+                    .Range(1, Knots)
+                    .Select(knot => Array.ConvertAll(ranks, rank => Math.Abs(rank - knot / (Knots + 1.0)))),
+            ];
+
+    // What the additive model makes of all the other inputs, as one term; and the flags and cycles of the features themselves.
+    private IEnumerable<double[]> OtherColumns(int[] features)
+    {
+        (EffectModel model, MeanReader reader) = (_rows.Model, _rows.Model.CreateReader());
+        int[] own =
+        [
+            .. features
+                .Select(j => _rows.Inputs.ColumnOf[j])
+                .Distinct()
+                .SelectMany(_rows.Inputs.InputsOf)
+                .Where(input => input >= _rows.Inputs.ColumnOf.Length || features.Contains(input)),
+        ];
+        var point = new float[model.Data.FeatureCount];
+        double Others(int row)
+        {
+            model.Data.Row(row).CopyTo(point);
+            Array.ForEach(own, input => point[input] = float.NaN);
+            return _link.Link(_link.Target(reader.MoveTo(point)));
+        }
+
+        double[] others = Array.ConvertAll(model.Order[.._count], Others);
+        return [Array.ConvertAll(others, Standardizer.Of(others).Apply), .. own.Except(features).Select(Values)];
     }
 }

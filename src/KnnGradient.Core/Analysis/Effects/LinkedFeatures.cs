@@ -4,76 +4,77 @@ namespace KnnGradient.Analysis.Effects;
 
 /// <summary>
 /// Finds the groups of features that move together, so that the data can hardly say which of them acts. Two features are
-/// linked if they are nearly equal, or if the others explain most of each and they are parts of one product or an error in one's
-/// effect means one in the other's.
+/// linked if they are nearly equal, or if the others explain most of each and the two are much of that to one another.
 /// </summary>
 internal static class LinkedFeatures
 {
-    // Columns this correlated are nearly the same column.
-    private const double StrongCorrelation = 0.9;
-
+    private const double StrongCorrelation = 0.9; // Columns this correlated are nearly the same column.
     private const double LargeInflation = 10; // The usual variance inflation factor for calling a column collinear.
-    private const double SharedError = 0.4; // The correlation at which an error in one effect means one in the other.
+    private const double PartialCorrelation = 0.4; // From here, an error in one effect means one in the other.
+    private const int MostRows = 2000; // Enough for correlations.
+    private const double Ridge = 1e-4; // It keeps exactly dependent columns solvable.
 
-    /// <param name="rows">The rows.</param>
-    /// <param name="basis">The terms.</param>
-    /// <param name="means">Each feature's mean effect; null for one that has none.</param>
-    /// <param name="fit">The regression that measured them.</param>
-    public static int[][] Find(EffectRows rows, EffectBasis basis, Measured?[] means, DebiasingRegression fit)
+    /// <summary>Each group, ascending.</summary>
+    public static int[][] Find(EffectRows rows, Workers workers)
     {
-        int[] features = [.. Enumerable.Range(0, rows.Width).Where(j => means[j] is not null)];
-        Dense correlations = Correlations(rows, features);
-        double[][] responses = Array.ConvertAll(features, j => fit.CovarianceTimes(means[j]!.Derivatives));
-        double Covariance(int a, int b) => ShortVectors.Dot(means[features[a]]!.Derivatives, responses[b]);
-        double[] variances = [.. features.Select((_, a) => Covariance(a, a))];
-        bool[] isInflated =
+        (EffectInputs inputs, EffectModel model) = (rows.Inputs, rows.Model);
+        int[] features =
         [
-            .. features.Select(
-                (j, a) =>
-                    means[j]!.IsUnknowable
-                    || variances[a]
-                        > LargeInflation
-                            * fit.VarianceAmong(
-                                basis.TermsOf(rows.CategoryOf[j]?.Features ?? [j]),
-                                means[j]!.Derivatives
-                            )
-            ),
+            .. Enumerable
+                .Range(0, inputs.ColumnOf.Length)
+                .Where(j => model.Features.Contains(j) && inputs.IsInSurface(j) && rows.ColumnOf(j).Reference != j),
         ];
-        bool ShareAProduct(int a, int b) =>
-            basis.Derived.Any(column =>
-                new[] { column.Product, column.A, column.B }.Intersect([features[a], features[b]]).Count() == 2
-            );
-        bool ShareAnError(int a, int b) =>
-            Math.Abs(Covariance(a, b)) > SharedError * Math.Sqrt(variances[a] * variances[b]);
+
+        // A near product joins the features as a term that stands for its two factors.
+        int[][] terms =
+        [
+            .. features.Select(j => new[] { j }),
+            .. model.NearProducts.Select(own => new[] { own.A, own.B }),
+        ];
+        int count = Math.Min(MostRows, model.Order.Length);
+        double Cell(int i, int j) => inputs.Profile.StandardizeWithinRange(rows.Row(i)[j], j);
+        double[][] values = Array.ConvertAll(terms, term =>
+            Enumerable.Range(0, count).Select(i => term.Aggregate(1.0, (product, j) => product * Cell(i, j))).ToArray()
+        );
+        Standardizer[] moments = Array.ConvertAll(values, Standardizer.Of);
+        if (terms.Length < 2)
+            return [];
+        Dense correlations = Dense
+            .Create(count, terms.Length, (i, t) => moments[t].Apply(values[t][i]))
+            .Gram(1.0 / count, workers);
+        Dense? precisions =
+            count > 2 * terms.Length
+                ? RidgeSystem.OfGram(correlations.Copy(), _ => Ridge, workers)?.Inverse(workers)
+                : null;
         bool AreLinked(int a, int b) =>
-            (rows.CategoryOf[features[a]] is null || rows.CategoryOf[features[a]] != rows.CategoryOf[features[b]])
+            rows.ColumnOf(terms[a][0]) != rows.ColumnOf(terms[b][^1])
             && (
                 Math.Abs(correlations[a, b]) > StrongCorrelation
-                || (isInflated[a] && isInflated[b] && (ShareAProduct(a, b) || ShareAnError(a, b)))
+                || (
+                    precisions is { } p
+                    && Math.Min(p[a, a], p[b, b]) > LargeInflation
+                    && Math.Abs(p[a, b]) > PartialCorrelation * Math.Sqrt(p[a, a] * p[b, b])
+                )
             );
-
-        List<List<int>> groups = [];
-        for (int b = 0; b < features.Length; b++)
-        {
-            List<int>[] joined = [.. groups.Where(group => group.Exists(a => AreLinked(a, b)))];
-            groups.RemoveAll(joined.Contains);
-            groups.Add([.. joined.SelectMany(group => group), b]);
-        }
-
-        return
-        [
-            .. groups
-                .Where(group => group.Count > 1)
-                .Select(group => group.Select(a => features[a]).Order().ToArray())
-                .OrderBy(group => group[0]),
-        ];
+        return Joined(
+            from b in Enumerable.Range(0, terms.Length)
+            from a in Enumerable.Range(0, b)
+            where AreLinked(a, b)
+            select terms[a].Concat(terms[b]).ToArray()
+        );
     }
 
-    /// <summary>The correlations among some features.</summary>
-    public static Dense Correlations(EffectRows rows, int[] features) =>
-        Dense
-            .Create(rows.Count, features.Length, (i, a) =>
-                rows.Profile.Standardize(rows.Points[i][features[a]], features[a])
-            )
-            .Gram(1.0 / rows.Count);
+    /// <summary>The unions of those sets that overlap.</summary>
+    public static int[][] Joined(IEnumerable<int[]> sets)
+    {
+        List<HashSet<int>> groups = [];
+        foreach (int[] set in sets)
+        {
+            HashSet<int>[] touched = [.. groups.Where(group => group.Overlaps(set))];
+            groups.RemoveAll(touched.Contains);
+            groups.Add([.. set, .. touched.SelectMany(group => group)]);
+        }
+
+        return [.. groups.Select(group => group.Order().ToArray()).OrderBy(group => group[0])];
+    }
 }

@@ -12,6 +12,12 @@ public readonly record struct RangedValue(double Value, double Low, double High)
     /// <summary>A 95% range reaches this many standard errors to either side.</summary>
     internal const double NormalQuantile = 1.96;
 
+    /// <summary>How many standard errors it lies from 0; 0 if it has no range.</summary>
+    internal double Score =>
+        double.IsNaN(Low) || Value == 0 ? 0 : NormalQuantile * Value / Math.Max(double.Epsilon, Reach);
+
+    internal bool ExcludesZero => Low > 0 || High < 0;
+
     /// <summary>The longer of its two sides.</summary>
     internal double Reach => Math.Max(Value - Low, High - Value);
 }
@@ -32,6 +38,12 @@ public sealed record FeatureImportance(
     double PositiveShare
 )
 {
+    /// <summary>
+    /// How far its column really moves the prediction over the rows, in the label's units: for an effect that stands alone, its
+    /// standard deviation. The slots of a category share one value. Only <see cref="GradientAnalysis"/> measures it; elsewhere it is NaN.
+    /// </summary>
+    public double Influence { get; init; } = double.NaN;
+
     /// <summary>An importance for every slot, from those of the slots in use.</summary>
     internal static IReadOnlyList<FeatureImportance> Widened(FeatureImportance[] used, SlotMap slots) =>
         slots.Widened(used, slot => new FeatureImportance(
@@ -41,7 +53,10 @@ public sealed record FeatureImportance(
             0,
             0,
             double.NaN
-        ));
+        )
+        {
+            Influence = double.IsNaN(used.FirstOrDefault()?.Influence ?? double.NaN) ? double.NaN : 0,
+        });
 
     internal static FeatureImportance Read(ModelReader reader, int slot) =>
         new(

@@ -114,15 +114,16 @@ internal sealed class AdditiveTuning
     }
 
     /// <summary>Takes a fit of the curves through the later stages.</summary>
-    public void Complete(PenalizedFit fit)
+    /// <param name="fit">The fit.</param>
+    /// <param name="pairs">Pairs of inputs that get a product in any case.</param>
+    public void Complete(PenalizedFit fit, params (int A, int B)[] pairs)
     {
         int[] strongest = ByStrength(fit);
         int[] interacting = [.. strongest.Take(MostInteracting)];
-        IEnumerable<AdditiveTerm> products =
-            from a in interacting
-            from b in interacting
-            where a < b
-            select new AdditiveTerm(TermKind.Product, a, b);
+        IEnumerable<AdditiveTerm> products = interacting
+            .SelectMany(a => interacting.Where(b => a < b), (a, b) => (A: a, B: b))
+            .Union(pairs.Select(pair => (A: Math.Min(pair.A, pair.B), B: Math.Max(pair.A, pair.B))))
+            .Select(pair => new AdditiveTerm(TermKind.Product, pair.A, pair.B));
         AdditiveBasis wider = fit.Basis with
         {
             Terms = [.. fit.Basis.Terms, .. products],

@@ -24,7 +24,7 @@ internal static class FoldFit
     /// <param name="workers">The threads.</param>
     public static AdditiveRegressor Run(PenalizedFit fit, int[] rows, Workers workers)
     {
-        NormalEquations[] folds = SumByFold(fit, rows, fit.Data.Group, withScores: true, workers);
+        NormalEquations[] folds = SumByFold(fit, fit.Data, rows, fit.Data.Group, withScores: true, workers);
         NormalEquations all = Total(fit, folds, withScores: true);
         if (rows.Length > fit.Rows.Length)
             fit.Priors.Learn(all, fit.Coefficients, kind => fit.Basis.DenseCount > 1 + fit.Basis.FirstSparse, workers);
@@ -45,11 +45,15 @@ internal static class FoldFit
         return new AdditiveRegressor(fit.Basis, fit.Likelihood, coefficients, covariance, sparseVariances);
     }
 
+    /// <summary>The sums of a step from a fit, with scores, over some rows that may have other labels than the fit's own.</summary>
+    public static NormalEquations Sum(PenalizedFit fit, TrainingData data, int[] rows, Workers workers) =>
+        Total(fit, SumByFold(fit, data, rows, data.Group, withScores: true, workers), withScores: true);
+
     /// <summary>The coefficients alone: a row for all the rows, and then one without each fold of groups.</summary>
     public static Dense Coefficients(PenalizedFit fit, int[] rows, Workers workers) =>
         Solve(
             fit,
-            SumByFold(fit, rows, fit.Data.Group, withScores: false, workers),
+            SumByFold(fit, fit.Data, rows, fit.Data.Group, withScores: false, workers),
             isSample: rows.Length == fit.Rows.Length,
             workers
         );
@@ -59,7 +63,7 @@ internal static class FoldFit
     {
         Dense coefficients = Solve(
             fit,
-            SumByFold(fit, rows, row => fit.Data.Subjects![row], withScores: false, workers),
+            SumByFold(fit, fit.Data, rows, row => fit.Data.Subjects![row], withScores: false, workers),
             isSample: rows.Length == fit.Rows.Length,
             workers
         );
@@ -100,6 +104,7 @@ internal static class FoldFit
 
     private static NormalEquations[] SumByFold(
         PenalizedFit fit,
+        TrainingData data,
         int[] rows,
         Func<int, int> numberOf,
         bool withScores,
@@ -111,20 +116,20 @@ internal static class FoldFit
         workers.Silent.For(
             FoldCount,
             () => new WorkingRows.Scratch(),
-            (fold, scratch) => folds[fold] = Sum(fit, RowsOf(fold), withScores, scratch, workers.Single)
+            (fold, scratch) => folds[fold] = SumChunks(fit, data, RowsOf(fold), withScores, scratch, workers.Single)
         );
         return folds;
     }
 
-    private static NormalEquations Sum(
+    private static NormalEquations SumChunks(
         PenalizedFit fit,
+        TrainingData data,
         int[] rows,
         bool withScores,
         WorkingRows.Scratch scratch,
         Workers workers
     )
     {
-        TrainingData data = fit.Data;
         var sums = new NormalEquations(fit.Basis, withScores);
         Array.Sort(Array.ConvertAll(rows, data.Group), rows);
         for (int first = 0, end; first < rows.Length; first = end)
@@ -144,10 +149,12 @@ internal static class FoldFit
         return sums;
     }
 
-    // V (scores + priors' precision) V with V the posterior covariance: just V if the noise is as modelled, and still right
-    // if it is not (Liang and Zeger, 1986). Few groups understate their scores, which Morel, Bokossa and Neerchal (2003)
-    // make up for with a share of the information.
-    private static Dense Sandwich(
+    /// <summary>
+    /// V (scores + priors' precision) V with V the posterior covariance: just V if the noise is as modelled, and still right
+    /// if it is not (Liang and Zeger, 1986). Few groups understate their scores, which Morel, Bokossa and Neerchal (2003)
+    /// make up for with a share of the information.
+    /// </summary>
+    public static Dense Sandwich(
         NormalEquations sums,
         RidgeSystem system,
         double[] priors,

@@ -18,6 +18,9 @@ internal sealed class PenalizedFit
     // A step that does not lower the penalised misfit is halved, up to this often.
     private const int MostHalvings = 8;
 
+    // Squared residuals hardly mind a probability of 0 at a row that is 1, so a step may also raise the log-loss by only this factor.
+    private const double LargestLogLossRatio = 1.02;
+
     // In squared targets. It keeps the scales finite when the fit is exact.
     private const double SmallestDispersion = 1e-12;
 
@@ -156,10 +159,11 @@ internal sealed class PenalizedFit
             + point.Zip(Priors.Variances, (coefficient, prior) => coefficient * coefficient / prior).Sum();
 
         double before = Loss(Coefficients);
+        double mostLogLoss = LargestLogLossRatio * Working.LogLoss(Coefficients);
         for (int halving = 0; halving < MostHalvings; halving++)
         {
             double[] trial = [.. Coefficients.Zip(goal, (from, to) => double.Lerp(from, to, Math.Pow(0.5, halving)))];
-            if (before - Loss(trial) is var gain and > 0)
+            if (before - Loss(trial) is var gain and > 0 && Working.LogLoss(trial) <= mostLogLoss)
             {
                 Coefficients = trial;
                 return gain;

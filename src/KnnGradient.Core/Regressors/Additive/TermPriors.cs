@@ -15,6 +15,7 @@ internal sealed class TermPriors
     // The share of its kind's usual variance below which a block never falls, so that it can grow again.
     private const double SmallestShare = 1e-4;
 
+    private readonly AdditiveTerm[] _terms;
     private readonly TermKind[] _kinds;
     private readonly int[][] _blocks;
     private readonly Dictionary<TermKind, double> _usual;
@@ -24,7 +25,7 @@ internal sealed class TermPriors
     /// <param name="earlier">The variances of a fit with the same sparse levels and only the first terms; the others start as usual.</param>
     public TermPriors(AdditiveBasis basis, double[]? earlier = null)
     {
-        AdditiveTerm[] terms = [.. basis.Terms, .. basis.LinkTerms];
+        AdditiveTerm[] terms = _terms = [.. basis.Terms, .. basis.LinkTerms];
         _kinds = [.. terms.Select(term => term.Kind), .. Enumerable.Repeat(TermKind.Level, basis.SparseCount)];
 
         // A spline's knots share a variance, and so do all the sparse levels, as a random effect.
@@ -57,6 +58,27 @@ internal sealed class TermPriors
 
     /// <summary>The priors of a less shrunken fit: every block is allowed what is usual for its kind, on top of its own.</summary>
     public double[] Widened() => [.. Variances.Select((variance, t) => variance + _usual[_kinds[t]])];
+
+    /// <summary>The priors of a fit in which some terms are as free as a line is at first, and the others get a share of what is usual.</summary>
+    public double[] Freed(Predicate<AdditiveTerm> isFree, double share) =>
+        [
+            .. Variances.Select(
+                (variance, t) =>
+                    variance
+                    + (
+                        t >= _terms.Length ? 0
+                        : isFree(_terms[t])
+                            ? FirstVariance(_kinds[t] == TermKind.Level ? TermKind.Level : TermKind.Line)
+                                + _usual[_kinds[t]]
+                        : share
+                            * _usual[
+                                _kinds[t] == TermKind.Level && _usual.ContainsKey(TermKind.Curve)
+                                    ? TermKind.Curve
+                                    : _kinds[t]
+                            ]
+                    )
+            ),
+        ];
 
     /// <summary>Learns the variances of some kinds of term from the normal equations at some coefficients.</summary>
     public void Learn(NormalEquations equations, double[] from, Predicate<TermKind> isLearnt, Workers workers)

@@ -1,5 +1,6 @@
 using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
+using KnnGradient.Lasso;
 using KnnGradient.Numerics;
 using KnnGradient.Validation;
 
@@ -97,6 +98,19 @@ internal sealed class WorkingRows
         return column.SumOfSquares(0);
     }
 
+    /// <summary>The weighted log-loss of a label with two values; 0 for any other.</summary>
+    public double LogLoss(double[] coefficients) =>
+        _likelihood.Kind != LikelihoodKind.Bernoulli
+            ? 0
+            : Indexes(coefficients)
+                .Select(
+                    (index, i) =>
+                        (1 - 2 * _targets[i]) * _basis.Predictor(index, coefficients) is var against
+                            ? Weights[i] * (Math.Max(against, 0) + Math.Log(1 + Math.Exp(-Math.Abs(against))))
+                            : 0
+                )
+                .Sum();
+
     /// <summary>Adds the rows to the normal equations of a step from some coefficients.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void AddTo(NormalEquations equations, double[] coefficients, NoiseStructure noise, Workers workers)
@@ -110,7 +124,7 @@ internal sealed class WorkingRows
         Dense linear = _scratch.Linear(Count, _basis.DenseCount + 1);
         for (int i = 0; i < Count; i++)
         {
-            double byPredictor = scales[i] * _likelihood.Slope(_basis.Predictor(indexes[i], coefficients));
+            double byPredictor = scales[i] * _likelihood.WorkingSlope(_basis.Predictor(indexes[i], coefficients));
             double byIndex = byPredictor * _basis.PredictorSlope(indexes[i], coefficients);
             ShortVectors.AddScaled(_design.Row(i), byIndex, linear.Row(i));
             for (int k = 0; k < _basis.LinkTerms.Length; k++)

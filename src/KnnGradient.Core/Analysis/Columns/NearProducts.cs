@@ -1,12 +1,13 @@
+using KnnGradient.Data;
 using KnnGradient.Numerics;
 
-namespace KnnGradient.Analysis.Effects;
+namespace KnnGradient.Analysis.Columns;
 
 /// <summary>
 /// Finds columns that are nearly the product of two others, such as a total that is months times fee; a ratio is the same
 /// seen from its numerator. With that product among its terms, a regression sees that the three cannot be told apart.
 /// </summary>
-internal static class DerivedColumns
+internal static class NearProducts
 {
     private const int MostFeatures = 64; // Every pair is tried, so time grows with the square of this.
     private const int MostRows = 1000; // Enough rows to see a product that explains much of a column.
@@ -18,10 +19,16 @@ internal static class DerivedColumns
     private const double Ridge = 1e-6;
 
     /// <summary>Each such column, with its two factors.</summary>
-    public static (int Product, int A, int B)[] FindProducts(EffectRows rows, int[] candidates)
+    public static (int Product, int A, int B)[] Find(
+        TrainingData data,
+        FeatureProfile profile,
+        int[] candidates,
+        Workers workers
+    )
     {
-        int[] features = [.. candidates.Where(j => !rows.IsTwoValued(j)).Take(MostFeatures)];
-        (int width, int count) = (features.Length, Math.Min(rows.Count, MostRows));
+        int[] features = [.. candidates.Where(j => profile.Levels[j].Length != 2).Take(MostFeatures)];
+        (int width, int count) = (features.Length, Math.Min(data.RowCount, MostRows));
+        int[] rows = new SeededRandom(0).Sample(data.RowCount, count);
         (int A, int B)[] pairs =
         [
             .. from a in Enumerable.Range(0, width) from b in Enumerable.Range(0, a) select (a, b),
@@ -31,10 +38,10 @@ internal static class DerivedColumns
 
         // The last column of the lines is the constant.
         Dense lines = Dense.Create(count, width + 1, (i, j) =>
-            j < width ? rows.Profile.Standardize(rows.Points[i][features[j]], features[j]) : 1
+            j < width ? profile.StandardizeWithinRange(data.Row(rows[i])[features[j]], features[j]) : 1
         );
         Dense products = Dense.Create(count, pairs.Length, (i, p) => lines[i, pairs[p].A] * lines[i, pairs[p].B]);
-        if (RidgeSystem.Of(lines, _ => Ridge * count)?.Inverse(rows.Workers) is not { } inverse)
+        if (RidgeSystem.Of(lines, _ => Ridge * count)?.Inverse(workers) is not { } inverse)
             return [];
 
         // Each product is regressed on the lines. A column's partial correlation with it then follows from its coefficient.
