@@ -1,7 +1,8 @@
-// Tunes FastTree's hyperparameters with the zeroth-order optimiser, beside random search at the same budget.
+// Tunes FastTree in 40 fits, four at a time, beside random search with as many.
 using KnnGradient.Optimization;
 using Microsoft.ML;
 using Microsoft.ML.Data;
+using Microsoft.ML.Trainers.FastTree;
 
 var ml = new MLContext(seed: 1);
 var random = new Random(1);
@@ -18,47 +19,70 @@ IDataView Draw(int count) =>
     );
 (IDataView training, IDataView validation, IDataView test) = (Draw(1000), Draw(1000), Draw(3000));
 
-// The settings are the learning rate, the number of leaves and the fewest rows in a leaf.
-const int Budget = 60;
-double[] defaults = [0.2, 20, 10];
-double[] lowest = [0.005, 2, 1];
-double[] highest = [1, 128, 200];
+// The settings are the learning rate, the number of leaves, the fewest rows in a leaf, and how the trees are combined.
+const int Budget = 40;
+const int BatchSize = 4;
+BoostedTreeOptions.OptimizationAlgorithmType[] algorithms =
+    Enum.GetValues<BoostedTreeOptions.OptimizationAlgorithmType>();
+double[] defaults = [0.2, 20, 10, 0];
+double[] lowest = [0.005, 2, 1, 0];
+double[] highest = [1, 128, 200, algorithms.Length - 1];
 
-double Error(ReadOnlySpan<double> settings, IDataView data)
+double Error(double[] settings, IDataView data)
 {
     var trainer = ml.Regression.Trainers.FastTree(
-        learningRate: settings[0],
-        numberOfLeaves: (int)settings[1],
-        minimumExampleCountPerLeaf: (int)settings[2]
+        new FastTreeRegressionTrainer.Options
+        {
+            LearningRate = settings[0],
+            NumberOfLeaves = (int)settings[1],
+            MinimumExampleCountPerLeaf = (int)settings[2],
+            OptimizationAlgorithm = algorithms[(int)settings[3]],
+        }
     );
     return ml.Regression.Evaluate(trainer.Fit(training).Transform(data)).MeanSquaredError;
 }
 
-var options = new ZerothOrderOptions
+var optimizer = new ZerothOrderOptimizer(
+    defaults,
+    new ZerothOrderOptions
+    {
+        MaximumEvaluations = Budget,
+        Kinds = [VariableKind.Logarithmic, VariableKind.Integer, VariableKind.Integer, VariableKind.Categorical],
+        LowerBounds = lowest,
+        UpperBounds = highest,
+    }
+);
+while (!optimizer.IsFinished)
 {
-    MaximumEvaluations = Budget,
-    Kinds = [VariableKind.Logarithmic, VariableKind.Integer, VariableKind.Integer],
-    LowerBounds = lowest,
-    UpperBounds = highest,
-    Restarts = true,
-};
-double[] tuned = [.. ZerothOrderOptimizer.Minimize(settings => Error(settings, validation), defaults, options).Point];
+    // A batch's fits could run on four machines, and be told in any order.
+    foreach (Trial trial in optimizer.Ask(BatchSize))
+        optimizer.Tell(trial.Id, Error(trial.Point, validation));
+}
 
-// Random search draws each setting evenly on a logarithmic scale, and keeps the best draw.
+// Random search draws each number evenly on a logarithmic scale, and keeps the best draw.
 double DrawSetting(int j) => lowest[j] * Math.Pow(highest[j] / lowest[j], random.NextDouble());
 double[] drawn = Enumerable
     .Range(0, Budget)
-    .Select(_ => new[] { DrawSetting(0), Math.Round(DrawSetting(1)), Math.Round(DrawSetting(2)) })
-    .MinBy(settings => Error(settings, validation))!;
+    .Select(_ =>
+        new[] { DrawSetting(0), Math.Round(DrawSetting(1)), Math.Round(DrawSetting(2)), random.Next(algorithms.Length) }
+    )
+    .MinBy(settings => double.MinNumber(double.MaxValue, Error(settings, validation)))!;
 
-Console.WriteLine($"Mean squared error after {Budget} fits; the noise alone is 0.750");
+Console.WriteLine(
+    $"Better settings for FastTree from {Budget} fits. These are mean squared errors; the noise alone gives 0.750."
+);
 foreach (
-    (string name, double[] settings) in new[] { ("Defaults", defaults), ("Random search", drawn), ("Optimiser", tuned) }
+    (string name, double[] settings) in new[]
+    {
+        ("Defaults", defaults),
+        ("Random search", drawn),
+        ("Optimiser", optimizer.Result.Point),
+    }
 )
 {
     Console.WriteLine(
         $"{name, -14} validation {Error(settings, validation):F3}, test {Error(settings, test):F3}: "
-            + $"learning rate {settings[0]:F3}, {settings[1]} leaves of {settings[2]} rows or more"
+            + $"learning rate {settings[0]:F3}, {settings[1]} leaves of {settings[2]} rows or more, {algorithms[(int)settings[3]]}"
     );
 }
 

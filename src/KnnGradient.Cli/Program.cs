@@ -1,6 +1,7 @@
 using System.Runtime.InteropServices;
 using KnnGradient.Cli;
 using KnnGradient.Cli.Commands;
+using KnnGradient.Cli.Minimizing;
 using KnnGradient.Cli.Output;
 
 // Results reach their files only by a rename, so an interrupt can end the process at once.
@@ -14,7 +15,10 @@ return Tool.Run(
 static void Stop(int exitCode)
 {
     const string ShowCursor = "\e[?25h\n";
+    ProgramRun.StopAll();
     OutputFile.AbandonAll();
-    Console.Error.WriteLine($"{(Console.IsErrorRedirected ? "" : ShowCursor)}Stopped. No file was changed.");
+    Console.Error.WriteLine(
+        $"{(Console.IsErrorRedirected ? "" : ShowCursor)}Stopped. {(ProgramRun.HasStarted ? "The finished runs are in --checkpoint and --out, if those were given." : "No file was changed.")}"
+    );
     Environment.Exit(exitCode);
 }

@@ -25,6 +25,7 @@ internal static class Tool
             new PredictCommand(streams),
             new EvaluateCommand(streams),
             new ExplainCommand(streams),
+            new MinimizeCommand(streams),
             new HelpOption(),
             new VersionOption(),
         };

@@ -28,9 +28,11 @@ internal sealed class Workers : IProgress<double>
     private Workers(int count, IProgress<double>? progress, double from, double to, CancellationToken cancellation) =>
         (Count, _progress, _from, _to, Cancellation) = (count, progress, from, to, cancellation);
 
-    public int Count { get; }
+    public int Count { get; private init; }
 
     public CancellationToken Cancellation { get; }
+
+    private bool MayWait { get; init; }
 
     /// <summary>The same workers, reporting no progress.</summary>
     public Workers Silent => new(Count, null, 0, 1, Cancellation);
@@ -43,6 +45,10 @@ internal sealed class Workers : IProgress<double>
 
     /// <summary>The same workers, with their progress mapped onto a part of this job's.</summary>
     public Workers Stage(double from, double to) => new(Count, _progress, Position(from), Position(to), Cancellation);
+
+    /// <summary>Workers whose items may wait for something else, so that as many run at once as were asked for, however few the processors.</summary>
+    public static Workers ForWaiting(int? threads) =>
+        new(threads) { Count = threads ?? Environment.ProcessorCount, MayWait = true };
 
     /// <summary>Reports the share of this job that is done, and throws if it was cancelled.</summary>
     public void Report(double share)
@@ -94,7 +100,22 @@ internal sealed class Workers : IProgress<double>
         }
 
         int threads = Math.Min(Count, count);
-        if (threads > 1)
+
+        // The pool adds threads beyond the processors only slowly.
+        if (MayWait && threads > Environment.ProcessorCount)
+            Task.WaitAll([
+                .. Enumerable
+                    .Range(0, threads)
+                    .Select(thread =>
+                        Task.Factory.StartNew(
+                            () => Work(thread),
+                            CancellationToken.None,
+                            TaskCreationOptions.LongRunning,
+                            TaskScheduler.Default
+                        )
+                    ),
+            ]);
+        else if (threads > 1)
             Parallel.For(0, threads, Work);
         else if (threads == 1)
             Work(0);

@@ -1,5 +1,4 @@
 using System.Text.RegularExpressions;
-using KnnGradient.Optimization.Phases;
 using KnnGradient.Testing;
 
 namespace KnnGradient.Cli.Tests;

@@ -6,7 +6,7 @@ using KnnGradient.Cli.Tables;
 
 namespace KnnGradient.Cli.Commands;
 
-internal sealed class EvaluateCommand : ToolCommand
+internal sealed class EvaluateCommand : TableCommand
 {
     private readonly Argument<string> _model = new("MODEL") { Description = "The .zip file from 'train'." };
 

@@ -8,7 +8,7 @@ namespace KnnGradient.Cli.Commands;
 
 /// <summary>A command that learns from a table with a label.</summary>
 internal abstract class LearningCommand(string name, string description, Streams streams)
-    : ToolCommand(name, description, streams)
+    : TableCommand(name, description, streams)
 {
     private readonly Argument<string> _data = new("DATA")
     {

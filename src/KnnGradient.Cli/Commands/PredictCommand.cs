@@ -5,7 +5,7 @@ using KnnGradient.Cli.Tables;
 
 namespace KnnGradient.Cli.Commands;
 
-internal sealed class PredictCommand : ToolCommand
+internal sealed class PredictCommand : TableCommand
 {
     private const int BlockCells = 1_000_000; // Rows are read and scored in blocks, which bounds the memory.
     private const int MostBlockRows = 32_768; // Narrow rows gain nothing from larger blocks.

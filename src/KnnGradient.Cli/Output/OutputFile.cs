@@ -45,6 +45,9 @@ internal sealed class OutputFile : IDisposable
 
     public Stream Stream { get; }
 
+    /// <summary>Whether it is written in place, and so only once.</summary>
+    public bool IsDevice => _temporary is null;
+
     /// <summary>Deletes every temporary file, as the process is being stopped.</summary>
     public static void AbandonAll()
     {

@@ -29,6 +29,29 @@ internal sealed class Terminal(TextWriter error, bool isInteractive, bool isQuie
             error.WriteLine(text);
     }
 
+    /// <summary>A line of progress. On a terminal each replaces the last, until <see cref="EndStatus"/>.</summary>
+    public void Status(string message)
+    {
+        const string ClearLine = "\r\e[K";
+        if (isInteractive && !isQuiet)
+            error.Write(ClearLine + OneLine(message));
+        else
+            Say(message);
+    }
+
+    public void EndStatus()
+    {
+        if (isInteractive)
+            Show("");
+    }
+
+    /// <summary>Shows another program's lines, even when quiet.</summary>
+    public void Relay(string text)
+    {
+        foreach (string line in text.TrimEnd().Split('\n'))
+            error.WriteLine($"  {OneLine(line)}");
+    }
+
     public void Warn(string message)
     {
         Warnings.Add(OneLine(message));

@@ -1,4 +1,5 @@
 using KnnGradient.Analysis;
+using KnnGradient.Numerics;
 using ScottPlot;
 
 namespace KnnGradient.Cli.Reports;
@@ -35,6 +36,22 @@ internal static class Chart
         {
             double[] xs = AddDots(plot, points, Blue, hasDates: false);
             plot.Add.Line(xs.Min(), xs.Min(), xs.Max(), xs.Max()).Color = Color.FromHex(Grey);
+        });
+
+    /// <summary>Each run's value and the best so far. A few terrible values would flatten the rest, so the axis stops at the worst quarter.</summary>
+    public static byte[] Progress((double Number, double Value)[] runs, bool maximizes) => Draw(hasDates: false, plot =>
+        {
+            double[] numbers = AddDots(plot, runs, Grey, hasDates: false);
+            double best = runs[0].Value;
+            double[] bests = Array.ConvertAll(runs, run =>
+                best = maximizes ? Math.Max(best, run.Value) : Math.Min(best, run.Value)
+            );
+            var line = plot.Add.ScatterLine(numbers, bests, Color.FromHex(Blue));
+            (line.LineWidth, line.ConnectStyle) = (2, ConnectStyle.StepHorizontal);
+            double edge = Quantiles.Of(runs.Select(run => run.Value), maximizes ? 0.25 : 0.75);
+            double margin = Math.Abs(edge - best) / Bars;
+            if (double.IsNormal(margin))
+                plot.Axes.SetLimitsY(Math.Min(best, edge) - margin, Math.Max(best, edge) + margin);
         });
 
     public static byte[] Curves(EffectPoint[] first, EffectPoint[] second, bool hasDates) => Draw(hasDates, plot =>

@@ -63,7 +63,7 @@ internal static class Report
         Finish(page, stream, warnings);
     }
 
-    private static void Finish(Page page, Stream stream, IReadOnlyList<string> warnings)
+    public static void Finish(Page page, Stream stream, IReadOnlyList<string> warnings)
     {
         page.Add($"<h2>Warnings</h2>");
         page.List(warnings.Distinct().DefaultIfEmpty("None."), "warnings");

@@ -7,8 +7,8 @@ using KnnGradient.Storage;
 namespace KnnGradient.Optimization;
 
 /// <summary>
-/// Minimises a function from its values alone, on gradients from local Lasso fits. Call <c>Minimize</c>, or
-/// create an optimiser and use <see cref="Ask"/> and <see cref="Tell"/> to run the evaluations anywhere.
+/// Minimises a function from its values alone: by a Gaussian process on a small budget in a box, and otherwise on gradients from local Lasso fits. Call <c>Minimize</c>, or
+/// create an optimiser and use <see cref="Ask(int)"/> and <see cref="Tell"/> to run the evaluations anywhere.
 /// An instance is not safe to use from several threads at once.
 /// </summary>
 public sealed partial class ZerothOrderOptimizer
@@ -16,10 +16,7 @@ public sealed partial class ZerothOrderOptimizer
     private const string FileKind = "OPTM";
 
     private readonly ZerothOrderOptions _options;
-    private readonly Domain _domain;
-    private readonly Strategy _strategy;
-    private readonly EvaluationLog _log;
-    private readonly int _budget;
+    private readonly Schedule _schedule;
 
     /// <summary>Begins a search. A start outside the bounds is moved onto them.</summary>
     /// <exception cref="ArgumentException">The start is empty or not finite, or an option is out of range or of the wrong length.</exception>
@@ -27,17 +24,18 @@ public sealed partial class ZerothOrderOptimizer
     {
         _options = options ?? new ZerothOrderOptions();
         _options.Validate();
-        _domain = Domain.Create(start, _options);
-        _budget = _options.MaximumEvaluations ?? Math.Max(2000, 200 * start.Length);
-        _strategy =
+        var domain = Domain.Create(start, _options);
+        int budget = _options.MaximumEvaluations ?? Math.Max(2000, 200 * start.Length);
+        Strategy strategy =
             _options.Method == Method.Paper
-                ? new PaperDescent(_domain.Searched(), _options.Paper, _options.Seed ?? 0)
-                : new PhasedSearch(SearchState.AtStart(_domain.Searched(), _options, _budget));
-        _log = new EvaluationLog(start.Length, _options.HistoryLength);
-        Open(_strategy.Begin());
+                ? new PaperDescent(domain.Searched(), _options.Paper, _options.Seed ?? 0)
+                : new PhasedSearch(SearchState.AtStart(domain.Searched(), _options, budget));
+        var log = new EvaluationLog(start.Length, Math.Max(_options.HistoryLength, Schedule.KeptEvaluations(domain)));
+        _schedule = new Schedule(domain, log, strategy, budget, _options.Seed ?? 0);
+        _schedule.Begin(_options.IsCostly);
     }
 
-    // Layout: method, budget, history length, the paper's settings, the domain, the log, the strategy.
+    // Layout: method, budget, history length, the paper's settings, the domain, the log, the schedule.
     private ZerothOrderOptimizer(ModelReader reader, ZerothOrderOptions? overrides)
     {
         (Method method, int budget, int historyLength) = (
@@ -51,17 +49,18 @@ public sealed partial class ZerothOrderOptimizer
             HistoryLength = historyLength,
             Paper = PaperDescent.ReadOptions(reader),
         };
-        (_budget, _domain) = (_options.MaximumEvaluations ?? budget, Domain.Read(reader));
-        _log = EvaluationLog.Read(reader, _domain.Count, historyLength);
-        ModelReader.Check(_log.Batch.Append(_log.Best?.Point ?? _domain.Start).All(_domain.Contains), "a point");
-        _strategy =
-            method == Method.Paper ? PaperDescent.Read(reader, _domain.Searched(), _options.Paper, _log.Batch.Length)
-            : reader.Version < 3 ? Version1Search.Read(reader, _domain, _log, _budget)
-            : PhasedSearch.Read(reader, _domain.Searched(), _log.Batch.Length);
+        budget = _options.MaximumEvaluations ?? budget;
+        var domain = Domain.Read(reader);
+        var log = EvaluationLog.Read(reader, domain, Math.Max(historyLength, Schedule.KeptEvaluations(domain)));
+        Strategy ReadStrategy(int pendingCount) =>
+            method == Method.Paper ? PaperDescent.Read(reader, domain.Searched(), _options.Paper, pendingCount)
+            : reader.Version < 3 ? Version1Search.Read(reader, domain, log, budget)
+            : PhasedSearch.Read(reader, domain.Searched(), pendingCount);
+        _schedule = Schedule.Read(reader, domain, log, budget, ReadStrategy);
     }
 
     /// <summary>Whether the search has converged or used its budget.</summary>
-    public bool IsFinished => _log.Batch.Length == 0 || _log.Evaluations >= _budget;
+    public bool IsFinished => _schedule.IsFinished;
 
     /// <summary>The result so far.</summary>
     public ZerothOrderResult Result => Report(StopReason.Running);
@@ -89,31 +88,38 @@ public sealed partial class ZerothOrderOptimizer
     public void Save(Stream stream) => ModelFile.Write(stream, FileKind, writer =>
         {
             writer.Write(_options.Method);
-            writer.Write(_budget);
+            writer.Write(_schedule.Budget);
             writer.Write(_options.HistoryLength);
             PaperDescent.WriteOptions(writer, _options.Paper);
-            _domain.Write(writer);
-            _log.Write(writer);
-            _strategy.Write(writer);
+            _schedule.Domain.Write(writer);
+            _schedule.Log.Write(writer);
+            _schedule.Write(writer);
         });
 
     /// <summary>The points whose values are wanted now, in any order or all at once. Each is listed until it is told; none once the search is finished.</summary>
-    public IReadOnlyList<Trial> Ask() =>
-        IsFinished
-            ? []
-            : [.. _log.Untold().Where(id => id < _budget).Select(id => new Trial(id, [.. _log.PointOf(id)]))];
+    public IReadOnlyList<Trial> Ask() => IsFinished ? [] : _schedule.Untold();
 
-    /// <summary>Gives the value of a point from <see cref="Ask"/>. Pass NaN for an evaluation that failed.</summary>
+    /// <summary>
+    /// That many new points, which differ from each other and from all that still await their values. There are fewer only
+    /// if the budget or the points run out, or the search has converged. <see cref="Ask()"/> lists the pending ones again.
+    /// </summary>
+    /// <exception cref="ArgumentOutOfRangeException">The count is negative.</exception>
+    public IReadOnlyList<Trial> Ask(int count)
+    {
+        FitOptions.Require(count >= 0, nameof(count), count, "at least 0");
+        return IsFinished ? [] : _schedule.Fresh(count);
+    }
+
+    /// <summary>Gives the value of a point from <see cref="Ask()"/>, in any order. Pass NaN for an evaluation that failed.</summary>
     /// <exception cref="ArgumentException">No value is wanted for this id.</exception>
     public void Tell(int id, double value)
     {
-        if (id >= _budget || !_log.IsWanted(id))
+        if (id >= _schedule.Budget || !_schedule.Log.IsWanted(id))
             throw new ArgumentException(
                 $"No value is wanted for trial {id}. Tell each trial from Ask once.",
                 nameof(id)
             );
-        if (_log.Record(id, value) is { } values)
-            Open(_strategy.Continue(Array.ConvertAll(_log.Batch, _domain.ToSearched), values));
+        _schedule.Tell(id, value);
     }
 
     /// <summary>Asks, evaluates and tells until the search finishes, its time is up or it is cancelled. It can be called again to go on.</summary>
@@ -122,7 +128,7 @@ public sealed partial class ZerothOrderOptimizer
     {
         ArgumentNullException.ThrowIfNull(objective);
         long start = Stopwatch.GetTimestamp();
-        var workers = new Workers(_options.EvaluateInParallel ? _options.NumberOfThreads : 1);
+        Workers workers = Workers.ForWaiting(_options.EvaluateInParallel ? _options.NumberOfThreads : 1);
         StopReason Interruption() =>
             _options.CancellationToken.IsCancellationRequested ? StopReason.Cancelled
             : Stopwatch.GetElapsedTime(start) >= _options.TimeLimit ? StopReason.TimeLimitReached
@@ -130,6 +136,9 @@ public sealed partial class ZerothOrderOptimizer
 
         while (Interruption() == StopReason.Running && Ask() is { Count: > 0 } trials)
         {
+            // The number of processors must not change a result, so only a given number of threads sets a batch.
+            if (_schedule.IsOpening && _options.NumberOfThreads is not null && trials.Count < workers.Count)
+                trials = [.. trials, .. Ask(workers.Count - trials.Count)];
             var values = new double?[trials.Count];
             try
             {
@@ -139,17 +148,21 @@ public sealed partial class ZerothOrderOptimizer
             }
             finally
             {
-                foreach ((Trial trial, double? value) in trials.Zip(values).Where(pair => pair.Second.HasValue))
-                    Tell(trial.Id, value!.Value);
+                for (int i = 0; i < values.Length; i++)
+                {
+                    if (values[i] is double value)
+                        Tell(trials[i].Id, value);
+                }
             }
 
-            _options.Progress?.Report(IsFinished ? 1 : (double)_log.Evaluations / _budget);
+            _options.Progress?.Report(IsFinished ? 1 : (double)_schedule.Log.Evaluations / _schedule.Budget);
         }
 
         return Report(Interruption());
     }
 
-    private void Open(double[][] searched) => _log.Open(Array.ConvertAll(searched, _domain.FromSearched));
+    /// <summary>The trials that were handed out and not told.</summary>
+    internal Trial[] Pending() => _schedule.Pending();
 
     private double Evaluate(ObjectiveFunction objective, Trial trial)
     {
@@ -165,22 +178,21 @@ public sealed partial class ZerothOrderOptimizer
 
     private ZerothOrderResult Report(StopReason interruption)
     {
-        (double[] point, double value) = _strategy.Settled is var (settled, atSettled)
-            ? (_domain.FromSearched(settled), atSettled)
-            : _log.Best ?? (_domain.Start, double.NaN);
+        (EvaluationLog log, (double[], double)? settled) = (_schedule.Log, _schedule.Settled);
+        (double[] point, double value) = settled ?? log.Best ?? (_schedule.Domain.Start, double.NaN);
         return new ZerothOrderResult
         {
             Point = [.. point],
             Value = value,
-            Evaluations = _log.Evaluations,
-            NonFiniteEvaluations = _log.NonFinite,
-            IsNoisy = _strategy.Settled is not null,
+            Evaluations = log.Evaluations,
+            NonFiniteEvaluations = log.NonFinite,
+            IsNoisy = settled is not null,
             StopReason =
                 !IsFinished ? interruption
-                : _log.Best is null ? StopReason.NothingFinite
-                : _log.Batch.Length == 0 ? StopReason.Converged
+                : log.Best is null ? StopReason.NothingFinite
+                : _schedule.HasEnded ? StopReason.Converged
                 : StopReason.BudgetReached,
-            History = _log.History(),
+            History = log.History(_options.HistoryLength),
         };
     }
 }

@@ -24,6 +24,22 @@ internal sealed class Peer : IDisposable
             }
         )!;
 
+    /// <summary>Gives a started script a job, and answers each point that it prints with a value, until it says that it is done.</summary>
+    public static void Converse(Process peer, string job, Func<double[], double> valueAt)
+    {
+        peer.StandardInput.WriteLine(job);
+        for (string line; (line = peer.StandardOutput.ReadLine()!) != "done"; )
+            peer.StandardInput.WriteLine(valueAt(Array.ConvertAll(line.Split(' '), double.Parse)));
+    }
+
+    /// <summary>A slow peer's results, from a file if an earlier run left them there.</summary>
+    public static T Kept<T>(string path, Func<T> measure)
+    {
+        if (!File.Exists(path))
+            File.WriteAllText(path, JsonSerializer.Serialize(measure()));
+        return JsonSerializer.Deserialize<T>(File.ReadAllText(path))!;
+    }
+
     public void Write<T>(string name, T[] values)
         where T : unmanaged => File.WriteAllBytes(Path.Combine(Folder, name), MemoryMarshal.AsBytes(values.AsSpan()));
 

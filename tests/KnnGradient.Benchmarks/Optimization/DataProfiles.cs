@@ -1,5 +1,4 @@
 using System.Diagnostics;
-using System.Text.Json;
 using KnnGradient.Optimization;
 using KnnGradient.Testing;
 using ScottPlot;
@@ -13,6 +12,16 @@ namespace KnnGradient.Benchmarks;
 internal static class DataProfiles
 {
     private const int LongestBudget = 100;
+
+    private static readonly (double Tolerance, int Budget)[] Cells =
+    [
+        (0.1, 5),
+        (1e-3, 10),
+        (1e-3, 25),
+        (1e-3, LongestBudget),
+        (1e-5, 25),
+        (1e-5, LongestBudget),
+    ];
 
     private static readonly Condition[] Conditions =
     [
@@ -61,7 +70,7 @@ internal static class DataProfiles
                         ),
                 ],
                 .. Peers.Select(peer =>
-                    Kept(
+                    Peer.Kept(
                         Path.Combine(
                             arguments.OutputFolder,
                             $"{peer.Key}-{Array.IndexOf(Conditions, condition)}-{seeds}.json"
@@ -85,21 +94,21 @@ internal static class DataProfiles
                     );
             }
 
+            double Total(int solver, double tolerance, int budget) =>
+                problems.Select((_, p) => Solved(solver, p, tolerance, budget)).Sum();
+            foreach ((double tolerance, int budget) in Cells)
+                Report.Row([
+                    condition.Name,
+                    $"{tolerance:0e0}",
+                    $"{budget} (n + 1)",
+                    .. curves.Select((_, solver) => $"{Total(solver, tolerance, budget):F1}"),
+                ]);
             foreach ((int t, double tolerance) in new[] { 1e-3, 1e-5 }.Index())
             {
-                double Total(int solver, int budget) =>
-                    problems.Select((_, p) => Solved(solver, p, tolerance, budget)).Sum();
-                foreach (int budget in (int[])[25, LongestBudget])
-                    Report.Row([
-                        condition.Name,
-                        $"{tolerance:0e0}",
-                        $"{budget} (n + 1)",
-                        .. curves.Select((_, solver) => $"{Total(solver, budget):F1}"),
-                    ]);
                 Draw(
                     figure.GetPlot(t * conditions.Length + c),
                     $"{condition.Name}, to {tolerance:0e0}",
-                    (solver, budget) => Total(solver, budget) / problems.Length,
+                    (solver, budget) => Total(solver, tolerance, budget) / problems.Length,
                     hasLegend: c + t == 0
                 );
             }
@@ -128,13 +137,6 @@ internal static class DataProfiles
         plot.Axes.SetLimits(0, LongestBudget, 0, 1.02);
     }
 
-    private static double[][][] Kept(string path, Func<double[][][]> measure)
-    {
-        if (!File.Exists(path))
-            File.WriteAllText(path, JsonSerializer.Serialize(measure()));
-        return JsonSerializer.Deserialize<double[][][]>(File.ReadAllText(path))!;
-    }
-
     private static double[] Ours(LeastSquaresProblem problem, Condition condition, int seed)
     {
         var run = new Observer(problem, condition, seed);
@@ -157,11 +159,11 @@ internal static class DataProfiles
         double[] RunOnce(LeastSquaresProblem problem, int seed)
         {
             var run = new Observer(problem, condition, seed);
-            peer.StandardInput.WriteLine(
-                $"{method} {run.Budget} {seed} {condition.Noise} {string.Join(' ', problem.Start)}"
+            Peer.Converse(
+                peer,
+                $"{method} {run.Budget} {seed} {condition.Noise} {string.Join(' ', problem.Start)}",
+                run.Observe
             );
-            for (string line; (line = peer.StandardOutput.ReadLine()!) != "done"; )
-                peer.StandardInput.WriteLine(run.Observe(Array.ConvertAll(line.Split(' '), double.Parse)));
             return [.. run.Curve];
         }
 

@@ -16,7 +16,7 @@ public class PhaseTests
         Phase phase = Run(new StartPhase(At([0], Beyond)), Beyond);
         for (int turn = 0; turn < 20 && phase.Outcome == Outcome.Again; turn++)
             phase = Run(new StartPhase(phase.Finish()), Beyond);
-        Assert.Equal((Outcome.Done, 7), (phase.Outcome, phase.State.Value));
+        Assert.Equal((Outcome.FewVariables, 7), (phase.Outcome, phase.State.Value));
     }
 
     [Fact]

@@ -152,7 +152,12 @@ public class SavedFileTests
                         .. optimizer.Result.Point,
                         .. optimizer.Ask().Take(1).SelectMany(trial => trial.Point),
                     ];
-                    optimizer.Advance(trial => Objectives.Bowl(trial.Point), 40);
+
+                    // Each point of an opening fits a Gaussian process, whose garbage would pass for a forged length.
+                    optimizer.Advance(
+                        trial => Objectives.Bowl(trial.Point),
+                        name.EndsWith("opening", StringComparison.Ordinal) ? 6 : 40
+                    );
                     return state;
             }
         }

@@ -1,5 +1,4 @@
 using System.Numerics.Tensors;
-using KnnGradient.Analysis.Columns;
 using KnnGradient.Data;
 using KnnGradient.Numerics;
 using KnnGradient.Regressors;

@@ -114,10 +114,15 @@ internal sealed class EvolutionPhase(SearchState state) : Phase(state)
         Conclude(next, hasGained: State.Value < before - SmallestGain * Math.Abs(before));
     }
 
-    private static int[] VariablesOf(SearchState state) =>
-        state.Active.Length == 0
-            ? state.Domain.Free
-            : [.. state.Domain.Free.Where(j => state.Domain.IsInteger(j) || state.Active.Contains(j))];
+    // Categories have no order to follow, so they are left to the survey. Of too many variables, only the whole numbers evolve.
+    private static int[] VariablesOf(SearchState state)
+    {
+        int[] ordered = Array.FindAll(state.Domain.Free, j =>
+            !state.Domain.IsCategorical(j)
+            && (state.Active.Length == 0 || state.Domain.IsInteger(j) || state.Active.Contains(j))
+        );
+        return ordered.Length <= Population.MostVariables ? ordered : Array.FindAll(ordered, state.Domain.IsInteger);
+    }
 
     private Population Begin()
     {

@@ -17,6 +17,12 @@ internal sealed class GradientPhase(SearchState state) : Phase(state)
     // A wide probe is suspect at this many times the median change.
     private const double WideOutlierRatio = 12;
 
+    // Probes that rise by fewer deviations of the noise than this are still too narrow to show curvature.
+    private const double VisibleRise = 2;
+
+    // However wide the probes, their shape may stretch this far. If it could only shrink, it would collapse.
+    private const double SureStretch = 3;
+
     private readonly LassoSolver _solver = new();
     private readonly double[] _gradient = [.. state.Descent.Gradient];
     private readonly List<double> _rises = [];
@@ -75,6 +81,11 @@ internal sealed class GradientPhase(SearchState state) : Phase(state)
         const double Deviations = 4;
         bool isNoisy = State.NoiseRegime == NoiseRegime.Noisy;
         CurvatureMemory memory = Descent.Memory.Copy();
+        if (isNoisy && Descent.Rise < VisibleRise * State.Noise)
+        {
+            Descent = Descent.WithoutSecantOrigin();
+            return;
+        }
         if (Descent.SecantOrigin.Length > 0)
         {
             double[] step = Domain.Between(Descent.SecantOrigin, State.Centre);
@@ -228,7 +239,7 @@ internal sealed class GradientPhase(SearchState state) : Phase(state)
                     offsets,
                     [.. values.Chunk(2).Select(pair => pair.Average() - State.Value)],
                     State.Noise,
-                    Radii.Widest / Descent.Radius
+                    Math.Max(SureStretch, Radii.Widest / Descent.Radius)
                 ),
             };
     }

@@ -9,6 +9,9 @@ internal sealed class Batch(params double[][] points)
 {
     public double[][] Points => points;
 
+    /// <summary>Whether the points are to be evaluated even if their values are known.</summary>
+    public bool IsRepeat { get; init; }
+
     public double[] Values { get; set; } = [];
 
     /// <summary>The point with the least value, which is NaN if none is finite.</summary>

@@ -34,7 +34,9 @@ internal sealed class StartPhase(SearchState state) : Phase(state)
         Outcome =
             Domain.Free.Length == 0 ? Outcome.NothingToMove
             : !double.IsFinite(State.Value) ? Outcome.Again
-            : State.Continuous.Length < Domain.Free.Length && EvolutionPhase.CanRun(State) ? Outcome.HasIntegers
-            : Outcome.Done;
+            : TrustRegionPhase.CanRun(State) ? Outcome.FewVariables
+            : State.Continuous.Length == Domain.Free.Length ? Outcome.Done
+            : EvolutionPhase.CanRun(State) ? Outcome.HasIntegers
+            : Outcome.Exhausted;
     }
 }

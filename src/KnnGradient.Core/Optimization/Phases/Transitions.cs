@@ -17,6 +17,7 @@ internal enum PhaseKind
     Survey,
     Restart,
     End,
+    TrustRegion,
 }
 
 /// <summary>How a phase ended.</summary>
@@ -26,6 +27,7 @@ internal enum Outcome
     Again,
     NothingToMove,
     HasIntegers,
+    FewVariables,
     NeedsVariables,
     NeedsScales,
     NeedsNoise,
@@ -50,9 +52,10 @@ internal static class Transitions
             (_, Outcome.NeedsNoise or Outcome.Improved) => PhaseKind.Noise,
             (_, Outcome.Noisy) => PhaseKind.NoiseGrowth,
             (_, Outcome.HasIntegers or Outcome.NoiseShrinks or Outcome.Rugged) => PhaseKind.Evolution,
+            (_, Outcome.FewVariables) => PhaseKind.TrustRegion,
             (_, Outcome.Stalled) => PhaseKind.Stall,
             (_, Outcome.Exhausted) => PhaseKind.Survey,
-            (PhaseKind.Start or PhaseKind.Evolution, Outcome.Done) => PhaseKind.Noise,
+            (PhaseKind.Start or PhaseKind.TrustRegion or PhaseKind.Evolution, Outcome.Done) => PhaseKind.Noise,
             (PhaseKind.Gradient, Outcome.Done) => PhaseKind.Line,
             (PhaseKind.Survey, Outcome.Done) => PhaseKind.Restart,
             (PhaseKind.Restart, Outcome.Done) => PhaseKind.Start,
@@ -63,6 +66,7 @@ internal static class Transitions
         phase switch
         {
             PhaseKind.Start => new StartPhase(state),
+            PhaseKind.TrustRegion => new TrustRegionPhase(state),
             PhaseKind.Noise => new NoisePhase(state),
             PhaseKind.Support => new SupportPhase(state),
             PhaseKind.Scale => new ScalePhase(state),

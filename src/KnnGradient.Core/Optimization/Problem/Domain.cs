@@ -9,12 +9,19 @@ internal sealed record Domain(double[] Start, double[] Lower, double[] Upper, do
     // Bounds that are more than this many scales apart only keep a variable legal.
     private const double WidestBox = 1e4;
 
+    // Each level of a categorical variable is tried before a search converges.
+    private const int MostLevels = 10_000;
+
     public required VariableKind[] Kinds { get; init; }
 
     public int Count => Start.Length;
 
     /// <summary>The variables that have room to move.</summary>
     public int[] Free => [.. Enumerable.Range(0, Count).Where(j => Lower[j] < Upper[j])];
+
+    /// <summary>The number of different points, which is infinite unless every free variable is a whole number.</summary>
+    public double PointCount =>
+        Free.Aggregate(1.0, (count, j) => count * (IsInteger(j) ? Upper[j] - Lower[j] + 1 : double.PositiveInfinity));
 
     public static Domain Create(ReadOnlySpan<double> start, ZerothOrderOptions options)
     {
@@ -85,7 +92,8 @@ internal sealed record Domain(double[] Start, double[] Lower, double[] Upper, do
         ModelReader.Check(
             domain
                 .Kinds.Zip(domain.Lower)
-                .All(own => Enum.IsDefined(own.First) && (own.First != VariableKind.Logarithmic || own.Second > 0)),
+                .All(own => Enum.IsDefined(own.First) && (own.First != VariableKind.Logarithmic || own.Second > 0))
+                && domain.Free.All(j => !domain.IsCategorical(j) || domain.Upper[j] - domain.Lower[j] < MostLevels),
             "a variable's kind"
         );
         return domain;
@@ -126,7 +134,10 @@ internal sealed record Domain(double[] Start, double[] Lower, double[] Upper, do
             : [.. point.Select((value, j) => Kinds[j] == VariableKind.Logarithmic ? Restored(value, j) : value)];
     }
 
-    public bool IsInteger(int j) => Kinds[j] == VariableKind.Integer;
+    public bool IsCategorical(int j) => Kinds[j] == VariableKind.Categorical;
+
+    /// <summary>Whether a variable takes whole numbers only, as a categorical one does too.</summary>
+    public bool IsInteger(int j) => Kinds[j] is VariableKind.Integer or VariableKind.Categorical;
 
     /// <summary>Whether a variable's bounds are close enough to its scale to be meant as its range.</summary>
     public bool IsBoxed(int j) => Upper[j] - Lower[j] < WidestBox * Scales[j];
@@ -183,8 +194,19 @@ internal sealed record Domain(double[] Start, double[] Lower, double[] Upper, do
     {
         // The lower bound of a logarithmic variable that was given none.
         const double SmallestPositive = 1e-300;
-        FitOptions.Require(Enum.IsDefined(kind), $"Kinds[{j}]", kind, "Continuous, Integer or Logarithmic");
-        if (kind == VariableKind.Integer)
+        FitOptions.Require(
+            Enum.IsDefined(kind),
+            $"Kinds[{j}]",
+            kind,
+            "Continuous, Integer, Logarithmic or Categorical"
+        );
+        FitOptions.Require(
+            kind != VariableKind.Categorical || upper - lower < MostLevels,
+            $"UpperBounds[{j}]",
+            upper,
+            $"less than {MostLevels:N0} above a lower bound, for a categorical variable"
+        );
+        if (kind is VariableKind.Integer or VariableKind.Categorical)
         {
             FitOptions.Require(
                 Math.Ceiling(lower) <= upper,

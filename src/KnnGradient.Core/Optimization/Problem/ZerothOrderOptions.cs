@@ -14,6 +14,9 @@ public enum VariableKind
 
     /// <summary>Positive numbers whose ratios matter, such as a learning rate. Points and bounds are still in the variable's own units.</summary>
     Logarithmic,
+
+    /// <summary>Whole numbers between the bounds that stand for choices, and so have no order. Both bounds are needed.</summary>
+    Categorical,
 }
 
 /// <summary>How <see cref="ZerothOrderOptimizer"/> searches. Cancelling its token stops it with a result, not an exception.</summary>
@@ -34,13 +37,13 @@ public sealed record ZerothOrderOptions : FitOptions
     /// <summary>A change in each variable that matters, or null to measure it (1 under <see cref="Method.Paper"/>). For a logarithmic one it is a change in the logarithm.</summary>
     public double[]? Scales { get; init; }
 
-    /// <summary>The kind of each variable, or null if all are continuous. With any integer one, <see cref="Method.Auto"/> evaluates no point twice.</summary>
+    /// <summary>The kind of each variable, or null if all are continuous. With any whole-numbered one, <see cref="Method.Auto"/> evaluates a point again only if the values look noisy.</summary>
     public VariableKind[]? Kinds { get; init; }
 
     /// <summary>Whether <see cref="Method.Auto"/>, once it has found a minimum, spends the rest of the budget on searches from other starts.</summary>
     public bool Restarts { get; init; }
 
-    /// <summary>Whether the objective is called from several threads at once. The result is the same as without.</summary>
+    /// <summary>Whether the objective is called from several threads at once. The result is the same as without, except that a small budget in a box is spent in batches of a given <see cref="FitOptions.NumberOfThreads"/>.</summary>
     public bool EvaluateInParallel { get; init; }
 
     /// <summary>How many of the latest evaluations the result lists. Fewer are kept if their points would exceed 4 million numbers.</summary>
@@ -48,6 +51,9 @@ public sealed record ZerothOrderOptions : FitOptions
 
     /// <summary>The settings of <see cref="Method.Paper"/>. <see cref="Method.Auto"/> has none.</summary>
     public PaperDescentOptions Paper { get; init; } = new();
+
+    /// <summary>Whether evaluations are known to be costly, however large the budget.</summary>
+    internal bool IsCostly { get; init; }
 
     internal override void Validate()
     {

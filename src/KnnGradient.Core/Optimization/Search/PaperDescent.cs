@@ -63,9 +63,10 @@ internal sealed class PaperDescent(Domain domain, PaperDescentOptions options, i
     }
 
     // The start is evaluated twice, which shows whether the objective is noisy.
-    public override double[][] Begin() => [domain.Start, domain.Start, .. Draw(domain.Start)];
+    public override double[][] Begin((double[] Point, double Value)[] earlier) =>
+        [domain.Start, domain.Start, .. Draw(domain.Start)];
 
-    public override double[][] Continue(double[][] points, double[] values)
+    public override double[][] Continue(double[][] points, double[] values, (double[] Point, double Value)[] spares)
     {
         _isNoisy |= _points.Count == 0 && Math.Abs(values[0] - values[1]) > 0;
         Remember(points, values);

@@ -22,6 +22,11 @@ internal sealed class PhasedSearch(SearchState start) : Strategy
     private Phase? _phase;
     private IEnumerator<Batch>? _batches;
 
+    // The lowest evaluation since the latest restart, whoever asked for it.
+    private (double[] Point, double Value) _lowest = (start.Centre, double.PositiveInfinity);
+
+    private bool _hasSpares;
+
     /// <summary>Whether the batch that is out was asked for by a search that no longer exists. The phase begins when it is back.</summary>
     public bool AwaitsOtherBatch { get; set; }
 
@@ -29,6 +34,8 @@ internal sealed class PhasedSearch(SearchState start) : Strategy
     {
         get
         {
+            if (IsAveraging)
+                return _known.Surest;
             SearchState state = _phase?.State ?? _before;
             bool isNoisy = state.NoiseRegime == NoiseRegime.Noisy || state.Has(SearchFlags.Outliers);
             return !isNoisy || !double.IsFinite(state.Value) ? null
@@ -37,6 +44,10 @@ internal sealed class PhasedSearch(SearchState start) : Strategy
         }
     }
 
+    // Without a continuous variable, no phase can measure or average the noise, and the known points do both.
+    private bool IsAveraging => _known.IsNoisy && _before.Continuous.Length == 0;
+
+    /// <summary>Reads a search that awaits that many values; -1 if it has not begun.</summary>
     public static PhasedSearch Read(ModelReader reader, Domain domain, int pendingCount)
     {
         var search = new PhasedSearch(SearchState.Read(reader, domain))
@@ -47,33 +58,47 @@ internal sealed class PhasedSearch(SearchState start) : Strategy
         };
         double[][] told = reader.ReadVectors();
 
-        // A processor that rounds differently may not ask for the same batches again.
-        if (search._kind != PhaseKind.End && !search.AwaitsOtherBatch && !search.Replay(told, pendingCount))
+        if (reader.Version >= 4)
+            (search._lowest, search._hasSpares) = (
+                (reader.ReadArray<double>(domain.Count), reader.Read<double>()),
+                reader.ReadBoolean()
+            );
+        ModelReader.Check(domain.Contains(search._lowest.Point), "the lowest point");
+
+        // A processor that rounds differently may not ask for the same batches again. Version 3's survey asked for others.
+        bool isReplayed = pendingCount >= 0 && search._kind != PhaseKind.End && !search.AwaitsOtherBatch;
+        if (
+            isReplayed
+            && ((reader.Version < 4 && search._kind == PhaseKind.Survey) || !search.Replay(told, pendingCount))
+        )
             (search.AwaitsOtherBatch, search._phase) = (true, null);
         return search;
     }
 
-    public override double[][] Begin()
+    public override double[][] Begin((double[] Point, double Value)[] earlier)
     {
+        Remember(earlier);
+        if (_kind == PhaseKind.Start && double.IsFinite(_lowest.Value))
+            _before = _before.MovedTo(_lowest.Point, _lowest.Value);
         BeginPhase();
         return NextBatch();
     }
 
-    public override double[][] Continue(double[][] points, double[] values)
+    public override double[][] Continue(double[][] points, double[] values, (double[] Point, double Value)[] spares)
     {
         if (AwaitsOtherBatch || _kind == PhaseKind.End)
         {
             AwaitsOtherBatch = false;
-            return Begin();
+            return Begin(spares);
         }
 
-        _known.Add(_known.Unknown(_batches!.Current.Points), values);
-
-        Tell(_known.IsUsed ? _known.ValuesOf(_batches!.Current.Points) : values);
+        _hasSpares |= spares.Length > 0;
+        Remember([.. _known.Unknown(_batches!.Current).Zip(values), .. spares]);
+        Tell(_known.IsUsed ? _known.ValuesOf(_batches.Current.Points) : values);
         return NextBatch();
     }
 
-    /// <summary>Layout: the state when the phase began, the phase, whether another batch is awaited, the known points, the values told to the phase.</summary>
+    /// <summary>Layout: the state when the phase began, the phase, whether another batch is awaited, the known points, the values told to the phase, and from version 4 the lowest point, its value and whether there have been spares.</summary>
     public override void Write(ModelWriter writer)
     {
         _before.Write(writer);
@@ -81,6 +106,16 @@ internal sealed class PhasedSearch(SearchState start) : Strategy
         writer.Write(AwaitsOtherBatch);
         _known.Write(writer);
         writer.WriteVectors(_told);
+        writer.WriteArray<double>(_lowest.Point);
+        writer.Write(_lowest.Value);
+        writer.Write(_hasSpares);
+    }
+
+    private void Remember((double[] Point, double Value)[] evaluated)
+    {
+        _known.Add(evaluated);
+        foreach ((double[] Point, double Value) own in evaluated)
+            _lowest = own.Value < _lowest.Value ? own : _lowest;
     }
 
     private bool Replay(double[][] told, int pendingCount)
@@ -93,7 +128,7 @@ internal sealed class PhasedSearch(SearchState start) : Strategy
             Tell(values);
         }
 
-        return _batches!.MoveNext() && _known.Unknown(_batches.Current.Points).Length == pendingCount;
+        return _batches!.MoveNext() && _known.Unknown(_batches.Current).Length == pendingCount;
     }
 
     private void BeginPhase()
@@ -110,16 +145,38 @@ internal sealed class PhasedSearch(SearchState start) : Strategy
         _told.Add(values);
     }
 
+    // A search goes on from any lower point that a probe or a spare has found. Under noise that may be luck, and only means count.
+    private (SearchState, PhaseKind) FromLowest(SearchState state, PhaseKind next)
+    {
+        if (IsAveraging && next == PhaseKind.Restart)
+            return (state.MovedTo(_known.Surest.Point, _known.Surest.Value), PhaseKind.Start);
+        bool isLower =
+            _lowest.Value < state.Value - state.VisibleChange
+            && state.NoiseRegime != NoiseRegime.Noisy
+            && !state.Has(SearchFlags.Outliers)
+            && !_known.IsNoisy;
+        if (
+            !isLower
+            || next is not (PhaseKind.Gradient or PhaseKind.Survey or PhaseKind.Restart)
+            || (next == PhaseKind.Gradient && !_hasSpares)
+        )
+            return (state, next);
+        state = state.MovedTo(_lowest.Point, _lowest.Value);
+        return next == PhaseKind.Gradient ? (state, next) : (state.Afresh(), PhaseKind.Noise);
+    }
+
     private double[][] NextBatch()
     {
         for (int turn = 0; _kind != PhaseKind.End && turn < MostIdleTurns; turn++)
         {
             if (!_batches!.MoveNext())
             {
-                (_before, _kind) = (_phase!.Finish(), Transitions.Next(_kind, _phase.Outcome));
+                if (_kind == PhaseKind.Restart)
+                    _lowest.Value = double.PositiveInfinity;
+                (_before, _kind) = FromLowest(_phase!.Finish(), Transitions.Next(_kind, _phase.Outcome));
                 BeginPhase();
             }
-            else if (_known.Unknown(_batches.Current.Points) is { Length: > 0 } wanted)
+            else if (_known.Unknown(_batches.Current) is { Length: > 0 } wanted)
             {
                 return wanted;
             }

@@ -9,11 +9,14 @@ internal abstract class Strategy
     /// <summary>Where the search has settled, if the objective is noisy and the lowest value would be the luckiest; otherwise null.</summary>
     public abstract (double[] Point, double Value)? Settled { get; }
 
-    /// <summary>The first batch, which begins with the start.</summary>
-    public abstract double[][] Begin();
+    /// <summary>The first batch, given any evaluations that were made before.</summary>
+    public abstract double[][] Begin((double[] Point, double Value)[] earlier);
 
-    /// <summary>The next batch, given the last and its values, NaN where not finite. An empty batch ends the search.</summary>
-    public abstract double[][] Continue(double[][] points, double[] values);
+    /// <summary>The next batch. An empty one ends the search.</summary>
+    /// <param name="points">The last batch.</param>
+    /// <param name="values">Its values, NaN where not finite.</param>
+    /// <param name="spares">Evaluations that it did not ask for, made since the batch before.</param>
+    public abstract double[][] Continue(double[][] points, double[] values, (double[] Point, double Value)[] spares);
 
     /// <summary>Writes all that a checkpoint needs to resume exactly.</summary>
     public abstract void Write(ModelWriter writer);

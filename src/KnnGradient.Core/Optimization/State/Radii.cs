@@ -9,6 +9,7 @@ internal static class Radii
     public const double Widest = 0.5; // In scales. Wider probes would not be local.
     public const double Narrowest = 1e-10; // Narrower probes would be lost in the rounding of the variables.
 
+    private const double WidestNoisy = 3; // Unless noise hides all that is nearer.
     private const double WidestSmooth = 1e-2; // One-sided differences are too biased beyond this.
     private const double UsualSmooth = 1e-8; // The root of a double's precision: the usual finite-difference step.
     private const double FirstNoisy = 0.02; // A first guess, which the probes' rise then corrects.
@@ -25,7 +26,10 @@ internal static class Radii
             NoiseRegime.Smooth => state.Descent with { Radius = Smooth(state) },
             NoiseRegime.Noisy => state.Descent with
             {
-                Radius = stiffness > 0 ? Math.Min(Widest, Math.Sqrt(state.Noise / stiffness)) : FirstNoisy,
+                Radius =
+                    stiffness > 0
+                        ? Math.Min(Widest, Math.Sqrt(state.Noise / stiffness))
+                        : Math.Clamp(state.Descent.Radius, FirstNoisy, Widest),
             },
             _ => state.Descent.WithoutCurvature(Descent.FirstStep) with { Radius = Widest / 2 },
         };
@@ -56,6 +60,6 @@ internal static class Radii
             0.3,
             2
         );
-        return Math.Clamp(state.Descent.Radius * (double.IsNaN(factor) ? 0.5 : factor), Narrowest, Widest);
+        return Math.Clamp(state.Descent.Radius * (double.IsNaN(factor) ? 0.5 : factor), Narrowest, WidestNoisy);
     }
 }

@@ -46,6 +46,9 @@ internal sealed record SearchState(Domain Domain, double[] Centre, Descent Desce
     /// <summary>The relative rounding error of a double.</summary>
     public const double Epsilon = 2.2e-16;
 
+    private const double ResolutionMultiple = 10; // A change must be this many times the noise to count.
+    private const double SmallestShare = 1e-9; // It must also be this share of the value, which is far above rounding.
+
     public ulong RandomState { get; init; }
 
     /// <summary>The most probes for finding the variables that matter, if the budget is too small for whole gradients; otherwise 0.</summary>
@@ -83,6 +86,9 @@ internal sealed record SearchState(Domain Domain, double[] Centre, Descent Desce
 
     /// <summary>The least difference between two values that means anything.</summary>
     public double Resolution => Math.Max(Noise, Epsilon * Math.Abs(Value));
+
+    /// <summary>The least change that is worth going on for.</summary>
+    public double VisibleChange => Math.Max(ResolutionMultiple * Resolution, SmallestShare * Math.Abs(Value));
 
     public static SearchState AtStart(Domain domain, ZerothOrderOptions options, int budget) =>
         new(domain, domain.Start, new Descent(domain.Count))
@@ -132,6 +138,15 @@ internal sealed record SearchState(Domain Domain, double[] Centre, Descent Desce
     public SearchState With(SearchFlags flags) => this with { SearchFlags = SearchFlags | flags };
 
     public SearchState MovedTo(double[] point, double value) => this with { Centre = point, Value = value };
+
+    /// <summary>The state after a jump to a lower point, where what was learnt about the old one may not hold.</summary>
+    public SearchState Afresh() =>
+        this with
+        {
+            Failures = 0,
+            Descent = Descent.WithoutCurvature(Descent.FirstStep),
+            SearchFlags = SearchFlags & ~(SearchFlags.NoiseMeasured | SearchFlags.Evolved),
+        };
 
     /// <summary>Sets the active variables. Noisy probes of a single block of them get a shape, which starts again.</summary>
     public SearchState Activate(int[] variables)

@@ -1,6 +1,5 @@
 using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
-using KnnGradient.Lasso;
 using KnnGradient.Numerics;
 using KnnGradient.Validation;
 

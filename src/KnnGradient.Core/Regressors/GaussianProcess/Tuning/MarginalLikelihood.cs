@@ -34,7 +34,13 @@ internal sealed class MarginalLikelihood
         {
             int first = b * _rows.Length / blockCount;
             int end = (b + 1) * _rows.Length / blockCount;
-            _blocks[b] = (first, end - first, new LikelihoodBlock(problem, _rows[first..end]));
+            int[] rows = _rows[first..end];
+            int[] groups = problem.Data.Groups is null ? [] : Array.ConvertAll(rows, problem.Data.Group);
+            _blocks[b] = (
+                first,
+                rows.Length,
+                new LikelihoodBlock(problem.Targets(rows), Array.ConvertAll(rows, problem.Weight), groups)
+            );
         }
     }
 
@@ -53,7 +59,8 @@ internal sealed class MarginalLikelihood
             (int first, int count, LikelihoodBlock block) = _blocks[b];
             parts[b] = block.Evaluate(
                 points.ColumnRange(first, count),
-                settings,
+                settings.Covariance,
+                (settings.Noise, settings.GroupNoise),
                 byPoints.ColumnRange(first, count),
                 inner
             );

@@ -1,0 +1,96 @@
+using System.CommandLine;
+using KnnGradient.Cli.Output;
+using KnnGradient.Cli.Tables;
+
+namespace KnnGradient.Cli.Commands;
+
+/// <summary>A command that reads a table, with the flags that say how.</summary>
+internal abstract class TableCommand(string name, string description, Streams streams)
+    : ToolCommand(name, description, streams)
+{
+    private readonly Option<string> _encoding = new("--encoding")
+    {
+        Description = "The files' encoding, if not UTF-8, UTF-16 or Windows-1252.",
+        HelpName = "NAME",
+    };
+    private readonly Option<string> _separator = new Option<string>("--separator")
+    {
+        Description = "What parts the cells, if it is not found by itself.",
+    }.AcceptOnlyFromAmong("comma", "semicolon", "tab", "pipe", "space", ",", ";", "|");
+    private readonly Option<DecimalMark?> _decimal = Flags.Choice<DecimalMark>(
+        "--decimal",
+        "The decimal mark, if a number such as 1,234 leaves it open."
+    );
+    private readonly Option<DateOrder?> _dates = Flags.Choice<DateOrder>(
+        "--dates",
+        "The order of day and month, if a date such as 01/02/2024 leaves it open."
+    );
+
+    private readonly Option<bool> _noHeader = new("--no-header")
+    {
+        Description = "The first row is data. The columns are then called 1, 2 and so on.",
+    };
+
+    private readonly Option<bool> _header = new("--header")
+    {
+        Description = "The first row holds the names, although it looks like data.",
+    };
+
+    private readonly Option<string[]> _missing = new("--missing")
+    {
+        Description =
+            "Cells that stand for a missing value, such as -999. Separate them with commas, or repeat the flag.",
+        HelpName = "VALUES",
+    };
+
+    private readonly Option<string> _sheet = new("--sheet")
+    {
+        Description = "The sheet of a workbook. The default is the first.",
+        HelpName = "NAME",
+    };
+
+    protected override void Declare(IEnumerable<Argument> arguments, IEnumerable<Option> options)
+    {
+        _separator.HelpName = "comma|semicolon|tab|pipe|space";
+        base.Declare(
+            arguments,
+            options.Concat([_encoding, _separator, _decimal, _dates, _noHeader, _header, _missing, _sheet])
+        );
+    }
+
+    protected ReadOptions Reading(ParseResult parsed) =>
+        new()
+        {
+            Encoding = parsed.GetValue(_encoding),
+            Separator = parsed.GetValue(_separator) switch
+            {
+                null => null,
+                "tab" => '\t',
+                "space" => ' ',
+                "semicolon" or ";" => ';',
+                "pipe" or "|" => '|',
+                _ => ',',
+            },
+            Decimal = parsed.GetValue(_decimal),
+            Dates = parsed.GetValue(_dates),
+            HasHeader = (parsed.GetValue(_header), parsed.GetValue(_noHeader)) switch
+            {
+                (true, true) => throw new InputException(
+                    "--header and --no-header contradict each other. Drop one.",
+                    isUsage: true
+                ),
+                (false, false) => null,
+                (var hasHeader, _) => hasHeader,
+            },
+            Missing =
+            [
+                .. (parsed.GetValue(_missing) ?? []).SelectMany(list =>
+                    list.Split(',', StringSplitOptions.TrimEntries)
+                ),
+            ],
+            Sheet = parsed.GetValue(_sheet),
+        };
+
+    protected OutputFile Open(string? path, params string?[] others) =>
+        path is null ? new OutputFile(StandardOutput) : new OutputFile(path, others);
+}
