@@ -1,9 +1,11 @@
 using System.Globalization;
 using System.IO.Compression;
 using System.Security;
-using System.Text;
-using Parquet;
-using Parquet.Schema;
+using Apache.Arrow;
+using ParquetSharp;
+using ParquetSharp.Arrow;
+using Encoding = System.Text.Encoding;
+using Schema = Apache.Arrow.Schema;
 
 namespace KnnGradient.Cli.Tests;
 
@@ -13,40 +15,106 @@ internal static class Packed
     private const string Main = "xmlns=\"http://schemas.openxmlformats.org/spreadsheetml/2006/main\"";
     private const string Relations = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
 
-    public static byte[] Workbook(params (string Name, string[][] Rows)[] sheets)
+    public static byte[] Workbook(params (string Name, string[][] Rows)[] sheets) =>
+        Workbook(
+            [
+                .. sheets.Select(sheet =>
+                    (
+                        sheet.Name,
+                        $"<sheetData>{string.Concat(sheet.Rows.Select(row => $"<row>{string.Concat(row.Select(Cell))}</row>"))}</sheetData>"
+                    )
+                ),
+            ],
+            format: "m/d/yy",
+            from1904: ""
+        );
+
+    /// <summary>Cells of style 1 have the given format.</summary>
+    public static byte[] Workbook((string Name, string Xml)[] sheets, string format, string from1904) =>
+        Zip([
+            (
+                "xl/workbook.xml",
+                $"<workbook {Main} xmlns:r=\"{Relations}\">{(from1904 == "" ? "" : $"<workbookPr date1904=\"{from1904}\"/>")}<sheets>{string.Concat(sheets.Select((sheet, i) => $"<sheet name=\"{sheet.Name}\" sheetId=\"{i + 1}\" r:id=\"r{i}\"/>"))}</sheets></workbook>"
+            ),
+            (
+                "xl/_rels/workbook.xml.rels",
+                $"<Relationships xmlns=\"http://schemas.openxmlformats.org/package/2006/relationships\"><Relationship Id=\"s\" Type=\"{Relations}/styles\" Target=\"styles.xml\"/>{string.Concat(sheets.Select((_, i) => $"<Relationship Id=\"r{i}\" Type=\"{Relations}/worksheet\" Target=\"worksheets/sheet{i}.xml\"/>"))}</Relationships>"
+            ),
+            (
+                "xl/styles.xml",
+                $"<styleSheet {Main}><numFmts><numFmt numFmtId=\"164\" formatCode=\"{format}\"/></numFmts><cellXfs><xf numFmtId=\"0\"/><xf numFmtId=\"164\" applyNumberFormat=\"1\"/></cellXfs></styleSheet>"
+            ),
+            .. sheets.Select(
+                (sheet, i) => ($"xl/worksheets/sheet{i}.xml", $"<worksheet {Main}>{sheet.Xml}</worksheet>")
+            ),
+        ]);
+
+    public static byte[] Zip(params (string Name, string Text)[] entries)
     {
         using var stream = new MemoryStream();
         using (var zip = new ZipArchive(stream, ZipArchiveMode.Create))
         {
-            void Add(string name, string xml)
+            foreach ((string name, string text) in entries)
             {
                 using Stream entry = zip.CreateEntry(name, CompressionLevel.NoCompression).Open();
-                entry.Write(Encoding.UTF8.GetBytes(xml));
+                entry.Write(Encoding.UTF8.GetBytes(text));
             }
-
-            Add(
-                "xl/workbook.xml",
-                $"<workbook {Main} xmlns:r=\"{Relations}\"><sheets>{string.Concat(sheets.Select((sheet, i) => $"<sheet name=\"{sheet.Name}\" sheetId=\"{i + 1}\" r:id=\"r{i}\"/>"))}</sheets></workbook>"
-            );
-            Add(
-                "xl/_rels/workbook.xml.rels",
-                $"<Relationships xmlns=\"http://schemas.openxmlformats.org/package/2006/relationships\"><Relationship Id=\"s\" Type=\"{Relations}/styles\" Target=\"styles.xml\"/>{string.Concat(sheets.Select((_, i) => $"<Relationship Id=\"r{i}\" Type=\"{Relations}/worksheet\" Target=\"worksheets/sheet{i}.xml\"/>"))}</Relationships>"
-            );
-            Add(
-                "xl/styles.xml",
-                $"<styleSheet {Main}><cellXfs><xf numFmtId=\"0\"/><xf numFmtId=\"14\" applyNumberFormat=\"1\"/></cellXfs></styleSheet>"
-            );
-            foreach ((int i, var sheet) in sheets.Index())
-                Add(
-                    $"xl/worksheets/sheet{i}.xml",
-                    $"<worksheet {Main}><sheetData>{string.Concat(sheet.Rows.Select(row => $"<row>{string.Concat(row.Select(Cell))}</row>"))}</sheetData></worksheet>"
-                );
         }
 
         return stream.ToArray();
     }
 
-    public static byte[] Parquet(string[][] rows) => Task.Run(() => WriteParquet(rows)).GetAwaiter().GetResult();
+    public static byte[] Parquet(string[][] rows) =>
+        Parquet([
+            .. rows[0]
+                .Select(
+                    (name, c) =>
+                    {
+                        string[] cells = [.. rows.Skip(1).Select(row => row[c])];
+                        IArrowArray column =
+                            Number(cells[0]) is not null
+                                ? cells
+                                    .Aggregate(new DoubleArray.Builder(), (built, cell) => built.Append(Number(cell)))
+                                    .Build()
+                            : Date(cells[0]) is not null
+                                ? new Date32Array.Builder().AppendRange(cells.Select(cell => Date(cell).Value)).Build()
+                            : new StringArray.Builder().AppendRange(cells).Build();
+                        return (name, column);
+                    }
+                ),
+        ]);
+
+    public static byte[] Parquet(
+        (string Name, IArrowArray Cells)[] columns,
+        Func<WriterPropertiesBuilder, WriterPropertiesBuilder> configure = null
+    )
+    {
+        var schema = new Schema(
+            columns.Select(column => new Field(column.Name, column.Cells.Data.DataType, nullable: true)),
+            null
+        );
+        using var stream = new MemoryStream();
+        using var builder = new WriterPropertiesBuilder();
+        using var arrow = new ArrowWriterPropertiesBuilder();
+        using (
+            var writer = new FileWriter(
+                stream,
+                schema,
+                (configure?.Invoke(builder) ?? builder).Build(),
+                arrow.StoreSchema().Build(),
+                leaveOpen: true
+            )
+        )
+        {
+            writer.WriteRecordBatch(
+                new RecordBatch(schema, columns.Select(column => column.Cells), columns[0].Cells.Length),
+                chunkSize: 50
+            );
+            writer.Close();
+        }
+
+        return stream.ToArray();
+    }
 
     private static double? Number(string cell) =>
         double.TryParse(cell, CultureInfo.InvariantCulture, out double value) ? value : null;
@@ -56,47 +124,9 @@ internal static class Packed
             ? date
             : null;
 
-    private static string Cell(string cell) =>
+    public static string Cell(string cell) =>
         cell == "" ? "<c t=\"e\"><v>#DIV/0!</v></c>"
         : Number(cell) is not null ? $"<c><v>{cell}</v></c>"
         : Date(cell) is { } date ? $"<c s=\"1\"><v>{(int)date.ToOADate()}</v></c>"
         : $"<c t=\"inlineStr\"><is><t>{SecurityElement.Escape(cell)}</t></is></c>";
-
-    private static async Task<byte[]> WriteParquet(string[][] rows)
-    {
-        DataField[] fields =
-        [
-            .. rows[0]
-                .Zip(rows[1], (name, cell) => new DataField(
-                        name,
-                        Number(cell) is not null ? typeof(double?)
-                            : Date(cell) is not null ? typeof(DateTime)
-                            : typeof(string)
-                    )),
-        ];
-        using var stream = new MemoryStream();
-        await using (ParquetWriter writer = await ParquetWriter.CreateAsync(new ParquetSchema(fields), stream))
-        {
-            foreach (string[][] some in rows.Skip(1).Chunk(50))
-            {
-                using ParquetRowGroupWriter group = writer.CreateRowGroup();
-                foreach ((int c, DataField field) in fields.Index())
-                {
-                    string[] cells = Array.ConvertAll(some, row => row[c]);
-                    await (
-                        field.ClrType == typeof(double)
-                            ? group.WriteAsync<double>(field, Array.ConvertAll(cells, Number).AsMemory())
-                        : field.ClrType == typeof(DateTime)
-                            ? group.WriteAsync<DateTime>(
-                                field,
-                                Array.ConvertAll(cells, cell => Date(cell).Value).AsMemory()
-                            )
-                        : group.WriteAsync(field, cells)
-                    );
-                }
-            }
-        }
-
-        return stream.ToArray();
-    }
 }

@@ -12,7 +12,7 @@ internal abstract class LearningCommand(string name, string description, Streams
 {
     private readonly Argument<string> _data = new("DATA")
     {
-        Description = "The table: CSV or the like, gzipped or not, a workbook, or Parquet.",
+        Description = "The table: CSV or the like or JSON, gzipped or not, a workbook, or Parquet.",
     };
     private readonly Option<string> _label = new("--label")
     {

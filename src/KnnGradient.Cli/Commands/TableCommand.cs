@@ -33,9 +33,14 @@ internal abstract class TableCommand(string name, string description, Streams st
 
     private readonly Option<bool> _header = new("--header")
     {
-        Description = "The first row holds the names, although it looks like data.",
+        Description = "One row holds the names, even if it looks like data or the next looks like units.",
     };
 
+    private readonly Option<int?> _headerRow = Flags.Whole(
+        "--header-row",
+        "The row that holds the names, counting from 1. Anything above it is passed over.",
+        least: 1
+    );
     private readonly Option<string[]> _missing = new("--missing")
     {
         Description =
@@ -54,7 +59,7 @@ internal abstract class TableCommand(string name, string description, Streams st
         _separator.HelpName = "comma|semicolon|tab|pipe|space";
         base.Declare(
             arguments,
-            options.Concat([_encoding, _separator, _decimal, _dates, _noHeader, _header, _missing, _sheet])
+            options.Concat([_encoding, _separator, _decimal, _dates, _noHeader, _header, _headerRow, _missing, _sheet])
         );
     }
 
@@ -82,6 +87,13 @@ internal abstract class TableCommand(string name, string description, Streams st
                 (false, false) => null,
                 (var hasHeader, _) => hasHeader,
             },
+            HeaderRow =
+                parsed.GetValue(_headerRow) is not null && parsed.GetValue(_noHeader)
+                    ? throw new InputException(
+                        "--header-row and --no-header contradict each other. Drop one.",
+                        isUsage: true
+                    )
+                    : parsed.GetValue(_headerRow),
             Missing =
             [
                 .. (parsed.GetValue(_missing) ?? []).SelectMany(list =>

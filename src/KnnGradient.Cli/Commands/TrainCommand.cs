@@ -14,8 +14,8 @@ namespace KnnGradient.Cli.Commands;
 
 internal sealed class TrainCommand : LearningCommand
 {
-    // The usual cross-validation, for a report when no folds were asked for.
-    private const int ReportFolds = 5;
+    // When no folds were asked for. Each costs a fit, and with three every row is still predicted once.
+    private const int ReportFolds = 3;
 
     // Each fold must still have two subjects to train on.
     private const int FewestValidatedSubjects = 4;

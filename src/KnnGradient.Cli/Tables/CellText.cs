@@ -137,7 +137,7 @@ internal static partial class CellText
         return isDate;
     }
 
-    /// <summary>A time of day or a duration, such as 14:35, 2:35 PM or 25:10:05.5, as hours.</summary>
+    /// <summary>A time of day or a duration, such as 14:35, 2:35 PM, 25:10:05.5 or -0:30, as hours.</summary>
     public static bool TryParseClock(ReadOnlySpan<char> cell, out double hours)
     {
         hours = 0;
@@ -147,11 +147,11 @@ internal static partial class CellText
         double Part(int group) =>
             parts[group].Success ? double.Parse(parts[group].ValueSpan, CultureInfo.InvariantCulture) : 0;
         double whole = parts[4].Success ? Part(1) % 12 + (parts[4].Value is "p" or "P" ? 12 : 0) : Part(1);
-        hours = whole + Part(2) / 60 + Part(3) / 3600;
+        hours = (cell[0] == '-' ? -1 : 1) * (whole + Part(2) / 60 + Part(3) / 3600);
         return true;
     }
 
-    [GeneratedRegex(@"^([0-9]{1,4}):([0-5][0-9])(?::([0-5][0-9](?:\.[0-9]{1,9})?))?(?: ?([AaPp])[Mm])?$")]
+    [GeneratedRegex(@"^-?([0-9]{1,9}):([0-5][0-9])(?::([0-5][0-9](?:\.[0-9]{1,9})?))?(?: ?([AaPp])[Mm])?$")]
     private static partial Regex Clock();
 
     private static string[] Formats(params string[] dates) =>

@@ -25,6 +25,19 @@ internal static class HeaderTest
         return verdicts.Contains(true) && !verdicts.Contains(false);
     }
 
+    /// <summary>Whether a row has words where the rows below have quantities, and nothing that they have.</summary>
+    public static bool IsCaption(string[] row, string[][] below, string[] missing)
+    {
+        bool IsPresent(string cell) =>
+            !CellText.IsMissingNumber(cell) && !CellText.IsInfinite(cell) && !missing.Contains(cell);
+        int[] filled = [.. Enumerable.Range(0, row.Length).Where(column => IsPresent(row[column]))];
+        bool HoldsQuantities(int column) =>
+            below.Select(own => own[column]).Where(IsPresent).ToArray() is { Length: > 0 } cells
+            && cells.All(IsQuantity);
+        return !filled.Any(column => IsQuantity(row[column]) || below.Any(own => own[column] == row[column]))
+            && filled.Any(HoldsQuantities);
+    }
+
     // Null if the column cannot tell.
     private static bool? IsData(string first, string[] below)
     {

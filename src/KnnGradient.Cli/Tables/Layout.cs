@@ -17,25 +17,30 @@ internal sealed partial record Layout(char Separator, bool HasQuotes, int FirstL
     // Commas come last, because a tie with another separator means that they are decimal commas.
     private const string Separators = "\t;|,";
 
-    /// <summary>The line of the last row above <see cref="FirstLine"/>, or 0.</summary>
-    public int TitleEnd { get; init; }
+    /// <summary>The line of the last row above the data, or 0.</summary>
+    public int LineBeforeData { get; init; }
+
+    /// <summary>How a header of several rows was read; otherwise null.</summary>
+    public string? Note { get; init; }
 
     /// <param name="source">The file.</param>
     /// <param name="options">What the user settled.</param>
     /// <param name="expected">A name that the header should have, which tells it from a title.</param>
     public static Layout Detect(TextSource source, ReadOptions options, string expected)
     {
-        string sample = Sample(source);
+        options = source.HasNames ? options with { HasHeader = true, HeaderRow = 1 } : options;
+        string sample = Sample(source, SampleRows + (long)(options.HeaderRow ?? 0));
         if (sample.Contains('\0', StringComparison.Ordinal))
             throw new InputException(
                 $"{source.Path} is not a text table. Save it as CSV, or name its encoding with --encoding."
             );
 
         bool hasQuotes = !sample.Contains('"', StringComparison.Ordinal) || OpeningQuote().IsMatch(sample);
-        Attempt With(char separator) =>
-            Try(sample, source.Path, separator, hasQuotes, options.HasHeader, Names.Loose(expected));
+        Attempt With(char separator) => Try(sample, source.Path, separator, hasQuotes, options, Names.Loose(expected));
         char? given = source.IsConverted ? ',' : options.Separator;
-        Attempt best = (given?.ToString() ?? Separators).Select(With).MaxBy(attempt => attempt.Rank)!;
+        Attempt best = (given?.ToString() ?? Separators)
+            .Select(With)
+            .MaxBy(attempt => (attempt.Rank, attempt.Failure is null))!;
 
         // Most files have spaces in them. They part the columns only if that fits as well and uncovers more, or nothing else parts them.
         if (
@@ -47,10 +52,14 @@ internal sealed partial record Layout(char Separator, bool HasQuotes, int FirstL
             best = aligned;
         return best.Layout
             ?? throw best.Failure
-                ?? new InputException($"{source.Path} is empty. It needs a header and at least one row.");
+                ?? new InputException(
+                    options.HeaderRow is { } row && !source.HasNames
+                        ? $"{source.Path} has nothing in row {row}, or that row lies past its first {SampleLength:N0} characters. Check --header-row."
+                        : $"{source.Path} is empty. It needs a header and at least one row."
+                );
     }
 
-    private static string Sample(TextSource source)
+    private static string Sample(TextSource source, long rowCount)
     {
         // This much is read first, and usually holds those rows.
         const int ShortSample = 1 << 16;
@@ -60,7 +69,7 @@ internal sealed partial record Layout(char Separator, bool HasQuotes, int FirstL
         {
             // Narrow tables show their layout long before the buffer is full.
             int length = reader.ReadBlock(buffer.AsSpan(0, ShortSample));
-            bool isEnough = length < ShortSample || buffer.AsSpan(0, length).CountAny('\r', '\n') > SampleRows;
+            bool isEnough = length < ShortSample || buffer.AsSpan(0, length).CountAny('\r', '\n') > 2 * rowCount;
             length += isEnough ? 0 : reader.ReadBlock(buffer.AsSpan(length));
             return new string(buffer, 0, length);
         }
@@ -76,7 +85,7 @@ internal sealed partial record Layout(char Separator, bool HasQuotes, int FirstL
         string path,
         char separator,
         bool hasQuotes,
-        bool? hasHeader,
+        ReadOptions options,
         string expected
     )
     {
@@ -85,13 +94,17 @@ internal sealed partial record Layout(char Separator, bool HasQuotes, int FirstL
         try
         {
             using var reader = new RowReader(new StringReader(sample), path, separator, hasQuotes);
-            while (rows.Count < SampleRows && reader.Read())
+            while (rows.Count < SampleRows && reader.Read() && !(rows.Count == 0 && reader.Number > options.HeaderRow))
+            {
+                if (reader.Number < options.HeaderRow)
+                    continue;
                 rows.Add(
                     (
                         reader.Line,
                         [.. Enumerable.Range(0, reader.Count).Select(column => Names.Canonical(reader[column]))]
                     )
                 );
+            }
         }
         catch (InputException exception)
         {
@@ -112,20 +125,30 @@ internal sealed partial record Layout(char Separator, bool HasQuotes, int FirstL
 
         string[][] body = [.. rows.Skip(firstFull).Select(row => row.Cells).Where(cells => cells.Length == usual)];
         bool isNumeral = int.TryParse(expected, out int position);
-        hasHeader ??= (named >= 0 && !isNumeral) || !HeaderTest.StartsWithData(body);
-        int first = hasHeader.Value && named >= 0 && (!isNumeral || named <= firstFull) ? named : firstFull;
-        string[] names = hasHeader.Value
-            ? rows[first].Cells
-            : [.. Enumerable.Range(1, usual).Select(column => $"{column}")];
-        bool isNamed = hasHeader.Value ? first == named : usual > 1 && position >= 1 && position <= usual;
+        bool hasHeader = options.HasHeader
+            ?? (options.HeaderRow is not null || (named >= 0 && !isNumeral) || !HeaderTest.StartsWithData(body));
+        int first =
+            options.HeaderRow is not null ? 0
+            : hasHeader && named >= 0 && (!isNumeral || named <= firstFull) ? named
+            : firstFull;
+        HeaderRows header =
+            !hasHeader ? new([.. Enumerable.Range(1, usual).Select(column => $"{column}")], first - 1)
+            : options.HasHeader is null
+                ? HeaderRows.Of([.. rows.Select(row => row.Cells)], first, expected, options.Missing)
+            : new(rows[first].Cells, first);
+        string[] names = header.Names;
+        bool isNamed = hasHeader
+            ? names.Any(name => Names.Loose(name) == expected)
+            : usual > 1 && position >= 1 && position <= usual;
         int agreeing = isNamed || usual > 1 ? rows.Skip(first).Count(row => row.Cells.Length == names.Length) : 0;
         int numbers = body.Sum(cells =>
             cells.Count(cell => double.TryParse(cell, NumberStyles.Float, CultureInfo.InvariantCulture, out _))
         );
         return new Attempt(
-            new Layout(separator, hasQuotes, rows[first].Line, names, hasHeader.Value)
+            new Layout(separator, hasQuotes, rows[first].Line, names, hasHeader)
             {
-                TitleEnd = first > 0 ? rows[first - 1].Line : 0,
+                LineBeforeData = header.Last >= 0 ? rows[header.Last].Line : 0,
+                Note = header.Note,
             },
             null,
             (isNamed, agreeing),

@@ -28,6 +28,9 @@ internal sealed record ReadOptions
     /// <summary>Whether the first row holds the columns' names.</summary>
     public bool? HasHeader { get; init; }
 
+    /// <summary>The row that holds the names, from 1, counted as a spreadsheet would.</summary>
+    public int? HeaderRow { get; init; }
+
     /// <summary>The sheet of a workbook.</summary>
     public string? Sheet { get; init; }
 

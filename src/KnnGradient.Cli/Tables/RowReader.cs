@@ -41,6 +41,9 @@ internal sealed class RowReader : IDisposable
     /// <summary>The line on which the current row starts, from 1. The parser reads its first row ahead, and misnumbers it.</summary>
     public int Line => _reader.Current.RowIndex == 0 ? 1 : _reader.Current.LineNumberFrom;
 
+    /// <summary>The current row's number, from 1. Empty rows count.</summary>
+    public int Number => _reader.Current.RowIndex + 1;
+
     public int Count => _reader.Current.ColCount;
 
     /// <summary>The number of cells up to the last that is not empty.</summary>

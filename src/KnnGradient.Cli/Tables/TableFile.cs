@@ -101,7 +101,7 @@ internal sealed class TableFile : IDisposable
     private RowReader OpenRows()
     {
         var reader = new RowReader(_source.Open(), Path, _layout.Separator, _layout.HasQuotes);
-        int line = _layout.HasHeader ? _layout.FirstLine : _layout.TitleEnd;
+        int line = _layout.LineBeforeData;
         while (line > 0 && reader.Read() && reader.Line < line)
             continue;
         return reader;
@@ -109,6 +109,8 @@ internal sealed class TableFile : IDisposable
 
     private void WarnOfNames(Terminal terminal)
     {
+        if (_layout.Note is not null)
+            terminal.Warn($"{Path}: {_layout.Note} To read one row of names and take the rest as data, pass --header.");
         if (!_layout.HasHeader && _options.HasHeader is null)
             terminal.Warn(
                 $"{Path} starts with data, so its columns are called 1 to {Header.Length}. If its first row holds their names, pass --header."

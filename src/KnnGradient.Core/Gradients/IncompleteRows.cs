@@ -14,6 +14,12 @@ internal sealed record IncompleteRows(double[] Ratios)
     // The screen's noise holds the missing values' part too. At least this share of it is taken to be the complete rows'.
     private const double SmallestNoiseShare = 0.1;
 
+    // If most rows are complete, and at least this many, they show their own noise.
+    private const int FewestComplete = 30;
+
+    // Their noise is taken as at least this share of the screen's, so that exact labels leave the other rows some weight.
+    private const double SmallestCompleteShare = 1e-3;
+
     public static IncompleteRows None { get; } = new([]);
 
     public static IncompleteRows Of(TuningContext whole)
@@ -25,6 +31,16 @@ internal sealed record IncompleteRows(double[] Ratios)
         double[] explained = Array.ConvertAll(screening.Size, size => size * size);
         double extra = sample.Order.Average(row => SumOverMissing(explained, sample.Data.Row(row)));
         double noise = Math.Max(screening.NoiseVariance - extra, SmallestNoiseShare * screening.NoiseVariance);
+        int[] complete = Array.FindAll(sample.Order, row => !sample.Data.Row(row).Contains(float.NaN));
+        if (extra > 0 && complete.Length >= Math.Max(FewestComplete, sample.Order.Length / 2))
+        {
+            var own = new TuningContext(sample.Data.Subset(complete), sample.Options, sample.Workers, sample.Effort);
+            noise = Math.Max(
+                own.LabelDeviation > 0 ? GlobalScreen.Run(own).NoiseVariance : noise,
+                SmallestCompleteShare * screening.NoiseVariance
+            );
+        }
+
         return extra > 0 && noise > 0
             ? new IncompleteRows(Array.ConvertAll(explained, variance => variance / noise))
             : None;

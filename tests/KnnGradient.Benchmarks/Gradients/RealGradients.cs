@@ -11,7 +11,7 @@ internal static class RealGradients
 {
     [Experiment(
         "gradient-files",
-        "Auto beside a Gaussian process, on --data FOLDER/gradients [--peers MODULE.py] [--seeds N] [--only NAMES]"
+        "Auto beside a Gaussian process, on --data FOLDER/gradients [--peers MODULE.py] [--no-python] [--seeds N] [--only NAMES]"
     )]
     public static void Run(Arguments arguments)
     {
@@ -37,7 +37,9 @@ internal static class RealGradients
         )
         {
             var runs = Enumerable.Range(1, seeds).Select(seed => RunOurs(file, seed)).ToList();
-            (double peerError, double peerSeconds) = RunPeer(file, arguments.Text("peers"));
+            (double peerError, double peerSeconds) = arguments.Has("no-python")
+                ? (double.NaN, double.NaN)
+                : RunPeer(file, arguments.Text("peers"));
             double error = runs.Average(run => run.Error);
             double seconds = runs.Average(run => run.Seconds);
             results.Add((error / peerError, seconds, peerSeconds));

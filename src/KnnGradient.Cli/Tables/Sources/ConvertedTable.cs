@@ -3,7 +3,7 @@ using System.Text;
 
 namespace KnnGradient.Cli.Tables;
 
-/// <summary>Writes a workbook or a Parquet file out as temporary CSV, so that it is read exactly as the same table in CSV would be.</summary>
+/// <summary>Writes a workbook, a Parquet file or JSON out as temporary CSV, so that it is read exactly as the same table in CSV would be.</summary>
 internal sealed class ConvertedTable
 {
     // A small packed file can stand for a great deal of text.
@@ -15,39 +15,29 @@ internal sealed class ConvertedTable
 
     private ConvertedTable(string path, StreamWriter text) => (_path, _text) = (path, text);
 
-    /// <summary>The CSV, or null if the file is neither of the two.</summary>
-    public static FileStream? From(FileStream file, string path, string? sheet, Action<string> warn)
+    /// <summary>The CSV that a reader writes.</summary>
+    /// <param name="path">The file that it reads.</param>
+    /// <param name="copy">The reader.</param>
+    /// <param name="damage">What to say of the file if the reader fails.</param>
+    public static FileStream From(string path, Action<ConvertedTable> copy, string damage)
     {
-        Span<byte> start = stackalloc byte[4];
-        file.Position = 0;
-        start = start[..file.ReadAtLeast(start, start.Length, throwOnEndOfStream: false)];
-        file.Position = 0;
-        bool isPacked = start.SequenceEqual("PK\x03\x04"u8);
-        bool isWorkbook = isPacked || start.SequenceEqual<byte>([0xD0, 0xCF, 0x11, 0xE0]);
-        if (!isWorkbook && !start.SequenceEqual("PAR1"u8))
-            return null;
-
         FileStream csv = TextSource.CreateTemporary();
         try
         {
             using var text = new StreamWriter(csv, new UTF8Encoding(false), leaveOpen: true);
-            var table = new ConvertedTable(path, text);
-            if (isWorkbook)
-                Workbook.CopyTo(table, file, isPacked, path, sheet, warn);
-            else
-                ParquetTable.CopyTo(table, file, path, warn).GetAwaiter().GetResult();
+            copy(new ConvertedTable(path, text));
             return csv;
         }
         catch (Exception exception)
         {
             csv.Dispose();
 
-            // Both libraries throw many types at damaged bytes.
+            // The libraries throw many types at damaged bytes.
             throw exception as InputException
                 ?? new InputException(
-                    isWorkbook
-                        ? $"{path} is not a workbook that can be read: it is damaged, protected by a password, or another kind of archive. Save the sheet as .xlsx or CSV."
-                        : $"{path} is not a Parquet file that can be read. Write it again, or save it as CSV."
+                    exception.GetBaseException() is DllNotFoundException
+                        ? $"{path} needs a native library that does not load on this system. Save it as CSV."
+                        : $"{path} {damage}"
                 );
         }
     }
@@ -61,13 +51,22 @@ internal sealed class ConvertedTable
             );
     }
 
-    public void WriteRow(IEnumerable<object?> cells)
+    public void CheckLength(long characters)
     {
-        string line = string.Join(',', cells.Select(Format));
-        if ((_written += line.Length) > MostCharacters)
+        if (characters > MostCharacters)
             throw new InputException(
                 $"{_path} holds more than {MostCharacters:N0} characters, which is the limit for such a file. Split it, or save it as CSV."
             );
+    }
+
+    /// <summary>Writes a row that counts even if it is empty, unlike a blank row of a sheet.</summary>
+    public void WriteRecord(object?[] cells) =>
+        WriteRow(Array.TrueForAll(cells, cell => cell is null or "") ? ["NA", .. cells.Skip(1)] : cells);
+
+    public void WriteRow(IEnumerable<object?> cells)
+    {
+        string line = string.Join(',', cells.Select(Format));
+        CheckLength(_written += line.Length);
         _text.Write(line);
         _text.Write('\n');
     }
@@ -77,17 +76,12 @@ internal sealed class ConvertedTable
         {
             null => "",
             bool yes => yes ? "true" : "false",
-
-            // A spreadsheet keeps a time of day as a date just before 1900.
-            DateTime { Year: 1899, Month: 12 } time => Format(time.TimeOfDay),
             DateTime date => date.ToString(
                 date.TimeOfDay == default ? "yyyy-MM-dd" : "yyyy-MM-dd HH:mm:ss.FFFFFFF",
                 CultureInfo.InvariantCulture
             ),
-            DateTimeOffset date => Format(date.UtcDateTime),
-            DateOnly date => Format(date.ToDateTime(default)),
-            TimeOnly time => Format(time.ToTimeSpan()),
-            TimeSpan time => $"{(long)time.TotalHours}:{time:mm\\:ss\\.fff}",
+            TimeSpan time =>
+                $"{(time < TimeSpan.Zero ? "-" : "")}{Math.Abs(time.Days * 24L + time.Hours)}:{time:mm\\:ss\\.fffffff}",
             IFormattable number => number.ToString(null, CultureInfo.InvariantCulture),
             _ => $"\"{$"{cell}".Replace("\"", "\"\"", StringComparison.Ordinal)}\"",
         };

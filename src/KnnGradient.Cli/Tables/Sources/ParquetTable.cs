@@ -1,96 +1,161 @@
-using System.Reflection;
-using Microsoft.Win32.SafeHandles;
-using Parquet;
-using Parquet.Schema;
+using System.Globalization;
+using Apache.Arrow;
+using Apache.Arrow.Ipc;
+using Apache.Arrow.Types;
+using ParquetSharp;
+using ParquetSharp.Arrow;
+using static KnnGradient.Cli.InputException;
+using Encoding = System.Text.Encoding;
+using TimeUnit = Apache.Arrow.Types.TimeUnit;
 
 namespace KnnGradient.Cli.Tables;
 
-/// <summary>Reads the plain columns of a Parquet file, a group of rows at a time.</summary>
+/// <summary>Reads the plain columns of a Parquet file with Apache Arrow's reader, a few rows at a time.</summary>
 internal static class ParquetTable
 {
-    private const long MostGroupCells = 100_000_000; // A group of rows is held in memory.
-    private const long MostGroupBytes = 1_000_000_000; // The same limit for long texts.
+    // Few rows are held at once, since a short file can repeat one very long text in every row.
+    private const int BatchRows = 512;
 
-    // At a damaged file, Parquet.Net can go on reading a number past the end of its bytes for ever. It reads the footer
-    // from a copy of its own, so only a time limit can end that. The limit is long, to spare sound files on a slow machine.
-    private static readonly TimeSpan LongestFooterRead = TimeSpan.FromSeconds(15);
-
-    private static readonly MethodInfo ValueReader = typeof(ParquetTable).GetMethod(
-        nameof(ReadValues),
-        BindingFlags.NonPublic | BindingFlags.Static
-    )!;
-
-    public static async Task CopyTo(ConvertedTable table, FileStream file, string path, Action<string> warn)
+    public static void CopyTo(ConvertedTable table, FileStream file, string path, Action<string> warn)
     {
-        await using var strict = new StrictFile(file);
-        await using ParquetReader reader = await Task.Run(() =>
-                ParquetReader.CreateAsync(strict, leaveStreamOpen: true)
-            )
-            .WaitAsync(LongestFooterRead);
-        DataField[] fields = [.. reader.Schema.Fields.OfType<DataField>().Where(IsPlain)];
-        foreach (Field field in reader.Schema.Fields.Where(field => field is not DataField data || !IsPlain(data)))
-            warn($"Column {InputException.Quote(field.Name)} holds lists, records or bytes, and is left out.");
-        table.CheckShape(
-            (long)Math.Min(long.MaxValue / 2, reader.Metadata!.RowGroups.Sum(group => (double)group.NumRows)),
-            Math.Max(1, fields.Length)
-        );
+        using ReaderProperties properties = ReaderProperties.GetDefaultReaderProperties();
+        properties.EnablePageChecksumVerification();
+        properties.EnableBufferedStream();
+        using ArrowReaderProperties arrow = ArrowReaderProperties.GetDefault();
+        (arrow.BatchSize, arrow.PreBuffer) = (BatchRows, false);
+
+        // Spark's old timestamps reach years that nanoseconds cannot count to.
+        arrow.CoerceInt96TimestampUnit = TimeUnit.Microsecond;
+        using var reader = new FileReader(file, properties, arrow, leaveOpen: true);
+        using ParquetFileReader parquet = reader.ParquetReader;
+
+        var columns = new List<(string Name, int Leaf, LogicalTypeEnum Logical)>();
+        foreach ((Field field, SchemaField stored) in reader.Schema.FieldsList.Zip(reader.SchemaManifest.SchemaFields))
+        {
+            using LogicalType? logical =
+                stored.ColumnIndex < 0 ? null : parquet.FileMetaData.Schema.Column(stored.ColumnIndex).LogicalType;
+            if (logical is not null && IsUsable(field.DataType, logical.Type))
+                columns.Add((field.Name, stored.ColumnIndex, logical.Type));
+            else
+                warn(
+                    $"Column {Quote(field.Name)} has the type {(logical?.Type is null or LogicalTypeEnum.None ? field.DataType.Name : logical)}, which is no number, date or text, and is left out."
+                );
+        }
+
+        if (columns.Count == 0)
+            throw new InputException(
+                $"{path} has no column of numbers, dates or texts. Write its lists and records as columns of their own."
+            );
+        table.CheckShape(parquet.FileMetaData.NumRows, columns.Count);
 
         // pandas stores its row numbers under such a name, and writes them to CSV under none.
         table.WriteRow(
-            fields.Select(field => field.Name.StartsWith("__index_level_", StringComparison.Ordinal) ? "" : field.Name)
+            columns.Select(column =>
+                column.Name.StartsWith("__index_level_", StringComparison.Ordinal) ? "" : column.Name
+            )
         );
-        for (int g = 0; g < reader.RowGroupCount; g++)
+        using IArrowArrayStream batches = reader.GetRecordBatchReader(
+            columns: [.. columns.Select(column => column.Leaf)]
+        );
+        for (
+            long rows = 0;
+            batches.ReadNextRecordBatchAsync().AsTask().GetAwaiter().GetResult() is { } batch;
+            batch.Dispose()
+        )
         {
-            using ParquetRowGroupReader group = reader.OpenRowGroupReader(g);
-            if (group.RowCount * fields.Length > MostGroupCells || group.RowGroup.TotalByteSize > MostGroupBytes)
-                throw new InputException(
-                    $"{path} has a group of rows past the limit of {MostGroupCells:N0} cells or {MostGroupBytes:N0} bytes. Write it with smaller row groups."
-                );
-
-            var columns = new Array[fields.Length];
-            for (int c = 0; c < fields.Length; c++)
-                columns[c] = await ReadColumn(group, fields[c]);
-            for (int row = 0; row < group.RowCount; row++)
-                table.WriteRow(columns.Select(column => column.GetValue(row)));
+            table.CheckShape(rows += batch.Length, columns.Count);
+            for (int row = 0; row < batch.Length; row++)
+                table.WriteRecord([
+                    .. columns.Select((column, c) => Cell(batch.Column(c), row, column.Logical, column.Name, path)),
+                ]);
         }
     }
 
-    private static bool IsText(DataField field) =>
-        field.ClrType == typeof(string) || field.ClrType == typeof(ReadOnlyMemory<char>);
+    private static bool IsUsable(IArrowType type, LogicalTypeEnum logical) =>
+        type is DictionaryType dictionary
+            ? IsUsable(dictionary.ValueType, logical)
+            : logical is LogicalTypeEnum.Uuid or LogicalTypeEnum.Enum
+                || type
+                    is NullType
+                        or BooleanType
+                        or NumberType
+                        or DateType
+                        or TimeBasedType
+                        or StringType
+                        or LargeStringType
+                        or StringViewType
+                        or Decimal32Type
+                        or Decimal64Type
+                        or Decimal128Type
+                        or Decimal256Type;
 
-    private static bool IsPlain(DataField field) =>
-        !field.IsArray && field.ClrType != typeof(byte[]) && field.ClrType != typeof(ReadOnlyMemory<byte>);
-
-    private static async Task<Array> ReadColumn(ParquetRowGroupReader group, DataField field)
+    private static object? Cell(IArrowArray cells, int row, LogicalTypeEnum logical, string name, string path)
     {
-        if (!IsText(field))
-            return await (Task<Array>)ValueReader.MakeGenericMethod(field.ClrType).Invoke(null, [group, field])!;
-
-        var texts = new string?[group.RowCount];
-        await group.ReadAsync(field, texts.AsMemory());
-        return texts;
-    }
-
-    private static async Task<Array> ReadValues<T>(ParquetRowGroupReader group, DataField field)
-        where T : struct
-    {
-        if (field.IsNullable)
+        try
         {
-            var optional = new T?[group.RowCount];
-            await group.ReadAsync<T>(field, optional.AsMemory());
-            return optional;
+            return Cell(cells, row, logical);
         }
-
-        var values = new T[group.RowCount];
-        await group.ReadAsync<T>(field, values.AsMemory());
-        return values;
+        catch (Exception exception) when (exception is ArgumentOutOfRangeException or OverflowException)
+        {
+            throw new InputException(
+                $"{path}, column {Quote(name)}: a date or a duration lies outside the years 1 to 9999. Write it as missing."
+            );
+        }
     }
 
-    /// <summary>The same file, except that reading a byte past its end is an error.</summary>
-    private sealed class StrictFile(FileStream file)
-        : FileStream(new SafeFileHandle(file.SafeFileHandle.DangerousGetHandle(), ownsHandle: false), FileAccess.Read)
-    {
-        public override int ReadByte() =>
-            base.ReadByte() is var value and >= 0 ? value : throw new EndOfStreamException();
-    }
+    private static object? Cell(IArrowArray cells, int row, LogicalTypeEnum logical) =>
+        cells switch
+        {
+            NullArray => null,
+            _ when cells.IsNull(row) => null,
+            DictionaryArray own => Cell(
+                own.Dictionary,
+                Convert.ToInt32(Cell(own.Indices, row, default), CultureInfo.InvariantCulture),
+                logical
+            ),
+            BooleanArray own => own.GetValue(row),
+            StringArray own => own.GetString(row),
+            LargeStringArray own => own.GetString(row),
+            StringViewArray own => own.GetString(row),
+            Date32Array own => DateTime.UnixEpoch.AddDays(own.Values[row]),
+            Date64Array own => DateTime.UnixEpoch + Duration(own.Values[row], TimeUnit.Millisecond),
+            TimestampArray own => DateTime.UnixEpoch + Duration(own.Values[row], UnitOf(own)),
+            Time32Array own => Duration(own.Values[row], UnitOf(own)),
+            Time64Array own => Duration(own.Values[row], UnitOf(own)),
+            DurationArray own => Duration(own.Values[row], UnitOf(own)),
+            Decimal32Array own => own.GetString(row),
+            Decimal64Array own => own.GetString(row),
+            Decimal128Array own => own.GetString(row),
+            Decimal256Array own => own.GetString(row),
+            HalfFloatArray own => (float)own.Values[row],
+            FloatArray own => own.Values[row],
+            DoubleArray own => own.Values[row],
+            Int8Array own => own.Values[row],
+            Int16Array own => own.Values[row],
+            Int32Array own => own.Values[row],
+            Int64Array own => own.Values[row],
+            UInt8Array own => own.Values[row],
+            UInt16Array own => own.Values[row],
+            UInt32Array own => own.Values[row],
+            UInt64Array own => own.Values[row],
+            Apache.Arrow.Arrays.FixedSizeBinaryArray own when logical == LogicalTypeEnum.Uuid => new Guid(
+                own.GetBytes(row),
+                bigEndian: true
+            ),
+            BinaryArray own when logical == LogicalTypeEnum.Enum => Encoding.UTF8.GetString(own.GetBytes(row)),
+            _ => throw new InputException(
+                $"A column has the type {cells.Data.DataType.Name}, which cannot be read. Write it as numbers or text."
+            ),
+        };
+
+    private static TimeUnit UnitOf(IArrowArray cells) => ((TimeBasedType)cells.Data.DataType).Unit;
+
+    private static TimeSpan Duration(long count, TimeUnit unit) =>
+        unit switch
+        {
+            TimeUnit.Second => TimeSpan.FromSeconds(count),
+            TimeUnit.Millisecond => TimeSpan.FromMilliseconds(count),
+            TimeUnit.Microsecond => TimeSpan.FromMicroseconds(count),
+            _ => TimeSpan.FromTicks(count / TimeSpan.NanosecondsPerTick),
+        };
 }

@@ -3,7 +3,7 @@ using System.Text;
 
 namespace KnnGradient.Cli.Tables;
 
-/// <summary>A file's text, which can be read more than once. It undoes gzip, converts workbooks and Parquet, and works out the encoding.</summary>
+/// <summary>A file's text, which can be read more than once. It undoes gzip, converts other kinds of file, and works out the encoding.</summary>
 internal sealed class TextSource : IDisposable
 {
     private static readonly Encoding Windows1252 = CodePagesEncodingProvider.Instance.GetEncoding(1252)!;
@@ -19,15 +19,37 @@ internal sealed class TextSource : IDisposable
         _file = Seekable(OpenFile(path));
         try
         {
-            if (ConvertedTable.From(_file, path, options.Sheet, warn) is { } converted)
-            {
-                _file.Dispose();
-                (_file, IsConverted, _encoding) = (converted, true, Encoding.UTF8);
-                return;
-            }
-
-            _isCompressed = Start().StartsWith<byte>([0x1F, 0x8B]);
+            ReadOnlySpan<byte> start = Start();
+            (bool isPacked, bool isParquet) = (start.StartsWith("PK\x03\x04"u8), start.StartsWith("PAR1"u8));
+            _isCompressed = start.StartsWith<byte>([0x1F, 0x8B]);
             _encoding = options.Encoding is null ? Detect(Start()) : Named(options.Encoding);
+            _file.Position = 0;
+
+            FileStream converted;
+            if (isPacked || start.StartsWith<byte>([0xD0, 0xCF, 0x11, 0xE0]))
+                converted = ConvertedTable.From(
+                    path,
+                    table => Workbook.CopyTo(table, _file, isPacked, path, options.Sheet, warn),
+                    "is not a workbook that can be read: it is damaged, protected by a password, or another kind of archive. Save the sheet as .xlsx or CSV."
+                );
+            else if (HasNames = isParquet)
+                converted = ConvertedTable.From(
+                    path,
+                    table => ParquetTable.CopyTo(table, _file, path, warn),
+                    "is not a Parquet file that can be read. Write it again, or save it as CSV."
+                );
+            else if (HasNames = Read(JsonTable.Begins))
+                converted = Read(text =>
+                    ConvertedTable.From(
+                        path,
+                        table => JsonTable.CopyTo(table, text, path, warn),
+                        "is JSON that cannot be read: it is damaged, or has too many keys. Write it again, or save it as CSV."
+                    )
+                );
+            else
+                return;
+            _file.Dispose();
+            (_file, IsConverted, _isCompressed, _encoding) = (converted, true, false, Encoding.UTF8);
         }
         catch (Exception exception)
         {
@@ -40,8 +62,11 @@ internal sealed class TextSource : IDisposable
 
     public string Path { get; }
 
-    /// <summary>Whether the text was made from a workbook or a Parquet file, and so is separated by commas.</summary>
+    /// <summary>Whether the text was made from another kind of file, and so is separated by commas.</summary>
     public bool IsConverted { get; }
+
+    /// <summary>Whether that kind of file names its columns, so that the first row is surely the whole header.</summary>
+    public bool HasNames { get; }
 
     /// <summary>Whether some of the text read so far was taken for Windows-1252.</summary>
     public bool IsLegacy => _fallback.WasUsed;
@@ -113,6 +138,12 @@ internal sealed class TextSource : IDisposable
             $"--encoding {name} is not known. Try a name such as utf-8, windows-1250 or shift_jis.",
             isUsage: true
         );
+
+    private T Read<T>(Func<TextReader, T> read)
+    {
+        using TextReader text = Open();
+        return read(text);
+    }
 
     private Stream OpenBytes()
     {

@@ -10,7 +10,7 @@ internal sealed class KernelPredictor(KernelModel model)
     : IntegratedGradients(Array.ConvertAll(model.Embedding.Inputs, input => input.Feature), model.Outputs, Steps)
 {
     // A path can cross several length scales, but a forest averages many paths, whose errors mostly cancel.
-    private const int Steps = 3;
+    private const int Steps = 2;
 
     private readonly KernelEngine _engine = new(model);
 

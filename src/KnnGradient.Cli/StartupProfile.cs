@@ -1,0 +1,68 @@
+using System.Runtime.Loader;
+
+namespace KnnGradient.Cli;
+
+/// <summary>
+/// On a small table, much of a run is .NET compiling methods one at a time. The runtime can note which methods a command
+/// needed, and compile them on an idle core the next time. The notes hold nothing of the user's data.
+/// </summary>
+internal sealed class StartupProfile : IDisposable
+{
+    private const string OffSwitch = "KNNGRADIENT_NO_CACHE";
+
+    private static readonly string[] Commands = ["gradients", "train", "predict", "evaluate", "explain"];
+    private static readonly string[] FlagsWithOtherCode = ["--report", "--why"];
+
+    private readonly string _shared;
+
+    // The runtime rewrites its file in place, so each process works on a copy, which then replaces the shared one whole.
+    private readonly string _own;
+
+    private StartupProfile(string shared) => (_shared, _own) = (shared, $"{shared}.{Environment.ProcessId}");
+
+    /// <summary>Null if there is nothing to gain, or no folder to keep the notes in.</summary>
+    public static StartupProfile? Begin(string[] arguments)
+    {
+        string root = Environment.GetFolderPath(
+            Environment.SpecialFolder.LocalApplicationData,
+            Environment.SpecialFolderOption.DoNotVerify
+        );
+        if (
+            arguments is not [var command, _, _, ..]
+            || !Commands.Contains(command)
+            || root == ""
+            || Environment.GetEnvironmentVariable(OffSwitch) is not null
+        )
+            return null;
+        try
+        {
+            string folder = Directory.CreateDirectory(Path.Combine(root, "knngradient")).FullName;
+            var profile = new StartupProfile(
+                Path.Combine(folder, command + string.Concat(Array.FindAll(FlagsWithOtherCode, arguments.Contains)))
+            );
+            if (File.Exists(profile._shared))
+                File.Copy(profile._shared, profile._own, overwrite: true);
+            AssemblyLoadContext.Default.SetProfileOptimizationRoot(folder);
+            AssemblyLoadContext.Default.StartProfileOptimization(Path.GetFileName(profile._own));
+            return profile;
+        }
+        catch (Exception exception) when (exception is IOException or UnauthorizedAccessException)
+        {
+            return null;
+        }
+    }
+
+    public void Dispose()
+    {
+        try
+        {
+            // Starting no profile makes the runtime write the one that it has.
+            AssemblyLoadContext.Default.StartProfileOptimization(null);
+            File.Move(_own, _shared, overwrite: true);
+        }
+        catch (Exception exception) when (exception is IOException or UnauthorizedAccessException)
+        {
+            // The next run is only slower.
+        }
+    }
+}

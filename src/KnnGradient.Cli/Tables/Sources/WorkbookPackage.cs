@@ -1,0 +1,103 @@
+using System.IO.Compression;
+using System.Xml;
+using System.Xml.Linq;
+
+namespace KnnGradient.Cli.Tables;
+
+/// <summary>What an .xlsx file's own XML shows, and the library that reads its cells does not.</summary>
+internal sealed class WorkbookPackage : IDisposable
+{
+    // The shared texts are held in memory, and a zip file can unpack to a thousand times its size.
+    private const long MostUnpackedBytes = 1_000_000_000;
+
+    // The list of sheets is held as a tree.
+    private const long MostListCharacters = 20_000_000;
+
+    private readonly ZipArchive _archive;
+    private readonly XElement _workbook;
+
+    public WorkbookPackage(FileStream file, string path)
+    {
+        // An entry cannot be read past the size that it states.
+        _archive = new ZipArchive(file, ZipArchiveMode.Read, leaveOpen: true);
+        double bytes = _archive.Entries.Sum(entry => (double)entry.Length);
+        if (bytes > MostUnpackedBytes)
+            throw new InputException(
+                $"{path} unpacks to {bytes:N0} bytes; the limit for a workbook is {MostUnpackedBytes:N0}. Save the sheet as CSV."
+            );
+
+        InputException Unsupported(string kind) =>
+            new($"{path} is {kind}, which is not supported. Save it as an ordinary Excel workbook (.xlsx), or as CSV.");
+        _workbook =
+            Entry("xl/workbook.bin") is not null ? throw Unsupported("a binary workbook (.xlsb)")
+            : Entry("content.xml") is not null ? throw Unsupported("an OpenDocument file")
+            : Tree("xl/workbook.xml");
+        if (_workbook.Name.NamespaceName.Contains("purl.oclc.org", StringComparison.Ordinal))
+            throw Unsupported("a Strict Open XML workbook");
+    }
+
+    /// <summary>Whether it counts days from 1904 and says so with "true". The library understands only "1".</summary>
+    public bool HasUnread1904 => Named(_workbook, "workbookPr").Any(own => own.Attribute("date1904")?.Value == "true");
+
+    /// <summary>A warning if a sheet's formulas were never worked out, as when a program wrote it; otherwise null.</summary>
+    public string? CheckFormulas(string sheet)
+    {
+        string? id = Named(_workbook, "sheet")
+            .FirstOrDefault(own => own.Attribute("name")?.Value == sheet)
+            ?.Attributes()
+            .FirstOrDefault(own => own.Name.LocalName == "id")
+            ?.Value;
+        string? target = Named(Tree("xl/_rels/workbook.xml.rels"), "Relationship")
+            .FirstOrDefault(own => own.Attribute("Id")?.Value == id)
+            ?.Attribute("Target")
+            ?.Value;
+        if (target is null || Entry(target.StartsWith('/') ? target[1..] : $"xl/{target}") is not { } entry)
+            return null;
+
+        (long formulas, long empty, long zeros, string? firstEmpty) = (0, 0, 0, null);
+        using XmlReader xml = XmlReader.Create(
+            entry.Open(),
+            new XmlReaderSettings { CloseInput = true, IgnoreWhitespace = true }
+        );
+        for ((string? address, bool isText) = (null, false); xml.Read(); )
+        {
+            if (xml is { NodeType: XmlNodeType.Element, LocalName: "c" })
+                (address, isText) = (xml.GetAttribute("r"), xml.GetAttribute("t") == "str");
+            if (xml is not { NodeType: XmlNodeType.Element, LocalName: "f" })
+                continue;
+            xml.Skip();
+            string? value = xml is { NodeType: XmlNodeType.Element, LocalName: "v" }
+                ? xml.ReadElementContentAsString()
+                : null;
+            bool isEmpty = value is null || (value == "" && !isText);
+            (formulas, empty, zeros) = (formulas + 1, empty + (isEmpty ? 1 : 0), zeros + (value == "0" ? 1 : 0));
+            firstEmpty ??= isEmpty ? address : null;
+        }
+
+        const string Fix = "Open the workbook in a spreadsheet and save it, so that they are worked out.";
+        return empty > 0
+                ? $"{empty} formulas{(firstEmpty is null ? "" : $", such as that in {firstEmpty},")} have no saved value, and count as missing. {Fix}"
+            : zeros > 1 && zeros == formulas
+                ? $"All {formulas} formulas have the saved value 0, which some programs write in place of a result. {Fix}"
+            : null;
+    }
+
+    public void Dispose() => _archive.Dispose();
+
+    private static IEnumerable<XElement> Named(XElement tree, string name) =>
+        tree.Descendants().Where(own => own.Name.LocalName == name);
+
+    private ZipArchiveEntry? Entry(string name) =>
+        _archive.Entries.FirstOrDefault(entry =>
+            entry.FullName.Replace('\\', '/').Equals(name, StringComparison.OrdinalIgnoreCase)
+        );
+
+    private XElement Tree(string name)
+    {
+        using XmlReader xml = XmlReader.Create(
+            Entry(name)?.Open() ?? throw new InvalidDataException(),
+            new XmlReaderSettings { CloseInput = true, MaxCharactersInDocument = MostListCharacters }
+        );
+        return XElement.Load(xml);
+    }
+}
