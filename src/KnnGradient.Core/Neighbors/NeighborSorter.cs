@@ -41,7 +41,7 @@ internal sealed class NeighborSorter
         for (int bucket = 0, start = 0; fullest > CrowdedBucket && bucket < ends.Length; start = ends[bucket++])
         {
             if (ends[bucket] - start > CrowdedBucket)
-                entries[start..ends[bucket]].Sort();
+                SortCrowded(entries[start..ends[bucket]], rows);
         }
 
         for (int i = 0; i < entries.Length; i++)
@@ -58,8 +58,28 @@ internal sealed class NeighborSorter
         }
     }
 
+    // Features with few values crowd a bucket with one cost. Its rows are then sorted as plain numbers, which is faster.
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static void SortCrowded(Span<Entry> bucket, Span<int> scratch)
+    {
+        double cost = bucket[0].Cost;
+        int tied = 0;
+        for (; tied < bucket.Length && bucket[tied].Cost == cost; tied++)
+            scratch[tied] = bucket[tied].Row;
+        if (tied < bucket.Length)
+        {
+            bucket.Sort();
+            return;
+        }
+
+        scratch[..tied].Sort();
+        for (int i = 0; i < tied; i++)
+            bucket[i] = new Entry(cost, scratch[i]);
+    }
+
     private readonly record struct Entry(double Cost, int Row) : IComparable<Entry>
     {
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
         public int CompareTo(Entry other) =>
             Cost < other.Cost ? -1
             : Cost > other.Cost ? 1

@@ -61,7 +61,8 @@ internal sealed record PreparedData(
             ? []
             :
             [
-                $"{Data.RowCount - Copies.FirstRows.Length} rows repeat another more exactly than chance allows, and are counted with it. If they are separate observations, give them different sampling keys.",
+                (Data.RowCount - Copies.FirstRows.Length is var count and not 1 ? $"{count} rows repeat" : "1 row repeats")
+                    + " another more exactly than chance allows. Copies count as one row. If they are separate observations, give them different sampling keys.",
             ];
 
     /// <summary>The rows with the copies that are equal in their label too counted as one, with their summed weight.</summary>

@@ -9,10 +9,14 @@ public class OptimizerContractTests
 {
     public static TheoryData<Method> Methods => [Method.Auto, Method.Paper];
 
+    // Small budgets end in the Bayesian opening, and large ones skip it. Those between take both, and far longer.
+    private static Gen<int> Budgets =>
+        Gen.Frequency((8, Gen.Int[1, 40]), (1, Gen.Int[100, 400]), (8, Gen.Int[501, 700]));
+
     [Theory]
     [MemberData(nameof(Methods))]
     public void The_budget_and_the_bounds_are_never_exceeded_and_the_best_point_has_its_own_value(Method method) =>
-        Gen.Select(Gen.Int[1, 400], Gen.Int[1, 70], Gen.Int[0, 3])
+        Gen.Select(Budgets, Gen.Int[1, 70], Gen.Int[0, 3])
             .Holds(50, shape =>
             {
                 (int budget, int size, int kind) = shape;
