@@ -42,7 +42,8 @@ double MeanCost(ITransformer model, IDataView data, double margin = 0) =>
         .Average();
 
 int bestMargin = Enumerable.Range(0, 50).MinBy(margin => MeanCost(sdca, split.TrainSet, margin));
-Console.WriteLine("Mean cost per day on held-out days");
+Console.WriteLine("How much should a shop stock, when running out costs far more than waste?");
+Console.WriteLine("This is the mean cost per day of three answers, on days that training did not see.");
 Console.WriteLine($"  SDCA                             {MeanCost(sdca, split.TestSet):F1}");
 Console.WriteLine($"  SDCA plus its best safety margin {MeanCost(sdca, split.TestSet, bestMargin):F1}");
 Console.WriteLine($"  ZerothOrder on the cost          {MeanCost(forCost, split.TestSet):F1}");

@@ -13,6 +13,8 @@ string folder = Directory.CreateDirectory(args.FirstOrDefault() ?? "artifacts").
 var random = new Random(1);
 Sprite[] sprites = [.. Enumerable.Range(0, 4000).Select(_ => Sprite.Draw(random))];
 
+Console.WriteLine("Does an image model keep a shape's place and size in separate numbers, so that each can be edited?");
+Console.WriteLine("This trains 15 small models, in a few minutes, and scores each by its gradients.\n");
 double mismatch = new BetaVae(4, 0).CheckGradients(sprites[0].Pixels);
 Console.WriteLine($"Backpropagation against central differences: relative error {mismatch:E1}");
 if (!(mismatch < 1e-5))

@@ -27,6 +27,7 @@ IDataView data = ml.Data.LoadFromEnumerable(
     ("FastForest", ml.Regression.Trainers.FastForest()),
     ("FastTree", ml.Regression.Trainers.FastTree()),
 ];
+Console.WriteLine("Which trainer predicts new rows best, with no tuning? A higher R squared is better.");
 foreach ((string name, IEstimator<ITransformer> trainer) in trainers)
 {
     var folds = ml.Regression.CrossValidate(data, trainer, numberOfFolds: 3);
@@ -36,7 +37,7 @@ foreach ((string name, IEstimator<ITransformer> trainer) in trainers)
 }
 
 Forest forest = ml.Regression.Trainers.GradientGuidedForest().Fit(data).Model;
-Console.WriteLine($"\nWhat the forest tried (out-of-bag error of the blend: {forest.OutOfBagError:F3})");
+Console.WriteLine($"\nThe forest tried these models. Their weighted mean has a squared error of {forest.OutOfBagError:F3}.");
 foreach (ForestComponent part in forest.Components)
     Console.WriteLine($"  weight {part.Weight:F2}, error {part.HeldOutError:F3}: {part.Description}");
 

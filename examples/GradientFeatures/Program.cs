@@ -31,6 +31,7 @@ var withGradients = ml
     .AppendCacheCheckpoint(ml)
     .Append(ml.Regression.Trainers.FastTree());
 
+Console.WriteLine("Does FastTree predict better when it is also given each row's slopes? A lower error is better.");
 foreach (
     var (name, pipeline) in new (string, IEstimator<ITransformer>)[]
     {

@@ -31,10 +31,10 @@ var pipeline = ml
     .Transforms.Concatenate("Features", "Heat", "Water", "Sun", "Wind")
     .Append(ml.Transforms.EstimateGradients("Gradient", "Features", labelColumnName: "Yield"));
 var model = pipeline.Fit(ml.Data.LoadFromEnumerable(fields));
-Console.WriteLine($"Chosen without tuning: {model.LastTransformer.Model}\n");
 
 Field[] queries = [new(15, 30, 3, 10), new(22, 50, 6, 20), new(30, 80, 10, 5)];
-Console.WriteLine("Change in yield per unit, estimated (true)");
+Console.WriteLine("How much does a crop's yield change with one more unit of heat, water, sun or wind?");
+Console.WriteLine("These answers, for three fields, come from 3,000 noisy records alone. The truth is in brackets.\n");
 Console.WriteLine($"{"Heat, water, sun, wind", -24}{"Heat", 18}{"Water", 18}{"Sun", 18}{"Wind", 18}");
 foreach (
     (Field at, float[] gradient) in queries.Zip(
@@ -48,6 +48,8 @@ foreach (
             + string.Concat(gradient.Zip(truth, (estimated, real) => $"{$"{estimated:F2} ({real:F2})", 18}"))
     );
 }
+
+Console.WriteLine("\nMore heat helps the cold field and harms the hot one. Water helps most in sunshine.");
 
 internal sealed record Field(float Heat, float Water, float Sun, float Wind)
 {

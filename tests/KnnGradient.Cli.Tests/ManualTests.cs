@@ -22,8 +22,15 @@ public partial class ManualTests
             .. Directory.GetFiles(Path.Combine(Repository.Root, "docs"), "*.md"),
         ];
 
+    // Each guide has a test of its own, which also reads what it prints.
     public static TheoryData<string> PagesWithCode =>
-        [.. Pages.Skip(1).Where(page => Blocks(page).Length > 0).Select(Path.GetFileName)];
+        [
+            .. Pages
+                .Skip(1)
+                .Where(page => Blocks(page).Length > 0)
+                .Select(Path.GetFileName)
+                .Except(["guide.md", "guide-churn.md", "guide-series.md"]),
+        ];
 
     [Fact]
     public void The_READMEs_program_prints_what_it_says() =>
@@ -37,17 +44,33 @@ public partial class ManualTests
     public void The_guide_finds_the_true_slope_and_reaches_its_decision()
     {
         string printed = RunPage("guide.md");
-        double[] interval =
-        [
-            .. Interval()
-                .Match(printed)
-                .Groups.Values.Skip(1)
-                .Select(group => double.Parse(group.Value, CultureInfo.InvariantCulture)),
-        ];
+        double[] interval = Numbers(printed, @"(-\d+) ± (\d+)");
         Assert.InRange(-28, interval[0] - interval[1], interval[0] + interval[1]);
         Assert.Contains("price: Lowers", printed);
         Assert.Contains("warmth: Raises", printed);
         Assert.Contains("Raise the price", printed);
+    }
+
+    [Fact]
+    public void The_churn_guide_finds_the_true_effects_and_the_number_who_leave()
+    {
+        string printed = RunPage("guide-churn.md");
+        Assert.InRange(Numbers(printed, @"Complaints: Raises, (\S+) to (\S+)").Average(), 0.08, 0.11);
+        Assert.InRange(Numbers(printed, @"Plan.yearly: Lowers, (\S+) to (\S+)").Average(), -0.24, -0.18);
+        Assert.Matches("Height: (None|CannotTell)", printed);
+        Assert.InRange(Numbers(printed, @"AUC (\S+)")[0], 0.75, 0.81);
+        double[] leavers = Numbers(printed, @"Expected (\d+), left (\d+)");
+        Assert.InRange(leavers[0] / leavers[1], 0.88, 1.12);
+    }
+
+    [Fact]
+    public void The_series_guide_forecasts_within_what_it_says()
+    {
+        string printed = RunPage("guide-series.md");
+        Assert.InRange(Numbers(printed, @"latest days: (\S+)")[0], 8, 10);
+        double[] sales = Numbers(printed, @"Forecast (\d+), sold (\d+)");
+        Assert.InRange(sales[0] / sales[1], 0.98, 1.02);
+        Assert.InRange(Numbers(printed, @"(\d+) of 28 days")[0], 23, 28);
     }
 
     [Fact]
@@ -67,6 +90,13 @@ public partial class ManualTests
         return Snippets.Run(readme[0] + string.Concat(code) + types, ImplicitUsings + DocsUsings);
     }
 
+    private static double[] Numbers(string printed, string pattern)
+    {
+        Match found = Regex.Match(printed, pattern);
+        Assert.True(found.Success, printed);
+        return [.. found.Groups.Values.Skip(1).Select(group => double.Parse(group.Value, CultureInfo.InvariantCulture))];
+    }
+
     private static string[] Blocks(string page) =>
         [.. Code().Matches(File.ReadAllText(page)).Select(match => match.Groups[1].Value)];
 
@@ -75,7 +105,4 @@ public partial class ManualTests
 
     [GeneratedRegex(@"\]\(([^)#]+)")]
     private static partial Regex Link();
-
-    [GeneratedRegex(@"(-\d+) ± (\d+)")]
-    private static partial Regex Interval();
 }

@@ -24,7 +24,7 @@ internal sealed class KernelSearch
     private const int MostFeatures = 64;
 
     // A pass over more rows than this takes seconds, so only the best pilot gets one.
-    private const int ManyRows = 50_000;
+    private const int ManyRows = 30_000;
 
     // With so few values, a scale per feature can line up exact ties and look far too good.
     private const int FewLabelValues = 5;
