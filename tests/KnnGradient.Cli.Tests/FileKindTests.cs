@@ -3,6 +3,7 @@ using Apache.Arrow;
 using Apache.Arrow.Types;
 using KnnGradient.Cli.Output;
 using KnnGradient.Cli.Tables;
+using KnnGradient.Optimization.Problem;
 using ParquetSharp;
 using Column = KnnGradient.Cli.Tables.Column;
 using Encoding = System.Text.Encoding;
@@ -241,6 +242,7 @@ public class FileKindTests : Workspace
     [InlineData("{\"x\": 1, \"y\": 2}\n{\"x\": 2, \"y\" 3}", "line 2")]
     [InlineData("[{\"x\": 1, \"y\": 2},\n{\"x\": 2,", "cut short")]
     [InlineData("{\"x\": {\"0\": 1}, \"y\": {\"0\": 2}}", "orient=\"records\"")]
+    [InlineData("// Exported today\n{\"x\": 1, \"y\": 2}", "line 1: this is not JSON")]
     [InlineData("[[1, 2], [3, 4]]", "in place of a row")]
     [InlineData("{\"x\": 1, \"y\": 2, \"x\": 3}", "'x' twice")]
     public void Other_JSON_is_refused_with_its_cause(string text, string cause) =>

@@ -145,6 +145,7 @@ internal static partial class JsonTable
         return used;
     }
 
-    [GeneratedRegex("""^\s*(\[\s*(\{|\]\s*$|\[)|\{\s*("[^"]*"\s*:|\}))""")]
+    // Comments or a Markdown fence may come first. They are then refused as JSON, with their line, and not misread as CSV.
+    [GeneratedRegex("""^\s*((//|#|```).*\n\s*)*(\[\s*(\{|\]\s*$|\[)|\{\s*("[^"]*"\s*:|\}))""")]
     private static partial Regex Start();
 }
