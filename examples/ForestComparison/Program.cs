@@ -37,7 +37,9 @@ foreach ((string name, IEstimator<ITransformer> trainer) in trainers)
 }
 
 Forest forest = ml.Regression.Trainers.GradientGuidedForest().Fit(data).Model;
-Console.WriteLine($"\nThe forest tried these models. Their weighted mean has a squared error of {forest.OutOfBagError:F3}.");
+Console.WriteLine(
+    $"\nThe forest tried these models. Their weighted mean has a squared error of {forest.OutOfBagError:F3}."
+);
 foreach (ForestComponent part in forest.Components)
     Console.WriteLine($"  weight {part.Weight:F2}, error {part.HeldOutError:F3}: {part.Description}");
 

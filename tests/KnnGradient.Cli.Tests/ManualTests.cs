@@ -94,7 +94,10 @@ public partial class ManualTests
     {
         Match found = Regex.Match(printed, pattern);
         Assert.True(found.Success, printed);
-        return [.. found.Groups.Values.Skip(1).Select(group => double.Parse(group.Value, CultureInfo.InvariantCulture))];
+        return
+        [
+            .. found.Groups.Values.Skip(1).Select(group => double.Parse(group.Value, CultureInfo.InvariantCulture)),
+        ];
     }
 
     private static string[] Blocks(string page) =>

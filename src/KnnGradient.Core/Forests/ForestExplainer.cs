@@ -66,6 +66,7 @@ internal sealed class ForestExplainer
         _byInput.Clear();
         for (int r = 0; r < background.Count; r++)
         {
+            _own.Turn = r;
             AddPath(_references.AsSpan(r * width, width), inputs.Slice(r * width % inputs.Length, width));
             trend += _parts.Trend.At(background.Row(r)) / background.Count;
         }

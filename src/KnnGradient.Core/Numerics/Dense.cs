@@ -1,4 +1,6 @@
+using System.Numerics;
 using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
 
 namespace KnnGradient.Numerics;
 
@@ -44,6 +46,10 @@ internal readonly record struct Dense(double[] Cells, int Offset, int Rows, int 
 
     /// <summary>A row with the padding after it, for loops over whole vectors. The block must start at a multiple of <see cref="Padding"/> columns.</summary>
     public Span<double> PaddedRow(int row) => Cells.AsSpan(Offset + row * Stride, Padded(Columns));
+
+    /// <summary>A row as vectors, with its padding.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public Span<Vector<double>> Lanes(int row) => MemoryMarshal.Cast<double, Vector<double>>(PaddedRow(row));
 
     public Dense Block(int firstRow, int rows, int firstColumn, int columns) =>
         new(Cells, Offset + firstRow * Stride + firstColumn, rows, columns, Stride);
@@ -94,6 +100,44 @@ internal readonly record struct Dense(double[] Cells, int Offset, int Rows, int 
         MatrixProduct.AddUpper(gram, factor, this, workers);
         gram.MirrorUpper();
         return gram;
+    }
+
+    /// <summary><c>X v</c>, rounded as <see cref="ShortVectors.Dot"/> would round each row.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void Times(ReadOnlySpan<double> vector, Span<double> products)
+    {
+        // Four sums side by side hide the wait for each addition.
+        ReadOnlySpan<Vector<double>> lanes = MemoryMarshal.Cast<double, Vector<double>>(vector);
+        int row = 0;
+        for (; row + 4 <= Rows; row += 4)
+        {
+            ReadOnlySpan<Vector<double>> a = Lanes(row),
+                b = Lanes(row + 1),
+                c = Lanes(row + 2),
+                d = Lanes(row + 3);
+            Vector<double> sumA = default,
+                sumB = default,
+                sumC = default,
+                sumD = default;
+            for (int i = 0; i < lanes.Length; i++)
+            {
+                sumA = Vector.MultiplyAddEstimate(lanes[i], a[i], sumA);
+                sumB = Vector.MultiplyAddEstimate(lanes[i], b[i], sumB);
+                sumC = Vector.MultiplyAddEstimate(lanes[i], c[i], sumC);
+                sumD = Vector.MultiplyAddEstimate(lanes[i], d[i], sumD);
+            }
+
+            (products[row], products[row + 1]) = (Vector.Sum(sumA), Vector.Sum(sumB));
+            (products[row + 2], products[row + 3]) = (Vector.Sum(sumC), Vector.Sum(sumD));
+            for (int column = lanes.Length * Vector<double>.Count; column < Columns; column++)
+            {
+                for (int own = row; own < row + 4; own++)
+                    products[own] += vector[column] * this[own, column];
+            }
+        }
+
+        for (; row < Rows; row++)
+            products[row] = ShortVectors.Dot(vector, Row(row));
     }
 
     /// <summary><c>Xᵀ y</c>: the sum of the rows, each times its factor.</summary>

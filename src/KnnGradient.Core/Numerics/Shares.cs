@@ -1,3 +1,5 @@
+using System.Numerics.Tensors;
+
 namespace KnnGradient.Numerics;
 
 /// <summary>Non-negative values as shares. Values that are all 0 stay so.</summary>
@@ -11,11 +13,12 @@ internal static class Shares
     public static void Settle(Span<double> parts, double total)
     {
         double missed = total - ShortVectors.Sum(parts);
-        double size = 0;
-        foreach (double part in parts)
-            size += Math.Abs(part);
+        double size = TensorPrimitives.SumOfMagnitudes<double>(parts);
+        (double perSize, double even) = double.IsFinite(missed / size)
+            ? (missed / size, 0.0)
+            : (0, missed / parts.Length);
         foreach (ref double part in parts)
-            part += size > 0 ? missed * Math.Abs(part) / size : missed / parts.Length;
+            part += perSize * Math.Abs(part) + even;
     }
 
     private static double[] Of(double[] values, double whole) =>

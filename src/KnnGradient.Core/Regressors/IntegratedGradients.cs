@@ -13,14 +13,12 @@ namespace KnnGradient.Regressors;
 /// <param name="steps">The number of points at which Gauss-Legendre quadrature reads the slopes.</param>
 internal abstract class IntegratedGradients(int[] features, int outputs, int steps) : Predictor
 {
-    private const int MostEnds = 32; // More than a forest has background rows.
-
     private readonly GaussLegendreRule _rule = new(0, 1, steps);
     private readonly double[] _start = new double[features.Length];
     private readonly double[] _move = new double[features.Length];
-    private readonly List<(float[] Point, double[] Outputs)> _ends = [];
     private readonly Dense _points = Dense.Create(steps, features.Length);
     private readonly Dense _slopes = Dense.Create(steps * outputs, features.Length);
+    private RecentRows<double[]>? _ends;
 
     public sealed override void Explain(ReadOnlySpan<float> reference, ReadOnlySpan<float> row, Attribution result)
     {
@@ -41,31 +39,12 @@ internal abstract class IntegratedGradients(int[] features, int outputs, int ste
                 result.Parts[i % outputs, features[c]] += _rule.GetWeight(i / outputs) * _slopes[i, c] * _move[c];
         }
 
-        OutputsAt(reference).CopyTo(result.Baseline, 0);
-        result.Settle(OutputsAt(row));
+        _ends ??= TrackEnds();
+        _ends.Of(reference).CopyTo(result.Baseline, 0);
+        result.Settle(_ends.Of(row));
     }
 
-    // Every row is explained against the same few references, so their outputs are kept. The least recently used go first.
-    private double[] OutputsAt(ReadOnlySpan<float> point)
-    {
-        int found = _ends.Count - 1;
-        while (found >= 0 && !point.SequenceEqual(_ends[found].Point))
-            found--;
-        (float[] Point, double[] Outputs) end =
-            found >= 0 ? _ends[found]
-            : _ends.Count == MostEnds ? _ends[0]
-            : (new float[point.Length], new double[outputs]);
-        if (found >= 0 || _ends.Count == MostEnds)
-            _ends.RemoveAt(Math.Max(found, 0));
-        if (found < 0)
-        {
-            point.CopyTo(end.Point);
-            Predict(point, 1, end.Outputs);
-        }
-
-        _ends.Add(end);
-        return end.Outputs;
-    }
+    private RecentRows<double[]> TrackEnds() => new(() => new double[outputs], (row, own) => Predict(row, 1, own));
 
     protected abstract void WriteCoordinates(ReadOnlySpan<float> row, Span<double> coordinates);
 

@@ -61,7 +61,11 @@ internal sealed record PreparedData(
             ? []
             :
             [
-                (Data.RowCount - Copies.FirstRows.Length is var count and not 1 ? $"{count} rows repeat" : "1 row repeats")
+                (
+                    Data.RowCount - Copies.FirstRows.Length is var count and not 1
+                        ? $"{count} rows repeat"
+                        : "1 row repeats"
+                )
                     + " another more exactly than chance allows. Copies count as one row. If they are separate observations, give them different sampling keys.",
             ];
 

@@ -23,7 +23,9 @@ internal static class ToolSpeed
     public static void Run(Arguments arguments)
     {
         string PathOf(string flag) =>
-            Path.GetFullPath(arguments.Text(flag) ?? throw new ArgumentException($"Pass --{flag} PATH, a build of the tool."));
+            Path.GetFullPath(
+                arguments.Text(flag) ?? throw new ArgumentException($"Pass --{flag} PATH, a build of the tool.")
+            );
         (string tool, string before) = (PathOf("tool"), PathOf("before"));
         Report.Table(
             "Seconds, and their share of the other build's",
@@ -34,7 +36,12 @@ internal static class ToolSpeed
             "`predict --why`"
         );
         List<double[]> ratios = [];
-        foreach (string path in Directory.GetFiles(Path.Combine(arguments.DataFolder, "arena"), "*.csv.gz").Order().Where(arguments.Includes))
+        foreach (
+            string path in Directory
+                .GetFiles(Path.Combine(arguments.DataFolder, "arena"), "*.csv.gz")
+                .Order()
+                .Where(arguments.Includes)
+        )
         {
             using var reader = new StreamReader(new GZipStream(File.OpenRead(path), CompressionMode.Decompress));
             string table = reader.ReadToEnd();
@@ -44,11 +51,16 @@ internal static class ToolSpeed
             ratios.Add([.. ours.Zip(theirs, (own, other) => own / other)]);
             Report.Row([
                 Path.GetFileName(path).Split('.')[0],
-                .. ours.Zip(ratios[^1], (seconds, ratio) => double.IsNaN(seconds) ? "refused" : $"{seconds:F1} ({ratio:F2})"),
+                .. ours.Zip(ratios[^1], (seconds, ratio) =>
+                    double.IsNaN(seconds) ? "refused" : $"{seconds:F1} ({ratio:F2})"
+                ),
             ]);
         }
 
-        Report.Row(["Geometric mean; median; worst", .. Commands.Select((_, c) => Summary([.. ratios.Select(row => row[c]).Where(double.IsFinite).Order()]))]);
+        Report.Row([
+            "Geometric mean; median; worst",
+            .. Commands.Select((_, c) => Summary([.. ratios.Select(row => row[c]).Where(double.IsFinite).Order()])),
+        ]);
     }
 
     private static double[] Time(string tool, string table)

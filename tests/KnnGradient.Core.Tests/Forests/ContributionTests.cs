@@ -10,6 +10,9 @@ public class ContributionTests
     [Theory]
     [InlineData("plain", ForestTask.Regression, 0.06)]
     [InlineData("plain", ForestTask.MulticlassClassification, 0.08)]
+    [InlineData("plain", ForestTask.MulticlassClassification, 0.1, 200)] // Enough trees for the paths to take turns.
+    [InlineData("trees", ForestTask.Regression, 0.03, 100)]
+    [InlineData("trees", ForestTask.BinaryClassification, 0.15, 100)]
     [InlineData("fast", ForestTask.Regression, 0.2)]
     [InlineData("trees", ForestTask.Regression, 0.12)]
     [InlineData("default", ForestTask.Regression, 0.05)]
@@ -17,7 +20,8 @@ public class ContributionTests
     public void Contributions_are_near_the_Shapley_values_that_trying_every_subset_gives(
         string kind,
         ForestTask task,
-        double tolerance
+        double tolerance,
+        int trees = 30
     )
     {
         TrainingData data = Data(task, missingShare: kind == "plain" ? 0.1 : 0);
@@ -26,7 +30,7 @@ public class ContributionTests
             UseGradients = kind != "plain",
             Effort = kind == "fast" ? Effort.Fast : Effort.Default,
             AllowLocalModel = kind != "trees",
-            NumberOfTrees = 30,
+            NumberOfTrees = trees,
         };
         Forest forest = Forest.Fit(data, task, options);
         ForestEngine engine = forest.CreateEngine();

@@ -112,8 +112,7 @@ internal sealed class KernelTuner
         for (int row = 0; row < rows; row++)
         {
             engine.MoveTo(_data.Row(row));
-            for (int output = 0; output < model.Outputs; output++)
-                engine.InputSlopes(output, slopes.Row(row * model.Outputs + output));
+            engine.InputSlopes(slopes.RowRange(row * model.Outputs, model.Outputs));
         }
 
         return Matrix<double>.Build.Dense(slopes.Rows, slopes.Columns, (row, column) => slopes[row, column]);

@@ -96,23 +96,39 @@ internal sealed class InputMap
     /// <summary>
     /// Adds each input's change to its feature. A direction's is shared, with signs, by how far each feature moved the row along it.
     /// </summary>
-    /// <param name="changes">A change per input.</param>
+    /// <param name="changes">A row per output, with a change per input.</param>
     /// <param name="moves">The difference between the offsets that <see cref="Apply"/> left for two rows.</param>
-    /// <param name="byFeature">Receives the shares.</param>
+    /// <param name="slopes">Scratch space, with a row per output and a column per offset.</param>
+    /// <param name="byFeature">Receives the shares, a row per output.</param>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void ShareAmongFeatures(ReadOnlySpan<double> changes, ReadOnlySpan<double> moves, Span<double> byFeature)
+    public void ShareAmongFeatures(Dense changes, ReadOnlySpan<double> moves, Dense slopes, Dense byFeature)
     {
+        slopes.Clear();
         for (int i = 0; i < _inputs.Count; i++)
         {
             (int set, int index, int offset) = _inputs[i];
-            if (set < 0)
-                byFeature[index] += changes[i];
-            if (set < 0 || changes[i] == 0)
-                continue;
-            (int[] features, double[] factors) = (_sets[set].Features, _sets[set].Factors[index]);
-            double slope = changes[i] / ShortVectors.Dot(factors, moves[offset..]);
-            for (int f = 0; f < factors.Length && double.IsFinite(slope); f++)
-                byFeature[features[f]] += slope * factors[f] * moves[offset + f];
+            double? moved = null;
+            for (int output = 0; output < changes.Rows; output++)
+            {
+                if (set < 0)
+                    byFeature[output, index] += changes[output, i];
+                if (set < 0 || changes[output, i] == 0)
+                    continue;
+                double[] factors = _sets[set].Factors[index];
+                double slope = changes[output, i] / (moved ??= ShortVectors.Dot(factors, moves[offset..]));
+                if (double.IsFinite(slope))
+                    ShortVectors.AddScaled(factors, slope, slopes.Row(output)[offset..]);
+            }
+        }
+
+        int at = 0;
+        foreach (DirectionSet set in _sets)
+        {
+            for (int f = 0; f < set.Features.Length; f++, at++)
+            {
+                for (int output = 0; output < changes.Rows; output++)
+                    byFeature[output, set.Features[f]] += slopes[output, at] * moves[at];
+            }
         }
     }
 

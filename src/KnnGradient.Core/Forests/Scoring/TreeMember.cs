@@ -40,7 +40,6 @@ internal sealed class TreeMember(InputMap inputs, TreeEnsemble trees, bool isLog
         private const int FewestBlockRows = 8;
 
         private readonly double[] _offsets = new double[map.OffsetCount];
-        private readonly double[] _moves = new double[map.OffsetCount];
         private readonly int _blockRows = Math.Max(1, BlockFloats / map.Count / FewestBlockRows) * FewestBlockRows;
         private float[] _inputs = [];
         private TreePaths? _paths;
@@ -60,15 +59,7 @@ internal sealed class TreeMember(InputMap inputs, TreeEnsemble trees, bool isLog
             }
         }
 
-        public override void Explain(ReadOnlySpan<float> reference, ReadOnlySpan<float> row, Attribution result)
-        {
-            _paths ??= new TreePaths(trees, map);
-            map.Apply(reference, _offsets, _paths.From);
-            map.Apply(row, _moves, _paths.To);
-            ShortVectors.AddScaled(_offsets, -1, _moves);
-            _paths.Follow(result.Baseline);
-            for (int output = 0; output < trees.Outputs; output++)
-                map.ShareAmongFeatures(_paths.Changes.Row(output), _moves, result.Parts.Row(output));
-        }
+        public override void Explain(ReadOnlySpan<float> reference, ReadOnlySpan<float> row, Attribution result) =>
+            (_paths ??= new TreePaths(trees, map)).Explain(reference, row, result);
     }
 }

@@ -1,6 +1,7 @@
 using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
+using KnnGradient.Analysis.Effects;
 using KnnGradient.Numerics;
 
 namespace KnnGradient.Regressors.GaussianProcess;
@@ -56,12 +57,16 @@ internal sealed class KernelEngine
         MeasureDistances();
     }
 
-    /// <summary>Writes the derivative by each standardised input, with a row of weights.</summary>
-    public void InputSlopes(int set, Span<double> slopes)
+    /// <summary>Writes a row per output, with its derivative by each standardised input.</summary>
+    public void InputSlopes(Dense slopes)
     {
-        DifferentiateByCoordinates(set);
-        for (int input = 0; input < _values.Length; input++)
-            slopes[input] = _model.Unit * _embedding.Along(input, _pointSlopes);
+        _model.Covariance.Shape.Slopes(_distances, _shapeSlopes);
+        for (int output = 0; output < slopes.Rows; output++)
+        {
+            DifferentiateByCoordinates(output);
+            for (int input = 0; input < _values.Length; input++)
+                slopes[output, input] = _model.Unit * _embedding.Along(input, _pointSlopes);
+        }
     }
 
     /// <summary>Writes each output.</summary>
@@ -92,6 +97,7 @@ internal sealed class KernelEngine
         ReadOnlySpan<double> weights = _model.Weights.Row(set);
         ReadOnlySpan<double> plane = _model.Planes.Row(set);
 
+        _model.Covariance.Shape.Slopes(_distances, _shapeSlopes);
         DifferentiateByCoordinates(set);
         for (int input = 0; input < _values.Length; input++)
         {
@@ -135,30 +141,39 @@ internal sealed class KernelEngine
     {
         Span<Vector<double>> distances = MemoryMarshal.Cast<double, Vector<double>>(_distances.AsSpan());
         distances.Clear();
-        for (int c = 0; c < _point.Length; c++)
+
+        // Two coordinates a pass halve the trips to the distances.
+        for (int c = 0; c < _point.Length; c += 2)
         {
-            ReadOnlySpan<Vector<double>> inducingPoints = MemoryMarshal.Cast<double, Vector<double>>(
-                _model.InducingPoints.PaddedRow(c)
-            );
-            var at = new Vector<double>(_point[c]);
+            int next = Math.Min(c + 1, _point.Length - 1);
+            ReadOnlySpan<Vector<double>> firsts = _model.InducingPoints.Lanes(c)[..distances.Length];
+            ReadOnlySpan<Vector<double>> seconds = _model.InducingPoints.Lanes(next)[..distances.Length];
+            (Vector<double> atFirst, Vector<double> atSecond) = (new(_point[c]), new(_point[next]));
             for (int i = 0; i < distances.Length; i++)
-                distances[i] = Vector.MultiplyAddEstimate(inducingPoints[i] - at, inducingPoints[i] - at, distances[i]);
+            {
+                Vector<double> first = firsts[i] - atFirst;
+                Vector<double> second = next > c ? seconds[i] - atSecond : default;
+                distances[i] = Vector.MultiplyAddEstimate(
+                    second,
+                    second,
+                    Vector.MultiplyAddEstimate(first, first, distances[i])
+                );
+            }
         }
     }
 
+    // Along coordinate c the slope is Σ weightᵢ Sᵢ (centreᵢc - point_c) plus the plane's, with S in _shapeSlopes.
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void DifferentiateByCoordinates(int set)
     {
         ReadOnlySpan<double> weights = _model.Weights.Row(set);
         ReadOnlySpan<double> plane = _model.Planes.Row(set);
-
-        // Along coordinate c the slope is Σ weightᵢ Sᵢ (centreᵢc - point_c) plus the plane's, with S the shape's slopes.
-        Span<double> pulls = _shapeSlopes.AsSpan(0, weights.Length);
-        _model.Covariance.Shape.Slopes(_distances, _shapeSlopes);
-        ShortVectors.Multiply(weights, pulls, pulls);
+        Span<double> pulls = _low.AsSpan(0, weights.Length);
+        ShortVectors.Multiply(weights, _shapeSlopes.AsSpan(0, weights.Length), pulls);
         double totalPull = ShortVectors.Sum(pulls);
+        _model.InducingPoints.Times(pulls, _pointSlopes);
         for (int c = 0; c < _point.Length; c++)
-            _pointSlopes[c] = ShortVectors.Dot(pulls, _model.InducingPoints.Row(c)) - totalPull * _point[c] + plane[c];
+            _pointSlopes[c] = _pointSlopes[c] - totalPull * _point[c] + plane[c];
     }
 
     // Each of these two leaves a slope's covariance with the inducing points in _high, and returns its prior variance.

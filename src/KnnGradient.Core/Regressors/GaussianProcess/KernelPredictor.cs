@@ -1,4 +1,5 @@
 using KnnGradient.Numerics;
+using KnnGradient.Optimization.Problem;
 
 namespace KnnGradient.Regressors.GaussianProcess;
 
@@ -36,8 +37,7 @@ internal sealed class KernelPredictor(KernelModel model)
         for (int step = 0; step < points.Rows; step++)
         {
             _engine.MoveToInputs(points.Row(step));
-            for (int output = 0; output < model.Outputs; output++)
-                _engine.InputSlopes(output, slopes.Row(step * model.Outputs + output));
+            _engine.InputSlopes(slopes.RowRange(step * model.Outputs, model.Outputs));
         }
     }
 }
