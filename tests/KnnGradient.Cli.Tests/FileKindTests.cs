@@ -3,7 +3,6 @@ using Apache.Arrow;
 using Apache.Arrow.Types;
 using KnnGradient.Cli.Output;
 using KnnGradient.Cli.Tables;
-using KnnGradient.Optimization.Problem;
 using ParquetSharp;
 using Column = KnnGradient.Cli.Tables.Column;
 using Encoding = System.Text.Encoding;

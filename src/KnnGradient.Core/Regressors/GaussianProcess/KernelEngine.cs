@@ -1,7 +1,6 @@
 using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
-using KnnGradient.Analysis.Effects;
 using KnnGradient.Numerics;
 
 namespace KnnGradient.Regressors.GaussianProcess;

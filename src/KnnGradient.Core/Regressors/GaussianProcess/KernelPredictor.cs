@@ -1,5 +1,4 @@
 using KnnGradient.Numerics;
-using KnnGradient.Optimization.Problem;
 
 namespace KnnGradient.Regressors.GaussianProcess;
 
