@@ -13,8 +13,8 @@ internal sealed class ForestExplainer
     private readonly ForestParts _parts;
     private readonly BlendScorer _scorer;
     private readonly bool _isLogOdds;
-    private readonly Attribution _own;
-    private readonly Attribution _path;
+    private readonly Attribution[] _own;
+    private readonly Attribution[] _paths;
     private readonly Attribution _byInput;
     private readonly Attribution _byFeature;
     private readonly Attribution.Map _link;
@@ -27,9 +27,9 @@ internal sealed class ForestExplainer
     public ForestExplainer(Forest forest, BlendScorer scorer)
     {
         (_parts, _scorer, _isLogOdds) = (forest.Parts, scorer, forest.Task == ForestTask.BinaryClassification);
-        _own = new Attribution(forest.OutputCount, _parts.Encoding.InputCount);
-        _path = new Attribution(forest.OutputCount, _parts.Encoding.InputCount);
-        _byInput = new Attribution(forest.OutputCount, _parts.Encoding.InputCount);
+        Attribution ByInput() => new(forest.OutputCount, _parts.Encoding.InputCount);
+        Attribution[] ForEachPath() => [.. Enumerable.Range(0, Predictor.MostPaths).Select(_ => ByInput())];
+        (_own, _paths, _byInput) = (ForEachPath(), ForEachPath(), ByInput());
         _byFeature = new Attribution(forest.OutputCount, forest.Slots.Width);
         (_link, _toScore, _scores) = (_parts.Scale.Link, ToScore, new double[forest.OutputCount]);
         _references = _parts.Encoding.Apply(_parts.Background.Rows, ref _inputs).ToArray();
@@ -64,12 +64,15 @@ internal sealed class ForestExplainer
         int width = _parts.Encoding.InputCount;
         double trend = 0;
         _byInput.Clear();
-        for (int r = 0; r < background.Count; r++)
+        for (int first = 0; first < background.Count; first += Predictor.MostPaths)
         {
-            _own.Turn = r;
-            AddPath(_references.AsSpan(r * width, width), inputs.Slice(r * width % inputs.Length, width));
-            trend += _parts.Trend.At(background.Row(r)) / background.Count;
+            int count = Math.Min(Predictor.MostPaths, background.Count - first);
+            Range own = (first * width)..((first + count) * width);
+            AddPaths(_references.AsSpan(own), inputs.Length == width ? inputs : inputs[own], count);
         }
+
+        for (int r = 0; r < background.Count; r++)
+            trend += _parts.Trend.At(background.Row(r)) / background.Count;
 
         _byFeature.Clear();
         _byInput.Baseline.CopyTo(_byFeature.Baseline, 0);
@@ -81,22 +84,28 @@ internal sealed class ForestExplainer
         _byFeature.Parts[0, _parts.Trend.Feature] += (_parts.Trend.At(row) - trend) / _parts.Scale.Scale;
     }
 
-    private void AddPath(ReadOnlySpan<float> from, ReadOnlySpan<float> to)
+    private void AddPaths(ReadOnlySpan<float> from, ReadOnlySpan<float> to, int count)
     {
-        _path.Clear();
+        Array.ForEach(_paths, path => path.Clear());
         foreach ((int m, (Member member, double weight)) in _parts.Members.Index())
         {
-            _own.Clear();
-            _scorer.Predictors[m].Explain(from, to, _own);
-            if (member.IsLogOdds && _parts.Scale.IsProbability)
-                _own.Apply(_link);
-            _path.Add(_own, weight);
+            Array.ForEach(_own, own => own.Clear());
+            _scorer.Predictors[m].ExplainEach(from, to, _own.AsSpan(0, count));
+            for (int path = 0; path < count; path++)
+            {
+                if (member.IsLogOdds && _parts.Scale.IsProbability)
+                    _own[path].Apply(_link);
+                _paths[path].Add(_own[path], weight);
+            }
         }
 
-        // Log-odds bend too much to be taken of a mean, so each path is carried to them on its own.
-        if (_isLogOdds)
-            _path.Apply(_toScore);
-        _byInput.Add(_path, 1.0 / _parts.Background.Count);
+        foreach (Attribution path in _paths.AsSpan(0, count))
+        {
+            // Log-odds bend too much to be taken of a mean, so each path is carried to them on its own.
+            if (_isLogOdds)
+                path.Apply(_toScore);
+            _byInput.Add(path, 1.0 / _parts.Background.Count);
+        }
     }
 
     private void ToScore(Span<double> sums)

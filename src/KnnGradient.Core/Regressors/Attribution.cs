@@ -20,9 +20,6 @@ internal sealed class Attribution(int outputs, int featureCount)
     /// <summary>Changes a row's outputs in place.</summary>
     public delegate void Map(Span<double> outputs);
 
-    /// <summary>Its position among several that will be averaged, so that a predictor can share its work among them.</summary>
-    public int Turn { get; set; }
-
     public double[] Baseline { get; } = new double[outputs];
 
     /// <summary>A row per output, and a column per feature.</summary>

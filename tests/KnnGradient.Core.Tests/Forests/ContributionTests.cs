@@ -10,7 +10,7 @@ public class ContributionTests
     [Theory]
     [InlineData("plain", ForestTask.Regression, 0.06)]
     [InlineData("plain", ForestTask.MulticlassClassification, 0.08)]
-    [InlineData("plain", ForestTask.MulticlassClassification, 0.1, 200)] // Enough trees for the paths to take turns.
+    [InlineData("plain", ForestTask.MulticlassClassification, 0.04, 200)]
     [InlineData("trees", ForestTask.Regression, 0.03, 100)]
     [InlineData("trees", ForestTask.BinaryClassification, 0.15, 100)]
     [InlineData("fast", ForestTask.Regression, 0.2)]

@@ -96,7 +96,7 @@ internal sealed class InputMap
     /// <summary>
     /// Adds each input's change to its feature. A direction's is shared, with signs, by how far each feature moved the row along it.
     /// </summary>
-    /// <param name="changes">A row per output, with a change per input.</param>
+    /// <param name="changes">A row per input, with the change in each output.</param>
     /// <param name="moves">The difference between the offsets that <see cref="Apply"/> left for two rows.</param>
     /// <param name="slopes">Scratch space, with a row per output and a column per offset.</param>
     /// <param name="byFeature">Receives the shares, a row per output.</param>
@@ -108,14 +108,14 @@ internal sealed class InputMap
         {
             (int set, int index, int offset) = _inputs[i];
             double? moved = null;
-            for (int output = 0; output < changes.Rows; output++)
+            for (int output = 0; output < changes.Columns; output++)
             {
                 if (set < 0)
-                    byFeature[output, index] += changes[output, i];
-                if (set < 0 || changes[output, i] == 0)
+                    byFeature[output, index] += changes[i, output];
+                if (set < 0 || changes[i, output] == 0)
                     continue;
                 double[] factors = _sets[set].Factors[index];
-                double slope = changes[output, i] / (moved ??= ShortVectors.Dot(factors, moves[offset..]));
+                double slope = changes[i, output] / (moved ??= ShortVectors.Dot(factors, moves[offset..]));
                 if (double.IsFinite(slope))
                     ShortVectors.AddScaled(factors, slope, slopes.Row(output)[offset..]);
             }
@@ -126,7 +126,7 @@ internal sealed class InputMap
         {
             for (int f = 0; f < set.Features.Length; f++, at++)
             {
-                for (int output = 0; output < changes.Rows; output++)
+                for (int output = 0; output < changes.Columns; output++)
                     byFeature[output, set.Features[f]] += slopes[output, at] * moves[at];
             }
         }

@@ -60,6 +60,12 @@ internal sealed class TreeMember(InputMap inputs, TreeEnsemble trees, bool isLog
         }
 
         public override void Explain(ReadOnlySpan<float> reference, ReadOnlySpan<float> row, Attribution result) =>
-            (_paths ??= new TreePaths(trees, map)).Explain(reference, row, result);
+            ExplainEach(reference, row, [result]);
+
+        public override void ExplainEach(
+            ReadOnlySpan<float> references,
+            ReadOnlySpan<float> rows,
+            ReadOnlySpan<Attribution> results
+        ) => (_paths ??= new TreePaths(trees, map)).Explain(references, rows, results);
     }
 }
