@@ -83,18 +83,13 @@ internal static class ProgramRun
         await WaitIfStoppingAsync();
         Running.TryRemove(family, out _);
 
-        bool isNumber = double.TryParse(
-            output.LastLine,
-            NumberStyles.Float,
-            CultureInfo.InvariantCulture,
-            out double value
-        );
+        string lastLine = output.LastLine;
+        bool isNumber = double.TryParse(lastLine, NumberStyles.Float, CultureInfo.InvariantCulture, out double value);
         string? failure =
             isLate ? "timeout"
             : process.ExitCode != 0 ? $"exit code {process.ExitCode}"
-            : output.LastLine.Length == 0 ? "no number: it printed nothing"
-            : !isNumber || !double.IsFinite(value)
-                ? $"no number: its last line was {InputException.Quote(output.LastLine)}"
+            : lastLine.Length == 0 ? "no number: it printed nothing"
+            : !isNumber || !double.IsFinite(value) ? $"no number: its last line was {InputException.Quote(lastLine)}"
             : null;
         return new Reading(failure is null ? value : null, seconds, failure ?? "ok", error.Text);
     }

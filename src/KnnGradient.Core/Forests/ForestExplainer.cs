@@ -21,6 +21,7 @@ internal sealed class ForestExplainer
     private readonly Attribution.Map _toScore;
     private readonly float[] _references;
     private readonly double[] _scores;
+    private readonly double _meanTrend;
     private float[] _completed = [];
     private float[] _inputs = [];
 
@@ -33,6 +34,8 @@ internal sealed class ForestExplainer
         _byFeature = new Attribution(forest.OutputCount, forest.Slots.Width);
         (_link, _toScore, _scores) = (_parts.Scale.Link, ToScore, new double[forest.OutputCount]);
         _references = _parts.Encoding.Apply(_parts.Background.Rows, ref _inputs).ToArray();
+        for (int r = 0; r < _parts.Background.Count; r++)
+            _meanTrend += _parts.Trend.At(_parts.Background.Row(r)) / _parts.Background.Count;
 
         // Any row gives the baseline.
         Attribute(_parts.Background.Row(0));
@@ -62,7 +65,6 @@ internal sealed class ForestExplainer
         ReadOnlySpan<float> ends = background.HasUnseenLevel(row) ? background.Complete(row, ref _completed) : row;
         ReadOnlySpan<float> inputs = _parts.Encoding.Apply(ends, ref _inputs);
         int width = _parts.Encoding.InputCount;
-        double trend = 0;
         _byInput.Clear();
         for (int first = 0; first < background.Count; first += Predictor.MostPaths)
         {
@@ -71,17 +73,14 @@ internal sealed class ForestExplainer
             AddPaths(_references.AsSpan(own), inputs.Length == width ? inputs : inputs[own], count);
         }
 
-        for (int r = 0; r < background.Count; r++)
-            trend += _parts.Trend.At(background.Row(r)) / background.Count;
-
         _byFeature.Clear();
         _byInput.Baseline.CopyTo(_byFeature.Baseline, 0);
         for (int output = 0; output < _scores.Length; output++)
             _parts.Encoding.AddByFeature(_byInput.Parts.Row(output), _byFeature.Parts.Row(output));
         if (_parts.Scale.IsProbability && !_isLogOdds)
             _byFeature.Apply(_toScore);
-        _byFeature.Baseline[0] += trend / _parts.Scale.Scale;
-        _byFeature.Parts[0, _parts.Trend.Feature] += (_parts.Trend.At(row) - trend) / _parts.Scale.Scale;
+        _byFeature.Baseline[0] += _meanTrend / _parts.Scale.Scale;
+        _byFeature.Parts[0, _parts.Trend.Feature] += (_parts.Trend.At(row) - _meanTrend) / _parts.Scale.Scale;
     }
 
     private void AddPaths(ReadOnlySpan<float> from, ReadOnlySpan<float> to, int count)

@@ -1,4 +1,5 @@
 using System.IO.Compression;
+using MathNet.Numerics.Statistics;
 
 namespace KnnGradient.Benchmarks;
 
@@ -59,7 +60,7 @@ internal static class ToolSpeed
 
         Report.Row([
             "Geometric mean; median; worst",
-            .. Commands.Select((_, c) => Summary([.. ratios.Select(row => row[c]).Where(double.IsFinite).Order()])),
+            .. Commands.Select((_, c) => Summary([.. ratios.Select(row => row[c]).Where(double.IsFinite)])),
         ]);
     }
 
@@ -81,8 +82,6 @@ internal static class ToolSpeed
         });
     }
 
-    private static string Summary(double[] sorted) =>
-        sorted.Length == 0
-            ? ""
-            : $"{Math.Exp(sorted.Average(Math.Log)):F2}; {(sorted[sorted.Length / 2] + sorted[(sorted.Length - 1) / 2]) / 2:F2}; {sorted[^1]:F2}";
+    private static string Summary(double[] ratios) =>
+        ratios.Length == 0 ? "" : $"{ratios.GeometricMean():F2}; {ratios.Median():F2}; {ratios.Max():F2}";
 }

@@ -20,25 +20,27 @@ internal sealed class TextSource : IDisposable
         try
         {
             ReadOnlySpan<byte> start = Start();
-            (bool isPacked, bool isParquet) = (start.StartsWith("PK\x03\x04"u8), start.StartsWith("PAR1"u8));
+            bool isPacked = start.StartsWith("PK\x03\x04"u8);
+            bool isWorkbook = isPacked || start.StartsWith<byte>([0xD0, 0xCF, 0x11, 0xE0]);
+            bool isParquet = start.StartsWith("PAR1"u8);
             _isCompressed = start.StartsWith<byte>([0x1F, 0x8B]);
             _encoding = options.Encoding is null ? Detect(Start()) : Named(options.Encoding);
             _file.Position = 0;
 
             FileStream converted;
-            if (isPacked || start.StartsWith<byte>([0xD0, 0xCF, 0x11, 0xE0]))
+            if (isWorkbook)
                 converted = ConvertedTable.From(
                     path,
                     table => Workbook.CopyTo(table, _file, isPacked, path, options.Sheet, warn),
                     "is not a workbook that can be read: it is damaged, protected by a password, or another kind of archive. Save the sheet as .xlsx or CSV."
                 );
-            else if (HasNames = isParquet)
+            else if (isParquet)
                 converted = ConvertedTable.From(
                     path,
                     table => ParquetTable.CopyTo(table, _file, path, warn),
                     "is not a Parquet file that can be read. Write it again, or save it as CSV."
                 );
-            else if (HasNames = Read(JsonTable.Begins))
+            else if (Read(JsonTable.Begins))
                 converted = Read(text =>
                     ConvertedTable.From(
                         path,
@@ -50,6 +52,7 @@ internal sealed class TextSource : IDisposable
                 return;
             _file.Dispose();
             (_file, IsConverted, _isCompressed, _encoding) = (converted, true, false, Encoding.UTF8);
+            HasNames = !isWorkbook;
         }
         catch (Exception exception)
         {

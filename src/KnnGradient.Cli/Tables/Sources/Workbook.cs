@@ -64,9 +64,10 @@ internal static partial class Workbook
             return value;
         TimeSpan serial = SerialOf(date);
         TimeSpan since1904 = date - DayZeroOf1904;
-        bool isTime = IsTimeFormat(reader.GetNumberFormatString(column));
-        return (isTime && Math.Abs(serial.TotalDays) < LongestDuration) || (serial.TotalDays is >= 0 and < 1) ? serial
-            : isTime && Math.Abs(since1904.TotalDays) < LongestDuration ? since1904
+        bool IsDuration(TimeSpan span) =>
+            Math.Abs(span.TotalDays) < LongestDuration && IsTimeFormat(reader.GetNumberFormatString(column));
+        return serial.TotalDays is >= 0 and < 1 || IsDuration(serial) ? serial
+            : IsDuration(since1904) ? since1904
             : hasUnread1904 ? DayZeroOf1904 + serial
             : date;
     }

@@ -171,10 +171,10 @@ internal sealed class TreePaths(TreeEnsemble trees, InputMap map)
         {
             Vector256<float> straight = (threshold - from) / (to - from) * (1 - Jitter) + time * Jitter;
             Vector256<float> isFinite = Vector256.LessThan(Vector256.Abs(to - from), Vector256.Create(float.MaxValue));
-            time = Vector256.ConditionalSelect(isFinite, straight, time);
+            time = Choose(isFinite, straight, time);
         }
 
-        return Vector256.ConditionalSelect(
+        return Choose(
             startsRight ^ Vector256.GreaterThan(to, threshold),
             time * (1 - 2 * Margin) + Vector256.Create(Margin),
             Vector256<float>.One

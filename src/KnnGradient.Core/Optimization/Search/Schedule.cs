@@ -44,7 +44,7 @@ internal sealed class Schedule(Domain domain, EvaluationLog log, Strategy strate
 
     /// <summary>Where a noisy search has settled; null if no noise has been seen.</summary>
     public (double[] Point, double Value)? Settled =>
-        (IsOpening ? Bayesian().Settle() : strategy.Settled) is var (point, value)
+        (IsOpening ? new BayesianSearch(_searched, Evaluated()).Settle() : strategy.Settled) is var (point, value)
             ? (domain.FromSearched(point), value)
             : null;
 
@@ -184,21 +184,22 @@ internal sealed class Schedule(Domain domain, EvaluationLog log, Strategy strate
                 .Select(own => (domain.ToSearched(own.Point), own.Value)),
         ];
 
-    private BayesianSearch Bayesian() => new(_searched, Evaluated());
-
     private void AddSpares(int count)
     {
         count = Math.Min(count, budget - log.NextId);
         if (count <= 0)
             return;
         double[][] pending = [.. WantedIds().Select(id => domain.ToSearched(log.PointOf(id)))];
-        var taken = new HashSet<double[]>(
-            [.. Evaluated().Select(own => own.Point), .. pending],
-            PointComparer.Instance
-        );
+        (double[] Point, double Value)[] evaluated = Evaluated();
+        var taken = new HashSet<double[]>([.. evaluated.Select(own => own.Point), .. pending], PointComparer.Instance);
         IEnumerable<double[]> spares = BayesianSearch.CanRun(_searched)
-            ? Bayesian()
-                .Propose(count, pending, taken, seed, IsOpening ? log.NextId : Math.Max(log.NextId, OpeningLength))
+            ? new BayesianSearch(_searched, evaluated).Propose(
+                count,
+                pending,
+                taken,
+                seed,
+                IsOpening ? log.NextId : Math.Max(log.NextId, OpeningLength)
+            )
             : AroundBest(count, taken);
         log.Add([.. spares.Select(domain.FromSearched)]);
     }
