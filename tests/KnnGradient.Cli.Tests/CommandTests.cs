@@ -29,8 +29,10 @@ public class CommandTests : Workspace
     {
         Write("data.csv", Join(Houses().Where((_, row) => row != 6)));
         Write("at.csv", "sold,extra,KIND,age,size\n2024-01-11,x,flat,10,1\n2024-01-11,x,igloo,10,1\n");
+
+        // An unseen kind lies halfway between the two known ones, which differ by 500.
         Assert.Equal(
-            [3400, 2900],
+            [3400, 3150],
             Run("gradients data.csv --label price --ignore grade,dear --at at.csv").Succeeded().Numbers("value"),
             (a, b) => Math.Abs(a - b) < 10
         );

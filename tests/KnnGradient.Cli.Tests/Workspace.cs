@@ -8,7 +8,7 @@ namespace KnnGradient.Cli.Tests;
 internal sealed record Outcome(int ExitCode, string Output, string Error)
 {
     public string[][] Cells =>
-        [.. Output.Split('\n', StringSplitOptions.RemoveEmptyEntries).Select(line => line.Split(','))];
+        field ??= [.. Output.Split('\n', StringSplitOptions.RemoveEmptyEntries).Select(line => line.Split(','))];
 
     public double[] Numbers(string column) =>
         [

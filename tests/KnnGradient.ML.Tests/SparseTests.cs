@@ -19,9 +19,7 @@ public class SparseTests
         IDataView plain = Prepared(_ml, name);
 
         // A spread vector has no marks of categories, and normalising drops them from the plain one too.
-        plain = name.StartsWith("forest", StringComparison.Ordinal)
-            ? _ml.Transforms.NormalizeMinMax("Features").Fit(plain).Transform(plain)
-            : plain;
+        plain = _ml.Transforms.NormalizeMinMax("Features").Fit(plain).Transform(plain);
         IDataView spread = Spread(plain);
         ITransformer model = Load(Save(_ml, Create(_ml, name).Fit(spread), spread.Schema));
         IDataView scored = model.Transform(spread);

@@ -61,7 +61,7 @@ internal sealed class ExplainCommand : LearningCommand
             ? names[Names.Find(names, [asked], data.Path, "--by flag, among the columns that are learnt from")[0]]
             : null;
         CheckColumns(parsed, data, target, terminal);
-        Explanation[] explanations = Explanation.Of(data, target, Analysis(parsed), terminal);
+        Explanation[] explanations = Explanation.Of(data, target, Analysis(parsed), MostLevels(parsed), terminal);
         foreach (Explanation explanation in by is null ? [] : explanations)
             explanation.SplitBy(by!);
 

@@ -70,13 +70,15 @@ internal sealed class GradientsCommand : LearningCommand
             : null;
 
         Target target = TargetOf(parsed, data, LearningTask.Regression);
-        data.WarnOfCutCategories(terminal);
-        var encoder = new ContrastEncoder(data.Features);
+        GradientOptions options = Settings(parsed);
+        int mostLevels = MostLevels(parsed) ?? Dataset.MostCategories;
+        data.WarnOfCutCategories(terminal, mostLevels, areFitted: !options.IsLocalOnly);
+        var encoder = new ContrastEncoder(data.Features, mostLevels, options.IsLocalOnly);
         if (target.Classes is [_, var positive])
             terminal.Say($"The value is the probability that {target.Name} is {positive}.");
         foreach (
             ContrastEncoder.Feature feature in encoder
-                .Features.Where(feature =>
+                .Reported.Where(feature =>
                     data.Features[feature.Column] is { Kind: ColumnKind.Text, Use: TextUse.Categories }
                 )
                 .DistinctBy(feature => feature.Column)
@@ -91,37 +93,25 @@ internal sealed class GradientsCommand : LearningCommand
         float[] points = encoder.Encode(data.Features);
         TrainingData training = encoder.Training(points, target.Values, origin, data);
         GradientModel model = terminal.Run("Fitting", progress =>
-            GradientModel.Fit(training, Settings(parsed) with { Progress = progress })
+            GradientModel.Fit(training, encoder.Slots, options, new Workers(options with { Progress = progress })).Model
         );
         data.Warn(terminal, model.Warnings);
-        terminal.Say($"Using a {model}.");
-
-        int blockRows = Math.Max(1, BlockCells / model.FeatureCount);
-        IEnumerable<float[]> blocks = queries?.Read(encoder.Specs(queries.Required), blockRows).Select(encoder.Encode)
-            ?? Enumerable
-                .Range(0, (data.RowCount + blockRows - 1) / blockRows)
-                .Select(block =>
-                    points[
-                        (block * blockRows * model.FeatureCount)..(
-                            Math.Min(data.RowCount, (block + 1) * blockRows) * model.FeatureCount
-                        )
-                    ]
-                );
-        int unsettled = terminal.Run("Estimating gradients", progress =>
-            Write(
-                parsed,
-                model,
-                blocks,
-                queries?.RowCount ?? data.RowCount,
-                origin,
-                new CsvWriter(output.Stream),
-                progress
-            )
+        string description = model.ToString();
+        terminal.Say(
+            $"Using {("aeiou".Contains(description[0], StringComparison.Ordinal) ? "an" : "a")} {description}."
         );
-        if (unsettled > 0)
-            terminal.Warn(
-                $"{unsettled} fits did not converge, so their results are approximate. Raise --lambda or --neighbors."
-            );
+
+        int blockRows = Math.Max(1, BlockCells / model.Readout.Count);
+        IEnumerable<float[]> blocks = queries?.Read(encoder.Specs(queries.Required), blockRows).Select(encoder.Encode)
+            ?? points.Chunk(blockRows * model.Slots.Width);
+        var writer = new SlopeWriter(model, encoder, origin, parsed.GetValue(_errors), new CsvWriter(output.Stream));
+        long rowCount = queries?.RowCount ?? data.RowCount;
+        foreach (
+            string warning in terminal.Run("Estimating gradients", progress =>
+                writer.Write(blocks, rowCount, !parsed.GetValue(_keep), Threads(parsed), progress)
+            )
+        )
+            terminal.Warn(warning);
         output.Commit();
     }
 
@@ -134,49 +124,8 @@ internal sealed class GradientsCommand : LearningCommand
             Metric = parsed.GetValue(_metric),
             Standardize = !parsed.GetValue(_raw),
             KeepOutliers = KeepsOutliers(parsed),
+            KeepDerivedColumns = KeepsDerived(parsed),
             Seed = Seed(parsed),
             NumberOfThreads = Threads(parsed),
         };
-
-    // Returns the number of fits that did not converge.
-    private int Write(
-        ParseResult parsed,
-        GradientModel model,
-        IEnumerable<float[]> blocks,
-        long rowCount,
-        double origin,
-        CsvWriter csv,
-        IProgress<double> progress
-    )
-    {
-        (long done, int unsettled) = (0, 0);
-        string[] prefixes = parsed.GetValue(_errors) ? ["d_", "se_"] : ["d_"];
-        csv.WriteRow(["value", .. prefixes.SelectMany(prefix => model.FeatureNames.Select(name => prefix + name))]);
-        foreach (float[] block in blocks)
-        {
-            var gradients = new float[block.Length];
-            var errors = new float[parsed.GetValue(_errors) ? block.Length : 0];
-            var estimates = new LocalEstimate[block.Length / model.FeatureCount];
-            var reporter = new Reporter(share => progress.Report((done + share * estimates.Length) / rowCount));
-            model.EstimateWithErrors(
-                block,
-                gradients,
-                errors,
-                estimates,
-                !parsed.GetValue(_keep),
-                Threads(parsed),
-                reporter
-            );
-            csv.WriteRows(
-                row => origin + estimates[row].Value,
-                origin != 0,
-                errors.Length == 0 ? [gradients] : [gradients, errors],
-                model.FeatureCount,
-                Threads(parsed)
-            );
-            (done, unsettled) = (done + estimates.Length, unsettled + estimates.Count(estimate => !estimate.Converged));
-        }
-
-        return unsettled;
-    }
 }

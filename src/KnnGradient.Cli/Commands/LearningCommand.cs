@@ -62,13 +62,40 @@ internal abstract class LearningCommand(string name, string description, Streams
         Description = "Fits every cell and label as it is, however far from the rest.",
     };
 
+    private readonly Option<bool> _keepDerived = new("--keep-derived")
+    {
+        Description = "Gives a column that others determine exactly, such as a total, an effect of its own.",
+    };
+    private readonly Option<int?> _levels = Flags.Whole(
+        "--levels",
+        "How many of a category's commonest levels are reported.",
+        least: 2
+    );
+
     protected void Declare(params Option[] options) =>
         Declare(
             [_data],
-            [_label, .. options, _method, _ignore, _text, _number, _group, _weight, _positive, _keepOutliers]
+            [
+                _label,
+                .. options,
+                _method,
+                _ignore,
+                _text,
+                _number,
+                _group,
+                _weight,
+                _positive,
+                _keepOutliers,
+                _keepDerived,
+                _levels,
+            ]
         );
 
     protected bool KeepsOutliers(ParseResult parsed) => parsed.GetValue(_keepOutliers);
+
+    protected bool KeepsDerived(ParseResult parsed) => parsed.GetValue(_keepDerived);
+
+    protected int? MostLevels(ParseResult parsed) => parsed.GetValue(_levels);
 
     protected Target TargetOf(ParseResult parsed, Dataset data, LearningTask? task) =>
         parsed.GetValue(_positive) is { } positive
@@ -90,6 +117,7 @@ internal abstract class LearningCommand(string name, string description, Streams
             NumberOfThreads = Threads(parsed),
             NumberOfBootstraps = 0,
             KeepOutliers = KeepsOutliers(parsed),
+            KeepDerivedColumns = KeepsDerived(parsed),
         };
 
     protected Dataset Load(ParseResult parsed, Terminal terminal, bool usesFreeText = false, string? time = null)

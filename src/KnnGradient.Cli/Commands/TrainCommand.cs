@@ -178,7 +178,7 @@ internal sealed class TrainCommand : LearningCommand
             if (reportFile is not null)
             {
                 Explanation[] explanations = ContrastEncoder.CanEncode(data.Features)
-                    ? Explanation.Of(data, target, Analysis(parsed), terminal)
+                    ? Explanation.Of(data, target, Analysis(parsed), MostLevels(parsed), terminal)
                     : [];
                 Report.Write(
                     reportFile.Stream,

@@ -1,120 +1,168 @@
-using System.Runtime.CompilerServices;
 using KnnGradient.Cli.Tables;
+using KnnGradient.Data;
+using KnnGradient.Data.Sparse;
 
 namespace KnnGradient.Cli.Models;
 
 /// <summary>
-/// Turns columns into features whose slopes can be read. A text column becomes a 0/1 feature for each category but its
-/// commonest, so a slope is the effect of being in that category instead.
+/// Describes a table's columns to a gradient model. The first slots are those that the tool reports: each number, and each listed
+/// level of a category. After them come the reference levels, and last the levels that are fitted but not listed.
 /// </summary>
 internal sealed class ContrastEncoder
 {
-    /// <summary>Whether some columns give any feature.</summary>
-    public static bool CanEncode(Column[] columns) =>
-        columns.SelectMany((column, index) => FeaturesOf(column, index, Dataset.MostCategories, hasOther: false)).Any();
+    private const string Missing = "";
+    private const string Present = "(present)";
+    private const string Other = "(other)";
+
+    private readonly bool _isPlain;
+    private readonly Coded[] _coded;
+    private readonly SlotMap _joined;
+    private readonly Readout _readout;
 
     /// <param name="columns">The columns.</param>
-    /// <param name="mostLevels">The most levels of a category to tell apart.</param>
-    /// <param name="hasOther">Whether the rest make one more level. If not, they count as the commonest.</param>
-    public ContrastEncoder(Column[] columns, int mostLevels = Dataset.MostCategories, bool hasOther = false)
+    /// <param name="mostLevels">The most levels of a category to list, with its reference.</param>
+    /// <param name="isPlain">Whether the model reads a 0 or 1 for each listed level, and so takes the others for the reference.</param>
+    /// <param name="hasOther">Whether those others then make one more level.</param>
+    public ContrastEncoder(Column[] columns, int mostLevels, bool isPlain, bool hasOther = false)
     {
-        Columns = columns;
-        Features = [.. columns.SelectMany((column, index) => FeaturesOf(column, index, mostLevels, hasOther))];
-        if (Features.Length == 0)
+        (Columns, _isPlain) = (columns, isPlain);
+        _coded =
+        [
+            .. columns
+                .Select((column, index) => Code(column, index, mostLevels, isPlain && hasOther))
+                .Where(own => own.Listed.Length > 0),
+        ];
+        if (_coded.Length == 0)
             throw new InputException(
                 "Every feature is text with a single category, so there is nothing to learn from."
             );
-        Limits.Check(columns[0].Values.Length, Features.Length);
+        Reported = [.. _coded.SelectMany(own => own.Listed)];
+        Features = [.. Reported, .. _coded.Select(own => own.Reference).OfType<Feature>()];
+
+        List<(int Slot, FeatureKind Kind)> kinds = [];
+        (int listed, int reference, int unlisted) = (0, Reported.Length, Features.Length);
+        foreach (Coded own in _coded)
+        {
+            FeatureKind kind =
+                columns[own.Column].Kind == ColumnKind.Date
+                    ? new(IsDate: true, Origin: (int)own.Listed[0].Origin)
+                    : default;
+            if (own.Reference is not null)
+                kind = FeatureKind.CategoryOf([
+                    .. Enumerable.Range(listed, own.Listed.Length),
+                    reference++,
+                    .. Enumerable.Range(unlisted, own.UnlistedCount),
+                ]);
+            kinds.Add((listed, kind));
+            listed += own.Listed.Length;
+            unlisted += own.UnlistedCount;
+        }
+        _joined = new SlotMap(
+            unlisted,
+            [.. kinds.Select(own => own.Slot)],
+            [.. Enumerable.Range(0, Features.Length)],
+            Array.ConvertAll(Features, feature => feature.Name)
+        )
+        {
+            Kinds = SlotKinds.Of(kinds),
+        };
+
+        (int Feature, float Level)[] levels =
+        [
+            .. from own in _coded.Index()
+            where own.Item.Reference is not null
+            from level in Enumerable.Range(1, own.Item.Listed.Length)
+            select (own.Index, (float)level),
+        ];
+        float[] references = Array.ConvertAll(_coded, own => own.Reference is null ? float.NaN : own.Listed.Length + 1);
+        _readout = new Readout(
+            _joined,
+            new LevelContrasts(references, [.. levels.Select(own => own.Feature)], [.. levels.Select(own => own.Level)])
+        );
+        Slots = isPlain ? SlotMap.Whole(Array.ConvertAll(Reported, feature => feature.Name)) : _joined;
+        Limits.Check(columns[0].Values.Length, Slots.Width);
     }
 
     public Column[] Columns { get; }
 
+    /// <summary>The slots that the tool reports.</summary>
+    public Feature[] Reported { get; }
+
+    /// <summary>Those, and then the references.</summary>
     public Feature[] Features { get; }
+
+    /// <summary>The slots that an encoded row holds.</summary>
+    public SlotMap Slots { get; }
+
+    /// <summary>Whether some columns give any feature.</summary>
+    public static bool CanEncode(Column[] columns) =>
+        columns.Any(column => Code(column, 0, mostLevels: 2, hasOther: false).Listed.Length > 0);
 
     public Column ColumnOf(int slot) => Columns[Features[slot].Column];
 
-    /// <summary>The features of each column of categories.</summary>
-    public int[][] Categories() =>
-        [
-            .. Enumerable
-                .Range(0, Features.Length)
-                .Where(slot => Features[slot].Level is not null)
-                .GroupBy(slot => Features[slot].Column)
-                .Select(slots => slots.ToArray()),
-        ];
-
-    /// <summary>The features that are dates, with the day that 0 stands for.</summary>
-    public Dictionary<int, DateOnly> Dates() =>
-        Features
-            .Index()
-            .Where(own => Columns[own.Item.Column].Kind == ColumnKind.Date)
-            .ToDictionary(own => own.Index, own => DateOnly.FromDateTime(DateTime.UnixEpoch.AddDays(own.Item.Origin)));
+    /// <summary>What a row of plain slots does not show: which of them are categories and dates.</summary>
+    public ColumnDeclaration Declared()
+    {
+        ColumnDeclaration declared = ColumnDeclaration.Of(_joined.Kinds);
+        IEnumerable<IGrouping<int, int>> categories = Enumerable
+            .Range(0, Reported.Length)
+            .Where(slot => Reported[slot].Level is not null)
+            .GroupBy(slot => Reported[slot].Column);
+        return _isPlain ? declared with { Categories = [.. categories.Select(slots => slots.ToArray())] } : new();
+    }
 
     /// <summary>Encoded points with their labels, less an origin that keeps the labels' digits in single precision.</summary>
-    public TrainingData Training(float[] points, double[] labels, double origin, Dataset data) =>
-        new(
+    public TrainingData Training(float[] points, double[] labels, double origin, Dataset data)
+    {
+        string[] names = _isPlain ? [.. Slots.Names] : Array.ConvertAll(_coded, own => Columns[own.Column].Name);
+        var rows = new TrainingData(
             points,
-            Features.Length,
+            Slots.Width,
             Array.ConvertAll(labels, label => (float)(label - origin)),
             data.Weights,
-            Array.ConvertAll(Features, feature => feature.Name),
+            names,
             data.Groups
         );
+        return _isPlain ? rows : rows.WithKinds(Slots.UsedKinds).WithContrasts(_readout.Contrasts);
+    }
 
     /// <summary>The same columns in another file, given their positions there.</summary>
     public ColumnSpec[] Specs(int[] positions) =>
         [.. Columns.Zip(positions, (column, position) => new ColumnSpec(position, column.Name, column.Kind))];
 
-    /// <summary>Row-major features. A category that training never saw counts as the commonest.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    /// <summary>What one of some encoded rows has in a reported slot.</summary>
+    public float CellOf(float[] points, int row, int slot) =>
+        _isPlain
+            ? points[row * Slots.Width + slot]
+            : _readout.CellIn(points.AsSpan(row * Slots.Width, Slots.Width), slot);
+
+    /// <summary>Row after row. A category that training never saw has no level.</summary>
     public float[] Encode(Column[] columns)
     {
-        // A block of rows stays in cache while every column is written.
-        const int BlockRows = 512;
-        int rows = columns[0].Values.Length,
-            width = Features.Length;
-        bool[][] marks = Array.ConvertAll(Features, feature => Marks(feature, columns[feature.Column]));
-        var encoded = new float[rows * width];
-        for (int first = 0; first < rows; first += BlockRows)
+        int rows = columns[0].Values.Length;
+        var cells = new float[rows * _coded.Length];
+        foreach ((int j, Coded coded) in _coded.Index())
         {
-            for (int j = 0; j < width; j++)
+            Column column = columns[coded.Column];
+            float[] levels = [.. column.Levels.Append(Missing).Select(coded.LevelOf)];
+            double origin = coded.Listed[0].Origin;
+            for (int row = 0; row < rows; row++)
             {
-                (double[] values, double origin, bool[] marked) = (
-                    columns[Features[j].Column].Values,
-                    Features[j].Origin,
-                    marks[j]
-                );
-                for (int row = first; row < Math.Min(rows, first + BlockRows); row++)
-                    encoded[row * width + j] =
-                        marked.Length == 0 ? (float)(values[row] - origin)
-                        : marked[double.IsNaN(values[row]) ? ^1 : (int)values[row]] ? 1
-                        : 0;
+                double value = column.Values[row];
+                cells[row * _coded.Length + j] = coded.Reference is null
+                    ? (float)(value - origin)
+                    : levels[double.IsNaN(value) ? ^1 : (int)value];
             }
         }
-
-        return encoded;
+        if (!_isPlain)
+            return cells;
+        var plain = new float[rows * Slots.Width];
+        for (int cell = 0; cell < plain.Length; cell++)
+            plain[cell] = _readout.CellIn(cells.AsSpan(cell / Slots.Width * _coded.Length), cell % Slots.Width);
+        return plain;
     }
 
-    // For each of a text column's levels, and last for a missing one, whether the feature is 1. Nothing for a number.
-    private bool[] Marks(Feature feature, Column column)
-    {
-        if (column.Kind != ColumnKind.Text)
-            return [];
-        if (Columns[feature.Column].Use != TextUse.Categories)
-            return [.. column.Levels.Select(_ => true), false];
-        return
-        [
-            .. column.Levels.Select(level =>
-                feature.Kept is { } kept
-                    ? !kept.Contains(level)
-                    : level.Equals(feature.Level, StringComparison.OrdinalIgnoreCase)
-            ),
-            feature.Level == "",
-        ];
-    }
-
-    // Words have no slope to read, so free text counts only by being there.
-    private static IEnumerable<Feature> FeaturesOf(Column column, int index, int mostLevels, bool hasOther)
+    private static Coded Code(Column column, int index, int mostLevels, bool hasOther)
     {
         if (column.Kind != ColumnKind.Text)
         {
@@ -122,27 +170,52 @@ internal sealed class ContrastEncoder
                 column.Kind == ColumnKind.Date ? "per day"
                 : column.IsClock ? "per hour"
                 : "per unit";
+
             // A date near its origin keeps its time of day in single precision.
             double origin =
                 column.Kind == ColumnKind.Date ? Math.Floor(column.Present.FirstOrDefault()) : column.Origin();
-            return [new Feature(index, column.Name, unit, origin, null)];
+            return new Coded(index, [new Feature(index, column.Name, unit, origin, null)], null, 0, _ => 0);
         }
 
-        if (column.Use != TextUse.Categories)
-            return column.Values.Any(double.IsNaN)
-                ? [new Feature(index, $"{column.Name}.(present)", "instead of absent", 0, "(present)")]
-                : [];
+        // Words have no slope to read, so free text counts only by being there.
+        bool hasMissing = column.Values.Any(double.IsNaN);
+        bool isCategory = column.Use == TextUse.Categories;
+        string[] commonest = isCategory ? Dataset.Categories(column, int.MaxValue) : ["absent"];
+        string[] listed =
+            isCategory
+                ?
+                [
+                    .. commonest.Take(mostLevels).Skip(1).Order(StringComparer.Ordinal),
+                    .. hasMissing ? [Missing] : Array.Empty<string>(),
+                ]
+            : hasMissing ? [Present]
+            : [];
+        hasOther &= commonest.Length > mostLevels;
+        string[] unlisted = hasOther ? [] : [.. commonest.Skip(mostLevels)];
+        listed = hasOther ? [.. listed, Other] : listed;
 
-        string[] categories = Dataset.Categories(column, mostLevels);
-        IEnumerable<string> others = categories
-            .Skip(1)
-            .Order(StringComparer.Ordinal)
-            .Concat(column.Values.Any(double.IsNaN) ? [""] : []);
+        var numbers = new Dictionary<string, int>(StringComparer.OrdinalIgnoreCase);
+        foreach ((int position, string level) in listed.Concat(commonest.Take(1)).Concat(unlisted).Index())
+            numbers[level] = position + 1;
+        float LevelOf(string text) =>
+            isCategory ? numbers.GetValueOrDefault(text, hasOther ? listed.Length : 0)
+            : text == Missing ? 2
+            : 1;
         Feature Of(string level) =>
-            new(index, $"{column.Name}.{(level == "" ? "(missing)" : level)}", $"instead of {categories[0]}", 0, level);
-        return hasOther && categories.Length == mostLevels && column.Present.Distinct().Count() > mostLevels
-            ? others.Select(Of).Append(Of("(other)") with { Kept = [.. categories] })
-            : others.Select(Of);
+            new(
+                index,
+                $"{column.Name}.{(level == Missing ? "(missing)" : level)}",
+                $"instead of {commonest[0]}",
+                0,
+                level
+            );
+        return new Coded(
+            index,
+            commonest.Length == 0 ? [] : Array.ConvertAll(listed, Of),
+            commonest.Select(Of).FirstOrDefault(),
+            unlisted.Length,
+            LevelOf
+        );
     }
 
     /// <param name="Column">The position of the column that it comes from.</param>
@@ -152,9 +225,15 @@ internal sealed class ContrastEncoder
     /// <param name="Level">The category that it marks, empty for a missing one; null for a number.</param>
     public sealed record Feature(int Column, string Name, string Unit, double Origin, string? Level)
     {
-        /// <summary>For the level that stands for all the rare ones, those that it does not.</summary>
-        public HashSet<string>? Kept { get; init; }
-
-        public string? LevelName => Level == "" ? "(missing)" : Level;
+        public string? LevelName => Level == Missing ? "(missing)" : Level;
     }
+
+    /// <summary>One column: its reported slots; and for a category its reference, how many more levels it has, and each text's level.</summary>
+    private sealed record Coded(
+        int Column,
+        Feature[] Listed,
+        Feature? Reference,
+        int UnlistedCount,
+        Func<string, float> LevelOf
+    );
 }

@@ -26,14 +26,9 @@ internal sealed class Explanation
     // A group is named after this many of its features.
     private const int NamedMembers = 6;
 
-    // The categories together get about this many features, since time grows with each.
+    // The categories together get about this many contrasts, since time grows with each.
     private const int MostLevels = 320;
     private const int FewestLevels = 32; // However many categories there are, each keeps this many.
-
-    // The gradient model only adds detail to an additive one of all the rows. This many rows show that detail.
-    private const int SurfaceRows = 1200;
-    private const int FewestSurfaceRows = 200; // Several classes share the rows, down to this many each.
-    private const double SurfaceEffort = 0.25; // Likewise it needs only this share of the usual tuning.
 
     private readonly Dictionary<int, FeatureSet> _columns;
 
@@ -48,7 +43,7 @@ internal sealed class Explanation
         (Subject, Class, Encoder, Points, Analysis) = (subject, className, encoder, points, analysis);
 
         _columns = Enumerable
-            .Range(0, encoder.Features.Length)
+            .Range(0, encoder.Reported.Length)
             .GroupBy(slot => encoder.Features[slot].Column)
             .ToDictionary(
                 slots => slots.Key,
@@ -80,7 +75,8 @@ internal sealed class Explanation
         [
             .. analysis
                 .FindLinkedFeatures()
-                .Select(slots => Combine(NameOf(slots), [.. slots]))
+                .Select(slots => slots.Where(slot => slot < encoder.Reported.Length).ToArray())
+                .Select(slots => Combine(NameOf(slots), slots))
                 .OrderByDescending(group => group.Importance.Value),
         ];
         Interactions = analysis.FindInteractions();
@@ -94,7 +90,7 @@ internal sealed class Explanation
 
     public ContrastEncoder Encoder { get; }
 
-    /// <summary>The features' values, row after row.</summary>
+    /// <summary>The encoded rows.</summary>
     public float[] Points { get; }
 
     public GradientAnalysis Analysis { get; }
@@ -112,30 +108,25 @@ internal sealed class Explanation
     public (FeatureSet Column, (string Name, LevelEffect Effects)[] Levels)? By { get; private set; }
 
     /// <summary>Explains the label of labelled rows: once, or once per class if it has more than two.</summary>
-    public static Explanation[] Of(Dataset data, Target target, AnalysisOptions options, Terminal terminal)
+    public static Explanation[] Of(
+        Dataset data,
+        Target target,
+        AnalysisOptions options,
+        int? mostLevels,
+        Terminal terminal
+    )
     {
-        int mostLevels = Math.Max(
+        mostLevels ??= Math.Max(
             FewestLevels,
             MostLevels / Math.Max(1, data.Features.Count(column => column.Levels.Length > FewestLevels))
         );
-        data.WarnOfCutCategories(terminal, mostLevels);
-        var encoder = new ContrastEncoder(data.Features, mostLevels, hasOther: true);
+        data.WarnOfCutCategories(terminal, mostLevels.Value, areFitted: !options.IsLocalOnly);
+        var encoder = new ContrastEncoder(data.Features, mostLevels.Value, options.IsLocalOnly, hasOther: true);
         float[] points = encoder.Encode(data.Features);
         int[] classes = target.Task == LearningTask.Multiclass ? target.Commonest(MostClasses) : [1];
         if (target.Classes.Length > MostClasses)
             terminal.Warn($"The label has {target.Classes.Length} classes; the {MostClasses} commonest are explained.");
 
-        options = options with
-        {
-            Categories = encoder.Categories(),
-            Dates = encoder.Dates(),
-            ChecksColumns = false,
-            SurfaceRows =
-                options.Method == Method.Paper
-                    ? int.MaxValue
-                    : Math.Max(FewestSurfaceRows, SurfaceRows / classes.Length),
-            SurfaceEffort = options.Method == Method.Paper ? 1 : SurfaceEffort,
-        };
         return Array.ConvertAll(classes, position =>
         {
             string? name = target.Classes.ElementAtOrDefault(position);
@@ -147,10 +138,19 @@ internal sealed class Explanation
                 data
             );
             GradientAnalysis analysis = terminal.Run($"Explaining {subject}", progress =>
-                GradientAnalysis.Fit(training, options with { Progress = progress })
+                GradientAnalysis.Fit(
+                    training,
+                    encoder.Slots,
+                    encoder.Declared(),
+                    options with
+                    {
+                        Progress = progress,
+                        ChecksColumns = false,
+                    }
+                )
             );
             if (position == classes[0])
-                data.Warn(terminal, analysis.RowWarnings);
+                data.Warn(terminal, analysis.Warnings);
             if (analysis.HardlyPredicts)
                 terminal.Warn(
                     $"These columns hardly predict {subject} on held-out rows, so most of it is unexplained. Trust only the effects whose range is well clear of 0."
@@ -188,7 +188,10 @@ internal sealed class Explanation
                     : level.Low == level.High
                         ? Text(level.Low)
                         : $"{Text(level.Low)} to {Text(level.High)}";
-        By = (set, [.. Analysis.FindEffectsBy(set.Slots[0]).Select(level => (NameOf(level), level))]);
+        IEnumerable<LevelEffect> referenceFirst = Analysis
+            .FindEffectsBy(set.Slots[0])
+            .OrderBy(level => level.Slot >= 0 && level.Slot < Encoder.Reported.Length);
+        By = (set, [.. referenceFirst.Select(level => (NameOf(level), level))]);
     }
 
     private FeatureSet Combine(string name, int[] slots) =>
@@ -198,7 +201,7 @@ internal sealed class Explanation
             slots is [int only] ? Analysis.Importances[only].Importance : Analysis.CombinedImportance(slots)
         );
 
-    private string NameOf(IReadOnlyList<int> slots) =>
+    private string NameOf(int[] slots) =>
         string.Join(" + ", slots.Take(NamedMembers).Select(slot => Encoder.Features[slot].Name))
-        + (slots.Count > NamedMembers ? $" + {slots.Count - NamedMembers} more" : "");
+        + (slots.Length > NamedMembers ? $" + {slots.Length - NamedMembers} more" : "");
 }

@@ -38,19 +38,8 @@ internal static class Findings
     public static IEnumerable<string> Of(Explanation explanation)
     {
         GradientAnalysis analysis = explanation.Analysis;
-        FeatureSet[] clear =
-        [
-            .. explanation.Columns.Where(column => column.Sources.Length != 1 && Matters(explanation, column)),
-        ];
-        FeatureSet[] leading =
-        [
-            .. clear.TakeWhile(column => column.Influence >= SmallestShare * clear[0].Influence).Take(NamedColumns),
-        ];
-        yield return leading.Length == 0
-            ? $"No column can be shown to change {explanation.Subject}."
-            : $"{Join(leading.Select(column => column.Name))} {(leading.Length == 1 ? "matters" : "matter")} most to {explanation.Subject}.";
-        foreach (FeatureSet column in leading)
-            yield return Describe(column, explanation);
+        foreach (string sentence in OfLeaders(explanation))
+            yield return sentence;
         foreach (FeatureSet column in explanation.Columns.Where(column => column.Sources.Length > 0).Take(NamedGroups))
             yield return $"{column.Name} is derived from {Join(column.Sources)}, so they are explained as one quantity.";
         foreach (
@@ -75,10 +64,11 @@ internal static class Findings
         column.Cycles.Count > 0
         || column
             .Slots.Select(slot => explanation.Analysis.Effects[slot])
-            .Any(effect => HasDirection(effect) && effect.Doubt != EffectDoubt.MayBeChance)
+            .Any(effect => HasDirection(effect) && !MayBeChance(explanation, effect))
         || explanation.Interactions.Any(pair => column.Slots.Contains(pair.First) || column.Slots.Contains(pair.Second))
         || (
             column.Influence > 0
+            && !explanation.Analysis.HardlyPredicts
             && explanation.Groups.Any(group => group.Importance.Low > 0 && group.Slots.Intersect(column.Slots).Any())
         );
 
@@ -88,6 +78,43 @@ internal static class Findings
 
     public static bool HasDirection(FeatureEffect effect) =>
         effect.Direction is EffectDirection.Raises or EffectDirection.Lowers or EffectDirection.Varies;
+
+    // Another doubt hides that of chance. Where the model hardly predicts, chance is then the likelier cause.
+    private static bool MayBeChance(Explanation explanation, FeatureEffect effect) =>
+        effect.Doubt == EffectDoubt.MayBeChance
+        || (effect.Doubt != EffectDoubt.None && explanation.Analysis.HardlyPredicts);
+
+    // The table's order is kept: a doubtful column that outranks the clear ones is named with them.
+    private static IEnumerable<string> OfLeaders(Explanation explanation)
+    {
+        FeatureSet[] ranked = Array.FindAll(explanation.Columns, column => column.Sources.Length != 1);
+        FeatureSet[] clear = Array.FindAll(ranked, column => Matters(explanation, column));
+        if (clear.Length == 0)
+        {
+            IEnumerable<FeatureSet> hinted = ranked
+                .Take(1)
+                .Where(column => HasDirection(Clearest(explanation, column)));
+            return
+            [
+                $"No column can be shown to change {explanation.Subject}.",
+                .. hinted.Select(column => Describe(column, explanation)),
+            ];
+        }
+
+        FeatureSet[] leading =
+        [
+            .. clear.TakeWhile(column => column.Influence >= SmallestShare * clear[0].Influence).Take(NamedColumns),
+        ];
+        FeatureSet[] doubtful = [.. ranked.TakeWhile(column => column != clear[0]).Take(NamedColumns)];
+        string opening =
+            doubtful.Length == 0
+                ? $"{Clause(leading, "matter")} most to {explanation.Subject}."
+                : $"{Clause(doubtful, "rank")} highest, but less surely. {Clause(leading, "clearly change")} {explanation.Subject}.";
+        return [opening, .. doubtful.Concat(leading).Select(column => Describe(column, explanation))];
+    }
+
+    private static string Clause(FeatureSet[] columns, string verb) =>
+        $"{Join(columns.Select(column => column.Name))} {verb}{(columns.Length == 1 ? "s" : "")}";
 
     private static string Describe(FeatureSet column, Explanation explanation)
     {

@@ -15,8 +15,7 @@ internal static class InteractionSection
         if (explanation.Interactions.Count == 0)
             return;
 
-        int width = explanation.Encoder.Features.Length;
-        int[] rows = Chart.SampleRows(explanation.Points.Length / width);
+        int[] rows = Chart.SampleRows(explanation.Encoder.Columns[0].Values.Length);
 
         page.Add(
             $"""<h2>Effects that depend on another column</h2><p>Each line is one column's curve in a part of the rows. Where they differ in shape, the other column changes that effect.</p><div class="charts">"""
@@ -37,7 +36,7 @@ internal static class InteractionSection
             (double cut, string below, string above) = Halves(
                 explanation,
                 other,
-                Array.ConvertAll(rows, row => explanation.Points[row * width + other] + origin)
+                Array.ConvertAll(rows, row => explanation.Encoder.CellOf(explanation.Points, row, other) + origin)
             );
             EffectPoint[] Curve(bool isAbove) =>
                 EffectSection.InColumn(

@@ -67,6 +67,7 @@ internal static class StudyReport
                 runs,
                 Target.Of(runs.Label, LearningTask.Regression),
                 options,
+                mostLevels: null,
                 silent
             )[0];
             page.Add(

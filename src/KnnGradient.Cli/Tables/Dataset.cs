@@ -134,17 +134,18 @@ internal sealed partial record Dataset(string Path, Column Label, Column[] Featu
         }
     }
 
-    /// <summary>Says which columns have more levels than are told apart.</summary>
-    public void WarnOfCutCategories(Terminal terminal, int mostLevels = MostCategories)
+    /// <summary>Says which columns have more levels than are told apart or, if all are fitted, than get a contrast.</summary>
+    public void WarnOfCutCategories(Terminal terminal, int mostLevels = MostCategories, bool areFitted = false)
     {
+        string treatment = areFitted
+            ? $"all are fitted, and the {mostLevels} commonest are reported. For more, pass --levels"
+            : $"the {mostLevels} commonest are told apart";
         foreach (
             Column column in Features.Where(column =>
                 column.Use == TextUse.Categories && column.Levels.Length > mostLevels
             )
         )
-            terminal.Warn(
-                $"Column {Quote(column.Name)} has {column.Levels.Length} categories; the {mostLevels} commonest are told apart."
-            );
+            terminal.Warn($"Column {Quote(column.Name)} has {column.Levels.Length} categories; {treatment}.");
     }
 
     /// <summary>A text column's commonest levels, commonest first.</summary>
@@ -218,6 +219,8 @@ internal sealed partial record Dataset(string Path, Column Label, Column[] Featu
     private static string InFlags(string warning) =>
         warning
             .Replace("set KeepOutliers", "pass --keep-outliers", StringComparison.Ordinal)
+            .Replace("set KeepDerivedColumns", "pass --keep-derived", StringComparison.Ordinal)
+            .Replace("the sampling key", "--group", StringComparison.Ordinal)
             .Replace(
                 "give them different sampling keys",
                 "pass --group with a column that tells them apart",

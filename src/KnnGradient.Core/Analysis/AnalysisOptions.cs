@@ -13,7 +13,7 @@ public record AnalysisOptions : GradientOptions
 
     /// <summary>
     /// Sets of slots that each encode one category as 0s and a 1, so that an effect compares one category with another.
-    /// When null, <c>AnalyzeGradients</c> takes those that ML.NET's encoders marked.
+    /// When null, they are those of <see cref="TrainingData.WithCategories"/>, or those that ML.NET's encoders marked.
     /// </summary>
     public IReadOnlyList<IReadOnlyList<int>>? Categories { get; init; }
 
@@ -23,14 +23,8 @@ public record AnalysisOptions : GradientOptions
     /// </summary>
     public IReadOnlyDictionary<int, DateOnly>? Dates { get; init; }
 
-    /// <summary>The most rows that the gradient model behind the effects learns from. The additive model learns from all.</summary>
-    internal int SurfaceRows { get; init; } = int.MaxValue;
-
     /// <summary>False leaves the checks of the columns to the caller.</summary>
     internal bool ChecksColumns { get; init; } = true;
-
-    /// <summary>The share of the usual work that goes into that model.</summary>
-    internal double SurfaceEffort { get; init; } = 1;
 
     internal override void Validate()
     {

@@ -25,16 +25,18 @@ internal sealed record Bootstrap(GradientSample[] Samples, double Scale)
     private const double Effort = 0.3; // The share of the usual validation: only a refit's spread is wanted.
     private const int SampledRows = 200; // A refit's gradients are read at this many rows, enough for their mean.
 
-    public static Bootstrap Run(TuningContext whole, int count, Workers workers)
+    public static Bootstrap Run(FittedModel fitted, int count, Workers workers)
     {
+        TuningContext whole = fitted.Context;
         int total = whole.Data.RowCount;
         int size = Math.Min(total / 2, Math.Clamp(MostCells / whole.Data.FeatureCount, RowsOnWideData, MostRows));
         var samples = new GradientSample[total < FewestRows ? 0 : count];
         workers.For(samples.Length, b =>
         {
-            TrainingData half = whole.Data.Subset(DrawRows(whole.Data, size, whole.Random(100 + b)));
+            TrainingData half = fitted.Data.Subset(DrawRows(fitted.Data, size, whole.Random(100 + b)));
             FittedModel refit = GradientModel.Fit(
                 half,
+                fitted.Model.Slots,
                 whole.Options with
                 {
                     SelectPerQuery = false,
@@ -44,7 +46,7 @@ internal sealed record Bootstrap(GradientSample[] Samples, double Scale)
             );
             samples[b] = GradientSample
                 .Take(refit, whole.Random(2000 + b).Sample(refit.Context.Data.RowCount, SampledRows), workers.Single)
-                .InUnitsOf(whole.Profile, refit.Context.Profile);
+                .InUnitsOf(fitted.Profile, refit.Profile);
         });
         return new Bootstrap(samples, Math.Sqrt((double)size / (total - size)));
     }

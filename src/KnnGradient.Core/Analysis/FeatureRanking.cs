@@ -18,7 +18,7 @@ internal sealed class FeatureRanking
         [
             .. labels.Select(
                 (own, l) =>
-                    new GradientSummary(
+                    GradientSummary.Fit(
                         data.WithLabels(own),
                         slots,
                         options with

@@ -1,9 +1,9 @@
 using KnnGradient.Analysis.Columns;
 using KnnGradient.Analysis.Effects;
+using KnnGradient.Data;
 using KnnGradient.Data.Sparse;
 using KnnGradient.Gradients;
 using KnnGradient.Numerics;
-using KnnGradient.Validation;
 
 namespace KnnGradient.Analysis;
 
@@ -13,105 +13,51 @@ public sealed class GradientAnalysis
     // A model that predicts less than this share of the label's variance has little to say about it.
     private const double WeakFit = 0.05;
 
-    private readonly SlotMap _slots;
-    private readonly EffectInputs _inputs;
+    private readonly Readout _readout;
     private readonly Lazy<GradientSummary> _summary;
+    private readonly Lazy<StatedFit> _statedFit;
     private readonly EffectAnalysis? _effects;
 
-    /// <param name="data">Narrow rows.</param>
-    /// <param name="slots">The slots that they hold.</param>
-    /// <param name="options">Valid options.</param>
-    internal GradientAnalysis(TrainingData data, SlotMap slots, AnalysisOptions options)
+    private GradientAnalysis(
+        GradientModel model,
+        Readout readout,
+        Lazy<GradientSummary> summary,
+        Lazy<StatedFit> statedFit,
+        EffectAnalysis? effects
+    )
     {
-        // The share of the progress bar that the gradient model takes.
-        const double FittingShare = 0.7;
-
-        // The parts keep their token for later questions, so theirs follows the user's only while this fit runs.
-        using var source = CancellationTokenSource.CreateLinkedTokenSource(options.CancellationToken);
-        options = options with { CancellationToken = source.Token };
-        var workers = new Workers(options);
-        _slots = slots;
-        PreparedData prepared = PreparedData.Of(
-            data,
-            workers.Silent,
-            keepOutliers: options.KeepOutliers || options.Method == Method.Paper
-        );
-        TableColumn[] columns = ColumnsOf(prepared.Data, options);
-        _inputs = new EffectInputs(prepared.Data, columns, DerivedColumns.Find(prepared.Data, columns), workers.Silent);
-        // The model of the features as they are serves the effects too, unless those need other inputs or fewer rows.
-        bool isOneModel = _inputs.IsSurfaceTheData && options.SurfaceRows >= data.RowCount;
-        TrainingData surface = _inputs.Surface();
-        TrainingData learnt = isOneModel
-            ? data
-            : surface.Subset([
-                .. new SeededRandom(options.Seed ?? 0).Sample(surface.RowCount, options.SurfaceRows).Order(),
-            ]);
-        var summary = new GradientSummary(
-            learnt,
-            isOneModel ? slots : SlotMap.Whole(learnt.FeatureNames),
-            options with
-            {
-                Progress = workers.Stage(0, FittingShare),
-            }
-        );
-        _summary = isOneModel
-            ? new(summary)
-            : new(() => new GradientSummary(data, slots, options with { Progress = null }));
-        RowWarnings = [.. prepared.Warnings.Union(summary.Model.Warnings)];
-        Warnings =
-        [
-            .. RowWarnings,
-            .. options.ChecksColumns
-                ? ColumnChecks.Run(TableColumn.Joined(prepared.Data, columns), hasClasses: false, workers)
-                : [],
-        ];
-
-        bool hasRanges =
-            prepared.Data.RowCount >= EffectAnalysis.FewestRows && prepared.Data.LabelMoments().Variance > 0;
-        _effects = hasRanges
-            ? new EffectAnalysis(
-                _inputs,
-                (summary.Fitted.Model, surface, learnt.RowCount),
-                options.Seed ?? 0,
-                workers.Silent
-            )
-            : null;
-        var importances = new FeatureImportance[slots.Width];
-        var effects = new FeatureEffect[slots.Width];
-        workers.Silent.For(slots.Width, j => (importances[j], effects[j]) = Describe(j, summary));
-        double[] shares = Shares.OfSum(Array.ConvertAll(importances, feature => feature.Importance.Value));
-        Importances = FeatureImportance.Widened(
-            [.. importances.Zip(shares, (feature, share) => feature with { Share = share })],
-            slots
-        );
-        Effects = Widened(effects);
-        HeldOutRSquared = _effects?.HeldOutRSquared ?? double.NaN;
-        workers.Report(1);
+        (Model, _readout, _effects) = (model, readout, effects);
+        (_summary, _statedFit) = (summary, statedFit);
     }
 
     /// <summary>
-    /// A gradient model of the features as they are. A gradient from it, times <see cref="GradientModel.FeatureDeviations"/>, is that
-    /// row's own importances. With dates, derived columns or large categories, it is fitted when it is first needed.
+    /// The gradient model that the analysis reads. A gradient from it, times <see cref="GradientModel.FeatureDeviations"/>, is that
+    /// row's own importances.
     /// </summary>
-    public GradientModel Model => _summary.Value.Model;
+    public GradientModel Model { get; }
 
-    /// <summary>Sentences on what was set aside, on columns that give the label away, and on whole numbers that behave as codes.</summary>
-    public IReadOnlyList<string> Warnings { get; }
+    /// <summary>Sentences on what was set aside, on columns that follow others, are constant within levels or give the label away, and on whole numbers that behave as codes.</summary>
+    public IReadOnlyList<string> Warnings { get; private set; } = [];
 
-    /// <summary>Each feature's importance over a sample of up to 1,000 rows, in slot order.</summary>
-    public IReadOnlyList<FeatureImportance> Importances { get; }
+    /// <summary>Each feature's importance over a sample of up to 2,000 rows, in slot order.</summary>
+    public IReadOnlyList<FeatureImportance> Importances { get; private set; } = [];
 
     /// <summary>Each feature's mean effect with its range, in slot order. It is corrected for what the model shrank away.</summary>
-    public IReadOnlyList<FeatureEffect> Effects { get; }
+    public IReadOnlyList<FeatureEffect> Effects { get; private set; } = [];
 
-    /// <summary>The share of the label's variance that the model predicts at rows that it did not see; NaN for a constant label.</summary>
-    public double HeldOutRSquared { get; }
+    /// <summary>
+    /// The share of the label's variance that the model predicts at rows that took no part in any of its choices; NaN for a constant
+    /// label. The first read fits the model again, up to five times on a small table.
+    /// </summary>
+    public double HeldOutRSquared => _statedFit.Value.RSquared;
 
-    /// <summary>Whether <see cref="HeldOutRSquared"/> is under 0.05, so that the features say little about the label.</summary>
-    public bool HardlyPredicts => !(HeldOutRSquared >= WeakFit);
+    /// <summary>Whether <see cref="HeldOutRSquared"/> is under 0.05 or may be chance, so that the features say little about the label.</summary>
+    public bool HardlyPredicts => !(HeldOutRSquared >= WeakFit && _statedFit.Value.BeatsChance);
 
-    /// <summary>Those of <see cref="Warnings"/> that are about rows.</summary>
-    internal string[] RowWarnings { get; }
+    /// <summary>Whether the fit's own test, which flatters it and costs nothing more, already shows that.</summary>
+    internal bool SurelyHardlyPredicts => !(Model.LeaveOneOutError < (1 - WeakFit) * Math.Pow(Model.LabelDeviation, 2));
+
+    private SlotMap Outputs => _readout.Slots;
 
     /// <summary>Fits a gradient model and estimates its gradients at a sample of the rows, each left out of its own fit.</summary>
     /// <exception cref="ArgumentException">An option is out of range.</exception>
@@ -121,7 +67,7 @@ public sealed class GradientAnalysis
         ArgumentNullException.ThrowIfNull(data);
         options ??= new AnalysisOptions();
         options.Validate();
-        return new GradientAnalysis(data, SlotMap.Whole(data.FeatureNames), options);
+        return Fit(data, SlotMap.Whole(data.FeatureNames), data.Declared, options);
     }
 
     /// <summary>
@@ -133,12 +79,12 @@ public sealed class GradientAnalysis
     /// <summary>How the label changes along one feature, with a 95% band: its accumulated local effects. Empty if the feature's effect has no range.</summary>
     /// <exception cref="ArgumentOutOfRangeException">There is no such slot.</exception>
     public IReadOnlyList<EffectPoint> FindEffectCurve(int slot) =>
-        PositionsOf([slot], _slots) is [int position] ? _effects?.Curve(position) ?? [] : [];
+        Outputs.PositionsOf([slot]) is [int position] ? _effects?.Curve(position) ?? [] : [];
 
     /// <summary>The daily, weekly and yearly cycles that a date clearly has. Its mean effect and its curve are its trend.</summary>
     /// <exception cref="ArgumentOutOfRangeException">There is no such slot.</exception>
     public IReadOnlyList<CycleEffect> FindCycles(int slot) =>
-        PositionsOf([slot], _slots) is [int position] && _effects is not null
+        Outputs.PositionsOf([slot]) is [int position] && _effects is not null
             ? [.. CycleCurves.Of(_effects.Rows, position)]
             : [];
 
@@ -149,20 +95,16 @@ public sealed class GradientAnalysis
     /// <exception cref="ArgumentOutOfRangeException">There is no such slot.</exception>
     public IReadOnlyList<LevelEffect> FindEffectsBy(int slot)
     {
-        if (PositionsOf([slot], _slots) is not [int position] || _effects is null)
+        if (Outputs.PositionsOf([slot]) is not [int position] || _effects is null)
             return [];
         FeatureEffect Within(RangedValue mean, int j) =>
-            EffectOf(
-                j,
-                mean,
-                _effects.Rows.ColumnOf(j).Reference == j ? EffectDirection.Reference : Verdicts.OfRange(mean)
-            );
+            EffectOf(j, mean, _readout.IsReference(j) ? EffectDirection.Reference : Verdicts.OfRange(mean));
         return
         [
             .. _effects
                 .MeansBy(position)
                 .Select(level => new LevelEffect(
-                    level.Feature < 0 ? -1 : _slots.Used[level.Feature],
+                    level.Output < 0 ? -1 : Outputs.Used[level.Output],
                     level.Low,
                     level.High,
                     level.RowCount,
@@ -172,16 +114,17 @@ public sealed class GradientAnalysis
     }
 
     /// <summary>
-    /// The slots that determine a slot, if it is a sum, a product, a logarithm or a recoding of them; otherwise none. Their effects
+    /// The slots that determine a slot, if it is exactly a sum, a product, a curve, bands or another name of them; otherwise none. Their effects
     /// are measured with it following them, and its own is theirs, per unit of it.
     /// </summary>
     /// <exception cref="ArgumentOutOfRangeException">There is no such slot.</exception>
     public IReadOnlyList<int> FindSources(int slot) =>
         [
-            .. PositionsOf([slot], _slots)
-                .SelectMany(j => _inputs.Sources[_inputs.ColumnOf[j]])
-                .SelectMany(c => _inputs.Columns[c].Features)
-                .Select(j => _slots.Used[j]),
+            .. Outputs
+                .PositionsOf([slot])
+                .SelectMany(j => _effects?.Rows.Columns.SourcesOf(_readout.FeatureOf(j)) ?? [])
+                .SelectMany(_readout.OutputsOf)
+                .Select(j => Outputs.Used[j]),
         ];
 
     /// <summary>Up to eight pairs of features that clearly change each other's slopes, strongest first.</summary>
@@ -190,22 +133,22 @@ public sealed class GradientAnalysis
             .. (_effects?.Interactions ?? []).Select(pair =>
                 pair with
                 {
-                    First = _slots.Used[pair.First],
-                    Second = _slots.Used[pair.Second],
+                    First = Outputs.Used[pair.First],
+                    Second = Outputs.Used[pair.Second],
                 }
             ),
         ];
 
     /// <summary>The groups of slots that move together so closely that the data can hardly say which of them acts.</summary>
     public IReadOnlyList<IReadOnlyList<int>> FindLinkedFeatures() =>
-        [.. (_effects?.Groups() ?? []).Select(group => Array.ConvertAll(group, j => _slots.Used[j]))];
+        [.. (_effects?.Groups() ?? []).Select(group => Array.ConvertAll(group, j => Outputs.Used[j]))];
 
     /// <summary>The importance of some slots taken as one, such as a category's or a linked group's: the typical change when they move together as they do in the data.</summary>
     /// <exception cref="ArgumentOutOfRangeException">There is no such slot.</exception>
     public RangedValue CombinedImportance(IEnumerable<int> slots)
     {
         ArgumentNullException.ThrowIfNull(slots);
-        int[] positions = PositionsOf(slots, _slots);
+        int[] positions = Outputs.PositionsOf(slots);
         return positions.Length == 0 || _effects is null
             ? new RangedValue(0, double.NaN, double.NaN)
             : _effects.Sizes.Importance(positions);
@@ -217,81 +160,155 @@ public sealed class GradientAnalysis
     public ActiveSubspace FindActiveSubspace(int? rank = null) => _summary.Value.FindActiveSubspace(rank);
 
     /// <summary>The paper's measure of how far the label, an attribute, is carried by a single feature, a latent axis.</summary>
-    public Disentanglement MeasureDisentanglement() => new([.. _slots.Widened(_summary.Value.MeanAbsoluteSlopes())]);
+    public Disentanglement MeasureDisentanglement() =>
+        new([.. Model.Readout.Slots.Widened(_summary.Value.MeanAbsoluteSlopes())]);
 
     /// <summary>A slot's curve among the rows whose other slot is at most a value, or above it.</summary>
     internal EffectPoint[] FindEffectCurve(int slot, int otherSlot, double cut, bool isAbove) =>
-        _effects?.Curve(_slots.PositionOf(slot), i =>
-            _effects.Rows.Row(i)[_slots.PositionOf(otherSlot)] is var cell && (isAbove ? cell > cut : cell <= cut)
+        _effects?.Curve(Outputs.PositionOf(slot), i =>
+            _effects.Rows.Cell(i, Outputs.PositionOf(otherSlot)) is var cell && (isAbove ? cell > cut : cell <= cut)
         )
         ?? [];
 
-    private TableColumn[] ColumnsOf(TrainingData data, AnalysisOptions options)
+    /// <summary>Fits the model, and reads the effects from it.</summary>
+    /// <param name="data">Narrow rows.</param>
+    /// <param name="slots">The slots that they hold.</param>
+    /// <param name="declared">What is known of those, where the options do not say.</param>
+    /// <param name="options">Valid options.</param>
+    internal static GradientAnalysis Fit(
+        TrainingData data,
+        SlotMap slots,
+        ColumnDeclaration declared,
+        AnalysisOptions options
+    )
     {
-        int unixEpoch = DateOnly.FromDateTime(DateTime.UnixEpoch).DayNumber;
-        return TableColumn.Of(
-            data,
-            [.. (options.Categories ?? []).Select(category => PositionsOf(category, _slots))],
-            (options.Dates ?? new Dictionary<int, DateOnly>())
-                .SelectMany(date => PositionsOf([date.Key], _slots), (date, j) => (j, date.Value.DayNumber - unixEpoch))
-                .ToDictionary()
+        // The parts keep their token for later questions, so theirs follows the user's only while this fit runs.
+        using var source = CancellationTokenSource.CreateLinkedTokenSource(options.CancellationToken);
+        options = options with { CancellationToken = source.Token };
+        var workers = new Workers(options);
+        double fitting = options.NumberOfBootstraps > 0 ? 0.3 : 0.8;
+
+        declared = new ColumnDeclaration(options.Categories ?? declared.Categories, options.Dates ?? declared.Dates);
+        (TrainingData columns, SlotMap joined) = declared.Join(data, slots);
+        FittedModel table = GradientModel.Fit(
+            columns,
+            joined,
+            options.IsLocalOnly ? ForEffects(options) : options,
+            workers.Stage(0, fitting)
         );
+        FittedModel fitted = options.IsLocalOnly ? GradientModel.Fit(data, slots, options, workers.Silent) : table;
+        Workers refitting = options.NumberOfBootstraps > 0 ? workers.Stage(fitting, 1) : workers.Silent;
+        var summary = new Lazy<GradientSummary>(() => new GradientSummary(fitted, options, refitting));
+
+        EffectRows? rows = EffectRowsOf(table, fitted.Model, options.Seed ?? 0, workers.Silent);
+        var statedFit = new Lazy<StatedFit>(() =>
+            rows is null
+                ? new StatedFit(double.NaN, false)
+                : StatedFit.Measure(rows, fitted.Model, hasKeys: data.Groups is not null, options)
+        );
+        var analysis = new GradientAnalysis(
+            fitted.Model,
+            table.Model.Readout,
+            summary,
+            statedFit,
+            rows is null ? null : new EffectAnalysis(rows, workers.Silent)
+        );
+        analysis.Describe(hasRefits: options.NumberOfBootstraps > 0, workers.Silent);
+        string[] checks = options.ChecksColumns
+            ? ColumnChecks.Run(rows?.Model.Data ?? columns, hasClasses: false, workers)
+            : [];
+        analysis.Warnings =
+        [
+            .. table.Model.Warnings.Union(fitted.Model.Warnings),
+            .. rows?.Columns.Notes ?? [],
+            .. checks,
+        ];
+        workers.Report(1);
+        return analysis;
+    }
+
+    // A local fit alone has no additive model, whose debiasing gives the effects their ranges. The default fit lends it one.
+    private static AnalysisOptions ForEffects(AnalysisOptions options) =>
+        options with
+        {
+            Method = Method.Auto,
+            NumberOfNeighbors = null,
+            Lambda = null,
+            KeepOutliers = options.KeepOutliers || options.Method == Method.Paper,
+            MaximumNumberOfContrasts = int.MaxValue,
+        };
+
+    private static EffectRows? EffectRowsOf(FittedModel fitted, GradientModel model, int seed, Workers workers)
+    {
+        if (fitted.Table is not { Rows.Prepared.Data: { RowCount: >= EffectAnalysis.FewestRows } data } table)
+            return null;
+        int[] order = new SeededRandom(seed, stream: 3).Sample(data.RowCount, data.RowCount);
+        var surface = new Surface(table, fitted.Model.Readout, model, order, workers);
+        var columns = new EffectColumns(table, fitted.Model.Readout, workers);
+        return new EffectRows(columns, new EffectModel(table.Fit, data, order, surface, workers), surface);
+    }
+
+    private void Describe(bool hasRefits, Workers workers)
+    {
+        GradientSummary? summary = hasRefits || _effects is null ? _summary.Value : null;
+        var importances = new FeatureImportance[_readout.Count];
+        var effects = new FeatureEffect[_readout.Count];
+        workers.For(_readout.Count, j =>
+            (importances[j], effects[j]) = _effects is null ? Uncorrected(j, summary!) : Describe(j, _effects, summary)
+        );
+        double[] shares = Shares.OfSum(Array.ConvertAll(importances, feature => feature.Importance.Value));
+        Importances = FeatureImportance.Widened(
+            [.. importances.Zip(shares, (feature, share) => feature with { Share = share })],
+            Outputs
+        );
+        Effects = Widened(effects);
     }
 
     // Without effects, the gradient model's own figures stand.
-    private (FeatureImportance, FeatureEffect) Describe(int j, GradientSummary summary)
+    private (FeatureImportance, FeatureEffect) Uncorrected(int j, GradientSummary summary)
     {
-        FeatureImportance own = summary.Importances[j] with
-        {
-            Slot = _slots.Used[j],
-            Name = _slots.Names[_slots.Used[j]],
-            Influence = 0,
-        };
-        if (_effects is null)
-            return (
-                own,
-                EffectOf(
-                    j,
-                    new RangedValue(own.MeanGradient, double.NaN, double.NaN),
-                    _inputs.Given.LabelMoments().Variance == 0 ? EffectDirection.None : EffectDirection.CannotTell
-                )
-            );
-        RangedValue importance = summary.WithRefits(_effects.Sizes.Importance([j]), j);
-        IEnumerable<int> partners = _effects
+        FeatureImportance own = summary.ImportanceOf(Outputs.Used[j]) with { Influence = 0 };
+        EffectDirection direction = Model.LabelDeviation == 0 ? EffectDirection.None : EffectDirection.CannotTell;
+        return (own, EffectOf(j, new RangedValue(own.MeanGradient, double.NaN, double.NaN), direction));
+    }
+
+    private (FeatureImportance, FeatureEffect) Describe(int j, EffectAnalysis effects, GradientSummary? refits)
+    {
+        int slot = Outputs.Used[j];
+        RangedValue size = effects.Sizes.Importance([j]);
+        size = refits?.WithRefits(size, slot) ?? size;
+        IEnumerable<int> partners = effects
             .Interactions.Where(pair => pair.First == j || pair.Second == j)
             .Select(pair => pair.First + pair.Second - j);
-        EffectDirection direction = _effects.Verdicts.Direction(j, importance, partners);
+        EffectDirection direction = effects.Verdicts.Direction(j, size, partners);
+        var importance = new FeatureImportance(
+            slot,
+            Outputs.Names[slot],
+            size,
+            Share: 0,
+            effects.Means[j].Value,
+            effects.Sizes.PositiveShare(j)
+        )
+        {
+            Influence = effects.Influences[_readout.FeatureOf(j)],
+        };
         return (
-            own with
+            importance,
+            EffectOf(j, effects.Means[j], direction) with
             {
-                Importance = importance,
-                MeanGradient = _effects.Means[j].Value,
-                PositiveShare = _effects.Sizes.PositiveShare(j),
-                Influence = _effects.Influences[_inputs.ColumnOf[j]],
-            },
-            EffectOf(j, _effects.Means[j], direction) with
-            {
-                Doubt = _effects.Verdicts.Doubt(j, direction),
+                Doubt = effects.Verdicts.Doubt(j, direction),
             }
         );
     }
 
     private FeatureEffect EffectOf(int j, RangedValue mean, EffectDirection direction) =>
-        new(_slots.Used[j], _slots.Names[_slots.Used[j]], mean, direction);
+        new(Outputs.Used[j], Outputs.Names[Outputs.Used[j]], mean, direction);
 
     private IReadOnlyList<FeatureEffect> Widened(FeatureEffect[] effects) =>
-        _slots.Widened(effects, slot => new FeatureEffect(
+        Outputs.Widened(effects, slot => new FeatureEffect(
             slot,
-            _slots.Names[slot],
+            Outputs.Names[slot],
             new RangedValue(0, double.NaN, double.NaN),
             EffectDirection.CannotTell
         ));
-
-    private static int[] PositionsOf(IEnumerable<int> slots, SlotMap map)
-    {
-        int[] distinct = [.. slots.Distinct()];
-        foreach (int slot in distinct)
-            FitOptions.Require(slot >= 0 && slot < map.Count, nameof(slot), slot, $"from 0 to {map.Count - 1}");
-        return [.. distinct.Select(map.PositionOf).Where(position => position >= 0)];
-    }
 }

@@ -2,7 +2,6 @@ using KnnGradient.Analysis.Results;
 using KnnGradient.Data.Sparse;
 using KnnGradient.Gradients;
 using KnnGradient.Numerics;
-using KnnGradient.Regressors.LocalPolynomial.Tuning;
 
 namespace KnnGradient.Analysis;
 
@@ -12,29 +11,26 @@ internal sealed class GradientSummary
     // Gradients at this many rows give a mean to about 3% of their spread.
     private const int SampledRows = 1000;
 
-    private readonly TuningContext _context;
     private readonly Bootstrap _bootstrap;
     private readonly double _labelRange;
 
-    /// <param name="data">Narrow rows.</param>
-    /// <param name="slots">The slots that they hold.</param>
-    /// <param name="options">Valid options.</param>
-    public GradientSummary(TrainingData data, SlotMap slots, AnalysisOptions options)
+    /// <param name="fitted">The model.</param>
+    /// <param name="options">Its options.</param>
+    /// <param name="workers">The threads.</param>
+    public GradientSummary(FittedModel fitted, AnalysisOptions options, Workers workers)
     {
-        var workers = new Workers(options);
-        double fitting = options.NumberOfBootstraps > 0 ? 0.3 : 0.8;
-        Fitted = GradientModel.Fit(data, options, workers.Stage(0, fitting), options.SurfaceEffort);
-        (Model, _context) = (Fitted.Model.Over(slots), Fitted.Context);
-        int[] order = _context.Random(3).Sample(_context.Data.RowCount, _context.Data.RowCount);
+        Fitted = fitted;
+        TrainingData data = fitted.Data;
+        double sampling = options.NumberOfBootstraps > 0 ? 0.1 : 1;
         Sample = GradientSample.Take(
-            Fitted,
-            [.. order.Take((int)(SampledRows * options.SurfaceEffort))],
-            workers.Stage(fitting, fitting + 0.1)
+            fitted,
+            fitted.Context.Random(3).Sample(data.RowCount, SampledRows),
+            workers.Stage(0, sampling)
         );
-        _bootstrap = Bootstrap.Run(_context, options.NumberOfBootstraps, workers.Stage(fitting + 0.1, 1));
-        _labelRange = (double)_context.Data.Labels.Max() - _context.Data.Labels.Min();
+        _bootstrap = Bootstrap.Run(fitted, options.NumberOfBootstraps, workers.Stage(sampling, 1));
+        _labelRange = (double)data.Labels.Max() - data.Labels.Min();
 
-        int width = data.FeatureCount;
+        int width = Outputs.Width;
         double[] sizes = Sample.RootMeanSquares(width, _labelRange);
         double[] shares = Shares.OfSum(sizes);
         double[] means = Sample.Mean(width, slope => slope);
@@ -45,14 +41,14 @@ internal sealed class GradientSummary
         );
         Importances =
         [
-            .. data.FeatureNames.Select(
+            .. Outputs.UsedNames.Select(
                 (name, j) =>
                     new FeatureImportance(
-                        slots.Used[j],
+                        Outputs.Used[j],
                         name,
                         _bootstrap.Range(sizes[j], refitted.Select(own => own[j])),
                         shares[j],
-                        means[j] * _context.Profile.InverseDeviation(j),
+                        means[j] * Fitted.Profile.InverseDeviation(j),
                         rising[j] / sloped[j]
                     )
             ),
@@ -60,21 +56,35 @@ internal sealed class GradientSummary
         workers.Report(1);
     }
 
-    /// <summary>The model of narrow rows.</summary>
     public FittedModel Fitted { get; }
 
-    /// <summary>The same model, for wide rows.</summary>
-    public GradientModel Model { get; }
+    public GradientModel Model => Fitted.Model;
 
     public GradientSample Sample { get; }
 
     /// <summary>Of the slots in use.</summary>
     public FeatureImportance[] Importances { get; }
 
-    /// <summary>A feature's importance, with its range widened to that of the refits. A range of no width is none.</summary>
-    public RangedValue WithRefits(RangedValue importance, int feature)
+    private SlotMap Outputs => Model.Readout.Slots;
+
+    /// <summary>Fits a model to narrow rows, which hold some slots, and reads it.</summary>
+    public static GradientSummary Fit(TrainingData data, SlotMap slots, AnalysisOptions options)
     {
-        double reach = Importances[feature].Importance.Reach;
+        var workers = new Workers(options);
+        double fitting = options.NumberOfBootstraps > 0 ? 0.3 : 0.8;
+        return new GradientSummary(
+            GradientModel.Fit(data, slots, options, workers.Stage(0, fitting)),
+            options,
+            workers.Stage(fitting, 1)
+        );
+    }
+
+    public FeatureImportance ImportanceOf(int slot) => Importances[Outputs.PositionOf(slot)];
+
+    /// <summary>A slot's importance, with its range widened to that of the refits. A range of no width is none.</summary>
+    public RangedValue WithRefits(RangedValue importance, int slot)
+    {
+        double reach = ImportanceOf(slot).Importance.Reach;
         return reach > 0
             ? new RangedValue(
                 importance.Value,
@@ -94,31 +104,36 @@ internal sealed class GradientSummary
                 .Where(j => Importances[j].Share > 0)
                 .OrderByDescending(j => Importances[j].Share),
         ];
-        return Array.ConvertAll(RelevanceTest.Run(Fitted, candidates, labelCount), j => Model.Slots.Used[j]);
+        int[] relevant = RelevanceTest.Run(
+            Fitted,
+            [.. candidates.Select(Model.Readout.FeatureOf).Distinct()],
+            labelCount
+        );
+        return [.. Outputs.Used.Where((_, output) => relevant.Contains(Model.Readout.FeatureOf(output)))];
     }
 
     public ActiveSubspace FindActiveSubspace(int? rank)
     {
         FitOptions.Require(
-            rank is null || (rank > 0 && rank <= Model.Slots.Width),
+            rank is null || (rank > 0 && rank <= Outputs.Width),
             nameof(rank),
             rank,
-            $"from 1 to the {Model.Slots.Width} features in use"
+            $"from 1 to the {Outputs.Width} features in use"
         );
-        return SubspaceFit.Run(_context, Model, Sample, _bootstrap, rank);
+        return SubspaceFit.Run(Fitted, Sample, _bootstrap, rank);
     }
 
     /// <summary>Per unit of each slot in use.</summary>
     public double[] MeanAbsoluteSlopes() =>
-        [.. Sample.Mean(Model.Slots.Width, Math.Abs).Select((size, j) => size * _context.Profile.InverseDeviation(j))];
+        [.. Sample.Mean(Outputs.Width, Math.Abs).Select((size, j) => size * Fitted.Profile.InverseDeviation(j))];
 
     /// <summary>For each slot in use, the size of the label's slope per standard deviation when no other is held fixed.</summary>
     public double[] MarginalSlopes()
     {
-        TrainingData data = _context.Data;
+        TrainingData data = Fitted.Data;
         double mean = data.LabelMoments().Mean;
         double total = 0;
-        var sums = new double[data.FeatureCount];
+        var sums = new double[Outputs.Width];
         for (int row = 0; row < data.RowCount; row++)
         {
             total += data.Weight(row);
@@ -126,7 +141,7 @@ internal sealed class GradientSummary
                 sums[j] +=
                     data.Weight(row)
                     * (data.Labels[row] - mean)
-                    * _context.Profile.StandardizeWithinRange(data.Row(row)[j], j);
+                    * Fitted.Profile.StandardizeWithinRange(Model.Readout.CellIn(data.Row(row), j), j);
         }
 
         return Array.ConvertAll(sums, sum => Math.Abs(sum) / total);

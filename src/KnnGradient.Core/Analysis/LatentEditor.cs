@@ -92,7 +92,7 @@ public sealed class LatentEditor
         [
             .. point
                 .ToArray()
-                .Zip(_model.Slots.Widened(_model.Hyperparameters.Projection.Fills, _ => 0), (value, fill) =>
+                .Zip(_model.Slots.Widened(_model.UsualRow(), _ => 0), (value, fill) =>
                     float.IsFinite(value) ? value : fill
                 ),
         ];

@@ -43,7 +43,7 @@ internal sealed class RelevanceTest
 
     private RelevanceTest(FittedModel fitted, int labelCount)
     {
-        (_fitted, _data) = (fitted, fitted.Context.Data);
+        (_fitted, _data) = (fitted, fitted.Data);
         _rows = fitted.Context.Random(4).Sample(_data.RowCount, RowCounts[^1]);
         _threshold = Normal.InvCDF(0, 1, 1 - FalseAlarm / _data.FeatureCount / labelCount);
     }
@@ -51,7 +51,7 @@ internal sealed class RelevanceTest
     /// <summary>Those of the candidates, which come most important first, that matter; ascending. The labels of one selection share the chance of a false alarm.</summary>
     public static int[] Run(FittedModel fitted, int[] candidates, int labelCount)
     {
-        if (fitted.Context.Data.RowCount < FewestRows)
+        if (fitted.Data.RowCount < FewestRows)
             return [];
         var test = new RelevanceTest(fitted, labelCount);
         var relevant = new List<int>();

@@ -3,7 +3,6 @@ using KnnGradient.Analysis.Results;
 using KnnGradient.Data;
 using KnnGradient.Gradients;
 using KnnGradient.Numerics;
-using KnnGradient.Regressors.LocalPolynomial.Tuning;
 using MathNet.Numerics.LinearAlgebra;
 
 namespace KnnGradient.Analysis;
@@ -14,19 +13,14 @@ internal static class SubspaceFit
     // Enough to show where the spectrum falls off.
     private const int ListedEigenvalues = 20;
 
-    public static ActiveSubspace Run(
-        TuningContext context,
-        GradientModel model,
-        GradientSample sample,
-        Bootstrap bootstrap,
-        int? givenRank
-    )
+    public static ActiveSubspace Run(FittedModel fitted, GradientSample sample, Bootstrap bootstrap, int? givenRank)
     {
-        FeatureProfile profile = context.Profile;
-        int width = context.Data.FeatureCount,
+        FeatureProfile profile = fitted.Profile;
+        Readout readout = fitted.Model.Readout;
+        int width = readout.Count,
             listed = Math.Min(width, Math.Max(ListedEigenvalues, givenRank ?? 0));
         Limits.Check(listed, width);
-        bool standardize = context.Options.Standardize;
+        bool standardize = fitted.Context.Options.Standardize;
         double[] factors = [.. Enumerable.Range(0, width).Select(j => standardize ? 1 : profile.InverseDeviation(j))];
         (double[] values, double[][] vectors) = sample.Principal(factors, listed);
         int rank = givenRank ?? ChooseRank(values);
@@ -50,14 +44,17 @@ internal static class SubspaceFit
         );
         double[] scales = [.. Enumerable.Range(0, width).Select(j => standardize ? profile.InverseDeviation(j) : 1)];
         return new ActiveSubspace(
-            model.Slots,
+            readout.Slots,
             directions,
             eigenvalues,
             angle,
             profile.Means,
             scales,
             profile.Medians,
-            model.Placeholders
+            fitted.Model.Placeholders with
+            {
+                Features = Array.ConvertAll(fitted.Model.Placeholders.Features, j => readout.OutputsOf(j)[0]),
+            }
         );
     }
 

@@ -7,7 +7,7 @@ namespace KnnGradient.Data;
 /// like the others. A mistake stands alone, far from every other value, in a row that has no other far value.
 /// </summary>
 /// <param name="Scored">The rows without mistaken labels, as scoring will see them: with placeholders missing.</param>
-/// <param name="Cleaned">The same rows with mistaken cells missing too, and near ties on their levels.</param>
+/// <param name="Cleaned">The same rows with mistaken cells missing too.</param>
 /// <param name="Placeholders">The placeholders.</param>
 /// <param name="Warnings">What was done, in sentences for the log.</param>
 internal sealed record Cleaning(TrainingData Scored, TrainingData Cleaned, Placeholders Placeholders, string[] Warnings)
@@ -29,21 +29,10 @@ internal sealed record Cleaning(TrainingData Scored, TrainingData Cleaned, Place
     {
         var sample = new ColumnSample(data);
         var fences = new Fence[data.FeatureCount];
-        var ties = new NearTies?[data.FeatureCount];
+        // A category's cells only number its levels.
         sample.ForEachFeature(workers, (feature, sorted) =>
-        {
-            // A category's cells only number its levels.
-            if (data.KindOf(feature).IsCategory)
-            {
-                fences[feature] = Fence.None;
-                return;
-            }
-
-            fences[feature] = Fence.Around(sorted);
-            bool hasFarCells =
-                !sorted.IsEmpty && (fences[feature].Excludes(sorted[0]) || fences[feature].Excludes(sorted[^1]));
-            ties[feature] = hasFarCells ? null : NearTies.Find(sorted);
-        });
+            fences[feature] = data.KindOf(feature).IsCategory ? Fence.None : Fence.Around(sorted)
+        );
         float[] labels = sample.SortedLabels();
         Fence labelFence = hasNumericLabel ? Fence.Around(labels) : Fence.None;
         FarValues[] far = FarValues.Find(data, fences, labelFence);
@@ -69,10 +58,9 @@ internal sealed record Cleaning(TrainingData Scored, TrainingData Cleaned, Place
         FarValues[] cells = [.. far.Zip(fences, Mistakes).Where(own => own.Rows.Length > 0)];
         FarValues label = Mistakes(far[^1], labelFence);
 
-        int[] tied = [.. Enumerable.Range(0, ties.Length).Where(feature => ties[feature] is not null)];
-        TrainingData cleaned = WithLevels(WithMissing(scored, cells), tied, ties);
+        TrainingData cleaned = WithMissing(scored, cells);
         int[]? kept = label.Rows.Length > 0 ? [.. Enumerable.Range(0, data.RowCount).Except(label.Rows)] : null;
-        string[] warnings = [.. Describe(data, label, cells, repeated), .. Describe(data, tied, ties)];
+        string[] warnings = Describe(data, label, cells, repeated);
         if (kept is null)
             return new Cleaning(scored, cleaned, placeholders, warnings);
         TrainingData keptScored = scored.Subset(kept);
@@ -108,12 +96,6 @@ internal sealed record Cleaning(TrainingData Scored, TrainingData Cleaned, Place
             : [$"The label has {label.Describe(data)}. {Treatment} {ToKeep}", .. ofFeatures];
     }
 
-    private static IEnumerable<string> Describe(TrainingData data, int[] tied, NearTies?[] ties)
-    {
-        string Text(int feature) => $"is {ties[feature]!.Levels.Length} levels with a tiny jitter, which is ignored.";
-        return Name(data, tied.Select(feature => (feature, Text(feature))), "have a jitter");
-    }
-
     private static IEnumerable<string> Name(
         TrainingData data,
         IEnumerable<(int Feature, string Text)> found,
@@ -134,20 +116,6 @@ internal sealed record Cleaning(TrainingData Scored, TrainingData Cleaned, Place
         float[] cells = [.. data.Features];
         foreach (FarValues own in missing)
             Array.ForEach(own.Rows, row => cells[row * data.FeatureCount + own.Feature] = float.NaN);
-        return data.WithFeatures(cells);
-    }
-
-    private static TrainingData WithLevels(TrainingData data, int[] tied, NearTies?[] ties)
-    {
-        if (tied.Length == 0)
-            return data;
-        float[] cells = [.. data.Features];
-        foreach (int feature in tied)
-        {
-            for (int cell = feature; cell < cells.Length; cell += data.FeatureCount)
-                cells[cell] = ties[feature]!.Snap(cells[cell]);
-        }
-
         return data.WithFeatures(cells);
     }
 }

@@ -71,10 +71,8 @@ internal sealed class FeatureProfile
                 sorted[distinct++] = value;
         }
 
-        return distinct <= MostLevelsAmong(sorted.Length) ? sorted[..distinct].ToArray() : [];
+        return distinct <= Math.Clamp(sorted.Length / RowsPerLevel, 2, MostLevels) ? sorted[..distinct].ToArray() : [];
     }
-
-    public static int MostLevelsAmong(int valueCount) => Math.Clamp(valueCount / RowsPerLevel, 2, MostLevels);
 
     /// <summary>Whether a column takes so few values that only contrasts between them have meaning.</summary>
     public bool IsDiscrete(int column) => Levels[column].Length is > 0 and <= MostDiscreteLevels;

@@ -97,6 +97,15 @@ public sealed class TrainingData
     /// <summary>The number of rows left out for having no label or no weight.</summary>
     public long SkippedRowCount => _columns.SkippedRowCount;
 
+    /// <summary>What the user said of the slots. A fit joins them before anything else.</summary>
+    internal ColumnDeclaration Declared => _columns.Declared;
+
+    /// <summary>The levels to give contrasts for, or null to take the commonest.</summary>
+    internal LevelContrasts? Contrasts => _columns.Contrasts;
+
+    /// <summary>The features that are categories.</summary>
+    internal IEnumerable<int> Categories => Enumerable.Range(0, FeatureCount).Where(j => KindOf(j).IsCategory);
+
     /// <summary>Row-major; finite or NaN.</summary>
     internal float[] Features => _columns.Features;
 
@@ -123,13 +132,59 @@ public sealed class TrainingData
     /// <summary>When each row happened, if the user asked to validate on the latest; otherwise null.</summary>
     internal double[]? Times => _columns.Times;
 
+    internal double MeanWeight => Weights?.Average(weight => (double)weight) ?? 1;
+
     internal bool HasMissingFeatures => TensorPrimitives.IsNaNAny<float>(Features);
+
+    /// <summary>
+    /// The same rows, with some sets of slots read as one category each. A level's slope is then its contrast with a reference
+    /// level: having none, if any row has none, and otherwise the commonest. <see cref="Method.Paper"/> reads every slot as a number.
+    /// </summary>
+    /// <param name="categories">Sets of slots, each of which holds 0s and at most one 1 in every row.</param>
+    /// <exception cref="ArgumentException">A slot does not exist or is named twice, or a set holds other values.</exception>
+    public TrainingData WithCategories(IReadOnlyList<IReadOnlyList<int>> categories)
+    {
+        ArgumentNullException.ThrowIfNull(categories);
+        var declared = new ColumnDeclaration([.. categories.Select(slots => slots.ToArray())], Declared.Dates);
+        return Declaring(declared, nameof(categories));
+    }
+
+    /// <summary>The same rows, with some slots read as dates. A date has a trend, which is its slope, and daily, weekly and yearly cycles.</summary>
+    /// <param name="dates">The slots that count days, each with the day that its 0 stands for.</param>
+    /// <exception cref="ArgumentException">A slot does not exist, or is part of a category.</exception>
+    public TrainingData WithDates(IReadOnlyDictionary<int, DateOnly> dates)
+    {
+        ArgumentNullException.ThrowIfNull(dates);
+        return Declaring(Declared with { Dates = new Dictionary<int, DateOnly>(dates) }, nameof(dates));
+    }
 
     internal static string[] DefaultNames(int count) => [.. Enumerable.Range(0, count).Select(slot => $"f{slot}")];
 
     internal ReadOnlySpan<float> Row(int row) => Features.AsSpan(row * FeatureCount, FeatureCount);
 
     internal FeatureKind KindOf(int feature) => Kinds?[feature] ?? default;
+
+    /// <summary>The number of rows at each level of a category, from that of having none.</summary>
+    internal int[] LevelCounts(int category)
+    {
+        var counts = new int[KindOf(category).Levels + 1];
+        for (int row = 0; row < RowCount; row++)
+            counts[(int)Row(row)[category]]++;
+        return counts;
+    }
+
+    /// <summary>The levels that rows have, commonest first.</summary>
+    internal int[] CommonestLevels(int category)
+    {
+        int[] counts = LevelCounts(category);
+        return
+        [
+            .. Enumerable
+                .Range(0, counts.Length)
+                .Where(level => counts[level] > 0)
+                .OrderByDescending(level => counts[level]),
+        ];
+    }
 
     internal float Weight(int row) => Weights is null ? 1 : Weights[row];
 
@@ -138,16 +193,41 @@ public sealed class TrainingData
 
     internal int Group(int row) => Groups is null ? row : Groups[row];
 
+    /// <summary>A row's group, or -1 if rows have none.</summary>
+    internal int Key(int row) => Groups is null ? -1 : Groups[row];
+
     /// <summary>A row's position in the user's data, for messages.</summary>
     internal long SourceRow(int row) => _columns.SourceRow(row);
 
     internal TrainingData WithFeatures(float[] features) => new(_columns with { Features = features });
 
+    /// <summary>The same rows with 0 in every cell of some features, so that no fit reads them.</summary>
+    internal TrainingData WithZeros(int[] features)
+    {
+        if (features.Length == 0)
+            return this;
+        float[] cells = [.. Features];
+        for (int row = 0; row < RowCount; row++)
+            Array.ForEach(features, feature => cells[row * FeatureCount + feature] = 0);
+        return WithFeatures(cells);
+    }
+
     /// <summary>The same rows with other features, which are plain numbers.</summary>
     internal TrainingData WithInputs(float[] inputs, IReadOnlyList<string> names) =>
-        new(_columns with { Features = inputs, FeatureNames = names, Kinds = null });
+        new(
+            _columns with
+            {
+                Features = inputs,
+                FeatureNames = names,
+                Kinds = null,
+                Declared = new(),
+                Contrasts = null,
+            }
+        );
 
     internal TrainingData WithKinds(FeatureKind[]? kinds) => new(_columns with { Kinds = kinds });
+
+    internal TrainingData WithContrasts(LevelContrasts contrasts) => new(_columns with { Contrasts = contrasts });
 
     internal TrainingData WithTimes(double[]? times) => new(_columns with { Times = times });
 
@@ -192,6 +272,12 @@ public sealed class TrainingData
         T[]? Pick<T>(T[]? values) => values is null ? null : Array.ConvertAll(rows, row => values[row]);
     }
 
+    private TrainingData Declaring(ColumnDeclaration declared, string parameter)
+    {
+        declared.Check(this, parameter);
+        return new TrainingData(_columns with { Declared = declared });
+    }
+
     // Groups say nothing if each row has its own, and leave nothing to hold out if all rows share one.
     private static int[]? IfInformative(int[]? groups)
     {
@@ -212,6 +298,10 @@ public sealed class TrainingData
     internal sealed record Columns(float[] Features, IReadOnlyList<string> FeatureNames, float[] Labels)
     {
         public FeatureKind[]? Kinds { get; init; }
+
+        public ColumnDeclaration Declared { get; init; } = new();
+
+        public LevelContrasts? Contrasts { get; init; }
 
         public double[]? Times { get; init; }
 

@@ -86,27 +86,23 @@ internal sealed class CalendarEncoder(int feature, int origin, Cycle cycle, int 
 
     public override void Apply(ReadOnlySpan<float> row, Span<float> inputs)
     {
-        if (float.IsFinite(row[Feature]))
-            WriteTerms(PhaseAt(row[Feature]), inputs);
-        else
-            inputs[..Width].Fill(float.NaN);
+        double phase = PhaseAt(row[Feature]);
+        for (int part = 0; part < Width; part++)
+            inputs[part] = double.IsFinite(phase) ? PartAt(phase, part) : float.NaN;
     }
 
-    /// <summary>Writes the numbers of a phase.</summary>
-    public void WriteTerms(double phase, Span<float> inputs)
+    /// <summary>One of the numbers of a phase.</summary>
+    public float PartAt(double phase, int part)
     {
-        inputs[0] = (float)phase;
-        for (int k = 1; k <= harmonics; k++)
-        {
-            (double sine, double cosine) = double.SinCosPi(2 * k * phase);
-            (inputs[2 * k - 1], inputs[2 * k]) = (Rounded(sine), Rounded(cosine));
-        }
-
-        for (int day = 0; cycle == Cycle.Week && day < DaysPerWeek; day++)
-            inputs[1 + 2 * harmonics + day] = (int)(phase * DaysPerWeek + 0.5 / MinutesPerDay) == day ? 1 : 0;
+        if (part == 0)
+            return (float)phase;
+        if (part > 2 * harmonics)
+            return (int)(phase * DaysPerWeek + 0.5 / MinutesPerDay) == part - 1 - 2 * harmonics ? 1 : 0;
+        double halfTurns = 2 * ((part + 1) / 2) * phase;
+        return Rounded(part % 2 == 1 ? double.SinPi(halfTurns) : double.CosPi(halfTurns));
     }
 
-    protected override void WriteBody(ModelWriter writer)
+    public override void WriteBody(ModelWriter writer)
     {
         writer.Write(origin);
         writer.Write(cycle);

@@ -40,7 +40,7 @@ internal abstract class Encoder(int feature, int other)
         WriteBody(writer);
     }
 
-    protected abstract void WriteBody(ModelWriter writer);
+    public abstract void WriteBody(ModelWriter writer);
 }
 
 /// <summary>A number as it is, or held within a range.</summary>
@@ -66,7 +66,7 @@ internal sealed class NumberEncoder(
     public override void Apply(ReadOnlySpan<float> row, Span<float> inputs) =>
         inputs[0] = float.IsFinite(row[Feature]) ? Math.Clamp(row[Feature], low, high) : float.NaN;
 
-    protected override void WriteBody(ModelWriter writer) => writer.WriteArray<float>([low, high]);
+    public override void WriteBody(ModelWriter writer) => writer.WriteArray<float>([low, high]);
 }
 
 /// <summary>A 0 or 1 for each of some levels of a category.</summary>
@@ -88,5 +88,5 @@ internal sealed class IndicatorEncoder(int feature, float[] levels) : Encoder(fe
             inputs[i] = row[Feature] == levels[i] ? 1 : 0;
     }
 
-    protected override void WriteBody(ModelWriter writer) => writer.WriteArray<float>(levels);
+    public override void WriteBody(ModelWriter writer) => writer.WriteArray<float>(levels);
 }

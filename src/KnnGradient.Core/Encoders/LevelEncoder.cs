@@ -55,7 +55,7 @@ internal sealed class LevelEncoder : Encoder
             inputs[..Width].Clear();
     }
 
-    protected override void WriteBody(ModelWriter writer)
+    public override void WriteBody(ModelWriter writer)
     {
         writer.WriteArray<long>(Keys);
         writer.WriteArray<float>(Statistics);

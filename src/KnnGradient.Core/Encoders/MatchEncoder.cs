@@ -54,7 +54,7 @@ internal sealed class MatchEncoder(int feature, int other) : Encoder(feature, ot
             row[Feature] - row[Other] is var gap && float.IsFinite(gap) ? gap : float.NaN
         );
 
-    protected override void WriteBody(ModelWriter writer) { }
+    public override void WriteBody(ModelWriter writer) { }
 
     private static float[] WithoutCommonValues(float[] column)
     {

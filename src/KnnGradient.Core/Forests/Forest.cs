@@ -71,11 +71,15 @@ public sealed class Forest
     /// <summary>Grows a forest.</summary>
     /// <exception cref="ArgumentException">An option is out of range, or a label does not fit the task.</exception>
     /// <exception cref="OperationCanceledException">The options' token was cancelled.</exception>
-    public static Forest Fit(
-        TrainingData data,
-        ForestTask task = ForestTask.Regression,
-        ForestOptions? options = null
-    ) => Fit(data, task, options ?? new ForestOptions(), classCount: 0);
+    public static Forest Fit(TrainingData data, ForestTask task = ForestTask.Regression, ForestOptions? options = null)
+    {
+        ArgumentNullException.ThrowIfNull(data);
+        options ??= new ForestOptions();
+        SlotMap slots = SlotMap.Whole(data.FeatureNames);
+        if (options.Method == Method.Auto && options.UseGradients)
+            (data, slots) = data.Declared.Join(data, slots);
+        return Fit(data, task, options, classCount: 0).Over(slots);
+    }
 
     /// <summary>Reads a forest that <see cref="Save"/> wrote.</summary>
     /// <exception cref="InvalidDataException">The bytes are damaged, or from a newer release.</exception>
@@ -105,7 +109,6 @@ public sealed class Forest
         TrainingData? validation = null
     )
     {
-        ArgumentNullException.ThrowIfNull(data);
         FitOptions.Require(Enum.IsDefined(task), nameof(task), task, "one of the three tasks");
         options.Validate();
         return ForestTraining.Run(data, validation, task, classCount, options);

@@ -1,3 +1,4 @@
+using KnnGradient.Data;
 using KnnGradient.Numerics;
 using KnnGradient.Regressors;
 using KnnGradient.Regressors.Additive;
@@ -8,10 +9,13 @@ using MathNet.Numerics.Distributions;
 
 namespace KnnGradient.Gradients;
 
-/// <summary>Proposes the additive members of a blend, and says what they have learnt about the noise.</summary>
+/// <summary>
+/// The additive members of a blend. They are fitted first, and tell the other members what to learn: the labels less their
+/// offsets, and for a kernel the scale and the noise.
+/// </summary>
 internal sealed class AdditiveSearch
 {
-    // A fit to a sample is taken to all the rows if its error is at most this many times the local regressor's.
+    // The additive model has found the mean about as well as any if its error is at most this many times the local regressor's.
     private const double CloseRatio = 1.05;
 
     // The chance that the plain regression finds an effect in pure noise.
@@ -23,49 +27,102 @@ internal sealed class AdditiveSearch
     // With a larger kurtosis, as of rare events, a few rows would decide a Gaussian fit to the working response.
     private const double LargestKurtosis = 12;
 
-    private readonly TuningContext _whole;
-    private readonly HeldOutRows _heldOut;
+    private readonly AutoRows _rows;
+    private readonly Member[] _members;
     private readonly double _selectionDegrees;
-    private readonly PenalizedFit _smooth;
-    private readonly AdditiveRegressor? _plain;
-    private readonly bool _explainsNoise;
 
-    /// <param name="whole">All the rows.</param>
-    /// <param name="heldOut">The first of them, to test on.</param>
+    /// <param name="rows">The rows.</param>
+    /// <param name="tuning">The tuning so far.</param>
+    /// <param name="curves">Its fit of the curves, which is taken through the later stages.</param>
     /// <param name="screening">What the screen found.</param>
-    /// <param name="local">How the local regressor did.</param>
-    public AdditiveSearch(TuningContext whole, HeldOutRows heldOut, Screening screening, HeldOutResiduals local)
+    public AdditiveSearch(AutoRows rows, AdditiveTuning tuning, PenalizedFit curves, Screening screening)
     {
-        (_whole, _heldOut) = (whole, heldOut);
-        var tuning = new AdditiveTuning(whole.Rows, screening.Size, whole.Effort, whole.Workers);
+        (_rows, Smooth) = (rows, curves);
         _selectionDegrees = tuning.TakesAll ? 0 : screening.DegreesOfFreedom;
-        _smooth = tuning.FitCurves();
-        if (!tuning.HasFeatures)
-            return;
-
-        tuning.Complete(_smooth);
-        Candidates = [Propose(_smooth, local), Propose(tuning.FitPlain(_smooth), local)];
-        _plain = tuning.TakesAll ? (AdditiveRegressor)Candidates[1].Regressor : null;
-        double error = Candidates.Min(candidate => candidate.HeldOut.Error);
-        _explainsNoise =
-            error < CloseRatio * local.PenalizedError && error > SmallestNoiseShare * Math.Pow(whole.LabelDeviation, 2);
+        curves.Reweigh(Data);
+        tuning.Complete(curves, screening.Size);
+        _members = [Finish(curves), Finish(tuning.FitPlain(curves))];
     }
 
-    /// <summary>The additive model and then the plain regression; or none, if there is no feature to fit.</summary>
-    public BlendCandidate[] Candidates { get; } = [];
+    /// <summary>The fit of the additive model.</summary>
+    public PenalizedFit Smooth { get; }
 
-    public Likelihood Likelihood => _smooth.Likelihood;
+    /// <summary>That model as a query reads it.</summary>
+    public AdditiveRegressor Model => _members[0].Saved;
 
-    /// <summary>Whether Wald's test finds an effect among the plain regression's lines.</summary>
+    private TrainingData Data => _rows.Context.Data;
+
+    /// <summary>Each of some rows' labels less its offset.</summary>
+    /// <param name="model">The model that gives the offsets.</param>
+    /// <param name="data">The rows.</param>
+    /// <param name="folds">The fold that each row's offset is to do without, or null.</param>
+    /// <param name="workers">The threads.</param>
+    public static TrainingData LessOffsets(AdditiveRegressor model, TrainingData data, int[]? folds, Workers workers)
+    {
+        if (!model.Basis.HasOffsets)
+            return data;
+        AdditiveRegressor bare = model.WithoutOffsets();
+        float[] labels = [.. data.Labels];
+        workers.Silent.For(
+            data.RowCount,
+            () => (Whole: model.CreateEngine(), Bare: bare.CreateEngine()),
+            (row, own) =>
+            {
+                int fold = folds?[row] ?? -1;
+                labels[row] -= (float)(
+                    own.Whole.ValueAt(data.Row(row), fold, data.Key(row)) - own.Bare.ValueAt(data.Row(row), fold)
+                );
+            }
+        );
+        return data.WithLabels(labels);
+    }
+
+    /// <summary>The rows, with each label less the offset that the other folds give it.</summary>
+    public TrainingData LessOffsets() => LessOffsets(_members[0].Tested, Data, _rows.TestFolds, _rows.Context.Workers);
+
+    /// <summary>The additive model and then the plain regression, tested on the first rows of the order.</summary>
+    public BlendCandidate[] Test(HeldOutRows heldOut, MemberInputs inputs, FeatureProfile profile) =>
+        Array.ConvertAll(_members, member =>
+        {
+            AdditiveEngine engine = member.Tested.CreateEngine(inputs.Contrasts, Reach.Unlimited);
+            var results = new RegressorResults(inputs.Contrasts.ResultCount);
+            var residuals = new double[heldOut.Rows.Length];
+            var slopes = new double[heldOut.SlopeRowCount * inputs.Width];
+            foreach ((int i, int row) in _rows.Context.Order.Take(residuals.Length).Index())
+            {
+                Wanted wanted = i < heldOut.SlopeRowCount ? Wanted.Slopes : Wanted.Value;
+                results.Reset(1, wanted);
+                engine.Estimate(
+                    Data.Row(row),
+                    [new Exclusion(-1, _rows.TestFolds[row], null) { Group = Data.Key(row) }],
+                    wanted,
+                    results,
+                    default
+                );
+                residuals[i] =
+                    Math.Sqrt(Data.Weight(row) / heldOut.MeanWeight)
+                    * ((double)results.Estimates[0].Value - Data.Labels[row]);
+                for (int input = 0; input < inputs.Width && wanted == Wanted.Slopes; input++)
+                    slopes[i * inputs.Width + input] =
+                        results.Gradient(0)[inputs.ResultOf(input)] * profile.Deviations[input];
+            }
+            double degrees = _selectionDegrees + (member == _members[0] ? Smooth.Priors.TunedCount : 0);
+            return new BlendCandidate(
+                member.Saved,
+                new HeldOutResiduals(residuals, slopes, 0, HeldOutResiduals.OptimismOf(degrees, Data.RowCount))
+            );
+        });
+
+    /// <summary>Whether Wald's test finds an effect among the plain regression's lines in the numbers.</summary>
     public bool BeatsChance()
     {
-        if (_plain is not { Basis.DenseCount: > 1 and var count })
+        AdditiveRegressor plain = _members[1].Saved;
+        int count = plain.Basis.Numbers.Length;
+        if (count == 0 || _selectionDegrees > 0)
             return false;
-        RidgeSystem? covariance = RidgeSystem.OfGram(_plain.Covariance.Block(1, count - 1, 1, count - 1).Copy(), _ =>
-            0
-        );
-        return covariance?.QuadraticForm(_plain.CoefficientsWithout(-1)[1..count])
-            > ChiSquared.InvCDF(count - 1, 1 - FalseAlarm);
+        RidgeSystem? covariance = RidgeSystem.OfGram(plain.Covariance.Block(1, count, 1, count).Copy(), _ => 0);
+        return covariance?.QuadraticForm(plain.CoefficientsWithout(-1).Slice(1, count))
+            > ChiSquared.InvCDF(count, 1 - FalseAlarm);
     }
 
     /// <summary>
@@ -73,32 +130,41 @@ internal sealed class AdditiveSearch
     /// response on the link scale, weighted by precision: one Newton step of Laplace's approximation (Rasmussen and
     /// Williams, Gaussian Processes for Machine Learning, section 3.4). Otherwise it is the labels.
     /// </summary>
-    public KernelTargets KernelTargets()
+    /// <param name="members">The rows as the local and kernel members read them.</param>
+    /// <param name="error">The least held-out error of the additive members.</param>
+    /// <param name="local">How the local regressor did.</param>
+    public KernelTargets KernelTargets(TuningContext members, double error, HeldOutResiduals local)
     {
-        bool isLinked = Likelihood.Kind != LikelihoodKind.Gaussian;
-        if (!_explainsNoise || !(isLinked || _smooth.Noise.Unevenness is not null) || Kurtosis() > LargestKurtosis)
-            return new KernelTargets(_whole.Rows, null);
+        Likelihood likelihood = Smooth.Likelihood;
+        bool isLinked = likelihood.Kind != LikelihoodKind.Gaussian;
+        bool explainsNoise =
+            error < CloseRatio * local.PenalizedError
+            && error > SmallestNoiseShare * Math.Pow(members.LabelDeviation, 2);
+        if (!explainsNoise || !(isLinked || Smooth.Noise.Unevenness is not null) || Kurtosis() > LargestKurtosis)
+            return new KernelTargets(members.Rows, null);
 
-        TrainingData data = _whole.Data;
-        AdditiveEngine engine = _smooth.ForValues().CreateEngine();
-        double[] precisions = _smooth.Noise.Precisions(data, [.. Enumerable.Range(0, data.RowCount)]);
-        (float[] responses, float[] weights) = (new float[data.RowCount], new float[data.RowCount]);
-        for (int row = 0; row < data.RowCount; row++)
+        AdditiveEngine whole = _members[0].Tested.CreateEngine();
+        AdditiveEngine bare = _members[0].Tested.WithoutOffsets().CreateEngine();
+        double[] precisions = Smooth.Noise.Precisions(Data, [.. Enumerable.Range(0, Data.RowCount)]);
+        var responses = new float[Data.RowCount];
+        var weights = new float[Data.RowCount];
+        for (int row = 0; row < Data.RowCount; row++)
         {
-            double predictor = Likelihood.Link(Likelihood.Mean(engine.PredictorAt(data.Row(row))));
-            (double mean, double slope) = (Likelihood.Mean(predictor), Likelihood.Slope(predictor));
+            int fold = Smooth.Basis.HasOffsets ? _rows.TestFolds[row] : -1;
+            double predictor = likelihood.Link(likelihood.Mean(whole.PredictorAt(Data.Row(row), fold, Data.Key(row))));
+            double rest = likelihood.Link(likelihood.Mean(bare.PredictorAt(Data.Row(row), fold)));
+            (double mean, double slope) = (likelihood.Mean(predictor), likelihood.Slope(predictor));
             responses[row] = isLinked
-                ? (float)(predictor + (Likelihood.Target(data.Labels[row]) - mean) / slope)
-                : data.Labels[row];
-            weights[row] = (float)(precisions[row] * slope * slope / Likelihood.Variance(mean));
+                ? (float)(rest + (likelihood.Target(Data.Labels[row]) - mean) / slope)
+                : members.Data.Labels[row];
+            weights[row] = (float)(precisions[row] * slope * slope / likelihood.Variance(mean));
         }
-
         return new KernelTargets(
-            _whole.Rows with
+            members.Rows with
             {
-                Data = data.WithLabels(responses).WithWeights(weights),
+                Data = members.Data.WithLabels(responses).WithWeights(weights),
             },
-            isLinked ? Likelihood : null
+            isLinked ? likelihood : null
         );
     }
 
@@ -106,15 +172,17 @@ internal sealed class AdditiveSearch
     /// For each feature, how many times larger groups, weights and uneven noise make the variance of its overall slope:
     /// Kish's design effect, as the ratio of the sandwich variance to the textbook one.
     /// </summary>
-    public double[] DesignEffects()
+    public double[] DesignEffects(FitRows numbers)
     {
-        (TrainingData data, int[] rows, WorkingRows working) = (_whole.Data, _smooth.Rows, _smooth.Working);
-        double[] residuals = working.Residuals(working.Means(_smooth.Coefficients), working.Weights);
+        WorkingRows working = Smooth.Working;
+        double[] residuals = working.Residuals(working.Means(Smooth.Coefficients), working.Weights);
         double noise = residuals.Zip(working.Weights, (residual, weight) => residual * residual / weight).Average();
-        var effects = new double[data.FeatureCount];
-        _whole.Workers.Silent.For(effects.Length, j =>
+        var effects = new double[numbers.Data.FeatureCount];
+        _rows.Context.Workers.Silent.For(effects.Length, j =>
         {
-            double[] inputs = Array.ConvertAll(rows, row => _whole.Profile.StandardizeWithinRange(data.Row(row)[j], j));
+            double[] inputs = Array.ConvertAll(Smooth.Rows, row =>
+                numbers.Profile.StandardizeWithinRange(numbers.Data.Row(row)[j], j)
+            );
             double scores = working.Groups.Sum(group =>
                 Math.Pow(ShortVectors.Dot(inputs.AsSpan(group.First, group.Count), residuals.AsSpan(group.First)), 2)
             );
@@ -125,46 +193,20 @@ internal sealed class AdditiveSearch
 
     private double Kurtosis()
     {
-        double[] means = _smooth.Working.Means(_smooth.Coefficients);
-        double[] residuals = _smooth.Working.Residuals(means, _smooth.Working.Scales(means, dispersion: 1));
+        double[] means = Smooth.Working.Means(Smooth.Coefficients);
+        double[] residuals = Smooth.Working.Residuals(means, Smooth.Working.Scales(means, dispersion: 1));
         return residuals.Average(residual => Math.Pow(residual, 4))
             / Math.Pow(residuals.Average(residual => residual * residual), 2);
     }
 
-    private BlendCandidate Propose(PenalizedFit fit, HeldOutResiduals local)
+    private Member Finish(PenalizedFit fit)
     {
-        TrainingData data = _whole.Data;
-        int[] rows = fit.Rows;
-        BlendCandidate candidate = Test(fit, rows);
-
-        // A sample has too few rows of each sparse level to show what all the rows would do.
-        bool isPromising = fit.Basis.SparseCount > 0 || candidate.HeldOut.Error < CloseRatio * local.PenalizedError;
-        if (rows.Length < data.RowCount && isPromising)
-            candidate = Test(fit, rows = _whole.Order);
-
-        // The test holds out groups, and a query holds out its subject. They differ where rows are equal by chance.
-        int[] subjects = data.Subjects!;
-        return rows.All(row => subjects[row] == data.Group(row))
-            ? candidate
-            : candidate with
-            {
-                Regressor = FoldFit.WithSubjects((AdditiveRegressor)candidate.Regressor, fit, rows, _whole.Workers),
-            };
+        var folds = new FoldFit(fit, _rows.Context.Order, _rows.Context.Workers);
+        AdditiveRegressor tested = folds.Run(_rows.TestFolds);
+        bool areSame = _rows.TestFolds.SequenceEqual(_rows.QueryFolds);
+        return new Member(tested, areSame ? tested : tested.With(folds.Coefficients(_rows.QueryFolds)));
     }
 
-    private BlendCandidate Test(PenalizedFit fit, int[] rows)
-    {
-        TrainingData data = _whole.Data;
-        AdditiveRegressor model = FoldFit.Run(fit, rows, _whole.Workers);
-        AdditiveEngine engine = model.CreateEngine();
-        double[] known =
-        [
-            .. _whole.Order.Take(_heldOut.Rows.Length).Select(row => engine.ValueAt(data.Row(row), data.Group(row))),
-        ];
-        double degreesOfFreedom = _selectionDegrees + (fit == _smooth ? fit.Priors.TunedCount : 0);
-        return new BlendCandidate(
-            model,
-            _heldOut.Test(model, HeldOutResiduals.OptimismOf(degreesOfFreedom, rows.Length), known)
-        );
-    }
+    /// <summary>One model, with the folds that test it and with those that a query leaves out.</summary>
+    private sealed record Member(AdditiveRegressor Tested, AdditiveRegressor Saved);
 }

@@ -1,170 +1,114 @@
 using KnnGradient.Data.Sparse;
-using KnnGradient.Numerics;
-using KnnGradient.Regressors;
-using KnnGradient.Regressors.GaussianProcess.Tuning;
-using KnnGradient.Regressors.LocalPolynomial;
+using KnnGradient.Regressors.Additive;
 using KnnGradient.Regressors.LocalPolynomial.Tuning;
 using KnnGradient.Validation;
 
 namespace KnnGradient.Gradients;
 
-/// <summary>The default method: prepare the rows, fit each kind of regressor to them, and blend the fits by <see cref="Stacking"/>.</summary>
+/// <summary>
+/// The default method, which is the one model of a table. It prepares the rows, fits the additive model with the levels, screens
+/// what that leaves, and lets <see cref="BlendSearch"/> add the detail.
+/// </summary>
 internal sealed class AutoFit
 {
-    private const int RowsPerHeldOutRow = 50; // With more rows, regressors differ by less, so the test grows with them.
-    private const int FewestHeldOutRows = 1500; // Enough to tell errors apart that differ by a few per cent.
-
-    // A kernel or a spline has too many settings for fewer rows than this.
-    private const int FewestBlendedRows = 12;
-
-    // The penalty on the squared weights of the kinds of regressor: light, since their errors differ enough to speak.
-    private const double KindRidge = 6;
-
-    // Where held-out values cannot tell, the additive model has the steadiest slopes that still bend. So it starts this far
-    // ahead, in twice the log-likelihood, and the plain regression, which it contains, this far behind.
-    private const double HeadStart = 6;
-
     private readonly AutoRows _rows;
-    private readonly TuningContext _whole;
+    private MemberInputs _screened;
+    private Screening? _screening;
 
-    private AutoFit(AutoRows rows) => (_rows, _whole) = (rows, rows.Context);
+    private AutoFit(AutoRows rows) => (_rows, _screened) = (rows, MemberInputs.ForScreen(rows.Contrasts));
 
-    public static FittedModel Run(TrainingData given, GradientOptions options, Workers workers, double effort)
-    {
-        var fit = new AutoFit(new AutoRows(given, options, workers, effort));
-        return LocalSearch.HasChoice(fit._whole) ? fit.Tuned(workers) : fit.Untuned();
-    }
-
-    private static LocalRegressor RegressorOf(TunedLocalFit local, int expectedQueries = int.MaxValue) =>
-        new(
-            new LocalModel(local.Hyperparameters, local.Context.Data, expectedQueries),
-            rowKeys: [],
-            local.Context.Data.Subjects!
-        );
-
-    private static BlendCandidate Test(TunedLocalFit local, HeldOutRows heldOut) =>
-        new(RegressorOf(local), heldOut.Test(RegressorOf(local, heldOut.Rows.Length), local.HeldOut!.Optimism));
-
-    // The flexible regressors are blended first, where the variance of their slopes tells them apart. That blend then meets
-    // the additive models on error alone: their variances are small because they assume more, which is no merit.
-    private static Stack Weigh(BlendCandidate[] flexible, BlendCandidate[] additive, int independentRows)
-    {
-        HeldOutResiduals[] tests = [.. flexible.Select(candidate => candidate.HeldOut)];
-        double[] inner = Stacking.Weigh(tests, independentRows);
-        HeldOutResiduals[] kinds = [Stacking.Blend(tests, inner), .. additive.Select(candidate => candidate.HeldOut)];
-        double[] outer = Stacking.Weigh(kinds, independentRows, KindRidge, [0, -HeadStart, HeadStart]);
-        return new Stack([.. flexible, .. additive], [.. inner.Select(weight => weight * outer[0]), .. outer[1..]]);
-    }
-
-    private FittedModel Untuned()
-    {
-        TunedLocalFit local = LocalSearch.Untuned(_whole);
-        WeightedRegressor[] members = [new(RegressorOf(local), 1)];
-        return Assemble(local, members, double.NaN, AssumeUncertainty(double.NaN), likelihood: null);
-    }
-
-    private FittedModel Tuned(Workers workers)
-    {
-        TuningContext sample = RowBudget.Sample(_whole);
-        Screening screening = GlobalScreen.Run(sample);
-        workers.Report(0.1);
-        TunedLocalFit local = RowBudget.Enlarge(_whole, SlopeSmoothing.Choose(LocalSearch.Run(sample, screening)));
-        workers.Report(0.35);
-
-        int heldOutCount = Math.Clamp(
-            _whole.Data.RowCount / RowsPerHeldOutRow,
-            FewestHeldOutRows,
-            RowBudget.TuningRows
-        );
-        var heldOut = new HeldOutRows(local.Context.Rows, (int)(_whole.Effort * heldOutCount), workers);
-        BlendCandidate near = Test(local, heldOut);
-        bool isBlended = !_rows.IsLocalOnly && _whole.Data.RowCount >= FewestBlendedRows;
-        AdditiveSearch? additive = isBlended ? new(_whole, heldOut, screening, near.HeldOut) : null;
-        workers.Report(0.4);
-        List<KernelCandidate> kernels = additive is null
-            ? []
-            : KernelSearch.Run(
-                _whole,
-                additive.KernelTargets(),
-                heldOut,
-                screening,
-                near.HeldOut,
-                workers.Stage(0.4, 1)
-            );
-        BlendCandidate[] flexible =
-        [
-            near,
-            .. kernels.Select(kernel => new BlendCandidate(kernel.Regressor, kernel.HeldOut)),
-        ];
-        Stack best = Weigh(flexible, additive?.Candidates ?? [], heldOut.IndependentCount);
-
-        Stack chosen = best;
-        if (screening.Terms.Length == 0 && _whole.Options.Lambda is null && additive?.BeatsChance() != true)
-        {
-            TunedLocalFit flat = LocalSearch.Flat(local.Context);
-            var mean = new Stack([Test(flat, heldOut)], [1]);
-            if (!Stacking.BeatsChance(best.HeldOut, mean.HeldOut, heldOut.IndependentCount))
-                (local, chosen) = (flat, mean);
-        }
-
-        SlopeUncertainty uncertainty = MeasureUncertainty(heldOut, chosen.HeldOut, additive);
-        if (chosen != best)
-            uncertainty = uncertainty.WithShrunken(heldOut.SlopeSizes(best.HeldOut).Size, _whole.Profile);
-        double error = chosen.HeldOut.Error + _rows.Incomplete.HiddenError(local.Context.Data, heldOut, chosen.HeldOut);
-        return Assemble(local, chosen.Members(), error, uncertainty, additive?.Likelihood);
-    }
-
-    private SlopeUncertainty MeasureUncertainty(HeldOutRows heldOut, HeldOutResiduals blend, AdditiveSearch? additive)
-    {
-        if (!double.IsFinite(blend.Error))
-            return AssumeUncertainty(blend.Error);
-        double[] sizes = heldOut.SlopeSizes(blend).Size;
-        double[] designEffects = additive?.DesignEffects() ?? Array.ConvertAll(sizes, _ => 1.0);
-        return SlopeUncertainty.Measure(_whole.Rows, sizes, blend.Error, designEffects, _rows.Tail.Excess);
-    }
-
-    private SlopeUncertainty AssumeUncertainty(double error) =>
-        SlopeUncertainty.Assume(_whole.Profile.Medians, _whole.Profile.Deviations, _whole.Data.Labels, error);
-
-    private FittedModel Assemble(
-        TunedLocalFit local,
-        WeightedRegressor[] members,
-        double error,
-        SlopeUncertainty uncertainty,
-        Likelihood? likelihood
+    public static FittedModel Run(
+        TrainingData given,
+        SlotMap slots,
+        GradientOptions options,
+        Workers workers,
+        double effort
     )
     {
-        double[] deviations = _whole.Profile.Deviations;
-        var featureWeights = new double[deviations.Length];
-        foreach (WeightedRegressor member in members)
-            ShortVectors.AddScaled(
-                Shares.OfLargest(member.Model.FeatureWeights(deviations)),
-                member.Weight,
-                featureWeights
-            );
+        var fit = new AutoFit(new AutoRows(given, hasKeys: given.Groups is not null, options, workers, effort));
+        if (!LocalSearch.HasChoice(fit._rows.Context))
+            return BlendSearch.Untuned(fit._rows, slots);
+        if (fit._rows.IsLocalOnly)
+            return fit.Blend(slots, additive: null, fit.Screen(fit._rows.Context.Data));
 
-        error += _rows.Merged.HiddenError + _rows.Tail.HiddenError;
-        var summary = new ModelSummary(local.Lambda, error, Shares.OfLargest(featureWeights), deviations, likelihood);
-        SlotMap slots = SlotMap.Whole(_whole.Data.FeatureNames);
-        PreparedData prepared = _rows.Prepared;
-        var model = new GradientModel(slots, members, prepared.Lookup, summary, uncertainty, prepared.Placeholders)
+        (AdditiveTuning tuning, PenalizedFit curves) = fit.FitCurves();
+        if (given.Groups is null && FindSerialDate(curves, given) is { } blocks)
         {
-            Warnings = _rows.Warnings,
-        };
-        return new FittedModel(model, local.Context, _rows.Merged.HiddenError) { Incomplete = _rows.Incomplete };
+            // A series has other groups, so it starts again.
+            fit = new AutoFit(
+                new AutoRows(given.WithGroups(blocks, subjects: null), hasKeys: false, options, workers, effort)
+            );
+            (tuning, curves) = fit.FitCurves();
+        }
+        workers.Report(0.1);
+
+        if (fit._screening is null)
+            fit._screened = fit._screened with
+            {
+                Logarithms = Array.FindAll(curves.Basis.Inputs, input =>
+                    input.Kind == InputKind.Logarithm && float.IsNaN(input.Marked)
+                ),
+            };
+        Screening screening = fit.Screen(fit.LessOffsets(curves));
+        fit._rows.Weigh(screening);
+        AdditiveSearch? additive = tuning.HasFeatures ? new AdditiveSearch(fit._rows, tuning, curves, screening) : null;
+        workers.Report(0.2);
+        return fit.Blend(slots, additive, screening);
     }
 
-    /// <summary>Candidates with their weights. The first is the local one.</summary>
-    private sealed class Stack(BlendCandidate[] candidates, double[] weights)
+    // Each given row's block of time, if neighbours in some date share what the curves leave; otherwise null.
+    private static int[]? FindSerialDate(PenalizedFit curves, TrainingData given)
     {
-        public HeldOutResiduals HeldOut { get; } = Stacking.Blend([.. candidates.Select(own => own.HeldOut)], weights);
+        int[] dates = [.. Enumerable.Range(0, given.FeatureCount).Where(feature => given.KindOf(feature).IsDate)];
+        if (dates.Length == 0 || curves.Rows.Length < 2 * TimeBlocks.Count)
+            return null;
+        double[] means = curves.Working.Means(curves.Coefficients);
+        double[] residuals = curves.Working.Residuals(means, curves.Working.Scales(means, dispersion: 1));
+        double Correlation(int date) =>
+            TimeBlocks.SerialScore([
+                .. Enumerable
+                    .Range(0, residuals.Length)
+                    .OrderBy(i => curves.Data.Row(curves.Rows[i])[date])
+                    .Select(i => residuals[i]),
+            ]);
+        int time = dates.MaxBy(Correlation);
+        int[] blocks = TimeBlocks.Of([
+            .. Enumerable.Range(0, given.RowCount).Select(row => (double)given.Row(row)[time]),
+        ]);
+        return Correlation(time) > TimeBlocks.ClearCorrelation && TimeBlocks.AreEnough(blocks) ? blocks : null;
+    }
 
-        /// <summary>Those with weight, and always the local one, which says how far the neighbours are.</summary>
-        public WeightedRegressor[] Members() =>
-            [
-                .. candidates
-                    .Zip(weights, (own, weight) => new WeightedRegressor(own.Regressor, weight, own.HeldOut.Optimism))
-                    .Where((member, m) => m == 0 || member.Weight > 0),
-            ];
+    private (AdditiveTuning Tuning, PenalizedFit Curves) FitCurves()
+    {
+        TuningContext context = _rows.Context;
+        var tuning = new AdditiveTuning(
+            context.Rows,
+            () => Screen(context.Data).Size,
+            _rows.Scope,
+            context.Effort,
+            context.Workers
+        );
+        return (tuning, tuning.FitCurves());
+    }
+
+    // Only the rows that the curves were fitted to have offsets so far.
+    private TrainingData LessOffsets(PenalizedFit curves) =>
+        curves.Basis.HasOffsets
+            ? AdditiveSearch.LessOffsets(
+                curves.ForValues(),
+                curves.Data.Subset(curves.Rows),
+                folds: null,
+                _rows.Context.Workers
+            )
+            : curves.Data;
+
+    // The screen runs once: before the curves if the table is too wide for a line in every feature, and otherwise after.
+    private Screening Screen(TrainingData data) =>
+        _screening ??= GlobalScreen.Run(RowBudget.Sample(_rows.Context.With(_screened.Apply(data))));
+
+    private FittedModel Blend(SlotMap slots, AdditiveSearch? additive, Screening screening)
+    {
+        (MemberInputs inputs, screening) = _screened.KeepInteracting(screening);
+        return new BlendSearch(_rows, additive, inputs).Run(screening, slots);
     }
 }

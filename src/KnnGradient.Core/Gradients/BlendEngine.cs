@@ -12,25 +12,26 @@ namespace KnnGradient.Gradients;
 /// </summary>
 internal sealed class BlendEngine : RegressorEngine
 {
+    private readonly GradientModel _model;
     private readonly WeightedRegressor[] _members;
-    private readonly bool _shareNoise;
     private readonly double[] _errorWeights;
     private readonly RegressorEngine[] _engines;
     private readonly RegressorResults[] _results;
+    private readonly OffsetEngine _offsets;
 
-    /// <param name="members">The regressors. The first is the local one, which says how far the neighbours are even if it has no weight.</param>
-    /// <param name="featureCount">The number of features.</param>
-    /// <param name="uncertainty">How the members' errors add up.</param>
-    public BlendEngine(WeightedRegressor[] members, int featureCount, SlopeUncertainty uncertainty)
+    public BlendEngine(GradientModel model)
     {
-        _shareNoise = uncertainty.MembersShareNoise;
-        double Inflation(Regressor model) => model is AdditiveRegressor ? 1 : Math.Sqrt(uncertainty.DesignEffect);
-        _errorWeights = Array.ConvertAll(members, member => member.Weight * member.Optimism * Inflation(member.Model));
-        _members = members;
-        _engines = Array.ConvertAll(members, member =>
-            members.Length > 1 ? member.Model.CreateEngineForBlend() : member.Model.CreateEngine()
-        );
-        _results = Array.ConvertAll(members, _ => new RegressorResults(featureCount));
+        (_model, _members) = (model, model.Members);
+        double Inflation(Regressor own) => own is AdditiveRegressor ? 1 : Math.Sqrt(model.Uncertainty.DesignEffect);
+        _errorWeights = Array.ConvertAll(_members, member => member.Weight * member.Optimism * Inflation(member.Model));
+        _engines = Array.ConvertAll(_members, member => member.Model switch
+            {
+                AdditiveRegressor additive => additive.CreateEngine(model.Contrasts, model.Reach),
+                var alone when _members.Length == 1 => alone.CreateEngine(),
+                var other => other.CreateEngineForBlend(),
+            });
+        _results = Array.ConvertAll(_members, _ => new RegressorResults(model.Contrasts.ResultCount));
+        _offsets = new OffsetEngine(model);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -43,14 +44,19 @@ internal sealed class BlendEngine : RegressorEngine
     )
     {
         int count = exclusions.Length;
-
+        _offsets.MoveTo(points, exclusions, wanted, cancellation);
         for (int p = 0; p < _members.Length; p++)
         {
+            // The local member says how far the neighbours are even if it has no weight.
             Wanted own = _members[p].Weight > 0 ? wanted : wanted & Wanted.Radius;
             _results[p].Reset(count, own);
-            _engines[p].Estimate(points, exclusions, own, _results[p], cancellation);
+            if (_engines[p] is AdditiveEngine)
+                _engines[p].Estimate(points, exclusions, own, _results[p], cancellation);
+            else
+                _offsets.Estimate(_engines[p], own, _results[p], cancellation);
         }
 
+        int width = _model.Slots.Width;
         for (int point = 0; point < count; point++)
         {
             double value = 0;
@@ -63,7 +69,11 @@ internal sealed class BlendEngine : RegressorEngine
                     ShortVectors.AddScaled(_results[p].Gradient(point), _members[p].Weight, results.Gradient(point));
             }
 
-            results.Estimates[point] = _results[0].Estimates[point] with { Value = (float)value };
+            results.Estimates[point] = _results[0].Estimates[point] with
+            {
+                Value = (float)Math.Clamp(value, _model.Reach.Outputs.Low, _model.Reach.Outputs.High),
+                IsFar = _model.Reach.IsFar(points.Slice(point * width, width)),
+            };
             if (wanted.HasAny(Wanted.Variance))
                 MixVariances(point, results);
         }
@@ -86,8 +96,9 @@ internal sealed class BlendEngine : RegressorEngine
                 squaredErrors += error * error;
                 disagreement += _members[p].Weight * gap * gap;
             }
-
-            mixed[j] = _shareNoise ? errors * errors + disagreement : squaredErrors + 2 * disagreement;
+            mixed[j] = _model.Uncertainty.MembersShareNoise
+                ? errors * errors + disagreement
+                : squaredErrors + 2 * disagreement;
         }
     }
 }

@@ -51,6 +51,7 @@ internal sealed class ExcessModel
         foreach (
             int j in profile
                 .Varying()
+                .Except(data.Categories)
                 .OrderByDescending(j => Line(j) is var own ? own.Slope * own.Slope / own.Variance : 0)
         )
         {

@@ -20,7 +20,7 @@ public sealed class GradientEngine
     private float? _unreadSlotError;
 
     internal GradientEngine(GradientModel model) =>
-        (_model, _blend, _blended) = (model, model.CreateBlend(), new RegressorResults(model.Slots.Width));
+        (_model, _blend, _blended) = (model, new BlendEngine(model), new RegressorResults(model.Contrasts.ResultCount));
 
     /// <summary>Estimates the gradient at a point.</summary>
     /// <param name="point">A value per feature. NaN and infinities count as missing.</param>
@@ -52,7 +52,7 @@ public sealed class GradientEngine
     public float Predict(ReadOnlySpan<float> point) =>
         EstimateOne(point, Wanted.Value, excludeMatchingRows: false, [], []).Value;
 
-    /// <summary>Estimates a point per item of <paramref name="estimates"/>, sharing the searches. Spans that are not wanted may be empty.</summary>
+    /// <summary>Estimates a point per item of <paramref name="estimates"/>, sharing the searches. Points are narrow, and slopes have an entry per output. Spans that are not wanted may be empty.</summary>
     internal void Estimate(
         ReadOnlySpan<float> points,
         Wanted wanted,
@@ -83,6 +83,7 @@ public sealed class GradientEngine
     )
     {
         int width = _model.Slots.Width;
+        int outputs = _model.Readout.Count;
         int batch = LocalModel.LargestBatch(LocalEngine.NeighborsNeeded(_model.Hyperparameters, wanted));
 
         for (int first = 0; first < estimates.Length; first += batch)
@@ -99,25 +100,25 @@ public sealed class GradientEngine
             _blended.Estimates[..count].CopyTo(estimates[first..]);
             for (int i = 0; i < count; i++)
             {
-                int start = (first + i) * width;
+                int start = (first + i) * outputs;
                 if (!gradients.IsEmpty)
-                    Narrow(_blended.Gradient(i), gradients.Slice(start, width));
+                    Gather(_blended.Gradient(i), gradients.Slice(start, outputs));
                 if (wanted.HasAny(Wanted.Variance))
                     (_errors ??= new StandardErrors(_model)).Write(
-                        points.Slice(start, width),
+                        points.Slice((first + i) * width, width),
                         exclusions[first + i],
                         _blended.Gradient(i),
                         _blended.Variances(i),
-                        errors.Slice(start, width)
+                        errors.Slice(start, outputs)
                     );
             }
         }
     }
 
-    private static void Narrow(ReadOnlySpan<double> values, Span<float> destination)
+    private void Gather(ReadOnlySpan<double> results, Span<float> outputs)
     {
-        for (int j = 0; j < values.Length; j++)
-            destination[j] = (float)values[j];
+        for (int output = 0; output < outputs.Length; output++)
+            outputs[output] = (float)results[_model.Readout.Results[output]];
     }
 
     private LocalEstimate EstimateOne(
@@ -132,9 +133,9 @@ public sealed class GradientEngine
         if (wanted.HasAny(Wanted.Gradient))
             Shapes.CheckLength(gradient.Length, _model.FeatureCount, nameof(gradient));
         LocalEstimate estimate = default;
-        SlotMap slots = _model.Slots;
+        SlotMap slots = _model.Readout.Slots;
         Estimate(
-            slots.Narrow(point, ref _narrowPoint),
+            _model.Slots.Narrow(point, ref _narrowPoint),
             wanted,
             excludeMatchingRows,
             slots.RoomFor(gradient, ref _narrowGradient),

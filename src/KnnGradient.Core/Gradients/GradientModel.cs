@@ -2,6 +2,7 @@ using System.Numerics.Tensors;
 using KnnGradient.Data;
 using KnnGradient.Data.Sparse;
 using KnnGradient.Regressors;
+using KnnGradient.Regressors.Additive;
 using KnnGradient.Regressors.LocalPolynomial;
 using KnnGradient.Regressors.LocalPolynomial.Tuning;
 using KnnGradient.Storage;
@@ -19,17 +20,10 @@ public sealed class GradientModel
     // More than a fit ever makes, so a file with more is damaged.
     private const int MostRegressors = 16;
 
-    internal GradientModel(
-        SlotMap slots,
-        WeightedRegressor[] members,
-        RowLookup lookup,
-        ModelSummary summary,
-        SlopeUncertainty uncertainty,
-        Placeholders placeholders
-    )
+    internal GradientModel(SlotMap slots, LevelContrasts contrasts, WeightedRegressor[] members, Offsets offsets)
     {
-        (Slots, Members, Lookup) = (slots, members, lookup);
-        (Summary, Uncertainty, Placeholders) = (summary, uncertainty, placeholders);
+        (Slots, Members, Offsets) = (slots, members, offsets);
+        Readout = new Readout(slots, contrasts);
     }
 
     /// <summary>The name of each feature.</summary>
@@ -57,18 +51,18 @@ public sealed class GradientModel
     /// How much one standard deviation of each feature counts in the distance, with the largest at 1. A feature whose
     /// effect is the same everywhere has a gradient but needs no weight.
     /// </summary>
-    public IReadOnlyList<double> FeatureWeights => Slots.Widened(Summary.FeatureWeights);
+    public IReadOnlyList<double> FeatureWeights => Readout.Slots.Widened(Readout.Gather(Summary.FeatureWeights));
 
     /// <summary>
     /// Each feature's standard deviation in training; under <see cref="Method.Auto"/>, without values far from all the others.
     /// A gradient times these compares across features in different units.
     /// </summary>
-    public IReadOnlyList<double> FeatureDeviations => Slots.Widened(Summary.FeatureDeviations);
+    public IReadOnlyList<double> FeatureDeviations => Readout.Slots.Widened(Readout.Gather(Summary.FeatureDeviations));
 
     /// <summary>The mean squared error of the value on a sample of the rows, each left out with its group; NaN if nothing was selected at fit time.</summary>
     public double LeaveOneOutError => Summary.Error;
 
-    /// <summary>A sentence for each kind of value that the fit set aside, capped or merged. They are not saved with the model.</summary>
+    /// <summary>A sentence for each kind of value that the fit set aside, capped or merged, and for each column that follows others. They are not saved with the model.</summary>
     public IReadOnlyList<string> Warnings { get; internal init; } = [];
 
     /// <summary>The blend. Its first member is the local one, which is there even if it has no weight.</summary>
@@ -78,19 +72,35 @@ public sealed class GradientModel
     internal SlotMap Slots { get; }
 
     /// <summary>The standard error of a slot that the model does not read: one typical value of it could move the label by a deviation.</summary>
-    internal float UnreadSlotError => (float)(TensorPrimitives.StdDev<float>(Local.Labels) / Slots.TypicalValue);
+    internal float UnreadSlotError => (float)(LabelDeviation / Slots.TypicalValue);
+
+    internal double LabelDeviation =>
+        double.IsNaN(Summary.LabelDeviation) ? TensorPrimitives.StdDev<float>(Local.Labels) : Summary.LabelDeviation;
+
+    /// <summary>The slots that get a slope.</summary>
+    internal Readout Readout { get; }
+
+    internal LevelContrasts Contrasts => Readout.Contrasts;
+
+    internal Offsets Offsets { get; }
+
+    /// <summary>The additive model that gives the offsets, without them.</summary>
+    internal AdditiveRegressor WithoutOffsets =>
+        field ??= ((AdditiveRegressor)Members[Offsets.Source].Model).WithoutOffsets();
 
     internal LocalModel Local => ((LocalRegressor)Members[0].Model).Model;
 
     internal LocalHyperparameters Hyperparameters => Local.Hyperparameters;
 
-    internal ModelSummary Summary { get; }
+    internal ModelSummary Summary { get; init; } = null!;
 
-    internal SlopeUncertainty Uncertainty { get; }
+    internal SlopeUncertainty Uncertainty { get; init; } = null!;
 
-    internal Placeholders Placeholders { get; }
+    internal Placeholders Placeholders { get; init; } = Placeholders.None;
 
-    private RowLookup Lookup { get; }
+    internal RowLookup Lookup { get; init; } = RowLookup.Empty;
+
+    internal Reach Reach { get; init; } = Reach.Unlimited;
 
     /// <summary>Chooses what the options leave open, and indexes the rows.</summary>
     /// <exception cref="ArgumentException">An option is out of range.</exception>
@@ -100,7 +110,10 @@ public sealed class GradientModel
         ArgumentNullException.ThrowIfNull(data);
         options ??= new GradientOptions();
         options.Validate();
-        return Fit(data, options, new Workers(options)).Model;
+        SlotMap slots = SlotMap.Whole(data.FeatureNames);
+        if (!options.IsLocalOnly)
+            (data, slots) = data.Declared.Join(data, slots);
+        return Fit(data, slots, options, new Workers(options)).Model;
     }
 
     /// <summary>Reads a model that <see cref="Save"/> wrote.</summary>
@@ -168,18 +181,19 @@ public sealed class GradientModel
         Shapes.CheckLength(standardErrors.Length, standardErrors.IsEmpty ? 0 : points.Length, nameof(standardErrors));
         Shapes.CheckLength(estimates.Length, estimates.IsEmpty ? 0 : count, nameof(estimates));
         Wanted wanted = Wanted.For(gradients, standardErrors) | (estimates.IsEmpty ? 0 : Wanted.Value | Wanted.Radius);
+        SlotMap outputs = Readout.Slots;
         (float[] narrowPoints, float[] narrowGradients, float[] narrowErrors) = ([], [], []);
         Estimate(
             Slots.Narrow(points, ref narrowPoints),
-            Slots.RoomFor(gradients, ref narrowGradients),
-            Slots.RoomFor(standardErrors, ref narrowErrors),
+            outputs.RoomFor(gradients, ref narrowGradients),
+            outputs.RoomFor(standardErrors, ref narrowErrors),
             estimates,
             wanted,
             excludeMatchingRows,
             new Workers(numberOfThreads, progress, cancellationToken)
         );
-        Slots.Widen(narrowGradients, gradients);
-        Slots.Widen(narrowErrors, standardErrors, Slots.IsWhole ? 0 : UnreadSlotError);
+        outputs.Widen(narrowGradients, gradients);
+        outputs.Widen(narrowErrors, standardErrors, outputs.IsWhole ? 0 : UnreadSlotError);
     }
 
     /// <summary>Says in one line what was chosen.</summary>
@@ -200,22 +214,25 @@ public sealed class GradientModel
         return Summary.Likelihood is null ? blend : $"{blend}; {Summary.Likelihood}";
     }
 
-    internal static FittedModel Fit(TrainingData data, GradientOptions options, Workers workers, double effort = 1)
+    /// <summary>Fits narrow rows, which hold some slots of the user's.</summary>
+    internal static FittedModel Fit(
+        TrainingData data,
+        SlotMap slots,
+        GradientOptions options,
+        Workers workers,
+        double effort = 1
+    )
     {
         FittedModel fitted =
             options.Method == Method.Paper
-                ? PaperFit.Run(new TuningContext(data, options, workers, effort))
-                : AutoFit.Run(data, options, workers, effort);
+                ? PaperFit.Run(new TuningContext(data, options, workers, effort), slots)
+                : AutoFit.Run(data, slots, options, workers, effort);
         workers.Report(1);
         return fitted;
     }
 
     /// <summary>A model of one local fit, with nothing known about its rows but what the fit holds.</summary>
-    internal static GradientModel OfLocal(
-        IReadOnlyList<string> featureNames,
-        LocalRegressor local,
-        ModelSummary summary
-    )
+    internal static GradientModel OfLocal(SlotMap slots, LocalRegressor local, ModelSummary summary)
     {
         var uncertainty = SlopeUncertainty.Assume(
             local.Model.Hyperparameters.Projection.Fills,
@@ -223,14 +240,12 @@ public sealed class GradientModel
             local.Model.Labels,
             summary.Error
         );
-        return new GradientModel(
-            SlotMap.Whole(featureNames),
-            [new WeightedRegressor(local, 1)],
-            RowLookup.Empty,
-            summary,
-            uncertainty,
-            Placeholders.None
-        );
+        LevelContrasts contrasts = LevelContrasts.None(slots.Width);
+        return new GradientModel(slots, contrasts, [new WeightedRegressor(local, 1)], Offsets.None(contrasts))
+        {
+            Summary = summary,
+            Uncertainty = uncertainty,
+        };
     }
 
     internal static GradientModel Read(ModelReader reader)
@@ -238,6 +253,10 @@ public sealed class GradientModel
         if (reader.Version == 1)
             return Version1.ReadGradientModel(reader, hasKeys: true);
         SlotMap slots = SlotMap.Read(reader);
+        slots = reader.Version < 5 ? slots : slots.With(SlotKinds.Read(reader, slots.Count));
+        LevelContrasts contrasts =
+            reader.Version < 5 ? LevelContrasts.None(slots.Width) : LevelContrasts.Read(reader, slots);
+        Offsets offsets = Offsets.Read(reader, contrasts);
         double[] weights = reader.ReadFiniteArray<double>();
         ModelReader.Check(
             weights.Length is > 0 and <= MostRegressors && weights.All(weight => weight >= 0),
@@ -247,24 +266,34 @@ public sealed class GradientModel
         WeightedRegressor[] members =
         [
             .. weights.Zip(optimisms, (weight, optimism) =>
-                new WeightedRegressor(RegressorFile.Read(reader, slots.Width), weight, optimism)
+                new WeightedRegressor(RegressorFile.Read(reader, slots.Width, offsets.Inputs.Width), weight, optimism)
             ),
         ];
         ModelReader.Check(members[0].Model is LocalRegressor, "the blend");
-        return new GradientModel(
-            slots,
-            members,
-            RowLookup.Read(reader),
-            ModelSummary.Read(reader, slots.Width),
-            SlopeUncertainty.Read(reader, slots.Width),
-            Placeholders.Read(reader, slots.Width)
+        ModelReader.Check(
+            offsets.Source == -1 || members.ElementAtOrDefault(offsets.Source).Model is AdditiveRegressor,
+            "the offsets"
         );
+        return new GradientModel(slots, contrasts, members, offsets)
+        {
+            Lookup = RowLookup.Read(reader),
+            Summary = ModelSummary.Read(reader, contrasts.ResultCount),
+            Uncertainty = SlopeUncertainty.Read(reader, slots.Width, contrasts.ResultCount),
+            Placeholders = Placeholders.Read(reader, slots.Width),
+            Reach = Reach.Read(reader, slots.Width),
+        };
     }
 
-    /// <summary>Layout: slots, the members' weights and optimisms, the members, the lookup, the summary, the uncertainty, the placeholders.</summary>
+    /// <summary>
+    /// Layout: slots; from version 5, their kinds, the contrasts and the offsets; the members' weights and optimisms, the members, the
+    /// lookup, the summary, the uncertainty, the placeholders; from version 5, the reach.
+    /// </summary>
     internal void Write(ModelWriter writer)
     {
         Slots.Write(writer);
+        Slots.Kinds.Write(writer);
+        Contrasts.Write(writer);
+        Offsets.Write(writer);
         writer.WriteArray<double>([.. Members.Select(member => member.Weight)]);
         writer.WriteArray<double>([.. Members.Select(member => member.Optimism)]);
         foreach (WeightedRegressor member in Members)
@@ -273,21 +302,62 @@ public sealed class GradientModel
         Summary.Write(writer);
         Uncertainty.Write(writer);
         Placeholders.Write(writer);
+        Reach.Write(writer);
     }
 
-    internal BlendEngine CreateBlend() => new(Members, Slots.Width, Uncertainty);
+    /// <summary>The row that a missing value's place is taken from: each number's median, and each category's reference.</summary>
+    internal float[] UsualRow()
+    {
+        float[] row =
+        [
+            .. Contrasts.References.Select(
+                (level, j) => float.IsNaN(level) ? Hyperparameters.Projection.Fills[j] : level
+            ),
+        ];
+        Array.ForEach(Offsets.Inputs.Logarithms, log => row[log.Feature] = log.Fill);
+        return row;
+    }
 
-    internal Predictor CreatePredictor() => new EnginePredictor(CreateBlend(), Hyperparameters.Projection.Fills);
-
-    /// <summary>The same model, for wide rows of which it was fitted to some slots.</summary>
-    internal GradientModel Over(SlotMap slots) =>
-        new(slots, Members, Lookup, Summary, Uncertainty, Placeholders) { Warnings = Warnings };
+    internal Predictor CreatePredictor() =>
+        new EnginePredictor(new BlendEngine(this), UsualRow()) { ResultCount = Contrasts.ResultCount };
 
     /// <summary>Leaves out the training rows that equal a point, with their subject.</summary>
     internal Exclusion MatchesOf(ReadOnlySpan<float> point)
     {
         ulong key = RowLookup.KeyOf(point);
         return new Exclusion(Row: -1, Lookup.SubjectOf(key), key);
+    }
+
+    /// <summary>Estimates narrow points in parallel, each without the rows that are given for it.</summary>
+    internal LocalEstimate[] Estimate(
+        float[] points,
+        Exclusion[] exclusions,
+        Wanted wanted,
+        float[] gradients,
+        Workers workers
+    )
+    {
+        int batch = LocalModel.BatchSize(
+            exclusions.Length,
+            LocalEngine.NeighborsNeeded(Hyperparameters, wanted),
+            workers
+        );
+        var estimates = new LocalEstimate[exclusions.Length];
+        workers.For((exclusions.Length + batch - 1) / batch, CreateEngine, (item, engine) =>
+        {
+            int first = item * batch;
+            int count = Math.Min(batch, exclusions.Length - first);
+            engine.Estimate(
+                points.AsSpan(first * Slots.Width, count * Slots.Width),
+                exclusions.AsSpan(first, count),
+                wanted,
+                gradients.Length == 0 ? [] : gradients.AsSpan(first * Readout.Count, count * Readout.Count),
+                [],
+                estimates.AsSpan(first, count),
+                workers.Cancellation
+            );
+        });
+        return estimates;
     }
 
     internal unsafe void Estimate(
@@ -325,8 +395,8 @@ public sealed class GradientModel
                     allPoints.Rows(first, length, width),
                     wanted,
                     excludeMatchingRows,
-                    allGradients.Rows(first, length, width),
-                    allErrors.Rows(first, length, width),
+                    allGradients.Rows(first, length, Readout.Count),
+                    allErrors.Rows(first, length, Readout.Count),
                     results,
                     workers.Cancellation
                 );

@@ -48,13 +48,19 @@ internal sealed record HeavyTail(TrainingData Data, ExcessModel? Excess, double 
             return None(data);
 
         var context = new TuningContext(data.WithLabels(roughly), new GradientOptions { Seed = seed }, workers.Silent);
+        double[] Screen() => GlobalScreen.Run(RowBudget.Sample(context)).Size;
         PenalizedFit fit = new AdditiveTuning(
             context.Rows,
-            GlobalScreen.Run(RowBudget.Sample(context)).Size,
+            Screen,
+            AdditiveScope.Numbers,
             effort: 1,
             workers
         ).FitCurves();
-        Likelihood likelihood = fit.Likelihood;
+        // The rough cap hides how the spread grows with the mean.
+        float[] given = Array.ConvertAll(fit.Rows, row => data.Labels[row]);
+        Likelihood likelihood = fit.Likelihood.IsLog
+            ? fit.Likelihood.WithVarianceOf(given, fit.Working.Means(fit.Coefficients))
+            : fit.Likelihood;
         AdditiveEngine engine = fit.ForValues().CreateEngine();
         double[] means = [.. Enumerable.Range(0, data.RowCount).Select(row => engine.ValueAt(data.Row(row)))];
         double Spread(int row) => Math.Sqrt(likelihood.Variance(likelihood.Target(means[row])));
@@ -64,6 +70,7 @@ internal sealed record HeavyTail(TrainingData Data, ExcessModel? Excess, double 
         int[] cut = [.. context.Order.Where(row => capped[row] != data.Labels[row])];
         if (
             GatherInAFeature(data, cut, workers)
+            || data.Categories.Any(category => GatherInLevels(data, cut, category))
             || AreShared(context, cut, row => (data.Labels[row] - means[row]) / Spread(row))
         )
             return None(data);
@@ -121,6 +128,14 @@ internal sealed record HeavyTail(TrainingData Data, ExcessModel? Excess, double 
             )
         );
         return chances.Min() * data.FeatureCount < FalseAlarm;
+    }
+
+    private static bool GatherInLevels(TrainingData data, int[] rows, int category)
+    {
+        int[] counts = data.LevelCounts(category);
+        double sharedByOthers = rows.CountBy(row => (int)data.Row(row)[category])
+            .Sum(level => level.Value * (level.Value - 1.0) / Math.Max(1, counts[level.Key] - 1));
+        return sharedByOthers > SharedShare * rows.Length;
     }
 
     private static bool AreShared(TuningContext context, int[] cut, Func<int, double> residualOf)

@@ -14,33 +14,22 @@ internal sealed record IncompleteRows(double[] Ratios)
     // The screen's noise holds the missing values' part too. At least this share of it is taken to be the complete rows'.
     private const double SmallestNoiseShare = 0.1;
 
-    // If most rows are complete, and at least this many, they show their own noise.
-    private const int FewestComplete = 30;
-
-    // Their noise is taken as at least this share of the screen's, so that exact labels leave the other rows some weight.
+    // Where complete rows show their own noise, it is taken as at least this share of the screen's, so that exact labels leave the other rows some weight.
     private const double SmallestCompleteShare = 1e-3;
 
     public static IncompleteRows None { get; } = new([]);
 
-    public static IncompleteRows Of(TuningContext whole)
+    public static IncompleteRows Of(TuningContext whole, Screening screening)
     {
-        if (!whole.Data.Features.AsSpan().Contains(float.NaN))
+        if (!whole.Data.HasMissingFeatures)
             return None;
-        TuningContext sample = RowBudget.Sample(whole);
-        Screening screening = GlobalScreen.Run(sample);
-        double[] explained = Array.ConvertAll(screening.Size, size => size * size);
-        double extra = sample.Order.Average(row => SumOverMissing(explained, sample.Data.Row(row)));
-        double noise = Math.Max(screening.NoiseVariance - extra, SmallestNoiseShare * screening.NoiseVariance);
-        int[] complete = Array.FindAll(sample.Order, row => !sample.Data.Row(row).Contains(float.NaN));
-        if (extra > 0 && complete.Length >= Math.Max(FewestComplete, sample.Order.Length / 2))
-        {
-            var own = new TuningContext(sample.Data.Subset(complete), sample.Options, sample.Workers, sample.Effort);
-            noise = Math.Max(
-                own.LabelDeviation > 0 ? GlobalScreen.Run(own).NoiseVariance : noise,
-                SmallestCompleteShare * screening.NoiseVariance
-            );
-        }
-
+        double[] explained = Array.ConvertAll(screening.Size[..whole.Data.FeatureCount], size => size * size);
+        double extra = whole
+            .Rows.Sample(RowBudget.TuningRows)
+            .Average(row => SumOverMissing(explained, whole.Data.Row(row)));
+        double noise = double.IsNaN(screening.CompleteNoiseVariance)
+            ? Math.Max(screening.NoiseVariance - extra, SmallestNoiseShare * screening.NoiseVariance)
+            : Math.Max(screening.CompleteNoiseVariance, SmallestCompleteShare * screening.NoiseVariance);
         return extra > 0 && noise > 0
             ? new IncompleteRows(Array.ConvertAll(explained, variance => variance / noise))
             : None;

@@ -1,4 +1,5 @@
 using KnnGradient.Data;
+using KnnGradient.Data.Sparse;
 using KnnGradient.Regressors.LocalPolynomial;
 using KnnGradient.Regressors.LocalPolynomial.Tuning;
 
@@ -7,7 +8,7 @@ namespace KnnGradient.Gradients;
 /// <summary>The paper's estimator as a model: one local Lasso, on the rows as they are (Ausset, Clémençon and Portier, 2021).</summary>
 internal static class PaperFit
 {
-    public static FittedModel Run(TuningContext context)
+    public static FittedModel Run(TuningContext context, SlotMap slots)
     {
         TunedLocalFit selected = PaperTuning.Run(context);
         (TrainingData data, double[] deviations) = (context.Data, context.Profile.Deviations);
@@ -23,6 +24,6 @@ internal static class PaperFit
             selected.Hyperparameters.FeatureWeights(deviations),
             deviations
         );
-        return new FittedModel(GradientModel.OfLocal(data.FeatureNames, local, summary), context);
+        return new FittedModel(GradientModel.OfLocal(slots, local, summary), context, data);
     }
 }

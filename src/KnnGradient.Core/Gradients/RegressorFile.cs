@@ -18,12 +18,15 @@ internal static class RegressorFile
         ("additive", typeof(AdditiveRegressor), AdditiveRegressor.Read),
     ];
 
-    public static Regressor Read(ModelReader reader, int featureCount)
+    /// <param name="reader">The file.</param>
+    /// <param name="featureCount">The length of a row, which an additive model reads.</param>
+    /// <param name="inputCount">The number of <see cref="MemberInputs"/>, which the others read.</param>
+    public static Regressor Read(ModelReader reader, int featureCount, int inputCount)
     {
         string tag = reader.ReadString();
         Func<ModelReader, int, Regressor>? read = Array.Find(Kinds, kind => kind.Tag == tag).Read;
         ModelReader.Check(read is not null, "the kind of gradient model");
-        return read(reader, featureCount);
+        return read(reader, tag == "additive" ? featureCount : inputCount);
     }
 
     public static void Write(ModelWriter writer, Regressor regressor)

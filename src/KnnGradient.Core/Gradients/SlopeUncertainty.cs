@@ -7,7 +7,7 @@ namespace KnnGradient.Gradients;
 
 /// <summary>
 /// The parts of a standard error that no regressor reports: what the rows cannot tell about a feature at all, and what is
-/// lost outside their range or when a value is missing. Arrays have an entry per feature, in its own units.
+/// lost outside their range or when a value is missing. The variances have an entry per result, in its own units.
 /// </summary>
 /// <param name="Floors">The variance of a slope that is the same everywhere. No estimate of a local slope can do better.</param>
 /// <param name="VarianceInflation">The variance of a slope from not knowing how an effect divides among features that move together, or how a heavy tail does.</param>
@@ -105,7 +105,7 @@ internal sealed record SlopeUncertainty(
         )
         {
             RelativeVariance = excess?.RelativeVariance ?? 0,
-            DesignEffect = designEffects.Min(),
+            DesignEffect = profile.Varying().Select(j => designEffects[j]).DefaultIfEmpty(1).Min(),
         };
     }
 
@@ -149,11 +149,48 @@ internal sealed record SlopeUncertainty(
             ],
         };
 
-    public static SlopeUncertainty Read(ModelReader reader, int featureCount) =>
+    /// <summary>From the members' inputs to a model's results. A level's error is the additive model's own.</summary>
+    /// <param name="contrasts">The results.</param>
+    /// <param name="isUnread">Whether the model has no slope for a feature. One deviation of it could then move the label by one of its own.</param>
+    /// <param name="labelVariance">The variance of the label.</param>
+    /// <param name="deviations">Each result's deviation.</param>
+    public SlopeUncertainty ForResults(
+        LevelContrasts contrasts,
+        Predicate<int> isUnread,
+        double labelVariance,
+        double[] deviations
+    )
+    {
+        int width = contrasts.Width;
+        double[] Each(double[] ofInputs, double ofLevel) =>
+            [
+                .. Enumerable
+                    .Range(0, contrasts.ResultCount)
+                    .Select(r =>
+                        r >= width ? ofLevel
+                        : contrasts.IsCategory(r) ? 0
+                        : ofInputs[r]
+                    ),
+            ];
+        double[] floors = Each(Floors, 0);
+        foreach (int result in Enumerable.Range(0, floors.Length).Where(r => isUnread(contrasts.FeatureOf(r))))
+            floors[result] = result >= width ? labelVariance : PerUnit(labelVariance, deviations[result], 0);
+        return this with
+        {
+            Floors = floors,
+            VarianceInflation = Each(VarianceInflation, 0),
+            Typical = Each(Typical, labelVariance),
+            Lowest = Lowest[..width],
+            Highest = Highest[..width],
+            ImputedRows = [.. ImputedRows.Chunk(Lowest.Length).SelectMany(row => row[..width])],
+        };
+    }
+
+    public static SlopeUncertainty Read(ModelReader reader, int featureCount, int resultCount) =>
         new(
-            reader.ReadFiniteArray<double>(featureCount),
-            reader.ReadFiniteArray<double>(featureCount),
-            reader.ReadFiniteArray<double>(featureCount),
+            reader.ReadFiniteArray<double>(resultCount),
+            reader.ReadFiniteArray<double>(resultCount),
+            reader.ReadFiniteArray<double>(resultCount),
             reader.ReadFiniteArray<float>(featureCount),
             reader.ReadFiniteArray<float>(featureCount),
             reader.ReadArray<float>((long)ImputedValues.Count * featureCount)
@@ -163,26 +200,6 @@ internal sealed record SlopeUncertainty(
             DesignEffect = reader.Version < 4 ? 1 : reader.ReadFiniteArray<double>(1)[0],
             MembersShareNoise = reader.Version >= 4 && reader.ReadBoolean(),
         };
-
-    /// <summary>From 0 inside the training range towards 1 several deviations outside it: the share of <see cref="Typical"/> to add.</summary>
-    /// <param name="point">The point.</param>
-    /// <param name="deviations">Each feature's deviation.</param>
-    /// <param name="featureWeights">How much each counts in the model's distance, from 0 to 1.</param>
-    /// <param name="feature">The feature whose slope is meant. Its own distance always counts in full.</param>
-    /// <param name="others">The sum of <see cref="SquaredExcess"/> over the features, each times its weight squared.</param>
-    public double Remoteness(
-        ReadOnlySpan<float> point,
-        double[] deviations,
-        double[] featureWeights,
-        int feature,
-        double others
-    )
-    {
-        double squared =
-            others
-            + SquaredExcess(point, deviations, feature) * (1 - featureWeights[feature] * featureWeights[feature]);
-        return 1 - 1 / (1 + squared);
-    }
 
     /// <summary>The square of how many deviations a value lies outside the training range.</summary>
     public double SquaredExcess(ReadOnlySpan<float> point, double[] deviations, int feature)

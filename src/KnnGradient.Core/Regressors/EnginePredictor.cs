@@ -10,9 +10,13 @@ namespace KnnGradient.Regressors;
 internal sealed class EnginePredictor(RegressorEngine engine, float[] medians, int steps = 8)
     : IntegratedGradients([.. Enumerable.Range(0, medians.Length)], outputs: 1, steps)
 {
-    private readonly RegressorResults _results = new(medians.Length);
     private Exclusion[] _exclusions = [];
     private float[] _points = [];
+
+    /// <summary>The number of slopes that the engine gives. Those of the features come first.</summary>
+    public int ResultCount { get; init; } = medians.Length;
+
+    private RegressorResults Results => field ??= new RegressorResults(ResultCount);
 
     public override void Predict(ReadOnlySpan<float> rows, int rowCount, Span<double> outputs)
     {
@@ -21,7 +25,7 @@ internal sealed class EnginePredictor(RegressorEngine engine, float[] medians, i
             int count = Math.Min(NeighborIndex.BatchSize, rowCount - first);
             Estimate(rows.Slice(first * medians.Length, count * medians.Length), Wanted.Value);
             for (int i = 0; i < count; i++)
-                outputs[first + i] = _results.Estimates[i].Value;
+                outputs[first + i] = Results.Estimates[i].Value;
         }
     }
 
@@ -38,14 +42,14 @@ internal sealed class EnginePredictor(RegressorEngine engine, float[] medians, i
             cells[cell] = (float)points[cell / medians.Length, cell % medians.Length];
         Estimate(cells, Wanted.Slopes);
         for (int step = 0; step < points.Rows; step++)
-            _results.Gradient(step).CopyTo(slopes.Row(step));
+            Results.Gradient(step)[..medians.Length].CopyTo(slopes.Row(step));
     }
 
     private void Estimate(ReadOnlySpan<float> points, Wanted wanted)
     {
         Span<Exclusion> exclusions = Buffers.Reserve(ref _exclusions, points.Length / medians.Length);
         exclusions.Fill(Exclusion.None);
-        _results.Reset(exclusions.Length, wanted);
-        engine.Estimate(points, exclusions, wanted, _results, default);
+        Results.Reset(exclusions.Length, wanted);
+        engine.Estimate(points, exclusions, wanted, Results, default);
     }
 }

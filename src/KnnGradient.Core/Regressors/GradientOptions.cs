@@ -1,3 +1,4 @@
+using KnnGradient.Data;
 using KnnGradient.Neighbors;
 
 namespace KnnGradient.Gradients;
@@ -32,6 +33,24 @@ public record GradientOptions : FitOptions
     /// </summary>
     public bool KeepOutliers { get; init; }
 
+    /// <summary>
+    /// Whether a column that others determine exactly, such as a total or a logarithm, is fitted like any other. By default
+    /// <see cref="Method.Auto"/> lets it follow them, and gives it no slope of its own.
+    /// </summary>
+    public bool KeepDerivedColumns { get; init; }
+
+    /// <summary>
+    /// How many of a category's commonest levels, its reference among them, get a contrast. Every level is fitted, but the others
+    /// have a slope of 0 with a large error.
+    /// </summary>
+    public int MaximumNumberOfContrasts { get; init; } = LevelContrasts.UsualCount;
+
+    /// <summary>
+    /// The paper's method, and a given k or lambda, are about local fits to the user's rows. Every slot is then a number, and
+    /// nothing is merged or blended.
+    /// </summary>
+    internal bool IsLocalOnly => Method == Method.Paper || NumberOfNeighbors is not null || Lambda is not null;
+
     internal override void Validate()
     {
         base.Validate();
@@ -41,6 +60,7 @@ public record GradientOptions : FitOptions
             NumberOfNeighbors,
             "at least 1, or null to choose it"
         );
+        Require(MaximumNumberOfContrasts > 1, nameof(MaximumNumberOfContrasts), MaximumNumberOfContrasts, "at least 2");
         Require(Lambda is null or >= 0, nameof(Lambda), Lambda, "at least 0, or null to choose it");
         Require(Metric is null || Enum.IsDefined(Metric.Value), nameof(Metric), Metric, "Euclidean or Chebyshev");
     }

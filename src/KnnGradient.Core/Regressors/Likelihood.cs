@@ -52,7 +52,7 @@ internal sealed record Likelihood(LikelihoodKind Kind, double Offset, double Uni
         return new Likelihood(kind, 0, mean, Math.Log(data.Labels.Max() / mean));
     }
 
-    /// <summary>Bernoulli for two values; a log link for skewed counts and amounts; otherwise Gaussian.</summary>
+    /// <summary>Bernoulli for two values; a log link for skewed counts and amounts, whose variance function is settled after a first fit; otherwise Gaussian.</summary>
     public static Likelihood Choose(TrainingData data)
     {
         float[] labels = data.Labels;
@@ -61,10 +61,13 @@ internal sealed record Likelihood(LikelihoodKind Kind, double Offset, double Uni
             return new Likelihood(LikelihoodKind.Bernoulli, lowest, (double)highest - lowest);
 
         Standardizer moments = data.LabelMoments();
-        bool isSkewed = lowest >= 0 && labels.Average(label => Math.Pow(moments.Apply(label), 3)) > SmallestSkewness;
+        double skewness = labels.Average(label => Math.Pow(moments.Apply(label), 3));
+
+        // A normal sample's skewness has a variance of 6 / n. Within two standard errors it may be chance.
+        bool isSkewed = lowest >= 0 && skewness > Math.Max(SmallestSkewness, 2 * Math.Sqrt(6.0 / labels.Length));
         if (!isSkewed)
             return Gaussian(data);
-        return Log(Array.TrueForAll(labels, float.IsInteger) ? LikelihoodKind.Poisson : LikelihoodKind.Gamma, data);
+        return Log(LikelihoodKind.Poisson, data);
     }
 
     public static Likelihood Read(ModelReader reader)
@@ -72,6 +75,31 @@ internal sealed record Likelihood(LikelihoodKind Kind, double Offset, double Uni
         LikelihoodKind kind = reader.ReadEnum<LikelihoodKind>();
         double[] numbers = reader.ReadFiniteArray<double>(3);
         return new Likelihood(kind, numbers[0], numbers[1], numbers[2]);
+    }
+
+    /// <summary>
+    /// A log link with the variance function that describes some residuals better, by their normal likelihood (the
+    /// pseudo-likelihood of Davidian and Carroll, 1987). It does not depend on the label's unit.
+    /// </summary>
+    /// <param name="labels">Some labels.</param>
+    /// <param name="means">Their fitted mean targets.</param>
+    public Likelihood WithVarianceOf(float[] labels, double[] means)
+    {
+        // The largest squares are cut, so that a few large losses do not decide.
+        const double KeptShare = 0.98;
+        double Misfit(Likelihood own)
+        {
+            double[] squares =
+            [
+                .. means.Select((mean, i) => Math.Pow(Target(labels[i]) - mean, 2) / own.Variance(mean)),
+            ];
+            double largest = Quantiles.Of(squares, KeptShare);
+            return Math.Log(squares.Average(square => Math.Min(square, largest)))
+                + means.Average(mean => Math.Log(own.Variance(mean)));
+        }
+        return new[] { this with { Kind = LikelihoodKind.Poisson }, this with { Kind = LikelihoodKind.Gamma } }.MinBy(
+            Misfit
+        )!;
     }
 
     public double Target(double label) => (label - Offset) / Unit;

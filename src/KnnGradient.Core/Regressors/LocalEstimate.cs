@@ -15,6 +15,9 @@ public readonly record struct LocalEstimate
     /// <summary>The Lasso penalty of that fit; 0 for a polynomial refit.</summary>
     public double Lambda { get; internal init; }
 
+    /// <summary>Whether the point lies far outside the training rows. The value has then levelled off, and the standard errors are wide.</summary>
+    public bool IsFar { get; internal init; }
+
     /// <summary>False if the solver ran out of iterations before its duality gap closed.</summary>
     public bool Converged { get; internal init; }
 }

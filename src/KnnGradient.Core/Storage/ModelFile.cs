@@ -18,7 +18,7 @@ namespace KnnGradient.Storage;
 internal static class ModelFile
 {
     /// <summary>The version written. Raise it when any payload changes, and keep reading the earlier ones.</summary>
-    public const int FormatVersion = 4;
+    public const int FormatVersion = 5;
 
     // The four fields before the payload.
     private const int HeaderLength = 16;

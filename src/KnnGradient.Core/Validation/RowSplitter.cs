@@ -49,6 +49,10 @@ internal static class RowSplitter
     /// </summary>
     public static int FoldOf(int group, int foldCount) => (int)(SeededRandom.Mix((ulong)group + 1) % (ulong)foldCount);
 
+    /// <summary>The same for each row.</summary>
+    public static int[] Hashed(int rowCount, Func<int, int> groupOf, int foldCount) =>
+        [.. Enumerable.Range(0, rowCount).Select(row => FoldOf(groupOf(row), foldCount))];
+
     /// <summary>Which half, 0 or 1, a group is in under one of 64 independent splits. Groups 0 and 1 are always parted.</summary>
     public static int HalfOf(int group, int split = 0) =>
         group < 2 ? group : (int)(SeededRandom.Mix((ulong)group) >> split & 1);

@@ -28,7 +28,7 @@ public sealed class ActiveSubspaceEstimator : FeatureEstimator<ActiveSubspaceTra
             _options.Rank,
             $"at most the {context.Data.FeatureCount} features in use"
         );
-        var summary = new GradientSummary(context.Data, context.Slots, context.Complete(_options));
+        GradientSummary summary = GradientSummary.Fit(context.Data, context.Slots, context.Complete(_options));
         context.Log.Warnings(summary.Model.Warnings);
         ActiveSubspace subspace = summary.FindActiveSubspace(_options.Rank);
         if (subspace.Eigenvalues[0].Value == 0)

@@ -1,6 +1,6 @@
 using System.Runtime.InteropServices;
 using KnnGradient.Analysis;
-using KnnGradient.Data.Sparse;
+using KnnGradient.Data;
 using KnnGradient.ML;
 using KnnGradient.ML.Data;
 using KnnGradient.ML.Interop;
@@ -117,27 +117,22 @@ public static class AnalysisCatalog
         var columns = new TrainingColumns(featureColumnName, labelColumnName, exampleWeightColumnName)
         {
             SamplingKey = samplingKeyColumnName,
+            KnowsKinds = !options.IsLocalOnly && options.Categories is null,
         };
         var host = MLNetInternals.EnvironmentOf(catalog);
         return FitContext.Run(host, nameof(GradientAnalysis), columns, options, data, validation: null, context =>
         {
-            SlotKinds kinds = SlotAnnotations.KindsAmong(data.Schema[featureColumnName], context.Slots.Used);
-            options = options with
-            {
-                Categories = options.Categories
-                    ?? [.. kinds.Blocks().Select(block => Array.ConvertAll(block, j => context.Slots.Used[j]))],
-                Dates = options.Dates
-                    ?? kinds
-                        .Slots.Zip(kinds.Kinds)
-                        .Where(own => own.Second.IsDate)
-                        .ToDictionary(
-                            own => context.Slots.Used[own.First],
-                            own => DateOnly.FromDateTime(DateTime.UnixEpoch).AddDays(own.Second.Origin)
-                        ),
-            };
-            var analysis = new GradientAnalysis(context.Data, context.Slots, context.Complete(options));
+            ColumnDeclaration marked = columns.KnowsKinds
+                ? new()
+                : ColumnDeclaration.Of(SlotAnnotations.KindsOf(data.Schema[featureColumnName]));
+            GradientAnalysis analysis = GradientAnalysis.Fit(
+                context.Data,
+                context.Slots,
+                marked,
+                context.Complete(options)
+            );
             context.Log.Warnings(analysis.Warnings);
-            if (analysis.HardlyPredicts)
+            if (analysis.SurelyHardlyPredicts)
                 context.Log.Warning(
                     $"The features hardly predict '{labelColumnName}' on held-out rows, so there is little to explain."
                 );

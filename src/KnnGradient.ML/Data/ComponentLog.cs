@@ -6,6 +6,7 @@ namespace KnnGradient.ML.Data;
 internal sealed class ComponentLog(IHostEnvironment environment, string name)
 {
     private int _hasWarnedOnce;
+    private long _farRows;
 
     public void Info(FormattableString message) => Send(ChannelMessageKind.Info, message);
 
@@ -23,6 +24,16 @@ internal sealed class ComponentLog(IHostEnvironment environment, string name)
     {
         if (Interlocked.Exchange(ref _hasWarnedOnce, 1) == 0)
             Warning(message);
+    }
+
+    /// <summary>Counts a row that lies far outside the training rows. A view has no known end, so the count is logged at each power of ten.</summary>
+    public void CountFarRow()
+    {
+        long count = Interlocked.Increment(ref _farRows);
+        if (double.IsInteger(Math.Log10(count)))
+            Warning(
+                $"{count:N0} of the rows so far lie far outside the training rows. Their values level off, and their errors are wide."
+            );
     }
 
     private void Send(ChannelMessageKind kind, FormattableString message)

@@ -21,6 +21,7 @@ public sealed class GradientEstimator : FeatureEstimator<GradientTransformer>
             new TrainingColumns(options.InputColumnName, options.LabelColumnName, options.ExampleWeightColumnName)
             {
                 SamplingKey = options.SamplingKeyColumnName,
+                KnowsKinds = !options.IsLocalOnly,
             },
             options
         )

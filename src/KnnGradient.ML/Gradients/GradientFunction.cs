@@ -44,7 +44,8 @@ internal sealed class GradientFunction(GradientModel model, GradientColumns colu
 
     public override SlotMap Slots => model.Slots;
 
-    public override OutputColumn[] Outputs => columns.Describe(Slots, Slots.IsWhole ? 0 : model.UnreadSlotError);
+    public override OutputColumn[] Outputs =>
+        columns.Describe(model.Readout.Slots, model.Readout.Slots.IsWhole ? 0 : model.UnreadSlotError);
 
     public override string Summary => model.ToString();
 
@@ -56,9 +57,10 @@ internal sealed class GradientFunction(GradientModel model, GradientColumns colu
             context.Log.Warning(
                 $"NumberOfNeighbors is {options.NumberOfNeighbors}, but there are only {context.Data.RowCount} rows, so all are used."
             );
-        GradientModel model = GradientModel.Fit(context.Data, context.Complete(options));
+        options = context.Complete(options);
+        GradientModel model = GradientModel.Fit(context.Data, context.Slots, options, new Workers(options)).Model;
         context.Log.Warnings(model.Warnings);
-        return model.Over(context.Slots);
+        return model;
     }
 
     /// <summary>Estimates a block, writing whichever of the four results have room.</summary>
@@ -84,6 +86,8 @@ internal sealed class GradientFunction(GradientModel model, GradientColumns colu
                 values[row] = estimates[row].Value;
             if (!radii.IsEmpty)
                 radii[row] = estimates[row].Radius;
+            if (estimates[row].IsFar)
+                log.CountFarRow();
             if (!estimates[row].Converged)
                 log.WarningOnce(
                     $"A local Lasso fit did not converge, so its result is approximate. Raise Lambda or NumberOfNeighbors."
@@ -115,7 +119,7 @@ internal sealed class GradientFunction(GradientModel model, GradientColumns colu
     public override BlockScorer CreateScorer(ComponentLog log)
     {
         GradientEngine engine = model.CreateEngine();
-        (int[] at, double[] deviations) = (columns.Positions, model.Summary.FeatureDeviations);
+        (int[] at, double[] deviations) = (columns.Positions, model.Readout.Gather(model.Summary.FeatureDeviations));
         return (features, results) =>
         {
             Span<float> importances = results[at[1]],

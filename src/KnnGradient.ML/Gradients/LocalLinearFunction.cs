@@ -45,14 +45,27 @@ internal sealed class LocalLinearFunction(GradientModel model) : PredictorFuncti
         var attribution = new Attribution(outputs: 1, model.Slots.Width);
         float[] replaced = [];
 
-        // A model takes a missing value as the median, so a row of them is the row of medians.
-        float[] medians = [.. Enumerable.Repeat(float.NaN, model.Slots.Width)];
-        return (row, contributions) =>
+        // Numbers are followed along a straight path. A category has none, and a date's slope lacks its cycles, so those change first, one at a time.
+        float[] usual = model.UsualRow();
+        int[] stepped = [.. Enumerable.Range(0, usual.Length).Where(j => model.Slots.KindAt(j) != default)];
+        var start = new float[usual.Length];
+        var values = new double[2];
+        return (given, contributions) =>
         {
+            ReadOnlySpan<float> row = model.Placeholders.Replace(given, given.Length, ref replaced);
+            usual.CopyTo(start, 0);
+            contributions.Clear();
+            foreach (int j in stepped)
+            {
+                predictor.Predict(start, 1, values.AsSpan(0, 1));
+                start[j] = row[j];
+                predictor.Predict(start, 1, values.AsSpan(1));
+                contributions[j] = (float)(values[1] - values[0]);
+            }
             attribution.Clear();
-            predictor.Explain(medians, model.Placeholders.Replace(row, row.Length, ref replaced), attribution);
+            predictor.Explain(start, row, attribution);
             for (int j = 0; j < row.Length; j++)
-                contributions[j] = (float)attribution.Parts[0, j];
+                contributions[j] += (float)attribution.Parts[0, j];
         };
     }
 

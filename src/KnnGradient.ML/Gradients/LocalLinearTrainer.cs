@@ -19,6 +19,7 @@ public sealed class LocalLinearTrainer : Trainer<GradientModel>
             new TrainingColumns(options.FeatureColumnName, options.LabelColumnName, options.ExampleWeightColumnName)
             {
                 SamplingKey = options.SamplingKeyColumnName,
+                KnowsKinds = !options.IsLocalOnly,
             },
             options
         ) => _options = options;

@@ -15,9 +15,7 @@ internal static class AdditiveExport
             .FiniteOr(rows.Row(basis.Inputs, input => input.Fill));
         Tensor inputs =
             (values - rows.Row(basis.Inputs, input => input.Origin)) / rows.Row(basis.Inputs, input => input.Unit);
-        Tensor index = inputs.Times(basis.Inputs.Length, 1, (i, _) =>
-            i < basis.FirstSparse ? 0 : coefficients[basis.DenseCount + i - basis.FirstSparse]
-        );
+        Tensor index = inputs.Times(basis.Inputs.Length, 1, (_, _) => 0);
         foreach (
             IGrouping<TermKind, (AdditiveTerm Term, double Coefficient)> kind in basis
                 .Terms.Zip(coefficients)
@@ -40,7 +38,8 @@ internal static class AdditiveExport
         {
             TermKind.Constant => first * 0 + 1,
             TermKind.Line or TermKind.Level => first,
-            TermKind.Product => Cut(first) * Cut(inputs.Columns(terms.Select(term => term.Other))),
+            TermKind.Product => (Cut(first) - Each(term => term.Centre))
+                * (Cut(inputs.Columns(terms.Select(term => term.Other))) - Each(term => term.Tilt)),
             _ => ((first - Each(term => term.Knot)).Square() + Each(term => term.Width * term.Width)).Sqrt()
                 - Each(term => term.Centre)
                 - first * Each(term => term.Tilt),

@@ -6,10 +6,7 @@ namespace KnnGradient.Benchmarks;
 /// <summary>How often the range of a mean effect holds the truth, and how often a direction is given rightly and wrongly.</summary>
 internal static class EffectCoverage
 {
-    [Experiment(
-        "ordinary-effects",
-        "Mean effects on ordinary-tables' generator, as the tool fits them [--first SEED] [--tables N]"
-    )]
+    [Experiment("ordinary-effects", "Mean effects on ordinary-tables' generator [--first SEED] [--tables N]")]
     public static void OnOrdinaryTables(Arguments arguments)
     {
         // A regression finds an effect beyond doubt from this z-score.
@@ -23,13 +20,7 @@ internal static class EffectCoverage
             var table = new OrdinaryTable(arguments.Number("first", 0) + i);
             var analysis = GradientAnalysis.Fit(
                 table.Data,
-                new AnalysisOptions
-                {
-                    NumberOfBootstraps = 0,
-                    NumberOfThreads = 1,
-                    SurfaceRows = 1200,
-                    SurfaceEffort = 0.25,
-                }
+                new AnalysisOptions { NumberOfBootstraps = 0, NumberOfThreads = 1 }
             );
             var truths = table.TrueEffects();
             results[i] =

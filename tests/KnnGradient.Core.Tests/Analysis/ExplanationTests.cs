@@ -52,7 +52,7 @@ public class ExplanationTests
     }
 
     [Fact]
-    public void A_logarithm_a_sum_a_product_and_a_band_follow_their_sources()
+    public void A_logarithm_a_sum_and_a_product_follow_their_sources_and_a_stepping_number_does_not()
     {
         double[] Row() =>
             (0.2 + Uniform, Normal, Normal, 1 + Uniform) is var (time, a, b, rate)
@@ -61,7 +61,7 @@ public class ExplanationTests
         var analysis = GradientAnalysis.Fit(Table(800, Row, x => 2 * x[0] + x[2] + 0.3 * Normal), Quick);
 
         Assert.Equal(
-            ["", "0", "3 4", "", "", "", "0 5", "5", ""],
+            ["", "0", "3 4", "", "", "", "0 5", "", ""],
             Enumerable.Range(0, 9).Select(slot => string.Join(' ', analysis.FindSources(slot)))
         );
         Assert.Equal([2.0, 1, 1, 1], ((int[])[0, 2, 3, 4]).Select(slot => analysis.Effects[slot].Mean.Value), (a, b) =>

@@ -14,11 +14,14 @@ public class AdditiveTests
     [Theory]
     [InlineData("Bernoulli", new[] { 3f, 7f, 7f, 3f, 3f, 3f })]
     [InlineData("Poisson", new[] { 0f, 0f, 1f, 0f, 2f, 9f })]
-    [InlineData("Gamma", new[] { 0.1f, 0.2f, 0f, 0.4f, 0.3f, 6f })]
+    [InlineData("Poisson", new[] { 0.1f, 0.2f, 0f, 0.4f, 0.3f, 6f })]
     [InlineData("Gaussian", new[] { -0.1f, 0.2f, 0f, 0.4f, 0.3f, 6f })]
     [InlineData("Gaussian", new[] { 1f, 2f, 3f, 4f, 5f, 6f })]
-    public void The_likelihood_follows_the_label(string kind, float[] labels) =>
-        Assert.Equal(kind, Likelihood.Choose(new TrainingData(new float[6], 1, labels)).Kind.ToString());
+    public void The_first_likelihood_follows_the_labels_range_and_skew(string kind, float[] labels)
+    {
+        var data = new TrainingData(new float[60], 1, [.. Enumerable.Repeat(labels, 10).SelectMany(own => own)]);
+        Assert.Equal(kind, Likelihood.Choose(data).Kind.ToString());
+    }
 
     [Theory]
     [InlineData(false)]
@@ -67,7 +70,7 @@ public class AdditiveTests
             x[0] + Math.Abs(x[0]) * Synthetic.Normal(random)
         );
         AdditiveTuning tuning = Tuning(data);
-        AdditiveRegressor plain = FoldFit.Run(tuning.FitPlain(tuning.FitCurves()), [.. Enumerable.Range(0, 8000)], One);
+        AdditiveRegressor plain = InFolds(tuning.FitPlain(tuning.FitCurves()));
 
         Assert.Equal(3, 8000 * At(plain.CreateEngine(), [0]).Variances(0)[0], 0.5);
     }
@@ -98,14 +101,26 @@ public class AdditiveTests
     }
 
     private static AdditiveTuning Tuning(TrainingData data) =>
-        new(new TuningContext(data, new GradientOptions(), One).Rows, new double[data.FeatureCount], effort: 1, One);
+        new(
+            new TuningContext(data, new GradientOptions(), One).Rows,
+            () => new double[data.FeatureCount],
+            AdditiveScope.Numbers,
+            effort: 1,
+            One
+        );
 
     private static AdditiveRegressor Fit(TrainingData data)
     {
         AdditiveTuning tuning = Tuning(data);
         PenalizedFit fit = tuning.FitCurves();
-        tuning.Complete(fit);
-        return FoldFit.Run(fit, fit.Rows, One);
+        tuning.Complete(fit, new double[data.FeatureCount]);
+        return InFolds(fit);
+    }
+
+    private static AdditiveRegressor InFolds(PenalizedFit fit)
+    {
+        int[] rows = [.. Enumerable.Range(0, fit.Data.RowCount)];
+        return new FoldFit(fit, rows, One).Run(Array.ConvertAll(rows, row => row % FoldFit.FoldCount));
     }
 
     private static RegressorResults At(AdditiveEngine engine, float[] point)

@@ -109,7 +109,15 @@ public class RealRowsTests
         int[] keys = [.. Enumerable.Range(0, 900).Select(row => row % 150)];
         float[] jitter = Synthetic.Gaussian(900, Width + 1, 7);
         float[] features = [.. subjects.Cells(keys).Select((value, cell) => value + 0.005f * jitter[cell])];
-        float[] labels = [.. keys.Select((key, row) => subjects.Labels[key] + 0.03f * jitter[900 * Width + row])];
+        float Change(int key, int row) =>
+            (float)(
+                Curve(features.AsSpan(row * Width, Width), new double[Width])
+                - Curve(subjects.Row(key), new double[Width])
+            );
+        float[] labels =
+        [
+            .. keys.Select((key, row) => subjects.Labels[key] + Change(key, row) + 0.03f * jitter[900 * Width + row]),
+        ];
         GradientAnalysis keyed = GradientAnalysis.Fit(
             new TrainingData(features, Width, labels, samplingKeys: keys),
             Quick

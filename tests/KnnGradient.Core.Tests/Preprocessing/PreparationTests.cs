@@ -49,16 +49,6 @@ public class PreparationTests
     }
 
     [Fact]
-    public void Only_tight_clusters_are_near_ties()
-    {
-        float[] uniform = Synthetic.Uniform(400, 1, 1);
-        Assert.Equal(3, NearTies.Find([.. uniform.Select((value, i) => i % 3 + 1e-3f * value).Order()]).Levels.Length);
-        Assert.Null(NearTies.Find([.. uniform.Order()]));
-        Assert.Null(NearTies.Find([.. uniform.Select((value, i) => i % 3 == 0 ? -999 : value).Order()]));
-        Assert.Null(NearTies.Find([.. uniform.Select((value, i) => i % 3 + 0.5f * value).Order()]));
-    }
-
-    [Fact]
     public void A_warp_rises_has_the_slope_it_reports_and_is_bounded() =>
         Gen.Select(Gen.Double[-8, 8], Gen.Double[-30, 30])
             .Holds(200, (own) =>

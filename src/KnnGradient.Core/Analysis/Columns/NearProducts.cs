@@ -1,4 +1,3 @@
-using KnnGradient.Data;
 using KnnGradient.Numerics;
 
 namespace KnnGradient.Analysis.Columns;
@@ -18,17 +17,15 @@ internal static class NearProducts
     // Per row; it keeps exactly dependent columns solvable.
     private const double Ridge = 1e-6;
 
-    /// <summary>Each such column, with its two factors.</summary>
-    public static (int Product, int A, int B)[] Find(
-        TrainingData data,
-        FeatureProfile profile,
-        int[] candidates,
-        Workers workers
-    )
+    /// <summary>The two factors of each such column.</summary>
+    /// <param name="candidates">The columns.</param>
+    /// <param name="rowCount">The number of rows, which are in random order.</param>
+    /// <param name="cellAt">A row's standardised cell in a column.</param>
+    /// <param name="workers">The threads.</param>
+    public static int[][] FindFactors(int[] candidates, int rowCount, Func<int, int, double> cellAt, Workers workers)
     {
-        int[] features = [.. candidates.Where(j => profile.Levels[j].Length != 2).Take(MostFeatures)];
-        (int width, int count) = (features.Length, Math.Min(data.RowCount, MostRows));
-        int[] rows = new SeededRandom(0).Sample(data.RowCount, count);
+        int[] features = [.. candidates.Take(MostFeatures)];
+        (int width, int count) = (features.Length, Math.Min(rowCount, MostRows));
         (int A, int B)[] pairs =
         [
             .. from a in Enumerable.Range(0, width) from b in Enumerable.Range(0, a) select (a, b),
@@ -37,9 +34,7 @@ internal static class NearProducts
             return [];
 
         // The last column of the lines is the constant.
-        Dense lines = Dense.Create(count, width + 1, (i, j) =>
-            j < width ? profile.StandardizeWithinRange(data.Row(rows[i])[features[j]], features[j]) : 1
-        );
+        Dense lines = Dense.Create(count, width + 1, (i, j) => j < width ? cellAt(i, features[j]) : 1);
         Dense products = Dense.Create(count, pairs.Length, (i, p) => lines[i, pairs[p].A] * lines[i, pairs[p].B]);
         if (RidgeSystem.Of(lines, _ => Ridge * count)?.Inverse(workers) is not { } inverse)
             return [];
@@ -69,7 +64,7 @@ internal static class NearProducts
             .. from j in Enumerable.Range(0, width)
             let best = Enumerable.Range(0, pairs.Length).MaxBy(p => Share(j, p))
             where Share(j, best) > SmallestShare
-            select (features[j], features[pairs[best].A], features[pairs[best].B]),
+            select new[] { features[pairs[best].A], features[pairs[best].B] },
         ];
     }
 }

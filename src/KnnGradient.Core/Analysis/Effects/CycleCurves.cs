@@ -13,16 +13,15 @@ internal static class CycleCurves
     private const double ClearScore = 3.5;
 
     /// <summary>The clear cycles of a feature.</summary>
-    public static IEnumerable<CycleEffect> Of(EffectRows rows, int feature) =>
-        from cycle in Enumerable.Range(0, rows.Inputs.Cycles.Length)
-        where rows.Inputs.Cycles[cycle].Calendar.Feature == feature
-        let effect = Measure(rows, cycle)
+    public static IEnumerable<CycleEffect> Of(EffectRows rows, int output) =>
+        from calendar in rows.Model.Fit.Basis.Inputs.Select(input => input.Calendar).Distinct()
+        where calendar?.Feature == rows.Readout.FeatureOf(output)
+        let effect = Measure(rows, calendar, output)
         where effect.Curve.Any(point => Math.Abs(point.Effect.Score) > ClearScore)
         select effect;
 
-    private static CycleEffect Measure(EffectRows rows, int cycle)
+    private static CycleEffect Measure(EffectRows rows, CalendarEncoder calendar, int output)
     {
-        CalendarEncoder calendar = rows.Inputs.Cycles[cycle].Calendar;
         int[] positions = Array.FindAll(rows.Positions, i => float.IsFinite(rows.Row(i)[calendar.Feature]));
 
         // Only the phases that rows have: no weekends for working days, and no night for a shop.
@@ -35,21 +34,24 @@ internal static class CycleCurves
                 .Select(own => Quantiles.Of(own, 0.5))
                 .Order(),
         ];
-        Contrast[] levels = Array.ConvertAll(phases, phase =>
-            rows.Model.Measure(positions.Take(MostRows), (_, from, to) =>
-            {
-                rows.Inputs.SetPhase(from, cycle, phases[0]);
-                rows.Inputs.SetPhase(to, cycle, phase);
-                return (1, double.NaN);
-            })!
-        );
+        Contrast[] levels = Array.ConvertAll(phases, phase => rows.Model.Measure(
+                positions.Take(MostRows),
+                MostRows,
+                (_, from, to) =>
+                {
+                    from.Turn(calendar, phases[0]);
+                    to.Turn(calendar, phase);
+                    return (1, 0);
+                },
+                hasDetail: false
+            )!);
         EffectPoint[] curve =
         [
             .. phases.Select(
                 (phase, p) =>
                     new EffectPoint(
                         phase * calendar.Days,
-                        rows.Model.RangeOf(Contrast.Sum(levels, other => (other == p ? 1 : 0) - 1.0 / phases.Length))
+                        rows.RangeOf(Contrast.Sum(levels, other => (other == p ? 1 : 0) - 1.0 / phases.Length), output)
                     )
             ),
         ];

@@ -1,3 +1,4 @@
+using KnnGradient.Data;
 using KnnGradient.Numerics;
 
 namespace KnnGradient.Analysis.Effects;
@@ -8,16 +9,18 @@ namespace KnnGradient.Analysis.Effects;
 /// </summary>
 internal sealed class EffectCurve
 {
-    private const int RowsPerBin = 20; // Enough rows for a bin's mean rise.
+    private const int RowsPerBin = 5; // A bin's rise is the model's, so a few rows give its mean.
     private const int FewestBins = 2; // One bin could not show a bend.
-    private const int MostBins = 20; // A chart shows no more detail than this.
+    private const int MostBins = 30; // A chart shows no more detail than this.
     private const double Tail = 0.01; // The share left out at either end, where single rows would set the curve.
 
     // A stretch with no rows is a gap if it is this share of the curve's whole range, and far longer than the usual one.
     private const double GapShare = 0.2;
     private const double GapRatio = 10; // Evenly spaced values have no gap, however few they are.
 
-    private readonly EffectModel _model;
+    private readonly EffectRows _rows;
+    private readonly int _output;
+    private readonly double _detailVariance;
     private readonly float[] _edges;
     private readonly bool[] _isGap;
     private readonly Contrast[] _rises;
@@ -26,17 +29,17 @@ internal sealed class EffectCurve
     private readonly double[] _beyond;
 
     /// <param name="rows">The rows.</param>
-    /// <param name="feature">The feature.</param>
+    /// <param name="output">The output.</param>
     /// <param name="positions">Those of the rows to follow it among.</param>
-    public EffectCurve(EffectRows rows, int feature, int[] positions)
+    public EffectCurve(EffectRows rows, int output, int[] positions)
     {
-        _model = rows.Model;
-        positions = Array.FindAll(positions, i => !float.IsNaN(rows.Row(i)[feature]));
-        float[] sorted = [.. positions.Select(i => rows.Row(i)[feature]).Order()];
-        float mass = rows.Inputs.NumberOf(feature)?.Mass ?? float.NaN;
-        (_edges, _isGap) = rows.Inputs.Profile.IsDiscrete(feature)
+        (_rows, _output) = (rows, output);
+        FeatureProfile profile = rows.Columns.Profile;
+        positions = Array.FindAll(positions, i => !float.IsNaN(rows.Cell(i, output)));
+        float[] sorted = [.. positions.Select(i => rows.Cell(i, output)).Order()];
+        (_edges, _isGap) = profile.IsDiscrete(output)
             ? ([.. sorted.Distinct()], new bool[sorted.Length])
-            : Edges(sorted, mass);
+            : Edges(sorted, profile.PointMasses[output] is [_, var mass, _] ? mass : float.NaN);
         _beyond =
         [
             .. _edges
@@ -45,30 +48,15 @@ internal sealed class EffectCurve
                     (high, bin) => (double)sorted.Count(value => value > _edges[bin] / 2 + high / 2) / sorted.Length
                 ),
         ];
-        _rises =
-        [
-            .. _edges
-                .Skip(1)
-                .Select(
-                    (high, bin) =>
-                        _model.Measure(
-                            positions.Where(i => rows.Row(i)[feature] >= _edges[bin] && rows.Row(i)[feature] <= high),
-                            (position, from, to) =>
-                            {
-                                rows.Inputs.Set(from, feature, _edges[bin]);
-                                rows.Inputs.Set(to, feature, high);
+        _rises = [.. Enumerable.Range(0, _beyond.Length).Select(bin => Rise(bin, positions))];
 
-                                // A slope says nothing of what lies across a gap.
-                                return (
-                                    1,
-                                    _isGap[bin]
-                                        ? double.NaN
-                                        : rows.SurfaceSlope(position, feature) * ((double)high - _edges[bin])
-                                );
-                            }
-                        )!
-                ),
-        ];
+        // The additive model's covariance cannot see noise in the detail. That is no more than the detail itself, nor than the
+        // noise in the mean of a bin's rows.
+        double[] details = rows.Surface?.Details ?? [0];
+        double noise = rows.Surface?.ResidualVariance ?? 0;
+        double rowsPerBin =
+            (double)positions.Length / rows.Positions.Length * rows.Model.Order.Length / Math.Max(1, _rises.Length);
+        _detailVariance = Math.Min(details.Average(detail => detail * detail), noise / rowsPerBin);
     }
 
     public EffectPoint[] Points() =>
@@ -78,10 +66,7 @@ internal sealed class EffectCurve
             [
                 .. _edges.Select(
                     (edge, e) =>
-                        new EffectPoint(
-                            edge,
-                            _model.RangeOf(Contrast.Sum(_rises, bin => (bin < e ? 1 : 0) - _beyond[bin]))
-                        )
+                        new EffectPoint(edge, RangeOf(bin => (bin < e ? 1 : 0) - _beyond[bin], pointCount: 1))
                         {
                             FollowsGap = e > 0 && _isGap[e - 1],
                         }
@@ -96,9 +81,35 @@ internal sealed class EffectCurve
             .Range(0, levels.Length)
             .SelectMany(last => Enumerable.Range(0, last + 1), (last, first) => (First: first, Last: last))
             .MaxBy(pair => sign * (levels[pair.Last] - levels[pair.First]));
-        return start == end
-            ? default
-            : _model.RangeOf(Contrast.Sum(_rises, bin => bin >= start && bin < end ? sign : 0));
+        return start == end ? default : RangeOf(bin => bin >= start && bin < end ? sign : 0, pointCount: 2);
+    }
+
+    private RangedValue RangeOf(Func<int, double> weightOfBin, int pointCount)
+    {
+        Contrast sum = Contrast.Sum(_rises, weightOfBin);
+        return _rows.RangeOf(
+            sum with
+            {
+                SamplingVariance = sum.SamplingVariance + pointCount * _detailVariance,
+            },
+            _output
+        );
+    }
+
+    // A slope says nothing of what lies across a gap, so there the additive model speaks alone.
+    private Contrast Rise(int bin, int[] positions)
+    {
+        (float low, float high) = (_edges[bin], _edges[bin + 1]);
+        return _rows.Measure(
+            positions.Where(i => _rows.Cell(i, _output) >= low && _rows.Cell(i, _output) <= high),
+            _output,
+            (position, from, to) =>
+            {
+                _rows.Set(from, _output, low);
+                _rows.Set(to, _output, high);
+                return (1, _isGap[bin] ? 0 : _rows.DetailSlope(position, _output) * ((double)high - low));
+            }
+        )!;
     }
 
     // They are values of rows, so no bin is empty. A point mass and the two sides of a gap are always among them.

@@ -1,138 +1,131 @@
-using KnnGradient.Analysis.Columns;
 using KnnGradient.Data;
+using KnnGradient.Data.Relations;
 using KnnGradient.Numerics;
+using KnnGradient.Regressors.Additive;
 
 namespace KnnGradient.Analysis.Effects;
 
-/// <summary>The rows at which effects are measured, and the moves that make a feature's slope there.</summary>
-/// <param name="inputs">The inputs.</param>
-/// <param name="model">The model of some of their rows.</param>
-/// <param name="given">The same rows before they were encoded.</param>
+/// <summary>The rows at which effects are measured, and the moves that make an output's slope there.</summary>
+/// <param name="columns">What the columns are.</param>
+/// <param name="model">The model of some rows.</param>
 /// <param name="surface">The gradient model's view of them, or null.</param>
-internal sealed class EffectRows(EffectInputs inputs, EffectModel model, TrainingData given, SurfaceSample? surface)
+internal sealed class EffectRows(EffectColumns columns, EffectModel model, Surface? surface)
 {
-    private const int MostRows = 1000; // Enough for a mean to about 3% of the slopes' spread.
-    private const int MostMoves = 40_000; // Every feature is moved at every row, which this bounds.
+    private const int MostRows = 2000; // As many as have the gradient model's slopes.
+    private const int MostMoves = 50_000; // Every output is moved at every row, which this bounds.
     private const int FewestRows = 200; // Fewer would add much sampling error to a mean.
-
     private const int MoreRows = 4; // This many times the rows halve the sampling error of a mean.
-
-    // A derivative is a change over this share of a deviation to either side.
-    private const double Nudge = 0.005;
-
     private const double ChordShare = 0.1; // A chord over this share of the rows has dozens of them under it.
 
-    public EffectInputs Inputs => inputs;
+    public EffectColumns Columns => columns;
+
+    public Readout Readout => columns.Readout;
 
     public EffectModel Model => model;
 
-    public SurfaceSample? Surface => surface;
+    public Surface? Surface => surface;
 
     /// <summary>The positions of the rows, in the model's order.</summary>
-    public int[] Positions { get; } = [.. Enumerable.Range(0, CountFor(given))];
+    public int[] Positions { get; } =
+    [
+        .. Enumerable.Range(
+            0,
+            Math.Min(
+                surface?.SlopeCount ?? model.Order.Length,
+                Math.Clamp(MostMoves / columns.Readout.Count, FewestRows, MostRows)
+            )
+        ),
+    ];
 
-    /// <summary>Those and more, for a mean effect. The further rows cost little, since only the additive model is read there.</summary>
-    public int[] MorePositions { get; } =
-    [.. Enumerable.Range(0, Math.Min(given.RowCount, MoreRows * CountFor(given)))];
+    public double LabelDeviation { get; } = model.Data.LabelMoments().Deviation;
 
-    public double LabelDeviation { get; } = given.LabelMoments().Deviation;
+    public double LabelRange { get; } = (double)model.Data.Labels.Max() - model.Data.Labels.Min();
 
-    public double LabelRange { get; } = (double)given.Labels.Max() - given.Labels.Min();
+    public ReadOnlySpan<float> Row(int position) => model.Data.Row(model.Order[position]);
 
-    public static int CountFor(TrainingData data) =>
-        Math.Min(data.RowCount, Math.Clamp(MostMoves / data.FeatureCount, FewestRows, MostRows));
+    public float Cell(int position, int output) => Readout.CellIn(Row(position), output);
 
-    public ReadOnlySpan<float> Row(int position) => given.Row(model.Order[position]);
-
-    public double Weight(int position) => given.Weight(model.Order[position]);
-
-    public TableColumn ColumnOf(int feature) => inputs.Columns[inputs.ColumnOf[feature]];
+    public double Weight(int position) => model.Data.Weight(model.Order[position]);
 
     /// <summary>The weighted mean of something over the rows.</summary>
     public double Mean(Func<int, double> valueAt) => Positions.Sum(i => Weight(i) * valueAt(i)) / Positions.Sum(Weight);
 
-    /// <summary>The gradient model's slope, from the reference for a category; NaN where it has none that can be trusted.</summary>
-    public double SurfaceSlope(int position, int feature)
+    /// <summary>The mean change that a move of an output makes at some of <see cref="Positions"/>.</summary>
+    public Contrast? Measure(IEnumerable<int> positions, int output, Move move) =>
+        model.Measure(positions, Positions.Length, move, HasDetail(output));
+
+    /// <summary>An output's mean slope. It reads more rows, which cost little since only the additive model is read there.</summary>
+    public Contrast? MeanSlope(int output)
     {
-        // Its slope in a date is that of the noise nearby, and at a point mass it is a step of its own length.
-        TableColumn column = ColumnOf(feature);
-        if (
-            surface is null
-            || position >= Positions.Length
-            || !inputs.IsInSurface(feature)
-            || column.DateOrigin is not null
-            || (inputs.NumberOf(feature) is { } number && (number.IsMassApart || Row(position)[feature] == number.Mass))
-        )
-            return double.NaN;
-        return surface.Slope(position, feature)
-            - (column.Reference < 0 ? 0 : surface.Slope(position, column.Reference));
+        int count = Math.Min(model.Order.Length, MoreRows * Positions.Length);
+        return model.Measure(Enumerable.Range(0, count), count, Slopes(output, _ => 1), HasDetail(output));
     }
 
-    /// <summary>The move whose mean change is a feature's mean slope, with each row's slope times a factor.</summary>
-    public Move Slopes(int feature, Func<int, double> factorAt) =>
+    public RangedValue RangeOf(Contrast contrast, int output) =>
+        EffectModel.RangeOf(contrast, columns.DegreesOfFreedom(Readout.FeatureOf(output)));
+
+    /// <summary>What the gradient model adds to the additive one's slope.</summary>
+    public double DetailSlope(int position, int output) => surface?.DetailSlope(position, output) ?? 0;
+
+    /// <summary>The move whose mean change is an output's mean slope, with each row's slope times a factor.</summary>
+    public Move Slopes(int output, Func<int, double> factorAt) =>
         (position, from, to) =>
         {
-            (float low, float high) = Around(feature, Row(position)[feature]);
-            if (!(low < high))
+            AdditiveInput? number = columns.NumberOf(output);
+            float cell = Cell(position, output);
+            if (number?.IsPresent(cell) == false)
                 return (double.NaN, 0);
-            inputs.Set(from, feature, low);
-            inputs.Set(to, feature, high);
-
-            return (factorAt(position) / ((double)high - low), SurfaceSlope(position, feature) * ((double)high - low));
+            (double low, double high) = number?.Around(cell) ?? (0, 1);
+            Set(from, output, low);
+            Set(to, output, high);
+            return (factorAt(position) / (high - low), DetailSlope(position, output) * (high - low));
         };
 
-    /// <summary>The same mean from chords that each span a tenth of the rows, and from the additive model alone.</summary>
-    public Move Chords(int feature)
+    /// <summary>A number's mean slope from chords that each span a tenth of the rows, and from the additive model alone.</summary>
+    public Contrast? MeanChord(int output)
     {
-        float[] sorted = [.. Positions.Select(i => Row(i)[feature]).Where(float.IsFinite).Order()];
+        AdditiveInput number = columns.NumberOf(output)!;
+        int[] present = Array.FindAll(Positions, i => number.IsPresent(Cell(i, output)));
+        float[] sorted = [.. present.Select(i => Cell(i, output)).Order()];
         int reach = Math.Max(1, (int)(ChordShare / 2 * sorted.Length));
-        return (position, from, to) =>
-        {
-            float value = Row(position)[feature];
-            (float low, float high) = Around(feature, value);
-            if (!(low < high))
-                return (double.NaN, 0);
-            int rank = Sorted.CountBelow(sorted, value);
-            (low, high) = (
-                Math.Min(low, sorted[Math.Max(0, rank - reach)]),
-                Math.Max(high, sorted[Math.Min(sorted.Length - 1, rank + reach)])
-            );
-            inputs.Set(from, feature, low);
-            inputs.Set(to, feature, high);
-            return (1 / ((double)high - low), double.NaN);
-        };
+        return model.Measure(
+            present,
+            Positions.Length,
+            (position, from, to) =>
+            {
+                (double low, double high) = number.Around(Cell(position, output));
+                int rank = Sorted.CountBelow(sorted, Cell(position, output));
+                low = Math.Min(low, sorted[Math.Max(0, rank - reach)]);
+                high = Math.Max(high, sorted[Math.Min(sorted.Length - 1, rank + reach)]);
+                Set(from, output, low);
+                Set(to, output, high);
+                return (1 / (high - low), 0);
+            },
+            hasDetail: false
+        );
     }
 
-    /// <summary>The move that gives some columns their values in another row.</summary>
-    public void Swap(int[] columnInputs, int donor, Span<float> to)
+    /// <summary>Gives an output another value, with any bands of it following. For a level, 0 is the reference. A date's cycles stay.</summary>
+    public void Set(MeanReader reader, int output, double value)
     {
-        ReadOnlySpan<float> other = model.Data.Row(model.Order[donor]);
-        foreach (int input in columnInputs)
-            to[input] = other[input];
+        int feature = Readout.FeatureOf(output);
+        if (Readout.IsLevel(output))
+            reader.Replace(feature, value == 0 ? Readout.Contrasts.References[feature] : Readout.LevelOf(output));
+        else if (model.Data.KindOf(feature).IsDate)
+            reader.Move(feature, value);
+        else
+            reader.Replace(feature, value);
+        foreach (Derivation bands in columns.BandsOf(feature))
+            reader.Replace(bands.Feature, bands.BandAt(value));
     }
 
-    // As in the gradient itself, a few-valued feature's slope is the contrast between the values on either side, and the
-    // slope at a point mass is that of a step off it. One that stands apart has none.
-    private (float Low, float High) Around(int feature, float value)
-    {
-        FeatureProfile profile = inputs.Profile;
-        if (inputs.NumberOf(feature) is not { } number)
-            return (0, 1);
-        if (float.IsNaN(value) || (value == number.Mass && number.IsMassApart))
-            return (0, 0);
-        if (profile.IsDiscrete(feature))
-            return profile.Levels[feature].Length > 1
-                ? Sorted.Around(profile.Levels[feature], value)
-                : (number.Low, number.High);
-        if (value == number.Mass)
-            return (profile.PointMasses[feature][0], profile.PointMasses[feature][2]);
-        float within = Math.Clamp(value, number.Low, number.High);
-        float nudge = (float)
-            Math.Max(
-                Nudge * Math.Min(profile.Deviations[feature], number.Width > 0 ? number.Width : double.MaxValue),
-                4 * (MathF.BitIncrement(Math.Abs(within)) - Math.Abs(within))
-            );
-        (float low, float high) = (Math.Max(number.Low, within - nudge), Math.Min(number.High, within + nudge));
-        return (low == number.Mass ? within : low, high == number.Mass ? within : high);
-    }
+    /// <summary>Gives some features their cells in another row.</summary>
+    public void Swap(int[] features, int donor, MeanReader reader) =>
+        Array.ForEach(features, j => reader.Replace(j, Row(donor)[j]));
+
+    // The other members read a code such as 999 as a number, and know nothing of bands that follow.
+    private bool HasDetail(int output) =>
+        surface is not null
+        && float.IsNaN(columns.NumberOf(output)?.Marked ?? float.NaN)
+        && !columns.BandsOf(Readout.FeatureOf(output)).Any();
 }

@@ -1,5 +1,4 @@
 using KnnGradient.Numerics;
-using KnnGradient.Regressors.Additive;
 
 namespace KnnGradient.Analysis.Effects;
 
@@ -22,56 +21,58 @@ internal static class Influences
     // What the detail adds to a variance counts only beyond this many standard errors.
     private const double ClearScore = 2;
 
-    public static double[] Measure(EffectRows rows, Workers workers)
+    /// <summary>One for each feature.</summary>
+    public static double[] Measure(EffectRows rows, SlopeSizes sizes, Workers workers)
     {
-        (EffectInputs inputs, EffectModel model) = (rows.Inputs, rows.Model);
-        int count = Math.Min(model.Order.Length, Math.Clamp(MostMoves / inputs.Columns.Length, DetailedRows, MostRows));
-        int DonorOf(int position) => (position + count / 2) % count;
-        int[] Moved(int c) => [.. (inputs.Sources[c].Length > 0 ? inputs.Sources[c] : [c]).SelectMany(inputs.InputsOf)];
-        double Square(double change) => Math.Min(change * change, rows.LabelRange * rows.LabelRange);
-        double MeanSquare(IEnumerable<double> changes) =>
-            changes.Select((change, i) => rows.Weight(i) * Square(change)).Sum()
-            / changes.Select((_, i) => rows.Weight(i)).Sum();
-
-        MeanReader own = model.CreateReader();
-        double[] usual = Array.ConvertAll(model.Order[..count], row => own.MoveTo(model.Data.Row(row)));
-        var changes = new double[inputs.Columns.Length][];
-        workers.For(
-            changes.Length,
-            () => (Reader: model.CreateReader(), Point: new float[model.Data.FeatureCount]),
-            (c, scratch) =>
-            {
-                int[] moved = Moved(c);
-                changes[c] = new double[count];
-                for (int i = 0; i < count && moved.Any(model.Features.Contains); i++)
-                {
-                    model.Data.Row(model.Order[i]).CopyTo(scratch.Point);
-                    rows.Swap(moved, DonorOf(i), scratch.Point);
-                    changes[c][i] = scratch.Reader.MoveTo(scratch.Point) - usual[i];
-                }
-            }
+        EffectModel model = rows.Model;
+        int count = Math.Min(
+            model.Order.Length,
+            Math.Clamp(MostMoves / model.Data.FeatureCount, DetailedRows, MostRows)
         );
+        int DonorOf(int position) => (position + count / 2) % count;
+        double Square(double change) => Math.Min(change * change, rows.LabelRange * rows.LabelRange);
+        double MeanSquare(double[] changes) =>
+            Standardizer.Of(changes.Length, i => Square(changes[i]), rows.Weight).Mean;
+
+        var changes = new double[model.Data.FeatureCount][];
+        workers.For(changes.Length, model.CreateReader, (feature, reader) =>
+        {
+            int[] moved = rows.Columns.MovingWith(feature);
+            changes[feature] = new double[count];
+            for (int i = 0; i < count && moved.Any(rows.Columns.IsRead); i++)
+            {
+                model.MoveTo(reader, i);
+                double usual = reader.Mean();
+                rows.Swap(moved, DonorOf(i), reader);
+                changes[feature][i] = reader.Mean() - usual;
+            }
+        });
         double[] variances = Array.ConvertAll(changes, MeanSquare);
-        if (rows.Surface is { } surface && model.DetailShare >= SmallestDetailShare)
+
+        if (rows.Surface is { DetailShare: >= SmallestDetailShare } surface)
         {
             int detailed = Math.Min(count, DetailedRows);
             double[] before = surface.ValuesWith([], detailed, DonorOf);
-            int[] FeaturesOf(int c) => Array.FindAll(Moved(c), j => j < inputs.ColumnOf.Length);
-            double SizeOf(int c) =>
-                FeaturesOf(c).All(inputs.IsInSurface) ? FeaturesOf(c).Sum(j => surface.Sizes[j]) : 0;
+            double SizeOf(int feature) =>
+                rows.Columns.MovingWith(feature).SelectMany(rows.Readout.OutputsOf).Sum(sizes.OfSurface);
             foreach (
-                int c in Enumerable
+                int feature in Enumerable
                     .Range(0, changes.Length)
-                    .Where(c => SizeOf(c) > 0)
+                    .Where(j => SizeOf(j) > 0)
                     .OrderByDescending(SizeOf)
                     .Take(MostDetailed)
             )
             {
-                double[] after = surface.ValuesWith(Moved(c), detailed, DonorOf);
-                double Blended(int i) => double.Lerp(changes[c][i], after[i] - before[i], model.DetailShare);
+                double[] after = surface.ValuesWith(rows.Columns.MovingWith(feature), detailed, DonorOf);
+                double[] blended =
+                [
+                    .. after.Select(
+                        (value, i) => double.Lerp(changes[feature][i], value - before[i], surface.DetailShare)
+                    ),
+                ];
                 Standardizer gain = Standardizer.Of(
                     detailed,
-                    i => Square(Blended(i)) - Square(changes[c][i]),
+                    i => Square(blended[i]) - Square(changes[feature][i]),
                     rows.Weight
                 );
 
@@ -80,14 +81,19 @@ internal static class Influences
                     0,
                     1 - ClearScore * ClearScore * gain.Variance / detailed / (gain.Mean * gain.Mean)
                 );
-                variances[c] = Math.Max(
-                    variances[c] + kept * gain.Mean,
-                    Math.Min(variances[c], MeanSquare(after.Select((_, i) => Blended(i)))) / 2
+                variances[feature] = Math.Max(
+                    variances[feature] + kept * gain.Mean,
+                    Math.Min(variances[feature], MeanSquare(blended)) / 2
                 );
             }
         }
 
         // A column that follows one other is the same quantity.
-        return [.. inputs.Sources.Select((sources, c) => Math.Sqrt(variances[sources is [var only] ? only : c] / 2))];
+        return
+        [
+            .. variances.Select(
+                (own, j) => Math.Sqrt((rows.Columns.SourcesOf(j) is [var only] ? variances[only] : own) / 2)
+            ),
+        ];
     }
 }

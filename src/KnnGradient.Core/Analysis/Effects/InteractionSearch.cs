@@ -38,12 +38,13 @@ internal sealed class InteractionSearch
         _groups = Array.ConvertAll(model.Order[.._count], model.Data.Group);
 
         // Probabilities and counts are additive on the scale of their link, so theirs is the working response.
-        Likelihood link = _link = model.Likelihood.Kind is LikelihoodKind.Bernoulli or LikelihoodKind.Poisson
-            ? model.Likelihood
+        Likelihood link = _link = model.Fit.Likelihood.Kind is LikelihoodKind.Bernoulli or LikelihoodKind.Poisson
+            ? model.Fit.Likelihood
             : Likelihood.Identity;
         for (int i = 0; i < _count; i++)
         {
-            double predictor = link.Link(link.Target(reader.MoveTo(model.Data.Row(model.Order[i]))));
+            model.MoveTo(reader, i);
+            double predictor = link.Link(link.Target(reader.Mean()));
             (double mean, double slope) = (link.Mean(predictor), link.Slope(predictor));
             _roots[i] = slope * Math.Sqrt(rows.Weight(i) / link.Variance(mean));
             _response[i] = _roots[i] * (predictor + (link.Target(model.Data.Labels[model.Order[i]]) - mean) / slope);
@@ -51,7 +52,7 @@ internal sealed class InteractionSearch
         }
     }
 
-    /// <summary>The clear pairs, strongest first, with positions in a narrow row for slots.</summary>
+    /// <summary>The clear pairs, strongest first, with outputs for slots.</summary>
     /// <param name="rows">The rows.</param>
     /// <param name="sizes">How much each feature matters.</param>
     /// <param name="workers">The threads.</param>
@@ -62,7 +63,11 @@ internal sealed class InteractionSearch
         [
             .. Enumerable
                 .Range(0, sizes.Length)
-                .Where(j => rows.Model.Features.Contains(j) && rows.ColumnOf(j).Reference != j)
+                .Where(j =>
+                    rows.Columns.IsRead(rows.Readout.FeatureOf(j))
+                    && !rows.Readout.IsReference(j)
+                    && !rows.Columns.IsDerived(j)
+                )
                 .OrderByDescending(j => sizes[j]),
         ];
         int[] features =
@@ -80,7 +85,7 @@ internal sealed class InteractionSearch
         [
             .. features
                 .SelectMany((a, position) => features.Skip(position + 1), (a, b) => (A: a, B: b))
-                .Where(pair => _rows.ColumnOf(pair.A) != _rows.ColumnOf(pair.B)),
+                .Where(pair => _rows.Readout.FeatureOf(pair.A) != _rows.Readout.FeatureOf(pair.B)),
         ];
         Dense[] products = Array.ConvertAll(pairs, pair =>
             Weighted([.. polynomials[pair.A].SelectMany(_ => polynomials[pair.B], Product)])
@@ -181,9 +186,9 @@ internal sealed class InteractionSearch
     private Dense Weighted(double[][] columns) =>
         Dense.Create(_count, columns.Length, (i, t) => _roots[i] * columns[t][i]);
 
-    private double[] Values(int input)
+    private double[] Values(int output)
     {
-        double[] values = [.. _rows.Model.Order.Take(_count).Select(row => (double)_rows.Model.Data.Row(row)[input])];
+        double[] values = [.. Enumerable.Range(0, _count).Select(i => (double)_rows.Cell(i, output))];
         double median = double.MaxNumber(double.MinValue, Quantiles.Of(values, 0.5));
         values = Array.ConvertAll(values, value => double.IsNaN(value) ? median : value);
         return Array.ConvertAll(values, Standardizer.Of(values).Apply);
@@ -231,27 +236,26 @@ internal sealed class InteractionSearch
                     .Select(knot => Array.ConvertAll(ranks, rank => Math.Abs(rank - knot / (Knots + 1.0)))),
             ];
 
-    // What the additive model makes of all the other inputs, as one term; and the flags and cycles of the features themselves.
-    private IEnumerable<double[]> OtherColumns(int[] features)
+    // What the additive model makes of all the other columns, as one term; and the flags and cycles of the numbers themselves.
+    private IEnumerable<double[]> OtherColumns(int[] outputs)
     {
         (EffectModel model, MeanReader reader) = (_rows.Model, _rows.Model.CreateReader());
-        int[] own =
+        AdditiveInput[] numbers = [.. outputs.Select(_rows.Columns.NumberOf).OfType<AdditiveInput>()];
+        int[] flags =
         [
-            .. features
-                .Select(j => _rows.Inputs.ColumnOf[j])
-                .Distinct()
-                .SelectMany(_rows.Inputs.InputsOf)
-                .Where(input => input >= _rows.Inputs.ColumnOf.Length || features.Contains(input)),
+            .. from input in model.Fit.Basis.Inputs.Index()
+            where input.Item.Kind != InputKind.Number && numbers.Any(number => number.Feature == input.Item.Feature)
+            select input.Index,
         ];
-        var point = new float[model.Data.FeatureCount];
-        double Others(int row)
+        double[][] columns = [.. Enumerable.Range(0, flags.Length + 1).Select(_ => new double[_count])];
+        for (int i = 0; i < _count; i++)
         {
-            model.Data.Row(row).CopyTo(point);
-            Array.ForEach(own, input => point[input] = float.NaN);
-            return _link.Link(_link.Target(reader.MoveTo(point)));
+            model.MoveTo(reader, i);
+            for (int k = 0; k < flags.Length; k++)
+                columns[k][i] = reader.Inputs[flags[k]];
+            Array.ForEach(numbers, number => reader.Replace(number.Feature, number.Fill));
+            columns[^1][i] = _link.Link(_link.Target(reader.Mean()));
         }
-
-        double[] others = Array.ConvertAll(model.Order[.._count], Others);
-        return [Array.ConvertAll(others, Standardizer.Of(others).Apply), .. own.Except(features).Select(Values)];
+        return columns.Select(column => Array.ConvertAll(column, Standardizer.Of(column).Apply));
     }
 }

@@ -1,3 +1,5 @@
+using KnnGradient.Analysis.Columns;
+using KnnGradient.Data;
 using KnnGradient.Numerics;
 
 namespace KnnGradient.Analysis.Effects;
@@ -11,28 +13,33 @@ internal static class LinkedFeatures
     private const double StrongCorrelation = 0.9; // Columns this correlated are nearly the same column.
     private const double LargeInflation = 10; // The usual variance inflation factor for calling a column collinear.
     private const double PartialCorrelation = 0.4; // From here, an error in one effect means one in the other.
+    private const int MostLevels = 16; // A level of a larger category is too small a part of it to stand for it.
     private const int MostRows = 2000; // Enough for correlations.
     private const double Ridge = 1e-4; // It keeps exactly dependent columns solvable.
 
     /// <summary>Each group, ascending.</summary>
     public static int[][] Find(EffectRows rows, Workers workers)
     {
-        (EffectInputs inputs, EffectModel model) = (rows.Inputs, rows.Model);
-        int[] features =
+        Readout readout = rows.Readout;
+        ILookup<int, int> outputsOf = Enumerable.Range(0, readout.Count).ToLookup(readout.FeatureOf);
+        int[] outputs =
         [
-            .. Enumerable
-                .Range(0, inputs.ColumnOf.Length)
-                .Where(j => model.Features.Contains(j) && inputs.IsInSurface(j) && rows.ColumnOf(j).Reference != j),
+            .. from column in outputsOf
+            where rows.Columns.IsRead(column.Key) && column.Count() <= MostLevels
+            from output in column
+            where !readout.IsReference(output) && !rows.Columns.IsDerived(output)
+            select output,
         ];
+        int count = Math.Min(MostRows, rows.Model.Order.Length);
+        double Cell(int i, int output) => rows.Columns.Profile.StandardizeWithinRange(rows.Cell(i, output), output);
 
-        // A near product joins the features as a term that stands for its two factors.
+        // A near product joins the outputs as a term that stands for its two factors.
+        int[] numbers = Array.FindAll(outputs, output => rows.Columns.NumberOf(output) is { IsYesOrNo: false });
         int[][] terms =
         [
-            .. features.Select(j => new[] { j }),
-            .. model.NearProducts.Select(own => new[] { own.A, own.B }),
+            .. outputs.Select(output => new[] { output }),
+            .. NearProducts.FindFactors(numbers, count, Cell, workers),
         ];
-        int count = Math.Min(MostRows, model.Order.Length);
-        double Cell(int i, int j) => inputs.Profile.StandardizeWithinRange(rows.Row(i)[j], j);
         double[][] values = Array.ConvertAll(terms, term =>
             Enumerable.Range(0, count).Select(i => term.Aggregate(1.0, (product, j) => product * Cell(i, j))).ToArray()
         );
@@ -47,7 +54,7 @@ internal static class LinkedFeatures
                 ? RidgeSystem.OfGram(correlations.Copy(), _ => Ridge, workers)?.Inverse(workers)
                 : null;
         bool AreLinked(int a, int b) =>
-            rows.ColumnOf(terms[a][0]) != rows.ColumnOf(terms[b][^1])
+            readout.FeatureOf(terms[a][0]) != readout.FeatureOf(terms[b][^1])
             && (
                 Math.Abs(correlations[a, b]) > StrongCorrelation
                 || (

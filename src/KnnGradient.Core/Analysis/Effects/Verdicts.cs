@@ -1,3 +1,4 @@
+using KnnGradient.Data;
 using KnnGradient.Numerics;
 using MathNet.Numerics.Distributions;
 
@@ -39,44 +40,48 @@ internal sealed class Verdicts(EffectRows rows, RangedValue[] means, int[][] lin
         : mean.Value > 0 ? EffectDirection.Raises
         : EffectDirection.Lowers;
 
-    /// <param name="feature">The feature.</param>
+    /// <param name="output">The output.</param>
     /// <param name="importance">Its importance.</param>
-    /// <param name="partners">The features that it interacts with.</param>
-    public EffectDirection Direction(int feature, RangedValue importance, IEnumerable<int> partners)
+    /// <param name="partners">The outputs that it interacts with.</param>
+    public EffectDirection Direction(int output, RangedValue importance, IEnumerable<int> partners)
     {
-        if (rows.ColumnOf(feature).Reference == feature)
+        RangedValue mean = means[output];
+        if (rows.Readout.IsReference(output))
             return EffectDirection.Reference;
-        if (double.IsNaN(means[feature].Low))
+        if (double.IsNaN(mean.Low))
             return EffectDirection.CannotTell;
         if (
-            !rows.Inputs.IsDerived(feature)
-            && (
-                Reverses(feature)
-                || partners.Any(partner => !means[feature].ExcludesZero || ReversesWith(feature, partner))
-            )
+            !rows.Columns.IsDerived(output)
+            && (Reverses(output) || partners.Any(partner => !mean.ExcludesZero || ReversesWith(output, partner)))
         )
             return EffectDirection.Varies;
-        float[] levels = rows.Inputs.Profile.Levels[feature];
-        double deviations =
-            levels.Length == 2 ? ((double)levels[1] - levels[0]) * rows.Inputs.Profile.InverseDeviation(feature) : 2;
-        return !means[feature].ExcludesZero && importance.High * deviations < SmallEffect * rows.LabelDeviation
+
+        // The whole range of the mean must be small, and so must the slopes, which may cancel in it.
+        FeatureProfile profile = rows.Columns.Profile;
+        double run = profile.Levels[output] is [var no, var yes] ? (double)yes - no : 2 * profile.Deviations[output];
+        run = rows.Readout.IsLevel(output) ? 1 : run;
+        double largest = Math.Max(
+            Math.Abs(mean.Value) + mean.Reach,
+            importance.High * profile.InverseDeviation(output)
+        );
+        return !mean.ExcludesZero && largest * run < SmallEffect * rows.LabelDeviation
             ? EffectDirection.None
-            : OfRange(means[feature]);
+            : OfRange(mean);
     }
 
-    public EffectDoubt Doubt(int feature, EffectDirection direction)
+    public EffectDoubt Doubt(int output, EffectDirection direction)
     {
-        TrainingData data = rows.Inputs.Given;
+        float usual = rows.Columns.Profile.Medians[output];
         int Others() =>
             Enumerable
-                .Range(0, data.RowCount)
-                .Where(row => data.Row(row)[feature] != rows.Inputs.Profile.Medians[feature])
+                .Range(0, rows.Model.Order.Length)
+                .Where(i => rows.Cell(i, output) != usual)
                 .Take(FewRows)
                 .Count();
         return direction is EffectDirection.Reference or EffectDirection.None ? EffectDoubt.None
-            : linked.Any(group => group.Contains(feature)) ? EffectDoubt.MovesWithOthers
+            : linked.Any(group => group.Contains(output)) ? EffectDoubt.MovesWithOthers
             : Others() < FewRows ? EffectDoubt.FewRows
-            : direction is EffectDirection.Raises or EffectDirection.Lowers && ChanceOf(means[feature]) > _largestChance
+            : direction is EffectDirection.Raises or EffectDirection.Lowers && ChanceOf(means[output]) > _largestChance
                 ? EffectDoubt.MayBeChance
             : EffectDoubt.None;
     }
@@ -87,30 +92,29 @@ internal sealed class Verdicts(EffectRows rows, RangedValue[] means, int[][] lin
         Math.Min(rise.Score, fall.Score) > ReversalScore
         && Math.Min(rise.Value, fall.Value) > SmallestReversal * Math.Max(rise.Value, fall.Value);
 
-    // Along the feature's own curve.
-    private bool Reverses(int feature)
+    // Along the output's own curve.
+    private bool Reverses(int output)
     {
-        if (rows.Inputs.NumberOf(feature) is null || rows.Inputs.Profile.Levels[feature].Length == 2)
+        if (rows.Columns.NumberOf(output) is not { IsYesOrNo: false })
             return false;
-        var curve = new EffectCurve(rows, feature, rows.Positions);
+        var curve = new EffectCurve(rows, output, rows.Positions);
         return AreBothClear(curve.LargestChange(1), curve.LargestChange(-1));
     }
 
-    // Between the thirds of another feature's values.
-    private bool ReversesWith(int feature, int partner)
+    // Between the thirds of another output's values.
+    private bool ReversesWith(int output, int partner)
     {
-        float[] sorted = [.. rows.Positions.Select(i => rows.Row(i)[partner]).Order()];
-        int ThirdOf(int i) =>
-            rows.Inputs.Profile.Levels[partner].Length == 2
-                ? (int)rows.Row(i)[partner]
-                : 3 * Sorted.CountBelow(sorted, rows.Row(i)[partner]) / sorted.Length;
+        float[] sorted = [.. rows.Positions.Select(i => rows.Cell(i, partner)).Order()];
+        bool isYesOrNo = rows.Columns.Profile.Levels[partner].Length == 2;
+        float ThirdOf(int i) =>
+            isYesOrNo ? rows.Cell(i, partner) : 3 * Sorted.CountBelow(sorted, rows.Cell(i, partner)) / sorted.Length;
         RangedValue[] parts =
         [
             .. rows
                 .Positions.GroupBy(ThirdOf)
-                .Select(third => rows.Model.Measure(third, rows.Slopes(feature, _ => 1)))
+                .Select(third => rows.Measure(third, output, rows.Slopes(output, _ => 1)))
                 .OfType<Contrast>()
-                .Select(contrast => rows.Model.RangeOf(contrast with { Detail = 0 })),
+                .Select(contrast => rows.RangeOf(contrast, output)),
         ];
         (RangedValue highest, RangedValue lowest) = (parts.MaxBy(part => part.Value), parts.MinBy(part => part.Value));
         return AreBothClear(highest, new RangedValue(-lowest.Value, -lowest.High, -lowest.Low));

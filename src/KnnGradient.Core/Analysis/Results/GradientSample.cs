@@ -17,8 +17,8 @@ internal sealed record GradientSample(int[] Features, float[][] Gradients, doubl
     /// <summary>The gradients at some rows, or at the first of them if the features are very many.</summary>
     public static GradientSample Take(FittedModel fitted, int[] rows, Workers workers)
     {
-        TrainingData data = fitted.Context.Data;
-        int width = data.FeatureCount;
+        TrainingData data = fitted.Data;
+        int width = fitted.Model.Readout.Count;
         rows = rows[..Math.Clamp(MostCells / width, 1, rows.Length)];
         float[][] gradients = [.. fitted.HeldOutGradients(rows, workers).Chunk(width)];
         int[] features =

@@ -11,6 +11,9 @@ internal sealed class SlotKinds
     // Each listed slot's position in a joined row.
     private readonly int[] _positions;
 
+    // For each slot of a scattered category, that category's place among the listed slots.
+    private readonly Dictionary<int, int> _scattered = [];
+
     /// <param name="slots">The slots, ascending. No block reaches the next.</param>
     /// <param name="kinds">What each holds.</param>
     public SlotKinds(int[] slots, FeatureKind[] kinds)
@@ -20,6 +23,8 @@ internal sealed class SlotKinds
         {
             _positions[i] = slots[i] - SlotsSaved;
             SlotsSaved += kinds[i].SlotCount - 1;
+            foreach (int slot in kinds[i].ScatteredSlots ?? [])
+                _scattered[slot] = i;
         }
     }
 
@@ -32,20 +37,28 @@ internal sealed class SlotKinds
     /// <summary>By how much a joined row is shorter than a wide one.</summary>
     public int SlotsSaved { get; }
 
+    /// <summary>Those of some features, given by their ascending first slots, that are not plain numbers.</summary>
+    public static SlotKinds Of(IEnumerable<(int Slot, FeatureKind Kind)> features)
+    {
+        (int Slot, FeatureKind Kind)[] listed = [.. features.Where(own => own.Kind != default)];
+        return new SlotKinds(Array.ConvertAll(listed, own => own.Slot), Array.ConvertAll(listed, own => own.Kind));
+    }
+
     public static SlotKinds Read(ModelReader reader, int slotCount)
     {
         int[] slots = SlotMap.ReadAscending(reader, slotCount);
-        FeatureKind[] kinds =
-        [
-            .. slots.Select(
-                (slot, i) =>
-                    new FeatureKind(
-                        reader.ReadInt32(0, (i + 1 < slots.Length ? slots[i + 1] : slotCount) - slot),
-                        reader.ReadBoolean(),
-                        reader.Read<int>()
-                    )
-            ),
-        ];
+        var kinds = new FeatureKind[slots.Length];
+        for (int i = 0; i < slots.Length; i++)
+        {
+            kinds[i] = new FeatureKind(reader.ReadInt32(0, slotCount), reader.ReadBoolean(), reader.Read<int>());
+            int[] scattered = reader.Version < 5 ? [] : SlotMap.ReadAscending(reader, slotCount);
+            int room = (i + 1 < slots.Length ? slots[i + 1] : slotCount) - slots[i];
+            ModelReader.Check(
+                scattered.Length == kinds[i].Levels || (scattered.Length == 0 && kinds[i].Levels <= room),
+                "a category's slots"
+            );
+            kinds[i] = kinds[i] with { ScatteredSlots = scattered.Length == 0 ? null : scattered };
+        }
         return new SlotKinds(slots, kinds);
     }
 
@@ -59,12 +72,17 @@ internal sealed class SlotKinds
         ];
 
     /// <summary>What a slot is part of, and that feature's first slot.</summary>
-    public (FeatureKind Kind, int First) Find(int slot) =>
-        LastUpTo(Slots, slot) is var i and >= 0 && slot < Slots[i] + Kinds[i].SlotCount
-            ? (Kinds[i], Slots[i])
-            : (default, slot);
+    public (FeatureKind Kind, int First) Find(int slot)
+    {
+        if (_scattered.TryGetValue(slot, out int listed))
+            return (Kinds[listed], Slots[listed]);
+        listed = LastUpTo(Slots, slot);
+        bool isInside =
+            listed >= 0 && Kinds[listed].ScatteredSlots is null && slot < Slots[listed] + Kinds[listed].SlotCount;
+        return isInside ? (Kinds[listed], Slots[listed]) : (default, slot);
+    }
 
-    /// <summary>A slot's position in a joined row.</summary>
+    /// <summary>A slot's position in a joined row, where no category is scattered.</summary>
     public int PositionOf(int slot) =>
         LastUpTo(Slots, slot) is var i and >= 0
             ? _positions[i] + Math.Max(0, slot - Slots[i] - Kinds[i].SlotCount + 1)
@@ -76,7 +94,7 @@ internal sealed class SlotKinds
             ? Slots[i] + Kinds[i].SlotCount - 1 + position - _positions[i]
             : position;
 
-    /// <summary>Layout: the slots; for each, its levels, whether it is a date, and its origin.</summary>
+    /// <summary>Layout: the slots; for each, its levels, whether it is a date, its origin and, from version 5, any scattered slots.</summary>
     public void Write(ModelWriter writer)
     {
         writer.WriteArray<int>(Slots);
@@ -85,6 +103,7 @@ internal sealed class SlotKinds
             writer.Write(kind.Levels);
             writer.Write(kind.IsDate);
             writer.Write(kind.Origin);
+            writer.WriteArray<int>(kind.ScatteredSlots);
         }
     }
 

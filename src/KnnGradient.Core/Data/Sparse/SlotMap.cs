@@ -41,8 +41,8 @@ internal sealed class SlotMap
     /// <summary>The name of every slot.</summary>
     public IReadOnlyList<string> Names { get; }
 
-    /// <summary>The name of each slot of a narrow row.</summary>
-    public IReadOnlyList<string> UsedNames => Array.AsReadOnly(Array.ConvertAll(Used, NameOf));
+    /// <summary>The name of each cell of a narrow row. A category's is what its slots' names share before a dot.</summary>
+    public IReadOnlyList<string> UsedNames => Array.AsReadOnly(Array.ConvertAll(Used, ColumnName));
 
     /// <summary>What each cell of a narrow row holds, or null if all are plain numbers.</summary>
     public FeatureKind[]? UsedKinds =>
@@ -86,7 +86,19 @@ internal sealed class SlotMap
 
     /// <summary>The slot that a narrow cell came from: for a category, that of its level, or the first if it has none.</summary>
     public int SlotOf(int position, float cell) =>
-        Used[position] + (Kinds.Find(Used[position]).Kind.IsCategory && cell >= 1 ? (int)cell - 1 : 0);
+        KindAt(position).IsCategory && cell >= 1 ? KindAt(position).SlotOf((int)cell, Used[position]) : Used[position];
+
+    public FeatureKind KindAt(int position) => Kinds.Find(Used[position]).Kind;
+
+    /// <summary>The places in a narrow row of those of some slots that have one.</summary>
+    /// <exception cref="ArgumentOutOfRangeException">There is no such slot.</exception>
+    public int[] PositionsOf(IEnumerable<int> slots)
+    {
+        int[] distinct = [.. slots.Distinct()];
+        foreach (int slot in distinct)
+            FitOptions.Require(slot >= 0 && slot < Count, nameof(slot), slot, $"from 0 to {Count - 1}");
+        return [.. distinct.Select(PositionOf).Where(position => position >= 0)];
+    }
 
     /// <summary>A read-only item per slot, from one per slot in use.</summary>
     public IReadOnlyList<T> Widened<T>(IReadOnlyList<T> narrow, Func<int, T> unused) =>
@@ -107,8 +119,8 @@ internal sealed class SlotMap
         if (values.Length == Count)
         {
             for (int j = 0; j < narrow.Length; j++)
-                narrow[j] = Kinds.Find(Used[j]).Kind.Levels is var levels and > 0
-                    ? 1 + values.Slice(Used[j], levels).IndexOf(1)
+                narrow[j] = KindAt(j) is { IsCategory: true } category
+                    ? category.LevelIn(values, Used[j])
                     : values[Used[j]];
             return;
         }
@@ -118,7 +130,7 @@ internal sealed class SlotMap
         {
             (FeatureKind kind, int first) = Kinds.Find(slots[i]);
             if (Array.BinarySearch(Used, first) is var position and >= 0 && (!kind.IsCategory || values[i] == 1))
-                narrow[position] = kind.IsCategory ? 1 + slots[i] - first : values[i];
+                narrow[position] = kind.IsCategory ? kind.LevelOf(slots[i], first) : values[i];
         }
     }
 
@@ -171,6 +183,15 @@ internal sealed class SlotMap
         int[] slots = reader.ReadIndexes(limit);
         ModelReader.Check(slots.Zip(slots.Skip(1)).All(pair => pair.First < pair.Second), "the order of the slots");
         return slots;
+    }
+
+    private string ColumnName(int slot)
+    {
+        FeatureKind kind = Kinds.Find(slot).Kind;
+        string first = NameOf(slot);
+        int shared = first.AsSpan().CommonPrefixLength(NameOf(kind.SlotOf(kind.SlotCount, slot)));
+        int dot = first.AsSpan(0, shared).LastIndexOf('.');
+        return kind.IsCategory && dot > 0 ? first[..dot] : first;
     }
 
     private string NameOf(int slot) =>

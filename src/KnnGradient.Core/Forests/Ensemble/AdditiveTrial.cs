@@ -33,12 +33,14 @@ internal static class AdditiveTrial
         int[] order = problem.Random(ForestProblem.Stage.Additive).Sample(data.RowCount, data.RowCount);
         var tuning = new AdditiveTuning(
             new FitRows(data, problem.Profile, order),
-            new double[data.FeatureCount],
+            () => new double[data.FeatureCount],
+            AdditiveScope.Numbers,
             effort: 1,
             workers
         );
         PenalizedFit smooth = tuning.FitCurves();
-        tuning.Complete(smooth);
+        tuning.Complete(smooth, new double[data.FeatureCount]);
+        int[] folds = RowSplitter.Hashed(data.RowCount, data.Group, FoldFit.FoldCount);
         return
         [
             Propose("additive model", smooth) with
@@ -53,15 +55,19 @@ internal static class AdditiveTrial
 
         Candidate Propose(string name, PenalizedFit fit)
         {
-            Dense coefficients = FoldFit.Coefficients(fit, order.Length > fit.Rows.Length ? order : fit.Rows, workers);
+            Dense coefficients = new FoldFit(fit, order, workers).Coefficients(folds);
             AdditiveEngine engine = fit.With(coefficients).CreateEngine();
             var line = new Calibration(1 / problem.Scale.Scale, -problem.Scale.Offset / problem.Scale.Scale);
             double[] heldOut = Array.ConvertAll(problem.ValidationRows, row =>
-                line.LogOdds(engine.ValueAt(data.Row(row), data.Group(row)))
+                line.LogOdds(engine.ValueAt(data.Row(row), folds[row]))
             );
             AdditiveRegressor model = fit.With(coefficients.RowRange(0, 1));
+
+            // Log-odds are gentle where probabilities are steep, so contributions are shared out on that scale.
+            bool isLogOdds = problem.Scale.IsProbability && fit.Likelihood.Kind == LikelihoodKind.Bernoulli;
+            AdditiveRegressor saved = isLogOdds ? fit.With(coefficients.RowRange(0, 1), Likelihood.Identity) : model;
             return new Candidate(name, heldOut, () =>
-                new Finished([new RegressorMember(model, line, isLogOdds: false)], SquaredSlopes(problem, model, order))
+                new Finished([new RegressorMember(saved, line, isLogOdds)], SquaredSlopes(problem, model, order))
             );
         }
     }

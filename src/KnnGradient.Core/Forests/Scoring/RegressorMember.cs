@@ -31,6 +31,10 @@ internal sealed class RegressorMember(Regressor regressor, Calibration line, boo
         AdditiveRegressor model = AdditiveRegressor.Read(reader, featureCount);
         double[] line = reader.ReadFiniteArray<double>(2);
         ModelReader.Check(scale.Outputs == 1, "an additive model's outputs");
+        ModelReader.Check(
+            model.Basis.Sparse.Length == 0 && model.Basis.Inputs.All(input => input.Kind == InputKind.Number),
+            "an additive model's inputs"
+        );
         return new RegressorMember(model, new Calibration(line[0], line[1]), reader.ReadBoolean());
     }
 

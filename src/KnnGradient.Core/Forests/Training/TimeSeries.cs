@@ -4,24 +4,18 @@ using KnnGradient.Data.Sparse;
 using KnnGradient.Encoders;
 using KnnGradient.Forests.Scoring;
 using KnnGradient.Numerics;
+using KnnGradient.Validation;
 
 namespace KnnGradient.Forests.Training;
 
 /// <summary>
-/// What rows with a date have of a time series. If neighbours in time share their noise, blocks of time become the groups, so
-/// that no member gains from copying a neighbour (Roberts and others, 2017). A clear trend is taken out of a numeric label.
+/// What rows with a date have of a time series: <see cref="TimeBlocks"/>, and a clear trend, which is taken out of a numeric label.
 /// </summary>
 /// <param name="Blocks">Each row's block of time, or null if the groups stay as they are.</param>
 /// <param name="Trend">The trend.</param>
 /// <param name="SlopeError">How far off the trend's slope may be in the future, in label units per day; NaN if none was fitted.</param>
 internal sealed record TimeSeries(int[]? Blocks, Trend Trend, double SlopeError)
 {
-    // Enough blocks for every fold to have several, and each long enough for most noise to fade.
-    private const int BlockCount = 20;
-
-    // The residuals of neighbours must correlate by this many standard errors.
-    private const double ClearCorrelation = 3;
-
     // A trend must lie this many standard errors from 0.
     private const double ClearTrend = 2;
 
@@ -49,7 +43,7 @@ internal sealed record TimeSeries(int[]? Blocks, Trend Trend, double SlopeError)
                 .Encoding.Encoders.OfType<NumberEncoder>()
                 .Where(own => float.IsFinite(own.Low) && own.Low < own.High),
         ];
-        if (dates.Length == 0 || data.RowCount < 2 * BlockCount)
+        if (dates.Length == 0 || data.RowCount < 2 * TimeBlocks.Count)
             return None;
         int[] rows = new SeededRandom(0).Sample(data.RowCount, MostRows);
         var profile = new FeatureProfile(encoded.Data, workers);
@@ -65,15 +59,13 @@ internal sealed record TimeSeries(int[]? Blocks, Trend Trend, double SlopeError)
         double Residual(int row) => data.Labels[row] - lines.ValueAt(row, coefficients);
 
         double Correlation(NumberEncoder date) =>
-            SerialScore([.. rows.OrderBy(row => data.Row(row)[date.Feature]).Select(Residual)]);
+            TimeBlocks.SerialScore([.. rows.OrderBy(row => data.Row(row)[date.Feature]).Select(Residual)]);
         NumberEncoder time = dates.MaxBy(Correlation)!;
-        int[] blocks = BlocksOf([
+        int[] blocks = TimeBlocks.Of([
             .. Enumerable.Range(0, data.RowCount).Select(row => (double)data.Row(row)[time.Feature]),
         ]);
         int[]? groups =
-            !hasKeys && Correlation(time) > ClearCorrelation && blocks.Distinct().Count() > BlockCount / 2
-                ? blocks
-                : null;
+            !hasKeys && Correlation(time) > TimeBlocks.ClearCorrelation && TimeBlocks.AreEnough(blocks) ? blocks : null;
         int input = encoded.Encoding.FirstInputOf(time);
         if (!isNumeric)
             return None with { Blocks = groups };
@@ -110,21 +102,8 @@ internal sealed record TimeSeries(int[]? Blocks, Trend Trend, double SlopeError)
                     data.KindOf(j) == default && IsTime(j) ? new FeatureKind { IsTime = true } : data.KindOf(j)
                 ),
         ]);
-        int[] blocks = BlocksOf(times);
-        return hasKeys || blocks.Distinct().Count() <= BlockCount / 2 ? data : data.WithGroups(blocks, blocks);
-    }
-
-    // Each row's block, of about equal rows. Equal times share one, and missing ones come first.
-    private static int[] BlocksOf(double[] times)
-    {
-        double[] sorted = [.. times.Order()];
-        double[] edges =
-        [
-            .. Enumerable
-                .Range(1, BlockCount - 1)
-                .Select(block => Quantiles.OfSorted<double>(sorted, (double)block / BlockCount)),
-        ];
-        return Array.ConvertAll(times, time => edges.Count(edge => time >= edge));
+        int[] blocks = TimeBlocks.Of(times);
+        return hasKeys || !TimeBlocks.AreEnough(blocks) ? data : data.WithGroups(blocks, blocks);
     }
 
     /// <summary>The rows in these groups, and without the trend.</summary>
@@ -134,11 +113,4 @@ internal sealed record TimeSeries(int[]? Blocks, Trend Trend, double SlopeError)
     // Were the blocks' levels a random walk, this is its drift per whole range, over a forecast of a quarter of that range.
     private static double Wander(double[] levels) =>
         2 * TensorPrimitives.Norm<double>([.. levels.Zip(levels.Skip(1), (earlier, later) => later - earlier)]);
-
-    // The z-score of the correlation between successive residuals.
-    private static double SerialScore(double[] residuals)
-    {
-        double[] products = [.. residuals.Zip(residuals.Skip(1), (earlier, later) => earlier * later)];
-        return double.MaxNumber(0, products.Sum() / TensorPrimitives.Norm<double>(products));
-    }
 }

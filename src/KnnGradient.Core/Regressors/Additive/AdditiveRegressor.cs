@@ -1,3 +1,4 @@
+using KnnGradient.Data;
 using KnnGradient.Numerics;
 using KnnGradient.Storage;
 using KnnGradient.Validation;
@@ -10,9 +11,9 @@ namespace KnnGradient.Regressors.Additive;
 /// </summary>
 /// <param name="basis">Its columns.</param>
 /// <param name="likelihood">Its link.</param>
-/// <param name="coefficients">A row for all the rows, and then one for each fold that never saw that fold's subjects.</param>
+/// <param name="coefficients">A row for all the rows, and then one for each fold that never saw that fold's rows.</param>
 /// <param name="covariance">The expected outer product of the errors of the dense coefficients.</param>
-/// <param name="sparseVariances">The variance of each sparse level's coefficient.</param>
+/// <param name="sparseVariances">The variance of each sparse coefficient.</param>
 internal sealed class AdditiveRegressor(
     AdditiveBasis basis,
     Likelihood likelihood,
@@ -31,6 +32,9 @@ internal sealed class AdditiveRegressor(
     public Dense Covariance => covariance;
 
     public double[] SparseVariances => sparseVariances;
+
+    /// <summary>Whether a subject's number gives its fold, as its remainder. Before format version 5 the number was hashed.</summary>
+    public bool HasDealtFolds { get; private init; } = true;
 
     public static AdditiveRegressor Read(ModelReader reader, int featureCount)
     {
@@ -52,21 +56,54 @@ internal sealed class AdditiveRegressor(
             coefficients,
             covariance,
             reader.ReadFiniteArray<double>(basis.SparseCount)
-        );
+        )
+        {
+            HasDealtFolds = reader.Version >= 5 && reader.ReadBoolean(),
+        };
     }
 
-    /// <summary>The coefficients that did not see a subject. A negative subject gets those of all the rows.</summary>
-    public ReadOnlySpan<double> CoefficientsWithout(int subject) =>
-        coefficients.Row(
-            subject < 0 || coefficients.Rows == 1 ? 0 : 1 + RowSplitter.FoldOf(subject, coefficients.Rows - 1)
-        );
+    /// <summary>The fold that holds a subject out; -1 for a negative subject, or if there are no folds.</summary>
+    public int FoldOf(int subject)
+    {
+        int foldCount = coefficients.Rows - 1;
+        if (subject < 0 || foldCount == 0)
+            return -1;
+        return HasDealtFolds ? subject % foldCount : RowSplitter.FoldOf(subject, foldCount);
+    }
 
-    public override AdditiveEngine CreateEngine() => new(this);
+    /// <summary>The coefficients that did not see a fold. -1 gets those of all the rows.</summary>
+    public ReadOnlySpan<double> CoefficientsWithout(int fold) => coefficients.Row(1 + fold);
+
+    /// <summary>The same model with other folds.</summary>
+    public AdditiveRegressor With(Dense others)
+    {
+        coefficients.Row(0).CopyTo(others.Row(0));
+        return new AdditiveRegressor(basis, likelihood, others, covariance, sparseVariances);
+    }
+
+    /// <summary>What is left when every level and cycle adds nothing. It has no variances.</summary>
+    public AdditiveRegressor WithoutOffsets()
+    {
+        SparseTerms[] flags = Array.FindAll(basis.Sparse, own => own.Term.Kind == TermKind.Level);
+        Dense rest = coefficients.ColumnRange(0, basis.DenseCount + flags.Length).Copy();
+        for (int t = 1; t < basis.Terms.Length; t++)
+        {
+            if (basis.Inputs[basis.Terms[t].Input].IsOffset)
+                rest.ColumnRange(t, 1).Clear();
+        }
+        SparseTerms[] renumbered = [.. flags.Select((flag, position) => flag with { First = position })];
+        return new AdditiveRegressor(basis with { Sparse = renumbered }, likelihood, rest, covariance, []);
+    }
+
+    public override AdditiveEngine CreateEngine() =>
+        CreateEngine(LevelContrasts.None(basis.FeatureCount), Reach.Unlimited);
+
+    public AdditiveEngine CreateEngine(LevelContrasts contrasts, Reach reach) => new(this, contrasts, reach);
 
     public override Predictor CreatePredictor()
     {
         var medians = new float[basis.FeatureCount];
-        foreach (AdditiveInput input in basis.Inputs)
+        foreach (AdditiveInput input in basis.Inputs.Where(own => own.Kind == InputKind.Number))
             medians[input.Feature] = input.Fill;
         return new EnginePredictor(CreateEngine(), medians, PathSteps);
     }
@@ -89,9 +126,9 @@ internal sealed class AdditiveRegressor(
     }
 
     public override string ToString() =>
-        $"{(basis.DenseCount > 1 + basis.FirstSparse ? "additive model" : "plain regression")} in {basis.Inputs.Length} features";
+        $"{(basis.Bends ? "additive model" : "plain regression")} in {basis.Inputs.Count(own => own.Kind is InputKind.Number or InputKind.Category)} features";
 
-    /// <summary>Layout: the basis, the likelihood, the coefficients, the covariance, the sparse levels' variances.</summary>
+    /// <summary>Layout: the basis, the likelihood, the coefficients, the covariance, the sparse variances; from version 5, whether the folds were dealt.</summary>
     public override void Write(ModelWriter writer)
     {
         basis.Write(writer);
@@ -99,5 +136,6 @@ internal sealed class AdditiveRegressor(
         writer.WriteMatrix(coefficients);
         writer.WriteMatrix(covariance);
         writer.WriteArray<double>(sparseVariances);
+        writer.Write(HasDealtFolds);
     }
 }

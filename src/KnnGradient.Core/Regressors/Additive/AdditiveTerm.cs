@@ -12,7 +12,7 @@ internal enum TermKind
     /// <summary>A straight line in a number.</summary>
     Line,
 
-    /// <summary>The effect of a yes-or-no feature, such as one level of a category.</summary>
+    /// <summary>The effect of a yes-or-no feature.</summary>
     Level,
 
     /// <summary>One bend of a feature's spline.</summary>
@@ -23,12 +23,24 @@ internal enum TermKind
 
     /// <summary>One bend of the link itself, as a function of the sum of the other terms.</summary>
     LinkCurve,
+
+    /// <summary>A line in something that most labels have no need of: a point mass, or the levels' means of a bend.</summary>
+    Shape,
+
+    /// <summary>A line in the levels' means of a line.</summary>
+    Between,
+
+    /// <summary>The offset of one level of a category.</summary>
+    Category,
+
+    /// <summary>One level's own slope along a number.</summary>
+    LevelSlope,
 }
 
 /// <summary>One column of an additive model: a function of one or two standardised inputs.</summary>
 /// <param name="Kind">Which function.</param>
 /// <param name="Input">The input that it reads.</param>
-/// <param name="Other">A product's second input; otherwise the same one.</param>
+/// <param name="Other">A product's second input, or the number of a level's slope; otherwise the same one.</param>
 [StructLayout(LayoutKind.Sequential, Pack = 4)]
 internal readonly record struct AdditiveTerm(TermKind Kind, int Input, int Other)
 {
@@ -38,16 +50,16 @@ internal readonly record struct AdditiveTerm(TermKind Kind, int Input, int Other
     // A bend is spread over this many times the gap between knots. Wide bends make slow changes the likelier ones.
     private const double WidthInGaps = 2;
 
-    /// <summary>Where a bend is.</summary>
+    /// <summary>Where a bend is, or which level a term is of.</summary>
     public double Knot { get; init; }
 
     /// <summary>Over how far it is spread.</summary>
     public double Width { get; init; }
 
-    /// <summary>What is taken off, so that a bend has a mean of 0.</summary>
+    /// <summary>What is taken off, so that a bend, a product's first factor or a level's number has a mean of 0.</summary>
     public double Centre { get; init; }
 
-    /// <summary>The slope that is taken off, so that a bend adds nothing that a line could.</summary>
+    /// <summary>The slope that is taken off, so that a bend adds nothing that a line could. For a product, the second factor's centre.</summary>
     public double Tilt { get; init; }
 
     /// <summary>
@@ -85,8 +97,10 @@ internal readonly record struct AdditiveTerm(TermKind Kind, int Input, int Other
         Kind switch
         {
             TermKind.Constant => 1,
-            TermKind.Line or TermKind.Level => inputs[Input],
-            TermKind.Product => Cut(inputs[Input]) * Cut(inputs[Other]),
+            TermKind.Line or TermKind.Level or TermKind.Shape or TermKind.Between => inputs[Input],
+            TermKind.Category => inputs[Input] == Knot ? 1 : 0,
+            TermKind.LevelSlope => inputs[Input] == Knot ? inputs[Other] - Centre : 0,
+            TermKind.Product => (Cut(inputs[Input]) - Centre) * (Cut(inputs[Other]) - Tilt),
             _ => Bend(inputs[Input]),
         };
 

@@ -1,12 +1,24 @@
 using KnnGradient.Data;
 using KnnGradient.Numerics;
-using KnnGradient.Validation;
 
 namespace KnnGradient.Regressors.Additive;
 
+/// <summary>What an additive model may read.</summary>
+internal enum AdditiveScope
+{
+    /// <summary>Numbers that are already encoded, as a forest's inputs are.</summary>
+    Numbers,
+
+    /// <summary>The columns of a table, each by its kind.</summary>
+    Columns,
+
+    /// <summary>Those, and the means of the rows' groups, which are the user's sampling keys.</summary>
+    ColumnsAndKeys,
+}
+
 /// <summary>
 /// Grows an additive model on a sample of the rows, in stages that each start from the last: lines and splines, uneven
-/// noise, and then products and a bend in the link.
+/// noise, products and a bend in the link, and then the levels' own slopes.
 /// </summary>
 internal sealed class AdditiveTuning
 {
@@ -16,7 +28,7 @@ internal sealed class AdditiveTuning
     // With fewer rows than this for each line, chance correlations would decide them.
     private const int RowsPerLine = 3;
 
-    // Past this many yes-or-no features, the rare ones are fitted as sparse levels.
+    // Past this many yes-or-no features, the rare ones are fitted as sparse terms.
     private const int MostDenseLevels = 128;
 
     // A level is rare below this share of the rows. Its deviation is then about the root of that.
@@ -52,42 +64,48 @@ internal sealed class AdditiveTuning
     // In twice the log-likelihood: strong evidence on the usual scale (Kass and Raftery, 1995).
     private const double ClearLead = 6;
 
+    // The chance that idle products are set free. They are tested once, together.
+    private const double FalseProducts = 0.01;
+
+    // The chance that an idle logarithm is kept. A table may have a few dozen.
+    private const double FalseLogarithm = 0.002;
+
     private readonly FitRows _fit;
     private readonly Workers _workers;
-    private readonly double[] _sizes;
+    private readonly NumberTerms? _numbers;
+    private readonly LevelTerms _levels;
+    private readonly LevelMeans _means;
     private readonly AdditiveBasis _lines;
     private readonly int[] _rows;
-    private readonly NoiseStructure _evenNoise;
+    private readonly double[] _screened;
 
     /// <param name="fit">Prepared rows.</param>
-    /// <param name="sizes">How much each feature matters by a screen, in label units per deviation; 0 if it was not found.</param>
+    /// <param name="screen">Gives how much each feature matters, or 0 if it was not found. It is called only if they are too many for a line each.</param>
+    /// <param name="scope">What the model may read.</param>
     /// <param name="effort">The share of the usual rows to tune on.</param>
     /// <param name="workers">The threads.</param>
-    public AdditiveTuning(FitRows fit, double[] sizes, double effort, Workers workers)
+    public AdditiveTuning(FitRows fit, Func<double[]> screen, AdditiveScope scope, double effort, Workers workers)
     {
-        (_fit, _sizes, _workers) = (fit, sizes, workers);
-        (TrainingData data, FeatureProfile profile, int[] order) = fit;
-        AdditiveInput[] levels =
-        [
-            .. profile.Varying().Select(j => AdditiveInput.Of(profile, j)).Where(input => input.IsYesOrNo),
-        ];
-        int[] sparse =
-            levels.Length <= MostDenseLevels
-                ? []
-                :
-                [
-                    .. levels
-                        .Where(input => profile.Deviations[input.Feature] < input.Unit * Math.Sqrt(RareShare))
-                        .Select(input => input.Feature),
-                ];
-        int[] features = [.. profile.Varying().Except(sparse)];
-        TakesAll = features.Length <= Math.Min(MostLines, Math.Max(MostSplines, data.RowCount / RowsPerLine));
-        _lines = AdditiveBasis.Lines(profile, TakesAll ? features : Array.FindAll(features, j => sizes[j] > 0), sparse);
+        (_fit, _workers) = (fit, workers);
+        (TrainingData data, FeatureProfile profile, _) = fit;
+        AdditiveInput[] all = [.. profile.Varying().Except(data.Categories).Select(j => AdditiveInput.Of(profile, j))];
+        bool IsRare(AdditiveInput input) =>
+            input.IsYesOrNo && profile.Deviations[input.Feature] < input.Unit * Math.Sqrt(RareShare);
+        AdditiveInput[] sparse =
+            all.Count(input => input.IsYesOrNo) <= MostDenseLevels ? [] : Array.FindAll(all, IsRare);
+        AdditiveInput[] dense = [.. all.Except(sparse)];
+        TakesAll = dense.Length <= Math.Min(MostLines, Math.Max(MostSplines, data.RowCount / RowsPerLine));
+        _screened = TakesAll ? new double[data.FeatureCount] : screen();
+        dense = TakesAll ? dense : Array.FindAll(dense, input => _screened[input.Feature] > 0);
 
-        int terms = _lines.Terms.Length + KnotCount * Math.Min(MostSplines, _lines.FirstSparse);
-        int count = (int)(effort * Math.Clamp(MostWork / terms / terms, FewestRows, MostRows));
-        _rows = data.Groups is null ? fit.Sample(count) : SampleOfGroups(data, order, count);
-        _evenNoise = new NoiseStructure(data.Weights?.Average(weight => (double)weight) ?? 1);
+        _numbers = scope == AdditiveScope.Numbers ? null : new NumberTerms(fit, dense, workers);
+        _levels = new LevelTerms(data);
+        _means = new LevelMeans(data, _levels, scope == AdditiveScope.ColumnsAndKeys, workers);
+        AdditiveBasis lines = AdditiveBasis.Lines(data.FeatureCount, [.. dense, .. sparse], sparse.Length);
+        _lines = _means.AddTo(_levels.AddOffsets(_numbers?.AddLines(lines) ?? lines), first: 1);
+
+        int terms = _lines.Terms.Length + KnotCount * Math.Min(MostSplines, dense.Length);
+        _rows = Sample((int)(effort * Math.Clamp(MostWork / terms / terms, FewestRows, MostRows)));
     }
 
     /// <summary>False if the labels had a part in choosing the features.</summary>
@@ -99,12 +117,25 @@ internal sealed class AdditiveTuning
     public PenalizedFit FitCurves()
     {
         Likelihood suggested = Likelihood.Choose(_fit.Data);
-        PenalizedFit fit = FitCurves(suggested);
-        if (!suggested.IsLog)
+        PenalizedFit fit = Start(suggested);
+        AdditiveBasis curves = WithCurves(fit);
+        PenalizedFit Fitted(PenalizedFit own)
+        {
+            own.Extend(curves, unevenness: null);
+            return WithClearLogarithms(own.Run(_ => true));
+        }
+
+        if (!Fitted(fit).Likelihood.IsLog)
             return fit;
+        Likelihood likelihood = suggested.WithVarianceOf(
+            [.. _rows.Select(row => _fit.Data.Labels[row])],
+            fit.Working.Means(fit.Coefficients)
+        );
+        if (likelihood != suggested)
+            fit = Fitted(Start(likelihood));
 
         // A label may be skewed only because a feature is. Both are judged by Akaike's criterion, with the same row weights.
-        PenalizedFit straight = FitCurves(Likelihood.Gaussian(_fit.Data));
+        PenalizedFit straight = Fitted(Start(Likelihood.Gaussian(_fit.Data)));
         double[] scales = fit.Working.Scales(fit.Working.Means(fit.Coefficients), dispersion: 1);
         double Criterion(PenalizedFit own) =>
             _rows.Length
@@ -115,15 +146,17 @@ internal sealed class AdditiveTuning
 
     /// <summary>Takes a fit of the curves through the later stages.</summary>
     /// <param name="fit">The fit.</param>
-    /// <param name="pairs">Pairs of inputs that get a product in any case.</param>
-    public void Complete(PenalizedFit fit, params (int A, int B)[] pairs)
+    /// <param name="sizes">How much each feature matters by a screen; 0 if it was not found.</param>
+    public void Complete(PenalizedFit fit, double[] sizes)
     {
-        int[] strongest = ByStrength(fit);
+        int[] strongest = ByStrength(fit, sizes);
         int[] interacting = [.. strongest.Take(MostInteracting)];
-        IEnumerable<AdditiveTerm> products = interacting
-            .SelectMany(a => interacting.Where(b => a < b), (a, b) => (A: a, B: b))
-            .Union(pairs.Select(pair => (A: Math.Min(pair.A, pair.B), B: Math.Max(pair.A, pair.B))))
-            .Select(pair => new AdditiveTerm(TermKind.Product, pair.A, pair.B));
+        Dictionary<int, double> centres = interacting.ToDictionary(i => i, i => Column(_lines.Inputs[i]).Average());
+        IEnumerable<AdditiveTerm> products =
+            from a in interacting
+            from b in interacting
+            where a < b
+            select new AdditiveTerm(TermKind.Product, a, b) { Centre = centres[a], Tilt = centres[b] };
         AdditiveBasis wider = fit.Basis with
         {
             Terms = [.. fit.Basis.Terms, .. products],
@@ -135,59 +168,124 @@ internal sealed class AdditiveTuning
 
         // A bent link could make up for shrunken lines, so the two are never learnt together.
         static bool IsLearnt(TermKind kind) => kind is not (TermKind.Line or TermKind.Level);
+        double[]? freed = fit.ClearSets(wider, _ => 0, FalseProducts).GetValueOrDefault(0);
         fit.Extend(wider, FitUnevenness(fit, strongest));
+        if (freed is not null)
+            fit.Priors.Allow(TermKind.Product, freed);
         fit.Run(IsLearnt);
-        if (fit.Noise.Unevenness is null)
+        AdditiveBasis widest = _levels.AddSlopes(fit, [.. strongest.Take(MostSplines)]);
+        if (widest != wider)
+        {
+            fit.Extend(widest, unevenness: null);
+            fit.Run(IsLearnt);
+        }
+        else if (fit.Noise.Unevenness is null)
+        {
             return;
-        fit.Extend(wider, FitUnevenness(fit, strongest));
+        }
+        fit.Extend(widest, FitUnevenness(fit, strongest));
         fit.Run(IsLearnt);
     }
 
-    /// <summary>The plain regression: unshrunk lines, with the likelihood and the uneven noise of another fit.</summary>
-    public PenalizedFit FitPlain(PenalizedFit other) =>
-        new PenalizedFit(_fit.Data, _rows, _lines, other.Likelihood, other.Noise, _workers).Run(kind =>
-            kind == TermKind.Level && _lines.SparseCount > 0
+    /// <summary>The plain regression: unshrunk lines beside the levels, with the rows, the likelihood and the uneven noise of another fit.</summary>
+    public PenalizedFit FitPlain(PenalizedFit other)
+    {
+        bool hasRareFlags = _lines.Sparse.Any(terms => terms.Term.Kind == TermKind.Level);
+        var plain = new PenalizedFit(other.Data, _rows, _lines, other.Likelihood, other.Noise, _workers);
+        return plain.Run(kind =>
+            kind is TermKind.Category or TermKind.Between || (kind == TermKind.Level && hasRareFlags)
         );
+    }
 
-    // Whole groups, so that their correlation shows, unless a few large ones would fill the sample.
-    private static int[] SampleOfGroups(TrainingData data, int[] order, int count)
+    // Whole groups or levels, so that their spread shows, unless a few large ones would fill the sample.
+    private int[] Sample(int count)
     {
         const int FewestGroups = 200; // Enough for the variance between groups.
-        int groupCount = Math.Max(FewestGroups, (int)((long)count * data.Groups!.Distinct().Count() / data.RowCount));
-        return [.. RowSplitter.OfFirstGroups(order, data.Group, groupCount).Take(count).OrderBy(data.Group)];
+        (TrainingData data, _, int[] order) = _fit;
+        if (data.Groups is null && _levels.Categories.Length == 0)
+            return _fit.Sample(count);
+        int finest = _levels.Categories.LastOrDefault();
+        Func<int, int> groupOf = data.Groups is null ? row => (int)data.Row(row)[finest] : data.Group;
+        int[] groups = [.. order.Select(groupOf).Distinct()];
+        int groupCount = Math.Max(FewestGroups, (int)((long)count * groups.Length / data.RowCount));
+
+        // A dense term must not be left to a single step from 0.
+        HashSet<int> taken = [.. groups.Take(groupCount), .. data.Groups is null ? _levels.DenseLevels(finest) : []];
+        return [.. order.Where(row => taken.Contains(groupOf(row))).Take(count).OrderBy(data.Group)];
     }
 
-    private PenalizedFit FitCurves(Likelihood likelihood)
+    private PenalizedFit Start(Likelihood likelihood) =>
+        new(_fit.Data, _rows, _lines, likelihood, new NoiseStructure(_fit.Data.MeanWeight), _workers);
+
+    private AdditiveBasis WithCurves(PenalizedFit lines)
     {
-        var fit = new PenalizedFit(_fit.Data, _rows, _lines, likelihood, _evenNoise, _workers);
-        int[] numbers = [.. Enumerable.Range(0, _lines.FirstSparse).Where(i => !_lines.Inputs[i].IsYesOrNo)];
+        int[] numbers = Array.FindAll(_lines.Numbers, i => !_lines.Inputs[i].IsYesOrNo);
         if (numbers.Length > MostSplines)
-            numbers = [.. ByStrength(fit.Run(_ => true)).Intersect(numbers).Take(MostSplines)];
-        IEnumerable<AdditiveTerm> splines = numbers.SelectMany(i =>
-            AdditiveTerm.Spline(TermKind.Curve, i, Column(_lines.Inputs[i]), KnotCount)
+            numbers = [.. ByStrength(lines.Run(_ => true), _screened).Intersect(numbers).Take(MostSplines)];
+        AdditiveBasis curves = WithSplines(_lines, numbers);
+        return _means.AddTo(_numbers?.AddMasses(curves) ?? curves, first: _lines.Terms.Length);
+    }
+
+    // A logarithm is steep at its short end, so even a faint one would decide a mean slope. Only the clear ones are kept.
+    private PenalizedFit WithClearLogarithms(PenalizedFit fit)
+    {
+        AdditiveInput[] offered = [.. _numbers?.Logarithms.Take(MostSplines) ?? []];
+        AdditiveBasis widest = With(fit.Basis, offered);
+        Dictionary<int, double[]> clear = fit.ClearSets(
+            widest,
+            term => widest.Inputs[term.Input].Feature,
+            FalseLogarithm
         );
-        fit.Extend(_lines with { Terms = [.. _lines.Terms, .. splines] }, unevenness: null);
+        if (clear.Count == 0)
+            return fit;
+        fit.Extend(
+            _means.AddTo(
+                With(fit.Basis, [.. offered.Where(log => clear.ContainsKey(log.Feature))]),
+                fit.Basis.Terms.Length
+            ),
+            unevenness: null
+        );
         return fit.Run(_ => true);
     }
 
-    private double[] Column(AdditiveInput input) =>
-        Array.ConvertAll(_rows, row => input.Standardize(input.ValueIn(_fit.Data.Row(row))));
-
-    // The dense inputs, by what the screen found and then by the size of their terms.
-    private int[] ByStrength(PenalizedFit fit)
+    // A line and a spline in each of some more inputs.
+    private AdditiveBasis With(AdditiveBasis basis, AdditiveInput[] inputs)
     {
-        var sizes = new double[_lines.FirstSparse];
+        AdditiveBasis lines = basis.With(TermKind.Line, inputs);
+        return WithSplines(lines, Enumerable.Range(basis.Inputs.Length, inputs.Length));
+    }
+
+    private AdditiveBasis WithSplines(AdditiveBasis basis, IEnumerable<int> inputs) =>
+        basis with
+        {
+            Terms =
+            [
+                .. basis.Terms,
+                .. inputs.SelectMany(i => AdditiveTerm.Spline(TermKind.Curve, i, Column(basis.Inputs[i]), KnotCount)),
+            ],
+        };
+
+    // A number's values in the sample, where it has any.
+    private double[] Column(AdditiveInput input)
+    {
+        IEnumerable<float> cells = _rows.Select(row => _fit.Data.Row(row)[input.Feature]);
+        return [.. cells.Where(cell => input.IsPresent(cell)).Select(cell => input.At(cell, [])).DefaultIfEmpty()];
+    }
+
+    // The dense numbers, by what the screen found and then by the size of their terms.
+    private int[] ByStrength(PenalizedFit fit, double[] screened)
+    {
+        var sizes = new double[fit.Basis.Inputs.Length];
         foreach ((int t, AdditiveTerm term) in fit.Basis.Terms.Index().Skip(1))
         {
-            AdditiveInput input = _lines.Inputs[term.Input];
-            sizes[term.Input] += Math.Pow(fit.Coefficients[t] * _fit.Profile.Deviations[input.Feature] / input.Unit, 2);
+            AdditiveInput input = fit.Basis.Inputs[term.Input];
+            double deviation = input.IsYesOrNo ? _fit.Profile.Deviations[input.Feature] / input.Unit : 1;
+            sizes[term.Input] += Math.Pow(fit.Coefficients[t] * deviation, 2);
         }
-
         return
         [
-            .. Enumerable
-                .Range(0, sizes.Length)
-                .OrderByDescending(i => _sizes[_lines.Inputs[i].Feature] > 0)
+            .. _lines
+                .Numbers.OrderByDescending(i => screened[_lines.Inputs[i].Feature] > 0)
                 .ThenByDescending(i => sizes[i]),
         ];
     }
@@ -206,20 +304,19 @@ internal sealed class AdditiveTuning
         if (!(usual > 0))
             return null;
 
-        TrainingData data = _fit
+        TrainingData data = fit
             .Data.Subset(_rows)
             .WithLabels(Array.ConvertAll(squares, square => (float)Math.Min(square / usual, LargestSquare)));
         AdditiveBasis lines = AdditiveBasis.Lines(
-            _fit.Profile,
-            [.. strongest.Take(MostUneven).Select(i => _lines.Inputs[i].Feature)],
-            []
+            data.FeatureCount,
+            [.. strongest.Take(MostUneven).Select(i => _lines.Inputs[i])]
         );
         PenalizedFit noise = new PenalizedFit(
             data,
             [.. Enumerable.Range(0, _rows.Length)],
             lines,
             Likelihood.Log(LikelihoodKind.Gamma, data),
-            _evenNoise,
+            new NoiseStructure(fit.Noise.MeanWeight),
             _workers
         ).Run(_ => true);
 

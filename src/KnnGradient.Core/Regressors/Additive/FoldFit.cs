@@ -4,175 +4,137 @@ using KnnGradient.Validation;
 namespace KnnGradient.Regressors.Additive;
 
 /// <summary>
-/// Finishes a <see cref="PenalizedFit"/> in one pass over any number of rows. One Newton step from the sample's fit gives
+/// Finishes a <see cref="PenalizedFit"/> in a few passes over any number of rows. One Newton step from the sample's fit gives
 /// the coefficients of all the rows, the same step without a fold's sums gives that fold's, and the groups' scores give
 /// the covariance.
 /// </summary>
-internal static class FoldFit
+internal sealed class FoldFit
 {
-    // A row is estimated without its fold, which then loses a tenth of the rows. Each fold holds two matrices.
-    private const int FoldCount = 10;
-
-    // The rows that one thread holds at once. A group is never cut.
-    private const int ChunkRows = 1024;
+    /// <summary>A row is estimated without its fold, which then loses a tenth of the rows. Each fold holds two matrices.</summary>
+    public const int FoldCount = 10;
 
     // Morel's correction never adds more than this share of the information.
     private const double LargestCorrection = 0.5;
 
+    private readonly PenalizedFit _fit;
+    private readonly TrainingData _data;
+    private readonly int[] _rows;
+    private readonly Workers _workers;
+    private readonly SparseColumns? _columns;
+    private readonly Absorption? _absorbed;
+
     /// <param name="fit">The fit to a sample.</param>
-    /// <param name="rows">The rows to use.</param>
+    /// <param name="data">Its rows, or others with the same columns and groups.</param>
+    /// <param name="rows">Those to use.</param>
+    /// <param name="priors">The priors to take the sparse terms out under.</param>
     /// <param name="workers">The threads.</param>
-    public static AdditiveRegressor Run(PenalizedFit fit, int[] rows, Workers workers)
+    public FoldFit(PenalizedFit fit, TrainingData data, int[] rows, double[] priors, Workers workers)
     {
-        NormalEquations[] folds = SumByFold(fit, fit.Data, rows, fit.Data.Group, withScores: true, workers);
-        NormalEquations all = Total(fit, folds, withScores: true);
-        if (rows.Length > fit.Rows.Length)
-            fit.Priors.Learn(all, fit.Coefficients, kind => fit.Basis.DenseCount > 1 + fit.Basis.FirstSparse, workers);
-        Dense coefficients = Solve(fit, folds, isSample: rows.Length == fit.Rows.Length, workers);
+        (_fit, _data, _workers) = (fit, data, workers.Silent);
+        _rows = [.. rows];
+        Array.Sort(Array.ConvertAll(rows, data.Group), _rows);
+        _columns = SparseColumns.Of(fit.Basis, data, _rows);
+        if (_columns is null)
+            return;
+
+        // The levels that the sample lacked are still at 0, too far off for one step.
+        if (data == fit.Data && rows.Length > fit.Rows.Length)
+            SparseRefit.Run(
+                fit,
+                _rows,
+                _columns,
+                new Dense(fit.Coefficients, 0, 1, fit.Coefficients.Length, fit.Coefficients.Length),
+                folds: null,
+                _workers
+            );
+        _absorbed = new Absorption(fit, priors, _columns, fit.Chunks(data, _rows, new WorkingRows.Scratch()), _workers);
+    }
+
+    public FoldFit(PenalizedFit fit, int[] rows, Workers workers)
+        : this(fit, fit.Data, rows, fit.Priors.Variances, workers) { }
+
+    private bool IsSample => _rows.Length == _fit.Rows.Length;
+
+    /// <summary>The model, with its covariance and with the coefficients without each of some folds.</summary>
+    public AdditiveRegressor Run(int[] folds)
+    {
+        NormalEquations[] byFold = SumByFold(folds, withScores: true);
+        NormalEquations all = Total(byFold, withScores: true);
+        if (!IsSample)
+            _fit.Priors.Learn(all, _fit.Coefficients, kind => _fit.Basis.Bends || kind == TermKind.Category, _workers);
+        Dense coefficients = Solve(byFold, folds);
 
         // A shrunken coefficient is only as sure as a less shrunken fit says, and may be off by the gap between the two.
-        double[] widened = fit.Priors.Widened();
-        (double[] gaps, RidgeSystem system) = all.Solve(fit.Coefficients, widened);
+        double[] widened = _fit.Priors.Widened();
+        (double[] gaps, RidgeSystem system) = all.Solve(_fit.Coefficients, widened);
         ShortVectors.AddScaled(coefficients.Row(0), -1, gaps);
-        int dense = fit.Basis.DenseCount;
-        Dense covariance = Sandwich(all, system, widened, fit.Priors.DegreesOfFreedom, workers);
+        int dense = _fit.Basis.DenseCount;
+
+        // Few groups understate their scores, which Morel, Bokossa and Neerchal (2003) make up for with a share of the information.
+        double degrees = _fit.Priors.DegreesOfFreedom;
+        Dense scores = all.ScoreProducts;
+        scores.AddScaled(all.Information, Math.Min(LargestCorrection, degrees / Math.Max(1, all.GroupCount - degrees)));
+        Dense covariance = all.Sandwich(scores, system, widened, _workers);
         for (int t = 0; t < dense; t++)
             ShortVectors.AddScaled(gaps.AsSpan(0, dense), gaps[t], covariance.Row(t));
         double[] sparseVariances =
         [
-            .. gaps.Skip(dense).Select((gap, level) => all.SparseVariance(level, widened) + gap * gap),
+            .. gaps.Skip(dense).Select((gap, position) => all.SparseVariance(position, widened) + gap * gap),
         ];
-        return new AdditiveRegressor(fit.Basis, fit.Likelihood, coefficients, covariance, sparseVariances);
+        return new AdditiveRegressor(_fit.Basis, _fit.Likelihood, coefficients, covariance, sparseVariances);
     }
 
-    /// <summary>The sums of a step from a fit, with scores, over some rows that may have other labels than the fit's own.</summary>
-    public static NormalEquations Sum(PenalizedFit fit, TrainingData data, int[] rows, Workers workers) =>
-        Total(fit, SumByFold(fit, data, rows, data.Group, withScores: true, workers), withScores: true);
+    /// <summary>The coefficients alone: a row for all the rows, and then one without each fold.</summary>
+    public Dense Coefficients(int[] folds) => Solve(SumByFold(folds, withScores: false), folds);
 
-    /// <summary>The coefficients alone: a row for all the rows, and then one without each fold of groups.</summary>
-    public static Dense Coefficients(PenalizedFit fit, int[] rows, Workers workers) =>
-        Solve(
-            fit,
-            SumByFold(fit, fit.Data, rows, fit.Data.Group, withScores: false, workers),
-            isSample: rows.Length == fit.Rows.Length,
-            workers
+    /// <summary>The sums of all the rows, with scores.</summary>
+    public NormalEquations Sum() =>
+        Total(
+            SumByFold(RowSplitter.Hashed(_data.RowCount, _data.Group, FoldCount), withScores: true),
+            withScores: true
         );
 
-    /// <summary>The same model with folds of subjects in place of groups, which is what a query can leave out.</summary>
-    public static AdditiveRegressor WithSubjects(AdditiveRegressor model, PenalizedFit fit, int[] rows, Workers workers)
+    private Dense Solve(NormalEquations[] byFold, int[] folds)
     {
-        Dense coefficients = Solve(
-            fit,
-            SumByFold(fit, fit.Data, rows, row => fit.Data.Subjects![row], withScores: false, workers),
-            isSample: rows.Length == fit.Rows.Length,
-            workers
-        );
-        model.CoefficientsWithout(-1).CopyTo(coefficients.Row(0));
-        return new AdditiveRegressor(
-            model.Basis,
-            model.Likelihood,
-            coefficients,
-            model.Covariance,
-            model.SparseVariances
-        );
-    }
-
-    // A row for all the folds, and then one without each.
-    private static Dense Solve(PenalizedFit fit, NormalEquations[] folds, bool isSample, Workers workers)
-    {
-        Dense coefficients = Dense.Create(1 + FoldCount, fit.Coefficients.Length);
-        workers.Silent.For(coefficients.Rows, row =>
-            Total(fit, folds.Where((_, fold) => fold != row - 1), withScores: false)
-                .Solve(fit.Coefficients, fit.Priors.Variances)
+        Dense coefficients = Dense.Create(1 + FoldCount, _fit.Coefficients.Length);
+        _workers.For(coefficients.Rows, row =>
+            Total(byFold.Where((_, fold) => fold != row - 1), withScores: false)
+                .Solve(_fit.Coefficients, _fit.Priors.Variances)
                 .Coefficients.CopyTo(coefficients.Row(row))
         );
 
         // On the sample itself the fit is already the best that a guarded step found, so only the folds' differences count.
-        double[] drift = [.. fit.Coefficients.Select((coefficient, t) => coefficients[0, t] - coefficient)];
-        for (int row = 0; isSample && row < coefficients.Rows; row++)
+        double[] drift = [.. _fit.Coefficients.Select((coefficient, t) => coefficients[0, t] - coefficient)];
+        for (int row = 0; IsSample && row < coefficients.Rows; row++)
             ShortVectors.AddScaled(drift, -1, coefficients.Row(row));
+        if (_columns is not null)
+            SparseRefit.Run(_fit, _rows, _columns, coefficients.RowRange(1, FoldCount), folds, _workers);
         return coefficients;
     }
 
-    private static NormalEquations Total(PenalizedFit fit, IEnumerable<NormalEquations> folds, bool withScores)
+    private NormalEquations Total(IEnumerable<NormalEquations> byFold, bool withScores)
     {
-        var total = new NormalEquations(fit.Basis, withScores);
-        foreach (NormalEquations fold in folds)
+        var total = new NormalEquations(_fit.Basis, _absorbed, withScores);
+        foreach (NormalEquations fold in byFold)
             total.Add(fold);
         return total;
     }
 
-    private static NormalEquations[] SumByFold(
-        PenalizedFit fit,
-        TrainingData data,
-        int[] rows,
-        Func<int, int> numberOf,
-        bool withScores,
-        Workers workers
-    )
+    private NormalEquations[] SumByFold(int[] folds, bool withScores)
     {
-        var folds = new NormalEquations[FoldCount];
-        int[] RowsOf(int fold) => Array.FindAll(rows, row => RowSplitter.FoldOf(numberOf(row), FoldCount) == fold);
-        workers.Silent.For(
+        var sums = new NormalEquations[FoldCount];
+        _workers.For(
             FoldCount,
             () => new WorkingRows.Scratch(),
-            (fold, scratch) => folds[fold] = SumChunks(fit, data, RowsOf(fold), withScores, scratch, workers.Single)
+            (fold, scratch) =>
+            {
+                sums[fold] = new NormalEquations(_fit.Basis, _absorbed, withScores);
+                foreach (
+                    WorkingRows chunk in _fit.Chunks(_data, Array.FindAll(_rows, row => folds[row] == fold), scratch)
+                )
+                    chunk.AddTo(sums[fold], _fit.Coefficients, _fit.Noise, _workers.Single);
+            }
         );
-        return folds;
-    }
-
-    private static NormalEquations SumChunks(
-        PenalizedFit fit,
-        TrainingData data,
-        int[] rows,
-        bool withScores,
-        WorkingRows.Scratch scratch,
-        Workers workers
-    )
-    {
-        var sums = new NormalEquations(fit.Basis, withScores);
-        Array.Sort(Array.ConvertAll(rows, data.Group), rows);
-        for (int first = 0, end; first < rows.Length; first = end)
-        {
-            workers.Cancellation.ThrowIfCancellationRequested();
-            end = Math.Min(rows.Length, first + ChunkRows);
-            while (end < rows.Length && data.Group(rows[end]) == data.Group(rows[end - 1]))
-                end++;
-            new WorkingRows(data, rows[first..end], fit.Basis, fit.Likelihood, fit.Noise, scratch).AddTo(
-                sums,
-                fit.Coefficients,
-                fit.Noise,
-                workers
-            );
-        }
-
         return sums;
-    }
-
-    /// <summary>
-    /// V (scores + priors' precision) V with V the posterior covariance: just V if the noise is as modelled, and still right
-    /// if it is not (Liang and Zeger, 1986). Few groups understate their scores, which Morel, Bokossa and Neerchal (2003)
-    /// make up for with a share of the information.
-    /// </summary>
-    public static Dense Sandwich(
-        NormalEquations sums,
-        RidgeSystem system,
-        double[] priors,
-        double degreesOfFreedom,
-        Workers workers
-    )
-    {
-        Dense middle = sums.ScoreProducts;
-        double correction = degreesOfFreedom / Math.Max(1, sums.GroupCount - degreesOfFreedom);
-        middle.AddScaled(sums.Information, Math.Min(LargestCorrection, correction));
-        for (int t = 0; t < middle.Rows; t++)
-            middle[t, t] += 1 / priors[t];
-
-        Dense outer = system.Inverse(workers);
-        Dense half = Dense.Create(middle.Rows, middle.Rows);
-        Dense whole = Dense.Create(middle.Rows, middle.Rows);
-        MatrixProduct.Add(half, 1, middle, outer, workers);
-        MatrixProduct.Add(whole, 1, outer, half, workers);
-        return whole;
     }
 }

@@ -6,11 +6,11 @@ namespace KnnGradient.Regressors.Additive;
 
 /// <summary>
 /// What some rows say about a step from given coefficients: the information H and the score g, summed a chunk at a time.
-/// The sparse levels keep only the diagonal of H, since a row has few of them.
 /// </summary>
 /// <param name="basis">The columns.</param>
+/// <param name="absorbed">What took the sparse terms out of the rows, if they have any.</param>
 /// <param name="withScores">Whether to sum the outer products of the groups' scores too, for a sandwich covariance.</param>
-internal sealed class NormalEquations(AdditiveBasis basis, bool withScores = false)
+internal sealed class NormalEquations(AdditiveBasis basis, Absorption? absorbed, bool withScores = false)
 {
     // Keeps dependent columns solvable when the noise, and so the prior's pull, is next to nothing.
     private const double Jitter = 1e-11;
@@ -20,10 +20,9 @@ internal sealed class NormalEquations(AdditiveBasis basis, bool withScores = fal
     // The upper triangle of [H g; gᵀ squares].
     private readonly Dense _gram = Dense.Create(basis.DenseCount + 1, basis.DenseCount + 1);
     private readonly Dense _scores = Dense.Create(withScores ? basis.DenseCount : 0, basis.DenseCount);
-    private readonly double[] _sparseInformation = new double[basis.SparseCount];
-    private readonly double[] _sparseScores = new double[basis.SparseCount];
-
     private double[] _factor = [];
+
+    public Absorption? Absorbed => absorbed;
 
     public int GroupCount { get; private set; }
 
@@ -54,18 +53,10 @@ internal sealed class NormalEquations(AdditiveBasis basis, bool withScores = fal
         MatrixProduct.AddUpper(_scores, 1, scores, workers);
     }
 
-    public void AddSparse(int level, double derivative, double residual)
-    {
-        _sparseInformation[level] += derivative * derivative;
-        _sparseScores[level] += derivative * residual;
-    }
-
     public void Add(NormalEquations other)
     {
         _gram.AddScaled(other._gram, 1);
         _scores.AddScaled(other._scores, 1);
-        ShortVectors.AddScaled(other._sparseInformation, 1, _sparseInformation);
-        ShortVectors.AddScaled(other._sparseScores, 1, _sparseScores);
         GroupCount += other.GroupCount;
     }
 
@@ -74,22 +65,45 @@ internal sealed class NormalEquations(AdditiveBasis basis, bool withScores = fal
     /// <param name="priors">Each one's prior variance.</param>
     public (double[] Coefficients, RidgeSystem System) Solve(double[] from, double[] priors)
     {
-        Dense information = Dense.Reuse(ref _factor, _count, _count);
-        _gram.Block(0, _count, 0, _count).CopyTo(information);
+        Dense whole = Dense.Reuse(ref _factor, _count + 1, _count + 1);
+        _gram.CopyTo(whole);
+        if (absorbed is not null)
+            whole.AddScaled(absorbed.PriorGram, 1);
+        double[] scores = [.. Enumerable.Range(0, _count).Select(t => whole[t, _count] - from[t] / priors[t])];
+        Dense information = whole.Block(0, _count, 0, _count);
         RidgeSystem system = RidgeSystem.OfGram(information, t => 1 / priors[t] + Jitter * information[t, t])
             ?? throw new UnreachableException("The priors and the jitter make the information positive definite.");
-        double[] step =
-        [
-            .. system.Solve([.. Enumerable.Range(0, _count).Select(t => _gram[t, _count] - from[t] / priors[t])]),
-            .. _sparseScores.Select(
-                (score, level) =>
-                    (score - from[_count + level] / priors[_count + level]) * SparseVariance(level, priors)
-            ),
-        ];
-        return ([.. from.Zip(step, (coefficient, change) => coefficient + change)], system);
+        double[] step = system.Solve(scores);
+        var coefficients = new double[from.Length];
+        TensorPrimitives.Add(from.AsSpan(0, _count), step, coefficients);
+        absorbed?.Complete(step, priors.AsSpan(_count), coefficients.AsSpan(_count));
+        return (coefficients, system);
     }
 
-    /// <summary>The posterior variance of a sparse level's coefficient.</summary>
-    public double SparseVariance(int level, double[] priors) =>
-        1 / (_sparseInformation[level] + 1 / priors[_count + level]);
+    /// <summary>The posterior variance of a sparse coefficient, given all the others.</summary>
+    public double SparseVariance(int position, double[] priors) =>
+        1 / ((absorbed?.InformationOf(position) ?? 0) + 1 / priors[_count + position]);
+
+    /// <summary>
+    /// <c>V (scores + priors' precision) V</c> with V the posterior covariance: just V if the noise is as modelled, and still right
+    /// if it is not (Liang and Zeger, 1986).
+    /// </summary>
+    /// <param name="scores">The covariance of the rows' score. It is overwritten.</param>
+    /// <param name="system">What <see cref="Solve"/> gave.</param>
+    /// <param name="priors">What it was given.</param>
+    /// <param name="workers">The threads.</param>
+    public Dense Sandwich(Dense scores, RidgeSystem system, double[] priors, Workers workers)
+    {
+        if (absorbed is not null)
+            scores.AddScaled(absorbed.PriorGram.Block(0, _count, 0, _count), 1);
+        scores.MirrorUpper();
+        for (int t = 0; t < _count; t++)
+            scores[t, t] += 1 / priors[t];
+        Dense outer = system.Inverse(workers);
+        Dense half = Dense.Create(_count, _count);
+        Dense whole = Dense.Create(_count, _count);
+        MatrixProduct.Add(half, 1, scores, outer, workers);
+        MatrixProduct.Add(whole, 1, outer, half, workers);
+        return whole;
+    }
 }

@@ -1,5 +1,5 @@
-using System.Diagnostics;
 using KnnGradient.Numerics;
+using MathNet.Numerics.Distributions;
 
 namespace KnnGradient.Regressors.Additive;
 
@@ -30,6 +30,9 @@ internal sealed class PenalizedFit
     // Steps that bring a link's working response near its final one.
     private const int WarmUpSteps = 2;
 
+    // The rows that one thread holds at once. A group is never cut.
+    private const int ChunkRows = 1024;
+
     private readonly Workers _workers;
     private readonly WorkingRows.Scratch _scratch = new();
     private int _stepsTaken;
@@ -57,7 +60,7 @@ internal sealed class PenalizedFit
         Coefficients[0] = likelihood.Link(likelihood.Target(data.LabelMoments().Mean));
     }
 
-    public TrainingData Data { get; }
+    public TrainingData Data { get; private set; }
 
     public int[] Rows { get; }
 
@@ -76,40 +79,60 @@ internal sealed class PenalizedFit
     /// <summary>The fit so far, without folds or variances.</summary>
     public AdditiveRegressor ForValues() => With(Dense.Create(1, Coefficients.Length, (_, t) => Coefficients[t]));
 
-    /// <summary>A model of these columns with other coefficients, and without variances.</summary>
-    public AdditiveRegressor With(Dense coefficients) =>
+    /// <summary>A model of these columns with other coefficients, and without variances. It may give its values through another link.</summary>
+    public AdditiveRegressor With(Dense coefficients, Likelihood? link = null) =>
         new(
             Basis,
-            Likelihood,
+            link ?? Likelihood,
             coefficients,
             Dense.Create(Basis.DenseCount, Basis.DenseCount),
             new double[Basis.SparseCount]
         );
 
-    /// <summary>Goes on with more columns after the present ones, which start at 0, and with another model of uneven noise.</summary>
+    /// <summary>Goes on with more columns, which start at 0, and with another model of uneven noise.</summary>
     public void Extend(AdditiveBasis wider, AdditiveRegressor? unevenness)
     {
-        Debug.Assert(
-            Basis.LinkTerms.Length == 0 || wider == Basis,
-            "The link's terms come last, so nothing is added after them."
-        );
-        int kept = Basis.DenseCount;
-        Coefficients = [.. Coefficients[..kept], .. new double[wider.DenseCount - kept], .. Coefficients[kept..]];
-        Priors = new TermPriors(wider, Priors.Variances);
-        (Basis, Noise) = (wider, Noise with { Unevenness = unevenness });
+        var coefficients = new double[wider.DenseCount + wider.SparseCount];
+        var priors = new TermPriors(wider) { DegreesOfFreedom = Priors.DegreesOfFreedom };
+        Basis.CopyInto(Coefficients, wider, coefficients);
+        Basis.CopyInto(Priors.Variances, wider, priors.Variances);
+        (Basis, Coefficients, Priors) = (wider, coefficients, priors);
+        Noise = Noise with { Unevenness = unevenness };
         Working = new WorkingRows(Data, Rows, Basis, Likelihood, Noise, _scratch);
+    }
+
+    /// <summary>Goes on with the same rows under other weights.</summary>
+    public void Reweigh(TrainingData data)
+    {
+        Data = data;
+        Noise = Noise with { MeanWeight = data.MeanWeight };
+        Working = new WorkingRows(Data, Rows, Basis, Likelihood, Noise, _scratch);
+    }
+
+    /// <summary>Some rows, which have each group's next to each other, a few at a time. Each chunk takes the memory of the last.</summary>
+    public IEnumerable<WorkingRows> Chunks(TrainingData data, int[] rows, WorkingRows.Scratch scratch)
+    {
+        NoiseStructure noise = Noise with { MeanWeight = data == Data ? Noise.MeanWeight : data.MeanWeight };
+        for (int first = 0, end; first < rows.Length; first = end)
+        {
+            _workers.Cancellation.ThrowIfCancellationRequested();
+            end = Math.Min(rows.Length, first + ChunkRows);
+            while (end < rows.Length && data.Group(rows[end]) == data.Group(rows[end - 1]))
+                end++;
+            yield return new WorkingRows(data, rows[first..end], Basis, Likelihood, noise, scratch);
+        }
     }
 
     /// <summary>Takes steps until they settle, learning the priors of some kinds of term.</summary>
     public PenalizedFit Run(Predicate<TermKind> isLearnt)
     {
+        SparseColumns? sparse = SparseColumns.Of(Basis, Data, Rows);
         for (int step = 0; step < MostSteps; step++)
         {
             _workers.Cancellation.ThrowIfCancellationRequested();
             double[] means = Working.Means(Coefficients);
             Noise = MeasureNoise(Working.Residuals(means, Working.Scales(means, dispersion: 1)));
-            var equations = new NormalEquations(Basis);
-            Working.AddTo(equations, Coefficients, Noise, _workers);
+            NormalEquations equations = Equations(sparse);
 
             // Far from the optimum the normal equations mislead, so the first steps from a flat start keep the priors.
             bool isNear = Likelihood.Kind == LikelihoodKind.Gaussian || ++_stepsTaken > WarmUpSteps;
@@ -125,12 +148,75 @@ internal sealed class PenalizedFit
         return this;
     }
 
+    /// <summary>
+    /// Tests some sets of terms that the fit lacks, each by an F test of all its terms together. On few rows a small prior takes
+    /// even large terms for noise, and so would never grow.
+    /// </summary>
+    /// <param name="wider">The fit's basis with those terms.</param>
+    /// <param name="setOf">The set of a new term.</param>
+    /// <param name="falseAlarm">The chance that an idle set passes.</param>
+    /// <returns>The coefficients after a step with only that set free, for each set that is clear.</returns>
+    public Dictionary<int, double[]> ClearSets(AdditiveBasis wider, Func<AdditiveTerm, int> setOf, double falseAlarm)
+    {
+        const double Absent = 1e-20; // A prior variance that holds a term at 0.
+        int[] added = [.. Enumerable.Range(Basis.Terms.Length, wider.Terms.Length - Basis.Terms.Length)];
+        Dictionary<int, double[]> clear = [];
+        if (added.Length == 0)
+            return clear;
+        var trial = (PenalizedFit)MemberwiseClone();
+        trial.Extend(wider, Noise.Unevenness);
+        NormalEquations equations = trial.Equations(SparseColumns.Of(wider, Data, Rows));
+        double[] scales = Working.Scales(Working.Means(Coefficients), Noise.Dispersion);
+        int[] lines =
+        [
+            .. Enumerable
+                .Range(0, Basis.Terms.Length)
+                .Where(t => Basis.Terms[t].Kind is TermKind.Line or TermKind.Level),
+        ];
+        (double[] Coefficients, double Loss) Freeing(IEnumerable<int> terms)
+        {
+            double[] priors = [.. trial.Priors.Variances];
+            Array.ForEach(added, t => priors[t] = Absent);
+            Array.ForEach([.. lines, .. terms], t => priors[t] = Rows.Length);
+            double[] freed = equations.Solve(trial.Coefficients, priors).Coefficients;
+
+            // That wide prior only keeps the step finite, and is no part of the test.
+            Array.ForEach([.. lines, .. terms], t => priors[t] = double.PositiveInfinity);
+            return (freed, trial.Loss(freed, scales, priors));
+        }
+
+        double before = Freeing([]).Loss;
+        foreach (IGrouping<int, int> set in added.GroupBy(t => setOf(wider.Terms[t])))
+        {
+            (double[] freed, double after) = Freeing(set);
+            double spare = Rows.Length - Math.Max(Priors.DegreesOfFreedom, 1 + lines.Length) - set.Count();
+            double ratio = (before - after) / set.Count() / (after / spare);
+            if (spare > 0 && ratio > 0 && FisherSnedecor.CDF(set.Count(), spare, ratio) > 1 - falseAlarm)
+                clear[set.Key] = freed;
+        }
+        return clear;
+    }
+
+    private double Loss(double[] point, double[] scales, double[] priors) =>
+        Working.Misfit(point, scales, Noise.Correlation)
+        + point.Zip(priors, (coefficient, prior) => coefficient * coefficient / prior).Sum();
+
+    private NormalEquations Equations(SparseColumns? sparse)
+    {
+        Absorption? absorbed = sparse is null
+            ? null
+            : new Absorption(this, Priors.Variances, sparse, [Working], _workers);
+        var equations = new NormalEquations(Basis, absorbed);
+        Working.AddTo(equations, Coefficients, Noise, _workers);
+        return equations;
+    }
+
     // Weights may be precisions, or may only say which rows matter. Weighing the squared residuals by them again gives
     // the dispersion under which the information is right in both cases: Kish's effective number of rows.
     private NoiseStructure MeasureNoise(double[] residuals)
     {
         double[] weights = Working.Weights;
-        double spare = Math.Max(1 - Priors.DegreesOfFreedom / residuals.Length, 0.5);
+        double spare = Math.Max(1, residuals.Length - Priors.DegreesOfFreedom) / residuals.Length;
         double dispersion =
             Likelihood.Kind == LikelihoodKind.Bernoulli
                 ? ShortVectors.Dot(weights, weights) / weights.Sum()
@@ -154,16 +240,13 @@ internal sealed class PenalizedFit
     // Returns the fall in the penalised misfit.
     private double MoveTowards(double[] goal, double[] scales)
     {
-        double Loss(double[] point) =>
-            Working.Misfit(point, scales, Noise.Correlation)
-            + point.Zip(Priors.Variances, (coefficient, prior) => coefficient * coefficient / prior).Sum();
-
-        double before = Loss(Coefficients);
+        double before = Loss(Coefficients, scales, Priors.Variances);
         double mostLogLoss = LargestLogLossRatio * Working.LogLoss(Coefficients);
         for (int halving = 0; halving < MostHalvings; halving++)
         {
             double[] trial = [.. Coefficients.Zip(goal, (from, to) => double.Lerp(from, to, Math.Pow(0.5, halving)))];
-            if (before - Loss(trial) is var gain and > 0 && Working.LogLoss(trial) <= mostLogLoss)
+            double gain = before - Loss(trial, scales, Priors.Variances);
+            if (gain > 0 && Working.LogLoss(trial) <= mostLogLoss)
             {
                 Coefficients = trial;
                 return gain;

@@ -15,70 +15,59 @@ internal sealed class TermPriors
     // The share of its kind's usual variance below which a block never falls, so that it can grow again.
     private const double SmallestShare = 1e-4;
 
+    // This many levels say next to nothing of their own variance, so each is allowed that of a strong effect.
+    private const double FewLevels = 4;
+
     private readonly AdditiveTerm[] _terms;
-    private readonly TermKind[] _kinds;
     private readonly int[][] _blocks;
     private readonly Dictionary<TermKind, double> _usual;
     private double[] _scratch = [];
 
-    /// <param name="basis">The columns.</param>
-    /// <param name="earlier">The variances of a fit with the same sparse levels and only the first terms; the others start as usual.</param>
-    public TermPriors(AdditiveBasis basis, double[]? earlier = null)
+    public TermPriors(AdditiveBasis basis)
     {
-        AdditiveTerm[] terms = _terms = [.. basis.Terms, .. basis.LinkTerms];
-        _kinds = [.. terms.Select(term => term.Kind), .. Enumerable.Repeat(TermKind.Level, basis.SparseCount)];
+        _terms = basis.TermOfEach();
 
-        // A spline's knots share a variance, and so do all the sparse levels, as a random effect.
-        int BlockOf(int t) =>
-            t >= terms.Length ? -1
-            : terms[t].Kind is TermKind.Curve or TermKind.LinkCurve ? terms[t].Input
-            : t;
-        _blocks =
-        [
-            .. Enumerable
-                .Range(1, _kinds.Length - 1)
-                .GroupBy(t => (_kinds[t], BlockOf(t)))
-                .Select(block => block.ToArray()),
-        ];
-        _usual = _kinds.Distinct().ToDictionary(kind => kind, FirstVariance);
-        Variances = Array.ConvertAll(_kinds, FirstVariance);
-        if (earlier is null)
-            return;
-        earlier.AsSpan(..^basis.SparseCount).CopyTo(Variances);
-        earlier.AsSpan(^basis.SparseCount).CopyTo(Variances.AsSpan(basis.DenseCount));
+        // A spline's knots share a variance, and so do a category's levels and all the sparse flags, as random effects.
+        (TermKind, int, int) BlockOf(int t) =>
+            _terms[t].Kind switch
+            {
+                TermKind.Curve or TermKind.LinkCurve or TermKind.Category or TermKind.LevelSlope => (
+                    _terms[t].Kind,
+                    _terms[t].Input,
+                    _terms[t].Other
+                ),
+                var kind => (kind, Math.Min(t, basis.DenseCount), -1),
+            };
+        _blocks = [.. Enumerable.Range(1, _terms.Length - 1).GroupBy(BlockOf).Select(block => block.ToArray())];
+        _usual = _terms.Select(term => term.Kind).Distinct().ToDictionary(kind => kind, FirstVariance);
+        Variances = Array.ConvertAll(_terms, term => _usual[term.Kind]);
     }
 
     public double[] Variances { get; }
 
     /// <summary>The effective number of coefficients, at the last update.</summary>
-    public double DegreesOfFreedom { get; private set; } = 1;
+    public double DegreesOfFreedom { get; set; } = 1;
 
     /// <summary>About how many variances the labels have raised from nothing, which flatters a held-out test as many.</summary>
     public double TunedCount { get; private set; }
 
     /// <summary>The priors of a less shrunken fit: every block is allowed what is usual for its kind, on top of its own.</summary>
-    public double[] Widened() => [.. Variances.Select((variance, t) => variance + _usual[_kinds[t]])];
+    public double[] Widened() => Loosened(term => _usual[term.Kind]);
 
-    /// <summary>The priors of a fit in which some terms are as free as a line is at first, and the others get a share of what is usual.</summary>
-    public double[] Freed(Predicate<AdditiveTerm> isFree, double share) =>
-        [
-            .. Variances.Select(
-                (variance, t) =>
-                    variance
-                    + (
-                        t >= _terms.Length ? 0
-                        : isFree(_terms[t])
-                            ? FirstVariance(_kinds[t] == TermKind.Level ? TermKind.Level : TermKind.Line)
-                                + _usual[_kinds[t]]
-                        : share
-                            * _usual[
-                                _kinds[t] == TermKind.Level && _usual.ContainsKey(TermKind.Curve)
-                                    ? TermKind.Curve
-                                    : _kinds[t]
-                            ]
-                    )
-            ),
-        ];
+    /// <summary>The priors of a fit whose lines are free, and whose other terms get a share of what is usual on top of their own.</summary>
+    public double[] Freed(double share) =>
+        Loosened(term =>
+            term.Kind is TermKind.Line or TermKind.Level or TermKind.Between
+                ? FirstVariance(term.Kind) + _usual[term.Kind]
+                : share * _usual[term.Kind]
+        );
+
+    /// <summary>Raises each variance of one kind to at least the square of a coefficient.</summary>
+    public void Allow(TermKind kind, double[] coefficients)
+    {
+        foreach (int t in Enumerable.Range(0, _terms.Length).Where(t => _terms[t].Kind == kind))
+            Variances[t] = Math.Max(Variances[t], coefficients[t] * coefficients[t]);
+    }
 
     /// <summary>Learns the variances of some kinds of term from the normal equations at some coefficients.</summary>
     public void Learn(NormalEquations equations, double[] from, Predicate<TermKind> isLearnt, Workers workers)
@@ -106,7 +95,7 @@ internal sealed class TermPriors
                 );
             Block[] blocks = Array.ConvertAll(_blocks, own => new Block(
                 own,
-                _kinds[own[0]],
+                _terms[own[0]].Kind,
                 own.Sum(t => coefficients[t] * coefficients[t]),
                 own.Sum(Decided)
             ));
@@ -129,12 +118,30 @@ internal sealed class TermPriors
                 TermKind.Constant => 100, // Free.
                 TermKind.Line => 0.5, // A strong effect.
                 TermKind.Level => 1, // The same across the two deviations of an even split.
+                TermKind.Category => 0.5, // A strong effect too.
+                TermKind.Between => 1, // It may have to undo a strong effect, and add another.
+                TermKind.LevelSlope => 0.2, // Levels seldom differ by as much as their common slope.
+                TermKind.Shape => 0.02, // Most labels have no need of them.
                 TermKind.Curve => 0.1, // Over all its knots, a slope changes by about its own size.
                 TermKind.Product => 0.03, // Most pairs do not interact.
                 _ => 0.15, // The link's slope may change by half.
             },
             2
         );
+
+    // Many levels settle their own variance, so they are allowed only a share, which falls with their number, of a strong effect's.
+    private double[] Loosened(Func<AdditiveTerm, double> allowanceOf)
+    {
+        double[] loosened = [.. Variances];
+        foreach (int[] block in _blocks)
+        {
+            AdditiveTerm term = _terms[block[0]];
+            bool isLevels = term.Kind is TermKind.Category or TermKind.LevelSlope;
+            double allowance = isLevels ? FewLevels * FirstVariance(term.Kind) / block.Length : allowanceOf(term);
+            Array.ForEach(block, t => loosened[t] += allowance);
+        }
+        return loosened;
+    }
 
     // The fixed point of the marginal likelihood times a hyperprior in proportion to 1 / √(variance + usual).
     private void Update(IGrouping<TermKind, Block> kind)

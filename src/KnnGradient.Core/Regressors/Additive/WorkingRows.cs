@@ -12,7 +12,7 @@ internal sealed class WorkingRows
     private readonly Likelihood _likelihood;
     private readonly Scratch _scratch;
     private readonly Dense _design;
-    private readonly (int Level, double Input)[][] _sparse;
+    private readonly (int Position, double Value)[][] _sparse;
     private readonly double[] _targets;
 
     /// <param name="data">All the rows.</param>
@@ -42,14 +42,14 @@ internal sealed class WorkingRows
         var present = new List<(int, double)>();
         for (int i = 0; i < rows.Length; i++)
         {
-            basis.Describe(data.Row(rows[i]), inputs, _design.Row(i));
+            basis.ReadInputs(data.Row(rows[i]), data.Key(rows[i]), inputs);
+            basis.WriteTerms(inputs, _design.Row(i));
             present.Clear();
-            for (int level = 0; level < basis.SparseCount; level++)
+            foreach (SparseTerms terms in basis.Sparse)
             {
-                if (inputs[basis.FirstSparse + level] != 0)
-                    present.Add((level, inputs[basis.FirstSparse + level]));
+                if (terms.HasRows && terms.At(inputs) is { Position: not SparseTerms.None } own)
+                    present.Add(own);
             }
-
             _sparse[i] = [.. present];
         }
     }
@@ -63,19 +63,27 @@ internal sealed class WorkingRows
 
     public (int First, int Count)[] Groups { get; }
 
-    /// <summary>Each row's sum of terms, before the link bends it.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public double[] Indexes(double[] coefficients)
-    {
-        var indexes = new double[Count];
-        for (int i = 0; i < indexes.Length; i++)
-        {
-            indexes[i] = ShortVectors.Dot(_design.Row(i), coefficients);
-            foreach ((int level, double input) in _sparse[i])
-                indexes[i] += coefficients[_basis.DenseCount + level] * input;
-        }
+    /// <summary>The sparse terms that a row has.</summary>
+    public (int Position, double Value)[] SparseOf(int i) => _sparse[i];
 
-        return indexes;
+    /// <summary>A row's sum of terms, before the link bends it.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public double IndexAt(int i, ReadOnlySpan<double> coefficients)
+    {
+        double index = ShortVectors.Dot(_design.Row(i), coefficients);
+        foreach ((int position, double value) in _sparse[i])
+            index += coefficients[_basis.DenseCount + position] * value;
+        return index;
+    }
+
+    public double[] Indexes(double[] coefficients) =>
+        [.. Enumerable.Range(0, Count).Select(i => IndexAt(i, coefficients))];
+
+    /// <summary>Each row's derivative of the log-likelihood by its index, up to a common factor.</summary>
+    public double[] Scores(double[] coefficients)
+    {
+        (Dense linear, double[] byIndex) = Linearize(coefficients, dispersion: 1);
+        return [.. byIndex.Select((derivative, i) => derivative * linear.Row(i)[^1])];
     }
 
     public double[] Means(double[] coefficients) =>
@@ -111,34 +119,42 @@ internal sealed class WorkingRows
                 .Sum();
 
     /// <summary>Adds the rows to the normal equations of a step from some coefficients.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void AddTo(NormalEquations equations, double[] coefficients, NoiseStructure noise, Workers workers)
     {
-        double[] indexes = Indexes(coefficients);
-        double[] means = Means(coefficients);
-        double[] scales = Scales(means, noise.Dispersion);
-        double[] residuals = Residuals(means, scales);
-
-        // A row holds the scaled derivative of its mean by each dense coefficient, and then its residual.
-        Dense linear = _scratch.Linear(Count, _basis.DenseCount + 1);
+        (Dense linear, double[] byIndex) = Linearize(coefficients, noise.Dispersion);
         for (int i = 0; i < Count; i++)
         {
-            double byPredictor = scales[i] * _likelihood.WorkingSlope(_basis.Predictor(indexes[i], coefficients));
-            double byIndex = byPredictor * _basis.PredictorSlope(indexes[i], coefficients);
-            ShortVectors.AddScaled(_design.Row(i), byIndex, linear.Row(i));
-            for (int k = 0; k < _basis.LinkTerms.Length; k++)
-                linear[i, _basis.Terms.Length + k] = byPredictor * _basis.LinkTerms[k].Bend(indexes[i]);
-            linear[i, _basis.DenseCount] = residuals[i];
-            foreach ((int level, double input) in _sparse[i])
-                equations.AddSparse(level, byIndex * input, residuals[i]);
+            foreach ((int position, double value) in _sparse[i])
+                equations.Absorbed!.TakeOut(position, byIndex[i] * value, linear.Row(i));
         }
-
         Whiten(linear, noise.Correlation);
         equations.Add(linear, Groups, workers);
     }
 
-    // Taking this share of its group's mean from each row undoes an exchangeable correlation (Fuller and Battese, 1973).
-    private void Whiten(Dense rows, double correlation)
+    /// <summary>For each row, the scaled derivative of its mean by each dense coefficient and then its residual; and that by its index.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public (Dense Linear, double[] ByIndex) Linearize(double[] coefficients, double dispersion)
+    {
+        Dense linear = _scratch.Linear(Count, _basis.DenseCount + 1);
+        var byIndex = new double[Count];
+        for (int i = 0; i < Count; i++)
+        {
+            double index = IndexAt(i, coefficients);
+            double predictor = _basis.Predictor(index, coefficients);
+            double mean = _likelihood.Mean(predictor);
+            double scale = Math.Sqrt(Precisions[i] / (dispersion * _likelihood.Variance(mean)));
+            double byPredictor = scale * _likelihood.WorkingSlope(predictor);
+            byIndex[i] = byPredictor * _basis.PredictorSlope(index, coefficients);
+            ShortVectors.AddScaled(_design.Row(i), byIndex[i], linear.Row(i));
+            for (int k = 0; k < _basis.LinkTerms.Length; k++)
+                linear[i, _basis.Terms.Length + k] = byPredictor * _basis.LinkTerms[k].Bend(index);
+            linear[i, _basis.DenseCount] = scale * (_targets[i] - mean);
+        }
+        return (linear, byIndex);
+    }
+
+    /// <summary>Takes a share of its group's mean from each row, which undoes an exchangeable correlation (Fuller and Battese, 1973).</summary>
+    public void Whiten(Dense rows, double correlation)
     {
         if (correlation == 0)
             return;

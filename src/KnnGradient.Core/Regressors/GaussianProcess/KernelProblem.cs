@@ -16,7 +16,7 @@ internal sealed class KernelProblem
     {
         _rows = rows;
         TrainingData data = rows.Data;
-        _meanWeight = data.Weights?.Average(weight => (double)weight) ?? 1;
+        _meanWeight = data.MeanWeight;
         Offsets = new double[outputs];
         if (outputs == 1)
         {

@@ -24,6 +24,7 @@ internal sealed class GlobalScreen
     private readonly TuningContext _context;
     private readonly ScreenBasis _basis;
     private readonly StepwiseFit _fit;
+    private readonly int[] _rows;
     private readonly List<Monomial> _terms = [Monomial.One];
     private readonly int _width,
         _rowCount,
@@ -39,17 +40,14 @@ internal sealed class GlobalScreen
                 data.RowCount,
                 (int)Math.Clamp(3e6 * context.Effort / _width, 2000, Math.Max(2000, 16_000 * context.Effort))
             );
-        rows = [.. rows.OrderBy(data.Group)];
+        _rows = rows = [.. rows.OrderBy(data.Group)];
         (_rowCount, _capacity) = (rows.Length, Math.Clamp(rows.Length / 3, 2, MostTerms));
         _basis = new ScreenBasis(context, rows);
         double mean = data.LabelMoments().Mean;
+        double unit = context.LabelDeviation > 0 ? context.LabelDeviation : 1;
         _fit = new StepwiseFit(
             _basis.RootWeights,
-            [
-                .. rows.Select(
-                    (row, i) => (float)((data.Labels[row] - mean) / context.LabelDeviation * _basis.RootWeights[i])
-                ),
-            ],
+            [.. rows.Select((row, i) => (float)((data.Labels[row] - mean) / unit * _basis.RootWeights[i]))],
             _capacity,
             data.Groups is null ? [] : Array.ConvertAll(rows, data.Group)
         );
@@ -276,6 +274,22 @@ internal sealed class GlobalScreen
             slopes,
             noise,
             searchDegrees
-        );
+        )
+        {
+            CompleteNoiseVariance = CompleteNoise() * _context.LabelDeviation * _context.LabelDeviation,
+        };
+    }
+
+    private double CompleteNoise()
+    {
+        const int FewestRows = 30; // Enough for a variance, if they are also most of the rows.
+        int[] used = [.. _terms.SelectMany(term => term.Factors).Distinct()];
+        int[] complete =
+        [
+            .. Enumerable.Range(0, _rowCount).Where(i => !used.Any(j => float.IsNaN(_context.Data.Row(_rows[i])[j]))),
+        ];
+        return complete.Length < Math.Max(FewestRows, _rowCount / 2)
+            ? double.NaN
+            : complete.Average(i => Math.Pow(_fit.Residual[i], 2));
     }
 }

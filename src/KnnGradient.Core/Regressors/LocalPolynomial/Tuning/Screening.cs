@@ -19,6 +19,20 @@ internal sealed record Screening(
     /// <summary>The features that matter, ascending.</summary>
     public int[] Features { get; } = [.. Enumerable.Range(0, Size.Length).Where(j => Size[j] > 0)];
 
+    /// <summary>What the terms leave unexplained in the rows that miss none of their features; NaN if those are too few to say.</summary>
+    public double CompleteNoiseVariance { get; init; } = double.NaN;
+
+    /// <summary>The same for some of the features, ascending, and without the terms that need any other.</summary>
+    public Screening Only(int[] kept)
+    {
+        double[] Pick(double[] values) => Array.ConvertAll(kept, j => values[j]);
+        IEnumerable<int[]> factors = Terms.Select(term =>
+            Array.ConvertAll(term.Factors, j => Array.BinarySearch(kept, j))
+        );
+        Monomial[] terms = [.. factors.Where(own => own.Min() >= 0).Select(own => new Monomial(own))];
+        return new Screening(terms, Pick(Size), Pick(Variation), Pick(MeanSlopes), NoiseVariance, DegreesOfFreedom);
+    }
+
     /// <summary>The degrees of freedom in having chosen some features: those that passed the screen by its tests, and the others by their slopes.</summary>
     public double DegreesOfFreedomOf(int[] chosen, int featureCount)
     {

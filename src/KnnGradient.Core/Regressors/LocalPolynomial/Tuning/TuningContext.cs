@@ -80,6 +80,16 @@ internal sealed class TuningContext
 
     public SeededRandom Random(int stream) => new(Options.Seed ?? 0, stream);
 
+    /// <summary>The same fit on other rows, or on the same with other features, labels or weights.</summary>
+    public TuningContext With(TrainingData data)
+    {
+        FeatureProfile profile =
+            data.Features == Data.Features ? Profile : new(data, Workers, isRobust: Options.Method == Method.Auto);
+        return data == Data
+            ? this
+            : new(data, Options, Workers, Effort, profile, data.RowCount == Data.RowCount ? Order : null);
+    }
+
     /// <summary>The same fit on the first rows of <see cref="Order"/>, which keep their places in it.</summary>
     public TuningContext Thin(int rowCount) =>
         rowCount >= Data.RowCount

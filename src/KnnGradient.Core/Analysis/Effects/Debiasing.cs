@@ -1,0 +1,86 @@
+using KnnGradient.Numerics;
+using KnnGradient.Regressors;
+using KnnGradient.Regressors.Additive;
+
+namespace KnnGradient.Analysis.Effects;
+
+/// <summary>
+/// One-step debiasing (Chernozhukov and others, 2018). A Newton step from the additive model, with its lines set free, gives back
+/// what tuning shrank. The step's variance comes from the rows' scores, summed by group.
+/// </summary>
+internal sealed class Debiasing
+{
+    // A curve or a product is allowed this share of what is usual for its kind, on top of what tuning left it.
+    private const double CurveAllowance = 0.5;
+
+    private const double SmallestNoise = 1e-6; // As a share of the fit's own. It keeps the priors finite when labels are exact.
+
+    private readonly double[] _step;
+    private readonly double[] _priors;
+    private readonly double _noise;
+    private readonly NormalEquations _sums;
+    private readonly Dense _modelled;
+    private readonly Dense _sandwich;
+
+    /// <param name="fit">The additive model.</param>
+    /// <param name="data">Rows with its columns, and with the labels that it is to explain.</param>
+    /// <param name="workers">The threads.</param>
+    public Debiasing(PenalizedFit fit, TrainingData data, Workers workers)
+    {
+        int[] rows = [.. Enumerable.Range(0, data.RowCount).OrderBy(data.Group)];
+        double spareShare = Math.Max(1, fit.Data.RowCount - fit.Priors.DegreesOfFreedom) / fit.Data.RowCount;
+        DegreesOfFreedom = Math.Max(1, Math.Min(spareShare * rows.Length, EffectiveGroups(data) - 1));
+
+        // These labels may be noisier or quieter than those that the fit was tuned on. Its equations are in units of its own noise.
+        double MisfitOf(WorkingRows chunk) =>
+            chunk.Misfit(
+                fit.Coefficients,
+                chunk.Scales(chunk.Means(fit.Coefficients), fit.Noise.Dispersion),
+                fit.Noise.Correlation
+            );
+        _noise =
+            fit.Likelihood.Kind == LikelihoodKind.Bernoulli
+                ? 1
+                : Math.Max(
+                    SmallestNoise,
+                    fit.Chunks(data, rows, new WorkingRows.Scratch()).Sum(MisfitOf) / (spareShare * rows.Length)
+                );
+        _priors = Array.ConvertAll(fit.Priors.Freed(CurveAllowance), variance => variance / _noise);
+        _sums = new FoldFit(fit, data, rows, _priors, workers).Sum();
+        (double[] freed, RidgeSystem system) = _sums.Solve(fit.Coefficients, _priors);
+        _step = [.. freed.Zip(fit.Coefficients, (to, from) => to - from)];
+
+        Dense scores = Dense.Create(fit.Basis.DenseCount, fit.Basis.DenseCount);
+        scores.AddScaled(_sums.ScoreProducts, 1 / (spareShare * _noise));
+        _sandwich = _sums.Sandwich(scores, system, _priors, workers);
+        _modelled = system.Inverse(workers);
+    }
+
+    /// <summary>Those of Student's t for a range: what the fit leaves of the rows, and at most the effective number of groups less one.</summary>
+    public double DegreesOfFreedom { get; }
+
+    /// <summary>What the step adds to something that has these derivatives.</summary>
+    public double CorrectionOf(Derivatives derivatives) =>
+        ShortVectors.Dot(derivatives.Dense, _step)
+        + derivatives.Sparse.Sum(own => own.Value * _step[derivatives.Dense.Length + own.Key]);
+
+    /// <summary>Its variance. Few scores understate that, and uneven noise may misstate the model's, so it is the larger of the two.</summary>
+    public double VarianceOf(Derivatives derivatives)
+    {
+        double Form(Dense covariance) =>
+            derivatives
+                .Dense.Select((own, t) => own == 0 ? 0 : own * ShortVectors.Dot(covariance.Row(t), derivatives.Dense))
+                .Sum();
+        double sparse = derivatives.Sparse.Sum(own => own.Value * own.Value * _sums.SparseVariance(own.Key, _priors));
+        return _noise * (Math.Max(0, Math.Max(Form(_sandwich), Form(_modelled))) + sparse);
+    }
+
+    // Kish's effective number, from the groups' total weights.
+    private static double EffectiveGroups(TrainingData data)
+    {
+        var totals = new double[(data.Groups?.Max() ?? data.RowCount) + 1];
+        for (int row = 0; row < data.RowCount; row++)
+            totals[data.Group(row)] += data.Weight(row);
+        return Math.Pow(ShortVectors.Sum(totals), 2) / ShortVectors.Dot(totals, totals);
+    }
+}

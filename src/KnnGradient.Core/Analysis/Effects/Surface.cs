@@ -1,0 +1,179 @@
+using KnnGradient.Data;
+using KnnGradient.Gradients;
+using KnnGradient.Numerics;
+using KnnGradient.Regressors;
+
+namespace KnnGradient.Analysis.Effects;
+
+/// <summary>
+/// The gradient model at the first rows of a random order, each left out of its own fit. Its detail is what it has beyond the
+/// additive model, which is read without the same fold.
+/// </summary>
+internal sealed class Surface
+{
+    private const int MostValueRows = 10_000; // The detail's mean is then known to a hundredth of its spread.
+    private const int MostSlopeRows = 2000; // Each may cost a local fit of many neighbours.
+    private const int MostCells = 8_000_000; // Bounds the memory on very wide data.
+
+    private const int SharedSettings = 4; // Besides a length for each feature: k, the degree, the penalty and the noise.
+
+    private const double ChargePerSetting = 2; // Akaike's, in twice the log-likelihood.
+
+    private readonly TableFit _table;
+    private readonly GradientModel _model;
+    private readonly TrainingData _data;
+    private readonly int[] _order;
+    private readonly Workers _workers;
+    private readonly Dense _slopes;
+    private readonly Dense _additiveSlopes;
+
+    /// <param name="table">The additive model, and the rows.</param>
+    /// <param name="readout">The outputs.</param>
+    /// <param name="model">The gradient model. The paper's reads a slot for each level.</param>
+    /// <param name="order">The rows in random order.</param>
+    /// <param name="workers">The threads.</param>
+    public Surface(TableFit table, Readout readout, GradientModel model, int[] order, Workers workers)
+    {
+        (_table, Readout, _model) = (table, readout, model);
+        (_data, _order, _workers) = (table.Rows.Prepared.Data, order, workers);
+        int most = Math.Min(order.Length, Math.Max(1, MostCells / model.Readout.Count));
+        _slopes = ReadSlopes(Math.Min(most, MostSlopeRows));
+        Values = ValuesAt(_data.Subset(order[..Math.Min(most, MostValueRows)]), isHeldOut: true);
+
+        _additiveSlopes = Dense.Create(SlopeCount, readout.Count);
+        double[] additive = ReadAdditive();
+        double[] details = [.. Values.Zip(additive, (value, own) => double.IsNaN(value) ? 0 : value - own)];
+        DetailShare = ShareBorneOut(details, additive);
+        Details = Array.ConvertAll(details, detail => DetailShare * detail);
+        ResidualVariance = Details
+            .Select((detail, i) => Math.Pow(_data.Labels[order[i]] - additive[i] - detail, 2))
+            .Average();
+    }
+
+    public Readout Readout { get; }
+
+    public double[] Values { get; }
+
+    /// <summary>How much of the detail the held-out labels bear out, from 0 to 1.</summary>
+    public double DetailShare { get; }
+
+    /// <summary>That share of the detail in each value.</summary>
+    public double[] Details { get; }
+
+    /// <summary>The mean square of what the additive model and those details leave of the labels.</summary>
+    public double ResidualVariance { get; }
+
+    /// <summary>The number of rows that have slopes.</summary>
+    public int SlopeCount => _slopes.Rows;
+
+    public double Slope(int position, int output) => _slopes[position, output];
+
+    /// <summary>The detail in a slope, as far as the labels bear it out; 0 at a row that has no slopes.</summary>
+    public double DetailSlope(int position, int output) =>
+        position < SlopeCount ? DetailShare * (_slopes[position, output] - _additiveSlopes[position, output]) : 0;
+
+    /// <summary>The values at the first rows, with some of their features taken from other rows.</summary>
+    public double[] ValuesWith(int[] features, int count, Func<int, int> donorOf)
+    {
+        float[] cells = _data.Cells(_order[..count]);
+        for (int i = 0; i < count; i++)
+            Array.ForEach(features, j => cells[i * _data.FeatureCount + j] = _data.Row(_order[donorOf(i)])[j]);
+        return ValuesAt(_data.Subset(_order[..count]).WithFeatures(cells), isHeldOut: false);
+    }
+
+    /// <summary>Some rows as the gradient model reads them.</summary>
+    public TrainingData ForModel(TrainingData rows)
+    {
+        if (
+            _model.Slots.Width == rows.FeatureCount
+            && _model.Contrasts.Levels.Length == Readout.Contrasts.Levels.Length
+        )
+            return rows;
+        var cells = new float[rows.RowCount * _model.Slots.Width];
+        foreach ((int output, int slot) in Readout.Slots.Used.Index())
+        {
+            for (int row = 0; row < rows.RowCount; row++)
+                cells[row * _model.Slots.Width + _model.Slots.PositionOf(slot)] = Readout.CellIn(rows.Row(row), output);
+        }
+        return rows.WithInputs(cells, _model.Slots.UsedNames);
+    }
+
+    // The detail's settings were chosen on these rows. So it counts only if its score test passes Akaike's charge for them.
+    private double ShareBorneOut(double[] details, double[] additive)
+    {
+        double[] roots = [.. _order.Take(details.Length).Select(row => Math.Sqrt(_data.Weight(row)))];
+        double[] offered = [.. details.Select((detail, i) => roots[i] * detail)];
+        double[] residuals = [.. additive.Select((value, i) => roots[i] * (_data.Labels[_order[i]] - value))];
+        double products = ShortVectors.Dot(offered, residuals);
+        double share = products / ShortVectors.Dot(offered, offered);
+        double score = residuals.Length * share * products / ShortVectors.Dot(residuals, residuals);
+        int settings =
+            SharedSettings + _model.Summary.FeatureWeights.Take(_model.Slots.Width).Count(weight => weight > 0);
+        return score > ChargePerSetting * settings ? Math.Clamp(share, 0, 1) : 0;
+    }
+
+    private LocalEstimate[] Estimate(TrainingData rows, bool isHeldOut, Wanted wanted, float[] gradients)
+    {
+        TrainingData points = ForModel(rows);
+        Exclusion ExclusionOf(int i) =>
+            (isHeldOut ? _model.MatchesOf(points.Row(i)) : Exclusion.None) with
+            {
+                Group = _data.Key(_order[i]),
+            };
+        return _model.Estimate(
+            points.Features,
+            [.. Enumerable.Range(0, rows.RowCount).Select(ExclusionOf)],
+            wanted,
+            gradients,
+            _workers
+        );
+    }
+
+    private double[] ValuesAt(TrainingData rows, bool isHeldOut) =>
+        Array.ConvertAll(Estimate(rows, isHeldOut, Wanted.Value, []), estimate => (double)estimate.Value);
+
+    // A model that reads a slot for each level has a slope for the reference too, which is taken off.
+    private Dense ReadSlopes(int count)
+    {
+        int width = _model.Readout.Count;
+        var slopes = new float[count * width];
+        Estimate(_data.Subset(_order[..count]), isHeldOut: true, Wanted.Slopes, slopes);
+        int[] positions = Array.ConvertAll(Readout.Slots.Used, _model.Readout.Slots.PositionOf);
+        Dictionary<int, int> references = Enumerable
+            .Range(0, Readout.Count)
+            .Where(Readout.IsReference)
+            .ToDictionary(Readout.FeatureOf, output => positions[output]);
+        return Dense.Create(count, Readout.Count, (i, output) =>
+            slopes[i * width + positions[output]]
+            - (references.TryGetValue(Readout.FeatureOf(output), out int reference) ? slopes[i * width + reference] : 0)
+        );
+    }
+
+    private double[] ReadAdditive()
+    {
+        var values = new double[Values.Length];
+        _workers.For(
+            values.Length,
+            () =>
+                (
+                    Engine: _table.Additive.CreateEngine(Readout.Contrasts, Reach.Unlimited),
+                    Results: new RegressorResults(Readout.Contrasts.ResultCount)
+                ),
+            (i, own) =>
+            {
+                ReadOnlySpan<float> row = _data.Row(_order[i]);
+                Wanted wanted = i < SlopeCount ? Wanted.Slopes : Wanted.Value;
+                var exclusion = new Exclusion(-1, _table.Rows.Lookup.SubjectOf(RowLookup.KeyOf(row)), null)
+                {
+                    Group = _data.Key(_order[i]),
+                };
+                own.Results.Reset(1, wanted);
+                own.Engine.Estimate(row, [exclusion], wanted, own.Results, default);
+                values[i] = own.Results.Estimates[0].Value;
+                for (int output = 0; output < Readout.Count && i < SlopeCount; output++)
+                    _additiveSlopes[i, output] = own.Results.Gradient(0)[Readout.Results[output]];
+            }
+        );
+        return values;
+    }
+}
