@@ -2,6 +2,7 @@ using KnnGradient.Data;
 using KnnGradient.Data.Sparse;
 using KnnGradient.Numerics;
 using KnnGradient.Regressors;
+using KnnGradient.Regressors.Additive;
 using KnnGradient.Regressors.GaussianProcess.Tuning;
 using KnnGradient.Regressors.LocalPolynomial;
 using KnnGradient.Regressors.LocalPolynomial.Tuning;
@@ -92,7 +93,7 @@ internal sealed class BlendSearch
                 (local, chosen) = (flat, mean);
         }
 
-        SlopeUncertainty uncertainty = MeasureUncertainty(heldOut, chosen.HeldOut);
+        SlopeUncertainty uncertainty = MeasureUncertainty(heldOut, chosen);
         if (chosen != best)
             uncertainty = uncertainty.WithShrunken(heldOut.SlopeSizes(best.HeldOut).Size, _unscaled.Profile);
         double error = chosen.HeldOut.Error + _rows.Incomplete.HiddenError(local.Context.Data, heldOut, chosen.HeldOut);
@@ -136,13 +137,15 @@ internal sealed class BlendSearch
             .Select(kernel => new BlendCandidate(kernel.Regressor, kernel.HeldOut));
     }
 
-    private SlopeUncertainty MeasureUncertainty(HeldOutRows heldOut, HeldOutResiduals blend)
+    private SlopeUncertainty MeasureUncertainty(HeldOutRows heldOut, Stack chosen)
     {
+        HeldOutResiduals blend = chosen.HeldOut;
         if (!double.IsFinite(blend.Error))
             return AssumeUncertainty(blend.Error);
         double[] sizes = heldOut.SlopeSizes(blend).Size;
         double[] designEffects = _additive?.DesignEffects(_unscaled) ?? Array.ConvertAll(sizes, _ => 1.0);
-        return SlopeUncertainty.Measure(_unscaled, sizes, blend.Error, designEffects, _rows.Tail.Excess);
+        double localShare = chosen.Members().Where(own => own.Model is not AdditiveRegressor).Sum(own => own.Weight);
+        return SlopeUncertainty.Measure(_unscaled, sizes, blend.Error, designEffects, localShare, _rows.Tail.Excess);
     }
 
     private SlopeUncertainty AssumeUncertainty(double error) =>

@@ -52,12 +52,14 @@ internal sealed record SlopeUncertainty(
     /// <param name="sizes">The root-mean-square of each fitted slope, per standard deviation.</param>
     /// <param name="noise">The held-out mean squared error.</param>
     /// <param name="designEffects">For each feature, the factor that groups, weights and uneven noise put on a variance.</param>
+    /// <param name="localShare">The weight of the local and kernel members. The additive ones know what correlation costs them.</param>
     /// <param name="excess">The model of a heavy tail, or null.</param>
     public static SlopeUncertainty Measure(
         FitRows fit,
         double[] sizes,
         double noise,
         double[] designEffects,
+        double localShare,
         ExcessModel? excess
     )
     {
@@ -93,7 +95,7 @@ internal sealed record SlopeUncertainty(
         double[] floors = InOwnUnits(j =>
             profile.Deviations[j] > 0 ? inflations[j] * designEffects[j] * perRow : typical
         );
-        double[] added = InOwnUnits(j => Math.Clamp(Regions * (inflations[j] - byChance) * perRow, 0, typical));
+        double[] added = InOwnUnits(j => localShare * Math.Clamp(Regions * (inflations[j] - byChance) * perRow, 0, typical));
         ShortVectors.AddScaled(excess?.SlopeVariances, 1, added);
         return new SlopeUncertainty(
             floors,

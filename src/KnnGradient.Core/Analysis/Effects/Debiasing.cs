@@ -13,6 +13,9 @@ internal sealed class Debiasing
     // A curve or a product is allowed this share of what is usual for its kind, on top of what tuning left it.
     private const double CurveAllowance = 0.5;
 
+    // A yes-or-no label says little in a row, so tuning shrinks its curves further, and there is more to give back.
+    private const double YesOrNoAllowance = 1;
+
     private const double SmallestNoise = 1e-6; // As a share of the fit's own. It keeps the priors finite when labels are exact.
 
     private readonly double[] _step;
@@ -45,7 +48,8 @@ internal sealed class Debiasing
                     SmallestNoise,
                     fit.Chunks(data, rows, new WorkingRows.Scratch()).Sum(MisfitOf) / (spareShare * rows.Length)
                 );
-        _priors = Array.ConvertAll(fit.Priors.Freed(CurveAllowance), variance => variance / _noise);
+        double allowance = fit.Likelihood.Kind == LikelihoodKind.Bernoulli ? YesOrNoAllowance : CurveAllowance;
+        _priors = Array.ConvertAll(fit.Priors.Freed(allowance), variance => variance / _noise);
         _sums = new FoldFit(fit, data, rows, _priors, workers).Sum();
         (double[] freed, RidgeSystem system) = _sums.Solve(fit.Coefficients, _priors);
         _step = [.. freed.Zip(fit.Coefficients, (to, from) => to - from)];
