@@ -27,7 +27,10 @@ internal sealed class AdditiveSearch
     // With a larger kurtosis, as of rare events, a few rows would decide a Gaussian fit to the working response.
     private const double LargestKurtosis = 12;
 
+    private const int ManyRows = 30_000; // From here the additive model's extra terms cost it next to no accuracy.
+
     private readonly AutoRows _rows;
+    private readonly Lazy<Member> _plain;
     private readonly Member[] _members;
     private readonly double _selectionDegrees;
 
@@ -41,7 +44,11 @@ internal sealed class AdditiveSearch
         _selectionDegrees = tuning.TakesAll ? 0 : screening.DegreesOfFreedom;
         curves.Reweigh(Data);
         tuning.Complete(curves, screening.Size);
-        _members = [Finish(curves), Finish(tuning.FitPlain(curves))];
+        _plain = new Lazy<Member>(() => Finish(tuning.FitPlain(curves)));
+
+        // Many levels make the plain regression as slow as the additive model, which contains it and on many rows is no worse.
+        bool isLarge = curves.Basis.Sparse.Any(terms => terms.HasRows) && Data.RowCount > ManyRows;
+        _members = isLarge ? [Finish(curves)] : [Finish(curves), _plain.Value];
     }
 
     /// <summary>The fit of the additive model.</summary>
@@ -80,7 +87,7 @@ internal sealed class AdditiveSearch
     /// <summary>The rows, with each label less the offset that the other folds give it.</summary>
     public TrainingData LessOffsets() => LessOffsets(_members[0].Tested, Data, _rows.TestFolds, _rows.Context.Workers);
 
-    /// <summary>The additive model and then the plain regression, tested on the first rows of the order.</summary>
+    /// <summary>The additive model and then any plain regression, tested on the first rows of the order.</summary>
     public BlendCandidate[] Test(HeldOutRows heldOut, MemberInputs inputs, FeatureProfile profile) =>
         Array.ConvertAll(_members, member =>
         {
@@ -116,7 +123,7 @@ internal sealed class AdditiveSearch
     /// <summary>Whether Wald's test finds an effect among the plain regression's lines in the numbers.</summary>
     public bool BeatsChance()
     {
-        AdditiveRegressor plain = _members[1].Saved;
+        AdditiveRegressor plain = _plain.Value.Saved;
         int count = plain.Basis.Numbers.Length;
         if (count == 0 || _selectionDegrees > 0)
             return false;

@@ -30,9 +30,10 @@ internal sealed class AutoRows
         data = Tail.Data;
         FinestCategory = data.Categories.OrderBy(category => data.CommonestLevels(category).Length).LastOrDefault(-1);
         int[] order = new SeededRandom(options.Seed ?? 0, stream: 5).Sample(data.RowCount, data.RowCount);
-        Func<int, double>? levelOf = FinestCategory < 0 ? null : row => data.Row(row)[FinestCategory];
-        TestFolds = RowSplitter.Deal(data.RowCount, order, data.Group, FoldFit.FoldCount, levelOf);
-        QueryFolds = RowSplitter.Deal(data.RowCount, order, row => data.Subjects![row], FoldFit.FoldCount, levelOf);
+        if (FinestCategory >= 0)
+            order = [.. order.OrderBy(row => (int)data.Row(row)[FinestCategory])];
+        TestFolds = RowSplitter.Deal(data.RowCount, order, data.Group, FoldFit.FoldCount);
+        QueryFolds = RowSplitter.Deal(data.RowCount, order, row => data.Subjects![row], FoldFit.FoldCount);
 
         // A subject's number tells a query its fold.
         var numbers = new int[data.Subjects!.Max() + 1];

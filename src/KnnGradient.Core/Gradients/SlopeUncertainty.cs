@@ -95,7 +95,9 @@ internal sealed record SlopeUncertainty(
         double[] floors = InOwnUnits(j =>
             profile.Deviations[j] > 0 ? inflations[j] * designEffects[j] * perRow : typical
         );
-        double[] added = InOwnUnits(j => localShare * Math.Clamp(Regions * (inflations[j] - byChance) * perRow, 0, typical));
+        double[] added = InOwnUnits(j =>
+            localShare * Math.Clamp(Regions * (inflations[j] - byChance) * perRow, 0, typical)
+        );
         ShortVectors.AddScaled(excess?.SlopeVariances, 1, added);
         return new SlopeUncertainty(
             floors,

@@ -1,6 +1,7 @@
 using CsCheck;
 using KnnGradient.Analysis;
 using KnnGradient.Gradients;
+using KnnGradient.Regressors.Additive;
 using KnnGradient.Testing;
 using MathNet.Numerics.LinearAlgebra;
 
@@ -149,6 +150,25 @@ public class LevelTests
         // A conditional logit's slope has a standard error of up to a tenth of the truth here. A pooled fit gives about 0.
         double truth = -chances.Average(chance => chance * (1 - chance));
         Assert.Equal(truth, MeanSlope(panel), 0.25 * -truth);
+    }
+
+    [Fact]
+    public void Many_small_levels_that_share_a_slope_get_none_of_their_own()
+    {
+        var random = new Random(1);
+        int[] levels = [.. Enumerable.Range(0, 4000).Select(row => row / 4)];
+        double[] effects = [.. levels.Select(_ => 3 * Synthetic.Normal(random))];
+        double[] prices = [.. levels.Select(_ => Synthetic.Normal(random))];
+        double[] labels = [.. levels.Select((level, row) => effects[level] - prices[row] + Synthetic.Normal(random))];
+        var panel = new Panel(prices, [.. levels.Select(_ => random.NextDouble())], levels, labels);
+
+        IEnumerable<SparseTerms> terms = GradientModel
+            .Fit(panel.Data())
+            .Members.Select(member => member.Model)
+            .OfType<AdditiveRegressor>()
+            .SelectMany(model => model.Basis.Sparse);
+
+        Assert.Equal([TermKind.Category], terms.Select(own => own.Term.Kind).Distinct());
     }
 
     [Fact]

@@ -157,13 +157,14 @@ internal sealed class AdditiveTuning
             from b in interacting
             where a < b
             select new AdditiveTerm(TermKind.Product, a, b) { Centre = centres[a], Tilt = centres[b] };
+
+        // Beside a category the link stays straight. A bend would let each level change every slope, which no other member could undo.
+        int linkKnotCount = _levels.Categories.Length == 0 ? LinkKnotCount : 0;
+        double[] indexes = fit.Working.Indexes(fit.Coefficients);
         AdditiveBasis wider = fit.Basis with
         {
             Terms = [.. fit.Basis.Terms, .. products],
-            LinkTerms =
-            [
-                .. AdditiveTerm.Spline(TermKind.LinkCurve, 0, fit.Working.Indexes(fit.Coefficients), LinkKnotCount),
-            ],
+            LinkTerms = [.. AdditiveTerm.Spline(TermKind.LinkCurve, 0, indexes, linkKnotCount)],
         };
 
         // A bent link could make up for shrunken lines, so the two are never learnt together.

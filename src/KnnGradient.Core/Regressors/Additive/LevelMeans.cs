@@ -34,14 +34,19 @@ internal sealed class LevelMeans(TrainingData data, LevelTerms levels, bool hasK
         Grouping[] all = Array.ConvertAll(groupings, feature => new Grouping(data, feature));
         AdditiveTerm[] terms = basis.Terms[first..];
         var shares = new double[terms.Length][];
-        workers.Silent.For(terms.Length, t =>
-        {
-            float[] values = ValuesOf(basis, terms[t]);
-            shares[t] = Array.ConvertAll(all, grouping =>
-                MayVaryWithin(basis, terms[t], grouping) ? grouping.MeansOf(values, terms[t]).Unit : 0
-            );
-        });
+        workers.Silent.For(
+            terms.Length,
+            () => new float[data.RowCount],
+            (t, scratch) =>
+            {
+                float[] values = ValuesOf(basis, terms[t], scratch);
+                shares[t] = Array.ConvertAll(all, grouping =>
+                    MayVaryWithin(basis, terms[t], grouping) ? grouping.MeansOf(values, terms[t]).Unit : 0
+                );
+            }
+        );
 
+        var cells = new float[data.RowCount];
         bool areBends = first > 1;
         IEnumerable<AdditiveInput> means =
             from t in Enumerable.Range(0, terms.Length)
@@ -50,7 +55,7 @@ internal sealed class LevelMeans(TrainingData data, LevelTerms levels, bool hasK
             where
                 share < ConstantShare && share * all[g].Count > SmallestPull && (!areBends || share > SmallestBendShare)
             orderby share descending
-            select all[g].MeansOf(ValuesOf(basis, terms[t]), terms[t]);
+            select all[g].MeansOf(ValuesOf(basis, terms[t], cells), terms[t]);
         return basis.With(areBends ? TermKind.Shape : TermKind.Between, means.Take(MostMeans));
     }
 
@@ -58,11 +63,10 @@ internal sealed class LevelMeans(TrainingData data, LevelTerms levels, bool hasK
     private bool MayVaryWithin(AdditiveBasis basis, AdditiveTerm term, Grouping grouping) =>
         term.Kind != TermKind.Category || levels.LevelCount(basis.Inputs[term.Input].Feature) < grouping.Count;
 
-    private float[] ValuesOf(AdditiveBasis basis, AdditiveTerm term)
+    private float[] ValuesOf(AdditiveBasis basis, AdditiveTerm term, float[] values)
     {
         AdditiveInput input = basis.Inputs[term.Input];
         var inputs = new double[basis.Inputs.Length];
-        var values = new float[data.RowCount];
         for (int row = 0; row < values.Length; row++)
         {
             inputs[term.Input] = input.At(data.Row(row)[input.Feature], inputs);

@@ -1,4 +1,5 @@
 using KnnGradient.Data;
+using KnnGradient.Numerics;
 
 namespace KnnGradient.Regressors.Additive;
 
@@ -13,6 +14,11 @@ internal sealed class LevelTerms
     private const int MostDenseTerms = 256; // Time is cubic in them, so the categories share this many.
     private const int MostSlopeSets = 8; // Each adds a term per level, and later ones add little.
 
+    private const int FewestSlopeRows = 3; // Two rows lie on a line whatever the noise.
+
+    // A level with a smaller share of the rows hardly moves the other terms, so it is solved for apart from them.
+    private const double SmallestDenseShare = 0.001;
+
     // The z-score of the levels' slopes' spread. A false one costs only time, since its prior then shrinks to nothing.
     private const double ClearSpread = 3;
 
@@ -21,10 +27,17 @@ internal sealed class LevelTerms
     // Each category's levels, commonest first.
     private readonly Dictionary<int, int[]> _levels;
 
+    // How many of each category's levels are common enough to be dense.
+    private readonly Dictionary<int, int> _commonCounts;
+
     public LevelTerms(TrainingData data)
     {
         _data = data;
         _levels = data.Categories.ToDictionary(feature => feature, data.CommonestLevels);
+        _commonCounts = data.Categories.ToDictionary(
+            feature => feature,
+            feature => data.LevelCounts(feature).Count(count => count > SmallestDenseShare * data.RowCount)
+        );
 
         // Backfitting settles sooner if a coarse category has its turn before one that is nested in it.
         Categories = [.. _levels.Keys.Where(feature => _levels[feature].Length > 1).OrderBy(LevelCount)];
@@ -36,7 +49,7 @@ internal sealed class LevelTerms
     public int LevelCount(int category) => _levels[category].Length;
 
     /// <summary>The levels whose offsets are dense terms.</summary>
-    public int[] DenseLevels(int category) => [.. _levels[category].Take(DenseLimit(Categories))];
+    public int[] DenseLevels(int category) => _levels[category][..DenseCount(category, DenseLimit(Categories))];
 
     public AdditiveBasis AddOffsets(AdditiveBasis basis)
     {
@@ -68,21 +81,23 @@ internal sealed class LevelTerms
         ];
         int limit = DenseLimit([.. clear.Select(slope => basis.Inputs[slope.Input].Feature)]);
         foreach (AdditiveTerm slope in clear)
-            basis = Add(basis, slope, limit, Centres(basis, slope, Enumerable.Range(0, _data.RowCount)));
+            basis = Add(basis, slope, limit, Centres(basis, slope));
         return basis;
     }
+
+    private int DenseCount(int category, int limit) => Math.Min(limit, _commonCounts[category]);
 
     // The most dense levels of each of some categories that keeps their sum within the limit.
     private int DenseLimit(int[] categories) =>
         Enumerable
             .Range(0, MostDenseLevels + 1)
-            .Last(limit => categories.Sum(category => Math.Min(limit, LevelCount(category))) <= MostDenseTerms);
+            .Last(limit => categories.Sum(category => DenseCount(category, limit)) <= MostDenseTerms);
 
     private AdditiveBasis Add(AdditiveBasis basis, AdditiveTerm term, int denseLimit, float[] centres)
     {
         int category = basis.Inputs[term.Input].Feature;
         int[] levels = _levels[category];
-        int denseCount = Math.Min(denseLimit, levels.Length);
+        int denseCount = DenseCount(category, denseLimit);
         int unseen = levels.Length - denseCount;
         int[] positions = [.. Enumerable.Repeat(unseen, _data.KindOf(category).Levels + 1)];
         foreach ((int rank, int level) in levels.Index())
@@ -94,12 +109,12 @@ internal sealed class LevelTerms
     }
 
     // Each level's mean of a slope's number. A slope around it is nearly independent of the level's offset.
-    private float[] Centres(AdditiveBasis basis, AdditiveTerm slope, IEnumerable<int> rows)
+    private float[] Centres(AdditiveBasis basis, AdditiveTerm slope)
     {
         int category = basis.Inputs[slope.Input].Feature;
         var means = new float[_data.KindOf(category).Levels + 1];
         var counts = new int[means.Length];
-        foreach (int row in rows)
+        for (int row = 0; row < _data.RowCount; row++)
         {
             int level = (int)_data.Row(row)[category];
             means[level] += (float)(NumberAt(basis, slope, row) - means[level]) / ++counts[level];
@@ -111,23 +126,31 @@ internal sealed class LevelTerms
         basis.Inputs[slope.Other].At(_data.Row(row)[basis.Inputs[slope.Other].Feature], []);
 
     // The score test of a variance component (Lin, 1997). If the levels share one slope, the pulls of two rows of a level are
-    // unrelated, and so the sum of their products over all such pairs is near 0.
+    // unrelated. So the sum of their products over all such pairs is near its mean over all shuffles of the level's scores.
     private double SpreadScore(AdditiveBasis basis, AdditiveTerm slope, int[] rows, double[] scores)
     {
-        float[] centres = Centres(basis, slope, rows);
-        var sums = new double[centres.Length];
-        var squares = new double[centres.Length];
-        double products = 0;
+        static double SumOverPairs(double[] values) =>
+            Math.Pow(ShortVectors.Sum(values), 2) - ShortVectors.Dot(values, values);
+        int category = basis.Inputs[slope.Input].Feature;
+        double excess = 0;
         double variance = 0;
-        foreach ((int i, int row) in rows.Index())
+        foreach (
+            int[] level in Enumerable
+                .Range(0, rows.Length)
+                .GroupBy(i => _data.Row(rows[i])[category], (_, own) => own.ToArray())
+        )
         {
-            int level = (int)_data.Row(row)[basis.Inputs[slope.Input].Feature];
-            double pull = scores[i] * ((float)NumberAt(basis, slope, row) - centres[level]);
-            products += pull * sums[level];
-            variance += pull * pull * squares[level];
-            sums[level] += pull;
-            squares[level] += pull * pull;
+            double[] numbers = Array.ConvertAll(level, i => NumberAt(basis, slope, rows[i]));
+            if (level.Length < FewestSlopeRows || numbers.Min() == numbers.Max())
+                continue;
+            double centre = numbers.Average();
+            double[] steps = Array.ConvertAll(numbers, number => number - centre);
+            double[] own = Array.ConvertAll(level, i => scores[i]);
+            double[] pulls = [.. own.Zip(steps, (score, step) => score * step)];
+            excess +=
+                SumOverPairs(pulls) - SumOverPairs(own) * SumOverPairs(steps) / (level.Length * (level.Length - 1.0));
+            variance += 2 * SumOverPairs(Array.ConvertAll(pulls, pull => pull * pull));
         }
-        return products / Math.Sqrt(variance);
+        return excess / Math.Sqrt(variance);
     }
 }

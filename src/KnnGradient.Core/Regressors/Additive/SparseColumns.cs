@@ -47,13 +47,15 @@ internal sealed class SparseColumns
     public static SparseColumns? Of(AdditiveBasis basis, TrainingData data, int[] rows)
     {
         SparseTerms[] used = Array.FindAll(basis.Sparse, terms => terms.HasRows);
-        List<(int Row, int Position, float Value)> cells = [];
+        List<(int Row, int Position, float Value)> cells = new(rows.Length * used.Length);
         var inputs = new double[basis.Inputs.Length];
         for (int i = 0; i < rows.Length && used.Length > 0; i++)
         {
-            basis.ReadInputs(data.Row(rows[i]), data.Key(rows[i]), inputs);
+            ReadOnlySpan<float> row = data.Row(rows[i]);
             foreach (SparseTerms terms in used)
             {
+                foreach (int input in (ReadOnlySpan<int>)[terms.Term.Input, terms.Term.Other])
+                    inputs[input] = basis.Inputs[input].At(row[basis.Inputs[input].Feature], inputs);
                 (int position, double value) = terms.At(inputs);
                 if (position != SparseTerms.None)
                     cells.Add((i, position, (float)value));

@@ -12,6 +12,7 @@ internal sealed class SparseRefit
     private const int MostSweeps = 12; // A level that is far from the rest under a link takes about half as many.
     private const double SmallestGain = 0.01; // Per coefficient, in twice the log-likelihood.
     private const double LongestStep = 1; // Under a link, the information changes by about a factor of e over this.
+    private const int ChunkRows = 1024; // The rows that one thread holds at once.
 
     private readonly PenalizedFit _fit;
     private readonly SparseColumns _columns;
@@ -44,21 +45,31 @@ internal sealed class SparseRefit
     {
         coefficients.ColumnRange(fit.Basis.DenseCount, fit.Basis.SparseCount).Clear();
         float[][] indexes = [.. Enumerable.Range(0, coefficients.Rows).Select(_ => new float[rows.Length])];
-        int place = 0;
-        foreach (WorkingRows chunk in fit.Chunks(fit.Data, rows, new WorkingRows.Scratch()))
-        {
-            for (int i = 0; i < chunk.Count; i++, place++)
+        int chunkCount = (rows.Length + ChunkRows - 1) / ChunkRows;
+        workers.For(
+            chunkCount,
+            () => new WorkingRows.Scratch(),
+            (c, scratch) =>
             {
+                int first = c * ChunkRows;
+                int[] own = rows[first..Math.Min(rows.Length, first + ChunkRows)];
+                var chunk = new WorkingRows(fit.Data, own, fit.Basis, fit.Likelihood, fit.Noise, scratch);
                 for (int set = 0; set < indexes.Length; set++)
-                    indexes[set][place] =
-                        folds?[rows[place]] == set ? float.NaN : (float)chunk.IndexAt(i, coefficients.Row(set));
+                {
+                    for (int i = 0; i < own.Length; i++)
+                        indexes[set][first + i] =
+                            folds?[own[i]] == set ? float.NaN : (float)chunk.IndexAt(i, coefficients.Row(set));
+                }
             }
-        }
+        );
 
+        // A linear model's levels that share no row are solved exactly in one sweep.
+        bool isExact =
+            columns.AreDisjoint && fit.Likelihood.Kind == LikelihoodKind.Gaussian && fit.Basis.LinkTerms.Length == 0;
         var refit = new SparseRefit(fit, columns, rows);
         workers.For(indexes.Length, set =>
         {
-            int sweeps = MostSweeps;
+            int sweeps = isExact ? 1 : MostSweeps;
             while (sweeps-- > 0 && refit.Sweep(indexes[set], coefficients.Row(set)) > SmallestGain * columns.Count)
                 workers.Cancellation.ThrowIfCancellationRequested();
         });
