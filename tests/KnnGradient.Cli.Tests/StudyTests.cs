@@ -122,6 +122,33 @@ public class StudyTests : Workspace
     }
 
     [Fact]
+    public void A_column_that_goes_with_one_that_is_often_missing_takes_none_of_its_effect()
+    {
+        WriteRows("z,x,y", 1200, _ =>
+        {
+            double z = N;
+            double x = z + 0.5 * N;
+            return [z, U < 0.2 ? "" : x, 5 * z - 2 * x + N];
+        });
+
+        Outcome outcome = Explain();
+
+        // A regression on the complete rows has reaches of 0.13 and 0.14. With the median filled in, it gives about -1.
+        AssertEffect(outcome, "x", -2, widestReach: 0.2);
+        AssertEffect(outcome, "z", 5, widestReach: 0.2);
+    }
+
+    [Fact]
+    public void Pairs_of_rows_get_a_paired_tests_range()
+    {
+        double[] subjects = [.. Enumerable.Range(0, 8).Select(_ => 10 * N)];
+        WriteRows("subject,x,y", 16, row => [$"s{row / 2}", row % 2, subjects[row / 2] - 2 * (row % 2) + 0.3 * N]);
+
+        // A paired t test has a reach of about 0.35, and an unpaired one of 10.
+        AssertEffect(Explain("--group subject"), "x", -2, widestReach: 0.6);
+    }
+
+    [Fact]
     public void Doses_over_six_decades_are_told_apart()
     {
         static double Dose(int row) => Math.Pow(10, row / 5 / 2.0 - 2);

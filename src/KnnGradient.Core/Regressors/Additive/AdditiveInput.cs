@@ -57,7 +57,7 @@ internal sealed record AdditiveInput(int Feature, float Fill, double Origin, dou
     /// <summary>Which of the calendar's numbers it is.</summary>
     public int Part { get; init; }
 
-    /// <summary>For a level's mean, the term that it is the mean of.</summary>
+    /// <summary>For a level's mean, the term that it is the mean of. For a flag, what it is where it is not 0, by default 1.</summary>
     public AdditiveTerm Source { get; init; }
 
     public bool IsYesOrNo => Kind == InputKind.Number && Levels.Length == 2;
@@ -117,7 +117,7 @@ internal sealed record AdditiveInput(int Feature, float Fill, double Origin, dou
             InputKind.Number => Standardize(cell),
             InputKind.Logarithm => Math.Asinh(Standardize(cell)),
             InputKind.Mass or InputKind.Absent => cell == Marked || (float.IsNaN(Marked) && !double.IsFinite(cell))
-                ? 1
+                ? Source.At(earlier)
                 : 0,
             InputKind.Cycle => double.IsFinite(cell) ? Calendar!.PartAt(Calendar.PhaseAt((float)cell), Part) : 0,
             InputKind.Category => cell,

@@ -76,6 +76,7 @@ internal sealed class AdditiveTuning
     private readonly LevelTerms _levels;
     private readonly LevelMeans _means;
     private readonly AdditiveBasis _lines;
+    private readonly NoiseStructure _firstNoise;
     private readonly int[] _rows;
     private readonly double[] _screened;
 
@@ -99,10 +100,12 @@ internal sealed class AdditiveTuning
         dense = TakesAll ? dense : Array.FindAll(dense, input => _screened[input.Feature] > 0);
 
         _numbers = scope == AdditiveScope.Numbers ? null : new NumberTerms(fit, dense, workers);
+        _firstNoise = new NoiseStructure(data.MeanWeight) { HasKeys = scope == AdditiveScope.ColumnsAndKeys };
         _levels = new LevelTerms(data);
-        _means = new LevelMeans(data, _levels, scope == AdditiveScope.ColumnsAndKeys, workers);
+        _means = new LevelMeans(data, _levels, _firstNoise.HasKeys, workers);
         AdditiveBasis lines = AdditiveBasis.Lines(data.FeatureCount, [.. dense, .. sparse], sparse.Length);
         _lines = _means.AddTo(_levels.AddOffsets(_numbers?.AddLines(lines) ?? lines), first: 1);
+        _lines = StandIns.AddTo(_lines, data, fit.Sample(StandIns.SampleSize));
 
         int terms = _lines.Terms.Length + KnotCount * Math.Min(MostSplines, dense.Length);
         _rows = Sample((int)(effort * Math.Clamp(MostWork / terms / terms, FewestRows, MostRows)));
@@ -216,7 +219,7 @@ internal sealed class AdditiveTuning
     }
 
     private PenalizedFit Start(Likelihood likelihood) =>
-        new(_fit.Data, _rows, _lines, likelihood, new NoiseStructure(_fit.Data.MeanWeight), _workers);
+        new(_fit.Data, _rows, _lines, likelihood, _firstNoise, _workers);
 
     private AdditiveBasis WithCurves(PenalizedFit lines)
     {

@@ -7,6 +7,9 @@ namespace KnnGradient.Regressors.Additive;
 /// <param name="MeanWeight">The mean of the rows' weights.</param>
 internal sealed record NoiseStructure(double MeanWeight)
 {
+    /// <summary>Whether the groups are the user's sampling keys.</summary>
+    public bool HasKeys { get; init; }
+
     // No row counts as more than this many times noisier, or quieter, than a typical one: the model of that is only a line.
     private const double LargestRatio = 30;
 

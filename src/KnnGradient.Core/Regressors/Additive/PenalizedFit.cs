@@ -27,6 +27,9 @@ internal sealed class PenalizedFit
     // Nearer to 1, the differences within groups would decide everything, and those may be only jitter.
     private const double LargestCorrelation = 0.95;
 
+    // Within the user's own groups they are meant to decide, as in a paired test. This only keeps the whitening finite.
+    private const double LargestKeyCorrelation = 1 - 1e-7;
+
     // Steps that bring a link's working response near its final one.
     private const int WarmUpSteps = 2;
 
@@ -225,15 +228,16 @@ internal sealed class PenalizedFit
                     / spare;
 
         double squares = ShortVectors.Dot(residuals, residuals);
-        double pairs = Working.Groups.Sum(group => group.Count * (group.Count - 1.0));
-        double products =
-            Working.Groups.Sum(group => Math.Pow(ShortVectors.Sum(residuals.AsSpan(group.First, group.Count)), 2))
-            - squares;
-        double correlation = pairs > 0 && squares > 0 ? products / pairs / (squares / residuals.Length) : 0;
+        double between = Working.Groups.Sum(group =>
+            Math.Pow(ShortVectors.Sum(residuals.AsSpan(group.First, group.Count)), 2) / group.Count
+        );
+        double within = (squares - between) / (residuals.Length - Working.Groups.Length);
+        double correlation =
+            residuals.Length > Working.Groups.Length && squares > 0 ? 1 - within / (squares / residuals.Length) : 0;
         return Noise with
         {
             Dispersion = Math.Max(dispersion, SmallestDispersion),
-            Correlation = Math.Clamp(correlation, 0, LargestCorrelation),
+            Correlation = Math.Clamp(correlation, 0, Noise.HasKeys ? LargestKeyCorrelation : LargestCorrelation),
         };
     }
 
