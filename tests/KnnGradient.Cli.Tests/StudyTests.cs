@@ -141,11 +141,17 @@ public class StudyTests : Workspace
     [Fact]
     public void Pairs_of_rows_get_a_paired_tests_range()
     {
-        double[] subjects = [.. Enumerable.Range(0, 8).Select(_ => 10 * N)];
-        WriteRows("subject,x,y", 16, row => [$"s{row / 2}", row % 2, subjects[row / 2] - 2 * (row % 2) + 0.3 * N]);
+        double[] before = [.. Enumerable.Range(0, 8).Select(_ => 10 * N)];
+        double[] changes = [.. before.Select(_ => -2 + 0.4 * N)];
+        WriteRows("subject,x,y", 16, row => [$"s{row / 2}", row % 2, before[row / 2] + row % 2 * changes[row / 2]]);
+        double pairedReach = 2.365 * Math.Sqrt(changes.Sum(change => Math.Pow(change - changes.Average(), 2)) / 7 / 8);
 
-        // A paired t test has a reach of about 0.35, and an unpaired one of 10.
-        AssertEffect(Explain("--group subject"), "x", -2, widestReach: 0.6);
+        Outcome outcome = Explain("--group subject");
+        double mean = Number(outcome, "x", "mean_gradient");
+
+        // An unpaired test's range is thirty times as wide.
+        Assert.Equal(changes.Average(), mean, 0.1 * pairedReach);
+        Assert.InRange((Number(outcome, "x", "mean_gradient_high") - mean) / pairedReach, 0.8, 1.25);
     }
 
     [Fact]
