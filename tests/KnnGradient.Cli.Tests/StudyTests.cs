@@ -167,6 +167,26 @@ public class StudyTests : Workspace
         Assert.InRange(Math.Sqrt(values.Select((value, row) => Math.Pow(value - Response(row), 2)).Average()), 0, 3);
     }
 
+    [Theory]
+    [InlineData(1)]
+    [InlineData(2)]
+    [InlineData(3)]
+    public void Values_that_crowd_at_a_minimum_get_no_steep_slope_there(int seed)
+    {
+        var random = new Random(seed);
+        WriteRows("pay,y", 600, _ =>
+        {
+            double pay =
+                400 + (random.Next(3) == 0 ? 20 * random.NextDouble() : 900 * Math.Exp(1.3 * Synthetic.Normal(random)));
+            return [pay, random.NextDouble() < 1 / (1 + Math.Exp(1.5 - pay / 1500)) ? 1 : 0];
+        });
+
+        // The true slope is at most 1 / 6,000.
+        Assert.All(Run("gradients d.csv --label y").Succeeded().Numbers("d_pay"), slope =>
+            Assert.InRange(6000 * slope, -1, 3)
+        );
+    }
+
     [Fact]
     public void One_typo_does_not_undo_a_sum()
     {

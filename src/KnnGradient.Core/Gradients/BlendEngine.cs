@@ -6,12 +6,15 @@ using KnnGradient.Regressors.Additive;
 namespace KnnGradient.Gradients;
 
 /// <summary>
-/// Reads every regressor of a model at a batch of points, and blends them. The members were fitted to the same noise,
-/// so their standard errors add as their slopes do. How far they disagree is added by the law of total variance:
-/// <c>(Σ weight · optimism · own error)² + Σ weight · (own slope - blended slope)²</c>.
+/// Reads every regressor of a model at a batch of points, and blends them. A slope's variance comes, by the model's
+/// <see cref="VarianceRule"/>, from the members' errors, <c>Σ weight · optimism · own error</c>, and from their disagreement,
+/// <c>Σ weight · (own slope - blended slope)²</c>.
 /// </summary>
 internal sealed class BlendEngine : RegressorEngine
 {
+    // Members that are biased share part of their bias, so their disagreement shows only about a third of the blend's squared error.
+    private const double BiasPerDisagreement = 3;
+
     private readonly GradientModel _model;
     private readonly WeightedRegressor[] _members;
     private readonly double[] _errorWeights;
@@ -96,9 +99,12 @@ internal sealed class BlendEngine : RegressorEngine
                 squaredErrors += error * error;
                 disagreement += _members[p].Weight * gap * gap;
             }
-            mixed[j] = _model.Uncertainty.MembersShareNoise
-                ? errors * errors + disagreement
-                : squaredErrors + 2 * disagreement;
+            mixed[j] = _model.Uncertainty.Rule switch
+            {
+                VarianceRule.Independent => squaredErrors + 2 * disagreement,
+                VarianceRule.Shared => errors * errors + disagreement,
+                _ => Math.Max(errors * errors - disagreement, BiasPerDisagreement * disagreement),
+            };
         }
     }
 }

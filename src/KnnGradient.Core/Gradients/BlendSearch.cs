@@ -145,7 +145,18 @@ internal sealed class BlendSearch
         double[] sizes = heldOut.SlopeSizes(blend).Size;
         double[] designEffects = _additive?.DesignEffects(_unscaled) ?? Array.ConvertAll(sizes, _ => 1.0);
         double localShare = chosen.Members().Where(own => own.Model is not AdditiveRegressor).Sum(own => own.Weight);
-        return SlopeUncertainty.Measure(_unscaled, sizes, blend.Error, designEffects, localShare, _rows.Tail.Excess);
+        bool isGaussian = _additive?.Smooth.Likelihood.Kind == LikelihoodKind.Gaussian;
+        return SlopeUncertainty.Measure(
+            _unscaled,
+            sizes,
+            blend.Error,
+            designEffects,
+            localShare,
+            _rows.Tail.Excess
+        ) with
+        {
+            Rule = isGaussian ? VarianceRule.Averaged : VarianceRule.Shared,
+        };
     }
 
     private SlopeUncertainty AssumeUncertainty(double error) =>

@@ -45,8 +45,7 @@ internal sealed record SlopeUncertainty(
     /// <summary>The design effect that all the features share, as uneven weights give one. It is for members with no sandwich.</summary>
     public double DesignEffect { get; init; } = 1;
 
-    /// <summary>How <see cref="BlendEngine"/> adds up the members' errors. False, as before format version 4, takes them as independent and counts disagreement twice.</summary>
-    public bool MembersShareNoise { get; init; } = true;
+    public VarianceRule Rule { get; init; } = VarianceRule.Shared;
 
     /// <param name="fit">The rows.</param>
     /// <param name="sizes">The root-mean-square of each fitted slope, per standard deviation.</param>
@@ -202,7 +201,7 @@ internal sealed record SlopeUncertainty(
         {
             RelativeVariance = reader.Version < 4 ? 0 : reader.ReadFiniteArray<double>(1)[0],
             DesignEffect = reader.Version < 4 ? 1 : reader.ReadFiniteArray<double>(1)[0],
-            MembersShareNoise = reader.Version >= 4 && reader.ReadBoolean(),
+            Rule = reader.Version < 4 ? VarianceRule.Independent : reader.ReadEnum<VarianceRule>(),
         };
 
     /// <summary>The square of how many deviations a value lies outside the training range.</summary>
@@ -214,7 +213,7 @@ internal sealed record SlopeUncertainty(
             : 0;
     }
 
-    /// <summary>Layout: the six arrays; from version 4, the relative variance, the design effect and whether the members share noise.</summary>
+    /// <summary>Layout: the six arrays; from version 4, the relative variance, the design effect and the rule.</summary>
     public void Write(ModelWriter writer)
     {
         writer.WriteArray<double>(Floors);
@@ -225,7 +224,7 @@ internal sealed record SlopeUncertainty(
         writer.WriteArray<float>(ImputedRows);
         writer.WriteArray<double>([RelativeVariance]);
         writer.WriteArray<double>([DesignEffect]);
-        writer.Write(MembersShareNoise);
+        writer.Write(Rule);
     }
 
     // A constant feature has no deviation, so its own size stands in, or 1 if that is 0.

@@ -125,7 +125,8 @@ internal sealed class AdditiveTuning
         PenalizedFit Fitted(PenalizedFit own)
         {
             own.Extend(curves, unevenness: null);
-            return WithClearLogarithms(own.Run(_ => true));
+            AddClearLogarithms(own.Run(_ => true), _numbers?.Logarithms ?? [], _ => true);
+            return own;
         }
 
         if (!Fitted(fit).Likelihood.IsLog)
@@ -177,8 +178,12 @@ internal sealed class AdditiveTuning
         if (freed is not null)
             fit.Priors.Allow(TermKind.Product, freed);
         fit.Run(IsLearnt);
+
+        // A steep logarithm could stand in for a product among a few rows, so it is tried after them.
+        bool IsLogged(AdditiveInput log) => wider.Inputs.Any(own => own.Kind == log.Kind && own.Feature == log.Feature);
+        AddClearLogarithms(fit, _numbers?.SteepLogarithms.FindAll(IsLogged) ?? [], IsLearnt);
         AdditiveBasis widest = _levels.AddSlopes(fit, [.. strongest.Take(MostSplines)]);
-        if (widest != wider)
+        if (widest != fit.Basis)
         {
             fit.Extend(widest, unevenness: null);
             fit.Run(IsLearnt);
@@ -231,9 +236,9 @@ internal sealed class AdditiveTuning
     }
 
     // A logarithm is steep at its short end, so even a faint one would decide a mean slope. Only the clear ones are kept.
-    private PenalizedFit WithClearLogarithms(PenalizedFit fit)
+    private void AddClearLogarithms(PenalizedFit fit, List<AdditiveInput> logarithms, Predicate<TermKind> isLearnt)
     {
-        AdditiveInput[] offered = [.. _numbers?.Logarithms.Take(MostSplines) ?? []];
+        AdditiveInput[] offered = [.. logarithms.Take(MostSplines)];
         AdditiveBasis widest = With(fit.Basis, offered);
         Dictionary<int, double[]> clear = fit.ClearSets(
             widest,
@@ -241,15 +246,15 @@ internal sealed class AdditiveTuning
             FalseLogarithm
         );
         if (clear.Count == 0)
-            return fit;
+            return;
         fit.Extend(
             _means.AddTo(
                 With(fit.Basis, [.. offered.Where(log => clear.ContainsKey(log.Feature))]),
                 fit.Basis.Terms.Length
             ),
-            unevenness: null
+            fit.Noise.Unevenness
         );
-        return fit.Run(_ => true);
+        fit.Run(isLearnt);
     }
 
     // A line and a spline in each of some more inputs.

@@ -16,6 +16,9 @@ internal sealed class NumberTerms
     // A logarithm sets in past this share of the values from the short end, so that its slope there stays finite.
     private const double StraightShare = 0.1;
 
+    // Where values crowd at that end, it first sets in at this share of their median distance, as it does in a log-normal column.
+    private const double GentleShare = 0.25;
+
     private const int FewestMissing = 5; // Fewer missing values than this cannot shift an estimate.
 
     private readonly Dictionary<int, AdditiveInput> _numbers;
@@ -49,6 +52,9 @@ internal sealed class NumberTerms
 
     /// <summary>One for each number with a long tail.</summary>
     public List<AdditiveInput> Logarithms { get; } = [];
+
+    /// <summary>A second one for those whose values crowd at the short end, as a series of dilutions does.</summary>
+    public List<AdditiveInput> SteepLogarithms { get; } = [];
 
     /// <summary>A plain regression with the flags for absent values, and the cycles.</summary>
     public AdditiveBasis AddLines(AdditiveBasis lines) =>
@@ -96,11 +102,12 @@ internal sealed class NumberTerms
         if (isHigh || median - rest[0] > LongTail * (rest[^1] - median))
         {
             float end = isHigh ? rest[0] : rest[^1];
-            double unit = Quantiles.Of(
-                rest.Select(cell => Math.Abs((double)cell - end)).Where(distance => distance > 0),
-                StraightShare
-            );
+            double[] distances = [.. rest.Select(cell => Math.Abs((double)cell - end)).Where(distance => distance > 0)];
+            double shortest = Quantiles.Of(distances, StraightShare);
+            double unit = Math.Max(shortest, GentleShare * Quantiles.Of(distances, 0.5));
             Logarithms.Add(number with { Kind = InputKind.Logarithm, Origin = end, Unit = unit });
+            if (shortest < GentleShare * unit)
+                SteepLogarithms.Add(Logarithms[^1] with { Unit = shortest });
         }
         return number;
     }

@@ -185,7 +185,15 @@ internal sealed class PenalizedFit
 
             // That wide prior only keeps the step finite, and is no part of the test.
             Array.ForEach([.. lines, .. terms], t => priors[t] = double.PositiveInfinity);
-            return (freed, trial.Loss(freed, scales, priors));
+
+            // One surprising yes or no would decide a sum of squares.
+            bool isYesOrNo = Likelihood.Kind == LikelihoodKind.Bernoulli;
+            return (
+                freed,
+                isYesOrNo
+                    ? 2 * trial.Working.LogLoss(freed) + Penalty(freed, priors)
+                    : trial.Loss(freed, scales, priors)
+            );
         }
 
         double before = Freeing([]).Loss;
@@ -200,9 +208,11 @@ internal sealed class PenalizedFit
         return clear;
     }
 
+    private static double Penalty(double[] point, double[] priors) =>
+        point.Zip(priors, (coefficient, prior) => coefficient * coefficient / prior).Sum();
+
     private double Loss(double[] point, double[] scales, double[] priors) =>
-        Working.Misfit(point, scales, Noise.Correlation)
-        + point.Zip(priors, (coefficient, prior) => coefficient * coefficient / prior).Sum();
+        Working.Misfit(point, scales, Noise.Correlation) + Penalty(point, priors);
 
     private NormalEquations Equations(SparseColumns? sparse)
     {
