@@ -10,6 +10,9 @@ namespace KnnGradient.Gradients;
 /// <summary>The rows as <see cref="AutoFit"/> learns from them, their folds, and what each step took out of the rows as given.</summary>
 internal sealed class AutoRows
 {
+    // The categories that have levels without a contrast, unless the caller listed the contrasts itself.
+    private readonly int[] _unlisted;
+
     /// <param name="given">The user's rows, with a cell per column.</param>
     /// <param name="hasKeys">Whether their groups are the user's sampling keys.</param>
     /// <param name="options">The user's options.</param>
@@ -21,6 +24,14 @@ internal sealed class AutoRows
         Scope = hasKeys ? AdditiveScope.ColumnsAndKeys : AdditiveScope.Columns;
         Prepared = PreparedData.Of(given, workers, keepOutliers: options.KeepOutliers);
         Contrasts = given.Contrasts ?? LevelContrasts.Of(Prepared.Data, options.MaximumNumberOfContrasts);
+        _unlisted = given.Contrasts is null
+            ?
+            [
+                .. given.Categories.Where(category =>
+                    given.CommonestLevels(category).Length > options.MaximumNumberOfContrasts
+                ),
+            ]
+            : [];
         Merged = IsLocalOnly ? MergedRows.Untouched(Prepared.Data) : Prepared.Merge();
         Derived = IsLocalOnly || options.KeepDerivedColumns ? [] : DerivedColumns.Find(Merged.Data);
         TrainingData data = Merged.Data.WithContrasts(Contrasts).WithZeros(Dropped);
@@ -87,6 +98,9 @@ internal sealed class AutoRows
             .. IsLocalOnly ? [] : Prepared.CopyWarnings,
             .. Derived.Select(own => own.Describe(Prepared.Data.FeatureNames)),
             .. Tail.Warnings,
+            .. _unlisted.Select(category =>
+                $"All the levels of the category at '{Prepared.Data.FeatureNames[category]}' are fitted, but only the commonest get a slope. For more, raise MaximumNumberOfContrasts."
+            ),
         ];
 
     /// <summary>Weighs merged copies and rows with missing values by their precision, once a screen has measured the noise.</summary>

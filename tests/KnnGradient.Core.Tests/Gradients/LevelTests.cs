@@ -189,6 +189,24 @@ public class LevelTests
     }
 
     [Fact]
+    public void A_level_without_a_contrast_has_no_slope_a_large_error_and_a_note()
+    {
+        Panel panel = Panel.Draw(seed: 1, levelCount: 8, rowCount: 400);
+        TrainingData data = panel.Data();
+        int rarest = 2 + panel.Levels.CountBy(level => level).MinBy(own => own.Value).Key;
+        (var slopes, var errors) = (new float[10], new float[10]);
+
+        GradientModel model = GradientModel.Fit(data, new GradientOptions { MaximumNumberOfContrasts = 3 });
+        model.EstimateWithErrors(data.Row(0), slopes, errors);
+
+        // The noise has a deviation of 1, so a listed contrast's error is far below that.
+        Assert.Equal(2, slopes[2..].Count(slope => slope != 0));
+        Assert.Equal(0, slopes[rarest]);
+        Assert.InRange(errors[rarest], 1, float.MaxValue);
+        Assert.Contains(model.Warnings, note => note.Contains("MaximumNumberOfContrasts"));
+    }
+
+    [Fact]
     public void A_declaration_that_the_rows_break_is_refused()
     {
         var data = new TrainingData([1, 1, 0, 1, 0, 0.5f], 3, [1, 2]);
