@@ -83,9 +83,10 @@ internal sealed class OffsetEngine
             double offset = (double)_withOffsets.Estimates[i].Value - _withoutOffsets.Estimates[i].Value;
             results.Estimates[i] = _member.Estimates[i] with { Value = (float)(_member.Estimates[i].Value + offset) };
             if (wanted.HasAny(Wanted.Gradient))
+            {
                 UndoLogarithms(i, wanted);
-            if (wanted.HasAny(Wanted.Gradient))
                 AddSlopes(i, results.Gradient(i));
+            }
             if (wanted.HasAny(Wanted.Variance))
                 AddVariances(i, results.Variances(i));
         }

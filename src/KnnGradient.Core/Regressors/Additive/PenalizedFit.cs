@@ -33,9 +33,6 @@ internal sealed class PenalizedFit
     // Steps that bring a link's working response near its final one.
     private const int WarmUpSteps = 2;
 
-    // The rows that one thread holds at once. A group is never cut.
-    private const int ChunkRows = 1024;
-
     private readonly Workers _workers;
     private readonly WorkingRows.Scratch _scratch = new();
     private int _stepsTaken;
@@ -112,14 +109,14 @@ internal sealed class PenalizedFit
         Working = new WorkingRows(Data, Rows, Basis, Likelihood, Noise, _scratch);
     }
 
-    /// <summary>Some rows, which have each group's next to each other, a few at a time. Each chunk takes the memory of the last.</summary>
+    /// <summary>Some rows, which have each group's next to each other, a few at a time. A group is never cut, and each chunk takes the memory of the last.</summary>
     public IEnumerable<WorkingRows> Chunks(TrainingData data, int[] rows, WorkingRows.Scratch scratch)
     {
         NoiseStructure noise = Noise with { MeanWeight = data == Data ? Noise.MeanWeight : data.MeanWeight };
         for (int first = 0, end; first < rows.Length; first = end)
         {
             _workers.Cancellation.ThrowIfCancellationRequested();
-            end = Math.Min(rows.Length, first + ChunkRows);
+            end = Math.Min(rows.Length, first + WorkingRows.ChunkRows);
             while (end < rows.Length && data.Group(rows[end]) == data.Group(rows[end - 1]))
                 end++;
             yield return new WorkingRows(data, rows[first..end], Basis, Likelihood, noise, scratch);

@@ -12,7 +12,6 @@ internal sealed class SparseRefit
     private const int MostSweeps = 12; // A level that is far from the rest under a link takes about half as many.
     private const double SmallestGain = 0.01; // Per coefficient, in twice the log-likelihood.
     private const double LongestStep = 1; // Under a link, the information changes by about a factor of e over this.
-    private const int ChunkRows = 1024; // The rows that one thread holds at once.
 
     private readonly PenalizedFit _fit;
     private readonly SparseColumns _columns;
@@ -45,14 +44,14 @@ internal sealed class SparseRefit
     {
         coefficients.ColumnRange(fit.Basis.DenseCount, fit.Basis.SparseCount).Clear();
         float[][] indexes = [.. Enumerable.Range(0, coefficients.Rows).Select(_ => new float[rows.Length])];
-        int chunkCount = (rows.Length + ChunkRows - 1) / ChunkRows;
+        int chunkCount = (rows.Length + WorkingRows.ChunkRows - 1) / WorkingRows.ChunkRows;
         workers.For(
             chunkCount,
             () => new WorkingRows.Scratch(),
             (c, scratch) =>
             {
-                int first = c * ChunkRows;
-                int[] own = rows[first..Math.Min(rows.Length, first + ChunkRows)];
+                int first = c * WorkingRows.ChunkRows;
+                int[] own = rows[first..Math.Min(rows.Length, first + WorkingRows.ChunkRows)];
                 var chunk = new WorkingRows(fit.Data, own, fit.Basis, fit.Likelihood, fit.Noise, scratch);
                 for (int set = 0; set < indexes.Length; set++)
                 {

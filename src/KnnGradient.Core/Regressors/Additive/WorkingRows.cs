@@ -8,6 +8,9 @@ namespace KnnGradient.Regressors.Additive;
 /// <summary>Some rows as Fisher scoring sees them: a linear model around given coefficients, with independent unit noise.</summary>
 internal sealed class WorkingRows
 {
+    /// <summary>The rows that one thread holds at once, in a pass over many.</summary>
+    public const int ChunkRows = 1024;
+
     private readonly AdditiveBasis _basis;
     private readonly Likelihood _likelihood;
     private readonly Scratch _scratch;
