@@ -29,7 +29,7 @@ public partial class ManualTests
                 .Skip(1)
                 .Where(page => Blocks(page).Length > 0)
                 .Select(Path.GetFileName)
-                .Except(["guide.md", "guide-churn.md", "guide-series.md"]),
+                .Except(["guide.md", "guide-churn.md", "guide-series.md", "guide-signal.md"]),
         ];
 
     [Fact]
@@ -71,6 +71,18 @@ public partial class ManualTests
         double[] sales = Numbers(printed, @"Forecast (\d+), sold (\d+)");
         Assert.InRange(sales[0] / sales[1], 0.98, 1.02);
         Assert.InRange(Numbers(printed, @"(\d+) of 28 days")[0], 23, 28);
+    }
+
+    [Fact]
+    public void The_signal_guide_finds_the_true_speed()
+    {
+        double[] interval = Numbers(RunPage("guide-signal.md"), @"(\S+) ± (\S+)");
+
+        // A right estimate lies within two reaches of its 90% interval in all but one draw of 1,000.
+        Assert.Equal(Math.Exp(-0.5) * (6 * Math.Cos(18) - Math.Sin(18) / 6), interval[0], 2 * interval[1]);
+
+        // The difference of two readings in a row would be off by about 2.
+        Assert.InRange(interval[1], 0, 0.3);
     }
 
     [Fact]

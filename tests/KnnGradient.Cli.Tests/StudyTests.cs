@@ -244,7 +244,13 @@ public class StudyTests : Workspace
         });
 
         // A regression has a reach of 0.0007.
-        AssertEffect(Explain(), "end", 0.08, widestReach: 0.002);
+        Outcome outcome = Explain();
+        AssertEffect(outcome, "end", 0.08, widestReach: 0.002);
+        Assert.InRange(
+            Number(outcome, "end", "mean_gradient_high") - Number(outcome, "end", "mean_gradient"),
+            0.0006,
+            1
+        );
     }
 
     [Theory]

@@ -221,7 +221,7 @@ public class CatalogTests
     [InlineData(DataKind.String)]
     public void Selection_takes_a_whole_a_double_or_a_key_label(DataKind kind)
     {
-        float[] features = Synthetic.Uniform(300, 4, 1);
+        float[] features = Synthetic.Uniform(500, 4, 1);
         IDataView data = Views.Of(
             _ml,
             features,

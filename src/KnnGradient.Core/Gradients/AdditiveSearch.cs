@@ -57,6 +57,9 @@ internal sealed class AdditiveSearch
     /// <summary>That model as a query reads it.</summary>
     public AdditiveRegressor Model => _members[0].Saved;
 
+    /// <summary>Whether the other members learn the labels less something that this model found.</summary>
+    public bool GivesOffsets => Model.Basis.HasOffsets || _members[0].KeyEffects.Any(effect => effect != 0);
+
     private TrainingData Data => _rows.Context.Data;
 
     /// <summary>Each of some rows' labels less its offset.</summary>
@@ -84,8 +87,22 @@ internal sealed class AdditiveSearch
         return data.WithLabels(labels);
     }
 
-    /// <summary>The rows, with each label less the offset that the other folds give it.</summary>
-    public TrainingData LessOffsets() => LessOffsets(_members[0].Tested, Data, _rows.TestFolds, _rows.Context.Workers);
+    /// <summary>The rows, with each label less the offset that the other folds give it, and less its key's effect.</summary>
+    public TrainingData LessOffsets()
+    {
+        TrainingData data = LessOffsets(_members[0].Tested, Data, _rows.TestFolds, _rows.Context.Workers);
+
+        // Each fold's model has its own overall level, so the keys are put on one level by the model of all the rows.
+        return KeyEffects.Subtract(data, KeyEffects.Predict(_members[0].Tested, Smooth.Noise, Data, folds: null));
+    }
+
+    /// <summary>A tested blend's mean squared error on keys that it has not seen.</summary>
+    public double ErrorAcrossGroups(HeldOutRows heldOut, HeldOutResiduals tested) =>
+        tested
+            .Residuals.Zip(_rows.Context.Order, (residual, row) =>
+                residual - RootWeight(heldOut, row) * _members[0].KeyEffects[row]
+            )
+            .Average(residual => residual * residual);
 
     /// <summary>The additive model and then any plain regression, tested on the first rows of the order.</summary>
     public BlendCandidate[] Test(HeldOutRows heldOut, MemberInputs inputs, FeatureProfile profile) =>
@@ -107,8 +124,7 @@ internal sealed class AdditiveSearch
                     default
                 );
                 residuals[i] =
-                    Math.Sqrt(Data.Weight(row) / heldOut.MeanWeight)
-                    * ((double)results.Estimates[0].Value - Data.Labels[row]);
+                    RootWeight(heldOut, row) * (results.Estimates[0].Value + member.KeyEffects[row] - Data.Labels[row]);
                 for (int input = 0; input < inputs.Width && wanted == Wanted.Slopes; input++)
                     slopes[i * inputs.Width + input] =
                         results.Gradient(0)[inputs.ResultOf(input)] * profile.Deviations[input];
@@ -198,6 +214,8 @@ internal sealed class AdditiveSearch
         return effects;
     }
 
+    private double RootWeight(HeldOutRows heldOut, int row) => Math.Sqrt(Data.Weight(row) / heldOut.MeanWeight);
+
     private double Kurtosis()
     {
         double[] means = Smooth.Working.Means(Smooth.Coefficients);
@@ -211,9 +229,10 @@ internal sealed class AdditiveSearch
         var folds = new FoldFit(fit, _rows.Context.Order, _rows.Context.Workers);
         AdditiveRegressor tested = folds.Run(_rows.TestFolds);
         bool areSame = _rows.TestFolds.SequenceEqual(_rows.QueryFolds);
-        return new Member(tested, areSame ? tested : tested.With(folds.Coefficients(_rows.QueryFolds)));
+        AdditiveRegressor saved = areSame ? tested : tested.With(folds.Coefficients(_rows.QueryFolds));
+        return new Member(tested, saved, KeyEffects.Predict(tested, fit.Noise, Data, _rows.TestFolds));
     }
 
-    /// <summary>One model, with the folds that test it and with those that a query leaves out.</summary>
-    private sealed record Member(AdditiveRegressor Tested, AdditiveRegressor Saved);
+    /// <summary>One model, with the folds that test it and with those that a query leaves out, and its held-out effects of the keys.</summary>
+    private sealed record Member(AdditiveRegressor Tested, AdditiveRegressor Saved, double[] KeyEffects);
 }

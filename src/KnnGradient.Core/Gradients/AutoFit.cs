@@ -43,12 +43,7 @@ internal sealed class AutoFit
         workers.Report(0.1);
 
         if (fit._screening is null)
-            fit._screened = fit._screened with
-            {
-                Logarithms = Array.FindAll(curves.Basis.Inputs, input =>
-                    input.Kind == InputKind.Logarithm && float.IsNaN(input.Marked)
-                ),
-            };
+            fit._screened = fit._screened.WithLogarithms(curves.Basis, fit._rows.Context.Rows);
         Screening screening = fit.Screen(fit.LessOffsets(curves));
         fit._rows.Weigh(screening);
         AdditiveSearch? additive = tuning.HasFeatures ? new AdditiveSearch(fit._rows, tuning, curves, screening) : null;
@@ -92,19 +87,19 @@ internal sealed class AutoFit
     }
 
     // Only the rows that the curves were fitted to have offsets so far.
-    private TrainingData LessOffsets(PenalizedFit curves) =>
-        curves.Basis.HasOffsets
-            ? AdditiveSearch.LessOffsets(
-                curves.ForValues(),
-                curves.Data.Subset(curves.Rows),
-                folds: null,
-                _rows.Context.Workers
-            )
-            : curves.Data;
+    private TrainingData LessOffsets(PenalizedFit curves)
+    {
+        if (!curves.Basis.HasOffsets && !curves.Noise.HasKeys)
+            return curves.Data;
+        AdditiveRegressor model = curves.ForValues();
+        TrainingData rows = curves.Data.Subset(curves.Rows);
+        TrainingData rest = AdditiveSearch.LessOffsets(model, rows, folds: null, _rows.Context.Workers);
+        return KeyEffects.Subtract(rest, KeyEffects.Predict(model, curves.Noise, rows, folds: null));
+    }
 
     // The screen runs once: before the curves if the table is too wide for a line in every feature, and otherwise after.
     private Screening Screen(TrainingData data) =>
-        _screening ??= GlobalScreen.Run(RowBudget.Sample(_rows.Context.With(_screened.Apply(data))));
+        _screening ??= GlobalScreen.Run(_rows.Context.With(_screened.Apply(data)));
 
     private FittedModel Blend(SlotMap slots, AdditiveSearch? additive, Screening screening)
     {

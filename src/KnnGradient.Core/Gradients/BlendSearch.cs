@@ -26,6 +26,9 @@ internal sealed class BlendSearch
     // ahead, in twice the log-likelihood, and the plain regression, which it contains, this far behind.
     private const double HeadStart = 6;
 
+    // The neighbours give the size of a detail's slopes only to within this factor.
+    private const double DetailTolerance = 2;
+
     private readonly AutoRows _rows;
     private readonly AdditiveSearch? _additive;
     private readonly Offsets _offsets;
@@ -67,10 +70,10 @@ internal sealed class BlendSearch
     public FittedModel Run(Screening screening, SlotMap slots)
     {
         Workers workers = _whole.Workers;
-        TunedLocalFit local = RowBudget.Enlarge(
-            _whole,
-            SlopeSmoothing.Choose(LocalSearch.Run(RowBudget.Sample(_whole), screening))
-        );
+
+        // A sample of the rows may be too sparse to show a fine detail.
+        TuningContext tuning = screening.Detail.IsFound ? _whole : RowBudget.Sample(_whole);
+        TunedLocalFit local = SlopeSmoothing.Choose(RowBudget.Enlarge(_whole, LocalSearch.Run(tuning, screening)));
         workers.Report(0.4);
 
         int heldOutCount = Math.Clamp(
@@ -94,10 +97,23 @@ internal sealed class BlendSearch
         }
 
         SlopeUncertainty uncertainty = MeasureUncertainty(heldOut, chosen);
-        if (chosen != best)
-            uncertainty = uncertainty.WithShrunken(heldOut.SlopeSizes(best.HeldOut).Size, _unscaled.Profile);
-        double error = chosen.HeldOut.Error + _rows.Incomplete.HiddenError(local.Context.Data, heldOut, chosen.HeldOut);
+        uncertainty = uncertainty.WithMissed(MissedSlopes(heldOut, screening.Detail, chosen, best), _unscaled.Profile);
+        double error = _additive?.ErrorAcrossGroups(heldOut, chosen.HeldOut) ?? chosen.HeldOut.Error;
+        error += _rows.Incomplete.HiddenError(local.Context.Data, heldOut, chosen.HeldOut);
         return Assemble(slots, local, chosen.Members(), error, uncertainty);
+    }
+
+    // How large a slope the chosen blend may lack along each feature: one that it set to 0, or one that the neighbours show.
+    private static double[] MissedSlopes(HeldOutRows heldOut, FineDetail detail, Stack chosen, Stack best)
+    {
+        double[] fitted = heldOut.SlopeSizes(chosen.HeldOut).Size;
+        double[] missed = chosen == best ? new double[fitted.Length] : heldOut.SlopeSizes(best.HeldOut).Size;
+        foreach (int feature in detail.Features)
+        {
+            double unexplained = Math.Pow(detail.Slope(feature), 2) - Math.Pow(DetailTolerance * fitted[feature], 2);
+            missed[feature] = Math.Max(missed[feature], Math.Sqrt(Math.Max(0, unexplained)));
+        }
+        return missed;
     }
 
     private static LocalRegressor RegressorOf(TunedLocalFit local, int expectedQueries = int.MaxValue) =>
@@ -171,7 +187,7 @@ internal sealed class BlendSearch
     )
     {
         // The additive model stays for its offsets, even if it has no weight.
-        bool hasOffsets = _additive?.Model.Basis.HasOffsets == true;
+        bool hasOffsets = _additive?.GivesOffsets == true;
         if (hasOffsets && members.All(member => member.Model != _additive!.Model))
             members = [.. members, new WeightedRegressor(_additive!.Model, 0)];
         int source = hasOffsets ? Array.FindIndex(members, member => member.Model == _additive!.Model) : -1;

@@ -14,6 +14,8 @@ namespace KnnGradient.Gradients;
 internal sealed record MemberInputs(LevelContrasts Contrasts, int[] Indicators)
 {
     private const int MostLevels = 16; // A member's time grows with every input.
+    private const int SampledRows = 2000; // Among this many values, rounding merges next to none by chance.
+    private const double KeptShare = 0.97; // If it merges more than the rest, a cluster of them has lost its detail.
 
     private readonly int[] _categories = [.. Enumerable.Range(0, Contrasts.Width).Where(Contrasts.IsCategory)];
 
@@ -32,6 +34,20 @@ internal sealed record MemberInputs(LevelContrasts Contrasts, int[] Indicators)
             contrasts,
             [.. levels.GroupBy(contrasts.FeatureOf).Where(own => own.Count() < MostLevels).SelectMany(own => own)]
         );
+    }
+
+    /// <summary>With the logarithms that an additive model took, but for those under which single precision would merge far values.</summary>
+    public MemberInputs WithLogarithms(AdditiveBasis basis, FitRows rows)
+    {
+        bool KeepsValuesApart(AdditiveInput log)
+        {
+            float[] values = [.. rows.Sample(SampledRows).Select(row => rows.Data.Row(row)[log.Feature]).Distinct()];
+            return values.DistinctBy(value => (float)log.At(value, [])).Count() >= KeptShare * values.Length;
+        }
+        IEnumerable<AdditiveInput> taken = basis.Inputs.Where(input =>
+            input.Kind == InputKind.Logarithm && float.IsNaN(input.Marked)
+        );
+        return this with { Logarithms = [.. taken.Where(KeepsValuesApart)] };
     }
 
     /// <summary>The result that an input's slope belongs to.</summary>

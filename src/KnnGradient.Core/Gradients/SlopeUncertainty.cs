@@ -140,8 +140,8 @@ internal sealed record SlopeUncertainty(
         );
     }
 
-    /// <summary>Adds the error of having set slopes to 0, given their root-mean-square per standard deviation.</summary>
-    public SlopeUncertainty WithShrunken(double[] sizes, FeatureProfile profile) =>
+    /// <summary>Adds the error of slopes that the model lacks, given their root-mean-square per standard deviation.</summary>
+    public SlopeUncertainty WithMissed(double[] sizes, FeatureProfile profile) =>
         this with
         {
             VarianceInflation =

@@ -214,16 +214,25 @@ public class RealRowsTests
         });
 
     [Fact]
-    public void The_features_behind_a_skewed_label_are_selected() => Assert.All(Enumerable.Range(1, 4), seed =>
+    public void The_features_behind_a_skewed_label_are_selected()
+    {
+        int falseAlarms = 0;
+        for (int seed = 1; seed <= 10; seed++)
         {
             var random = new Random(seed + 100);
             TrainingData data = Samples.Of(Synthetic.Gaussian(600, Width, seed), Width, x =>
                 Math.Exp(1.2 * x[0] + 0.8 * x[1] + 0.5 * Synthetic.Normal(random))
             );
             GradientAnalysis analysis = GradientAnalysis.Fit(data, Quick);
-            Assert.Equal([0, 1], analysis.FindRelevantFeatures());
+            IReadOnlyList<int> selected = analysis.FindRelevantFeatures();
+            Assert.Equal([0, 1], selected.Take(2));
             Assert.Empty(analysis.Model.Warnings);
-        });
+            falseAlarms += selected.Count - 2;
+        }
+
+        // The test keeps an idle feature in 2% of tables, so ten tables have two such in under 2% of draws.
+        Assert.InRange(falseAlarms, 0, 1);
+    }
 
     [Fact]
     public void A_power_law_in_skewed_features_is_followed()

@@ -25,7 +25,7 @@ internal sealed class EffectAnalysis
         Influences = Effects.Influences.Measure(rows, Sizes, workers);
         Interactions = InteractionSearch.Run(rows, [.. Enumerable.Range(0, Means.Length).Select(SizeOf)], workers);
         _linked = LinkedFeatures.Find(rows, workers);
-        Verdicts = new Verdicts(rows, Means, _linked);
+        Verdicts = new Verdicts(rows, Means, Sizes, _linked);
     }
 
     public EffectRows Rows { get; }

@@ -10,6 +10,9 @@ namespace KnnGradient.Analysis.Effects;
 /// </summary>
 internal sealed class EffectModel
 {
+    // The additive model's step cannot see the errors of a fine detail's slopes. They are allowed this share of its variance.
+    private const double DetailErrorShare = 0.1;
+
     private readonly Lazy<Debiasing> _ofLabels;
     private readonly Lazy<Debiasing> _ofResiduals;
     private readonly int _slopeCount;
@@ -71,8 +74,9 @@ internal sealed class EffectModel
         var derivatives = new Derivatives(Fit.Basis.DenseCount);
         derivatives.AddScaled(sums, 1 / changes.Sum(own => own.Weight));
         Debiasing debiasing = (hasDetail ? _ofResiduals : _ofLabels).Value;
-        (double change, double changeVariance) = MeanOfSample(changes, readCount);
-        (double meanDetail, double detailVariance) = MeanOfSample(details, Math.Min(readCount, _slopeCount));
+        (double change, double changeVariance) = MeanOfSample(changes, UnreadShare(readCount));
+        double unknownShare = Math.Max(DetailErrorShare, UnreadShare(Math.Min(readCount, _slopeCount)));
+        (double meanDetail, double detailVariance) = MeanOfSample(details, unknownShare);
         double[] wholes = [.. details.Zip(changes, (own, additive) => own.Value + additive.Value)];
         return new Contrast(derivatives, debiasing)
         {
@@ -93,14 +97,19 @@ internal sealed class EffectModel
     }
 
     // The mean over all the table's rows is wanted, so a sample of them all has no variance.
-    private (double Mean, double Variance) MeanOfSample(List<(double Weight, double Value)> sample, int readCount)
+    private double UnreadShare(int readCount) => Math.Max(0, 1 - (double)readCount / Data.RowCount);
+
+    private static (double Mean, double Variance) MeanOfSample(
+        List<(double Weight, double Value)> sample,
+        double unknownShare
+    )
     {
         if (sample.Count == 0)
             return (0, 0);
         double total = sample.Sum(own => own.Weight);
         double mean = sample.Sum(own => own.Weight * own.Value) / total;
         double variance = sample.Sum(own => Math.Pow(own.Weight / total * (own.Value - mean), 2));
-        return (mean, variance * Math.Max(0, 1 - (double)readCount / Data.RowCount));
+        return (mean, variance * unknownShare);
     }
 
     // The rows whose detail is known stand for all.

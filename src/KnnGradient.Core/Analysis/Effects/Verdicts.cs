@@ -7,14 +7,18 @@ namespace KnnGradient.Analysis.Effects;
 /// <summary>Puts a feature's mean effect into words: its direction, which always agrees with its range, and any doubt.</summary>
 /// <param name="rows">The rows.</param>
 /// <param name="means">Each feature's mean effect.</param>
+/// <param name="sizes">The sizes of their slopes.</param>
 /// <param name="linked">The groups of features that move together.</param>
-internal sealed class Verdicts(EffectRows rows, RangedValue[] means, int[][] linked)
+internal sealed class Verdicts(EffectRows rows, RangedValue[] means, SlopeSizes sizes, int[][] linked)
 {
     // Of the features given a direction without a doubt, about this share may have it by chance (Benjamini and Hochberg, 1995).
     private const double FalseDiscoveryRate = 0.05;
 
     // An effect goes both ways if the smaller is this share of the larger. The overshoot of a fit beside a step is less.
     private const double SmallestReversal = 0.3;
+
+    // Single slopes are noisy, so they go both ways only if the falls are this share of the rises, or the reverse.
+    private const double SmallestBalance = 0.8;
 
     // The z-score that each of the two needs. It is high because they were picked from many.
     private const double ReversalScore = 3.5;
@@ -50,10 +54,11 @@ internal sealed class Verdicts(EffectRows rows, RangedValue[] means, int[][] lin
             return EffectDirection.Reference;
         if (double.IsNaN(mean.Low))
             return EffectDirection.CannotTell;
-        if (
-            !rows.Columns.IsDerived(output)
-            && (Reverses(output) || partners.Any(partner => !mean.ExcludesZero || ReversesWith(output, partner)))
-        )
+        bool ReversesSomewhere() =>
+            Reverses(output)
+            || ReversesInDetail(output, importance)
+            || partners.Any(partner => !mean.ExcludesZero || ReversesWith(output, partner));
+        if (!rows.Columns.IsDerived(output) && ReversesSomewhere())
             return EffectDirection.Varies;
 
         // The whole range of the mean must be small, and so must the slopes, which may cancel in it.
@@ -99,6 +104,15 @@ internal sealed class Verdicts(EffectRows rows, RangedValue[] means, int[][] lin
             return false;
         var curve = new EffectCurve(rows, output, rows.Positions);
         return AreBothClear(curve.LargestChange(1), curve.LargestChange(-1));
+    }
+
+    // From row to row, as along a wave that is too fine for the curve. The held-out labels must bear that detail out.
+    private bool ReversesInDetail(int output, RangedValue importance)
+    {
+        if (!(rows.Surface?.DetailShare > 0 && importance.Low > SmallEffect * rows.LabelDeviation))
+            return false;
+        double rising = sizes.PositiveShare(output);
+        return Math.Min(rising, 1 - rising) > SmallestBalance * Math.Max(rising, 1 - rising);
     }
 
     // Between the thirds of another output's values.

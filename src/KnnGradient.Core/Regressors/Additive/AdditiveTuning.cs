@@ -224,7 +224,7 @@ internal sealed class AdditiveTuning
     }
 
     private PenalizedFit Start(Likelihood likelihood) =>
-        new(_fit.Data, _rows, _lines, likelihood, _firstNoise, _workers);
+        new PenalizedFit(_fit.Data, _rows, _lines, likelihood, _firstNoise, _workers).AllowLargeLines();
 
     private AdditiveBasis WithCurves(PenalizedFit lines)
     {

@@ -149,6 +149,27 @@ internal sealed class PenalizedFit
     }
 
     /// <summary>
+    /// The lines of two columns that nearly cancel are far larger than their priors allow, and tuning would never grow them. So
+    /// the priors start from the unshrunk lines, if those fit better by more than Schwarz's criterion charges for their size.
+    /// </summary>
+    public PenalizedFit AllowLargeLines()
+    {
+        const double Free = 1e10; // Single precision cannot hold columns whose lines are larger.
+        int[] lines = [.. Enumerable.Range(0, Basis.Terms.Length).Where(t => Basis.Terms[t].Kind == TermKind.Line)];
+        double[] wide = [.. Priors.Variances];
+        Array.ForEach(lines, t => wide[t] = Free);
+        NormalEquations equations = Equations(SparseColumns.Of(Basis, Data, Rows));
+        double[] shrunk = equations.Solve(Coefficients, Priors.Variances).Coefficients;
+        double[] freed = equations.Solve(Coefficients, wide).Coefficients;
+
+        double[] scales = Working.Scales(Working.Means(Coefficients), dispersion: 1);
+        double gain = Rows.Length * Math.Log(Working.Misfit(shrunk, scales, 0) / Working.Misfit(freed, scales, 0));
+        if (gain > lines.Sum(t => Math.Log(Rows.Length * (1 + freed[t] * freed[t]))))
+            Priors.Allow(TermKind.Line, freed);
+        return this;
+    }
+
+    /// <summary>
     /// Tests some sets of terms that the fit lacks, each by an F test of all its terms together. On few rows a small prior takes
     /// even large terms for noise, and so would never grow.
     /// </summary>

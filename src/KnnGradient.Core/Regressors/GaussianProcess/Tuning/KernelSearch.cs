@@ -37,7 +37,7 @@ internal sealed class KernelSearch
     private readonly KernelProblem _problem;
     private readonly Likelihood? _link;
     private readonly KernelTuning _tuning;
-    private readonly int[] _screened;
+    private readonly Screening _screening;
     private readonly double _selectionDegrees;
     private readonly List<KernelCandidate> _pilots = [];
 
@@ -45,11 +45,11 @@ internal sealed class KernelSearch
         TuningContext whole,
         KernelTargets targets,
         HeldOutRows heldOut,
-        int[] screened,
+        Screening screening,
         double selectionDegrees
     )
     {
-        _screened = screened;
+        _screening = screening;
         (_whole, _heldOut, _selectionDegrees) = (whole, heldOut, selectionDegrees);
         _problem = new KernelProblem(targets.Rows);
         _link = targets.Link;
@@ -81,11 +81,7 @@ internal sealed class KernelSearch
 
         return features.Length == 0
             ? []
-            : new KernelSearch(whole, targets, heldOut, screening.Features, degreesOfFreedom).Propose(
-                features,
-                local,
-                progress
-            );
+            : new KernelSearch(whole, targets, heldOut, screening, degreesOfFreedom).Propose(features, local, progress);
     }
 
     private static bool TakesAll(int featureCount, int rowCount) =>
@@ -109,7 +105,13 @@ internal sealed class KernelSearch
             return _pilots;
         }
 
-        foreach (TunedKernel kernel in _tuning.Stages(features, last => InInputsOf(last, BlendSoFar(local))))
+        foreach (
+            TunedKernel kernel in _tuning.Stages(
+                features,
+                last => InInputsOf(last, BlendSoFar(local)),
+                _screening.Detail.Frequencies
+            )
+        )
         {
             AddPilot(kernel);
             progress.Report(_pilots.Count / 4.0);
@@ -147,7 +149,7 @@ internal sealed class KernelSearch
 
     private void AddPilot(TunedKernel tuned)
     {
-        tuned = _tuning.WithoutIdle(tuned, _screened);
+        tuned = _tuning.WithoutIdle(tuned, _screening.Features);
         if (KernelSolver.Pilot(_problem, tuned.Settings, _whole.Effort, _whole.Workers) is { } fit)
             _pilots.Add(Test(tuned, fit));
     }

@@ -93,9 +93,14 @@ internal sealed class KernelTuning
     /// <summary>The kernel after each stage that the labels support. A stage runs only when it is asked for.</summary>
     /// <param name="features">The features to use.</param>
     /// <param name="gradientsUnder">Gives gradients for the directions to start from, a row each, in a kernel's standardised inputs.</param>
-    public IEnumerable<TunedKernel> Stages(int[] features, Func<TunedKernel, Matrix<double>?> gradientsUnder)
+    /// <param name="frequencies">For each feature of the rows, how quickly neighbours show the label to change, per standard deviation.</param>
+    public IEnumerable<TunedKernel> Stages(
+        int[] features,
+        Func<TunedKernel, Matrix<double>?> gradientsUnder,
+        double[]? frequencies = null
+    )
     {
-        TunedKernel kernel = Tune(Start(features), isWarped: false, ScaleEvaluations);
+        TunedKernel kernel = Tune(BestStart(features, frequencies), isWarped: false, ScaleEvaluations);
         yield return kernel;
         if (TuneWarps(kernel) is { } warped)
             yield return kernel = warped;
@@ -176,9 +181,20 @@ internal sealed class KernelTuning
         return start;
     }
 
+    // From lengths that span whole turns of a wave, tuning takes the wave for noise.
+    private KernelParameters BestStart(int[] features, double[]? frequencies)
+    {
+        KernelParameters smooth = Start(features);
+        KernelParameters fine = Start(features);
+        for (int input = 0; frequencies is not null && input < features.Length; input++)
+            fine.LogScales[input] = Math.Max(smooth.LogScales[input], Math.Log(frequencies[features[input]]));
+        return fine.Values.SequenceEqual(smooth.Values) || Misfit(smooth) < Misfit(fine) ? smooth : fine;
+    }
+
+    private double Misfit(KernelParameters parameters) => _likelihood.Evaluate(parameters, withWarps: false).Loss;
+
     private TunedKernel IfAsGood(TunedKernel tuned, KernelParameters simpler, int savedParameters)
     {
-        double Misfit(KernelParameters parameters) => _likelihood.Evaluate(parameters, withWarps: false).Loss;
         return savedParameters > 0 && Misfit(simpler) - Misfit(tuned.Parameters) < savedParameters
             ? tuned with
             {

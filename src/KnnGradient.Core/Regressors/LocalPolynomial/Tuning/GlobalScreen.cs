@@ -15,6 +15,10 @@ internal sealed class GlobalScreen
     // A first power is tried before a higher one that correlates up to this much better, since it is the simpler.
     private const double LinearHeadStart = 1.5;
 
+    private const double MostCells = 3e6; // Bounds the time on wide tables.
+    private const int FewestSampledRows = 2000; // Even the widest table is screened on this many rows.
+    private const int MostSampledRows = 16_000; // More would find only terms too weak to matter.
+
     private const int MostTerms = 160; // Each trial costs a pass per term that is already in.
     private const int MostRounds = 16; // A round adds many terms, so a few usually suffice.
     private const int MostParents = 24; // Products are formed from this many of the strongest terms.
@@ -30,16 +34,11 @@ internal sealed class GlobalScreen
         _rowCount,
         _capacity;
 
-    private GlobalScreen(TuningContext context)
+    private GlobalScreen(TuningContext context, double rowCount)
     {
         TrainingData data = context.Data;
         (_context, _width) = (context, data.FeatureCount);
-        int[] rows = context
-            .Random(1)
-            .Sample(
-                data.RowCount,
-                (int)Math.Clamp(3e6 * context.Effort / _width, 2000, Math.Max(2000, 16_000 * context.Effort))
-            );
+        int[] rows = context.Random(1).Sample(data.RowCount, (int)rowCount);
         _rows = rows = [.. rows.OrderBy(data.Group)];
         (_rowCount, _capacity) = (rows.Length, Math.Clamp(rows.Length / 3, 2, MostTerms));
         _basis = new ScreenBasis(context, rows);
@@ -55,7 +54,13 @@ internal sealed class GlobalScreen
 
     public static Screening Run(TuningContext context)
     {
-        var screen = new GlobalScreen(context);
+        double mostRows = Math.Max(FewestSampledRows, MostSampledRows * context.Effort);
+        double rowCount = Math.Clamp(
+            MostCells * context.Effort / context.Data.FeatureCount,
+            FewestSampledRows,
+            mostRows
+        );
+        var screen = new GlobalScreen(context, rowCount);
         for (int round = 0, pairSearches = 0; round < MostRounds && screen._terms.Count < screen._capacity; round++)
         {
             // Simpler terms get the first chance, so that a product does not stand in for a missing feature.
@@ -66,7 +71,32 @@ internal sealed class GlobalScreen
             screen.Prune();
         }
 
-        return screen.Summarize();
+        return screen.Summarize(screen.OnMoreRows().FindDetail());
+    }
+
+    // The same terms on as many rows as there is time for, since a sample hides the finest detail.
+    private GlobalScreen OnMoreRows()
+    {
+        double rowCount = Math.Min(
+            MostCells * _context.Effort / Math.Max(_width, _terms.Count),
+            _context.Data.RowCount
+        );
+        if (rowCount <= _rowCount)
+            return this;
+        var larger = new GlobalScreen(_context, rowCount);
+        foreach (Monomial term in _terms.Skip(1).Where(larger._basis.Supports))
+            larger._fit.TryAdd(larger._basis.Evaluate(term), threshold: 0);
+        return larger;
+    }
+
+    private FineDetail FindDetail()
+    {
+        int[] shuffled = _context.Random(2).Sample(_rowCount, _rowCount);
+        return NeighborScreen.Run(
+            _context,
+            Array.ConvertAll(shuffled, i => _rows[i]),
+            Array.ConvertAll(shuffled, i => (float)(_fit.Residual[i] * _context.LabelDeviation))
+        );
     }
 
     private bool Try(IEnumerable<(Monomial Term, double Score)> proposals)
@@ -244,7 +274,7 @@ internal sealed class GlobalScreen
             .OrderByDescending(term => Math.Abs(_fit.Coefficients[term.Index]))
             .Select(term => term.Item);
 
-    private Screening Summarize()
+    private Screening Summarize(FineDetail detail)
     {
         (double[] variation, double[] slopes) = (new double[_width], new double[_width]);
         double searchDegrees = 0;
@@ -266,15 +296,15 @@ internal sealed class GlobalScreen
             }
         }
 
+        double[] sizes = [.. slopes.Zip(variation, double.Hypot)];
+        foreach (int feature in detail.Features)
+        {
+            sizes[feature] = double.Hypot(sizes[feature], detail.Amplitude);
+            variation[feature] = double.Hypot(variation[feature], detail.Slope(feature));
+        }
+
         double noise = _fit.ResidualVariance * _context.LabelDeviation * _context.LabelDeviation;
-        return new Screening(
-            [.. ByStrength()],
-            [.. slopes.Zip(variation, double.Hypot)],
-            variation,
-            slopes,
-            noise,
-            searchDegrees
-        )
+        return new Screening([.. ByStrength()], sizes, variation, slopes, detail, noise, searchDegrees)
         {
             CompleteNoiseVariance = CompleteNoise() * _context.LabelDeviation * _context.LabelDeviation,
         };

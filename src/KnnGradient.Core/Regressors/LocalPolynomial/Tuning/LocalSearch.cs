@@ -27,7 +27,9 @@ internal static class LocalSearch
         var builder = new PolynomialBuilder(context, screening);
         LocalCandidate lasso = TuneLasso(context, screening, builder);
         LocalCandidate best = lasso;
-        if (context.Options.Lambda is null && TunePolynomial(context, screening, builder, lasso) is { } polynomial)
+        bool hasPolynomial =
+            context.Options.Lambda is null && screening.Features.Length is > 0 and <= PolynomialBuilder.MostCoordinates;
+        if (hasPolynomial && builder.Challenge(lasso) is { } polynomial)
         {
             double[] weights = Stacking.Weigh([lasso.HeldOut, polynomial.HeldOut], context.Validation.IndependentCount);
             best = weights[1] > weights[0] ? polynomial : lasso;
@@ -75,20 +77,5 @@ internal static class LocalSearch
             ClampsValues = true,
         };
         return ValueSmoothing.Tune(context, plain, new SmoothingGrid(LassoLadder(context), context.Lambdas(), [0]));
-    }
-
-    // The features and terms that the screen found.
-    private static LocalCandidate? TunePolynomial(
-        TuningContext context,
-        Screening screening,
-        PolynomialBuilder builder,
-        LocalCandidate lasso
-    )
-    {
-        if (screening.Features.Length is 0 or > PolynomialBuilder.MostCoordinates)
-            return null;
-
-        double noise = Math.Min(lasso.PenalizedError, screening.NoiseVariance);
-        return PolynomialBuilder.Challenge(lasso, context, builder.Build(), noise, screening.DegreesOfFreedom);
     }
 }

@@ -13,14 +13,19 @@ internal sealed class PolynomialBuilder(TuningContext context, Screening screeni
 
     private const int MostCurvedTerms = 72; // A fit's time grows with the square of its terms.
 
+    private const int MostDetailTerms = 36; // A cubic in four features.
+
     // Each degree's coefficients are expected to be this share of the degree before.
     private const double DecayPerDegree = 0.4;
+
+    // The same for a fine detail, in units of its frequency. It lies between a sine's and a sharp peak's.
+    private const double DetailDecay = 0.6;
 
     // A share of the label's variance that keeps the ridge above 0 without noise.
     private const double SmallestNoise = 1e-10;
 
     // The smallest neighbourhood that can show a bend.
-    private const int FewestNeighbors = 8;
+    private const int FewestNeighbors = 6;
 
     // A contrast over less than this share of a deviation is mostly noise.
     private const double ShortestContrast = 0.25;
@@ -30,6 +35,9 @@ internal sealed class PolynomialBuilder(TuningContext context, Screening screeni
 
     // The ridge, in units of the noise variance. At 1, a term is shrunk as its expected size suggests.
     private static readonly double[] RidgeMultiples = [100, 8, 0.5, 0.003];
+
+    // A detail may hide a finer one, whose terms are far larger than expected. So it may go without the ridge.
+    private static readonly double[] DetailRidgeMultiples = [8, 0.5, 0.003, 1e-8];
 
     // The discrete and features with a point mass past the strongest. Where they do not vary among the neighbours, they keep their mean slope.
     private readonly HashSet<int> _unsearched =
@@ -74,17 +82,17 @@ internal sealed class PolynomialBuilder(TuningContext context, Screening screeni
             : context.Profile.PointMasses[feature];
 
     /// <summary>A set of hyperparameters whose distance follows how much each slope varies: a coordinate with one slope everywhere needs no locality.</summary>
-    public LocalHyperparameters Build()
+    private LocalHyperparameters Build()
     {
         int[] features = screening.Features;
-        double[] size = Array.ConvertAll(features, j => screening.Size[j]);
+        double[] size = Array.ConvertAll(features, j => double.Hypot(screening.MeanSlopes[j], screening.Variation[j]));
         double[] variation = Array.ConvertAll(features, j => screening.Variation[j]);
         double[] scales = Array.ConvertAll(features, context.Profile.InverseDeviation);
         float[][] levels = Array.ConvertAll(features, LevelsOf);
         double[] weights = Shares.OfLargest(variation.Max() > 0 ? variation : size);
 
         var curved = new List<Monomial>();
-        foreach (Monomial found in screening.Terms)
+        foreach (Monomial found in DetailTerms().Concat(screening.Terms))
         {
             var term = new Monomial(Array.ConvertAll(found.Factors, j => Array.IndexOf(features, j)));
             if (term.Powers.Any(factor => levels[factor.Key].Length > 0 && factor.Value >= levels[factor.Key].Length))
@@ -126,30 +134,49 @@ internal sealed class PolynomialBuilder(TuningContext context, Screening screeni
         double Prior(Monomial term) =>
             term.Degree == 1
                 ? size[term.Factors[0]] / context.LabelDeviation
-                : Math.Exp(term.Factors.Average(c => Math.Log(variation[c] / context.LabelDeviation)))
-                    * Math.Pow(DecayPerDegree, term.Degree - 1);
+                : Math.Max(SmoothSize(term), DetailSize(term)) / context.LabelDeviation;
+        double SmoothSize(Monomial term) =>
+            Math.Exp(term.Factors.Average(c => Math.Log(variation[c]))) * Math.Pow(DecayPerDegree, term.Degree - 1);
+        double DetailSize(Monomial term) =>
+            term.Factors.Aggregate(screening.Detail.Amplitude, (product, c) =>
+                product * screening.Detail.Frequencies[features[c]]
+            ) * Math.Pow(DetailDecay, term.Degree - 1);
     }
 
-    /// <summary>Chooses the neighbours, ridge and degree for the value. Null if the hyperparameters are clearly behind its rival.</summary>
-    public static LocalCandidate? Challenge(
-        LocalCandidate rival,
-        TuningContext context,
-        LocalHyperparameters hyperparameters,
-        double noiseVariance,
-        double degreesOfFreedom
-    )
+    // A fine detail has no known shape, so it gets every product of its features, to as high a degree as keeps them few.
+    private List<Monomial> DetailTerms()
     {
+        List<Monomial> terms = [Monomial.One];
+        for (int degree = 1; degree <= ScreenBasis.HighestPower; degree++)
+        {
+            Monomial[] raised =
+            [
+                .. terms.SelectMany(term => screening.Detail.Features.Select(j => term.Times(j))).Except(terms),
+            ];
+            if (terms.Count + raised.Length > MostDetailTerms)
+                break;
+            terms.AddRange(raised);
+        }
+        return terms;
+    }
+
+    /// <summary>Chooses the neighbours, ridge and degree for the value. Null if the polynomial is clearly behind its rival.</summary>
+    public LocalCandidate? Challenge(LocalCandidate rival)
+    {
+        LocalHyperparameters hyperparameters = Build();
+        double noiseVariance = Math.Min(rival.PenalizedError, screening.NoiseVariance);
         double noise = Math.Max(noiseVariance / (context.LabelDeviation * context.LabelDeviation), SmallestNoise);
         int[] counts = context.Ladder(
             Math.Max(FewestNeighbors, hyperparameters.Projection.Width),
             RowBudget.NeighborLimit(context, hyperparameters)
         );
+        double[] multiples = screening.Detail.IsFound ? DetailRidgeMultiples : RidgeMultiples;
         var grid = new SmoothingGrid(
             counts,
-            [.. RidgeMultiples.Select(multiple => multiple * noise)],
+            Array.ConvertAll(multiples, multiple => multiple * noise),
             TermCounts(hyperparameters)
         );
-        return ValueSmoothing.Challenge(rival, context, hyperparameters, grid, degreesOfFreedom);
+        return ValueSmoothing.Challenge(rival, context, hyperparameters, grid, screening.DegreesOfFreedom);
     }
 
     /// <summary>The number of terms up to each degree from 1.</summary>

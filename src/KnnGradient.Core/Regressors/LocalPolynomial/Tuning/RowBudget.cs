@@ -31,9 +31,6 @@ internal static class RowBudget
     // With no more terms than this a fit is so cheap that it may take twice as many.
     private const int FewTerms = 8;
 
-    // With more rows the best neighbourhood shrinks, so k grows more slowly than they do.
-    private const double GrowthPower = 0.75;
-
     // Fewer extra rows than this are not worth another search.
     private const double SmallestGrowth = 1.2;
 
@@ -65,10 +62,7 @@ internal static class RowBudget
     {
         LocalHyperparameters hyperparameters = onSample.Hyperparameters;
         double sampled = onSample.Context.Data.RowCount;
-        double useful =
-            sampled
-            * NeighborLimit(whole, hyperparameters)
-            / Math.Max(hyperparameters.ForSlope.Neighbors, hyperparameters.ForValue.Neighbors);
+        double useful = sampled * NeighborLimit(whole, hyperparameters) / hyperparameters.ForValue.Neighbors;
         if (onSample.Context == whole || useful < SmallestGrowth * sampled)
             return onSample;
         TuningContext kept = whole.Thin((int)Math.Min(whole.Data.RowCount, useful));
@@ -84,18 +78,6 @@ internal static class RowBudget
             hyperparameters,
             new SmoothingGrid(counts, [hyperparameters.ForValue.Penalty], [hyperparameters.ForValue.TermCount])
         );
-        Smoothing forSlope = hyperparameters.ForSlope with
-        {
-            Neighbors = (int)(hyperparameters.ForSlope.Neighbors * Math.Pow(growth, GrowthPower)),
-        };
-        return new TunedLocalFit(
-            best.Hyperparameters with
-            {
-                ForSlope = forSlope,
-            },
-            onSample.Lambda,
-            best.HeldOut,
-            kept
-        );
+        return new TunedLocalFit(best.Hyperparameters, onSample.Lambda, best.HeldOut, kept);
     }
 }

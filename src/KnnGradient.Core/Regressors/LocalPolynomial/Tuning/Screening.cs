@@ -2,9 +2,10 @@ namespace KnnGradient.Regressors.LocalPolynomial.Tuning;
 
 /// <summary>What the screen found. Arrays have an entry per feature, in label units per standard deviation.</summary>
 /// <param name="Terms">The products of features that matter, strongest first.</param>
-/// <param name="Size">Roughly the root-mean-square derivative; 0 for a feature in no term.</param>
-/// <param name="Variation">The part of that which changes from place to place.</param>
+/// <param name="Size">Roughly how much a feature moves the label; 0 for one in no term and no detail.</param>
+/// <param name="Variation">The root-mean-square of the part of its slope that changes from place to place.</param>
 /// <param name="MeanSlopes">The part that does not.</param>
+/// <param name="Detail">What neighbours show beyond the terms.</param>
 /// <param name="NoiseVariance">What the terms leave unexplained.</param>
 /// <param name="DegreesOfFreedom">The degrees of freedom that the search took from the labels, because some terms passed their test by chance.</param>
 internal sealed record Screening(
@@ -12,6 +13,7 @@ internal sealed record Screening(
     double[] Size,
     double[] Variation,
     double[] MeanSlopes,
+    FineDetail Detail,
     double NoiseVariance,
     double DegreesOfFreedom
 )
@@ -30,7 +32,15 @@ internal sealed record Screening(
             Array.ConvertAll(term.Factors, j => Array.BinarySearch(kept, j))
         );
         Monomial[] terms = [.. factors.Where(own => own.Min() >= 0).Select(own => new Monomial(own))];
-        return new Screening(terms, Pick(Size), Pick(Variation), Pick(MeanSlopes), NoiseVariance, DegreesOfFreedom);
+        return new Screening(
+            terms,
+            Pick(Size),
+            Pick(Variation),
+            Pick(MeanSlopes),
+            new FineDetail(Detail.Amplitude, Pick(Detail.Frequencies)),
+            NoiseVariance,
+            DegreesOfFreedom
+        );
     }
 
     /// <summary>The degrees of freedom in having chosen some features: those that passed the screen by its tests, and the others by their slopes.</summary>
