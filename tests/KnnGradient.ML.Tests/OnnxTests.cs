@@ -234,6 +234,65 @@ public class OnnxTests
     }
 
     [Fact]
+    public void A_rescaled_category_and_a_monotone_forest_are_expressed()
+    {
+        IDataView data = NormalizerTests.Sales(_ml, 400, 50, seed: 1);
+        var options = new GradientGuidedForestTrainer.Options { NumberOfTrees = 5, RisingColumnNames = ["X"] };
+
+        ITransformer model = NormalizerTests
+            .Prepare(_ml, "mean-variance around 0")
+            .Append(_ml.Regression.Trainers.GradientGuidedForest(options))
+            .Fit(data);
+
+        AssertSameInOnnx(model, data, "Score");
+    }
+
+    [Fact]
+    public void A_ridge_regression_and_far_rows_are_expressed()
+    {
+        const int Inputs = 80;
+        float[] features = Synthetic.Gaussian(150, Inputs, seed: 1);
+        float[] labels = Synthetic.Labels((x, _) => x.ToArray().Sum(), features, Inputs, noise: 0.1, seed: 1);
+        var model = _ml
+            .Regression.Trainers.GradientGuidedForest(
+                new GradientGuidedForestTrainer.Options { NumberOfTrees = 2, AllowLocalModel = false }
+            )
+            .Fit(Views.Of(_ml, features, labels, null));
+        Assert.Contains(model.Model.Parts.Members, member => member.Member is LinearMember);
+        List<string> log = [];
+        _ml.Log += (_, entry) => log.Add(entry.RawMessage);
+
+        (features[0], features[Inputs], features[2 * Inputs]) = (float.NaN, 1e6f, -12);
+
+        AssertSameInOnnx(model, Views.Of(_ml, features, labels, null), "Score");
+        Assert.Contains(log, text => text.Contains("far outside the training rows"));
+    }
+
+    [Fact]
+    public void A_damped_trend_is_expressed()
+    {
+        IDataView Days(int first, int step) =>
+            _ml.Data.LoadFromEnumerable(
+                Enumerable
+                    .Range(0, 200)
+                    .Select(i => first + step * i)
+                    .Select(day => new NormalizerTests.Sale("", day, 0.5f * day + MathF.Sin(day * day)))
+                    .ToList()
+            );
+        var model = _ml
+            .Transforms.Concatenate("Features", "X")
+            .Append(
+                _ml.Regression.Trainers.GradientGuidedForest(
+                    new GradientGuidedForestTrainer.Options { NumberOfTrees = 2, TimeColumnName = "X" }
+                )
+            )
+            .Fit(Days(0, 1));
+        Assert.Equal(0.5, model.LastTransformer.Model.Parts.Trend.Slope, 0.01);
+
+        AssertSameInOnnx(model, Days(-1000, 13), "Score");
+    }
+
+    [Fact]
     public void A_date_is_refused_by_its_name()
     {
         IDataView data = _ml.Data.LoadFromEnumerable([new ColumnTests.Day { When = new DateTime(2024, 1, 1) }]);

@@ -18,8 +18,11 @@ public class SparseTests
     {
         IDataView plain = Prepared(_ml, name);
 
-        // A spread vector has no marks of categories, and normalising drops them from the plain one too.
-        plain = _ml.Transforms.NormalizeMinMax("Features").Fit(plain).Transform(plain);
+        // A spread vector has no names or marks of categories, so the plain one is copied without them.
+        plain = _ml
+            .Transforms.CustomMapping<Narrow, Unnamed>((input, output) => output.Features = input.Features, null)
+            .Fit(plain)
+            .Transform(plain);
         IDataView spread = Spread(plain);
         ITransformer model = Load(Save(_ml, Create(_ml, name).Fit(spread), spread.Schema));
         IDataView scored = model.Transform(spread);
@@ -139,6 +142,12 @@ public class SparseTests
 
     private sealed class Narrow
     {
+        public float[] Features { get; set; }
+    }
+
+    private sealed class Unnamed
+    {
+        [VectorType(Width)]
         public float[] Features { get; set; }
     }
 

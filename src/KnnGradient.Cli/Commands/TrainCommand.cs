@@ -56,11 +56,19 @@ internal sealed class TrainCommand : LearningCommand
         Description = "The column that tells when each row happened. The model is then validated on the latest rows.",
         HelpName = "COL",
     };
+    private readonly Option<string[]> _rises = Flags.Columns(
+        "--rises",
+        "Columns that the forest's score may never fall with."
+    );
+    private readonly Option<string[]> _falls = Flags.Columns(
+        "--falls",
+        "Columns that the forest's score may never rise with."
+    );
     private readonly Option<string> _report = Flags.Report();
 
     public TrainCommand(Streams streams)
         : base("train", "Trains a model, and prints the C# that loads it.", streams) =>
-        Declare(_model, _trainer, _task, _folds, _time, _effort, _timeLimit, _report);
+        Declare(_model, _trainer, _task, _folds, _time, _effort, _timeLimit, _rises, _falls, _report);
 
     protected override void Run(ParseResult parsed, Terminal terminal)
     {
@@ -76,12 +84,13 @@ internal sealed class TrainCommand : LearningCommand
             );
         Effort effort = parsed.GetValue(_effort) ?? Effort.Default;
         TimeSpan? timeLimit = parsed.GetValue(_timeLimit) is { } seconds ? TimeSpan.FromSeconds(seconds) : null;
+        bool isMonotone = parsed.GetValue(_rises)?.Length > 0 || parsed.GetValue(_falls)?.Length > 0;
         if (
-            (effort != Effort.Default || timeLimit is not null)
+            (effort != Effort.Default || timeLimit is not null || isMonotone)
             && (trainer != Trainers.Forest || MethodOf(parsed) != Method.Auto)
         )
             throw new InputException(
-                "--effort and --time-limit are for the default forest. Drop them, or --trainer and --method.",
+                "--effort, --time-limit, --rises and --falls are for the default forest. Drop them, or --trainer and --method.",
                 isUsage: true
             );
         using OutputFile modelFile = new(modelPath, DataPath(parsed), reportPath);
@@ -102,6 +111,7 @@ internal sealed class TrainCommand : LearningCommand
 
         if (
             data.Groups.Length > 0
+            && data.Time is null
             && data.Groups.Distinct().Count() is var subjects
             && folds is not null
             && subjects < Math.Max(folds.Value, FewestValidatedSubjects)
@@ -133,6 +143,9 @@ internal sealed class TrainCommand : LearningCommand
             TimeLimit = timeLimit,
             KeepOutliers = KeepsOutliers(parsed),
             WeightColumn = data.Weights.Length > 0 ? TableView.WeightColumn : null,
+            TimeColumn = data.Time is null ? null : TableView.TimeColumn,
+            Rising = ColumnsOf(parsed, _rises, data),
+            Falling = ColumnsOf(parsed, _falls, data),
         };
         var rows = new TrainingRows(featurizer.Transform(raw), target, data);
         TableView training = rows.View([.. Enumerable.Range(0, data.RowCount)]);
@@ -142,11 +155,7 @@ internal sealed class TrainCommand : LearningCommand
             if (entry.Kind == ChannelMessageKind.Warning)
                 warnings.Enqueue(entry.RawMessage);
         };
-        ITransformer predictor = terminal.Run("Training", progress =>
-            (trainers with { TimeColumn = data.Time is null ? null : TableView.TimeColumn })
-                .Create(trainer, progress)
-                .Fit(training)
-        );
+        ITransformer predictor = terminal.Run("Training", progress => trainers.Create(trainer, progress).Fit(training));
         data.Warn(terminal, warnings);
         if (predictor is PredictionTransformer<Forest> forest)
             Describe(forest.Model, data, terminal);
@@ -195,6 +204,16 @@ internal sealed class TrainCommand : LearningCommand
         terminal.Say($"Saved {modelPath}. To use it, reference the KnnGradient.ML package:");
         terminal.Show("\n" + UsageSnippet.For(modelPath, raw, target.Task));
     }
+
+    // A column's own name may hold a comma.
+    private static string[] ColumnsOf(ParseResult parsed, Option<string[]> flag, Dataset data) =>
+        [
+            .. (parsed.GetValue(flag) ?? []).SelectMany(list =>
+                data.Features.Any(column => column.Name == list)
+                    ? [list]
+                    : list.Split(',', StringSplitOptions.RemoveEmptyEntries)
+            ),
+        ];
 
     private Target ChooseTarget(ParseResult parsed, Dataset data, string trainer, Terminal terminal)
     {

@@ -21,16 +21,20 @@ internal sealed class CrossValidation
         (Target target, Dataset data) = (rows.Target, rows.Data);
         int[] groups = data.Inseparable(target.Values);
         int parts = data.Time is null ? foldCount : foldCount + 1;
-        if (groups.Distinct().Count() is var distinct && distinct < parts)
+        if (data.Time is null && groups.Distinct().Count() is var distinct && distinct < parts)
             throw new InputException(
                 $"{data.Path} has {distinct} rows that are not copies, too few for {foldCount} folds. Pass fewer --folds, or more rows."
+            );
+        if (data.Time?.Values.Distinct().Count() < parts)
+            throw new InputException(
+                $"{data.Path} has too few different times for {foldCount} folds, which take {parts}. Pass fewer --folds."
             );
         int[] all = [.. Enumerable.Range(0, data.RowCount)];
         int[] order = [.. all];
         new Random(seed).Shuffle(order);
         Func<int, double>? classOf = target.Task == LearningTask.Regression ? null : row => target.Values[row];
         int[] partOf = data.Time is { } time
-            ? RowSplitter.InTimeOrder(time.Values, data.Groups.Length > 0 ? row => groups[row] : SameTimes(time), parts)
+            ? RowSplitter.InTimeOrder(time.Values, SameTimes(time), parts)
             : RowSplitter.Deal(order.Length, order, row => groups[row], parts, classOf);
 
         // In time order, a part is predicted from the earlier ones alone, so the first is never held out.

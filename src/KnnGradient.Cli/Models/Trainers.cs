@@ -27,6 +27,12 @@ internal sealed record Trainers(MLContext Context, LearningTask Task, Method Met
     /// <summary>The column of times, by which the forest validates, or null.</summary>
     public string? TimeColumn { get; init; }
 
+    /// <summary>The columns that the forest's score may never fall with.</summary>
+    public string[] Rising { get; init; } = [];
+
+    /// <summary>Those that it may never rise with.</summary>
+    public string[] Falling { get; init; } = [];
+
     /// <summary>Whether a trainer exists for a task.</summary>
     public static bool Supports(string trainer, LearningTask task) =>
         trainer == Forest || task == LearningTask.Regression || (trainer == ZerothOrder && task == LearningTask.Binary);
@@ -39,6 +45,8 @@ internal sealed record Trainers(MLContext Context, LearningTask Task, Method Met
             Effort = Effort,
             TimeLimit = TimeLimit,
             TimeColumnName = TimeColumn,
+            RisingColumnNames = Rising,
+            FallingColumnNames = Falling,
             SamplingKeyColumnName = key,
             KeepOutliers = KeepOutliers,
             Method = Method,

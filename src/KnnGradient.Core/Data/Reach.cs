@@ -11,8 +11,8 @@ namespace KnnGradient.Data;
 /// <param name="Dates">The features that are dates.</param>
 internal sealed record Reach(float[] Lows, float[] Highs, int[] Dates)
 {
-    // As a share of the range. A new row like the training rows is seldom farther out, even beside only ten of them.
-    private const double Margin = 0.25;
+    /// <summary>As a share of the range. A new row like the training rows is seldom farther out, even beside only ten of them.</summary>
+    public const double Margin = 0.25;
 
     /// <summary>No limit, as in the paper's method and in files before format version 5.</summary>
     public static Reach Unlimited { get; } = new([], [], []);
@@ -54,6 +54,14 @@ internal sealed record Reach(float[] Lows, float[] Highs, int[] Dates)
         return new Reach(lows, highs, reader.ReadIndexes(featureCount)) { Outputs = (outputs[0], outputs[1]) };
     }
 
+    /// <summary>The same with each input's range three times as wide.</summary>
+    public Reach Tripled()
+    {
+        static float Beyond(float edge, float opposite) =>
+            (float)Math.Clamp(2.0 * edge - opposite, float.MinValue, float.MaxValue);
+        return this with { Lows = [.. Lows.Zip(Highs, Beyond)], Highs = [.. Highs.Zip(Lows, Beyond)] };
+    }
+
     /// <summary>A cell as a model is to read it.</summary>
     public float Hold(int feature, float cell)
     {
@@ -68,12 +76,19 @@ internal sealed record Reach(float[] Lows, float[] Highs, int[] Dates)
         return (float)(edge + Math.CopySign(kept * range, cell - edge));
     }
 
-    /// <summary>Writes some rows as a model is to read them.</summary>
+    /// <summary>Writes some rows as a model is to read them. They may be written in place.</summary>
     public void Hold(ReadOnlySpan<float> rows, Span<float> held)
     {
         rows.CopyTo(held);
-        for (int cell = 0; cell < held.Length && IsLimited; cell++)
-            held[cell] = Hold(cell % Lows.Length, rows[cell]);
+        for (int first = 0; first < held.Length && IsLimited; first += Lows.Length)
+        {
+            for (int feature = 0; feature < Lows.Length; feature++)
+            {
+                float cell = held[first + feature];
+                if (cell < Lows[feature] || cell > Highs[feature])
+                    held[first + feature] = Hold(feature, cell);
+            }
+        }
     }
 
     /// <summary>Whether any cell of a row lies beyond the margin.</summary>

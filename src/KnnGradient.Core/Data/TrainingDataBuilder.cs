@@ -8,6 +8,7 @@ namespace KnnGradient.Data;
 internal sealed class TrainingDataBuilder : IDisposable
 {
     private readonly SlotMap _slots;
+    private readonly bool _hasRescaled;
     private readonly FeatureStore _features;
     private readonly List<float> _labels;
     private readonly List<float> _weights;
@@ -28,6 +29,7 @@ internal sealed class TrainingDataBuilder : IDisposable
     public TrainingDataBuilder(SlotMap slots, long? expectedRows, bool allowsSparse)
     {
         _slots = slots;
+        _hasRescaled = slots.Kinds.Kinds.Any(kind => kind.Thresholds is not null);
         _features = new FeatureStore(JoinedCount, expectedRows, allowsSparse);
         _labels = new((int)(expectedRows ?? 0));
         _weights = new((int)(expectedRows ?? 0));
@@ -35,6 +37,9 @@ internal sealed class TrainingDataBuilder : IDisposable
 
     /// <summary>False once a row has had a block that was not 0s and at most one 1. The rows are then of no use.</summary>
     public bool IsOneHot { get; private set; } = true;
+
+    /// <summary>Whether the slots that <see cref="Build"/> screened out still say something of the label.</summary>
+    public bool LosesSignal { get; private set; }
 
     private int JoinedCount => _slots.Count - _slots.Kinds.SlotsSaved;
 
@@ -113,7 +118,7 @@ internal sealed class TrainingDataBuilder : IDisposable
             return (BuildOver(all), all, 0);
         }
 
-        SparseColumn[] kept = budget.Choose(inUse, [.. _labels], hasClasses, [.. _weights], workers);
+        (SparseColumn[] kept, LosesSignal) = budget.Choose(inUse, [.. _labels], hasClasses, [.. _weights], workers);
         SlotMap slots = _slots.Using(
             kept.Length > 0 ? Array.ConvertAll(kept, column => column.Slot) : [0],
             TypicalValue(inUse)
@@ -144,14 +149,16 @@ internal sealed class TrainingDataBuilder : IDisposable
         _joinedValues.Clear();
         for (int i = 0; i < features.Length; i++)
         {
-            if (features[i] == 0)
+            if (features[i] == 0 && !_hasRescaled)
                 continue;
             int slot = slots.IsEmpty ? i : slots[i];
             (FeatureKind kind, int first) = _slots.Kinds.Find(slot);
+            bool isHot = kind.IsCategory && kind.IsHot(1 + slot - first, features[i]);
+            if (kind.Thresholds is null ? features[i] == 0 : !isHot)
+                continue;
             int position = _slots.Kinds.PositionOf(slot);
             IsOneHot &=
-                !kind.IsCategory
-                || (features[i] == 1 && (_joinedPositions.Count == 0 || _joinedPositions[^1] != position));
+                !kind.IsCategory || (isHot && (_joinedPositions.Count == 0 || _joinedPositions[^1] != position));
             _joinedPositions.Add(position);
             _joinedValues.Add(kind.IsCategory ? 1 + slot - first : features[i]);
         }

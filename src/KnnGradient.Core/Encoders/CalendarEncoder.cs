@@ -36,7 +36,7 @@ internal sealed class CalendarEncoder(int feature, int origin, Cycle cycle, int 
     // Enough for a season as short as two months. Trees find sharper ones.
     private const int YearlyHarmonics = 3;
 
-    // A cycle needs this many turns to be told from a trend. A little is taken off, since the last row comes before its turn ends.
+    // A cycle needs this many turns to be told from a trend. A little is taken off, since months differ in length.
     private const double FewestTurns = 1.95;
 
     public Cycle Cycle => cycle;
@@ -56,17 +56,17 @@ internal sealed class CalendarEncoder(int feature, int origin, Cycle cycle, int 
                 .Select(cell => Math.Round(PhaseOf(DayOf(cell, origin), days) * days * MinutesPerDay))
                 .Distinct()
                 .Count();
-        bool Turns(Cycle cycle) => sorted.Length > 0 && sorted[^1] - sorted[0] >= FewestTurns * DaysOf(cycle);
-        double longestGap = Quantiles.Of(
-            sorted.Distinct().Zip(sorted.Distinct().Skip(1), (a, b) => (double)b - a),
-            0.5
-        );
+        double usualGap = Quantiles.Of(sorted.Distinct().Zip(sorted.Distinct().Skip(1), (a, b) => (double)b - a), 0.5);
+
+        // The last row stands for the time until the next would come.
+        bool Turns(Cycle cycle) =>
+            sorted.Length > 0 && sorted[^1] - sorted[0] + usualGap >= FewestTurns * DaysOf(cycle);
         int timesOfDay = Distinct(1);
         if (Turns(Cycle.Day) && timesOfDay > 1)
             yield return new CalendarEncoder(feature, origin, Cycle.Day, Math.Min(DailyHarmonics, timesOfDay / 2));
-        if (Turns(Cycle.Week) && longestGap < DaysPerWeek)
+        if (Turns(Cycle.Week) && usualGap < DaysPerWeek)
             yield return new CalendarEncoder(feature, origin, Cycle.Week, timesOfDay > 1 ? WeeklyHarmonics : 0);
-        if (Turns(Cycle.Year) && longestGap < DaysOf(Cycle.Year) / 2)
+        if (Turns(Cycle.Year) && usualGap < DaysOf(Cycle.Year) / 2)
             yield return new CalendarEncoder(feature, origin, Cycle.Year, YearlyHarmonics);
     }
 

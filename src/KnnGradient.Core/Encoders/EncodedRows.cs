@@ -25,10 +25,14 @@ internal sealed record EncodedRows(RowEncoding Encoding, TrainingData Data, Leve
 
     /// <param name="data">Prepared rows.</param>
     /// <param name="hasClasses">Whether the labels number more than two classes.</param>
+    /// <param name="signs">Not 0 for each feature that may only be read as it is; or none.</param>
     /// <param name="workers">The threads.</param>
-    public static EncodedRows Of(TrainingData data, bool hasClasses, Workers workers)
+    public static EncodedRows Of(TrainingData data, bool hasClasses, int[] signs, Workers workers)
     {
-        MatchEncoder[] matches = MatchEncoder.Find(data);
+        bool IsFree(int feature) => signs.ElementAtOrDefault(feature) == 0;
+        MatchEncoder[] matches = Array.FindAll(MatchEncoder.Find(data), match =>
+            IsFree(match.Feature) && IsFree(match.Other)
+        );
         if (data.Kinds is null && matches.Length == 0)
             return Unchanged(data);
         Encoder[] plain =
@@ -91,7 +95,7 @@ internal sealed record EncodedRows(RowEncoding Encoding, TrainingData Data, Leve
         ];
     }
 
-    // What a regression on the plain inputs leaves of the label, or of each common class. A level's mean of that is less noisy.
+    // What the plain inputs' lines within the levels leave of the label, or of each common class. A level's mean of that is its offset.
     private static float[][] Targets(TrainingData data, Encoder[] plain, bool hasClasses, Workers workers)
     {
         TrainingData inputs = new RowEncoding(data.FeatureCount, plain).Apply(data);
@@ -112,14 +116,14 @@ internal sealed record EncodedRows(RowEncoding Encoding, TrainingData Data, Leve
                 .Take(MostOutputs)
                 .Select(own => new Func<int, double>(row => data.Labels[row] == own.Key ? 1 : 0))
             : [row => moments.Apply(data.Labels[row])];
-        return
-        [
-            .. from targetOf in outputs
-            let coefficients = lines.Solve(targetOf)
-            select Enumerable
-                .Range(0, data.RowCount)
-                .Select(row => (float)(targetOf(row) - lines.ValueAt(row, coefficients)))
-                .ToArray(),
-        ];
+        int[] large = [.. data.Categories.Except(plain.Select(encoder => encoder.Feature))];
+        Func<int, double>[] targets = [.. outputs];
+        double[][] coefficients = lines.SolveWithin(
+            targets,
+            large.Select(category => Array.ConvertAll(rows, row => (int)data.Row(row)[category]))
+        );
+        float[] Residuals(Func<int, double> targetOf, double[] solved) =>
+            [.. Enumerable.Range(0, data.RowCount).Select(row => (float)(targetOf(row) - lines.ValueAt(row, solved)))];
+        return [.. targets.Zip(coefficients, Residuals)];
     }
 }

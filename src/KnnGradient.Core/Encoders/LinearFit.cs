@@ -37,6 +37,21 @@ internal sealed class LinearFit
     public double[] Solve(Func<int, double> targetOf) =>
         _system.Solve(_design.TransposeTimes(i => _roots[i] * targetOf(_rows[i])));
 
+    /// <summary>The same for each of some targets, with the slopes that hold within the levels of some categories.</summary>
+    /// <param name="targets">Each gives a row's target.</param>
+    /// <param name="levelsOf">For each category, the level of each row of the sample.</param>
+    public double[][] SolveWithin(Func<int, double>[] targets, IEnumerable<int[]> levelsOf)
+    {
+        double[][] pooled = Array.ConvertAll(targets, Solve);
+        Dense residuals = Dense.Create(_rows.Length, targets.Length, (i, t) =>
+            targets[t](_rows[i]) - ValueAt(_rows[i], pooled[t])
+        );
+        Dense inputs = Dense.Create(_rows.Length, Features.Length, (i, j) => Cell(_rows[i], j));
+        foreach ((int t, double[] correction) in WithinLevels.Corrections(inputs, residuals, levelsOf).Index())
+            ShortVectors.AddScaled(correction, 1, pooled[t]);
+        return pooled;
+    }
+
     public double ValueAt(int row, double[] coefficients)
     {
         double value = 0;

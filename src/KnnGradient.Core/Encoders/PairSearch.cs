@@ -17,6 +17,9 @@ internal static class PairSearch
     // A pair must lower the error by this many standard errors, which chance hardly does among so few.
     private const double SmallestScore = 3.5;
 
+    // Matching numbers are rarer still, and may show their worth only together with other columns.
+    private const double SmallestMatchScore = 2;
+
     /// <param name="data">The rows.</param>
     /// <param name="targets">Per output, each row's target.</param>
     /// <param name="singles">The effects of each category alone.</param>
@@ -69,7 +72,7 @@ internal static class PairSearch
         return found;
     }
 
-    /// <summary>The best of some pairs of numbers that are sometimes equal. Such pairs are rare and may act only with others, so none is tested.</summary>
+    /// <summary>Those of some pairs of numbers, which are sometimes equal, whose being equal predicts the label.</summary>
     public static MatchEncoder[] Run(TrainingData data, float[][] targets, MatchEncoder[] matches)
     {
         int[] rows = new SeededRandom(0).Sample(
@@ -84,7 +87,7 @@ internal static class PairSearch
         }
 
         IEnumerable<int> chosen = targets.SelectMany(own =>
-            Select(Array.ConvertAll(rows, row => own[row]), [], Array.ConvertAll(matches, Centred), smallestScore: 0)
+            Select(Array.ConvertAll(rows, row => own[row]), [], Array.ConvertAll(matches, Centred), SmallestMatchScore)
         );
         return [.. chosen.Distinct().Take(MostPairs).Select(position => matches[position])];
     }

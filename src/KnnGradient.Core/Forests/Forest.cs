@@ -1,4 +1,5 @@
 using KnnGradient.Data.Sparse;
+using KnnGradient.Forests.Ensemble;
 using KnnGradient.Forests.Scoring;
 using KnnGradient.Storage;
 
@@ -92,13 +93,14 @@ public sealed class Forest
     public ForestEngine CreateEngine() => new(this);
 
     /// <summary>Says in one line what the blend is made of.</summary>
-    public override string ToString() =>
-        string.Join(
-            " + ",
-            Components
-                .Where(part => part.Weight > 0)
-                .Select(part => FormattableString.Invariant($"{part.Weight * 100:F0}% {part.Description}"))
-        );
+    public override string ToString()
+    {
+        IEnumerable<string> blended = Components
+            .Where(part => part.Weight > 0)
+            .Select(part => FormattableString.Invariant($"{part.Weight * 100:F0}% {part.Description}"));
+        bool isMonotone = Components.Any(part => part.Description == MonotoneForest.LeftOut);
+        return string.Join(" + ", blended) + (isMonotone ? $"; {MonotoneForest.LeftOut}" : "");
+    }
 
     /// <summary>As the public overload, for labels that may not show every one of <paramref name="classCount"/> classes, and with any validation rows.</summary>
     internal static Forest Fit(

@@ -1,4 +1,5 @@
 using System.Numerics.Tensors;
+using KnnGradient.Data;
 using KnnGradient.Data.Sparse;
 using KnnGradient.Forests.Ensemble;
 using KnnGradient.Forests.Scoring;
@@ -53,11 +54,15 @@ internal static class ForestAssembler
             Trend = rows.Series.Trend,
             IsNonNegative = rows.IsNonNegative,
         };
+        if (!members.All(member => member.Member is TreeMember))
+            parts = WithLimits(parts, rows, problem);
         ForestComponent[] components = Array.ConvertAll(candidates, candidate => new ForestComponent(
             candidate.Description,
             candidate.Weight,
             problem.ReportedLoss(candidate.HeldOut)
         ));
+        if (problem.Options.IsMonotone)
+            components = [.. components, new ForestComponent(MonotoneForest.LeftOut, 0, double.NaN)];
         return new Forest(
             problem.Task,
             SlotMap.Whole(rows.Features.FeatureNames),
@@ -69,6 +74,29 @@ internal static class ForestAssembler
         {
             Warnings = [.. rows.Warnings],
         };
+    }
+
+    // Trees level off by themselves. The other members need to be told where.
+    private static ForestParts WithLimits(ForestParts parts, ForestRows rows, ForestProblem problem)
+    {
+        Reach reach = Reach.Of(rows.Encoded.Data);
+
+        // A time may lie any way ahead, and a constraint holds at every value.
+        int[] exempt = Constraints.OfInputs(
+            [
+                .. Enumerable
+                    .Range(0, rows.Features.FeatureCount)
+                    .Select(j => rows.Features.KindOf(j) != default ? 1 : rows.Signs.ElementAtOrDefault(j)),
+            ],
+            parts.Encoding
+        );
+        TypoLimits typos = problem.Options.KeepOutliers
+            ? TypoLimits.None
+            : TypoLimits.Of(rows.Encoded.Data, reach, input => exempt[input] == 0, problem.Workers.Silent);
+
+        // A ridge regression's large slopes cancel, as along a spectrum. Holding only some inputs would undo that, so it is held later.
+        bool hasRidge = parts.Members.Any(member => member.Member is LinearMember);
+        return parts with { Reach = hasRidge ? reach.Tripled() : reach, Typos = typos };
     }
 
     // Beyond its range, a feature's effect may go on as it did across it, or stop. The members' guess may be off by that much.

@@ -100,6 +100,19 @@ public sealed class ForestEngine
             _explainer.Explain(rows.Slice(row * width, width), contributions.Slice(row * cells, cells));
     }
 
+    /// <summary>How many of some narrow rows lie so far outside the training rows that the smooth members level off.</summary>
+    internal int CountFar(ReadOnlySpan<float> rows)
+    {
+        if (!_parts.Reach.IsLimited)
+            return 0;
+        rows = _parts.Placeholders.Replace(rows, _forest.Slots.Width, ref _replaced);
+        ReadOnlySpan<float> inputs = _parts.Encoding.Apply(rows, ref _inputs);
+        int count = 0;
+        for (int first = 0; first < inputs.Length; first += _parts.Encoding.InputCount)
+            count += _parts.Reach.IsFar(inputs[first..]) ? 1 : 0;
+        return count;
+    }
+
     internal static void CheckLevels(ForestTask task, ReadOnlySpan<double> levels)
     {
         if (task != ForestTask.Regression && !levels.IsEmpty)

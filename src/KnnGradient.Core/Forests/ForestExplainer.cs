@@ -48,7 +48,7 @@ internal sealed class ForestExplainer
     {
         Attribute(row);
 
-        // What twins or the floor at 0 change is shared among the features.
+        // What twins, the reach or the floor at 0 change is shared among the features.
         _scorer.Score(row, _scores);
         if (_isLogOdds)
             _scores[0] = OutputScale.LogOdds(_scores[0]);
@@ -63,7 +63,7 @@ internal sealed class ForestExplainer
     {
         Background background = _parts.Background;
         ReadOnlySpan<float> ends = background.HasUnseenLevel(row) ? background.Complete(row, ref _completed) : row;
-        ReadOnlySpan<float> inputs = _parts.Encoding.Apply(ends, ref _inputs);
+        ReadOnlySpan<float> inputs = _parts.InputsOf(ends, ref _inputs);
         int width = _parts.Encoding.InputCount;
         _byInput.Clear();
         for (int first = 0; first < background.Count; first += Predictor.MostPaths)

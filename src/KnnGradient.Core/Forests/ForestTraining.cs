@@ -76,14 +76,22 @@ internal static class ForestTraining
         TrainingData data = rows.Encoded.Data;
         bool isAuto = options.Method == Method.Auto && options.UseGradients && data.RowCount >= AutoForest.FewestRows;
         bool isFast = options.Effort == Effort.Fast;
-        int[] reserved =
-            isAuto && !isFast ? AutoForest.Reserve(data, new SeededRandom(options.Seed ?? 0, stream: -1)) : [];
-        var problem = new ForestProblem(data, task, outputs, options, reserved, clock);
+        bool hasKernel = isAuto && !isFast && !options.IsMonotone;
+        if (options.IsMonotone && !isAuto)
+            throw new ArgumentException(
+                $"A forest with rising or falling columns needs {AutoForest.FewestRows} different rows, and there are {data.RowCount}. Add rows, or drop the constraints."
+            );
+        int[] reserved = hasKernel ? AutoForest.Reserve(data, new SeededRandom(options.Seed ?? 0, stream: -1)) : [];
+        var problem = new ForestProblem(data, task, outputs, options, reserved, clock)
+        {
+            Signs = Constraints.OfInputs(rows.Signs, rows.Encoded.Encoding),
+        };
         Candidate[] candidates =
             !isAuto ? PlainForest.Train(problem)
             : isFast ? FastForest.Train(problem)
-            : AutoForest.Train(problem);
-        bool holdsRows = isAuto && !isFast && options.AllowLocalModel;
+            : hasKernel ? AutoForest.Train(problem)
+            : MonotoneForest.Train(problem);
+        bool holdsRows = hasKernel && options.AllowLocalModel;
         Twins twins = holdsRows
             ? TwinFit.Run(problem, BlendWeights.HeldOut(problem, candidates), rows.Features, rows.Observed)
             : Twins.None;

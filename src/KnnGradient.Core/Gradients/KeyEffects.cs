@@ -8,6 +8,9 @@ namespace KnnGradient.Gradients;
 /// </summary>
 internal static class KeyEffects
 {
+    // Below this the keys are the smaller part of the noise, and their means still say something of how the features bend.
+    private const double SmallestCorrelation = 0.5;
+
     /// <summary>An effect per row. They are 0 if no feature varies within a key, since the keys' differences are then all there is to learn.</summary>
     /// <param name="model">The model whose residuals to take.</param>
     /// <param name="noise">How they scatter.</param>
@@ -16,7 +19,10 @@ internal static class KeyEffects
     public static double[] Predict(AdditiveRegressor model, NoiseStructure noise, TrainingData data, int[]? folds)
     {
         var effects = new double[data.RowCount];
-        IGrouping<int, int>[] keys = noise.HasKeys ? [.. Enumerable.Range(0, data.RowCount).GroupBy(data.Key)] : [];
+        IGrouping<int, int>[] keys =
+            noise.HasKeys && noise.Correlation > SmallestCorrelation
+                ? [.. Enumerable.Range(0, data.RowCount).GroupBy(data.Key)]
+                : [];
         bool Varies(IEnumerable<int> rows) => rows.Any(row => !data.Row(row).SequenceEqual(data.Row(rows.First())));
         if (!keys.Any(Varies))
             return effects;

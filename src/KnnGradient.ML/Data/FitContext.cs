@@ -96,6 +96,10 @@ internal sealed record FitContext(TrainingData Data, SlotMap Slots, DataViewSche
             log.Info(
                 $"Of the {slots.Width + screenedOut} slots in use, a screen kept {slots.Width}. The model does not read the others."
             );
+        if (rows.LosesSignal)
+            log.Warning(
+                $"The {screenedOut} slots that the screen left out say something of the label, which the model cannot learn. If they are a category, pass it through FeaturizeColumns. If they are words, try a linear trainer too."
+            );
         return (data, slots);
     }
 

@@ -43,6 +43,9 @@ internal sealed record TrainingColumns
     /// <summary>Whether a one-hot block is read as one feature, and a date as a date.</summary>
     public bool KnowsKinds { get; init; }
 
+    /// <summary>Whether such a block is also known by its slots' names and values.</summary>
+    public bool FindsUnmarked { get; init; }
+
     public void Check(SchemaShape schema)
     {
         ColumnRules.CheckFeatures(schema, Features);
@@ -61,7 +64,7 @@ internal sealed record TrainingColumns
         Check(ColumnRules.ShapeOf(data.Schema));
         DataViewSchema.Column features = data.Schema[Features];
         SlotMap slots = SlotAnnotations.NamesOf(features);
-        if (KnowsKinds && TryRead(data, slots.With(SlotAnnotations.KindsOf(features)), cancellation) is { } rows)
+        if (KnowsKinds && TryRead(data, WithKinds(data, slots, log, cancellation), cancellation) is { } rows)
             return rows;
         if (KnowsKinds)
             log.Warning(
@@ -86,6 +89,22 @@ internal sealed record TrainingColumns
             if (!isRead)
                 builder.Dispose();
         }
+    }
+
+    private SlotMap WithKinds(IDataView data, SlotMap slots, ComponentLog log, CancellationToken cancellation)
+    {
+        SlotKinds marked = SlotAnnotations.KindsOf(data.Schema[Features]);
+        var found = FindsUnmarked
+            ? UnmarkedCategories.Find(data, data.Schema[Features], slots.With(marked), cancellation)
+            : [];
+        foreach ((_, string name, FeatureKind kind) in found)
+            log.Info(
+                $"The {kind.Levels} slots of '{name}' are one-hot, so they are read as one category. To read them as numbers, set KeepSlotsApart."
+            );
+        IEnumerable<(int Slot, FeatureKind Kind)> all = marked
+            .Slots.Zip(marked.Kinds)
+            .Concat(found.Select(block => (block.Slot, block.Kind)));
+        return slots.With(SlotKinds.Of(all.OrderBy(feature => feature.Slot)));
     }
 
     private void AddRows(IDataView data, TrainingDataBuilder builder, CancellationToken cancellation)

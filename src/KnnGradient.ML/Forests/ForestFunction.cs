@@ -65,6 +65,17 @@ internal sealed class ForestFunction(Forest forest, ClassValues? classes, double
     public override BlockScorer CreateScorer(ComponentLog log)
     {
         ForestEngine engine = forest.CreateEngine();
+        BlockScorer score = ScorerOf(engine);
+        return (features, results) =>
+        {
+            score(features, results);
+            for (int far = engine.CountFar(features); far > 0; far--)
+                log.CountFarRow();
+        };
+    }
+
+    private BlockScorer ScorerOf(ForestEngine engine)
+    {
         if (forest.Task == ForestTask.Regression)
             return (features, results) =>
                 engine.Predict(features, results[0], levels, levels.Length > 0 ? results[1] : []);

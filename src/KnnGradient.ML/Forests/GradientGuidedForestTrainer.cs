@@ -30,6 +30,7 @@ public sealed class GradientGuidedForestTrainer : Trainer<Forest>
                 Budget = SlotBudget.ForPrediction,
                 Time = options.TimeColumnName,
                 KnowsKinds = options.Method == Method.Auto && options.UseGradients,
+                FindsUnmarked = !options.KeepSlotsApart,
             },
             options
         )
@@ -89,6 +90,9 @@ public sealed class GradientGuidedForestTrainer : Trainer<Forest>
 
         /// <summary>A column that names each row's subject, or null. Rows of one subject are never split between a fit and its test.</summary>
         public string? SamplingKeyColumnName { get; init; }
+
+        /// <summary>Whether slots that have no marks are always read as numbers. By default, one-hot slots named "column.level" are one category, even after a normaliser.</summary>
+        public bool KeepSlotsApart { get; init; }
 
         /// <summary>
         /// A DateTime or number that tells when each row happened, or null. The intervals and the reported error then come from

@@ -22,6 +22,7 @@ public sealed class GradientEstimator : FeatureEstimator<GradientTransformer>
             {
                 SamplingKey = options.SamplingKeyColumnName,
                 KnowsKinds = !options.IsLocalOnly,
+                FindsUnmarked = !options.KeepSlotsApart,
             },
             options
         )
@@ -69,6 +70,9 @@ public sealed class GradientEstimator : FeatureEstimator<GradientTransformer>
 
         /// <summary>A column that names each row's subject, or null. Rows of one subject are never split between a fit and its test.</summary>
         public string? SamplingKeyColumnName { get; init; }
+
+        /// <summary>Whether slots that have no marks are always read as numbers. By default, one-hot slots named "column.level" are one category, even after a normaliser.</summary>
+        public bool KeepSlotsApart { get; init; }
 
         /// <summary>A column to add with each row's own importances, or null: the gradient per standard deviation of each feature, with its sign.</summary>
         public string? ImportanceColumnName { get; init; }

@@ -20,6 +20,7 @@ public sealed class LocalLinearTrainer : Trainer<GradientModel>
             {
                 SamplingKey = options.SamplingKeyColumnName,
                 KnowsKinds = !options.IsLocalOnly,
+                FindsUnmarked = !options.KeepSlotsApart,
             },
             options
         ) => _options = options;
@@ -46,5 +47,8 @@ public sealed class LocalLinearTrainer : Trainer<GradientModel>
 
         /// <summary>A column that names each row's subject, or null. Rows of one subject are never split between a fit and its test.</summary>
         public string? SamplingKeyColumnName { get; init; }
+
+        /// <summary>Whether slots that have no marks are always read as numbers. By default, one-hot slots named "column.level" are one category, even after a normaliser.</summary>
+        public bool KeepSlotsApart { get; init; }
     }
 }

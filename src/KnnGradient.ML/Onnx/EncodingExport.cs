@@ -1,5 +1,7 @@
+using KnnGradient.Data;
 using KnnGradient.Data.Sparse;
 using KnnGradient.Encoders;
+using KnnGradient.Forests.Scoring;
 
 namespace KnnGradient.ML.Onnx;
 
@@ -11,11 +13,39 @@ internal static class EncodingExport
     {
         if (slots.Kinds.SlotsSaved == 0)
             return (slots.IsWhole ? wide : wide.Columns(slots.Used)).Cast<double>();
-        Tensor Cell(int slot, int levels) =>
-            levels == 0
-                ? wide.Columns([slot]).Cast<double>()
-                : wide.Columns(Enumerable.Range(slot, levels)).Cast<double>().Times(levels, 1, (level, _) => level + 1);
-        return Tensor.Join([.. slots.Used.Select(slot => Cell(slot, slots.Kinds.Find(slot).Kind.Levels))]);
+        Tensor Cell(int slot, FeatureKind kind)
+        {
+            Tensor cells = wide.Columns(Enumerable.Range(slot, kind.SlotCount)).Cast<double>();
+            if (kind.Thresholds is { } thresholds)
+                cells = cells.Apply("Greater", wide.Row(thresholds, threshold => threshold)).Cast<double>();
+            return kind.IsCategory ? cells.Times(kind.Levels, 1, (level, _) => level + 1) : cells;
+        }
+        return Tensor.Join([.. slots.Used.Select(slot => Cell(slot, slots.Kinds.Find(slot).Kind))]);
+    }
+
+    /// <summary>As <see cref="TypoLimits.Replace"/>.</summary>
+    public static Tensor WithoutTypos(TypoLimits limits, Tensor cells)
+    {
+        if (limits.Lows.Length == 0)
+            return cells;
+        Tensor isLow = cells.Apply("Less", cells.Row(limits.Lows, low => low));
+        Tensor isHigh = cells.Row(limits.Highs, high => high).Apply("Less", cells);
+        Tensor replaced = isLow.Apply("Or", isHigh).Apply("Where", cells.Row(limits.Medians, median => median), cells);
+        return cells.IsMissing().Choose(cells, replaced);
+    }
+
+    /// <summary>As <see cref="Reach.Hold(int, float)"/>, for cells that are all dates or of which none is.</summary>
+    public static Tensor Held(Reach reach, Tensor cells)
+    {
+        if (!reach.IsLimited)
+            return cells;
+        Tensor edges = cells.Clamp(cells.Row(reach.Lows, low => low), cells.Row(reach.Highs, high => high));
+        Tensor ranges = cells.Row([.. reach.Lows.Zip(reach.Highs, (low, high) => (double)high - low)]);
+        Tensor beyond = (cells - edges) / ranges;
+        Tensor Faded(Tensor ahead) => (ahead.Apply("Max", cells.Row(0)) * -1).Exp();
+        Tensor kept =
+            reach.Dates.Length > 0 ? Faded(beyond * -1) - Faded(beyond) : beyond.Clamp(-Reach.Margin, Reach.Margin);
+        return cells.IsMissing().Choose(cells, (edges + kept * ranges).Cast<float>().Cast<double>());
     }
 
     /// <summary>As <see cref="RowEncoding"/>.</summary>

@@ -37,8 +37,12 @@ internal static class ForestExport
     {
         OutputScale scale = forest.Parts.Scale;
         Tensor inputs = EncodingExport.Inputs(forest.Parts.Encoding, forest.Slots.UsedNames, rows);
+        inputs = EncodingExport.Held(forest.Parts.Reach, EncodingExport.WithoutTypos(forest.Parts.Typos, inputs));
+        (double low, double high) = forest.Parts.OutputReach;
+        Tensor Within(Tensor outputs) =>
+            forest.Parts.Reach.IsLimited && !scale.IsProbability ? outputs.Clamp(low, high) : outputs;
         Tensor sums = forest
-            .Parts.Members.Select(member => Linked(member.Member, scale, inputs) * member.Weight)
+            .Parts.Members.Select(member => Within(Linked(member.Member, scale, inputs)) * member.Weight)
             .Aggregate((sum, next) => sum + next);
         if (scale.IsProbability)
         {
@@ -54,7 +58,8 @@ internal static class ForestExport
     private static Tensor TrendAt(Forest forest, Tensor rows)
     {
         (int feature, double centre, double slope) = forest.Parts.Trend;
-        return (rows.Columns([feature]).FiniteOr(rows.Row(centre)) + -centre) * (slope / forest.Parts.Scale.Scale);
+        Tensor date = EncodingExport.Held(forest.Parts.Trend.Span, rows.Columns([feature]));
+        return (date.FiniteOr(rows.Row(centre)) + -centre) * (slope / forest.Parts.Scale.Scale);
     }
 
     // ONNX cannot hash a number's bits. So each cell is numbered among its column's values, and those numbers are hashed.
@@ -97,6 +102,7 @@ internal static class ForestExport
         Tensor raw = member switch
         {
             TreeMember trees => TreeExport.Outputs(trees, rows),
+            LinearMember linear => Lines(linear, rows),
             RegressorMember { Regressor: KernelRegressor kernel, Line: var line } => KernelExport.Outputs(
                 kernel.Model,
                 rows
@@ -114,6 +120,16 @@ internal static class ForestExport
         return !member.IsLogOdds || !scale.IsProbability ? raw
             : scale.Outputs == 1 ? raw.Sigmoid()
             : raw.Apply("Softmax", [("axis", 1L)]);
+    }
+
+    private static Tensor Lines(LinearMember linear, Tensor rows)
+    {
+        int width = linear.Fills.Length;
+        Tensor fills = rows.Row(linear.Fills, fill => fill);
+        Tensor sums = (rows.FiniteOr(fills) - fills).Times(width, linear.Intercepts.Length, (j, output) =>
+            linear.Slopes[output * width + j]
+        );
+        return sums + rows.Row(linear.Intercepts);
     }
 
     private static Tensor[] WithQuantiles(Forest forest, double[] levels, Tensor rows)

@@ -77,7 +77,8 @@ internal static class ForestTables
         Report.Row("Geometric mean", "", "", "", $"{Math.Exp(ratios.Average(Math.Log)):F3}", "", "", "");
     }
 
-    private static Result Score(PaperData table, (PaperData Train, PaperData Test)[] splits, string trainer, int seed)
+    /// <summary>The error of "Default", "Fast", "LightGBM" or "FastTree" on some splits of a table.</summary>
+    public static Result Score(PaperData table, (PaperData Train, PaperData Test)[] splits, string trainer, int seed)
     {
         var ml = new MLContext(seed);
         var predictions = new List<float>();
@@ -174,7 +175,7 @@ internal static class ForestTables
             / table.Labels.Average(label => Math.Pow(label - mean, 2));
     }
 
-    private sealed record Result(double Error, double Seconds)
+    public sealed record Result(double Error, double Seconds)
     {
         public static Result Mean(Result[] runs) =>
             new(runs.Average(run => run.Error), runs.Average(run => run.Seconds));

@@ -7,6 +7,8 @@ namespace KnnGradient.Benchmarks;
 /// <summary>One of the paper's data sets as numbers: text is dummy-coded without its first level, and empty cells take the median.</summary>
 internal sealed record PaperData(string Name, float[] Features, string[] FeatureNames, float[] Labels)
 {
+    private const int MostLevels = 50; // The commonest get a dummy each. The paper's tables have fewer.
+
     private static readonly string[] SdssColumns = ["ra", "dec", "u", "g", "r", "i", "z", "redshift"];
     private static readonly string[] SdssClasses = ["GALAXY", "STAR", "QSO"];
 
@@ -42,31 +44,20 @@ internal sealed record PaperData(string Name, float[] Features, string[] Feature
             SdssColumns
         );
 
-    /// <summary>Every NAME.csv.gz in a folder. A label "y" is a number; a label "class" is numbered from 0.</summary>
+    /// <summary>Every NAME.csv.gz in a folder. The label is "class" or "y". If it is "class", or text, its values are numbered from 0.</summary>
     public static IEnumerable<PaperData> Tables(string folder, Func<string, bool> includes)
     {
-        foreach (
-            string file in Directory
-                .GetFiles(folder, "*.csv.gz")
-                .Select(Path.GetFileName)
-                .OfType<string>()
-                .Where(includes)
-                .Order(StringComparer.Ordinal)
-        )
+        IEnumerable<string> files = Directory.GetFiles(folder, "*.csv.gz").Select(path => Path.GetFileName(path));
+        foreach (string file in files.Where(includes).Order(StringComparer.Ordinal))
         {
             using var text = new StreamReader(
                 new GZipStream(File.OpenRead(Path.Combine(folder, file)), CompressionMode.Decompress)
             );
-            bool hasClasses = text.ReadLine()!.Split(',').Contains("class");
+            string label = text.ReadLine()!.Split(',').Contains("class") ? "class" : "y";
+            bool hasClasses = label == "class" || !IsNumber(text.ReadLine()!.Split(',')[^1]);
             var classes = new Dictionary<string, int>();
             float ClassOf(string name) => classes.TryAdd(name, classes.Count) ? classes.Count - 1 : classes[name];
-            PaperData table = Load(
-                file.Split('.')[0],
-                folder,
-                file,
-                hasClasses ? "class" : "y",
-                hasClasses ? ClassOf : Parse
-            );
+            PaperData table = Load(file.Split('.')[0], folder, file, label, hasClasses ? ClassOf : Parse);
             yield return table with
             {
                 ClassCount = classes.Count,
@@ -74,19 +65,30 @@ internal sealed record PaperData(string Name, float[] Features, string[] Feature
         }
     }
 
+    /// <summary>The tables of the data folder's "tables" and "arena".</summary>
+    public static IEnumerable<PaperData> AllTables(Arguments arguments) =>
+        Tables(Path.Combine(arguments.DataFolder, "tables"), arguments.Includes)
+            .Concat(Tables(Path.Combine(arguments.DataFolder, "arena"), arguments.Includes));
+
+    public float[] Column(int feature) =>
+        [.. Enumerable.Range(0, RowCount).Select(row => Features[row * FeatureCount + feature])];
+
+    /// <summary>At most so many rows, in a random order.</summary>
+    public PaperData Sample(int mostRows, Random random) =>
+        Rows([.. Enumerable.Range(0, RowCount).OrderBy(_ => random.Next()).Take(mostRows)]);
+
     /// <summary>Splits by row index modulo <paramref name="foldCount"/>.</summary>
     public (PaperData Train, PaperData Test) Fold(int fold, int foldCount = 5) =>
         (Where(row => row % foldCount != fold), Where(row => row % foldCount == fold));
 
-    private PaperData Where(Func<int, bool> keep)
-    {
-        int[] rows = [.. Enumerable.Range(0, RowCount).Where(keep)];
-        return this with
+    public PaperData Where(Func<int, bool> keep) => Rows([.. Enumerable.Range(0, RowCount).Where(keep)]);
+
+    private PaperData Rows(int[] rows) =>
+        this with
         {
             Features = [.. rows.SelectMany(row => new ArraySegment<float>(Features, row * FeatureCount, FeatureCount))],
             Labels = [.. rows.Select(row => Labels[row])],
         };
-    }
 
     private static PaperData Load(
         string name,
@@ -126,9 +128,12 @@ internal sealed record PaperData(string Name, float[] Features, string[] Feature
 
     private static IEnumerable<(string Name, float[] Values)> Encode(string name, List<string> cells)
     {
-        if (!cells.All(cell => cell == "" || float.TryParse(cell, CultureInfo.InvariantCulture, out _)))
+        if (!cells.All(cell => cell == "" || IsNumber(cell)))
             return cells
-                .Distinct()
+                .CountBy(cell => cell)
+                .OrderByDescending(level => level.Value)
+                .Take(MostLevels)
+                .Select(level => level.Key)
                 .Order(StringComparer.Ordinal)
                 .Skip(1)
                 .Select(level => ($"{name}.{level}", cells.Select(cell => cell == level ? 1f : 0f).ToArray()));
@@ -136,6 +141,8 @@ internal sealed record PaperData(string Name, float[] Features, string[] Feature
         float[] present = [.. cells.Where(cell => cell != "").Select(Parse).Order()];
         return [(name, [.. cells.Select(cell => cell == "" ? present[present.Length / 2] : Parse(cell))])];
     }
+
+    private static bool IsNumber(string cell) => float.TryParse(cell, CultureInfo.InvariantCulture, out _);
 
     private static float Parse(string cell) => float.Parse(cell, CultureInfo.InvariantCulture);
 }

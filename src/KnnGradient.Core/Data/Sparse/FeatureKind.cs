@@ -12,6 +12,9 @@ internal readonly record struct FeatureKind(int Levels = 0, bool IsDate = false,
     /// <summary>For a category whose slots are not side by side in a wide row, the slot of each level, ascending.</summary>
     public int[]? ScatteredSlots { get; init; }
 
+    /// <summary>For a category whose slots were rescaled from 0 and 1, the value above which each counts as 1.</summary>
+    public float[]? Thresholds { get; init; }
+
     public bool IsCategory => Levels > 0;
 
     /// <summary>The number of slots that it takes in a wide row, where a category is one-hot.</summary>
@@ -34,11 +37,14 @@ internal readonly record struct FeatureKind(int Levels = 0, bool IsDate = false,
     /// <summary>The level that a wide row is at, given the first slot.</summary>
     public int LevelIn(ReadOnlySpan<float> row, int firstSlot)
     {
-        if (ScatteredSlots is null)
+        if (ScatteredSlots is null && Thresholds is null)
             return 1 + row.Slice(firstSlot, Levels).IndexOf(1);
         int level = Levels;
-        while (level > 0 && row[ScatteredSlots[level - 1]] != 1)
+        while (level > 0 && !IsHot(level, row[SlotOf(level, firstSlot)]))
             level--;
         return level;
     }
+
+    /// <summary>Whether the value in a level's slot says that a row is at that level.</summary>
+    public bool IsHot(int level, float value) => Thresholds is null ? value == 1 : value > Thresholds[level - 1];
 }

@@ -17,8 +17,8 @@ internal sealed record SlotBudget(int Count, double FalseDiscoveryRate)
     /// <summary>No screen.</summary>
     public static SlotBudget Unlimited { get; } = new(int.MaxValue, 0);
 
-    /// <summary>The columns that a model will read, ascending.</summary>
-    public SparseColumn[] Choose(
+    /// <summary>The columns that a model will read, ascending, and whether the others still say something of the label.</summary>
+    public (SparseColumn[] Chosen, bool LosesSignal) Choose(
         SparseColumn[] columns,
         float[] labels,
         bool hasClasses,
@@ -27,7 +27,7 @@ internal sealed record SlotBudget(int Count, double FalseDiscoveryRate)
     )
     {
         if (columns.Length <= Math.Max(Count, MostUnscreened))
-            return columns;
+            return (columns, false);
 
         SlotBudget affordable = this with { Count = Math.Min(Count, Limits.MaximumCells / labels.Length) };
         return SlotScreen.Choose(columns, hasClasses ? ClassCodes.Of(labels) : [labels], weights, affordable, workers);

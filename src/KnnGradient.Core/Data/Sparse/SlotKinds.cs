@@ -28,6 +28,14 @@ internal sealed class SlotKinds
         }
     }
 
+    // Stored in files.
+    private enum Form : byte
+    {
+        Plain,
+        Date,
+        Rescaled,
+    }
+
     public static SlotKinds None { get; } = new([], []);
 
     public int[] Slots { get; }
@@ -50,14 +58,20 @@ internal sealed class SlotKinds
         var kinds = new FeatureKind[slots.Length];
         for (int i = 0; i < slots.Length; i++)
         {
-            kinds[i] = new FeatureKind(reader.ReadInt32(0, slotCount), reader.ReadBoolean(), reader.Read<int>());
+            int levels = reader.ReadInt32(0, slotCount);
+            Form form = reader.ReadEnum<Form>();
+            kinds[i] = new FeatureKind(levels, form == Form.Date, reader.Read<int>());
             int[] scattered = reader.Version < 5 ? [] : SlotMap.ReadAscending(reader, slotCount);
             int room = (i + 1 < slots.Length ? slots[i + 1] : slotCount) - slots[i];
             ModelReader.Check(
                 scattered.Length == kinds[i].Levels || (scattered.Length == 0 && kinds[i].Levels <= room),
                 "a category's slots"
             );
-            kinds[i] = kinds[i] with { ScatteredSlots = scattered.Length == 0 ? null : scattered };
+            kinds[i] = kinds[i] with
+            {
+                ScatteredSlots = scattered.Length == 0 ? null : scattered,
+                Thresholds = form == Form.Rescaled ? reader.ReadFiniteArray<float>(levels) : null,
+            };
         }
         return new SlotKinds(slots, kinds);
     }
@@ -94,16 +108,22 @@ internal sealed class SlotKinds
             ? Slots[i] + Kinds[i].SlotCount - 1 + position - _positions[i]
             : position;
 
-    /// <summary>Layout: the slots; for each, its levels, whether it is a date, its origin and, from version 5, any scattered slots.</summary>
+    /// <summary>Layout: the slots; for each, its levels, its form, its origin and, from version 5, any scattered slots and thresholds.</summary>
     public void Write(ModelWriter writer)
     {
         writer.WriteArray<int>(Slots);
         foreach (FeatureKind kind in Kinds)
         {
             writer.Write(kind.Levels);
-            writer.Write(kind.IsDate);
+            writer.Write(
+                kind.IsDate ? Form.Date
+                : kind.Thresholds is null ? Form.Plain
+                : Form.Rescaled
+            );
             writer.Write(kind.Origin);
             writer.WriteArray<int>(kind.ScatteredSlots);
+            if (kind.Thresholds is not null)
+                writer.WriteArray<float>(kind.Thresholds);
         }
     }
 

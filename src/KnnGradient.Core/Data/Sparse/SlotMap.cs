@@ -88,6 +88,8 @@ internal sealed class SlotMap
     public int SlotOf(int position, float cell) =>
         KindAt(position).IsCategory && cell >= 1 ? KindAt(position).SlotOf((int)cell, Used[position]) : Used[position];
 
+    public bool IsNamed(int slot) => Array.BinarySearch(_namedSlots, slot) >= 0;
+
     public FeatureKind KindAt(int position) => Kinds.Find(Used[position]).Kind;
 
     /// <summary>The places in a narrow row of those of some slots that have one.</summary>
@@ -129,7 +131,10 @@ internal sealed class SlotMap
         for (int i = 0; i < values.Length; i++)
         {
             (FeatureKind kind, int first) = Kinds.Find(slots[i]);
-            if (Array.BinarySearch(Used, first) is var position and >= 0 && (!kind.IsCategory || values[i] == 1))
+            if (
+                Array.BinarySearch(Used, first) is var position and >= 0
+                && (!kind.IsCategory || kind.IsHot(kind.LevelOf(slots[i], first), values[i]))
+            )
                 narrow[position] = kind.IsCategory ? kind.LevelOf(slots[i], first) : values[i];
         }
     }

@@ -18,6 +18,8 @@ internal sealed class SlotScreen
     // A round ends with the slots that are this much weaker than its best, whose turn comes when those are accounted for.
     private const double RoundShare = 0.7;
 
+    private const double ClearSignal = 6; // In standard errors. It is high because slots that come together are not independent.
+
     private readonly SparseColumn[] _columns;
     private readonly double[] _weights;
     private readonly double _totalWeight;
@@ -44,7 +46,8 @@ internal sealed class SlotScreen
     /// <param name="weights">A weight per row.</param>
     /// <param name="budget">How many to choose, and how strictly.</param>
     /// <param name="workers">The threads.</param>
-    public static SparseColumn[] Choose(
+    /// <returns>The slots, and whether those that are left out still say something of the label.</returns>
+    public static (SparseColumn[] Chosen, bool LosesSignal) Choose(
         SparseColumn[] columns,
         float[][] labels,
         float[] weights,
@@ -61,8 +64,23 @@ internal sealed class SlotScreen
         double[] alone = screen.Strengths();
         IEnumerable<int> significantAlone = Ranked(alone).TakeWhile((c, rank) => alone[c] > screen.Threshold(rank));
         IEnumerable<int> chosen = ordinary.Concat(screen.StepForward(count)).Concat(significantAlone).Concat(commonest);
-        return [.. chosen.Distinct().Take(count).Order().Select(c => columns[c])];
+        int[] kept = [.. chosen.Distinct().Take(count).Order()];
+        int[] dropped = [.. Enumerable.Range(0, columns.Length).Except(kept)];
+        return (Array.ConvertAll(kept, c => columns[c]), screen.HaveSignal(dropped));
     }
+
+    // Whether rows that share one of some slots have like residuals. Slots that are each too rare to pass may do so together.
+    private bool HaveSignal(int[] slots) =>
+        _residuals.Any(residuals =>
+        {
+            double PairProducts(int c)
+            {
+                double[] shared = Array.ConvertAll(_columns[c].Rows, row => residuals[row]);
+                return Math.Pow(shared.Sum(), 2) - ShortVectors.Dot(shared, shared);
+            }
+            double[] products = Array.ConvertAll(slots, PairProducts);
+            return products.Sum() > ClearSignal * Math.Sqrt(ShortVectors.Dot(products, products));
+        });
 
     private static IEnumerable<int> Ranked(double[] strengths) =>
         Enumerable.Range(0, strengths.Length).OrderByDescending(c => strengths[c]);

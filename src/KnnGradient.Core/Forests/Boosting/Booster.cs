@@ -58,6 +58,8 @@ internal sealed class Booster
         GrownTree tree = state.Grower.Grow(Fold.Columns, _proposal, _plan.Limits, _random, cancellation);
         tree.DescendAll(state.Leaves);
         SetLeaves(tree, state);
+        if (_problem.Signs.Length > 0)
+            MonotoneLeaves.Enforce(tree, _problem.Signs);
         Apply(tree, state);
     }
 
@@ -202,6 +204,17 @@ internal sealed class Booster
                 residuals[to] += rowResiduals[from];
                 curvatures[to] += rowCurvatures[from];
             }
+        }
+
+        // Under constraints the inner nodes need values too. Children come after their parents.
+        for (int node = tree.Nodes.Length - 1; node >= 0 && _problem.Signs.Length > 0; node--)
+        {
+            int left = tree.Nodes[node].Left;
+            if (left > 0)
+                (residuals[node], curvatures[node]) = (
+                    residuals[left] + residuals[left + 1],
+                    curvatures[left] + curvatures[left + 1]
+                );
         }
 
         double largest = _problem.Scale.IsProbability ? LargestLogOddsStep : double.MaxValue;

@@ -24,11 +24,13 @@ internal static class AdditiveTrial
     // The plain regression, which the additive model contains, gets half of this.
     private const double HeadStart = 20;
 
+    public static bool IsTooWide(ForestProblem problem) =>
+        problem.Profile.Varying().Length > Math.Min(MostInputs, problem.RowCount / RowsPerInput);
+
     public static Candidate[] Run(ForestProblem problem, Workers workers)
     {
         TrainingData data = problem.Data;
-        int inputs = problem.Profile.Varying().Length;
-        if (problem.Outputs > 1 || inputs == 0 || inputs > Math.Min(MostInputs, data.RowCount / RowsPerInput))
+        if (problem.Outputs > 1 || problem.Profile.Varying().Length == 0 || IsTooWide(problem))
             return [];
         int[] order = problem.Random(ForestProblem.Stage.Additive).Sample(data.RowCount, data.RowCount);
         var tuning = new AdditiveTuning(
@@ -41,21 +43,18 @@ internal static class AdditiveTrial
         PenalizedFit smooth = tuning.FitCurves();
         tuning.Complete(smooth, new double[data.FeatureCount]);
         int[] folds = RowSplitter.Hashed(data.RowCount, data.Group, FoldFit.FoldCount);
-        return
-        [
-            Propose("additive model", smooth) with
-            {
-                HeadStart = HeadStart,
-            },
-            Propose("plain regression", tuning.FitPlain(smooth)) with
-            {
-                HeadStart = HeadStart / 2,
-            },
-        ];
+        Candidate? plain = Propose("plain regression", tuning.FitPlain(smooth), HeadStart / 2);
+        Candidate? bending = problem.Signs.Length == 0 ? Propose("additive model", smooth, HeadStart) : null;
+        return [.. new[] { bending, plain }.OfType<Candidate>()];
 
-        Candidate Propose(string name, PenalizedFit fit)
+        // Null if a line goes against a constraint.
+        Candidate? Propose(string name, PenalizedFit fit, double headStart)
         {
             Dense coefficients = new FoldFit(fit, order, workers).Coefficients(folds);
+            bool GoesAgainst(int t) =>
+                problem.Signs[fit.Basis.Inputs[fit.Basis.Terms[t].Input].Feature] * coefficients[0, t] < 0;
+            if (problem.Signs.Length > 0 && (Enumerable.Range(1, fit.Basis.Terms.Length - 1).Any(GoesAgainst)))
+                return null;
             AdditiveEngine engine = fit.With(coefficients).CreateEngine();
             var line = new Calibration(1 / problem.Scale.Scale, -problem.Scale.Offset / problem.Scale.Scale);
             double[] heldOut = Array.ConvertAll(problem.ValidationRows, row =>
@@ -68,7 +67,10 @@ internal static class AdditiveTrial
             AdditiveRegressor saved = isLogOdds ? fit.With(coefficients.RowRange(0, 1), Likelihood.Identity) : model;
             return new Candidate(name, heldOut, () =>
                 new Finished([new RegressorMember(saved, line, isLogOdds)], SquaredSlopes(problem, model, order))
-            );
+            )
+            {
+                HeadStart = headStart,
+            };
         }
     }
 

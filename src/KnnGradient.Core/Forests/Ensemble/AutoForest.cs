@@ -18,6 +18,9 @@ internal sealed class AutoForest
     // Each fold trains on three quarters of the rows.
     private const int FoldCount = 4;
 
+    // Up to this many rows, a quarter is too much for a member to do without, so there are twice the folds.
+    private const int EightFoldRows = 600;
+
     // Costly trees are not refitted, so their two folds each hold out only one share in this many.
     private const int CostlyShares = 10;
 
@@ -27,7 +30,7 @@ internal sealed class AutoForest
     // The fewest tuners that can take turns: each learns from the rows that the other answers for.
     private const int TunerCount = 2;
 
-    // Up to this many rows cannot tell the best two kernels apart, so both are kept.
+    // Up to this many rows cannot tell the best two kernels apart, so both are kept. Half are too few to tune on, so each fold has a tuner.
     private const int FewRows = 1000;
 
     // A tuner learns from at most this many rows.
@@ -82,7 +85,7 @@ internal sealed class AutoForest
     public static Fold[] PlanFolds(ForestProblem problem) =>
         problem.ReservedRows.Length > 0 && TreePlans.IsCostly(problem) ? Fold.Split(problem, CostlyShares, taken: 2)
         : problem.ReservedRows.Length > 0 && problem.RowCount < FourFoldRows ? Fold.Split(problem, FoldCount, taken: 2)
-        : Fold.Split(problem, FoldCount);
+        : Fold.Split(problem, problem.RowCount <= EightFoldRows ? 2 * FoldCount : FoldCount);
 
     /// <summary>The tuners, with the folds that each serves.</summary>
     public static (int[] Rows, int[] Folds)[] PlanTuners(ForestProblem problem, Fold[] folds)
@@ -90,7 +93,7 @@ internal sealed class AutoForest
         int[] all = [.. Enumerable.Range(0, folds.Length)];
         if (problem.ReservedRows.Length > 0)
             return [(problem.ReservedRows, all)];
-        int count = Math.Min(folds.Length, TunerCount);
+        int count = problem.RowCount <= FewRows ? folds.Length : Math.Min(folds.Length, TunerCount);
         int[] order = problem.Random(ForestProblem.Stage.Landmarks, 1).Sample(problem.RowCount, problem.RowCount);
         return
         [
@@ -103,6 +106,8 @@ internal sealed class AutoForest
     private void Search(Fold[] folds, Workers workers)
     {
         _candidates.AddRange(AdditiveTrial.Run(_problem, workers.Silent));
+        if (AdditiveTrial.IsTooWide(_problem))
+            _candidates.Add(LinearTrial.Run(_problem, folds, workers.Silent));
         (int[] Rows, int[] Folds)[] plans = PlanTuners(_problem, folds);
         Workers each = plans.Length > 1 ? workers.Single : workers.Silent;
         var tuners = new FoldTuner[plans.Length];

@@ -105,6 +105,7 @@ internal static class FastForest
         int[] features = problem.Profile.Varying();
         if (
             features.Length < 2
+            || problem.Signs.Length > 0
             || features.Length
                 > Math.Clamp(
                     2 * problem.RowCount / RegressionRowsPerFeature,

@@ -20,6 +20,9 @@ internal static class IntervalFit
     // With fewer subjects than this, half of them could be none, so every tree sees them all.
     private const int FewestSubjects = 4;
 
+    // A tail of 5% cannot be told from the residuals if one of them has much more than this share of the weight.
+    private const double LargestWeightShare = 0.01;
+
     private const int RowsPerBand = 1500; // A band of predictions needs this many residuals for its tails.
     private const int TableLength = 401; // A table holds levels 0.0025 apart.
 
@@ -39,6 +42,7 @@ internal static class IntervalFit
             );
 
         int[] rows = Array.ConvertAll(positions, i => problem.ValidationRows[i]);
+        float[] weights = Truncated(Array.ConvertAll(rows, row => problem.Weights[row]));
         double[] residuals = Array.ConvertAll(positions, i =>
             problem.GivenTarget(problem.ValidationRows[i]) - heldOut[i]
         );
@@ -59,8 +63,7 @@ internal static class IntervalFit
                 for (int i = 0; i < rows.Length; i++)
                 {
                     if (!canHoldOut || IsInBag(tree, subjects[i]))
-                        grower.Add(rows[i], 1, problem.Weights[rows[i]])[0] =
-                            problem.Weights[rows[i]] * (float)(Math.Abs(residuals[i]) + floor);
+                        grower.Add(rows[i], 1, weights[i])[0] = weights[i] * (float)(Math.Abs(residuals[i]) + floor);
                 }
 
                 var proposal = new UniformProposal(
@@ -109,10 +112,22 @@ internal static class IntervalFit
         {
             IEnumerable<int> own =
                 byBand[band].Count() >= RowsPerBand / 10 ? byBand[band] : Enumerable.Range(0, rows.Length);
-            return Table([.. own.Select(i => (scaled[i], problem.Weights[rows[i]])).Order()]);
+            return Table([.. own.Select(i => (scaled[i], weights[i])).Order()]);
         }
 
         return new ResidualQuantiles(spread, edges, [.. Enumerable.Range(0, edges.Length + 1).Select(TableOf)]);
+    }
+
+    // Cuts the largest weights until none is over a small share of all, and gives them a mean of 1.
+    private static float[] Truncated(float[] weights)
+    {
+        double share = Math.Max(LargestWeightShare, 2.0 / weights.Length);
+        double cap = weights.Max();
+        double Total() => weights.Sum(weight => Math.Min(weight, cap));
+        while (cap > 2 * share * Total())
+            cap = share * Total();
+        double mean = Total() / weights.Length;
+        return Array.ConvertAll(weights, weight => (float)(Math.Min(weight, cap) / mean));
     }
 
     // Each row's group, renumbered from 0.

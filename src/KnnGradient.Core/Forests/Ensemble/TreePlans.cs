@@ -127,6 +127,14 @@ internal sealed class TreePlans(ForestProblem problem, Fold[] folds)
             countsConstantColumns: false
         ));
 
+    /// <summary>Nearly additive trees, which stand in for the additive model where that is left out.</summary>
+    public BoostedTrees ShallowBoosting() =>
+        Boosted("boosting", stream: 5, depth: 2, _ => new UniformProposal(
+            _width,
+            BoostingQuota,
+            countsConstantColumns: false
+        ));
+
     private BoostedTrees ObliqueBoosting()
     {
         var draw = new GuidedDraw(UniformShare: 0.8, GuidingRows, DirectionCount: 2);
@@ -182,6 +190,7 @@ internal sealed class TreePlans(ForestProblem problem, Fold[] folds)
         new(
             problem.Options.MinimumExampleCountPerLeaf ?? Math.Clamp(problem.RowCount / 600, 1, 8),
             Math.Min(depth, problem.Options.MaximumDepth),
-            Ridge: 1
+            Ridge: 1,
+            problem.Signs.Length > 0 ? problem.Signs : null
         );
 }

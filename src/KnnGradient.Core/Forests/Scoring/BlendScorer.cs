@@ -1,3 +1,4 @@
+using System.Numerics.Tensors;
 using KnnGradient.Numerics;
 using KnnGradient.Regressors;
 
@@ -44,13 +45,15 @@ internal sealed class BlendScorer(ForestParts parts)
     private void ScoreKnown(ReadOnlySpan<float> rows, Span<double> sums)
     {
         int count = rows.Length / _width;
-        ReadOnlySpan<float> inputs = parts.Encoding.Apply(rows, ref _inputs);
+        ReadOnlySpan<float> inputs = parts.InputsOf(rows, ref _inputs);
         Span<double> outputs = Buffers.Reserve(ref _outputs, sums.Length);
         sums.Clear();
         for (int m = 0; m < Predictors.Length; m++)
         {
             Predictors[m].Predict(inputs, count, outputs);
             Blend.Link(parts.Scale, parts.Members[m].Member.IsLogOdds, outputs);
+            if (parts.Reach.IsLimited && !parts.Scale.IsProbability)
+                TensorPrimitives.Clamp(outputs, parts.OutputReach.Low, parts.OutputReach.High, outputs);
             Blend.Add(outputs, parts.Members[m].Weight, sums);
         }
 

@@ -1,5 +1,6 @@
 using KnnGradient.Data;
 using KnnGradient.Encoders;
+using KnnGradient.Numerics;
 using KnnGradient.Storage;
 
 namespace KnnGradient.Forests.Scoring;
@@ -21,12 +22,30 @@ internal sealed record ForestParts(
     // More than training ever makes, so a file with more is damaged.
     private const int MostMembers = 64;
 
+    // Stored in files. Version 4 has only the first.
+    [Flags]
+    private enum Marks : byte
+    {
+        NonNegative = 1,
+        LevelsOff = 2,
+    }
+
     /// <summary>The values that count as missing.</summary>
     public Placeholders Placeholders { get; init; } = Placeholders.None;
 
     public Twins Twins { get; init; } = Twins.None;
 
     public Trend Trend { get; init; } = Trend.None;
+
+    /// <summary>How far the smooth members are trusted, by input. Trees level off by themselves.</summary>
+    public Reach Reach { get; init; } = Reach.Unlimited;
+
+    /// <summary>Beyond which they read an input as its median. There are none without a reach.</summary>
+    public TypoLimits Typos { get; init; } = TypoLimits.None;
+
+    /// <summary>The reach for a member's output, in the scale's units.</summary>
+    public (double Low, double High) OutputReach =>
+        ((Reach.Outputs.Low - Scale.Offset) / Scale.Scale, (Reach.Outputs.High - Scale.Offset) / Scale.Scale);
 
     /// <summary>Whether no training label was negative, so that no prediction or quantile is.</summary>
     public bool IsNonNegative { get; init; }
@@ -47,13 +66,22 @@ internal sealed record ForestParts(
                 Extent = Extent.Read(reader, featureCount),
             }
             : null;
-        return new ForestParts(encoding, members, scale, background, quantiles)
+        var parts = new ForestParts(encoding, members, scale, background, quantiles)
         {
             Placeholders = Placeholders.Read(reader, featureCount),
             Twins = Twins.Read(reader, featureCount, scale.Outputs),
             Trend = Trend.Read(reader, featureCount),
-            IsNonNegative = reader.ReadBoolean(),
         };
+        var marks = (Marks)reader.Read<byte>();
+        parts = parts with { IsNonNegative = marks.HasFlag(Marks.NonNegative) };
+        return !marks.HasFlag(Marks.LevelsOff)
+            ? parts
+            : parts with
+            {
+                Reach = Reach.Read(reader, encoding.InputCount),
+                Trend = parts.Trend with { Span = Reach.Read(reader, featureCount: 1) },
+                Typos = TypoLimits.Read(reader, encoding.InputCount),
+            };
     }
 
     public static WeightedMember[] ReadMembers(ModelReader reader, int inputCount, OutputScale scale)
@@ -63,12 +91,25 @@ internal sealed record ForestParts(
         return Array.ConvertAll(weights, weight => new WeightedMember(Member.Read(reader, inputCount, scale), weight));
     }
 
+    /// <summary>Some rows as the members read them: the rows themselves, or a block in <paramref name="scratch"/>.</summary>
+    public ReadOnlySpan<float> InputsOf(ReadOnlySpan<float> rows, ref float[] scratch)
+    {
+        ReadOnlySpan<float> inputs = Encoding.Apply(rows, ref scratch);
+        if (!Reach.IsLimited)
+            return inputs;
+        Span<float> held = Buffers.Reserve(ref scratch, inputs.Length);
+        inputs.CopyTo(held);
+        Typos.Replace(held);
+        Reach.Hold(held, held);
+        return held;
+    }
+
     /// <summary>An output in the label's units.</summary>
     public float ToLabel(double output) => IsNonNegative ? Math.Max(0, Scale.ToLabel(output)) : Scale.ToLabel(output);
 
     /// <summary>
     /// Layout: the encoding, the scale, the members' weights, the members, the background, the quantiles after a flag, the
-    /// placeholders, the twins, the trend, whether it is non-negative.
+    /// placeholders, the twins, the trend, the marks and, if those say so, the reach, the trend's span and the typos' limits.
     /// </summary>
     public void Write(ModelWriter writer)
     {
@@ -83,6 +124,9 @@ internal sealed record ForestParts(
         Placeholders.Write(writer);
         Twins.Write(writer);
         Trend.Write(writer);
-        writer.Write(IsNonNegative);
+        writer.Write(Marks.LevelsOff | (IsNonNegative ? Marks.NonNegative : 0));
+        Reach.Write(writer);
+        Trend.Span.Write(writer);
+        Typos.Write(writer);
     }
 }

@@ -26,6 +26,7 @@ internal abstract class Member
             RegressorMember.ReadAdditive
         ),
         ("local", member => member is LocalMember, LocalMember.ReadBody),
+        ("linear", member => member is LinearMember, LinearMember.ReadBody),
     ];
 
     /// <summary>Whether its raw outputs go through <see cref="OutputScale.Link"/>.</summary>

@@ -1,3 +1,4 @@
+using KnnGradient.Data;
 using KnnGradient.Storage;
 
 namespace KnnGradient.Forests.Scoring;
@@ -13,6 +14,9 @@ internal sealed record Trend(int Feature, double Centre, double Slope)
 {
     public static Trend None { get; } = new(0, 0, 0);
 
+    /// <summary>The dates that it was seen for, as one feature. Beyond them it is damped.</summary>
+    public Reach Span { get; init; } = Reach.Unlimited;
+
     public static Trend Read(ModelReader reader, int featureCount)
     {
         int feature = reader.ReadInt32(0, featureCount - 1);
@@ -20,7 +24,8 @@ internal sealed record Trend(int Feature, double Centre, double Slope)
         return new Trend(feature, line[0], line[1]);
     }
 
-    public double At(ReadOnlySpan<float> row) => float.IsFinite(row[Feature]) ? Slope * (row[Feature] - Centre) : 0;
+    public double At(ReadOnlySpan<float> row) =>
+        float.IsFinite(row[Feature]) ? Slope * (Span.Hold(0, row[Feature]) - Centre) : 0;
 
     /// <summary>The rows with the trend taken out of their labels.</summary>
     public TrainingData RemoveFrom(TrainingData data) =>
@@ -28,7 +33,7 @@ internal sealed record Trend(int Feature, double Centre, double Slope)
             ? data
             : data.WithLabels([.. data.Labels.Select((label, row) => (float)(label - At(data.Row(row))))]);
 
-    /// <summary>Layout: the feature; the centre and the slope.</summary>
+    /// <summary>Layout: the feature; the centre and the slope. The forest writes the span.</summary>
     public void Write(ModelWriter writer)
     {
         writer.Write(Feature);

@@ -65,6 +65,17 @@ public record ForestOptions : FitOptions
     /// </summary>
     public bool KeepOutliers { get; init; }
 
+    /// <summary>
+    /// The columns that the score may never fall with, by the names of their slots. That holds exactly, at every value that is not
+    /// missing. They must be numbers, and the label a number or a yes-or-no.
+    /// </summary>
+    public IReadOnlyList<string>? RisingColumnNames { get; init; }
+
+    /// <summary>The columns that the score may never rise with.</summary>
+    public IReadOnlyList<string>? FallingColumnNames { get; init; }
+
+    internal bool IsMonotone => RisingColumnNames?.Count > 0 || FallingColumnNames?.Count > 0;
+
     internal override void Validate()
     {
         base.Validate();
@@ -87,6 +98,12 @@ public record ForestOptions : FitOptions
             nameof(TimeLimit),
             TimeLimit,
             "null for the paper's forests. Lower NumberOfTrees instead"
+        );
+        Require(
+            isAuto || !IsMonotone,
+            nameof(Method),
+            Method,
+            "Auto, with UseGradients, for rising or falling columns"
         );
         Require(NumberOfTrees is > 0 and <= 100_000, nameof(NumberOfTrees), NumberOfTrees, "from 1 to 100,000");
         Require(

@@ -81,6 +81,7 @@ internal sealed class ForestProblem
         Spread,
         Kernel,
         Additive,
+        Linear,
     }
 
     public TrainingData Data { get; }
@@ -109,6 +110,9 @@ internal sealed class ForestProblem
     public float[] Weights { get; }
 
     public int[] ReservedRows { get; }
+
+    /// <summary>For each input, 1 if the score may only rise with it and -1 if it may only fall; or none.</summary>
+    public int[] Signs { get; init; } = [];
 
     /// <summary>Ascending. Held-out predictions are kept for these rows, in this order.</summary>
     public int[] ValidationRows { get; }

@@ -27,9 +27,10 @@ internal sealed class ForestRows
         PreparedData prepared = PreparedData.Of(given, workers, hasNumericLabel: isRegression, keepsAll);
         TrainingData data = isAuto ? prepared.WithoutCopies() : prepared.Data;
         if (given.Times is not null && isAuto)
-            data = TimeSeries.WithKnownTimes(data, hasKeys: given.Groups is not null);
+            data = TimeSeries.WithKnownTimes(data);
+        Signs = Constraints.OfFeatures(data, task, options);
 
-        EncodedRows encoded = isAuto ? EncodedRows.Of(data, hasClasses, workers) : EncodedRows.Unchanged(data);
+        EncodedRows encoded = isAuto ? EncodedRows.Of(data, hasClasses, Signs, workers) : EncodedRows.Unchanged(data);
         bool isNumeric = isRegression && Likelihood.Choose(data).Kind != LikelihoodKind.Bernoulli;
         Series = TimeSeries.Of(
             data,
@@ -38,6 +39,8 @@ internal sealed class ForestRows
             hasKeys: given.Groups is not null || given.Times is not null,
             workers
         );
+        if (Signs.ElementAtOrDefault(Series.Trend.Feature) * Series.Trend.Slope < 0)
+            Series = Series with { Trend = Series.Trend with { Slope = 0 } };
         Features = Series.Apply(data);
         TrainingData Inputs() => Features.WithInputs(encoded.Data.Features, encoded.Data.FeatureNames);
         HeavyTail tail =
@@ -47,7 +50,7 @@ internal sealed class ForestRows
         if (tail.Excess is not null)
             Features = Features.WithCappedLabels(tail.Data.Labels);
         if (encoded.HasEffects && Features != data)
-            encoded = EncodedRows.Of(Features, hasClasses, workers);
+            encoded = EncodedRows.Of(Features, hasClasses, Signs, workers);
 
         Encoded = encoded with { Data = Inputs() };
         Placeholders = prepared.Placeholders;
@@ -76,6 +79,9 @@ internal sealed class ForestRows
     public TimeSeries Series { get; }
 
     public bool IsNonNegative { get; }
+
+    /// <inheritdoc cref="Constraints.OfFeatures"/>
+    public int[] Signs { get; }
 
     public List<string> Warnings { get; }
 

@@ -22,6 +22,8 @@ internal sealed record TimeSeries(int[]? Blocks, Trend Trend, double SlopeError)
     // Trends bend, so the future slope may differ by this share besides its standard error.
     private const double SlopeDrift = 0.2;
 
+    private const int HorizonBlocks = 5; // A trend is tested this far ahead: a quarter of the rows.
+
     private const int MostLines = 256; // Their time grows with the square of their number.
     private const int MostRows = 20_000; // Enough for a slope and a correlation.
 
@@ -73,10 +75,19 @@ internal sealed record TimeSeries(int[]? Blocks, Trend Trend, double SlopeError)
         int position = Array.IndexOf(lines.Features, input);
         double slope = coefficients[position] / profile.Deviations[input];
         double error = lines.StandardError(position, Residual, row => blocks[row]) / profile.Deviations[input];
-        var trend = new Trend(time.Feature, profile.Means[input], Math.Abs(slope) > ClearTrend * error ? slope : 0);
-        double wander = Wander([
-            .. rows.GroupBy(row => blocks[row]).OrderBy(block => block.Key).Select(block => block.Average(Residual)),
-        ]);
+        (double Time, double Residual)[] levels =
+        [
+            .. rows.Where(row => float.IsFinite(data.Row(row)[time.Feature]))
+                .GroupBy(row => blocks[row])
+                .OrderBy(block => block.Key)
+                .Select(block => (block.Average(row => (double)data.Row(row)[time.Feature]), block.Average(Residual))),
+        ];
+        bool goesOn = Math.Abs(slope) > ClearTrend * error && PredictsLatest(levels, slope);
+        var trend = new Trend(time.Feature, profile.Means[input], goesOn ? slope : 0)
+        {
+            Span = new Reach([time.Low], [time.High], Dates: [0]),
+        };
+        double wander = Wander(Array.ConvertAll(levels, level => level.Residual));
         double[] errors =
         [
             error,
@@ -86,8 +97,8 @@ internal sealed record TimeSeries(int[]? Blocks, Trend Trend, double SlopeError)
         return new TimeSeries(groups, trend, TensorPrimitives.Norm<double>(errors));
     }
 
-    /// <summary>Rows that the user gave times: in blocks unless they have keys, and with a feature that is their time marked so.</summary>
-    public static TrainingData WithKnownTimes(TrainingData data, bool hasKeys)
+    /// <summary>Rows that the user gave times: in blocks, which take the place of any keys, and with a feature that is their time marked so.</summary>
+    public static TrainingData WithKnownTimes(TrainingData data)
     {
         // Rounding to single precision takes less than this from a perfect correlation.
         const double Rounding = 1e-6;
@@ -103,12 +114,30 @@ internal sealed record TimeSeries(int[]? Blocks, Trend Trend, double SlopeError)
                 ),
         ]);
         int[] blocks = TimeBlocks.Of(times);
-        return hasKeys || !TimeBlocks.AreEnough(blocks) ? data : data.WithGroups(blocks, blocks);
+        return TimeBlocks.AreEnough(blocks) ? data.WithGroups(blocks, blocks) : data;
     }
 
     /// <summary>The rows in these groups, and without the trend.</summary>
     public TrainingData Apply(TrainingData data) =>
         Trend.RemoveFrom(Blocks is null ? data : data.WithGroups(Blocks, Blocks));
+
+    // Whether, from each block of the later half, the earlier blocks' slope predicted the next few better than no change did.
+    private static bool PredictsLatest((double Time, double Residual)[] blocks, double slope)
+    {
+        double[] times = Array.ConvertAll(blocks, block => block.Time);
+        double[] levels = Array.ConvertAll(blocks, block => block.Residual + slope * block.Time);
+        double gain = 0;
+        for (int known = Math.Max(2, blocks.Length / 2); known < blocks.Length; known++)
+        {
+            double slopeSoFar = MathNet.Numerics.Fit.Line(times[..known], levels[..known]).B;
+            for (int next = known; next < Math.Min(blocks.Length, known + HorizonBlocks); next++)
+            {
+                double change = levels[next] - levels[known - 1];
+                gain += change * change - Math.Pow(change - slopeSoFar * (times[next] - times[known - 1]), 2);
+            }
+        }
+        return gain >= 0;
+    }
 
     // Were the blocks' levels a random walk, this is its drift per whole range, over a forecast of a quarter of that range.
     private static double Wander(double[] levels) =>

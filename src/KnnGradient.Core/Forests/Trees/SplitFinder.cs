@@ -25,6 +25,7 @@ internal sealed unsafe class SplitFinder(int outputs)
     );
     private readonly float[] _totals = new float[StatisticsWidth(outputs)];
     private int _minimumLeaf;
+    private int[]? _signs;
     private double _ridge,
         _parentScore,
         _bestScore;
@@ -41,13 +42,14 @@ internal sealed unsafe class SplitFinder(int outputs)
 
     /// <summary>Begins a node, given the sum of its rows' statistics.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void Begin(ReadOnlySpan<double> totals, int minimumLeaf, double ridge)
+    public void Begin(ReadOnlySpan<double> totals, TreeLimits limits)
     {
-        (_minimumLeaf, _ridge, _parentScore, Best) = (minimumLeaf, ridge, 0, default);
+        (_minimumLeaf, _, _ridge, _signs) = limits;
+        (_parentScore, Best) = (0, default);
         for (int i = 0; i < totals.Length; i++)
         {
             _totals[i] = (float)totals[i];
-            _parentScore += i < 2 ? 0 : (double)_totals[i] * _totals[i] / (_totals[1] + ridge);
+            _parentScore += i < 2 ? 0 : (double)_totals[i] * _totals[i] / (_totals[1] + _ridge);
         }
 
         // A gain within the rounding of single-precision sums is no gain.
@@ -193,6 +195,7 @@ internal sealed unsafe class SplitFinder(int outputs)
         where TWidth : struct, IWidth
     {
         bool hasMissing = occupied[0] == 0;
+        int sign = _signs?[column] ?? 0;
         float[] totals = _totals;
         (float mostLeft, double totalWeight, double totalSum, double ridge, double best) = (
             totals[0] - _minimumLeaf,
@@ -233,7 +236,12 @@ internal sealed unsafe class SplitFinder(int outputs)
             }
 
             double score = (leftSquares * rightWeight + rightSquares * leftWeight) / (leftWeight * rightWeight);
-            if (score > best && rightWeight > 1e-6 * totalWeight)
+            if (!(score > best && rightWeight > 1e-6 * totalWeight))
+                continue;
+
+            // The last cut only parts the missing rows from the others, so it has no direction.
+            double rise = (totalSum - left[2]) * leftWeight - left[2] * rightWeight;
+            if (sign * rise >= 0 || i == count - 1)
                 (best, bestAt, bestCount) = (score, i, leftCount);
         }
 

@@ -9,7 +9,8 @@ namespace KnnGradient.Forests.Trees;
 /// <param name="MinimumLeaf">The fewest rows in a leaf.</param>
 /// <param name="MaximumDepth">The most splits on a path.</param>
 /// <param name="Ridge">The weight of a prior that pulls each node's value to 0.</param>
-internal readonly record struct TreeLimits(int MinimumLeaf, int MaximumDepth, double Ridge = 0);
+/// <param name="Signs">For each column, the only direction in which a split may move one output, or 0; null if all are free.</param>
+internal readonly record struct TreeLimits(int MinimumLeaf, int MaximumDepth, double Ridge = 0, int[]? Signs = null);
 
 /// <summary>Grows every kind of tree in the library; only the split proposals differ. One per thread.</summary>
 internal sealed class TreeGrower
@@ -72,7 +73,7 @@ internal sealed class TreeGrower
             if (isPure || next.Depth >= limits.MaximumDepth || _totals[0] < 2.0 * limits.MinimumLeaf)
                 continue;
 
-            _finder.Begin(_totals, limits.MinimumLeaf, limits.Ridge);
+            _finder.Begin(_totals, limits);
             Search(columns, proposal, rows, random);
             if (_finder.Best.IsLeaf)
                 continue;
