@@ -63,25 +63,19 @@ public class MonotoneTests
                 }
             });
 
-    // Not so where another column scales the effect: later trees cannot take back what earlier ones overshot.
     [Fact]
-    public void A_true_constraint_on_an_added_effect_lowers_the_error_of_the_same_trees()
+    public void A_constrained_forest_learns_a_step_that_no_line_can()
     {
-        static double Truth(ReadOnlySpan<float> x) => Math.Tanh(3 * x[0]) + Math.Sin(x[2]) - Math.Max(0, x[1]);
+        static double Truth(ReadOnlySpan<float> x) => Math.Sign(x[0]) - x[1];
+        TrainingData data = Samples.Of(Synthetic.Gaussian(500, Width, seed: 1), Width, Truth, noise: 0.5, seed: 1);
         float[] points = Synthetic.Gaussian(1000, Width, seed: 99);
-        double Error(ForestOptions options) =>
-            Enumerable
-                .Range(1, 4)
-                .Sum(seed =>
-                {
-                    TrainingData data = Samples.Of(Synthetic.Gaussian(300, Width, seed), Width, Truth, noise: 1, seed);
-                    var scores = new float[1000];
-                    Forest.Fit(data, options: options).CreateEngine().Predict(points, scores);
-                    return scores.Zip(points.Chunk(Width), (score, x) => Math.Pow(score - Truth(x), 2)).Sum();
-                });
+        var scores = new float[1000];
 
-        // A constraint on an idle column gives the same kind of trees, with the others free.
-        Assert.InRange(Error(Constrained), 0, Error(new ForestOptions { RisingColumnNames = ["f3"] }));
+        Forest.Fit(data, options: Constrained).CreateEngine().Predict(points, scores);
+
+        // The best line leaves 1 - 2/π of a sign's variance.
+        double error = scores.Zip(points.Chunk(Width), (score, x) => Math.Pow(score - Truth(x), 2)).Average();
+        Assert.InRange(error, 0, (1 - 2 / Math.PI) / 3);
     }
 
     [Fact]

@@ -24,6 +24,9 @@ internal sealed record BoostingPlan(
 {
     /// <summary>How many runs on all the rows take the place of the folds' runs in the model; 0 keeps those.</summary>
     public int Refits { get; init; }
+
+    /// <summary>The share of the earlier trees' sum that each round keeps. Only a model of one output may keep less than all.</summary>
+    public double Retention { get; init; } = 1;
 }
 
 /// <summary>
@@ -99,7 +102,7 @@ internal sealed class BoostedTrees(ForestProblem problem, Fold[] folds, Boosting
         MemberTree[] trees =
         [
             .. runs.SelectMany(run =>
-                run.Trees.Take(rounds + 1).Select(tree => new MemberTree(tree, run.Fold, 1.0 / runs.Length))
+                run.TreesAfter(rounds).Select(kept => new MemberTree(kept.Tree, run.Fold, kept.Share / runs.Length))
             ),
         ];
         return MemberTree.Finish(problem, trees, isLogOdds: true);

@@ -60,7 +60,18 @@ internal sealed class Booster
         SetLeaves(tree, state);
         if (_problem.Signs.Length > 0)
             MonotoneLeaves.Enforce(tree, _problem.Signs);
+        for (int row = 0; row < state.Sums.Length && _plan.Retention < 1; row++)
+            state.Sums[row] = double.Lerp(Trees[0].Values[0], state.Sums[row], _plan.Retention);
         Apply(tree, state);
+    }
+
+    /// <summary>The trees of the model after some rounds, each with the share of it that is left by then.</summary>
+    public IEnumerable<(GrownTree Tree, double Share)> TreesAfter(int rounds)
+    {
+        int last = Math.Min(rounds, Trees.Count - 1);
+        return Trees
+            .Take(last + 1)
+            .Select((tree, round) => (tree, round == 0 ? 1 : Math.Pow(_plan.Retention, last - round)));
     }
 
     /// <summary>Frees what only further rounds would need.</summary>
@@ -73,14 +84,14 @@ internal sealed class Booster
         foreach (int position in Fold.HeldOut)
             heldOut.AsSpan(position * _outputs, _outputs).Clear();
         var leaves = new byte[_problem.RowCount];
-        foreach (GrownTree tree in Trees.Take(rounds + 1))
+        foreach ((GrownTree tree, double share) in TreesAfter(rounds))
         {
             tree.DescendAll(leaves);
             foreach (int position in Fold.HeldOut)
             {
                 int leaf = leaves[_problem.ValidationRows[position]];
                 for (int o = 0; o < _outputs; o++)
-                    heldOut[position * _outputs + o] += tree.Values[leaf * _outputs + o];
+                    heldOut[position * _outputs + o] += share * tree.Values[leaf * _outputs + o];
             }
         }
     }

@@ -57,6 +57,11 @@ internal sealed class TreePlans(ForestProblem problem, Fold[] folds)
     // Boosted trees are deeper from this many rows.
     private const int DeepRows = 400;
 
+    private const int ShallowDepth = 2; // Such trees join two columns at most.
+
+    // No monotone tree can take back what earlier ones overshot, so those shrink by this share of each step, as in CatBoost.
+    private const double MonotoneShrinkage = 0.05;
+
     private readonly ForestOptions _options = problem.Options;
     private readonly int _rows = problem.RowCount;
     private readonly int _width = problem.Data.FeatureCount;
@@ -129,7 +134,7 @@ internal sealed class TreePlans(ForestProblem problem, Fold[] folds)
 
     /// <summary>Nearly additive trees, which stand in for the additive model where that is left out.</summary>
     public BoostedTrees ShallowBoosting() =>
-        Boosted("boosting", stream: 5, depth: 2, _ => new UniformProposal(
+        Boosted("boosting", stream: 5, ShallowDepth, _ => new UniformProposal(
             _width,
             BoostingQuota,
             countsConstantColumns: false
@@ -177,6 +182,7 @@ internal sealed class TreePlans(ForestProblem problem, Fold[] folds)
             new BoostingPlan(description, stream, rounds, rate, share, BoostedLimits(problem, depth), propose)
             {
                 Refits = IsCostly(problem) ? 0 : 2,
+                Retention = problem.Signs.Length > 0 && depth > ShallowDepth ? 1 - rate * MonotoneShrinkage : 1,
             }
         );
     }
