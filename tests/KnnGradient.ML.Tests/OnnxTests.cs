@@ -304,6 +304,40 @@ public class OnnxTests
         );
     }
 
+    [Theory]
+    [InlineData("forest")]
+    [InlineData("FastTree")]
+    [InlineData("regression")]
+    public void A_fine_tuned_model_gives_the_same_columns(string kind)
+    {
+        List<RowLossTests.Loan> loans = RowLossTests.Loans(400, seed: 1);
+        var options = new FineTuneTrainer.Options
+        {
+            RowLoss = Optimization.RowLosses.Cost(100, falseNegativeColumnName: "Amount"),
+            CorrectionColumnNames = ["Amount", "Chance"],
+        };
+        var binary = _ml.BinaryClassification.Trainers;
+        FineTuneTrainer trainer = kind switch
+        {
+            "forest" => binary.FineTune(binary.GradientGuidedForest(numberOfTrees: 2), options),
+            "FastTree" => binary.FineTune(binary.FastTree(numberOfTrees: 5), options),
+            _ => _ml.Regression.Trainers.FineTune(
+                _ml.Regression.Trainers.ZerothOrder(),
+                options with
+                {
+                    RowLoss = Optimization.RowLosses.Pinball(0.8),
+                }
+            ),
+        };
+        ITransformer model = trainer.Fit(_ml.Data.LoadFromEnumerable(loans));
+
+        float[] amounts = [float.NaN, 0, -5, 1e20f, float.PositiveInfinity, 30, 900];
+        IDataView odd = _ml.Data.LoadFromEnumerable([
+            .. loans.Zip(amounts, (loan, amount) => loan with { Amount = amount }),
+        ]);
+        AssertSameInOnnx(model, odd, "Score", "Probability", "PredictedLabel");
+    }
+
     private static float[] Values(IDataView view, string column) =>
         view.Schema[column].Type.RawType switch
         {

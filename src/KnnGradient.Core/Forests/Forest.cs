@@ -66,6 +66,9 @@ public sealed class Forest
 
     internal ForestParts Parts { get; }
 
+    /// <summary>The scores behind <see cref="OutOfBagError"/>, by each row's place in the user's data. They are not saved.</summary>
+    internal (long Row, float Score)[] HeldOutScores { get; init; } = [];
+
     /// <summary>The slots that the members read. Internal members take and give narrow rows.</summary>
     internal SlotMap Slots { get; }
 
@@ -118,7 +121,11 @@ public sealed class Forest
 
     /// <summary>The same forest, for wide rows of which it was fitted to some slots.</summary>
     internal Forest Over(SlotMap slots) =>
-        new(Task, slots, _importances, [.. Components], OutOfBagError, Parts) { Warnings = Warnings };
+        new(Task, slots, _importances, [.. Components], OutOfBagError, Parts)
+        {
+            Warnings = Warnings,
+            HeldOutScores = HeldOutScores,
+        };
 
     internal void RequireExplanations()
     {

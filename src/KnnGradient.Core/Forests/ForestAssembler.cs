@@ -73,7 +73,33 @@ internal static class ForestAssembler
         )
         {
             Warnings = [.. rows.Warnings],
+            HeldOutScores = [.. HeldOutScores(rows, problem, heldOut)],
         };
+    }
+
+    // There are none for several classes, for the user's own validation rows, or if merged copies have changed the mix of rows.
+    private static IEnumerable<(long, float)> HeldOutScores(ForestRows rows, ForestProblem problem, double[] heldOut)
+    {
+        const double SmallestUnmergedShare = 0.95;
+        TrainingData data = rows.Features;
+        if (
+            problem.Outputs > 1
+            || problem.Data != rows.Encoded.Data
+            || data.RowCount < SmallestUnmergedShare * rows.Observed.RowCount
+        )
+            yield break;
+        foreach (
+            (int row, double output) in problem
+                .ValidationRows.Zip(heldOut)
+                .Where(scored => double.IsFinite(scored.Second))
+        )
+        {
+            double score =
+                problem.Task == ForestTask.Regression
+                    ? problem.Scale.ToLabel(output) + rows.Series.Trend.At(data.Row(row))
+                    : OutputScale.LogOdds((float)output);
+            yield return (data.SourceRow(row), (float)(rows.IsNonNegative ? Math.Max(0, score) : score));
+        }
     }
 
     // Trees level off by themselves. The other members need to be told where.

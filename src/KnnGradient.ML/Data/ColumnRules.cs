@@ -72,16 +72,13 @@ internal static class ColumnRules
         );
     }
 
-    public static void CheckWeight(SchemaShape schema, string name)
+    public static void CheckSingle(SchemaShape schema, string role, string name, string fixIfMissing)
     {
-        SchemaShape.Column column = Find(
-            schema,
-            "weight",
-            name,
-            "Pass its name as exampleWeightColumnName, or null for no weights."
-        );
-        if (column.Kind != SchemaShape.Column.VectorKind.Scalar || !IsSingle(column))
-            throw Mismatch("weight", column, "Single", Convert(name, "Single"));
+        SchemaShape.Column column = Find(schema, role, name, fixIfMissing);
+        if (column.Kind != SchemaShape.Column.VectorKind.Scalar)
+            throw Mismatch(role, column, "Single", fixIfMissing);
+        if (!IsSingle(column))
+            throw Mismatch(role, column, "Single", Convert(name, "Single"));
     }
 
     public static void CheckSamplingKey(SchemaShape schema, string name)

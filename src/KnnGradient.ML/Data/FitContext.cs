@@ -1,6 +1,7 @@
 using KnnGradient.Data;
 using KnnGradient.Data.Sparse;
 using KnnGradient.ML.Interop;
+using KnnGradient.Optimization.Linear;
 using Microsoft.ML;
 using Microsoft.ML.Data;
 using Microsoft.ML.Runtime;
@@ -16,6 +17,9 @@ internal sealed record FitContext(TrainingData Data, SlotMap Slots, DataViewSche
 {
     /// <summary>The user's own validation rows, in the same slots; or null.</summary>
     public TrainingData? Validation { get; init; }
+
+    /// <summary>The user's loss, with its columns' values; or null.</summary>
+    public UserLoss? Loss { get; init; }
 
     /// <summary>The options' seed, or else the <c>MLContext</c>'s.</summary>
     public int? Seed { get; init; }
@@ -42,6 +46,7 @@ internal sealed record FitContext(TrainingData Data, SlotMap Slots, DataViewSche
         ArgumentNullException.ThrowIfNull(input);
         using var cancellation = new HostCancellation(host, options.CancellationToken);
         var log = new ComponentLog(host, component);
+        input = columns.Loss is null ? input : LossColumns.InFixedOrder(input);
         (TrainingData data, SlotMap slots) = Read(
             columns,
             input,
@@ -55,6 +60,7 @@ internal sealed record FitContext(TrainingData Data, SlotMap Slots, DataViewSche
                 Validation = validation is null
                     ? null
                     : ReadValidation(columns, input.Schema, validation, slots, log, cancellation.Token),
+                Loss = columns.Loss?.Bind(input, data, cancellation.Token),
                 Seed = options.Seed ?? MLNetInternals.SeedOf(host),
                 Cancellation = cancellation.Token,
                 Progress = options.Progress,

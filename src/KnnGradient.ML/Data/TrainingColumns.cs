@@ -8,8 +8,6 @@ namespace KnnGradient.ML.Data;
 /// <summary>The columns that an estimator learns from, and how to read them into the core's rows.</summary>
 internal sealed record TrainingColumns
 {
-    private readonly string? _weight;
-
     public TrainingColumns(
         string featureColumnName,
         string labelColumnName,
@@ -19,12 +17,17 @@ internal sealed record TrainingColumns
     {
         ArgumentException.ThrowIfNullOrEmpty(featureColumnName);
         ArgumentException.ThrowIfNullOrEmpty(labelColumnName);
-        (Features, Label, _weight, LabelKinds) = (featureColumnName, labelColumnName, weightColumnName, labelKinds);
+        (Features, Label, Weight, LabelKinds) = (featureColumnName, labelColumnName, weightColumnName, labelKinds);
     }
 
     public string Features { get; }
 
     public string Label { get; init; }
+
+    public string? Weight { get; }
+
+    /// <summary>The user's loss and its columns, or null.</summary>
+    public LossColumns? Loss { get; init; }
 
     public LabelKinds LabelKinds { get; init; }
 
@@ -49,13 +52,33 @@ internal sealed record TrainingColumns
     public void Check(SchemaShape schema)
     {
         ColumnRules.CheckFeatures(schema, Features);
+        CheckWithoutFeatures(schema);
+    }
+
+    public void CheckWithoutFeatures(SchemaShape schema)
+    {
         ColumnRules.CheckLabel(schema, Label, LabelKinds);
-        if (_weight is not null)
-            ColumnRules.CheckWeight(schema, _weight);
+        if (Weight is not null)
+            ColumnRules.CheckSingle(
+                schema,
+                "weight",
+                Weight,
+                "Pass its name as exampleWeightColumnName, or null for no weights."
+            );
         if (SamplingKey is not null)
             ColumnRules.CheckSamplingKey(schema, SamplingKey);
         if (Time is not null)
             ColumnRules.CheckTime(schema, Time);
+        Loss?.Check(schema);
+    }
+
+    /// <summary>The rows' labels, weights and keys, with one feature that is always 0.</summary>
+    public TrainingData ReadWithoutFeatures(IDataView data, CancellationToken cancellation)
+    {
+        SlotMap slots = SlotMap.Whole([Features]);
+        using var builder = new TrainingDataBuilder(slots, data.GetRowCount(), allowsSparse: false);
+        AddRows(data, builder, hasFeatures: false, cancellation);
+        return builder.BuildOver(slots);
     }
 
     /// <summary>Reads every row. A Boolean label becomes 0 or 1, and a key its class from 0.</summary>
@@ -80,7 +103,7 @@ internal sealed record TrainingColumns
         bool isRead = false;
         try
         {
-            AddRows(data, builder, cancellation);
+            AddRows(data, builder, hasFeatures: true, cancellation);
             isRead = builder.IsOneHot;
             return isRead ? builder : null;
         }
@@ -107,25 +130,26 @@ internal sealed record TrainingColumns
         return slots.With(SlotKinds.Of(all.OrderBy(feature => feature.Slot)));
     }
 
-    private void AddRows(IDataView data, TrainingDataBuilder builder, CancellationToken cancellation)
+    private void AddRows(IDataView data, TrainingDataBuilder builder, bool hasFeatures, CancellationToken cancellation)
     {
         DataViewSchema schema = data.Schema;
         using DataViewRowCursor cursor = data.GetRowCursor(
-            new[] { Features, Label, _weight, SamplingKey, Time }
+            new[] { hasFeatures ? Features : null, Label, Weight, SamplingKey, Time }
                 .OfType<string>()
                 .Distinct()
                 .Select(name => schema[name])
         );
-        var features = new FeatureReader(cursor, schema[Features]);
+        FeatureReader? features = hasFeatures ? new FeatureReader(cursor, schema[Features]) : null;
+        var zero = new VBuffer<float>(1, [0]);
         Func<double> label = NumberReader.For(cursor, schema[Label]);
         float missing = schema[Label].Type is KeyDataViewType ? MissingKey : float.NaN;
-        Func<double> weight = _weight is null ? () => 1 : NumberReader.For(cursor, schema[_weight]);
+        Func<double> weight = Weight is null ? () => 1 : NumberReader.For(cursor, schema[Weight]);
         Func<double>? time = Time is null ? null : NumberReader.For(cursor, schema[Time]);
         Func<int>? key = SamplingKey is null ? null : SamplingKeyReader.For(cursor, schema[SamplingKey]);
         while (builder.IsOneHot && cursor.MoveNext())
         {
             cancellation.ThrowIfCancellationRequested();
-            ref readonly VBuffer<float> row = ref features.Read();
+            ref readonly VBuffer<float> row = ref features is null ? ref zero : ref features.Read();
             float own = label() is var value && double.IsNaN(value) ? missing : (float)value;
             builder.Add(row.GetValues(), row.GetIndices(), own, (float)weight(), key?.Invoke(), time?.Invoke());
         }

@@ -19,6 +19,7 @@ internal static class TransformerFile
         ("subspace", typeof(SubspaceFunction), SubspaceFunction.Read),
         ("one-versus-all", typeof(OneVersusAllFunction), OneVersusAllFunction.Read),
         ("contributions", typeof(ContributionFunction), ContributionFunction.Read),
+        ("correction", typeof(CorrectionFunction), CorrectionFunction.Read),
     ];
 
     public static void Write(Stream stream, FeatureTransformer transformer) =>

@@ -4,6 +4,7 @@ using KnnGradient.Forests.Scoring;
 using KnnGradient.ML.Data;
 using KnnGradient.ML.Interop;
 using KnnGradient.Numerics;
+using KnnGradient.Optimization.Linear;
 
 namespace KnnGradient.ML.Onnx;
 
@@ -46,6 +47,7 @@ internal static class OnnxExport
                 Affine(subspace.Map, WithoutPlaceholders(subspace.Placeholders, subspace.Slots.Width, rows)),
             ],
             PredictorFunction { IsBinary: true } predictor => WithPredictedLabel(Binary(predictor, rows), threshold),
+            CorrectionFunction corrected => Corrected(corrected.Correction, rows),
             LinearFunction linear => [Affine(linear.Model.Map, rows)],
             ForestFunction { Forest.Task: ForestTask.Regression } forest => ForestExport.Regression(
                 forest.Forest,
@@ -70,6 +72,20 @@ internal static class OnnxExport
         return (rows.FiniteOr(medians) - medians).Times(map.Medians.Length, map.Offsets.Length, (j, output) =>
                 map.Weights[output][j]
             ) + rows.Row(map.Offsets);
+    }
+
+    // The score, and whether it is above 0. A regression has no column for the latter.
+    private static Tensor[] Corrected(ScoreCorrection correction, Tensor rows)
+    {
+        Tensor Scaled(ColumnScale scale, int feature)
+        {
+            Tensor given = rows.Columns([feature]);
+            Tensor held = given.Clamp(scale.Low, scale.High);
+            return given.Cast<float>().Apply("IsNaN").Apply("Where", given, scale.IsLogarithm ? held.Log() : held);
+        }
+        Tensor line = Affine(correction.Line.Map, Tensor.Join([.. correction.Scales.Select(Scaled)]));
+        Tensor score = rows.Columns([0]).IsMissing().Choose(rows.Columns([0]), line);
+        return [score, score.Cast<float>().Apply("Greater", score.Row(0).Cast<float>())];
     }
 
     private static (Tensor Score, Tensor Probability) Binary(PredictorFunction predictor, Tensor rows)

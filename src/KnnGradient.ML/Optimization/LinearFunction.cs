@@ -18,7 +18,9 @@ internal sealed class LinearFunction(LinearModel model, bool isClassifier) : Pre
     public override OutputColumn[] Outputs => Describe(isClassifier);
 
     public override string Summary =>
-        FormattableString.Invariant($"linear model with training loss {model.TrainingLoss:G6}");
+        FormattableString
+            .Invariant($"linear model with training loss {model.TrainingLoss:G6}; {model.Search}")
+            .TrimEnd(';', ' ');
 
     public static OutputColumn[] Describe(bool isClassifier) =>
         isClassifier ? ScoreColumns.Binary : [ScoreColumns.Regression];

@@ -57,6 +57,26 @@ public static class ZerothOrderCatalog
             isClassifier: true
         );
 
+    /// <summary>Fits any regression trainer, and corrects its score to lower a loss of your own.</summary>
+    /// <param name="catalog">The catalog.</param>
+    /// <param name="trainer">A trainer, or a chain that gives a Score column.</param>
+    /// <param name="options">The loss and the columns.</param>
+    public static FineTuneTrainer FineTune(
+        this RegressionCatalog.RegressionTrainers catalog,
+        IEstimator<ITransformer> trainer,
+        FineTuneTrainer.Options options
+    ) => new(MLNetInternals.EnvironmentOf(catalog), trainer, options, isClassifier: false);
+
+    /// <summary>Fits any binary trainer, and corrects its score to lower a loss of your own.</summary>
+    /// <param name="catalog">The catalog.</param>
+    /// <param name="trainer">A trainer, or a chain that gives a Score column.</param>
+    /// <param name="options">The loss and the columns.</param>
+    public static FineTuneTrainer FineTune(
+        this BinaryClassificationCatalog.BinaryClassificationTrainers catalog,
+        IEstimator<ITransformer> trainer,
+        FineTuneTrainer.Options options
+    ) => new(MLNetInternals.EnvironmentOf(catalog), trainer, options, isClassifier: true);
+
     private static ZerothOrderTrainer.Options Options(
         string label,
         string features,

@@ -27,6 +27,8 @@ public sealed class ZerothOrderTrainer : Trainer<LinearModel>
             )
             {
                 Budget = SlotBudget.ForPrediction,
+                SamplingKey = options.SamplingKeyColumnName,
+                Loss = options.RowLoss is null ? null : new LossColumns(options.RowLoss, options.LossColumnNames),
             },
             options
         )
@@ -35,11 +37,15 @@ public sealed class ZerothOrderTrainer : Trainer<LinearModel>
         (_options, _isClassifier) = (options, isClassifier);
     }
 
-    internal override RowFunction Fit(FitContext context) =>
-        new LinearFunction(
-            LinearTraining.Run(context.Data, context.Complete(_options), _isClassifier).Over(context.Slots),
-            _isClassifier
-        );
+    internal override RowFunction Fit(FitContext context)
+    {
+        if (_options.Quantile != new Options().Quantile && _options.Loss != LinearLoss.Quantile)
+            context.Log.Warning(
+                $"Quantile is {_options.Quantile}, but has no effect. Set Loss to LinearLoss.Quantile."
+            );
+        LinearModel model = LinearTraining.Run(context.Data, context.Complete(_options), _isClassifier, context.Loss);
+        return new LinearFunction(model.Over(context.Slots), _isClassifier);
+    }
 
     private protected override IEnumerable<OutputColumn> DeclareOutputs(
         SchemaShape.Column features,
@@ -57,5 +63,29 @@ public sealed class ZerothOrderTrainer : Trainer<LinearModel>
 
         /// <summary>A Single column of row weights, or null.</summary>
         public string? ExampleWeightColumnName { get; init; }
+
+        /// <summary>
+        /// A loss that may read other columns, lower being better: one of <see cref="RowLosses"/>, or your own. Only what held-out rows
+        /// confirm is kept. It is called from one thread at a time, and is not saved.
+        /// </summary>
+        public Func<LossRows, double>? RowLoss { get; init; }
+
+        /// <summary>The Single columns that <see cref="RowLoss"/> reads. Scoring does not need them.</summary>
+        public IReadOnlyList<string>? LossColumnNames { get; init; }
+
+        /// <summary>A column whose equal values are held out together under <see cref="RowLoss"/>, or null.</summary>
+        public string? SamplingKeyColumnName { get; init; }
+
+        internal override void Validate()
+        {
+            base.Validate();
+            Require(RowLoss is null || CustomLoss is null, nameof(CustomLoss), "set", "null beside a RowLoss");
+            Require(
+                RowLoss is not null || LossColumnNames is not { Count: > 0 },
+                nameof(RowLoss),
+                "null",
+                "set, to read LossColumnNames"
+            );
+        }
     }
 }

@@ -40,6 +40,9 @@ public sealed class LinearModel
     /// <summary>The loss that training reached, without the penalty: the custom loss if there was one.</summary>
     public double TrainingLoss { get; }
 
+    /// <summary>Under a <c>RowLoss</c>, the loss on held-out rows and how the search went; otherwise null.</summary>
+    public LossSearchSummary? Search { get; internal init; }
+
     /// <summary>The slots that have a weight.</summary>
     internal SlotMap Slots { get; }
 
@@ -83,24 +86,36 @@ public sealed class LinearModel
     internal static LinearModel Read(ModelReader reader)
     {
         SlotMap slots = SlotMap.Read(reader);
-        (double[] weights, float[] medians, double[] numbers) = (
-            reader.ReadFiniteArray<double>(slots.Width),
-            reader.ReadFiniteArray<float>(slots.Width),
-            reader.ReadArray<double>(4)
-        );
-        return new LinearModel(slots, weights, medians, numbers[0], new(numbers[1], numbers[2]), numbers[3]);
+        double[] weights = reader.ReadFiniteArray<double>(slots.Width);
+        float[] medians = reader.ReadFiniteArray<float>(slots.Width);
+        double[] numbers = reader.ReadArray<double>();
+        ModelReader.Check(numbers.Length is 4 or 6, "an array's length");
+        return new LinearModel(slots, weights, medians, numbers[0], new(numbers[1], numbers[2]), numbers[3])
+        {
+            Search = numbers is [_, _, _, _, double heldOut, double starting]
+                ? new(heldOut, starting, reader.ReadEnum<LossSearchStep>(), reader.ReadEnum<StopReason>())
+                : null,
+        };
     }
 
     /// <summary>The same model, for wide rows of which it was fitted to some slots.</summary>
     internal LinearModel Over(SlotMap slots) =>
-        new(slots, _weights, _medians, _scoreAtMedians, Calibration, TrainingLoss);
+        new(slots, _weights, _medians, _scoreAtMedians, Calibration, TrainingLoss) { Search = Search };
 
-    /// <summary>Layout: slots, weights, medians; then the score at the medians, the calibration's slope and offset, and the loss.</summary>
+    /// <summary>
+    /// Layout: slots, weights, medians; then the score at the medians, the calibration's slope and offset, and the loss. A search
+    /// adds its two losses to those, and then its step and why it stopped.
+    /// </summary>
     internal void Write(ModelWriter writer)
     {
         Slots.Write(writer);
         writer.WriteArray<double>(_weights);
         writer.WriteArray<float>(_medians);
-        writer.WriteArray<double>([_scoreAtMedians, Calibration.Slope, Calibration.Offset, TrainingLoss]);
+        double[] heldOut = Search is null ? [] : [Search.HeldOutLoss, Search.StartingLoss];
+        writer.WriteArray<double>([_scoreAtMedians, Calibration.Slope, Calibration.Offset, TrainingLoss, .. heldOut]);
+        if (Search is null)
+            return;
+        writer.Write(Search.Kept);
+        writer.Write(Search.StopReason);
     }
 }

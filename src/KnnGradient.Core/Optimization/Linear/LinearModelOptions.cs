@@ -35,7 +35,7 @@ public record LinearModelOptions : FitOptions
     /// <summary>The level that <see cref="LinearLoss.Quantile"/> fits, between 0 and 1.</summary>
     public double Quantile { get; init; } = 0.5;
 
-    /// <summary>A loss of your own, minimised from the fit to <see cref="Loss"/>. It is called from one thread at a time, and is not saved with the model.</summary>
+    /// <summary>A loss of your own, minimised from the best of the fit to <see cref="Loss"/> and a few cheap ones. It gets every training row in order, from one thread at a time, and is not saved with the model.</summary>
     public LossFunction? CustomLoss { get; init; }
 
     /// <summary>The factor on half the squared standardised weights, added to <see cref="Loss"/>; null for 1 over the rows if logistic, and almost none otherwise.</summary>
