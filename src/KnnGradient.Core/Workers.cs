@@ -5,6 +5,11 @@ namespace KnnGradient;
 /// <summary>The threads, cancellation and progress of one job. Exceptions leave its loops unwrapped.</summary>
 internal sealed class Workers : IProgress<double>
 {
+    // A pool with this many of ours in its queue has no thread to spare, and each keeps its job's memory alive.
+    private const int MostUnstartedHelpers = 1024;
+
+    private static int _unstartedHelpers;
+
     private readonly IProgress<double>? _progress;
     private readonly double _from;
     private readonly double _to;
@@ -71,15 +76,15 @@ internal sealed class Workers : IProgress<double>
         ExceptionDispatchInfo? failure = null;
         var gate = new Lock();
 
-        void Work(int thread)
+        void Work()
         {
             try
             {
+                if (Volatile.Read(ref taken) + 1 >= count)
+                    return;
                 TScratch scratch = createScratch();
-                for (
-                    int item;
-                    Volatile.Read(ref failure) is null && (item = Interlocked.Increment(ref taken)) < count;
-
+                while (
+                    Volatile.Read(ref failure) is null && Interlocked.Increment(ref taken) is var item && item < count
                 )
                 {
                     Cancellation.ThrowIfCancellationRequested();
@@ -99,27 +104,43 @@ internal sealed class Workers : IProgress<double>
             }
         }
 
-        int threads = Math.Min(Count, count);
-
-        // The pool adds threads beyond the processors only slowly.
-        if (MayWait && threads > Environment.ProcessorCount)
-            Task.WaitAll([
-                .. Enumerable
-                    .Range(0, threads)
-                    .Select(thread =>
-                        Task.Factory.StartNew(
-                            () => Work(thread),
-                            CancellationToken.None,
-                            TaskCreationOptions.LongRunning,
-                            TaskScheduler.Default
-                        )
-                    ),
-            ]);
-        else if (threads > 1)
-            Parallel.For(0, threads, Work);
-        else if (threads == 1)
-            Work(0);
+        if (Math.Min(Count, count) is var threads and > 1)
+            Share(Work, helpers: threads - 1);
+        else
+            Work();
         failure?.Throw();
+    }
+
+    // The caller works too, and waits only for helpers that have started. So it can finish alone when the pool has no thread to spare.
+    private void Share(Action work, int helpers)
+    {
+        var working = new CountdownEvent(1);
+        void Help()
+        {
+            Interlocked.Decrement(ref _unstartedHelpers);
+            if (!working.TryAddCount())
+                return;
+            work();
+            working.Signal();
+        }
+
+        for (
+            int helper = 0;
+            helper < helpers && (MayWait || Volatile.Read(ref _unstartedHelpers) < MostUnstartedHelpers);
+            helper++
+        )
+        {
+            Interlocked.Increment(ref _unstartedHelpers);
+
+            // The pool adds threads beyond the processors only slowly.
+            if (MayWait && Count > Environment.ProcessorCount)
+                new Thread(Help) { IsBackground = true }.Start();
+            else
+                ThreadPool.QueueUserWorkItem(_ => Help());
+        }
+        work();
+        working.Signal();
+        working.Wait(CancellationToken.None);
     }
 
     private double Position(double share) => share >= 1 ? _to : _from + (_to - _from) * share;

@@ -41,6 +41,7 @@ public class EstimatorContractTests
                 .Select(type => type.IsGenericType ? type.GetGenericTypeDefinition() : type)
                 .Append(typeof(FeatureContributionEstimator))
                 .Append(typeof(ColumnFeaturizingEstimator))
+                .Append(typeof(FineTuneTrainer))
                 .ToHashSet()
         );
 

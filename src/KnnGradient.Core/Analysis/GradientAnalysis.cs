@@ -14,15 +14,15 @@ public sealed class GradientAnalysis
     private const double WeakFit = 0.05;
 
     private readonly Readout _readout;
-    private readonly Lazy<GradientSummary> _summary;
-    private readonly Lazy<StatedFit> _statedFit;
+    private readonly Once<GradientSummary> _summary;
+    private readonly Once<StatedFit> _statedFit;
     private readonly EffectAnalysis? _effects;
 
     private GradientAnalysis(
         GradientModel model,
         Readout readout,
-        Lazy<GradientSummary> summary,
-        Lazy<StatedFit> statedFit,
+        Once<GradientSummary> summary,
+        Once<StatedFit> statedFit,
         EffectAnalysis? effects
     )
     {
@@ -198,10 +198,10 @@ public sealed class GradientAnalysis
         );
         FittedModel fitted = options.IsLocalOnly ? GradientModel.Fit(data, slots, options, workers.Silent) : table;
         Workers refitting = options.NumberOfBootstraps > 0 ? workers.Stage(fitting, 1) : workers.Silent;
-        var summary = new Lazy<GradientSummary>(() => new GradientSummary(fitted, options, refitting));
+        var summary = new Once<GradientSummary>(() => new GradientSummary(fitted, options, refitting));
 
         EffectRows? rows = EffectRowsOf(table, fitted.Model, options.Seed ?? 0, workers.Silent);
-        var statedFit = new Lazy<StatedFit>(() =>
+        var statedFit = new Once<StatedFit>(() =>
             rows is null
                 ? new StatedFit(double.NaN, false)
                 : StatedFit.Measure(rows, fitted.Model, hasKeys: data.Groups is not null, options)

@@ -65,10 +65,18 @@ public sealed class GradientFeatureSelectingEstimator : FeatureEstimator<Gradien
         return function;
     }
 
+    // Which categories and dates are kept is not known yet. Their marks are declared, and are absent if none is.
     private protected override IEnumerable<OutputColumn> DeclareOutputs(
         SchemaShape.Column features,
         SchemaShape.Column label
-    ) => [OutputColumn.Vector(_options.OutputColumnName, [""]) with { Kinds = SlotAnnotations.Declared([features]) }];
+    ) =>
+        [
+            OutputColumn.Vector(_options.OutputColumnName, [""]) with
+            {
+                Kinds = SlotAnnotations.Declared([features]),
+                IsNormalized = features.Annotations.Any(annotation => annotation.Name == "IsNormalized"),
+            },
+        ];
 
     private static IEnumerable<int> FewestWithShare(FeatureImportance[] importances, double share)
     {

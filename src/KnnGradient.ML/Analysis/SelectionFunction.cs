@@ -3,6 +3,7 @@ using KnnGradient.Data.Sparse;
 using KnnGradient.ML.Data;
 using KnnGradient.Storage;
 using Microsoft.ML;
+using Microsoft.ML.Data;
 
 namespace KnnGradient.ML;
 
@@ -48,7 +49,13 @@ internal sealed class SelectionFunction(
     }
 
     public override OutputColumn[] OutputsFor(DataViewSchema.Column features) =>
-        [Outputs[0] with { Kinds = SlotAnnotations.KindsAmong(features, kept) }];
+        [
+            Outputs[0] with
+            {
+                Kinds = SlotAnnotations.KindsAmong(features, kept),
+                IsNormalized = features.IsNormalized(),
+            },
+        ];
 
     // With no slots, the output's one cell stays 0.
     public override BlockScorer CreateScorer(ComponentLog log) => (features, results) => features.CopyTo(results[0]);

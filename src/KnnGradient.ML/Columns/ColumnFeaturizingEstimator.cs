@@ -1,6 +1,7 @@
 using KnnGradient.Data.Sparse;
 using KnnGradient.ML.Columns;
 using KnnGradient.ML.Data;
+using KnnGradient.ML.Interop;
 using Microsoft.ML;
 using Microsoft.ML.Runtime;
 
@@ -13,6 +14,7 @@ namespace KnnGradient.ML;
 public sealed class ColumnFeaturizingEstimator : IEstimator<ColumnFeaturizingTransformer>
 {
     private readonly Options _options;
+    private readonly IHostEnvironment _host;
     private readonly ComponentLog _log;
 
     internal ColumnFeaturizingEstimator(IHostEnvironment environment, Options options)
@@ -36,6 +38,7 @@ public sealed class ColumnFeaturizingEstimator : IEstimator<ColumnFeaturizingTra
             InputColumnNames = [.. options.InputColumnNames!],
             MissingValues = [.. options.MissingValues],
         };
+        _host = environment;
         _log = new ComponentLog(environment, nameof(ColumnFeaturizingEstimator));
     }
 
@@ -50,16 +53,21 @@ public sealed class ColumnFeaturizingEstimator : IEstimator<ColumnFeaturizingTra
         ColumnCoder.Learner[] learners = Array.ConvertAll(columns, column =>
             ColumnCoder.Learn(cursor, column, _options, _log)
         );
-        while (cursor.MoveNext())
-        {
-            foreach (ColumnCoder.Learner learner in learners)
-                learner.Observe();
-        }
-
-        return new ColumnFeaturizingTransformer(
-            _options.OutputColumnName,
-            Array.ConvertAll(learners, learner => learner.Finish())
+        ColumnCoder[] coders = HostCancellation.Run(
+            _host,
+            cancellation =>
+            {
+                while (cursor.MoveNext())
+                {
+                    cancellation.ThrowIfCancellationRequested();
+                    foreach (ColumnCoder.Learner learner in learners)
+                        learner.Observe();
+                }
+                return Array.ConvertAll(learners, learner => learner.Finish());
+            },
+            _options.CancellationToken
         );
+        return new ColumnFeaturizingTransformer(_options.OutputColumnName, coders);
     }
 
     /// <inheritdoc/>
@@ -92,5 +100,8 @@ public sealed class ColumnFeaturizingEstimator : IEstimator<ColumnFeaturizingTra
 
         /// <summary>The most levels of a text column that get a slot. The commonest do, and the others count as unseen.</summary>
         public int MaximumNumberOfLevels { get; init; } = 1_000_000;
+
+        /// <summary>Stops the fit, which then throws an <see cref="OperationCanceledException"/>.</summary>
+        public CancellationToken CancellationToken { get; init; }
     }
 }

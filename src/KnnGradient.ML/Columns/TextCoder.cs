@@ -13,6 +13,8 @@ namespace KnnGradient.ML.Columns;
 /// </summary>
 internal sealed class TextCoder : ColumnCoder
 {
+    private const int FewestIdentifiers = 20; // Fewer rows may all differ in a true category.
+
     private static readonly IEqualityComparer<ReadOnlyMemory<char>> IgnoringCase = EqualityComparer<
         ReadOnlyMemory<char>
     >.Create(
@@ -71,6 +73,10 @@ internal sealed class TextCoder : ColumnCoder
             if (counts.Count > mostLevels)
                 log.Warning(
                     $"Column '{column.Name}' has {counts.Count} categories; the {mostLevels} commonest are told apart."
+                );
+            if (counts.Count >= FewestIdentifiers && counts.All(level => level.Value == 1 || level.Key.IsEmpty))
+                log.Warning(
+                    $"Every value of column '{column.Name}' is different, as names and addresses are. A model learns nothing from it for new rows, but its file holds each value and can give back that row's label. Leave the column out."
                 );
             IEnumerable<string> commonest = counts
                 .Select(level => (Text: level.Key.ToString(), Count: level.Value))

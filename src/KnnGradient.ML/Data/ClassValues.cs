@@ -26,6 +26,7 @@ internal abstract class ClassValues
         new Plain<ulong>(NumberDataViewType.UInt64, [0]),
         new Plain<TimeSpan>(TimeSpanDataViewType.Instance, [default]),
         new Plain<DateTime>(DateTimeDataViewType.Instance, [default]),
+        new Plain<DateTimeOffset>(DateTimeOffsetDataViewType.Instance, [default]),
     ];
 
     /// <summary>The values, if they are text.</summary>

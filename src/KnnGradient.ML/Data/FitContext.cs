@@ -29,6 +29,9 @@ internal sealed record FitContext(TrainingData Data, SlotMap Slots, DataViewSche
 
     public IProgress<double>? Progress { get; init; }
 
+    /// <summary>This fit's share of a time limit, where it is one of several.</summary>
+    public double TimeShare { get; init; } = 1;
+
     /// <summary>The number of classes of a key label; otherwise 0.</summary>
     public int ClassCount => ClassCountOf(Label);
 
@@ -44,27 +47,33 @@ internal sealed record FitContext(TrainingData Data, SlotMap Slots, DataViewSche
     )
     {
         ArgumentNullException.ThrowIfNull(input);
-        using var cancellation = new HostCancellation(host, options.CancellationToken);
-        var log = new ComponentLog(host, component);
-        input = columns.Loss is null ? input : LossColumns.InFixedOrder(input);
-        (TrainingData data, SlotMap slots) = Read(
-            columns,
-            input,
-            new Workers(options).Silent.CancelledBy(cancellation.Token),
-            options.Method,
-            log
-        );
-        return fit(
-            new FitContext(data, slots, input.Schema[columns.Label], log)
+        return HostCancellation.Run(
+            host,
+            cancellation =>
             {
-                Validation = validation is null
-                    ? null
-                    : ReadValidation(columns, input.Schema, validation, slots, log, cancellation.Token),
-                Loss = columns.Loss?.Bind(input, data, cancellation.Token),
-                Seed = options.Seed ?? MLNetInternals.SeedOf(host),
-                Cancellation = cancellation.Token,
-                Progress = options.Progress,
-            }
+                var log = new ComponentLog(host, component);
+                input = columns.Loss is null ? input : LossColumns.InFixedOrder(input);
+                (TrainingData data, SlotMap slots) = Read(
+                    columns,
+                    input,
+                    new Workers(options).Silent.CancelledBy(cancellation),
+                    options.Method,
+                    log
+                );
+                return fit(
+                    new FitContext(data, slots, input.Schema[columns.Label], log)
+                    {
+                        Validation = validation is null
+                            ? null
+                            : ReadValidation(columns, input.Schema, validation, slots, log, cancellation),
+                        Loss = columns.Loss?.Bind(input, data, cancellation),
+                        Seed = options.Seed ?? MLNetInternals.SeedOf(host),
+                        Cancellation = cancellation,
+                        Progress = options.Progress,
+                    }
+                );
+            },
+            options.CancellationToken
         );
     }
 

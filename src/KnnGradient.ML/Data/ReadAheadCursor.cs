@@ -1,3 +1,4 @@
+using System.Runtime.ExceptionServices;
 using KnnGradient.Numerics;
 using Microsoft.ML;
 using Microsoft.ML.Data;
@@ -16,17 +17,16 @@ internal sealed class ReadAheadCursor : DataViewRowCursor
     // Enough to keep every thread busy.
     private const int MostBlockRows = 8192;
 
-    // Bounds a block's memory when rows are wide.
-    private const int MostBlockCells = 1 << 22;
-
-    // The size assumed for a value whose type does not say, such as a picture.
-    private const int UnknownCellsPerValue = 1 << 13;
+    // Bounds a block's memory when rows are wide, or hold long texts.
+    private const int MostBlockBytes = 1 << 24;
 
     private readonly DataViewRowCursor _input;
     private readonly ScoredBlock _block;
     private readonly Dictionary<int, ColumnBuffer> _columns = [];
     private readonly ColumnBuffer[] _buffers = [];
     private readonly int _mostRows;
+    private readonly long _ownBytes; // Of a row's features and results.
+    private ExceptionDispatchInfo? _moveFailure;
     private long[] _batches = [];
     private long _position = -1;
     private int _row = -1,
@@ -37,7 +37,7 @@ internal sealed class ReadAheadCursor : DataViewRowCursor
 
     public ReadAheadCursor(DataViewRowCursor input, RowMapper mapper, DataViewSchema.Column[] active)
     {
-        (_input, _block) = (input, new ScoredBlock(mapper, input, active));
+        (_input, _block) = (input, new ScoredBlock(mapper, input, active, waitsForGetters: false));
         if (!_block.HasWork)
             return;
         // A source disposes an object, such as an image, when it is asked for the next. So objects are not read ahead.
@@ -46,20 +46,11 @@ internal sealed class ReadAheadCursor : DataViewRowCursor
         foreach (DataViewSchema.Column column in hasObjects ? [] : passed)
             _columns[column.Index] = ColumnBuffer.For(input, mapper.InputSchema[column.Index], CurrentRow);
         _buffers = [ColumnBuffer.ForIds(input, CurrentRow), .. _columns.Values];
-        long cells =
-            mapper.Function.Slots.Width
-            + active.Sum(column =>
-                column.Type switch
-                {
-                    _ when column.Index >= mapper.InputSchema.Count => mapper
-                        .Outputs[column.Index - mapper.InputSchema.Count]
-                        .Width,
-                    VectorDataViewType { IsKnownSize: true } vector => vector.Size,
-                    PrimitiveDataViewType => 1L,
-                    _ => UnknownCellsPerValue,
-                }
-            );
-        _mostRows = hasObjects ? 1 : (int)Math.Clamp(MostBlockCells / cells, FirstBlockRows, MostBlockRows);
+        IEnumerable<OutputColumn> outputs = mapper.Outputs.Where(
+            (_, output) => active.Any(column => column.Index == mapper.InputSchema.Count + output)
+        );
+        _ownBytes = sizeof(float) * (1L + mapper.Function.Slots.Width + outputs.Sum(column => (long)column.Width));
+        _mostRows = hasObjects ? 1 : (int)Math.Clamp(MostBlockBytes / _ownBytes, FirstBlockRows, MostBlockRows);
     }
 
     public override DataViewSchema Schema => _block.Schema;
@@ -113,18 +104,34 @@ internal sealed class ReadAheadCursor : DataViewRowCursor
         _capacity = Math.Min(Math.Max(2 * _capacity, FirstBlockRows), _mostRows);
         _block.Clear(_capacity);
         Buffers.Reserve(ref _batches, _capacity);
-        for (
-            (_row, _count) = (0, 0);
-            _count < _capacity && !(_isInputDone = _isInputDone || !_input.MoveNext());
-            _count++
-        )
+        (_row, _count) = (0, 0);
+        for (long bytes = 0; _count < _capacity && bytes < MostBlockBytes && TryAdvance(); _count++)
         {
             _block.ReadRow();
             _batches[_count] = _input.Batch;
+            bytes += _ownBytes;
             foreach (ColumnBuffer buffer in _buffers)
-                buffer.Read(_count);
+                bytes += buffer.Read(_count);
         }
+        foreach (ColumnBuffer buffer in _buffers)
+            buffer.Release(_count);
 
+        if (_count == 0)
+            _moveFailure?.Throw();
         return _count > 0;
+    }
+
+    // If the input fails to move on, the error waits until the rows before it have been handed out.
+    private bool TryAdvance()
+    {
+        try
+        {
+            _isInputDone = _isInputDone || !_input.MoveNext();
+        }
+        catch (Exception failure)
+        {
+            (_moveFailure, _isInputDone) = (ExceptionDispatchInfo.Capture(failure), true);
+        }
+        return !_isInputDone;
     }
 }

@@ -53,7 +53,7 @@ internal sealed class RowMapper : IRowToRowMapper
         ArgumentNullException.ThrowIfNull(input);
         if (input.Schema != InputSchema)
             throw new ArgumentException("The row's schema is not the one this mapper was made for.", nameof(input));
-        return new MappedRow(input, new ScoredBlock(this, input, activeColumns));
+        return new MappedRow(input, new ScoredBlock(this, input, activeColumns, waitsForGetters: true));
     }
 
     /// <summary>One row at a time, as a prediction engine uses it. The row owns its input.</summary>

@@ -1,3 +1,4 @@
+using System.Runtime.ExceptionServices;
 using KnnGradient.Numerics;
 using Microsoft.ML;
 
@@ -12,11 +13,22 @@ internal sealed class ScoredBlock
     private readonly float[][] _results;
     private readonly Workers _workers;
     private readonly BlockScorer?[] _scorers;
+    private readonly Dictionary<int, ExceptionDispatchInfo> _failures = [];
+    private readonly bool[] _isWanted;
     private float[] _features = [];
     private int _count;
     private bool _isScored;
 
-    public ScoredBlock(RowMapper mapper, DataViewRow input, IEnumerable<DataViewSchema.Column> activeColumns)
+    /// <param name="mapper">The transformer.</param>
+    /// <param name="input">Its input.</param>
+    /// <param name="activeColumns">The columns that may be read.</param>
+    /// <param name="waitsForGetters">Whether one is computed only after it has been read once. A prediction engine makes all active.</param>
+    public ScoredBlock(
+        RowMapper mapper,
+        DataViewRow input,
+        IEnumerable<DataViewSchema.Column> activeColumns,
+        bool waitsForGetters
+    )
     {
         _mapper = mapper;
         _isActive = new bool[mapper.OutputSchema.Count];
@@ -26,6 +38,7 @@ internal sealed class ScoredBlock
             ? new FeatureReader(input, mapper.Features)
             : null;
         _results = [.. mapper.Outputs.Select(_ => Array.Empty<float>())];
+        _isWanted = waitsForGetters ? new bool[mapper.Outputs.Length] : _isActive[mapper.InputSchema.Count..];
         _workers = new Workers(mapper.Settings.NumberOfThreads);
         _scorers = new BlockScorer?[_workers.Count];
     }
@@ -43,16 +56,25 @@ internal sealed class ScoredBlock
     public void Clear(int capacity)
     {
         (_count, _isScored) = (0, false);
+        _failures.Clear();
         Buffers.Reserve(ref _features, capacity * Width);
-        for (int output = 0; output < _results.Length; output++)
-            Buffers.Reserve(
-                ref _results[output],
-                _isActive[_mapper.InputSchema.Count + output] ? capacity * _mapper.Outputs[output].Width : 0
-            );
     }
 
-    /// <summary>Adds the input's current row.</summary>
-    public void ReadRow() => _reader!.ReadInto(_mapper.Function.Slots, _features.AsSpan(_count++ * Width, Width));
+    /// <summary>Adds the input's current row. If that cannot be read, the error waits until its result is, and zeros stand in.</summary>
+    public void ReadRow()
+    {
+        Span<float> cells = _features.AsSpan(_count * Width, Width);
+        try
+        {
+            _reader!.ReadInto(_mapper.Function.Slots, cells);
+        }
+        catch (Exception failure)
+        {
+            _failures[_count] = ExceptionDispatchInfo.Capture(failure);
+            cells.Clear();
+        }
+        _count++;
+    }
 
     /// <summary>The getter of an active column.</summary>
     /// <param name="column">A column of the output schema.</param>
@@ -81,12 +103,13 @@ internal sealed class ScoredBlock
 
     private ReadOnlySpan<float> Result(int output, int row)
     {
-        if (!_isScored)
+        if (_failures.Count > 0)
+            _failures.GetValueOrDefault(row)?.Throw();
+        if (!_isScored || !_isWanted[output])
         {
-            if (_count == 1)
-                Score(Scorer(0), 0, 1);
-            else
-                ScoreInParallel();
+            _isScored = false;
+            _isWanted[output] = true;
+            ScoreAll();
             _isScored = true;
         }
 
@@ -94,10 +117,20 @@ internal sealed class ScoredBlock
         return _results[output].AsSpan(row * width, width);
     }
 
+    private void ScoreAll()
+    {
+        for (int output = 0; output < _results.Length; output++)
+            Buffers.Reserve(ref _results[output], _isWanted[output] ? _count * _mapper.Outputs[output].Width : 0);
+        if (_count == 1)
+            Score(Scorer(0), 0, 1);
+        else
+            ScoreInParallel();
+    }
+
     private void ScoreInParallel()
     {
-        int batch = Math.Clamp(_count / (4 * _workers.Count), 1, _mapper.Function.BatchSize),
-            taken = -1;
+        int batch = Math.Clamp(_count / (4 * _workers.Count), 1, _mapper.Function.BatchSize);
+        int taken = -1;
         _workers.For(
             (_count + batch - 1) / batch,
             () => Scorer(Interlocked.Increment(ref taken)),

@@ -53,7 +53,8 @@ public sealed class GradientGuidedForestTrainer : Trainer<Forest>
     internal override RowFunction Fit(FitContext context)
     {
         int classCount = _task == ForestTask.MulticlassClassification ? context.ClassCount : 0;
-        Forest forest = Forest.Fit(context.Data, _task, context.Complete(_options), classCount, context.Validation);
+        Options options = context.Complete(_options) with { TimeLimit = _options.TimeLimit * context.TimeShare };
+        Forest forest = Forest.Fit(context.Data, _task, options, classCount, context.Validation);
         context.Log.Warnings(forest.Warnings);
         return new ForestFunction(
             forest.Over(context.Slots),

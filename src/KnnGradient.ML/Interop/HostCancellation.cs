@@ -12,7 +12,7 @@ internal sealed class HostCancellation : IDisposable
     private readonly ManualResetEventSlim _done = new();
     private readonly Thread _watcher;
 
-    public HostCancellation(IHostEnvironment host, CancellationToken user)
+    private HostCancellation(IHostEnvironment host, CancellationToken user)
     {
         _source = CancellationTokenSource.CreateLinkedTokenSource(user);
         if (MLNetInternals.IsCanceled(host))
@@ -23,7 +23,19 @@ internal sealed class HostCancellation : IDisposable
         _watcher.Start();
     }
 
-    public CancellationToken Token => _source.Token;
+    /// <summary>Does some work under such a token. A task counts as cancelled only if the exception carries its own token, so it does.</summary>
+    public static T Run<T>(IHostEnvironment host, Func<CancellationToken, T> work, CancellationToken user)
+    {
+        using var cancellation = new HostCancellation(host, user);
+        try
+        {
+            return work(cancellation._source.Token);
+        }
+        catch (OperationCanceledException cancelled) when (user.IsCancellationRequested)
+        {
+            throw new OperationCanceledException(cancelled.Message, cancelled, user);
+        }
+    }
 
     public void Dispose()
     {

@@ -64,8 +64,25 @@ public sealed class FineTuneTrainer : IEstimator<TransformerChain<ScoreCorrectio
     {
         ArgumentNullException.ThrowIfNull(input);
         CheckInput(ColumnRules.ShapeOf(input.Schema));
-        using var cancellation = new HostCancellation(_host, _options.CancellationToken);
-        Workers workers = new Workers(_options).CancelledBy(cancellation.Token);
+        return HostCancellation.Run(
+            _host,
+            token => Fit(input, new Workers(_options).CancelledBy(token)),
+            _options.CancellationToken
+        );
+    }
+
+    /// <inheritdoc/>
+    public SchemaShape GetOutputSchema(SchemaShape inputSchema)
+    {
+        ArgumentNullException.ThrowIfNull(inputSchema);
+        CheckInput(inputSchema);
+        SchemaShape scored = _trainer.GetOutputSchema(inputSchema);
+        CheckScored(scored);
+        return OutputColumn.AddTo(scored, CorrectionFunction.Describe(_isClassifier));
+    }
+
+    private TransformerChain<ScoreCorrectionTransformer> Fit(IDataView input, Workers workers)
+    {
         int? seed = _options.Seed ?? MLNetInternals.SeedOf(_host);
         input = LossColumns.InFixedOrder(input);
         TrainingData rows = _columns.ReadWithoutFeatures(input, workers.Cancellation);
@@ -97,16 +114,6 @@ public sealed class FineTuneTrainer : IEstimator<TransformerChain<ScoreCorrectio
         ITransformer joined = new MLContext().Transforms.Concatenate(Score, _corrected).Fit(scored);
         var settings = new TransformerSettings(Score, _options.NumberOfThreads, log);
         return new(model, joined, new ScoreCorrectionTransformer(settings, function));
-    }
-
-    /// <inheritdoc/>
-    public SchemaShape GetOutputSchema(SchemaShape inputSchema)
-    {
-        ArgumentNullException.ThrowIfNull(inputSchema);
-        CheckInput(inputSchema);
-        SchemaShape scored = _trainer.GetOutputSchema(inputSchema);
-        CheckScored(scored);
-        return OutputColumn.AddTo(scored, CorrectionFunction.Describe(_isClassifier));
     }
 
     private void CheckInput(SchemaShape schema)

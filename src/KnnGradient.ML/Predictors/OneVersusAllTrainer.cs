@@ -54,6 +54,7 @@ public sealed class OneVersusAllTrainer<TModel> : Trainer<IReadOnlyList<TModel>>
                     {
                         Data = context.Data.WithLabels(isOfClass),
                         Progress = workers.Stage((double)c / count, (c + 1.0) / count),
+                        TimeShare = 1.0 / count,
                     }
                 );
         }

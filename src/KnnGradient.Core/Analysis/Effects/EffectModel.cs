@@ -13,8 +13,8 @@ internal sealed class EffectModel
     // The additive model's step cannot see the errors of a fine detail's slopes. They are allowed this share of its variance.
     private const double DetailErrorShare = 0.1;
 
-    private readonly Lazy<Debiasing> _ofLabels;
-    private readonly Lazy<Debiasing> _ofResiduals;
+    private readonly Once<Debiasing> _ofLabels;
+    private readonly Once<Debiasing> _ofResiduals;
     private readonly int _slopeCount;
 
     /// <param name="fit">The additive model.</param>

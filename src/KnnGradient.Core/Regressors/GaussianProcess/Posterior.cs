@@ -14,7 +14,7 @@ internal sealed class Posterior
     private readonly Dense? _inducingFactor;
 
     // The factor is as large as the covariance, so it is not stored, and is computed when a variance is first wanted.
-    private readonly Lazy<Dense?> _factor;
+    private readonly Once<Dense?> _factor;
     private readonly Covariance _covariance;
     private readonly Dense _inducingPoints;
 

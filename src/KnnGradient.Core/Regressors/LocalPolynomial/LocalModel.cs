@@ -8,7 +8,7 @@ namespace KnnGradient.Regressors.LocalPolynomial;
 /// <summary>A set of hyperparameters together with its rows and their index. It is immutable; fitters and engines hold the scratch space.</summary>
 internal sealed class LocalModel
 {
-    private readonly Lazy<NeighborIndex> _index;
+    private readonly Once<NeighborIndex> _index;
 
     /// <param name="hyperparameters">How to fit.</param>
     /// <param name="points">The rows, already projected.</param>

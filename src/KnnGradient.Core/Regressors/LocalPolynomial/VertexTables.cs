@@ -8,16 +8,16 @@ internal sealed class VertexTables
     // As many as inducing points have.
     private const int FoldCount = 6;
 
-    private readonly Lazy<VertexFits?>[] _forSlope;
-    private readonly Lazy<VertexFits?>[] _forValue;
+    private readonly Once<VertexFits?>[] _forSlope;
+    private readonly Once<VertexFits?>[] _forValue;
 
     public VertexTables(LocalModel model, int[] subjects)
     {
-        Lazy<VertexFits?>[] Tables(Smoothing smoothing) =>
+        Once<VertexFits?>[] Tables(Smoothing smoothing) =>
             [
                 .. Enumerable
                     .Range(0, 1 + FoldCount)
-                    .Select(table => new Lazy<VertexFits?>(() =>
+                    .Select(table => new Once<VertexFits?>(() =>
                         VertexFits.Suit(model, smoothing)
                             ? new VertexFits(model, smoothing, row => TableWithout(subjects[row]) == table)
                             : null
