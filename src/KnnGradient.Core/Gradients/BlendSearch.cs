@@ -148,9 +148,7 @@ internal sealed class BlendSearch
             return [];
         KernelTargets targets = _additive?.KernelTargets(_whole, additive.Min(own => own.HeldOut.Error), near.HeldOut)
             ?? new(_whole.Rows, null);
-        return KernelSearch
-            .Run(_whole, targets, heldOut, screening, near.HeldOut, _whole.Workers.Stage(0.4, 1))
-            .Select(kernel => new BlendCandidate(kernel.Regressor, kernel.HeldOut));
+        return KernelSearch.Run(_whole, targets, heldOut, screening, near.HeldOut, _whole.Workers.Stage(0.4, 1));
     }
 
     private SlopeUncertainty MeasureUncertainty(HeldOutRows heldOut, Stack chosen)
@@ -160,14 +158,13 @@ internal sealed class BlendSearch
             return AssumeUncertainty(blend.Error);
         double[] sizes = heldOut.SlopeSizes(blend).Size;
         double[] designEffects = _additive?.DesignEffects(_unscaled) ?? Array.ConvertAll(sizes, _ => 1.0);
-        double localShare = chosen.Members().Where(own => own.Model is not AdditiveRegressor).Sum(own => own.Weight);
-        bool isGaussian = _additive?.Smooth.Likelihood.Kind == LikelihoodKind.Gaussian;
+                bool isGaussian = _additive?.Smooth.Likelihood.Kind == LikelihoodKind.Gaussian;
         return SlopeUncertainty.Measure(
             _unscaled,
             sizes,
             blend.Error,
             designEffects,
-            localShare,
+            chosen.FlexibleShare,
             _rows.Tail.Excess
         ) with
         {
@@ -260,12 +257,16 @@ internal sealed class BlendSearch
     {
         public HeldOutResiduals HeldOut { get; } = Stacking.Blend([.. candidates.Select(own => own.HeldOut)], weights);
 
+        /// <summary>The weight of the local and kernel members.</summary>
+        public double FlexibleShare => weights.Where((_, m) => candidates[m].Regressor is not AdditiveRegressor).Sum();
+
         /// <summary>Those with weight, and always the local one, which says how far the neighbours are.</summary>
         public WeightedRegressor[] Members() =>
             [
-                .. candidates
-                    .Zip(weights, (own, weight) => new WeightedRegressor(own.Regressor, weight, own.HeldOut.Optimism))
-                    .Where((member, m) => m == 0 || member.Weight > 0),
+                .. from m in Enumerable.Range(0, candidates.Length)
+                where m == 0 || weights[m] > 0
+                let prepared = candidates[m].Prepare?.Invoke() ?? candidates[m].Regressor
+                select new WeightedRegressor(prepared, weights[m], candidates[m].HeldOut.Optimism),
             ];
     }
 }

@@ -36,7 +36,11 @@ internal abstract class RegressorEngine
 }
 
 /// <summary>A regressor that may join a blend, and how it did on the held-out rows.</summary>
-internal sealed record BlendCandidate(Regressor Regressor, HeldOutResiduals HeldOut);
+internal record BlendCandidate(Regressor Regressor, HeldOutResiduals HeldOut)
+{
+    /// <summary>Makes the form that is quick to read, which is worth the time only once it has a weight. Null if it has no other.</summary>
+    public Func<Regressor>? Prepare { get; init; }
+}
 
 /// <summary>A model in a blend.</summary>
 /// <param name="Model">The model.</param>

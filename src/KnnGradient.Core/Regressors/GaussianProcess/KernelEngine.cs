@@ -12,7 +12,8 @@ internal sealed class KernelEngine
     private readonly Embedding _embedding;
     private readonly double[] _point;
     private readonly double[] _pointSlopes;
-    private readonly double[] _inputVariances;
+    private readonly double[] _unresolved;
+    private readonly double[] _unknown;
     private readonly float[] _values;
 
     // A number per inducing point, padded to whole vectors.
@@ -28,7 +29,8 @@ internal sealed class KernelEngine
         (_model, _embedding) = (model, model.Embedding);
         _point = new double[_embedding.Width];
         _pointSlopes = new double[_embedding.Width];
-        _inputVariances = new double[_embedding.Inputs.Length];
+        _unresolved = new double[_embedding.Inputs.Length];
+        _unknown = new double[_embedding.Inputs.Length];
         _values = new float[_embedding.Inputs.Length];
         int padded = Dense.Padded(model.InducingPoints.Columns);
         _distances = new double[padded];
@@ -116,23 +118,35 @@ internal sealed class KernelEngine
     }
 
     /// <summary>Writes the posterior variance of each slope that <see cref="Differentiate"/> gives.</summary>
-    public void SlopeVariances(Span<double> variances)
+    /// <param name="variances">A cell per feature of the model; the others are not touched.</param>
+    /// <param name="factors">Those of a <see cref="VarianceSketch"/>, if this is its process.</param>
+    public void SlopeVariances(Span<double> variances, double[][]? factors = null)
     {
-        Dense covariances = _covariances ??= Dense.Create(_model.InducingPoints.Columns, _values.Length);
+        // Whole vectors of columns are solved for much faster than a few.
+        Dense covariances = _covariances ??= Dense.Create(_model.InducingPoints.Columns, Dense.Padded(_values.Length));
+        DescribeSlopes(covariances, _unresolved);
+        Array.Clear(_unknown);
+        Posterior posterior = _model.Posterior!;
+        posterior.Reduce(covariances, _unresolved, _unknown);
+        for (int input = 0; input < _values.Length; input++)
+        {
+            double variance = factors is null
+                ? Math.Max(0, _unresolved[input] + _unknown[input]) * posterior.SignalVariance
+                : factors[input][0] * Math.Max(0, _unresolved[input]) + factors[input][1] * _unknown[input];
+            variances[_embedding.Inputs[input].Feature] = variance * _model.Unit * _model.Unit;
+        }
+    }
+
+    /// <summary>Writes a column per input with its slope's covariances with the inducing points, and that slope's prior variance.</summary>
+    public void DescribeSlopes(Dense covariances, Span<double> priors)
+    {
         _model.Covariance.Shape.Slopes(_distances, _shapeSlopes);
         for (int input = 0; input < _values.Length; input++)
         {
-            _inputVariances[input] =
-                _embedding.Inputs[input].Levels.Length > 1 ? DescribeContrast(input) : DescribeDerivative(input);
+            priors[input] = _embedding.Inputs[input].Levels.Length > 1 ? DescribeContrast(input) : DescribeDerivative(input);
             for (int i = 0; i < covariances.Rows; i++)
                 covariances[i, input] = _high[i];
         }
-
-        Posterior posterior = _model.Posterior!;
-        posterior.Reduce(covariances, _inputVariances);
-        for (int input = 0; input < _values.Length; input++)
-            variances[_embedding.Inputs[input].Feature] =
-                Math.Max(0, _inputVariances[input]) * posterior.SignalVariance * _model.Unit * _model.Unit;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]

@@ -95,6 +95,8 @@ internal sealed class KernelModel
     public KernelModel Compact() =>
         new(Embedding, Covariance, InducingPoints, Weights, Offsets, Unit, Posterior?.Compact());
 
+    public KernelModel WithoutVariances() => new(Embedding, Covariance, InducingPoints, Weights, Offsets, Unit, null);
+
     /// <summary>The same predictions, without the folds or variances.</summary>
     public KernelModel ForValuesOnly() =>
         new(Embedding, Covariance, InducingPoints, Weights.RowRange(0, Outputs).Copy(), Offsets, Unit, null);

@@ -39,7 +39,7 @@ internal sealed class KernelProblem
     public double[] Offsets { get; }
 
     /// <summary>The outputs' change per unit of a target.</summary>
-    public double Unit { get; } = 1;
+    public double Unit { get; private init; } = 1;
 
     public int Outputs => Offsets.Length;
 
@@ -47,6 +47,14 @@ internal sealed class KernelProblem
     public double Weight(int row) => Data.Weight(row) / _meanWeight;
 
     public int[] Sample(int count) => _rows.Sample(count);
+
+    /// <summary>The same problem on a sample of its rows, whose outputs have the same unit.</summary>
+    public KernelProblem First(int count)
+    {
+        int[] rows = Sample(count);
+        var sample = new FitRows(Data.Subset(rows), Profile, [.. Enumerable.Range(0, rows.Length)]);
+        return new KernelProblem(sample, Outputs) { Unit = Unit };
+    }
 
     /// <summary>The room for an exact fit's covariance. Every such fit reuses it, which keeps the peak memory to one of them.</summary>
     public Dense Workspace(int size)

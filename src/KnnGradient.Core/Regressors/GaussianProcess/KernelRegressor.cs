@@ -4,18 +4,20 @@ using KnnGradient.Storage;
 namespace KnnGradient.Regressors.GaussianProcess;
 
 /// <summary>A <see cref="KernelModel"/> as a regressor. Its engine needs a model of one output.</summary>
-internal sealed class KernelRegressor(KernelModel model) : Regressor
+/// <param name="model">The process.</param>
+/// <param name="sketch">What gives its variances, if it has none of its own.</param>
+internal sealed class KernelRegressor(KernelModel model, VarianceSketch? sketch = null) : Regressor
 {
     public KernelModel Model => model;
 
     public static KernelRegressor Read(ModelReader reader, int featureCount)
     {
         KernelModel model = KernelModel.Read(reader, featureCount);
-        ModelReader.Check(model.Outputs == 1 && model.Posterior is not null, "a kernel");
-        return new KernelRegressor(model);
+        ModelReader.Check(model.Outputs == 1, "a kernel");
+        return new KernelRegressor(model, model.Posterior is null ? VarianceSketch.Read(reader, featureCount) : null);
     }
 
-    public override RegressorEngine CreateEngine() => new Engine(model);
+    public override RegressorEngine CreateEngine() => new Engine(model, sketch);
 
     public override Predictor CreatePredictor() => new KernelPredictor(model);
 
@@ -29,11 +31,17 @@ internal sealed class KernelRegressor(KernelModel model) : Regressor
 
     public override string ToString() => model.ToString();
 
-    public override void Write(ModelWriter writer) => model.Write(writer);
+    /// <summary>Layout: the process, and the sketch if there is one.</summary>
+    public override void Write(ModelWriter writer)
+    {
+        model.Write(writer);
+        sketch?.Write(writer);
+    }
 
-    private sealed class Engine(KernelModel model) : RegressorEngine
+    private sealed class Engine(KernelModel model, VarianceSketch? sketch) : RegressorEngine
     {
         private readonly KernelEngine _engine = new(model);
+        private readonly KernelEngine? _coarse = sketch is null ? null : new(sketch.Coarse);
 
         public override void Estimate(
             ReadOnlySpan<float> points,
@@ -55,7 +63,10 @@ internal sealed class KernelRegressor(KernelModel model) : Regressor
                 if (wanted.HasAny(Wanted.Gradient))
                     _engine.Differentiate(weights, results.Gradient(i), wanted.HasAny(Wanted.Contrasts));
                 if (wanted.HasAny(Wanted.Variance))
-                    _engine.SlopeVariances(results.Variances(i));
+                {
+                    _coarse?.MoveTo(points.Slice(i * width, width));
+                    (_coarse ?? _engine).SlopeVariances(results.Variances(i), sketch?.Factors);
+                }
                 results.Estimates[i] = new LocalEstimate { Value = (float)value };
             }
         }

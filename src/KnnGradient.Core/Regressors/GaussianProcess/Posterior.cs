@@ -79,17 +79,25 @@ internal sealed class Posterior
     /// <summary>The same, without holding on to U.</summary>
     public Posterior Compact() => new(_covariance, _inducingPoints, _noise, _inducingFactor, SignalVariance);
 
-    /// <summary>Subtracts from each variance what the rows say about it. It overwrites <paramref name="covariances"/>, a column per slope.</summary>
-    public void Reduce(Dense covariances, Span<double> variances)
+    /// <summary>The same, with U computed now in some room that it is lent.</summary>
+    public Posterior FactoredIn(Dense room, Workers workers) =>
+        new(_covariance, _inducingPoints, _noise, _inducingFactor, SignalVariance, FactorOf(_covariance, _inducingPoints, _noise, workers, room));
+
+    /// <summary>Splits what is left of some slopes' prior variances into two parts.</summary>
+    /// <param name="covariances">A column per slope, which is overwritten.</param>
+    /// <param name="unresolved">The priors, which lose what the inducing points say about them.</param>
+    /// <param name="unknown">Gains what the rows leave unknown about those points.</param>
+    /// <param name="workers">The threads, or null for this one.</param>
+    public void Reduce(Dense covariances, Span<double> unresolved, Span<double> unknown, Workers? workers = null)
     {
         if (_factor.Value is not { } factor)
             return;
-        DenseCholesky.SolveTransposed(factor, covariances);
-        AddSquares(covariances, -1, variances);
+        DenseCholesky.SolveTransposed(factor, covariances, workers);
+        AddSquares(covariances, -1, unresolved);
         if (_inducingFactor is not { } inducing)
             return;
-        DenseCholesky.SolveTransposed(inducing, covariances);
-        AddSquares(covariances, 1, variances);
+        DenseCholesky.SolveTransposed(inducing, covariances, workers);
+        AddSquares(covariances, 1, unknown);
     }
 
     /// <summary>Layout: the inducing points' noise variances and groups; the shared noise and the signal's variance; T after a flag.</summary>
@@ -105,7 +113,7 @@ internal sealed class Posterior
 
     private static void AddSquares(Dense columns, double sign, Span<double> sums)
     {
-        for (int column = 0; column < columns.Columns; column++)
+        for (int column = 0; column < sums.Length; column++)
             sums[column] += sign * columns.SumOfSquares(column);
     }
 }

@@ -6,7 +6,8 @@ using MathNet.Numerics.LinearAlgebra;
 namespace KnnGradient.Regressors.GaussianProcess.Tuning;
 
 /// <summary>A fitted kernel and how it did on the held-out rows.</summary>
-internal sealed record KernelCandidate(TunedKernel Tuned, KernelFit Fit, Regressor Regressor, HeldOutResiduals HeldOut);
+internal sealed record KernelCandidate(TunedKernel Tuned, KernelFit Fit, Regressor Regressor, HeldOutResiduals HeldOut)
+    : BlendCandidate(Regressor, HeldOut);
 
 /// <summary>What a kernel is fitted to: the rows, and the likelihood if their labels are on its link scale.</summary>
 internal sealed record KernelTargets(FitRows Rows, Likelihood? Link);
@@ -171,13 +172,19 @@ internal sealed class KernelSearch
             known
         );
         KernelModel compact = fit.Model.Compact();
-        return new KernelCandidate(tuned, fit with { Model = compact }, RegressorOf(compact), tested);
+        return new KernelCandidate(tuned, fit with { Model = compact }, RegressorOf(compact), tested)
+        {
+            Prepare = () =>
+                VarianceSketch.Of(compact, _problem, tuned.Settings, _whole.Workers.Silent) is { } sketch
+                    ? RegressorOf(compact.WithoutVariances(), sketch)
+                    : RegressorOf(compact),
+        };
     }
 
-    private Regressor RegressorOf(KernelModel model) =>
+    private Regressor RegressorOf(KernelModel model, VarianceSketch? sketch = null) =>
         _link is null
-            ? new KernelRegressor(model)
-            : new LinkedKernel(new KernelRegressor(model), _link, _whole.Data.FeatureCount);
+            ? new KernelRegressor(model, sketch)
+            : new LinkedKernel(new KernelRegressor(model, sketch), _link, _whole.Data.FeatureCount);
 
     // A model's held-out gradients, per unit of a kernel's warped and standardised inputs.
     private Matrix<double> InInputsOf(TunedKernel kernel, HeldOutResiduals tested)
