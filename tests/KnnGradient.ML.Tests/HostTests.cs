@@ -15,6 +15,17 @@ public class HostTests
         Assert.Equal("same answers", LimitedHost.Run(LimitedHost.Burst, ("DOTNET_PROCESSOR_COUNT", "4")));
 
     [Fact]
+    public void The_largest_exact_kernels_fit_and_give_errors_within_a_heap_of_256_megabytes() =>
+        Assert.Matches(
+            "^50 errors from .* 4096 centres",
+            LimitedHost.Run(
+                LimitedHost.LargeKernels,
+                ("DOTNET_GCHeapHardLimit", "0x10000000"),
+                ("DOTNET_PROCESSOR_COUNT", "2")
+            )
+        );
+
+    [Fact]
     public void An_engine_computes_only_the_columns_that_it_reads()
     {
         IDataView data = Prepared(_ml, "gradients");

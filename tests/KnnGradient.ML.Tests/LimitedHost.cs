@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using KnnGradient.Optimization;
+using KnnGradient.Testing;
 using Microsoft.ML;
 using static KnnGradient.ML.Tests.Components;
 
@@ -9,6 +10,7 @@ namespace KnnGradient.ML.Tests;
 internal static class LimitedHost
 {
     public const string Burst = "burst";
+    public const string LargeKernels = "large-kernels";
 
     /// <summary>What the case printed, or null if it hung.</summary>
     public static string Run(string name, params (string Name, string Value)[] settings)
@@ -26,7 +28,21 @@ internal static class LimitedHost
         return null;
     }
 
-    public static void Main(string[] args) => Console.WriteLine(args is [Burst] ? AnswerBursts() : "unknown case");
+    public static void Main(string[] args) => Console.WriteLine(args is [Burst] ? AnswerBursts() : FitLargeKernels());
+
+    // A sharp boundary in five of ten features is too intricate for inducing points, so the kernels are exact.
+    private static string FitLargeKernels()
+    {
+        var ml = new MLContext(1);
+        float[] features = Synthetic.Uniform(5000, 10, seed: 1);
+        float[] labels = Synthetic.Labels(Synthetic.Friedman1, features, 10, 0.3, seed: 2);
+        IDataView data = Views.Binary(ml, features, Array.ConvertAll(labels, label => label > 14 ? 1f : 0));
+        GradientTransformer fitted = ml
+            .Transforms.EstimateGradients(new GradientEstimator.Options { StandardErrorColumnName = "Error" })
+            .Fit(data);
+        float[] errors = Load(Save(ml, fitted, data.Schema)).Transform(ml.Data.TakeRows(data, 5)).Numbers("Error");
+        return $"{errors.Count(float.IsFinite)} errors from {fitted.Model}";
+    }
 
     // Every thread of a capped pool is inside a request, and more requests wait than it has threads.
     private static string AnswerBursts()

@@ -31,7 +31,7 @@ internal sealed class BlendEngine : RegressorEngine
             {
                 AdditiveRegressor additive => additive.CreateEngine(model.Contrasts, model.Reach),
                 var alone when _members.Length == 1 => alone.CreateEngine(),
-                var other => other.CreateEngineForBlend(),
+                var other => other.CreateEngineForBlend(isEarlier: !model.Reach.IsLimited),
             });
         _results = Array.ConvertAll(_members, _ => new RegressorResults(model.Contrasts.ResultCount));
         _offsets = new OffsetEngine(model);

@@ -158,7 +158,7 @@ internal sealed class BlendSearch
             return AssumeUncertainty(blend.Error);
         double[] sizes = heldOut.SlopeSizes(blend).Size;
         double[] designEffects = _additive?.DesignEffects(_unscaled) ?? Array.ConvertAll(sizes, _ => 1.0);
-                bool isGaussian = _additive?.Smooth.Likelihood.Kind == LikelihoodKind.Gaussian;
+        bool isGaussian = _additive?.Smooth.Likelihood.Kind == LikelihoodKind.Gaussian;
         return SlopeUncertainty.Measure(
             _unscaled,
             sizes,

@@ -12,7 +12,8 @@ internal abstract class Regressor
     public abstract RegressorEngine CreateEngine();
 
     /// <summary>An engine for one model among several, which may take short cuts.</summary>
-    public virtual RegressorEngine CreateEngineForBlend() => CreateEngine();
+    /// <param name="isEarlier">Whether the model was fitted before format version 5. It then takes only those that it took then.</param>
+    public virtual RegressorEngine CreateEngineForBlend(bool isEarlier = false) => CreateEngine();
 
     public abstract Predictor CreatePredictor();
 

@@ -50,6 +50,27 @@ public class VertexTests
         Assert.NotEqual(Slopes(Labels, subject: -1), Slopes(spoiled, subject: -1));
     }
 
+    [Theory]
+    [InlineData(0.5f, 0.5f)]
+    [InlineData(0.2f, 0.7f)]
+    [InlineData(0.97f, 0.5f)]
+    public void The_vertices_variance_is_that_of_their_slope_over_fresh_noise(float a, float b)
+    {
+        RegressorResults Noisy(int seed) =>
+            Read(
+                Quadratic([.. Labels.Zip(Synthetic.Gaussian(Rows, 1, seed), (label, noise) => label + noise)])
+                    .CreateEngineForBlend(),
+                [a, b],
+                Wanted.All | Wanted.Variance
+            );
+
+        RegressorResults[] draws = [.. Enumerable.Range(101, 16).Select(Noisy)];
+
+        // Sixteen draws give a deviation to within a third. The stated one has a share for bias, and the vertices' mean is steadier than one.
+        double actual = Math.Sqrt(draws.Average(draw => Math.Pow(draw.Gradient(0)[0] - (2 * a - 2 * b), 2)));
+        Assert.InRange(Math.Sqrt(draws[0].Variances(0)[0]) / actual, 0.67, 2.25);
+    }
+
     private static LocalRegressor Quadratic(float[] labels)
     {
         var hyperparameters = new LocalHyperparameters

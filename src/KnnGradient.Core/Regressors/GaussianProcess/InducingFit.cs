@@ -51,14 +51,14 @@ internal static class InducingFit
         if (Posterior.FactorOf(settings.Covariance, inducingPoints, jitter, workers) is not { } factor)
             return null;
 
-        Dense[] sums = new InducingSums(problem, settings, inducingPoints, factor).OfFolds(FoldCount, workers);
-        Dense total = Dense.Create(sums[0].Rows, sums[0].Columns);
+        Dense[] room = problem.Tiles(FoldCount + 2, count + problem.Outputs);
+        (Dense[] sums, Dense total, Dense others) = (room[..FoldCount], room[^2], room[^1]);
+        new InducingSums(problem, settings, inducingPoints, factor).AddTo(sums, workers);
         foreach (Dense sum in sums)
             total.AddScaled(sum, 1);
 
         int outputs = problem.Outputs;
         Dense weights = Dense.Create((1 + FoldCount) * outputs, count);
-        Dense others = Dense.Create(total.Rows, total.Columns);
         for (int fold = 0; fold < FoldCount; fold++)
         {
             others.Clear();

@@ -35,19 +35,18 @@ internal sealed class InducingSums
             _groupSizes[group]++;
     }
 
-    /// <summary>The whole symmetric matrix of sums, for the rows of each fold.</summary>
-    public Dense[] OfFolds(int foldCount, Workers workers)
+    /// <summary>Fills a whole symmetric matrix of sums for the rows of each fold.</summary>
+    public void AddTo(Dense[] sums, Workers workers)
     {
         TrainingData data = _problem.Data;
         int size = _inducingPoints.Columns + _problem.Outputs;
-        var sums = new Dense[foldCount];
+        int foldCount = sums.Length;
         workers.For(
             foldCount,
             () =>
                 (Covariances: Dense.Create(_inducingPoints.Columns, ChunkRows), Design: Dense.Create(ChunkRows, size)),
             (fold, own) =>
             {
-                sums[fold] = Dense.Create(size, size);
                 IEnumerable<int> inFold = Enumerable
                     .Range(0, data.RowCount)
                     .Where(row => RowSplitter.FoldOf(data.Subjects![row], foldCount) == fold);
@@ -61,7 +60,6 @@ internal sealed class InducingSums
                 sums[fold].MirrorUpper();
             }
         );
-        return sums;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]

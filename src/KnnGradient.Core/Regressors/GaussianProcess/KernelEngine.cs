@@ -143,7 +143,8 @@ internal sealed class KernelEngine
         _model.Covariance.Shape.Slopes(_distances, _shapeSlopes);
         for (int input = 0; input < _values.Length; input++)
         {
-            priors[input] = _embedding.Inputs[input].Levels.Length > 1 ? DescribeContrast(input) : DescribeDerivative(input);
+            priors[input] =
+                _embedding.Inputs[input].Levels.Length > 1 ? DescribeContrast(input) : DescribeDerivative(input);
             for (int i = 0; i < covariances.Rows; i++)
                 covariances[i, input] = _high[i];
         }

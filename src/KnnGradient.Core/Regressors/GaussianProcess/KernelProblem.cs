@@ -64,6 +64,21 @@ internal sealed class KernelProblem
         return _workspace!.Value.Block(0, size, 0, size);
     }
 
+    /// <summary>Some square matrices of zeros in that same room.</summary>
+    public Dense[] Tiles(int count, int size)
+    {
+        int across = (int)Math.Ceiling(Math.Sqrt(count));
+        int pitch = Dense.Padded(size);
+        Dense room = Workspace(across * pitch);
+        room.Clear();
+        return
+        [
+            .. Enumerable
+                .Range(0, count)
+                .Select(tile => room.Block(tile / across * pitch, size, tile % across * pitch, size)),
+        ];
+    }
+
     public double Target(int row, int output)
     {
         double value =

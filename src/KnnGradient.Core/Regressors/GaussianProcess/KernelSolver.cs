@@ -31,7 +31,7 @@ internal static class KernelSolver
     public static KernelFit? Pilot(KernelProblem problem, KernelSettings settings, double effort, Workers workers) =>
         Exact(problem, settings, (int)(PilotRows * effort), workers);
 
-    /// <summary>The fits that make use of the rows that a pilot left out, or the pilot itself if it left out none.</summary>
+    /// <summary>The fits that make use of the rows that a pilot left out, or the pilot itself if it left out none. Each is made when it is asked for, and overwrites the last one's workspace.</summary>
     public static IEnumerable<KernelFit> Enlarge(
         KernelProblem problem,
         KernelSettings settings,
@@ -51,11 +51,14 @@ internal static class KernelSolver
 
         // A label too intricate for the inducing points may be served better by all the detail in some of the rows.
         bool areEnough = inducingPoints >= wanted;
-        KernelFit? exact =
-            areEnough || rowCount > MostLeftOut * exactRows ? null : Exact(problem, settings, exactRows, workers);
-        KernelFit? inducing =
-            areEnough || rowCount > exactRows ? InducingFit.Run(problem, settings, inducingPoints, workers) : null;
-        return new[] { exact, inducing }.OfType<KernelFit>().DefaultIfEmpty(pilot);
+        IEnumerable<KernelFit?> Fits()
+        {
+            if (!areEnough && rowCount <= MostLeftOut * exactRows)
+                yield return Exact(problem, settings, exactRows, workers);
+            if (areEnough || rowCount > exactRows)
+                yield return InducingFit.Run(problem, settings, inducingPoints, workers);
+        }
+        return Fits().OfType<KernelFit>().DefaultIfEmpty(pilot);
     }
 
     /// <summary>A fit to all the rows for a forest: exact if that leaves out few enough, and otherwise through inducing points.</summary>

@@ -81,7 +81,14 @@ internal sealed class Posterior
 
     /// <summary>The same, with U computed now in some room that it is lent.</summary>
     public Posterior FactoredIn(Dense room, Workers workers) =>
-        new(_covariance, _inducingPoints, _noise, _inducingFactor, SignalVariance, FactorOf(_covariance, _inducingPoints, _noise, workers, room));
+        new(
+            _covariance,
+            _inducingPoints,
+            _noise,
+            _inducingFactor,
+            SignalVariance,
+            FactorOf(_covariance, _inducingPoints, _noise, workers, room)
+        );
 
     /// <summary>Splits what is left of some slopes' prior variances into two parts.</summary>
     /// <param name="covariances">A column per slope, which is overwritten.</param>

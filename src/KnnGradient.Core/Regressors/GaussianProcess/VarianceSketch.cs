@@ -84,14 +84,23 @@ internal sealed record VarianceSketch(KernelModel Coarse, double[][] Factors)
         {
             float[] cells = [.. problem.Data.Row(rows[probe])];
             for (int feature = 0; feature < cells.Length && probe % ProbesPerMixed == 0; feature++)
-                cells[feature] = float.Lerp(cells[feature], problem.Data.Row(rows[^(probe + 1)])[feature], random.Next(3) / 2f);
+                cells[feature] = float.Lerp(
+                    cells[feature],
+                    problem.Data.Row(rows[^(probe + 1)])[feature],
+                    random.Next(3) / 2f
+                );
             return cells;
         }
         return [.. Enumerable.Range(0, ProbeCount).Select(Probe)];
     }
 
     // The two parts of each input's variance, probe after probe.
-    private static (double[] Unresolved, double[] Unknown) PartsAt(float[][] probes, KernelModel model, Posterior posterior, Workers workers)
+    private static (double[] Unresolved, double[] Unknown) PartsAt(
+        float[][] probes,
+        KernelModel model,
+        Posterior posterior,
+        Workers workers
+    )
     {
         var engine = new KernelEngine(model);
         int width = model.Embedding.Inputs.Length;
@@ -112,8 +121,12 @@ internal sealed record VarianceSketch(KernelModel Coarse, double[][] Factors)
         const int Steps = 32;
         double[] typical = [.. Enumerable.Range(0, 2).Select(part => shares.Average(parts => parts[part]))];
         double[] Mixed(double weight) => [weight / typical[0], (1 - weight) / typical[1]];
-        Standardizer LogSums(double[] factors) => Standardizer.Of([.. shares.Select(parts => Math.Log(ShortVectors.Dot(parts, factors)))]);
-        double[] best = Generate.LinearSpaced(Steps, 1.0 / Steps, 1 - 1.0 / Steps).Select(Mixed).MinBy(factors => LogSums(factors).Variance)!;
+        Standardizer LogSums(double[] factors) =>
+            Standardizer.Of([.. shares.Select(parts => Math.Log(ShortVectors.Dot(parts, factors)))]);
+        double[] best = Generate
+            .LinearSpaced(Steps, 1.0 / Steps, 1 - 1.0 / Steps)
+            .Select(Mixed)
+            .MinBy(factors => LogSums(factors).Variance)!;
         return Array.ConvertAll(best, factor => factor / Math.Exp(LogSums(best).Mean));
     }
 }

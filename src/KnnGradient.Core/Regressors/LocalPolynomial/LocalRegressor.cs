@@ -70,12 +70,13 @@ internal sealed class LocalRegressor(LocalModel model, ulong[] rowKeys, int[] su
 
     public override RegressorEngine CreateEngine() => new Engine(this);
 
-    public override RegressorEngine CreateEngineForBlend() =>
+    public override RegressorEngine CreateEngineForBlend(bool isEarlier = false) =>
         subjects.Length > 0 && VertexFits.Suit(model, model.Hyperparameters.ForSlope)
             ? new VertexEngine(
                 model,
                 LazyInitializer.EnsureInitialized(ref _vertices, () => new VertexTables(model, subjects)),
-                CreateEngine()
+                CreateEngine(),
+                readsVariances: !isEarlier
             )
             : CreateEngine();
 

@@ -66,21 +66,45 @@ internal sealed class PolynomialFitter : LocalFitter
     // The ridge is a prior, so this is the posterior's variance: the noise among these rows times the inverse of the system.
     public override void SlopeVariances(int termCount, Span<double> variances)
     {
-        int size = _termCount + 1;
-        ReadOnlySpan<double> explained = _forTarget.AsSpan(0, termCount);
-        double squares = Math.Max(0, _gram[size * size - 1] - ShortVectors.Dot(explained, explained));
-        double totalWeight = _gram[0];
-
-        // Each term takes up one row's freedom, but the ridge leaves the rows at least half of it.
-        double noise = squares / Math.Max(totalWeight - termCount, totalWeight / 2);
+        double noise = Noise(termCount);
         for (int c = 0; c < variances.Length; c++)
         {
             double unit = Prior(c + 1) * Model.Hyperparameters.Scales[c];
-            bool varies = c + 1 < termCount && _gram[(c + 1) * size + c + 1] > 0;
-            variances[c] = varies
-                ? (1 + BiasShare) * noise * unit * unit * _factor.InverseDiagonal(c + 1, _solution.AsSpan(0, termCount))
+            variances[c] = Varies(c, termCount)
+                ? noise * unit * unit * _factor.InverseDiagonal(c + 1, _solution.AsSpan(0, termCount))
                 : double.PositiveInfinity;
         }
+    }
+
+    /// <summary>The same for one coordinate, as a polynomial in the scaled offset from the point along it, constant first.</summary>
+    public double[] SlopeVarianceAlong(int coordinate, int termCount)
+    {
+        if (!Varies(coordinate, termCount))
+            return [double.PositiveInfinity];
+
+        // What each power of the coordinate adds to the slope, whitened by the system's factor.
+        List<double[]> byPower = [];
+        for (
+            int t = coordinate + 1;
+            t > 0 && t < termCount;
+            t = Array.FindIndex(_terms, term => term.Parent == t && term.Coordinate == coordinate)
+        )
+        {
+            var derivative = new double[termCount];
+            derivative[t] = _design.Column(t).ContainsAnyExcept(0)
+                ? _powers[t] * Prior(t) * Model.Hyperparameters.Scales[coordinate]
+                : 0;
+            _factor.SolveLower(derivative);
+            byPower.Add(derivative);
+        }
+
+        var polynomial = new double[2 * byPower.Count - 1];
+        foreach ((int first, double[] left) in byPower.Index())
+        {
+            foreach ((int second, double[] right) in byPower.Index())
+                polynomial[first + second] += Noise(termCount) * ShortVectors.Dot(left, right);
+        }
+        return polynomial;
     }
 
     /// <summary>Each term's coefficient in the last solve for slopes; null if the point lay beyond its neighbours.</summary>
@@ -208,6 +232,19 @@ internal sealed class PolynomialFitter : LocalFitter
         }
 
         return count;
+    }
+
+    private bool Varies(int coordinate, int termCount) =>
+        coordinate + 1 < termCount && _gram[(coordinate + 1) * (_termCount + 2)] > 0;
+
+    // With the usual share of bias added. Each term takes up one row's freedom, but the ridge leaves the rows at least half of it.
+    private double Noise(int termCount)
+    {
+        int size = _termCount + 1;
+        ReadOnlySpan<double> explained = _forTarget.AsSpan(0, termCount);
+        double squares = Math.Max(0, _gram[size * size - 1] - ShortVectors.Dot(explained, explained));
+        double totalWeight = _gram[0];
+        return (1 + BiasShare) * (squares / Math.Max(totalWeight - termCount, totalWeight / 2));
     }
 
     private double Prior(int column) => column == 0 || column == _termCount ? 1 : _terms[column].Prior;

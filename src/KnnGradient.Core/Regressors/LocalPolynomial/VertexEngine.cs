@@ -2,11 +2,13 @@ using KnnGradient.Gradients;
 
 namespace KnnGradient.Regressors.LocalPolynomial;
 
-/// <summary>Reads a local model from its vertices. What they cannot give, which includes variances, comes from a fit at the point.</summary>
-internal sealed class VertexEngine(LocalModel model, VertexTables tables, RegressorEngine exact) : RegressorEngine
+/// <summary>Reads a local model from its vertices. What they cannot give comes from a fit at the point.</summary>
+internal sealed class VertexEngine(LocalModel model, VertexTables tables, RegressorEngine exact, bool readsVariances)
+    : RegressorEngine
 {
     private readonly float[] _coordinates = new float[model.Width];
     private readonly double[] _slopes = new double[model.Width];
+    private readonly double[] _variances = new double[model.Width];
     private readonly double[] _scratch = new double[VertexFits.ScratchLength(model)];
     private RegressorResults? _fitted;
 
@@ -25,7 +27,7 @@ internal sealed class VertexEngine(LocalModel model, VertexTables tables, Regres
             cancellation.ThrowIfCancellationRequested();
             ReadOnlySpan<float> point = points.Slice(i * width, width);
             Wanted missing = ReadVertices(point, exclusions[i].Subject, wanted, results, i);
-            Wanted asked = missing | (wanted.HasAny(Wanted.Variance) ? Wanted.Gradient | Wanted.Variance : 0);
+            Wanted asked = missing.HasAny(Wanted.Variance) ? missing | Wanted.Gradient : missing;
             if (asked == Wanted.None)
                 continue;
 
@@ -37,7 +39,7 @@ internal sealed class VertexEngine(LocalModel model, VertexTables tables, Regres
                 results.Estimates[i] = results.Estimates[i] with { Radius = fitted.Estimates[0].Radius };
             if (missing.HasAny(Wanted.Gradient))
                 fitted.Gradient(0).CopyTo(results.Gradient(i));
-            if (wanted.HasAny(Wanted.Variance))
+            if (missing.HasAny(Wanted.Variance))
                 fitted.Variances(0).CopyTo(results.Variances(i));
         }
     }
@@ -51,24 +53,27 @@ internal sealed class VertexEngine(LocalModel model, VertexTables tables, Regres
         int position
     )
     {
-        Wanted missing = wanted & (Wanted.Value | Wanted.Gradient | Wanted.Radius);
+        Wanted missing = wanted & ~Wanted.Contrasts;
         (double value, double radius) = (double.NaN, double.NaN);
         model.Hyperparameters.Projection.Apply(point, _coordinates);
         VertexFits? forSlope = wanted.HasAny(Wanted.Gradient | Wanted.Radius) ? tables.ForSlope(subject) : null;
         VertexFits? forValue = wanted.HasAny(Wanted.Value) ? tables.ForValue(subject) : null;
-        bool isRead = forSlope?.TryEstimate(_coordinates, _slopes, _scratch, out value, out radius) == true;
+        Span<double> variances = readsVariances && wanted.HasAny(Wanted.Variance) ? _variances : [];
+        bool isRead = forSlope?.TryEstimate(_coordinates, _slopes, variances, _scratch, out value, out radius) == true;
         if (isRead)
         {
-            missing &= ~(Wanted.Gradient | Wanted.Radius);
+            missing &= ~(Wanted.Gradient | Wanted.Radius | (readsVariances ? Wanted.Variance : 0));
             if (wanted.HasAny(Wanted.Gradient))
                 model.Hyperparameters.Projection.PullBack(_slopes, results.Gradient(position));
+            if (!variances.IsEmpty)
+                model.Hyperparameters.Projection.PullBackVariances(_variances, results.Variances(position));
         }
 
         // With the same smoothing, the slopes' vertices have given the value too.
         if (forValue != forSlope)
         {
             value = double.NaN;
-            isRead = forValue?.TryEstimate(_coordinates, _slopes, _scratch, out value, out _) == true;
+            isRead = forValue?.TryEstimate(_coordinates, _slopes, [], _scratch, out value, out _) == true;
         }
 
         if (isRead)

@@ -1,6 +1,8 @@
+using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
 using KnnGradient.Neighbors;
 using KnnGradient.Numerics;
+using MathNet.Numerics;
 
 namespace KnnGradient.Regressors.LocalPolynomial;
 
@@ -51,7 +53,13 @@ internal sealed class VertexFits
             fitter.Load(query.Point, rows.AsSpan(0, count), costs.AsSpan(0, count), smoothing.TermCount);
             fitter.Solve(smoothing.Penalty, smoothing.TermCount, new double[model.Width]);
             return fitter.Coefficients(smoothing.TermCount) is { } coefficients
-                ? new Vertex(row, costs[count - 1], coefficients, BoxOf(rows.AsSpan(0, count)))
+                ? new Vertex(
+                    row,
+                    costs[count - 1],
+                    coefficients,
+                    BoxOf(rows.AsSpan(0, count)),
+                    [.. Enumerable.Range(0, model.Width).Select(c => fitter.SlopeVarianceAlong(c, smoothing.TermCount))]
+                )
                 : null;
         }
 
@@ -78,6 +86,7 @@ internal sealed class VertexFits
     /// <summary>Returns false if no vertex is near enough.</summary>
     /// <param name="point">Projected coordinates.</param>
     /// <param name="slopes">Receives the slope along each of them.</param>
+    /// <param name="variances">Receives their variances, unless it is empty.</param>
     /// <param name="scratch">Of <see cref="ScratchLength"/>.</param>
     /// <param name="value">Receives the label.</param>
     /// <param name="radius">Receives the mean radius of the vertices' neighbourhoods.</param>
@@ -85,6 +94,7 @@ internal sealed class VertexFits
     public bool TryEstimate(
         ReadOnlySpan<float> point,
         Span<double> slopes,
+        Span<double> variances,
         Span<double> scratch,
         out double value,
         out double radius
@@ -93,6 +103,7 @@ internal sealed class VertexFits
         (value, radius) = (0, 0);
         double total = 0;
         slopes.Clear();
+        variances.Clear();
         foreach (Vertex vertex in _vertices)
         {
             double nearness = 1 - _model.Space.Cost(point, vertex.Row) / (SquaredReach * vertex.EdgeCost);
@@ -102,11 +113,16 @@ internal sealed class VertexFits
             value += weight * Evaluate(vertex, point, weight, slopes, scratch);
             radius += weight * _model.Space.Distance(vertex.EdgeCost);
             total += weight;
+
+            // Neighbouring vertices share most of their rows, so their mean is no surer than one of them.
+            for (int c = 0; c < variances.Length; c++)
+                variances[c] += weight * Polynomial.Evaluate(scratch[c], vertex.Variances[c]);
         }
 
         (value, radius) = (value / total + _model.TrendAt(point), radius / total);
         for (int c = 0; c < slopes.Length; c++)
             slopes[c] = slopes[c] / total * _model.Hyperparameters.Scales[c] + _model.Hyperparameters.Trend[c];
+        TensorPrimitives.Divide(variances, total, variances);
         return total >= SmallestWeight;
     }
 
@@ -136,7 +152,7 @@ internal sealed class VertexFits
         return box;
     }
 
-    // Returns the polynomial's value, and adds its weighted slopes. Each term is its parent times an offset, so the
+    // Returns the polynomial's value, adds its weighted slopes, and leaves the offsets first in the scratch. Each term is its parent times an offset, so the
     // chain rule runs back from the last term to the first.
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private double Evaluate(
@@ -172,5 +188,12 @@ internal sealed class VertexFits
     /// <param name="EdgeCost">The squared distance to its farthest neighbour.</param>
     /// <param name="Coefficients">Its polynomial, in scaled offsets from the row.</param>
     /// <param name="Box">The range of its neighbours in each coordinate. A polynomial means nothing outside it.</param>
-    private sealed record Vertex(int Row, double EdgeCost, double[] Coefficients, (float Low, float High)[] Box);
+    /// <param name="Variances">For each coordinate, the variance of the slope as a polynomial in its offset.</param>
+    private sealed record Vertex(
+        int Row,
+        double EdgeCost,
+        double[] Coefficients,
+        (float Low, float High)[] Box,
+        double[][] Variances
+    );
 }
