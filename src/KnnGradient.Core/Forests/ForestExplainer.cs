@@ -93,7 +93,7 @@ internal sealed class ForestExplainer
             for (int path = 0; path < count; path++)
             {
                 if (member.IsLogOdds && _parts.Scale.IsProbability)
-                    _own[path].Apply(_link);
+                    _own[path].Apply(_link, isSoftmax: _scores.Length > 1);
                 _paths[path].Add(_own[path], weight);
             }
         }

@@ -38,7 +38,9 @@ internal sealed class Attribution(int outputs, int featureCount)
     }
 
     /// <summary>Becomes the attribution of a function of the outputs: parts are scaled by its mean slopes between the baseline and the row.</summary>
-    public void Apply(Map map)
+    /// <param name="map">The function.</param>
+    /// <param name="isSoftmax">Whether it is that, whose slopes follow from its values.</param>
+    public void Apply(Map map, bool isSoftmax = false)
     {
         Dense slopes = _slopes ??= Dense.Create(outputs, outputs);
         Dense mapped = _mapped ??= Dense.Create(outputs, featureCount);
@@ -46,7 +48,7 @@ internal sealed class Attribution(int outputs, int featureCount)
             _total[o] = Baseline[o] + ShortVectors.Sum(Parts.Row(o));
         slopes.Clear();
         for (int step = 0; step < PathSteps; step++)
-            AddSlopesAt((step + 0.5) / PathSteps, map, slopes);
+            AddSlopesAt((step + 0.5) / PathSteps, map, isSoftmax, slopes);
         mapped.Clear();
         MatrixProduct.Add(mapped, 1, slopes, Parts);
         mapped.CopyTo(Parts);
@@ -63,12 +65,18 @@ internal sealed class Attribution(int outputs, int featureCount)
     }
 
     // Row i of the slopes is the change in every output per unit of output i.
-    private void AddSlopesAt(double share, Map map, Dense slopes)
+    private void AddSlopesAt(double share, Map map, bool isSoftmax, Dense slopes)
     {
         MoveAlongPath(share, _point);
         map(_point);
         for (int i = 0; i < outputs; i++)
         {
+            if (isSoftmax)
+            {
+                ShortVectors.AddScaled(_point, -_point[i] / PathSteps, slopes.Row(i));
+                slopes[i, i] += _point[i] / PathSteps;
+                continue;
+            }
             MoveAlongPath(share, _nudged);
             _nudged[i] += Nudge;
             map(_nudged);
