@@ -125,5 +125,42 @@ public class NormalizerTests
         Assert.DoesNotContain(log, text => text.Contains("one-hot"));
     }
 
+    [Theory]
+    [MemberData(nameof(Components.Names), MemberType = typeof(Components))]
+    public void Every_component_works_behind_each_encoder_and_normaliser(string name)
+    {
+        IDataView data = Components.Prepared(_ml, name, [.. Components.Rows().Where(row => float.IsFinite(row.B))]);
+        TransformsCatalog steps = _ml.Transforms;
+        IEstimator<ITransformer>[] encoders =
+        [
+            steps.Categorical.OneHotEncoding("Slots", "Class"),
+            steps.Categorical.OneHotHashEncoding("Slots", "Class", numberOfBits: 3),
+        ];
+        IEstimator<ITransformer>[] normalisers =
+        [
+            steps.NormalizeMinMax("Features"),
+            steps.NormalizeMeanVariance("Features"),
+            steps.NormalizeLogMeanVariance("Features"),
+            steps.NormalizeBinning("Features"),
+            steps.NormalizeSupervisedBinning("Features", labelColumnName: "Flag"),
+            steps.NormalizeLpNorm("Features"),
+            steps.NormalizeGlobalContrast("Features"),
+        ];
+
+        foreach ((int n, IEstimator<ITransformer> normaliser) in normalisers.Index())
+        {
+            float[] outputs = encoders[n % encoders.Length]
+                .Append(steps.Concatenate("Features", "A", "B", "Slots"))
+                .Append(normaliser)
+                .Append(Components.Create(_ml, name))
+                .Fit(data)
+                .Transform(data)
+                .Numbers(Components.Output(name));
+
+            Assert.All(outputs, output => Assert.True(float.IsFinite(output)));
+            Assert.Contains(outputs, output => output != outputs[0]);
+        }
+    }
+
     public sealed record Sale(string Shop, float X, float Label);
 }

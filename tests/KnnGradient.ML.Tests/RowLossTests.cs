@@ -191,6 +191,62 @@ public class RowLossTests
     }
 
     [Fact]
+    public void The_trainers_own_label_and_weights_are_the_defaults()
+    {
+        IDataView data = View(Loans(100, seed: 9).Select(loan => loan with { Weight = 3 }));
+        data = _ml
+            .Transforms.CopyColumns("Defaulted", "Label")
+            .Append(_ml.Transforms.DropColumns("Label"))
+            .Fit(data)
+            .Transform(data);
+        HashSet<double> weights = [];
+        double Loss(LossRows rows)
+        {
+            weights.Add(rows.Weights[0]);
+            return RowLosses.FScore()(rows);
+        }
+
+        Binary
+            .FineTune(
+                Binary.LbfgsLogisticRegression("Defaulted", exampleWeightColumnName: "Weight"),
+                new() { RowLoss = Loss }
+            )
+            .Fit(data);
+
+        Assert.Equal([3], weights);
+    }
+
+    [Theory]
+    [InlineData("no positive label")]
+    [InlineData("one positive label")]
+    [InlineData("features that say nothing")]
+    [InlineData("amounts that are all 0")]
+    [InlineData("one huge amount")]
+    [InlineData("every row three times")]
+    public void Odd_rows_give_finite_scores_that_cost_no_more_than_the_trainers(string kind)
+    {
+        List<Loan> loans = Loans(300, seed: 10);
+        IDataView data = View(
+            kind switch
+            {
+                "no positive label" => loans.Select(loan => loan with { Label = false }),
+                "one positive label" => loans.Select((loan, row) => loan with { Label = row == 5 }),
+                "features that say nothing" => loans.Select(loan => loan with { Features = [1, float.NaN] }),
+                "amounts that are all 0" => loans.Select(loan => loan with { Amount = 0 }),
+                "one huge amount" => loans.Select(
+                    (loan, row) => row == 5 ? loan with { Amount = 1e30f, Label = false } : loan
+                ),
+                _ => [.. loans, .. loans, .. loans],
+            }
+        );
+
+        var model = Binary.FineTune(Forest, OnAmounts).Fit(data);
+
+        Assert.All(model.Transform(data).Numbers("Score"), score => Assert.True(float.IsFinite(score)));
+        Assert.InRange(model.LastTransformer.Search.HeldOutLoss, 0, model.LastTransformer.Search.StartingLoss);
+    }
+
+    [Fact]
     public void A_pinball_loss_puts_that_share_of_new_labels_below_the_score()
     {
         IDataView Draw(int seed)

@@ -40,7 +40,7 @@ public sealed class FineTuneTrainer : IEstimator<TransformerChain<ScoreCorrectio
         (_host, _trainer, _options, _isClassifier) = (environment, trainer, options, isClassifier);
         _loss = new LossColumns(options.RowLoss!, options.LossColumnNames);
         _corrected = [Score, .. (options.CorrectionColumnNames ?? []).Except([Score])];
-        TrainingColumns? ofTrainer = (trainer as GradientGuidedForestTrainer)?.Columns;
+        TrainingColumns? ofTrainer = ColumnsOf(trainer);
         _columns = new TrainingColumns(
             Score,
             options.LabelColumnName ?? ofTrainer?.Label ?? "Label",
@@ -116,6 +116,20 @@ public sealed class FineTuneTrainer : IEstimator<TransformerChain<ScoreCorrectio
         return new(model, joined, new ScoreCorrectionTransformer(settings, function));
     }
 
+    // ML.NET's trainers have their columns in public fields of a generic base class. A chain does not say which it uses.
+    private static TrainingColumns? ColumnsOf(IEstimator<ITransformer> trainer)
+    {
+        string? NameIn(string field) =>
+            (trainer.GetType().GetField(field)?.GetValue(trainer) as SchemaShape.Column?)?.Name;
+        return trainer switch
+        {
+            GradientGuidedForestTrainer forest => forest.Columns,
+            ZerothOrderTrainer linear => linear.Columns,
+            LocalLinearTrainer local => local.Columns,
+            _ => NameIn("LabelColumn") is { } label ? new TrainingColumns(Score, label, NameIn("WeightColumn")) : null,
+        };
+    }
+
     private void CheckInput(SchemaShape schema)
     {
         _columns.CheckWithoutFeatures(schema);
@@ -137,11 +151,16 @@ public sealed class FineTuneTrainer : IEstimator<TransformerChain<ScoreCorrectio
     private double[] HeldOut(ITransformer model, IDataView input, TrainingData rows, int[] folds, Workers workers)
     {
         double[] labels = LossColumns.Read(input, [_columns.Label], workers.Cancellation)[0];
-        bool sharesKeys = (_trainer as GradientGuidedForestTrainer)?.Columns.SamplingKey == _columns.SamplingKey;
         if (
-            model is PredictionTransformer<Forest> forest
-            && sharesKeys
-            && HeldOutScores.OfForest(forest.Model, rows, labels) is { } scores
+            _trainer is GradientGuidedForestTrainer { Columns: var ofForest }
+            && ofForest.SamplingKey == _columns.SamplingKey
+            && HeldOutScores.OfForest(
+                ((PredictionTransformer<Forest>)model).Model,
+                rows,
+                labels,
+                ofForest.Time is not null
+            )
+                is { } scores
         )
             return scores;
         int[] foldOf = Array.ConvertAll(labels, _ => RowSplitter.NoFold);
@@ -177,13 +196,13 @@ public sealed class FineTuneTrainer : IEstimator<TransformerChain<ScoreCorrectio
         /// <summary>The Single columns that the correction reads beside the score, such as an amount. They must be known when a row is scored.</summary>
         public IReadOnlyList<string>? CorrectionColumnNames { get; init; }
 
-        /// <summary>The label. Null means "Label", or that of our forest if it is the trainer.</summary>
+        /// <summary>The label. Null means the trainer's, or "Label" if that is a chain.</summary>
         public string? LabelColumnName { get; init; }
 
-        /// <summary>A Single column of row weights for the loss. Null means none, or those of our forest if it is the trainer.</summary>
+        /// <summary>A Single column of row weights for the loss. Null means the trainer's, or none if that is a chain.</summary>
         public string? ExampleWeightColumnName { get; init; }
 
-        /// <summary>A column whose equal values are held out together. Null means none, or that of our forest if it is the trainer.</summary>
+        /// <summary>A column whose equal values are held out together. Null means the trainer's, if it is one of ours.</summary>
         public string? SamplingKeyColumnName { get; init; }
 
         /// <summary>The most evaluations of the loss in each fold's search of every weight, or null for 2,000.</summary>

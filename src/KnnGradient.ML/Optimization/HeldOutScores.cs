@@ -14,13 +14,15 @@ internal static class HeldOutScores
     private const int EnoughRows = 4000;
     private const int EnoughOfClass = 200;
 
-    /// <summary>Those that a forest computed as it was fitted, or null if they are too few.</summary>
-    public static double[]? OfForest(Forest forest, TrainingData rows, double[] labels)
+    /// <summary>Those that a forest computed as it was fitted, or null if they are too few. Forecasts of the latest rows always serve, since folds would see the future.</summary>
+    public static double[]? OfForest(Forest forest, TrainingData rows, double[] labels, bool areForecasts)
     {
         (long Row, float Score)[] known = forest.HeldOutScores;
         int positives = known.Count(scored => labels[scored.Row] > 0);
         int rarer = forest.Task == ForestTask.Regression ? known.Length : Math.Min(positives, known.Length - positives);
-        if (known.Length < EnoughShare * rows.RowCount && (known.Length < EnoughRows || rarer < EnoughOfClass))
+        bool areEnough =
+            known.Length >= EnoughShare * rows.RowCount || (known.Length >= EnoughRows && rarer >= EnoughOfClass);
+        if (!areEnough && !(areForecasts && known.Length > 0))
             return null;
         double[] scores = Array.ConvertAll(labels, _ => double.NaN);
         foreach ((long row, float score) in known)

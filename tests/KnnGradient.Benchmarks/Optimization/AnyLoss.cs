@@ -26,7 +26,7 @@ internal static class AnyLoss
             Effort = arguments.Has("fast") ? Effort.Fast : Effort.Default,
         };
         List<(string Measure, string Table, double Value)> results = [];
-        Report.Table("Our mean held-out loss over the peer's", "Table", "Measure", "Ratio");
+        Report.Table("Our mean held-out loss over the peer's", "Table", "Measure", "Ours", "Theirs", "Ratio");
         foreach (PaperData table in PaperData.AllTables(arguments).Where(table => table.ClassCount <= 2))
         {
             IEnumerable<Comparison> runs = Enumerable
@@ -38,7 +38,13 @@ internal static class AnyLoss
                 results.Add(
                     (ofMeasure.Key, table.Name, ofMeasure.Sum(run => run.Ours) / ofMeasure.Sum(run => run.Theirs))
                 );
-                Report.Row(table.Name, ofMeasure.Key, $"{results[^1].Value:F3}");
+                Report.Row(
+                    table.Name,
+                    ofMeasure.Key,
+                    $"{ofMeasure.Average(run => run.Ours):G3}",
+                    $"{ofMeasure.Average(run => run.Theirs):G3}",
+                    $"{results[^1].Value:F3}"
+                );
             }
         }
 

@@ -13,7 +13,7 @@ internal static class KernelSolver
     private const int PilotRows = 2100;
 
     // With this many inducing points per degree of freedom, they lose nothing.
-    private const double PointsPerDegree = 4;
+    private const double PointsPerDegree = 3;
 
     // The degrees of freedom grow as about this power of the rows.
     private const double DegreesGrowth = 0.3;
