@@ -24,6 +24,11 @@ internal static class AdditiveTrial
     // The plain regression, which the additive model contains, gets half of this.
     private const double HeadStart = 20;
 
+    // Each tuner does without one share in this many, and answers for it. Few rows cannot spare a half.
+    private const int Tuners = 2;
+    private const int TunersOnFewRows = 5;
+    private const int FewRows = 1000;
+
     public static bool IsTooWide(ForestProblem problem) =>
         problem.Profile.Varying().Length > Math.Min(MostInputs, problem.RowCount / RowsPerInput);
 
@@ -33,40 +38,60 @@ internal static class AdditiveTrial
         if (problem.Outputs > 1 || problem.Profile.Varying().Length == 0 || IsTooWide(problem))
             return [];
         int[] order = problem.Random(ForestProblem.Stage.Additive).Sample(data.RowCount, data.RowCount);
-        var tuning = new AdditiveTuning(
-            new FitRows(data, problem.Profile, order),
-            () => new double[data.FeatureCount],
-            AdditiveScope.Numbers,
-            effort: 1,
-            workers
-        );
-        PenalizedFit smooth = tuning.FitCurves();
-        tuning.Complete(smooth, new double[data.FeatureCount]);
         int[] folds = RowSplitter.Hashed(data.RowCount, data.Group, FoldFit.FoldCount);
-        Candidate? plain = Propose("plain regression", tuning.FitPlain(smooth), HeadStart / 2);
-        Candidate? bending = problem.Signs.Length == 0 ? Propose("additive model", smooth, HeadStart) : null;
-        return [.. new[] { bending, plain }.OfType<Candidate>()];
-
-        // Null if a line goes against a constraint.
-        Candidate? Propose(string name, PenalizedFit fit, double headStart)
+        int tunerCount = data.RowCount <= FewRows ? TunersOnFewRows : Tuners;
+        var tuned = new (Refitted Smooth, Refitted Plain)[tunerCount];
+        workers.For(tunerCount, tuner =>
         {
-            Dense coefficients = new FoldFit(fit, order, workers).Coefficients(folds);
-            bool GoesAgainst(int t) =>
-                problem.Signs[fit.Basis.Inputs[fit.Basis.Terms[t].Input].Feature] * coefficients[0, t] < 0;
-            if (problem.Signs.Length > 0 && (Enumerable.Range(1, fit.Basis.Terms.Length - 1).Any(GoesAgainst)))
-                return null;
-            AdditiveEngine engine = fit.With(coefficients).CreateEngine();
+            int[] others = Array.FindAll(order, row => folds[row] % tunerCount != tuner);
+            var tuning = new AdditiveTuning(
+                new FitRows(data, problem.Profile, others.Length >= RowsPerInput ? others : order),
+                () => new double[data.FeatureCount],
+                AdditiveScope.Numbers,
+                effort: 1,
+                workers.Single
+            );
+            Refitted ToAllRows(PenalizedFit fit) =>
+                new(fit, new FoldFit(fit, order, workers.Single).Coefficients(folds));
+            PenalizedFit smooth = tuning.FitCurves();
+            tuning.Complete(smooth, new double[data.FeatureCount]);
+            tuned[tuner].Plain = ToAllRows(tuning.FitPlain(smooth));
+            tuned[tuner].Smooth = ToAllRows(smooth);
+        });
+
+        List<Candidate> candidates = [];
+        if (problem.Signs.Length == 0)
+            candidates.Add(Propose("additive model", Array.ConvertAll(tuned, fits => fits.Smooth), HeadStart));
+        if (tuned.All(fits => fits.Plain.Keeps(problem.Signs)))
+            candidates.Add(Propose("plain regression", Array.ConvertAll(tuned, fits => fits.Plain), HeadStart / 2));
+        return [.. candidates];
+
+        // Each tuner's model predicts the folds that it was not tuned on. The member is their mean.
+        Candidate Propose(string name, Refitted[] fits, double headStart)
+        {
+            AdditiveEngine[] engines = Array.ConvertAll(fits, refitted =>
+                refitted.Fit.With(refitted.Coefficients).CreateEngine()
+            );
             var line = new Calibration(1 / problem.Scale.Scale, -problem.Scale.Offset / problem.Scale.Scale);
             double[] heldOut = Array.ConvertAll(problem.ValidationRows, row =>
-                line.LogOdds(engine.ValueAt(data.Row(row), folds[row]))
+                line.LogOdds(engines[folds[row] % tunerCount].ValueAt(data.Row(row), folds[row]))
             );
-            AdditiveRegressor model = fit.With(coefficients.RowRange(0, 1));
 
             // Log-odds are gentle where probabilities are steep, so contributions are shared out on that scale.
-            bool isLogOdds = problem.Scale.IsProbability && fit.Likelihood.Kind == LikelihoodKind.Bernoulli;
-            AdditiveRegressor saved = isLogOdds ? fit.With(coefficients.RowRange(0, 1), Likelihood.Identity) : model;
+            Member MemberOf(Refitted refitted)
+            {
+                bool isLogOdds =
+                    problem.Scale.IsProbability && refitted.Fit.Likelihood.Kind == LikelihoodKind.Bernoulli;
+                AdditiveRegressor model = isLogOdds
+                    ? refitted.Fit.With(refitted.OfAllRows, Likelihood.Identity)
+                    : refitted.Fit.With(refitted.OfAllRows);
+                return new RegressorMember(model, line, isLogOdds);
+            }
             return new Candidate(name, heldOut, () =>
-                new Finished([new RegressorMember(saved, line, isLogOdds)], SquaredSlopes(problem, model, order))
+                new Finished(
+                    Array.ConvertAll(fits, MemberOf),
+                    SquaredSlopes(problem, fits[0].Fit.With(fits[0].OfAllRows), order)
+                )
             )
             {
                 HeadStart = headStart,
@@ -97,5 +122,20 @@ internal static class AdditiveTrial
                     Enumerable.Range(0, rows.Length).Sum(i => Math.Pow(results.Gradient(i)[j] * deviation, 2))
             ),
         ];
+    }
+
+    /// <summary>A tuned fit, with its coefficients from all the rows and then without each fold.</summary>
+    private sealed record Refitted(PenalizedFit Fit, Dense Coefficients)
+    {
+        public Dense OfAllRows => Coefficients.RowRange(0, 1);
+
+        /// <summary>Whether no line goes against a constraint.</summary>
+        public bool Keeps(int[] signs) =>
+            Enumerable
+                .Range(1, Fit.Basis.Terms.Length - 1)
+                .All(t =>
+                    signs.ElementAtOrDefault(Fit.Basis.Inputs[Fit.Basis.Terms[t].Input].Feature) * Coefficients[0, t]
+                    >= 0
+                );
     }
 }
