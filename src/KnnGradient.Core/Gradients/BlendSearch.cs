@@ -137,7 +137,7 @@ internal sealed class BlendSearch
         return new Stack([.. flexible, .. additive], [.. inner.Select(weight => weight * outer[0]), .. outer[1..]]);
     }
 
-    private IEnumerable<BlendCandidate> Kernels(
+    private List<KernelCandidate> Kernels(
         HeldOutRows heldOut,
         Screening screening,
         BlendCandidate near,
