@@ -144,8 +144,8 @@ internal sealed class TrainCommand : LearningCommand
             KeepOutliers = KeepsOutliers(parsed),
             WeightColumn = data.Weights.Length > 0 ? TableView.WeightColumn : null,
             TimeColumn = data.Time is null ? null : TableView.TimeColumn,
-            Rising = ColumnsOf(parsed, _rises, data),
-            Falling = ColumnsOf(parsed, _falls, data),
+            Rising = Names.Split(parsed.GetValue(_rises), data.Features.Select(column => column.Name)),
+            Falling = Names.Split(parsed.GetValue(_falls), data.Features.Select(column => column.Name)),
         };
         var rows = new TrainingRows(featurizer.Transform(raw), target, data);
         TableView training = rows.View([.. Enumerable.Range(0, data.RowCount)]);
@@ -204,16 +204,6 @@ internal sealed class TrainCommand : LearningCommand
         terminal.Say($"Saved {modelPath}. To use it, reference the KnnGradient.ML package:");
         terminal.Show("\n" + UsageSnippet.For(modelPath, raw, target.Task));
     }
-
-    // A column's own name may hold a comma.
-    private static string[] ColumnsOf(ParseResult parsed, Option<string[]> flag, Dataset data) =>
-        [
-            .. (parsed.GetValue(flag) ?? []).SelectMany(list =>
-                data.Features.Any(column => column.Name == list)
-                    ? [list]
-                    : list.Split(',', StringSplitOptions.RemoveEmptyEntries)
-            ),
-        ];
 
     private Target ChooseTarget(ParseResult parsed, Dataset data, string trainer, Terminal terminal)
     {

@@ -5,6 +5,14 @@ namespace KnnGradient.Cli.Tables;
 /// <summary>Matches the column names that people type to those in a file.</summary>
 internal static class Names
 {
+    /// <summary>The names in a flag's lists, which are separated by commas unless the whole list is a column's name.</summary>
+    public static string[] Split(string[]? lists, IEnumerable<string> columns) =>
+        [
+            .. (lists ?? []).SelectMany(list =>
+                columns.Contains(list) ? [list] : list.Split(',', StringSplitOptions.RemoveEmptyEntries)
+            ),
+        ];
+
     /// <summary>Text in one Unicode form, so that an accent typed either way is the same letter.</summary>
     public static string Canonical(ReadOnlySpan<char> text) =>
         Ascii.IsValid(text) ? text.ToString() : string.Concat(text.EnumerateRunes().ToList()).Normalize();

@@ -57,15 +57,7 @@ internal sealed class TableFile : IDisposable
     public long RowCount { get; private set; }
 
     /// <summary>The positions of the columns that a flag names, in lists that are separated by commas unless they are one name.</summary>
-    public int[] Find(string[] lists, string role) =>
-        Names.Find(
-            Header,
-            lists.SelectMany(list =>
-                Header.Contains(list) ? [list] : list.Split(',', StringSplitOptions.RemoveEmptyEntries)
-            ),
-            Path,
-            role
-        );
+    public int[] Find(string[] lists, string role) => Names.Find(Header, Names.Split(lists, Header), Path, role);
 
     public ColumnSurvey SurveyOf(int column) => _surveys[column];
 

@@ -6,12 +6,17 @@ namespace KnnGradient.Numerics;
 /// <param name="Offsets">Each output at the medians.</param>
 internal sealed record AffineMap(float[] Medians, double[][] Weights, double[] Offsets)
 {
-    public static float Apply(ReadOnlySpan<float> row, float[] medians, double[] weights, double offset)
+    public static double Apply(ReadOnlySpan<float> row, float[] medians, double[] weights, double offset)
     {
         for (int j = 0; j < row.Length; j++)
-            offset += float.IsFinite(row[j]) ? weights[j] * ((double)row[j] - medians[j]) : 0;
-        return (float)offset;
+            offset += Part(row[j], medians[j], weights[j]);
+        return offset;
     }
 
-    public float Apply(ReadOnlySpan<float> row, int output) => Apply(row, Medians, Weights[output], Offsets[output]);
+    /// <summary>What one feature adds to an output.</summary>
+    public static double Part(float value, float median, double weight) =>
+        float.IsFinite(value) ? weight * ((double)value - median) : 0;
+
+    public float Apply(ReadOnlySpan<float> row, int output) =>
+        (float)Apply(row, Medians, Weights[output], Offsets[output]);
 }

@@ -102,7 +102,7 @@ internal static class ForestExport
         Tensor raw = member switch
         {
             TreeMember trees => TreeExport.Outputs(trees, rows),
-            LinearMember linear => Lines(linear, rows),
+            LinearMember linear => OnnxExport.Affine(linear.Map, rows),
             RegressorMember { Regressor: KernelRegressor kernel, Line: var line } => KernelExport.Outputs(
                 kernel.Model,
                 rows
@@ -120,16 +120,6 @@ internal static class ForestExport
         return !member.IsLogOdds || !scale.IsProbability ? raw
             : scale.Outputs == 1 ? raw.Sigmoid()
             : raw.Apply("Softmax", [("axis", 1L)]);
-    }
-
-    private static Tensor Lines(LinearMember linear, Tensor rows)
-    {
-        int width = linear.Fills.Length;
-        Tensor fills = rows.Row(linear.Fills, fill => fill);
-        Tensor sums = (rows.FiniteOr(fills) - fills).Times(width, linear.Intercepts.Length, (j, output) =>
-            linear.Slopes[output * width + j]
-        );
-        return sums + rows.Row(linear.Intercepts);
     }
 
     private static Tensor[] WithQuantiles(Forest forest, double[] levels, Tensor rows)

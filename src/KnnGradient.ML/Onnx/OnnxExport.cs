@@ -38,6 +38,14 @@ internal static class OnnxExport
         return isPlaceholder.Apply("Where", rows.Row(double.NaN), rows);
     }
 
+    public static Tensor Affine(AffineMap map, Tensor rows)
+    {
+        Tensor medians = rows.Row(map.Medians, median => median);
+        return (rows.FiniteOr(medians) - medians).Times(map.Medians.Length, map.Offsets.Length, (j, output) =>
+                map.Weights[output][j]
+            ) + rows.Row(map.Offsets);
+    }
+
     private static Tensor[] Outputs(RowFunction function, Tensor rows, float threshold) =>
         function switch
         {
@@ -65,14 +73,6 @@ internal static class OnnxExport
                     + "Use GradientGuidedForest or ProjectToActiveSubspace, which can, or save the model with Model.Save."
             ),
         };
-
-    private static Tensor Affine(AffineMap map, Tensor rows)
-    {
-        Tensor medians = rows.Row(map.Medians, median => median);
-        return (rows.FiniteOr(medians) - medians).Times(map.Medians.Length, map.Offsets.Length, (j, output) =>
-                map.Weights[output][j]
-            ) + rows.Row(map.Offsets);
-    }
 
     // The score, and whether it is above 0. A regression has no column for the latter.
     private static Tensor[] Corrected(ScoreCorrection correction, Tensor rows)

@@ -23,7 +23,6 @@ public sealed class FineTuneTrainer : IEstimator<TransformerChain<ScoreCorrectio
     private readonly IEstimator<ITransformer> _trainer;
     private readonly Options _options;
     private readonly bool _isClassifier;
-    private readonly LossColumns _loss;
     private readonly TrainingColumns _columns;
     private readonly string[] _corrected;
 
@@ -38,7 +37,6 @@ public sealed class FineTuneTrainer : IEstimator<TransformerChain<ScoreCorrectio
         ArgumentNullException.ThrowIfNull(options);
         options.Validate();
         (_host, _trainer, _options, _isClassifier) = (environment, trainer, options, isClassifier);
-        _loss = new LossColumns(options.RowLoss!, options.LossColumnNames);
         _corrected = [Score, .. (options.CorrectionColumnNames ?? []).Except([Score])];
         TrainingColumns? ofTrainer = ColumnsOf(trainer);
         _columns = new TrainingColumns(
@@ -49,6 +47,7 @@ public sealed class FineTuneTrainer : IEstimator<TransformerChain<ScoreCorrectio
         )
         {
             SamplingKey = options.SamplingKeyColumnName ?? ofTrainer?.SamplingKey,
+            Loss = new LossColumns(options.RowLoss!, options.LossColumnNames),
         };
         if (_corrected.Contains(_columns.Label))
             throw new ArgumentException(
@@ -63,7 +62,7 @@ public sealed class FineTuneTrainer : IEstimator<TransformerChain<ScoreCorrectio
     public TransformerChain<ScoreCorrectionTransformer> Fit(IDataView input)
     {
         ArgumentNullException.ThrowIfNull(input);
-        CheckInput(ColumnRules.ShapeOf(input.Schema));
+        _columns.CheckWithoutFeatures(ColumnRules.ShapeOf(input.Schema));
         return HostCancellation.Run(
             _host,
             token => Fit(input, new Workers(_options).CancelledBy(token)),
@@ -75,7 +74,7 @@ public sealed class FineTuneTrainer : IEstimator<TransformerChain<ScoreCorrectio
     public SchemaShape GetOutputSchema(SchemaShape inputSchema)
     {
         ArgumentNullException.ThrowIfNull(inputSchema);
-        CheckInput(inputSchema);
+        _columns.CheckWithoutFeatures(inputSchema);
         SchemaShape scored = _trainer.GetOutputSchema(inputSchema);
         CheckScored(scored);
         return OutputColumn.AddTo(scored, CorrectionFunction.Describe(_isClassifier));
@@ -86,7 +85,7 @@ public sealed class FineTuneTrainer : IEstimator<TransformerChain<ScoreCorrectio
         int? seed = _options.Seed ?? MLNetInternals.SeedOf(_host);
         input = LossColumns.InFixedOrder(input);
         TrainingData rows = _columns.ReadWithoutFeatures(input, workers.Cancellation);
-        UserLoss loss = _loss.Bind(input, rows, workers.Cancellation);
+        UserLoss loss = _columns.Loss!.Bind(input, rows, workers.Cancellation);
         int[] folds = ConfirmedSearch.Deal(rows, _isClassifier, seed);
 
         ITransformer model = _trainer.Fit(input);
@@ -128,12 +127,6 @@ public sealed class FineTuneTrainer : IEstimator<TransformerChain<ScoreCorrectio
             LocalLinearTrainer local => local.Columns,
             _ => NameIn("LabelColumn") is { } label ? new TrainingColumns(Score, label, NameIn("WeightColumn")) : null,
         };
-    }
-
-    private void CheckInput(SchemaShape schema)
-    {
-        _columns.CheckWithoutFeatures(schema);
-        _loss.Check(schema);
     }
 
     private void CheckScored(SchemaShape schema)

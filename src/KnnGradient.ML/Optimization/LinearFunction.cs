@@ -18,9 +18,8 @@ internal sealed class LinearFunction(LinearModel model, bool isClassifier) : Pre
     public override OutputColumn[] Outputs => Describe(isClassifier);
 
     public override string Summary =>
-        FormattableString
-            .Invariant($"linear model with training loss {model.TrainingLoss:G6}; {model.Search}")
-            .TrimEnd(';', ' ');
+        FormattableString.Invariant($"linear model with training loss {model.TrainingLoss:G6}")
+        + (model.Search is null ? "" : $"; {model.Search}");
 
     public static OutputColumn[] Describe(bool isClassifier) =>
         isClassifier ? ScoreColumns.Binary : [ScoreColumns.Regression];

@@ -24,6 +24,8 @@ internal sealed class LossColumns(Func<LossRows, double> loss, IReadOnlyList<str
     public static double[][] Read(IDataView data, IEnumerable<string> names, CancellationToken cancellation)
     {
         DataViewSchema.Column[] columns = [.. names.Select(name => data.Schema[name])];
+        if (columns.Length == 0)
+            return [];
         using DataViewRowCursor cursor = data.GetRowCursor(columns.Distinct());
         Func<double>[] readers = Array.ConvertAll(columns, column => NumberReader.For(cursor, column));
         List<double>[] values = Array.ConvertAll(columns, _ => new List<double>());

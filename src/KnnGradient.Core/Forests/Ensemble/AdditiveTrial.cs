@@ -56,7 +56,8 @@ internal static class AdditiveTrial
             PenalizedFit smooth = tuning.FitCurves();
             tuning.Complete(smooth, new double[data.FeatureCount]);
             tuned[tuner].Plain = ToAllRows(tuning.FitPlain(smooth));
-            tuned[tuner].Smooth = ToAllRows(smooth);
+            if (problem.Signs.Length == 0)
+                tuned[tuner].Smooth = ToAllRows(smooth);
         });
 
         List<Candidate> candidates = [];

@@ -38,7 +38,7 @@ internal sealed class LinearTrial
         double[][] raws = Array.ConvertAll(Penalties, _ => problem.NoPredictions());
         workers.For(folds.Length, f =>
         {
-            Func<double, LinearMember> fitWith = trial.Prepare(folds[f].TrainingRows);
+            Func<double, AffineMap> fitWith = trial.Prepare(folds[f].TrainingRows);
             foreach ((double penalty, double[] raw) in Penalties.Zip(raws))
                 trial.Predict(fitWith(penalty), folds[f].HeldOut, raw);
         });
@@ -52,19 +52,25 @@ internal sealed class LinearTrial
 
     private Finished Finish(double penalty, Calibration line)
     {
-        LinearMember fit = Prepare([.. Enumerable.Range(0, _problem.RowCount)])(penalty);
-        var importances = new double[Width];
-        foreach ((int cell, double slope) in fit.Slopes.Index())
-            importances[cell % Width] += Math.Pow(slope * _profile.Deviations[cell % Width], 2);
-        double[] slopes = Array.ConvertAll(fit.Slopes, slope => line.Slope * slope);
-        return new Finished(
-            [new LinearMember(fit.Fills, slopes, Array.ConvertAll(fit.Intercepts, line.LogOdds))],
-            importances
-        );
+        AffineMap fit = Prepare([.. Enumerable.Range(0, _problem.RowCount)])(penalty);
+        double[] importances =
+        [
+            .. _profile.Deviations.Select(
+                (deviation, j) => fit.Weights.Sum(weights => Math.Pow(weights[j] * deviation, 2))
+            ),
+        ];
+        AffineMap calibrated = fit with
+        {
+            Weights = Array.ConvertAll(fit.Weights, weights =>
+                Array.ConvertAll(weights, weight => line.Slope * weight)
+            ),
+            Offsets = Array.ConvertAll(fit.Offsets, line.LogOdds),
+        };
+        return new Finished([new LinearMember(calibrated)], importances);
     }
 
     // Sums up some rows, and returns the fit to them for any penalty.
-    private Func<double, LinearMember> Prepare(int[] available)
+    private Func<double, AffineMap> Prepare(int[] available)
     {
         int count = (int)Math.Max(LargestSide, MostWork / Width / Width);
         int[] rows =
@@ -105,13 +111,11 @@ internal sealed class LinearTrial
                 return isDual ? design.TransposeTimes(i => solution[i]) : solution;
             }
             double[][] coefficients = Array.ConvertAll(rightSides, Solve);
-            return new LinearMember(
+            return new AffineMap(
                 _profile.Medians,
-                [
-                    .. coefficients.SelectMany(ofOutput =>
-                        ofOutput.Select((coefficient, j) => coefficient * InverseRange(j))
-                    ),
-                ],
+                Array.ConvertAll(coefficients, ofOutput =>
+                    ofOutput.Select((coefficient, j) => coefficient * InverseRange(j)).ToArray()
+                ),
                 [.. targetMeans.Zip(coefficients, (mean, ofOutput) => mean - ShortVectors.Dot(ofOutput, inputMeans))]
             );
         };
@@ -126,9 +130,9 @@ internal sealed class LinearTrial
     private double Scaled(float value, int input) =>
         ((double)_profile.Present(value, input) - _profile.Medians[input]) * InverseRange(input);
 
-    private void Predict(LinearMember member, int[] positions, double[] raw)
+    private void Predict(AffineMap fit, int[] positions, double[] raw)
     {
-        Predictor predictor = member.CreatePredictor();
+        Predictor predictor = new LinearMember(fit).CreatePredictor();
         foreach (int i in positions)
             predictor.Predict(
                 _problem.Data.Row(_problem.ValidationRows[i]),

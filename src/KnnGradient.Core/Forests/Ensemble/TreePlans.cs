@@ -125,16 +125,13 @@ internal sealed class TreePlans(ForestProblem problem, Fold[] folds)
             countsConstantColumns: false
         ));
 
-    public BoostedTrees AxialBoosting() =>
-        Boosted("boosting", stream: 2, depth: _rows < DeepRows ? 4 : 6, _ => new UniformProposal(
-            _width,
-            BoostingQuota,
-            countsConstantColumns: false
-        ));
+    public BoostedTrees AxialBoosting() => AxialBoosting(stream: 2, depth: _rows < DeepRows ? 4 : 6);
 
     /// <summary>Nearly additive trees, which stand in for the additive model where that is left out.</summary>
-    public BoostedTrees ShallowBoosting() =>
-        Boosted("boosting", stream: 5, ShallowDepth, _ => new UniformProposal(
+    public BoostedTrees ShallowBoosting() => AxialBoosting(stream: 5, ShallowDepth);
+
+    private BoostedTrees AxialBoosting(int stream, int depth) =>
+        Boosted("boosting", stream, depth, _ => new UniformProposal(
             _width,
             BoostingQuota,
             countsConstantColumns: false

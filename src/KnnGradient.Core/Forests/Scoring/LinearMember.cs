@@ -1,65 +1,63 @@
+using KnnGradient.Numerics;
 using KnnGradient.Regressors;
 using KnnGradient.Storage;
 
 namespace KnnGradient.Forests.Scoring;
 
-/// <summary>A linear model as a member of a forest: <c>output = intercept + Σ slope · (input - fill)</c>.</summary>
-/// <param name="fills">For each input, what stands in for a missing value.</param>
-/// <param name="slopes">For each output in turn, a slope per input.</param>
-/// <param name="intercepts">Each output where every input is at its fill.</param>
-internal sealed class LinearMember(float[] fills, double[] slopes, double[] intercepts) : Member
+/// <summary>A linear model as a member of a forest.</summary>
+internal sealed class LinearMember(AffineMap map) : Member
 {
-    public float[] Fills => fills;
-
-    public double[] Slopes => slopes;
-
-    public double[] Intercepts => intercepts;
+    public AffineMap Map => map;
 
     public override bool IsLogOdds => true;
 
     public static LinearMember ReadBody(ModelReader reader, int featureCount, OutputScale scale) =>
         new(
-            reader.ReadFiniteArray<float>(featureCount),
-            reader.ReadFiniteArray<double>((long)featureCount * scale.Outputs),
-            reader.ReadFiniteArray<double>(scale.Outputs)
+            new AffineMap(
+                reader.ReadFiniteArray<float>(featureCount),
+                [.. reader.ReadFiniteArray<double>((long)featureCount * scale.Outputs).Chunk(featureCount)],
+                reader.ReadFiniteArray<double>(scale.Outputs)
+            )
         );
 
-    public override Predictor CreatePredictor() => new Lines(this);
+    public override Predictor CreatePredictor() => new Lines(map);
 
-    /// <summary>Layout: the fills, the slopes, the intercepts.</summary>
+    /// <summary>Layout: the medians, each output's weights in turn, the offsets.</summary>
     protected override void WriteBody(ModelWriter writer)
     {
-        writer.WriteArray<float>(fills);
-        writer.WriteArray<double>(slopes);
-        writer.WriteArray<double>(intercepts);
+        writer.WriteArray<float>(map.Medians);
+        writer.WriteArray<double>([.. map.Weights.SelectMany(weights => weights)]);
+        writer.WriteArray<double>(map.Offsets);
     }
 
-    private sealed class Lines(LinearMember member) : Predictor
+    private sealed class Lines(AffineMap map) : Predictor
     {
-        private readonly int _width = member.Fills.Length;
-
         public override void Predict(ReadOnlySpan<float> rows, int rowCount, Span<double> outputs)
         {
+            int width = map.Medians.Length;
             for (int cell = 0; cell < outputs.Length; cell++)
             {
-                (int row, int output) = Math.DivRem(cell, member.Intercepts.Length);
-                outputs[cell] = member.Intercepts[output];
-                for (int j = 0; j < _width; j++)
-                    outputs[cell] += Part(output, j, rows[row * _width + j]);
+                (int row, int output) = Math.DivRem(cell, map.Offsets.Length);
+                outputs[cell] = AffineMap.Apply(
+                    rows.Slice(row * width, width),
+                    map.Medians,
+                    map.Weights[output],
+                    map.Offsets[output]
+                );
             }
         }
 
         public override void Explain(ReadOnlySpan<float> reference, ReadOnlySpan<float> row, Attribution result)
         {
             Predict(reference, 1, result.Baseline);
-            for (int output = 0; output < result.Baseline.Length; output++)
+            for (int output = 0; output < map.Offsets.Length; output++)
             {
-                for (int j = 0; j < _width; j++)
-                    result.Parts[output, j] = Part(output, j, row[j]) - Part(output, j, reference[j]);
+                double[] weights = map.Weights[output];
+                for (int j = 0; j < weights.Length; j++)
+                    result.Parts[output, j] =
+                        AffineMap.Part(row[j], map.Medians[j], weights[j])
+                        - AffineMap.Part(reference[j], map.Medians[j], weights[j]);
             }
         }
-
-        private double Part(int output, int input, float value) =>
-            float.IsFinite(value) ? member.Slopes[output * _width + input] * ((double)value - member.Fills[input]) : 0;
     }
 }

@@ -77,7 +77,7 @@ public sealed class LinearModel
     {
         Shapes.CheckLength(row.Length, Slots.Count, nameof(row));
         float[] narrow = [];
-        return AffineMap.Apply(Slots.Narrow(row, ref narrow), _medians, _weights, _scoreAtMedians);
+        return (float)AffineMap.Apply(Slots.Narrow(row, ref narrow), _medians, _weights, _scoreAtMedians);
     }
 
     /// <summary>A classifier's probability of label 1 at a score; NaN for a regression model. Under a custom loss it need not be one half at score 0.</summary>

@@ -98,11 +98,12 @@ internal sealed class PolynomialFitter : LocalFitter
             byPower.Add(derivative);
         }
 
+        double noise = Noise(termCount);
         var polynomial = new double[2 * byPower.Count - 1];
         foreach ((int first, double[] left) in byPower.Index())
         {
             foreach ((int second, double[] right) in byPower.Index())
-                polynomial[first + second] += Noise(termCount) * ShortVectors.Dot(left, right);
+                polynomial[first + second] += noise * ShortVectors.Dot(left, right);
         }
         return polynomial;
     }
