@@ -6,6 +6,7 @@ using KnnGradient.Cli.Reports;
 using KnnGradient.Cli.Tables;
 using KnnGradient.Forests;
 using KnnGradient.ML;
+using KnnGradient.Reports;
 using Microsoft.ML;
 using Microsoft.ML.Data;
 using Microsoft.ML.Runtime;

@@ -1,6 +1,7 @@
 using KnnGradient.Analysis;
 using KnnGradient.Cli.Models;
 using KnnGradient.Cli.Tables;
+using KnnGradient.Reports;
 
 namespace KnnGradient.Cli.Reports;
 

@@ -1,5 +1,6 @@
 using KnnGradient.Analysis;
 using KnnGradient.Cli.Models;
+using KnnGradient.Reports;
 
 namespace KnnGradient.Cli.Reports;
 

@@ -1,5 +1,6 @@
 using System.Numerics.Tensors;
 using KnnGradient.Cli.Models;
+using KnnGradient.Reports;
 
 namespace KnnGradient.Cli.Reports;
 

@@ -1,5 +1,6 @@
 using KnnGradient.Cli.Models;
 using KnnGradient.Cli.Tables;
+using KnnGradient.Reports;
 
 namespace KnnGradient.Cli.Reports;
 

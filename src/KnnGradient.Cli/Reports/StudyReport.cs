@@ -4,6 +4,7 @@ using KnnGradient.Cli.Models;
 using KnnGradient.Cli.Output;
 using KnnGradient.Cli.Tables;
 using KnnGradient.Optimization;
+using KnnGradient.Reports;
 
 namespace KnnGradient.Cli.Reports;
 

@@ -2,7 +2,7 @@ using KnnGradient.Analysis;
 using KnnGradient.Numerics;
 using ScottPlot;
 
-namespace KnnGradient.Cli.Reports;
+namespace KnnGradient.Reports;
 
 /// <summary>Draws the report's charts as PNGs. They hold only numbers: every name and legend stays in the page, as text.</summary>
 internal static class Chart

@@ -2,7 +2,7 @@ using System.Globalization;
 using System.Net;
 using System.Text;
 
-namespace KnnGradient.Cli.Reports;
+namespace KnnGradient.Reports;
 
 /// <summary>Builds a self-contained page. Markup comes only from format strings, and every value put into one is escaped.</summary>
 internal sealed class Page
