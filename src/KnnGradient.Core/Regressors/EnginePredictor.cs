@@ -1,15 +1,20 @@
 using KnnGradient.Neighbors;
 using KnnGradient.Numerics;
+using MathNet.Numerics.Integration;
 
 namespace KnnGradient.Regressors;
 
-/// <summary>Predicts and explains through any <see cref="RegressorEngine"/>, along a path that is straight in the features.</summary>
+/// <summary>
+/// Predicts through any <see cref="RegressorEngine"/>, and explains by integrated gradients (Sundararajan, Taly and Yan, 2017): a
+/// feature's part is its move from the reference times the mean of its slope along the straight path.
+/// </summary>
 /// <param name="engine">The engine.</param>
 /// <param name="medians">The value that it gives each feature that is missing.</param>
 /// <param name="steps">The slopes to read along a path. Each may cost a local fit, whose own noise is larger than what more would gain.</param>
-internal sealed class EnginePredictor(RegressorEngine engine, float[] medians, int steps = 8)
-    : IntegratedGradients([.. Enumerable.Range(0, medians.Length)], outputs: 1, steps)
+internal sealed class EnginePredictor(RegressorEngine engine, float[] medians, int steps = 8) : Predictor
 {
+    private readonly GaussLegendreRule _rule = new(0, 1, steps);
+    private RecentRows<double[]>? _ends;
     private Exclusion[] _exclusions = [];
     private float[] _points = [];
 
@@ -29,21 +34,33 @@ internal sealed class EnginePredictor(RegressorEngine engine, float[] medians, i
         }
     }
 
-    protected override void WriteCoordinates(ReadOnlySpan<float> row, Span<double> coordinates)
+    public override void Explain(ReadOnlySpan<float> reference, ReadOnlySpan<float> row, Attribution result)
     {
-        for (int j = 0; j < row.Length; j++)
-            coordinates[j] = float.IsFinite(row[j]) ? row[j] : medians[j];
+        int width = medians.Length;
+        Span<float> points = Buffers.Reserve(ref _points, steps * width);
+        for (int cell = 0; cell < points.Length; cell++)
+        {
+            double start = Filled(reference, cell % width);
+            points[cell] = (float)(start + _rule.GetAbscissa(cell / width) * (Filled(row, cell % width) - start));
+        }
+
+        Estimate(points, Wanted.Slopes);
+        for (int step = 0; step < steps; step++)
+        {
+            for (int j = 0; j < width; j++)
+                result.Parts[0, j] +=
+                    _rule.GetWeight(step) * Results.Gradient(step)[j] * (Filled(row, j) - Filled(reference, j));
+        }
+
+        _ends ??= TrackEnds();
+        _ends.Of(reference).CopyTo(result.Baseline, 0);
+        result.Settle(_ends.Of(row));
     }
 
-    protected override void WriteSlopes(Dense points, Dense slopes)
-    {
-        Span<float> cells = Buffers.Reserve(ref _points, points.Rows * medians.Length);
-        for (int cell = 0; cell < cells.Length; cell++)
-            cells[cell] = (float)points[cell / medians.Length, cell % medians.Length];
-        Estimate(cells, Wanted.Slopes);
-        for (int step = 0; step < points.Rows; step++)
-            Results.Gradient(step)[..medians.Length].CopyTo(slopes.Row(step));
-    }
+    private RecentRows<double[]> TrackEnds() => new(() => new double[1], (end, value) => Predict(end, 1, value));
+
+    private double Filled(ReadOnlySpan<float> row, int feature) =>
+        float.IsFinite(row[feature]) ? row[feature] : medians[feature];
 
     private void Estimate(ReadOnlySpan<float> points, Wanted wanted)
     {

@@ -40,6 +40,9 @@ internal sealed class KernelEngine
         _high = new double[padded];
     }
 
+    /// <summary>The squared distance from the point to each inducing point.</summary>
+    public ReadOnlySpan<double> Distances => _distances;
+
     /// <summary>Sets the point that the other methods read.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void MoveTo(ReadOnlySpan<float> row)
@@ -47,14 +50,6 @@ internal sealed class KernelEngine
         _embedding.Apply(row, _point);
         for (int input = 0; input < _values.Length; input++)
             _values[input] = _embedding.Inputs[input].ValueIn(row);
-        MeasureDistances();
-    }
-
-    /// <summary>Sets the point by its standardised inputs, for <see cref="Predict"/> and <see cref="InputSlopes"/>.</summary>
-    public void MoveToInputs(ReadOnlySpan<double> inputs)
-    {
-        inputs.CopyTo(_point);
-        _embedding.Mix(_point);
         MeasureDistances();
     }
 

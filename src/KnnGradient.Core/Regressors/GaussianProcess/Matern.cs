@@ -98,6 +98,41 @@ internal sealed class Matern
             moments[power] += Vector.Sum(sums[power]);
     }
 
+    /// <summary>Adds a multiple of <c>-k'(r) / r</c> at a point between two others, whose squared distances to the rows are known.</summary>
+    /// <param name="first">Those from one of the two.</param>
+    /// <param name="second">Those from the other.</param>
+    /// <param name="squaredLength">That between the two.</param>
+    /// <param name="share">How far the point lies from the first to the second.</param>
+    /// <param name="weight">The multiple.</param>
+    /// <param name="sums">Receives it.</param>
+    /// <param name="lateSums">Receives it times the share.</param>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void AddSlopesBetween(
+        double[] first,
+        double[] second,
+        double squaredLength,
+        double share,
+        double weight,
+        double[] sums,
+        double[] lateSums
+    )
+    {
+        static Span<Vector<double>> Lanes(double[] values) =>
+            MemoryMarshal.Cast<double, Vector<double>>(values.AsSpan());
+        Span<Vector<double>> firsts = Lanes(first);
+        Span<Vector<double>> seconds = Lanes(second);
+        Span<Vector<double>> totals = Lanes(sums);
+        Span<Vector<double>> lateTotals = Lanes(lateSums);
+        var shortfall = new Vector<double>(share * (1 - share) * squaredLength);
+        for (int i = 0; i < firsts.Length; i++)
+        {
+            Vector<double> distance = Root(firsts[i] * (1 - share) + seconds[i] * share - shortfall);
+            Vector<double> slope = Horner(_slope, distance) * Decay(distance) * weight;
+            totals[i] += slope;
+            lateTotals[i] += slope * share;
+        }
+    }
+
     // A polynomial in each distance r, times exp(-r).
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static void Decaying(double[] polynomial, ReadOnlySpan<double> squaredDistances, Span<double> results)
