@@ -1,3 +1,5 @@
+using System.Text.Json.Serialization;
+
 namespace KnnGradient;
 
 /// <summary>The settings that every component shares.</summary>
@@ -13,9 +15,11 @@ public abstract record FitOptions
     public int? NumberOfThreads { get; init; }
 
     /// <summary>Receives the share of the work that is done, from 0 to 1, possibly on a worker thread.</summary>
+    [JsonIgnore]
     public IProgress<double>? Progress { get; init; }
 
     /// <summary>Stops the work. A fit then throws an <see cref="OperationCanceledException"/>.</summary>
+    [JsonIgnore]
     public CancellationToken CancellationToken { get; init; }
 
     /// <summary>Throws if a setting is out of range.</summary>

@@ -13,20 +13,20 @@ internal sealed class Page
         p { color: #4a5560; margin: .3em 0 .8em; max-width: 48em; }
         .scroll { overflow-x: auto; } table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
         th, td { text-align: left; padding: 5px 14px 5px 0; border-bottom: 1px solid #eceff2; overflow-wrap: normal; } thead th { font-size: .85em; color: #4a5560; }
-        tbody th { font-weight: 600; overflow-wrap: anywhere; min-width: 5.5em; max-width: 18em; } small { color: #66717c; } .number { white-space: nowrap; }
+        tbody th { font-weight: 600; overflow-wrap: break-word; max-width: 18em; } small { color: #66717c; } .number { white-space: nowrap; }
         .track { position: relative; height: 14px; min-width: 56px; } .wide { width: 22%; }
         .bar { position: absolute; height: 100%; border-radius: 2px; }
         .bar, .key { background: {{Chart.Grey}}; } .raises { background: {{Chart.Blue}}; } .lowers { background: {{Chart.Orange}}; } .varies { background: {{Chart.Purple}}; }
         .first { background: {{Chart.Green}}; } .second { background: {{Chart.Purple}}; } .band { background: {{Chart.Band}}; } .rows { background: {{Chart.Rows}}; }
         .legend { display: flex; flex-wrap: wrap; gap: 0 16px; font-size: .85em; color: #4a5560; margin: .3em 0 .6em; }
         .key { display: inline-block; width: 14px; height: 10px; margin-right: 5px; } .key.line { height: 2px; background: #1d252c; vertical-align: middle; }
-        .findings { font-size: 1.08em; padding-left: 1.2em; } .warnings { color: #4a5560; padding-left: 1.2em; } .third { width: 30%; } td.name, td.effect { overflow-wrap: anywhere; } td.name { min-width: 4em; }
+        .findings { font-size: 1.08em; padding-left: 1.2em; } .warnings { color: #4a5560; padding-left: 1.2em; } .third { width: 30%; } td.name, td.effect { overflow-wrap: break-word; max-width: 9em; } td.effect { width: 45%; }
         .alerts { background: #fdf3e7; border-left: 4px solid {{Chart.Orange}}; padding: 8px 12px 8px 2em; }
         .zero { position: absolute; top: -5px; bottom: -5px; width: 1px; background: #4a5560; } h2.class { font-size: 1.6em; border-top: 3px solid #1d252c; }
         .range { position: absolute; top: 6px; height: 2px; background: #1d252c; }
         .charts { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(300px, 100%), 1fr)); gap: 12px 24px; }
         figure { margin: 0; } img { width: 100%; } figcaption { font-size: .9em; }
-        @media (max-width: 560px) { body { font-size: 14px; padding: 8px 12px; } th, td { padding-right: 8px; } td small { display: block; } }
+        @media (max-width: 560px) { body { font-size: 14px; padding: 8px 12px; } th, td { padding-right: 8px; } td small { display: block; } tbody th { max-width: 8em; } }
         """;
 
     private readonly StringBuilder _html = new();
@@ -43,13 +43,7 @@ internal sealed class Page
         Add($"<h1>{title}</h1>");
     }
 
-    /// <summary>A number to about three significant digits, without an exponent where it can be read easily.</summary>
-    public static string Number(double value) =>
-        double.IsNaN(value) ? "n/a"
-        : Math.Abs(value) is >= 1e-7 and < 1e-3
-            ? double.Parse(value.ToString("G3", CultureInfo.InvariantCulture), CultureInfo.InvariantCulture)
-                .ToString("0.#########", CultureInfo.InvariantCulture)
-        : value.ToString(Math.Abs(value) is >= 999.5 and < 1e12 ? "N0" : "G3", CultureInfo.InvariantCulture);
+    public static string Number(double value) => Figures.Number(value);
 
     public void Add(FormattableString markup) =>
         _html
@@ -61,8 +55,6 @@ internal sealed class Page
                 )
             )
             .Append('\n');
-
-    public static string Signed(double value) => (value > 0 ? "+" : "") + Number(value);
 
     public void List(IEnumerable<string> items, string style)
     {
@@ -103,5 +95,11 @@ internal sealed class Page
         );
     }
 
-    public void Write(Stream stream) => stream.Write(Encoding.UTF8.GetBytes(_html + "</body></html>\n"));
+    /// <summary>Ends the page with its warnings, and writes it.</summary>
+    public void Finish(Stream stream, IEnumerable<string> warnings)
+    {
+        Add($"<h2>Warnings</h2>");
+        List(warnings.Distinct().DefaultIfEmpty("None."), "warnings");
+        stream.Write(Encoding.UTF8.GetBytes(_html + "</body></html>\n"));
+    }
 }

@@ -10,10 +10,10 @@ public partial class ManualTests
     private const string ImplicitUsings =
         "global using System; global using System.Collections.Generic; global using System.IO; global using System.Linq;";
 
-    // The pages under docs/ continue from the README's program, which defines ml and data.
+    // The other pages continue from the first block of gradients.md, which defines ml and data.
     private const string DocsUsings = """
         global using KnnGradient; global using KnnGradient.Analysis; global using KnnGradient.Forests; global using KnnGradient.Gradients;
-        global using KnnGradient.ML; global using KnnGradient.Optimization;
+        global using KnnGradient.ML; global using KnnGradient.Optimization; global using Microsoft.ML; global using Microsoft.ML.Data;
         """;
 
     private static string[] Pages =>
@@ -33,21 +33,30 @@ public partial class ManualTests
         ];
 
     [Fact]
-    public void The_READMEs_program_prints_what_it_says() =>
-        Assert.Equal("1.0, 4.0, 0.0", Snippets.Run(Assert.Single(Blocks(Pages[0])), ImplicitUsings).Trim());
+    public void The_READMEs_script_does_what_it_says()
+    {
+        string printed = RunScript(Pages[0]);
+        double[] Figures(string trainer) => Numbers(printed, $@"{trainer}: R² (\S+), RMSE (\S+), cost (\S+)");
+
+        // A slope at the edge of 450 rows has a standard error of about 8.
+        Assert.Equal([-70, -18], Numbers(printed, @"price: (\S+) to (\S+)"), (left, right) => Math.Abs(left - right) < 24);
+        Assert.True(Figures("Guided forest")[1] < Figures("FastTree")[1], printed);
+        Assert.True(Figures("Tuned to the cost")[0] < Figures("Guided forest")[0], printed);
+        Assert.True(Figures("Tuned to the cost")[2] < Figures("Guided forest")[2] / 2, printed);
+    }
 
     [Theory]
     [MemberData(nameof(PagesWithCode))]
-    public void A_pages_code_runs_after_the_READMEs(string page) => Assert.NotEqual("", RunPage(page));
+    public void A_pages_code_runs(string page) => Assert.NotEqual("", RunPage(page));
 
     [Fact]
     public void The_guide_finds_the_true_slope_and_reaches_its_decision()
     {
-        string printed = RunPage("guide.md");
+        string printed = RunScript(Path.Combine(Repository.Root, "docs", "guide.md"));
         double[] interval = Numbers(printed, @"(-\d+) ± (\d+)");
         Assert.InRange(-28, interval[0] - interval[1], interval[0] + interval[1]);
-        Assert.Contains("price: Lowers", printed);
-        Assert.Contains("warmth: Raises", printed);
+        Assert.Contains("price lowers it by 4", printed);
+        Assert.Contains("warmth raises it", printed);
         Assert.Contains("Raise the price", printed);
     }
 
@@ -96,10 +105,17 @@ public partial class ManualTests
 
     private static string RunPage(string page)
     {
-        string[] readme = Blocks(Pages[0])[0].Split("\nvar model");
-        string[] code = Blocks(Path.Combine(Repository.Root, "docs", page));
-        string types = readme[1][readme[1].IndexOf("\nrecord", StringComparison.Ordinal)..];
-        return Snippets.Run(readme[0] + string.Concat(code) + types, ImplicitUsings + DocsUsings);
+        string opening = Blocks(Path.Combine(Repository.Root, "docs", "gradients.md"))[0];
+        int types = opening.IndexOf("\nrecord", StringComparison.Ordinal);
+        IEnumerable<string> code = Blocks(Path.Combine(Repository.Root, "docs", page)).Except([opening]);
+        return Snippets.Run(opening[..types] + string.Concat(code) + opening[types..], ImplicitUsings + DocsUsings);
+    }
+
+    // A page's one whole program, as if it were run in the clone. Its packages are this project's own references.
+    private static string RunScript(string page)
+    {
+        string code = Regex.Replace(Assert.Single(Blocks(page)), "(?m)^#:.*", "");
+        return Snippets.Run(code.Replace("\"examples/", $"@\"{Repository.Root}/examples/"), ImplicitUsings);
     }
 
     private static double[] Numbers(string printed, string pattern)

@@ -46,8 +46,9 @@ public class ReportTests : Workspace
             "total is derived from months and fee",
             "accounts for",
             "What matters",
+            "<small>yes instead of no",
             "Effect curves",
-            "instead of no",
+            "<small>instead of no",
             "member is yes",
             "Columns left out</h2><p>id",
             "only numbers the rows",
@@ -86,7 +87,9 @@ public class ReportTests : Workspace
 
         Assert.Equal(
             [("", "varies"), ("<b>north", "raises"), ("south", "lowers")],
-            outcome.Cells.Where(row => row[0] == "dose").Select(row => (row[^1], row[5]))
+            outcome
+                .Cells.Where(row => row[0] == "dose")
+                .Select(row => (row[Array.IndexOf(outcome.Cells[0], "level")], row[5]))
         );
         string page = File.ReadAllText(At("r.html"));
         Assert.Contains("Effects by region", page, StringComparison.Ordinal);

@@ -342,7 +342,7 @@ public class StudyTests : Workspace
         Outcome outcome = Explain();
         string leader = outcome.Cells[1][0];
 
-        Assert.Matches($"(?m)^{leader} (raises|lowers|has no clear)", outcome.Error);
+        Assert.Matches($"(?m)^{leader} (being yes instead of no )?(raises|lowers|has no clear)", outcome.Error);
         Assert.NotEqual("none", Cell(outcome, "rare", "direction"));
     }
 

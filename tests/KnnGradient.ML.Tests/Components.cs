@@ -31,6 +31,15 @@ internal static class Components
                     RadiusColumnName = "Radius",
                 }
             )),
+        ["gradients-classes"] = ("Key", "Gradient", ml => ml.Transforms.EstimateGradients(
+                new GradientEstimator.Options
+                {
+                    ImportanceColumnName = "Importance",
+                    ValueColumnName = "Value",
+                    RadiusColumnName = "Radius",
+                    StandardErrorColumnName = "StandardError",
+                }
+            )),
         ["local-linear"] = ("Single", "Score", ml => ml.Regression.Trainers.LocalLinear()),
         ["forest"] = ("Single", "Score", ml =>
             ml.Regression.Trainers.GradientGuidedForest(

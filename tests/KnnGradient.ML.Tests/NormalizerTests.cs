@@ -131,10 +131,13 @@ public class NormalizerTests
     {
         IDataView data = Components.Prepared(_ml, name, [.. Components.Rows().Where(row => float.IsFinite(row.B))]);
         TransformsCatalog steps = _ml.Transforms;
+
+        // A label that is the category itself would rightly have no slope anywhere.
+        string category = name == "gradients-classes" ? "Whole" : "Class";
         IEstimator<ITransformer>[] encoders =
         [
-            steps.Categorical.OneHotEncoding("Slots", "Class"),
-            steps.Categorical.OneHotHashEncoding("Slots", "Class", numberOfBits: 3),
+            steps.Categorical.OneHotEncoding("Slots", category),
+            steps.Categorical.OneHotHashEncoding("Slots", category, numberOfBits: 3),
         ];
         IEstimator<ITransformer>[] normalisers =
         [
@@ -158,7 +161,7 @@ public class NormalizerTests
                 .Numbers(Components.Output(name));
 
             Assert.All(outputs, output => Assert.True(float.IsFinite(output)));
-            Assert.Contains(outputs, output => output != outputs[0]);
+            Assert.True(outputs.Distinct().Count() > 1, $"Normaliser {n} left one value.");
         }
     }
 

@@ -34,8 +34,15 @@ public class SparseTests
         }
 
         VBuffer<float>[] gradients = [.. scored.GetColumn<VBuffer<float>>(Output(name)).Select(Copy)];
-        Assert.All(gradients, gradient => Assert.InRange(gradient.GetValues().Length, 0, Width));
-        Assert.Equal(expected, gradients.SelectMany(gradient => Wide.Slots.Select(gradient.GetItemOrDefault)));
+        int classCount = LabelType(name) == "Key" ? 3 : 1;
+        int[] slots =
+        [
+            .. Enumerable
+                .Range(0, classCount)
+                .SelectMany(_ => Wide.Slots, (position, slot) => position * gradients[0].Length / classCount + slot),
+        ];
+        Assert.All(gradients, gradient => Assert.InRange(gradient.GetValues().Length, 0, classCount * Width));
+        Assert.Equal(expected, gradients.SelectMany(gradient => slots.Select(gradient.GetItemOrDefault)));
     }
 
     [Fact]

@@ -1,44 +1,33 @@
 using System.CommandLine;
-using KnnGradient.Analysis;
 using KnnGradient.Cli.Models;
 using KnnGradient.Cli.Output;
-using KnnGradient.Cli.Reports;
 using KnnGradient.Cli.Tables;
+using KnnGradient.ML;
+using Microsoft.ML;
 
 namespace KnnGradient.Cli.Commands;
 
 internal sealed class ExplainCommand : LearningCommand
 {
-    private static readonly string[] ColumnNames =
-    [
-        "feature",
-        "importance",
-        "importance_low",
-        "importance_high",
-        "share",
-        "direction",
-        "mean_gradient",
-        "unit",
-        "mean_gradient_low",
-        "mean_gradient_high",
-        "column",
-        "column_importance",
-        "group",
-        "group_importance",
-        "influence",
-        "follows",
-        "doubt",
-    ];
-
     private readonly Option<LearningTask?> _task = Flags.Choice<LearningTask>(
         "--task",
         "Pass multiclass to explain a label of numbered classes one class at a time."
     );
-
     private readonly Option<string> _by = new("--by")
     {
         Description = "Also gives the mean effects within each level of this column.",
         HelpName = "COL",
+    };
+    private readonly Option<string> _model = new("--model")
+    {
+        Description =
+            "Explains what this ML.NET model has learnt, over the table's rows. It takes the place of --label.",
+        HelpName = "MODEL.zip",
+    };
+    private readonly Option<string> _curves = new("--curves")
+    {
+        Description = "Also writes each column's effect curve, with its 95% band, as CSV.",
+        HelpName = "FILE",
     };
     private readonly Option<string> _report = Flags.Report();
     private readonly Option<string> _out = Flags.Out();
@@ -47,101 +36,102 @@ internal sealed class ExplainCommand : LearningCommand
         : base(
             "explain",
             "Ranks the columns, with the direction and size of each effect in the table's own units.",
-            streams
-        ) => Declare(_report, _by, _task, _out);
+            streams,
+            needsLabel: false
+        ) => Declare(_model, _report, _curves, _by, _task, _out);
 
     protected override void Run(ParseResult parsed, Terminal terminal)
     {
-        using OutputFile output = Open(parsed.GetValue(_out), DataPath(parsed), parsed.GetValue(_report));
-        using OutputFile? report = parsed.GetValue(_report) is { } path ? new OutputFile(path, DataPath(parsed)) : null;
-        Dataset data = Load(parsed, terminal).Labelled();
-        Target target = TargetOf(parsed, data, parsed.GetValue(_task));
-        string[] names = Array.ConvertAll(data.Features, column => column.Name);
-        string? by = parsed.GetValue(_by) is { } asked
-            ? names[Names.Find(names, [asked], data.Path, "--by flag, among the columns that are learnt from")[0]]
-            : null;
-        CheckColumns(parsed, data, target, terminal);
-        Explanation[] explanations = Explanation.Of(data, target, Analysis(parsed), MostLevels(parsed), terminal);
-        foreach (Explanation explanation in by is null ? [] : explanations)
-            explanation.SplitBy(by!);
+        string? modelPath = parsed.GetValue(_model);
+        if (modelPath is null && !HasLabel(parsed))
+            throw new InputException(
+                "Option '--label' is required, unless --model is given. See 'knngradient explain --help'.",
+                isUsage: true
+            );
+        if (
+            modelPath is not null
+            && (FindTableFlag(parsed) ?? (parsed.GetValue(_task) is null ? null : _task.Name)) is { } flag
+        )
+            throw new InputException(
+                $"--model explains the model's own output, by the columns that it reads. Drop {flag}.",
+                isUsage: true
+            );
 
-        var csv = new CsvWriter(output.Stream);
-        object[] ClassCell(string? name) => target.Task == LearningTask.Multiclass ? [name!] : [];
-        object[] LevelCell(string name) => by is null ? [] : [name];
-        csv.WriteRow([.. ClassCell("class"), .. ColumnNames, .. LevelCell("level")]);
-        foreach (Explanation explanation in explanations)
+        (string? reportPath, string? curvesPath) = (parsed.GetValue(_report), parsed.GetValue(_curves));
+        using OutputFile output = Open(parsed.GetValue(_out), DataPath(parsed), modelPath, reportPath, curvesPath);
+        using OutputFile? report = reportPath is null
+            ? null
+            : new OutputFile(reportPath, DataPath(parsed), modelPath, curvesPath);
+        using OutputFile? curves = curvesPath is null ? null : new OutputFile(curvesPath, DataPath(parsed), modelPath);
+        (Explanation explanation, ExplainedTable table, Column? by, string[] classes) = modelPath is null
+            ? ExplainTable(parsed, terminal)
+            : ExplainModel(modelPath, parsed, terminal);
+
+        Explanation[] parts = classes.Length == 0 ? [explanation] : Array.ConvertAll(classes, explanation.For);
+        foreach (Explanation part in parts)
         {
-            foreach (string sentence in Findings.Of(explanation))
+            if (part.HardlyPredicts && !part.Notes.Any(note => note.Kind == DataNoteKind.HardlyPredicts))
+                terminal.Warn(
+                    $"These columns hardly predict {part.Subject} on held-out rows. Trust only the effects whose range is well clear of 0."
+                );
+            foreach (string sentence in part.Findings)
                 terminal.Say(sentence);
-            foreach (FeatureImportance feature in explanation.Ranked)
-                csv.WriteRow([.. ClassCell(explanation.Class), .. Cells(explanation, feature), .. LevelCell("")]);
-            foreach ((string level, LevelEffect within) in explanation.By?.Levels ?? [])
-            {
-                foreach (
-                    FeatureImportance feature in explanation.Ranked.Where(own =>
-                        !double.IsNaN(within.Effects[own.Slot].Mean.Low)
-                    )
-                )
-                    csv.WriteRow([
-                        .. ClassCell(explanation.Class),
-                        .. Cells(explanation, within.Effects[feature.Slot]),
-                        level,
-                    ]);
-            }
         }
 
+        var writer = new EffectWriter(parts, hasClasses: classes.Length > 0);
+        writer.WriteEffects(new CsvWriter(output.Stream), by?.Name, level => ExplainedTable.Spell(by!, level));
+        if (curves is not null)
+            writer.WriteCurves(new CsvWriter(curves.Stream));
         if (report is not null)
-            Report.Write(report.Stream, data, explanations, performance: null, terminal.Warnings);
+            explanation.WriteReport(report.Stream, table.ForReport() with { ByColumnName = by?.Name });
         output.Commit();
+        curves?.Commit();
         report?.Commit();
     }
 
-    private static object[] Cells(Explanation explanation, FeatureImportance feature)
+    private Explained ExplainTable(ParseResult parsed, Terminal terminal)
     {
-        FeatureEffect effect = explanation.Analysis.Effects[feature.Slot];
-        FeatureSet column = explanation.ColumnOf(feature.Slot);
-        FeatureSet? group = Array.Find(explanation.Groups, own => own.Slots.Contains(feature.Slot));
-        return
-        [
-            feature.Name,
-            feature.Importance.Value,
-            feature.Importance.Low,
-            feature.Importance.High,
-            feature.Share,
-            Findings.Word(effect.Direction),
-            effect.Mean.Value,
-            explanation.Encoder.Features[feature.Slot].Unit,
-            effect.Mean.Low,
-            effect.Mean.High,
-            column.Name,
-            column.Importance.Value,
-            group?.Name ?? "",
-            group?.Importance.Value ?? double.NaN,
-            feature.Influence,
-            string.Join(" & ", column.Sources),
-            Findings.Words(effect.Doubt),
-        ];
+        Dataset data = Load(parsed, terminal).Labelled();
+        Target target = TargetOf(parsed, data, parsed.GetValue(_task));
+        var table = new ExplainedTable(data, terminal);
+        Column? by = parsed.GetValue(_by) is { } name ? table.Find(name, "--by") : null;
+        Explanation explanation = Explain(parsed, table, target);
+        string[] classes =
+            target.Task != LearningTask.Multiclass ? []
+            : target.Classes.Length == 2 ? target.Classes
+            : [.. explanation.ClassNames];
+        return new Explained(explanation, table, by, classes);
     }
 
-    // Within a level there is only the mean effect.
-    private static object[] Cells(Explanation explanation, FeatureEffect effect) =>
-        [
-            effect.Name,
-            "",
-            "",
-            "",
-            "",
-            Findings.Word(effect.Direction),
-            effect.Mean.Value,
-            explanation.Encoder.Features[effect.Slot].Unit,
-            effect.Mean.Low,
-            effect.Mean.High,
-            explanation.ColumnOf(effect.Slot).Name,
-            "",
-            "",
-            "",
-            "",
-            "",
-            "",
-        ];
+    private Explained ExplainModel(string path, ParseResult parsed, Terminal terminal)
+    {
+        (ITransformer model, DataViewSchema? schema, ModelNotes? notes) = ModelArchive.Load(path);
+        var inputs = new ModelInputs(path, model, schema);
+        ReadOptions reading = Reading(parsed);
+        reading = reading with { Missing = [.. reading.Missing, .. notes?.Missing ?? []] };
+        using var file = new TableFile(DataPath(parsed), reading, inputs.Names, isTraining: false, terminal);
+        if (file.RowCount == 0)
+            throw new InputException($"{DataPath(parsed)} has a header but no rows.");
+        Column[] columns = file.Read(inputs.Specs(file.Required, notes), int.MaxValue).Single();
+
+        var table = new ExplainedTable(new Dataset(DataPath(parsed), columns[0], columns), terminal);
+        Column? by = parsed.GetValue(_by) is { } name ? table.Find(name, "--by") : null;
+        ExplainOptions options = Explaining(parsed, column => table.Find(column, "--reference").Name) with
+        {
+            PositiveClass = Positive(parsed),
+        };
+        Explanation explanation = terminal.Run("Explaining the model", progress =>
+            new MLContext().Explain(model, inputs.View(columns), options with { Progress = progress })
+        );
+        table.Warn(explanation.Notes);
+        return new Explained(
+            explanation,
+            table,
+            by,
+            explanation.ClassNames.Count > 1 ? [.. explanation.ClassNames] : []
+        );
+    }
+
+    /// <summary>An explanation, the column to split it by, and the classes that each get rows of their own.</summary>
+    private sealed record Explained(Explanation Explanation, ExplainedTable Table, Column? By, string[] Classes);
 }

@@ -2,14 +2,16 @@ using System.CommandLine;
 using KnnGradient.Cli.Models;
 using KnnGradient.Cli.Output;
 using KnnGradient.Cli.Tables;
-using KnnGradient.Gradients;
+using KnnGradient.ML;
 using KnnGradient.Neighbors;
+using Microsoft.ML;
+using Microsoft.ML.Data;
 
 namespace KnnGradient.Cli.Commands;
 
 internal sealed class GradientsCommand : LearningCommand
 {
-    // Rows are estimated and written in blocks, which bounds the memory.
+    // Points are read in blocks, which bounds the memory.
     private const int BlockCells = 4_000_000;
 
     private readonly Option<string> _at = new("--at")
@@ -59,73 +61,61 @@ internal sealed class GradientsCommand : LearningCommand
     {
         using OutputFile output = Open(parsed.GetValue(_out), DataPath(parsed), parsed.GetValue(_at));
         Dataset data = Load(parsed, terminal);
-        using TableFile? queries = parsed.GetValue(_at) is { } path
-            ? new TableFile(
-                path,
-                Reading(parsed),
-                [.. data.Features.Select(column => column.Name)],
-                isTraining: false,
-                terminal
-            )
-            : null;
+        var table = new ExplainedTable(data, terminal);
+        using TableFile? queries = parsed.GetValue(_at) is { } path ? table.Open(path, Reading(parsed)) : null;
 
         Target target = TargetOf(parsed, data, LearningTask.Regression);
-        GradientOptions options = Settings(parsed);
-        int mostLevels = MostLevels(parsed) ?? Dataset.MostCategories;
-        data.WarnOfCutCategories(terminal, mostLevels, areFitted: !options.IsLocalOnly);
-        var encoder = new ContrastEncoder(data.Features, mostLevels, options.IsLocalOnly);
         if (target.Classes is [_, var positive])
             terminal.Say($"The value is the probability that {target.Name} is {positive}.");
-        foreach (
-            ContrastEncoder.Feature feature in encoder
-                .Reported.Where(feature =>
-                    data.Features[feature.Column] is { Kind: ColumnKind.Text, Use: TextUse.Categories }
-                )
-                .DistinctBy(feature => feature.Column)
-        )
-            terminal.Say(
-                $"The slopes of {data.Features[feature.Column].Name} are the effects of each category {feature.Unit}."
-            );
         if (parsed.GetValue(_neighbors) > data.RowCount)
             terminal.Warn($"--neighbors is more than the {data.RowCount} rows, so all are used.");
 
+        // A value is a Single, which would lose the digits of a label that lies far from 0.
         double origin = target.Classes.Length > 0 ? 0 : data.Label.Origin();
-        float[] points = encoder.Encode(data.Features);
-        TrainingData training = encoder.Training(points, target.Values, origin, data);
-        GradientModel model = terminal.Run("Fitting", progress =>
-            GradientModel.Fit(training, encoder.Slots, options, new Workers(options with { Progress = progress })).Model
+        TableView.Field label = TableView.Of(target.Name, NumberDataViewType.Single, row =>
+            (float)(target.Values[row] - origin)
         );
-        data.Warn(terminal, model.Warnings);
-        string description = model.ToString();
+        Explanation explanation = table.Explain(label, Settings(parsed, table), "Fitting");
+        foreach ((string column, string reference) in explanation.ReferenceLevels)
+            terminal.Say($"The slopes of {column} are the effects of each category instead of {reference}.");
+        string description = explanation.FitDescription;
         terminal.Say(
             $"Using {("aeiou".Contains(description[0], StringComparison.Ordinal) ? "an" : "a")} {description}."
         );
 
-        int blockRows = Math.Max(1, BlockCells / model.Readout.Count);
-        IEnumerable<float[]> blocks = queries?.Read(encoder.Specs(queries.Required), blockRows).Select(encoder.Encode)
-            ?? points.Chunk(blockRows * model.Slots.Width);
-        var writer = new SlopeWriter(model, encoder, origin, parsed.GetValue(_errors), new CsvWriter(output.Stream));
-        long rowCount = queries?.RowCount ?? data.RowCount;
-        foreach (
-            string warning in terminal.Run("Estimating gradients", progress =>
-                writer.Write(blocks, rowCount, !parsed.GetValue(_keep), Threads(parsed), progress)
-            )
-        )
+        IDataView training = table.View(table.Inputs);
+        IEnumerable<IDataView> blocks = queries is null
+            ? [training]
+            : table.Read(queries, Math.Max(1, BlockCells / table.Inputs.Length));
+        var writer = new SlopeWriter(
+            new CsvWriter(output.Stream),
+            explanation.Slopes(training).Schema,
+            origin,
+            parsed.GetValue(_errors),
+            Threads(parsed)
+        );
+        double rowCount = queries?.RowCount ?? data.RowCount;
+        IEnumerable<string> warnings = terminal.Run("Estimating gradients", progress =>
+        {
+            writer.WriteHeader();
+            foreach (IDataView block in blocks)
+                writer.Write(explanation.Slopes(block), written => progress.Report(written / rowCount));
+            return writer.Warnings;
+        });
+        foreach (string warning in warnings)
             terminal.Warn(warning);
         output.Commit();
     }
 
-    private GradientOptions Settings(ParseResult parsed) =>
-        new()
+    private ExplainOptions Settings(ParseResult parsed, ExplainedTable table) =>
+        Explaining(parsed, name => table.Find(name, "--reference").Name) with
         {
-            Method = MethodOf(parsed),
+            SlopesOnly = true,
+            ExcludeMatchingRows = !parsed.GetValue(_keep),
+            MaximumNumberOfContrasts = MostLevels(parsed) ?? Dataset.MostCategories,
             NumberOfNeighbors = parsed.GetValue(_neighbors),
             Lambda = parsed.GetValue(_lambda),
             Metric = parsed.GetValue(_metric),
             Standardize = !parsed.GetValue(_raw),
-            KeepOutliers = KeepsOutliers(parsed),
-            KeepDerivedColumns = KeepsDerived(parsed),
-            Seed = Seed(parsed),
-            NumberOfThreads = Threads(parsed),
         };
 }

@@ -1,13 +1,13 @@
 using System.CommandLine;
-using KnnGradient.Analysis;
 using KnnGradient.Cli.Models;
 using KnnGradient.Cli.Output;
 using KnnGradient.Cli.Tables;
+using KnnGradient.ML;
 
 namespace KnnGradient.Cli.Commands;
 
 /// <summary>A command that learns from a table with a label.</summary>
-internal abstract class LearningCommand(string name, string description, Streams streams)
+internal abstract class LearningCommand(string name, string description, Streams streams, bool needsLabel = true)
     : TableCommand(name, description, streams)
 {
     private readonly Argument<string> _data = new("DATA")
@@ -18,7 +18,7 @@ internal abstract class LearningCommand(string name, string description, Streams
     {
         Description = "The column to explain or predict.",
         HelpName = "COL",
-        Required = true,
+        Required = needsLabel,
     };
     private readonly Option<Method?> _method = Flags.Choice<Method>(
         "--method",
@@ -72,6 +72,12 @@ internal abstract class LearningCommand(string name, string description, Streams
         least: 2
     );
 
+    private readonly Option<string[]> _reference = new("--reference")
+    {
+        Description = "The level of a category that its others are compared with. The default is the commonest.",
+        HelpName = "COL=VALUE",
+    };
+
     protected void Declare(params Option[] options) =>
         Declare(
             [_data],
@@ -88,12 +94,22 @@ internal abstract class LearningCommand(string name, string description, Streams
                 _keepOutliers,
                 _keepDerived,
                 _levels,
+                _reference,
             ]
         );
 
     protected bool KeepsOutliers(ParseResult parsed) => parsed.GetValue(_keepOutliers);
 
-    protected bool KeepsDerived(ParseResult parsed) => parsed.GetValue(_keepDerived);
+    protected bool HasLabel(ParseResult parsed) => parsed.GetValue(_label) is not null;
+
+    /// <summary>The first flag that was given of those which only a table with a label takes; or null.</summary>
+    protected string? FindTableFlag(ParseResult parsed)
+    {
+        Option[] flags = [_label, _ignore, _text, _number, _group, _weight, _keepOutliers, _keepDerived];
+        return Array.Find(flags, flag => parsed.GetResult(flag) is { Implicit: false })?.Name;
+    }
+
+    protected string? Positive(ParseResult parsed) => parsed.GetValue(_positive);
 
     protected int? MostLevels(ParseResult parsed) => parsed.GetValue(_levels);
 
@@ -109,16 +125,46 @@ internal abstract class LearningCommand(string name, string description, Streams
 
     protected Method MethodOf(ParseResult parsed) => parsed.GetValue(_method) ?? Method.Auto;
 
-    protected AnalysisOptions Analysis(ParseResult parsed) =>
-        new()
+    /// <summary>The flags as the library's options, given what finds a column by a name that was typed.</summary>
+    protected ExplainOptions Explaining(ParseResult parsed, Func<string, string> findColumn)
+    {
+        Dictionary<string, string> references = [];
+        foreach (string reference in parsed.GetValue(_reference) ?? [])
+        {
+            if (reference.Split('=', 2) is not [{ Length: > 0 } column, var level])
+                throw new InputException(
+                    $"--reference is {InputException.Quote(reference)}, but must be COL=VALUE, such as plan=basic.",
+                    isUsage: true
+                );
+            references[findColumn(column)] = level;
+        }
+
+        var options = new ExplainOptions
         {
             Method = MethodOf(parsed),
             Seed = Seed(parsed),
             NumberOfThreads = Threads(parsed),
-            NumberOfBootstraps = 0,
             KeepOutliers = KeepsOutliers(parsed),
-            KeepDerivedColumns = KeepsDerived(parsed),
+            KeepDerivedColumns = parsed.GetValue(_keepDerived),
+            ReferenceLevels = references,
         };
+
+        // The largest whole number is the library's default, and one less lists as many.
+        return MostLevels(parsed) is { } levels
+            ? options with
+            {
+                MaximumNumberOfContrasts = Math.Min(levels, int.MaxValue - 1),
+            }
+            : options;
+    }
+
+    /// <summary>Explains a table's label.</summary>
+    protected Explanation Explain(ParseResult parsed, ExplainedTable table, Target target) =>
+        table.Explain(
+            table.LabelOf(target),
+            Explaining(parsed, name => table.Find(name, "--reference").Name),
+            $"Explaining {target.Name}"
+        );
 
     protected Dataset Load(ParseResult parsed, Terminal terminal, bool usesFreeText = false, string? time = null)
     {

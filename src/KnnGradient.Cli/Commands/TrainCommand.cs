@@ -185,19 +185,12 @@ internal sealed class TrainCommand : LearningCommand
                 );
             var validation = new CrossValidation(rows, count, Seed(parsed));
             Assessment[] assessments = Assess(validation, trainer, trainers, terminal);
-            if (reportFile is not null)
-            {
-                Explanation[] explanations = ContrastEncoder.CanEncode(data.Features)
-                    ? Explanation.Of(data, target, Analysis(parsed), MostLevels(parsed), terminal)
-                    : [];
-                Report.Write(
-                    reportFile.Stream,
-                    data,
-                    explanations,
-                    new Performance(validation.Target, count, assessments),
-                    terminal.Warnings
-                );
-            }
+            var performance = new Performance(validation.Target, count, assessments);
+            var table = new ExplainedTable(data, terminal);
+            if (reportFile is not null && table.CanExplain)
+                Report.Write(reportFile.Stream, data, Explain(parsed, table, target), table.ForReport(), performance);
+            else if (reportFile is not null)
+                Report.Write(reportFile.Stream, data.Path, performance, terminal.Warnings);
         }
 
         modelFile.Commit();

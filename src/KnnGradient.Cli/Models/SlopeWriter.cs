@@ -1,88 +1,96 @@
 using KnnGradient.Cli.Output;
-using KnnGradient.Gradients;
-using KnnGradient.Regressors;
+using Microsoft.ML;
 
 namespace KnnGradient.Cli.Models;
 
-/// <summary>Writes the value, the slopes and any standard errors of encoded rows.</summary>
-/// <param name="model">The model.</param>
-/// <param name="encoder">What encoded the rows.</param>
+/// <summary>Writes the value, the slopes and any standard errors of the rows that an explanation's <c>Slopes</c> gives.</summary>
+/// <param name="csv">The output.</param>
+/// <param name="schema">The schema of those rows.</param>
 /// <param name="origin">What was taken off the labels.</param>
 /// <param name="hasErrors">Whether to write standard errors.</param>
-/// <param name="csv">The output.</param>
-internal sealed class SlopeWriter(
-    GradientModel model,
-    ContrastEncoder encoder,
-    double origin,
-    bool hasErrors,
-    CsvWriter csv
-)
+/// <param name="threads">The most threads, or null.</param>
+internal sealed class SlopeWriter(CsvWriter csv, DataViewSchema schema, double origin, bool hasErrors, int? threads)
 {
-    /// <summary>Returns a sentence for each kind of row whose results are less sure.</summary>
-    public List<string> Write(
-        IEnumerable<float[]> blocks,
-        long rowCount,
-        bool excludeMatchingRows,
-        int? threads,
-        IProgress<double> progress
-    )
+    private const string Slope = "Slope.";
+    private const string Error = "StandardError.";
+    private const int BlockCells = 250_000; // Rows are written in blocks, which bounds the memory.
+    private const int ReportedRows = 256; // Even slow rows then move the progress every second or so.
+
+    // The added columns follow the value, so no input's name can be taken for one.
+    private readonly string[] _names =
+    [
+        .. from column in schema.Skip(schema["FittedValue"].Index)
+        where column.Name.StartsWith(Slope, StringComparison.Ordinal)
+        select column.Name[Slope.Length..],
+    ];
+
+    private long _written;
+    private long _unsettled;
+    private long _far;
+    private long _unseen;
+
+    /// <summary>A sentence for each kind of row whose results are less sure.</summary>
+    public IEnumerable<string> Warnings
     {
-        (long done, int unsettled, int far, int unseen) = (0, 0, 0, 0);
-        int width = model.Slots.Width;
-        int[] categories = [.. Enumerable.Range(0, width).Where(model.Contrasts.IsCategory)];
-        string[] prefixes = hasErrors ? ["d_", "se_"] : ["d_"];
+        get
+        {
+            if (_unsettled > 0)
+                yield return $"{_unsettled} fits did not converge, so their results are approximate. Raise --lambda or --neighbors.";
+            if (_far > 0)
+                yield return $"{_far:N0} of the rows lie far outside the training rows. Their values level off, and their errors are wide.";
+            if (_unseen > 0)
+                yield return $"{_unseen:N0} of the rows have a category that the training rows lack. They get the prediction across categories.";
+        }
+    }
+
+    public void WriteHeader() =>
         csv.WriteRow([
             "value",
-            .. prefixes.SelectMany(prefix => encoder.Reported.Select(feature => prefix + feature.Name)),
+            .. _names.Select(name => $"d_{name}"),
+            .. hasErrors ? _names.Select(name => $"se_{name}") : [],
         ]);
-        foreach (float[] block in blocks)
-        {
-            var estimates = new LocalEstimate[block.Length / width];
-            var gradients = new float[estimates.Length * model.Readout.Count];
-            var errors = new float[hasErrors ? gradients.Length : 0];
-            var workers = new Workers(
-                threads,
-                new Reporter(share => progress.Report((done + share * estimates.Length) / rowCount))
-            );
-            model.Estimate(
-                block,
-                gradients,
-                errors,
-                estimates,
-                Wanted.For(gradients, errors) | Wanted.Value,
-                excludeMatchingRows,
-                workers
-            );
-            csv.WriteRows(
-                row => origin + estimates[row].Value,
-                origin != 0,
-                hasErrors ? [gradients, errors] : [gradients],
-                model.Readout.Count,
-                encoder.Reported.Length,
-                threads
-            );
 
-            done += estimates.Length;
-            unsettled += estimates.Count(estimate => !estimate.Converged);
-            far += estimates.Count(estimate => estimate.IsFar);
-            unseen += Enumerable
-                .Range(0, estimates.Length)
-                .Count(row => categories.Any(j => block[row * width + j] == 0));
+    /// <summary>Writes some rows, and now and then reports how many have been written in all.</summary>
+    public void Write(IDataView rows, Action<long> report)
+    {
+        string[] numbers =
+        [
+            .. _names.Select(name => Slope + name),
+            .. hasErrors ? _names.Select(name => Error + name) : [],
+        ];
+        string[] flags = ["Converged", "IsFar", "HasUnseenLevel"];
+        using DataViewRowCursor cursor = rows.GetRowCursor(
+            numbers.Concat(flags).Append("FittedValue").Select(name => rows.Schema[name])
+        );
+        ValueGetter<float> valueGetter = cursor.GetGetter<float>(rows.Schema["FittedValue"]);
+        ValueGetter<float>[] numberGetters = Array.ConvertAll(numbers, name =>
+            cursor.GetGetter<float>(rows.Schema[name])
+        );
+        ValueGetter<bool>[] flagGetters = Array.ConvertAll(flags, name => cursor.GetGetter<bool>(rows.Schema[name]));
+        bool Is(int flag)
+        {
+            bool value = false;
+            flagGetters[flag](ref value);
+            return value;
         }
 
-        List<string> warnings = [];
-        if (unsettled > 0)
-            warnings.Add(
-                $"{unsettled} fits did not converge, so their results are approximate. Raise --lambda or --neighbors."
-            );
-        if (far > 0)
-            warnings.Add(
-                $"{far:N0} of the rows lie far outside the training rows. Their values level off, and their errors are wide."
-            );
-        if (unseen > 0)
-            warnings.Add(
-                $"{unseen:N0} of the rows have a category that the training rows lack. They get the prediction across categories."
-            );
-        return warnings;
+        var values = new float[Math.Max(1, BlockCells / numbers.Length)];
+        var cells = new float[values.Length * numbers.Length];
+        int count;
+        do
+        {
+            for (count = 0; count < values.Length && cursor.MoveNext(); count++)
+            {
+                valueGetter(ref values[count]);
+                for (int i = 0; i < numbers.Length; i++)
+                    numberGetters[i](ref cells[count * numbers.Length + i]);
+                _unsettled += Is(0) ? 0 : 1;
+                _far += Is(1) ? 1 : 0;
+                _unseen += Is(2) ? 1 : 0;
+                if (++_written % ReportedRows == 0)
+                    report(_written);
+            }
+            csv.WriteRows(count, row => origin + values[row], isWide: origin != 0, cells, numbers.Length, threads);
+        } while (count == values.Length);
     }
 }

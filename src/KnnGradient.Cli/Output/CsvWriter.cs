@@ -17,11 +17,10 @@ internal sealed class CsvWriter(Stream stream)
     public void WriteRow(IEnumerable<object> cells) =>
         stream.Write(Encoding.UTF8.GetBytes(string.Join(',', cells.Select(Format)) + "\n"));
 
-    /// <summary>Writes rows of a value and then the start of a row of each of some matrices. Turning numbers into text is slow enough to be worth several threads.</summary>
-    public void WriteRows(Func<int, double> value, bool isWide, float[][] matrices, int stride, int width, int? threads)
+    /// <summary>Writes rows of a value and then a row of a matrix. Turning numbers into text is slow enough to be worth several threads.</summary>
+    public void WriteRows(int rowCount, Func<int, double> value, bool isWide, float[] matrix, int width, int? threads)
     {
-        int rowCount = matrices[0].Length / stride,
-            chunkRows = Math.Max(1, CellsPerChunk / width);
+        int chunkRows = Math.Max(1, CellsPerChunk / width);
         var chunks = new ArrayBufferWriter<byte>[(rowCount + chunkRows - 1) / chunkRows];
         Parallel.For(0, chunks.Length, new ParallelOptions { MaxDegreeOfParallelism = threads ?? -1 }, chunk =>
         {
@@ -32,15 +31,8 @@ internal sealed class CsvWriter(Stream stream)
                     Append(text, value(row), ',');
                 else
                     Append(text, (float)value(row), ',');
-                for (int m = 0; m < matrices.Length; m++)
-                {
-                    for (int j = 0; j < width; j++)
-                        Append(
-                            text,
-                            matrices[m][row * stride + j] + 0f,
-                            j + 1 < width || m + 1 < matrices.Length ? ',' : '\n'
-                        );
-                }
+                for (int j = 0; j < width; j++)
+                    Append(text, matrix[row * width + j] + 0f, j + 1 < width ? ',' : '\n');
             }
         });
         foreach (ArrayBufferWriter<byte> chunk in chunks)

@@ -1,8 +1,8 @@
-using KnnGradient.Analysis;
 using KnnGradient.Cli.Minimizing;
 using KnnGradient.Cli.Models;
 using KnnGradient.Cli.Output;
 using KnnGradient.Cli.Tables;
+using KnnGradient.ML;
 using KnnGradient.Optimization;
 using KnnGradient.Reports;
 
@@ -57,20 +57,14 @@ internal static class StudyReport
         }
         else
         {
-            var options = new AnalysisOptions
-            {
-                NumberOfThreads = threads,
-                NumberOfBootstraps = 0,
-                KeepOutliers = true,
-            };
+            var options = new ExplainOptions { NumberOfThreads = threads, KeepOutliers = true };
             var silent = new Terminal(TextWriter.Null, isInteractive: false, isQuiet: true);
-            Explanation explanation = Explanation.Of(
-                runs,
-                Target.Of(runs.Label, LearningTask.Regression),
+            var table = new ExplainedTable(runs, silent);
+            Explanation explanation = table.Explain(
+                table.LabelOf(Target.Of(runs.Label, LearningTask.Regression)),
                 options,
-                mostLevels: null,
-                silent
-            )[0];
+                "Explaining the runs"
+            );
             page.Add(
                 $"<p>What follows describes the runs that were made, and most of those lie near the best point.</p>"
             );
@@ -80,7 +74,7 @@ internal static class StudyReport
             warnings = [.. warnings, .. silent.Warnings];
         }
 
-        Report.Finish(page, stream, warnings);
+        page.Finish(stream, warnings);
     }
 
     private static Dataset TableOf(Study study)

@@ -5,6 +5,12 @@ namespace KnnGradient.Analysis;
 /// <summary>How gradients are estimated for a <see cref="GradientAnalysis"/>, and how its ranges are found.</summary>
 public record AnalysisOptions : GradientOptions
 {
+    /// <summary>The defaults.</summary>
+    public AnalysisOptions() { }
+
+    internal AnalysisOptions(GradientOptions shared)
+        : base(shared) { }
+
     /// <summary>
     /// The number of refits, each on a random half of the rows, behind a subspace's ranges. They also widen the ranges of
     /// importances where a refit would choose otherwise. 0 is much faster. Effects have ranges without them.

@@ -37,7 +37,7 @@ public sealed class GradientAnalysis
     public GradientModel Model { get; }
 
     /// <summary>Sentences on what was set aside, on columns that follow others, are constant within levels or give the label away, and on whole numbers that behave as codes.</summary>
-    public IReadOnlyList<string> Warnings { get; private set; } = [];
+    public IReadOnlyList<string> Warnings => DataNote.TextsOf(Notes);
 
     /// <summary>Each feature's importance over a sample of up to 2,000 rows, in slot order.</summary>
     public IReadOnlyList<FeatureImportance> Importances { get; private set; } = [];
@@ -56,6 +56,11 @@ public sealed class GradientAnalysis
 
     /// <summary>Whether the fit's own test, which flatters it and costs nothing more, already shows that.</summary>
     internal bool SurelyHardlyPredicts => !(Model.LeaveOneOutError < (1 - WeakFit) * Math.Pow(Model.LabelDeviation, 2));
+
+    internal DataNote[] Notes { get; private set; } = [];
+
+    /// <summary>The effects by output; null if the rows are too few or the label is constant.</summary>
+    internal EffectAnalysis? EffectsByOutput => _effects;
 
     private SlotMap Outputs => _readout.Slots;
 
@@ -182,14 +187,31 @@ public sealed class GradientAnalysis
         AnalysisOptions options
     )
     {
+        declared = new ColumnDeclaration(options.Categories ?? declared.Categories, options.Dates ?? declared.Dates);
+        (TrainingData columns, SlotMap joined) = declared.Join(data, slots);
+        return Fit(columns, joined, data, slots, options);
+    }
+
+    /// <summary>The same, for rows that are already joined.</summary>
+    /// <param name="columns">The rows, with a cell per column.</param>
+    /// <param name="joined">The slots that they hold.</param>
+    /// <param name="data">The same rows as a local fit alone reads them, with a 0 or 1 for each level that it tells apart.</param>
+    /// <param name="slots">The slots that those hold.</param>
+    /// <param name="options">Valid options.</param>
+    internal static GradientAnalysis Fit(
+        TrainingData columns,
+        SlotMap joined,
+        TrainingData data,
+        SlotMap slots,
+        AnalysisOptions options
+    )
+    {
         // The parts keep their token for later questions, so theirs follows the user's only while this fit runs.
         using var source = CancellationTokenSource.CreateLinkedTokenSource(options.CancellationToken);
         options = options with { CancellationToken = source.Token };
         var workers = new Workers(options);
         double fitting = options.NumberOfBootstraps > 0 ? 0.3 : 0.8;
 
-        declared = new ColumnDeclaration(options.Categories ?? declared.Categories, options.Dates ?? declared.Dates);
-        (TrainingData columns, SlotMap joined) = declared.Join(data, slots);
         FittedModel table = GradientModel.Fit(
             columns,
             joined,
@@ -214,15 +236,10 @@ public sealed class GradientAnalysis
             rows is null ? null : new EffectAnalysis(rows, workers.Silent)
         );
         analysis.Describe(hasRefits: options.NumberOfBootstraps > 0, workers.Silent);
-        string[] checks = options.ChecksColumns
-            ? ColumnChecks.Run(rows?.Model.Data ?? columns, hasClasses: false, workers)
+        DataNote[] checks = options.ChecksColumns
+            ? ColumnChecks.Find(rows?.Model.Data ?? columns, hasClasses: false, workers)
             : [];
-        analysis.Warnings =
-        [
-            .. table.Model.Warnings.Union(fitted.Model.Warnings),
-            .. rows?.Columns.Notes ?? [],
-            .. checks,
-        ];
+        analysis.Notes = [.. table.Model.Notes.Union(fitted.Model.Notes), .. rows?.Columns.Notes ?? [], .. checks];
         workers.Report(1);
         return analysis;
     }

@@ -79,7 +79,7 @@ internal sealed class GradientSummary
         );
     }
 
-    public FeatureImportance ImportanceOf(int slot) => Importances[Outputs.PositionOf(slot)];
+    public FeatureImportance ImportanceOf(int slot) => FeatureImportance.Widened(Importances, Outputs)[slot];
 
     /// <summary>A slot's importance, with its range widened to that of the refits. A range of no width is none.</summary>
     public RangedValue WithRefits(RangedValue importance, int slot)

@@ -9,8 +9,8 @@ namespace KnnGradient.Data;
 /// <param name="Scored">The rows without mistaken labels, as scoring will see them: with placeholders missing.</param>
 /// <param name="Cleaned">The same rows with mistaken cells missing too.</param>
 /// <param name="Placeholders">The placeholders.</param>
-/// <param name="Warnings">What was done, in sentences for the log.</param>
-internal sealed record Cleaning(TrainingData Scored, TrainingData Cleaned, Placeholders Placeholders, string[] Warnings)
+/// <param name="Notes">What was done.</param>
+internal sealed record Cleaning(TrainingData Scored, TrainingData Cleaned, Placeholders Placeholders, DataNote[] Notes)
 {
     // The log names this many features for each reason, and counts the rest.
     private const int MostNamed = 5;
@@ -60,11 +60,11 @@ internal sealed record Cleaning(TrainingData Scored, TrainingData Cleaned, Place
 
         TrainingData cleaned = WithMissing(scored, cells);
         int[]? kept = label.Rows.Length > 0 ? [.. Enumerable.Range(0, data.RowCount).Except(label.Rows)] : null;
-        string[] warnings = Describe(data, label, cells, repeated);
+        DataNote[] notes = Describe(data, label, cells, repeated);
         if (kept is null)
-            return new Cleaning(scored, cleaned, placeholders, warnings);
+            return new Cleaning(scored, cleaned, placeholders, notes);
         TrainingData keptScored = scored.Subset(kept);
-        return new Cleaning(keptScored, cleaned == scored ? keptScored : cleaned.Subset(kept), placeholders, warnings);
+        return new Cleaning(keptScored, cleaned == scored ? keptScored : cleaned.Subset(kept), placeholders, notes);
     }
 
     private static FarValues[] FindPlaceholders(
@@ -81,32 +81,45 @@ internal sealed record Cleaning(TrainingData Scored, TrainingData Cleaned, Place
         return [.. far.Select(own => own.Repeated(data, fences[own.Feature].Middle)).Where(HasUsualLabels)];
     }
 
-    private static string[] Describe(TrainingData data, FarValues label, FarValues[] cells, FarValues[] repeated)
+    private static DataNote[] Describe(TrainingData data, FarValues label, FarValues[] cells, FarValues[] repeated)
     {
-        IEnumerable<(int, string)> Each(FarValues[] found, string treatment) =>
-            found.Select(own => (own.Feature, $"has {own.Describe(data)}. {treatment}"));
-        string[] ofFeatures =
+        DataNote[] ofFeatures =
         [
-            .. Name(data, Each(cells, "Such a cell counts as missing."), "have mistaken cells"),
-            .. Name(data, Each(repeated, "That value counts as missing, when scoring too."), "have a placeholder"),
+            .. Name(data, DataNoteKind.Mistake, cells, "Such a cell counts as missing.", "have mistaken cells"),
+            .. Name(
+                data,
+                DataNoteKind.Placeholder,
+                repeated,
+                "That value counts as missing, when scoring too.",
+                "have a placeholder"
+            ),
         ];
-        const string Treatment = "Such a row is not learnt from, and no error counts it.";
-        return label.Rows.Length == 0
-            ? ofFeatures
-            : [$"The label has {label.Describe(data)}. {Treatment} {ToKeep}", .. ofFeatures];
+        if (label.Rows.Length == 0)
+            return ofFeatures;
+        string ofLabel =
+            $"The label has {label.Describe(data)}. Such a row is not learnt from, and no error counts it. {ToKeep}";
+        return [new DataNote(DataNoteKind.Mistake, null, ofLabel), .. ofFeatures];
     }
 
-    private static IEnumerable<string> Name(
+    private static IEnumerable<DataNote> Name(
         TrainingData data,
-        IEnumerable<(int Feature, string Text)> found,
+        DataNoteKind kind,
+        FarValues[] found,
+        string treatment,
         string inShort
     )
     {
-        (int Feature, string Text)[] all = [.. found];
-        foreach ((int feature, string text) in all.Take(MostNamed))
-            yield return $"Feature '{data.FeatureNames[feature]}' {text} {ToKeep}";
-        if (all.Length > MostNamed)
-            yield return $"{all.Length - MostNamed} more features {inShort}.";
+        foreach (FarValues values in found.Take(MostNamed))
+        {
+            string name = data.FeatureNames[values.Feature];
+            yield return new DataNote(
+                kind,
+                name,
+                $"Feature '{name}' has {values.Describe(data)}. {treatment} {ToKeep}"
+            );
+        }
+        if (found.Length > MostNamed)
+            yield return new DataNote(kind, null, $"{found.Length - MostNamed} more features {inShort}.");
     }
 
     private static TrainingData WithMissing(TrainingData data, FarValues[] missing)

@@ -92,14 +92,18 @@ internal sealed class AutoRows
     /// <summary>The rows after every step.</summary>
     public TuningContext Context { get; private set; }
 
-    public string[] Warnings =>
+    public DataNote[] Notes =>
         [
-            .. Prepared.Warnings,
-            .. IsLocalOnly ? [] : Prepared.CopyWarnings,
-            .. Derived.Select(own => own.Describe(Prepared.Data.FeatureNames)),
-            .. Tail.Warnings,
-            .. _unlisted.Select(category =>
-                $"All the levels of the category at '{Prepared.Data.FeatureNames[category]}' are fitted, but only the commonest get a slope. For more, raise MaximumNumberOfContrasts."
+            .. Prepared.Notes,
+            .. IsLocalOnly ? [] : Prepared.DescribeCopies(),
+            .. Derived.Select(derivation => derivation.Describe(Prepared.Data.FeatureNames)),
+            .. Tail.Notes,
+            .. from category in _unlisted
+            let name = Prepared.Data.FeatureNames[category]
+            select new DataNote(
+                DataNoteKind.UnlistedLevels,
+                name,
+                $"All the levels of the category at '{name}' are fitted, but only the commonest get a slope. For more, raise MaximumNumberOfContrasts."
             ),
         ];
 

@@ -211,7 +211,7 @@ internal sealed class BlendSearch
             Uncertainty = uncertainty.ForResults(_rows.Contrasts, IsUnread, labelVariance, deviations),
             Placeholders = _rows.Prepared.Placeholders,
             Reach = Reach.Of(observed),
-            Warnings = _rows.Warnings,
+            Notes = _rows.Notes,
         };
         TrainingData searched = _rows.Context.Thin(local.Context.Data.RowCount).Data;
         return new FittedModel(model, local.Context, searched)

@@ -63,7 +63,9 @@ public sealed class GradientModel
     public double LeaveOneOutError => Summary.Error;
 
     /// <summary>A sentence for each kind of value that the fit set aside, capped or merged, and for each column that follows others. They are not saved with the model.</summary>
-    public IReadOnlyList<string> Warnings { get; internal init; } = [];
+    public IReadOnlyList<string> Warnings => DataNote.TextsOf(Notes);
+
+    internal DataNote[] Notes { get; init; } = [];
 
     /// <summary>The blend. Its first member is the local one, which is there even if it has no weight.</summary>
     internal WeightedRegressor[] Members { get; }

@@ -15,8 +15,8 @@ namespace KnnGradient.Gradients;
 /// <param name="Data">The rows to fit to.</param>
 /// <param name="Excess">The model of what was cut off; null if nothing was.</param>
 /// <param name="HiddenError">What capping took out of the mean squared error.</param>
-/// <param name="Warnings">What was done, in sentences for the log.</param>
-internal sealed record HeavyTail(TrainingData Data, ExcessModel? Excess, double HiddenError, string[] Warnings)
+/// <param name="Notes">What was done.</param>
+internal sealed record HeavyTail(TrainingData Data, ExcessModel? Excess, double HiddenError, DataNote[] Notes)
 {
     // Residuals are measured by this quantile of their size, which a tail of a few per cent cannot move.
     private const double Level = 0.95;
@@ -83,7 +83,12 @@ internal sealed record HeavyTail(TrainingData Data, ExcessModel? Excess, double 
             .Mean;
         string warning =
             $"The label has {new FarValues(FarValues.Label, [.. cut.Order()]).Describe(data)}. They count in full towards the mean, but only up to a cap towards the shape. To fit them as they are, set KeepOutliers.";
-        return new HeavyTail(data.WithCappedLabels(labels), excess, hidden, [warning]);
+        return new HeavyTail(
+            data.WithCappedLabels(labels),
+            excess,
+            hidden,
+            [new DataNote(DataNoteKind.HeavyTail, null, warning)]
+        );
     }
 
     // The labels capped around their centres, or null if that hardly lowers their variance. Labels at the median do not

@@ -7,13 +7,13 @@ namespace KnnGradient.Validation;
 /// <param name="Copies">The sets of copies among them, or null if there are none.</param>
 /// <param name="Lookup">Finds a point's subject by its features.</param>
 /// <param name="Placeholders">The values that count as missing.</param>
-/// <param name="Warnings">What was set aside or merged, in sentences for the log.</param>
+/// <param name="Notes">What was set aside.</param>
 internal sealed record PreparedData(
     TrainingData Data,
     EqualRows? Copies,
     RowLookup Lookup,
     Placeholders Placeholders,
-    string[] Warnings
+    DataNote[] Notes
 )
 {
     // Leaving out more than this share of the rows for one point would take away what the model knows of its region.
@@ -33,7 +33,7 @@ internal sealed record PreparedData(
         bool keepOutliers = false
     )
     {
-        (TrainingData scored, TrainingData cleaned, Placeholders placeholders, string[] warnings) = keepOutliers
+        (TrainingData scored, TrainingData cleaned, Placeholders placeholders, DataNote[] notes) = keepOutliers
             ? Cleaning.None(given)
             : Cleaning.Of(given, hasNumericLabel, workers);
 
@@ -51,23 +51,21 @@ internal sealed record PreparedData(
             copies,
             lookup,
             placeholders,
-            warnings
+            notes
         );
     }
 
     /// <summary>What a fit that counts copies once says about them.</summary>
-    public string[] CopyWarnings =>
-        Copies is null
-            ? []
-            :
-            [
-                (
-                    Data.RowCount - Copies.FirstRows.Length is var count and not 1
-                        ? $"{count} rows repeat"
-                        : "1 row repeats"
-                )
-                    + " another more exactly than chance allows. Copies count as one row. If they are separate observations, give them different sampling keys.",
-            ];
+    public DataNote[] DescribeCopies()
+    {
+        if (Copies is null)
+            return [];
+        int count = Data.RowCount - Copies.FirstRows.Length;
+        string subject = count == 1 ? "1 row repeats" : $"{count} rows repeat";
+        string text =
+            $"{subject} another more exactly than chance allows. Copies count as one row. If they are separate observations, give them different sampling keys.";
+        return [new DataNote(DataNoteKind.Copies, null, text)];
+    }
 
     /// <summary>The rows with the copies that are equal in their label too counted as one, with their summed weight.</summary>
     public TrainingData WithoutCopies()

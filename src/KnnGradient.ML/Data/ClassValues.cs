@@ -39,9 +39,9 @@ internal abstract class ClassValues
 
     public static ClassValues OfText(IReadOnlyList<string> texts) => new Text(texts);
 
-    public static ClassValues? Of(DataViewSchema.Column label) =>
-        KindOf((label.Annotations.Schema.GetColumnOrNull(Annotation)?.Type as VectorDataViewType)?.ItemType)
-            ?.From(label.Annotations);
+    public static ClassValues? Of(DataViewSchema.Column label, string annotation = Annotation) =>
+        KindOf((label.Annotations.Schema.GetColumnOrNull(annotation)?.Type as VectorDataViewType)?.ItemType)
+            ?.From(label.Annotations, annotation);
 
     /// <summary>Stand-in values of the type that a declared label's will have.</summary>
     public static ClassValues? Of(SchemaShape.Column label) =>
@@ -63,7 +63,7 @@ internal abstract class ClassValues
     /// <summary>Adds the values as a vector annotation.</summary>
     public abstract void Annotate(DataViewSchema.Annotations.Builder builder, string name);
 
-    protected abstract ClassValues From(DataViewSchema.Annotations annotations);
+    protected abstract ClassValues From(DataViewSchema.Annotations annotations, string name);
 
     protected abstract void WriteItems(ModelWriter writer);
 
@@ -71,10 +71,10 @@ internal abstract class ClassValues
 
     private static ClassValues? KindOf(DataViewType? type) => Array.Find(Kinds, kind => kind.ItemType.Equals(type));
 
-    private static T[] ValuesOf<T>(DataViewSchema.Annotations annotations)
+    private static T[] ValuesOf<T>(DataViewSchema.Annotations annotations, string name)
     {
         VBuffer<T> buffer = default;
-        annotations.GetValue(Annotation, ref buffer);
+        annotations.GetValue(name, ref buffer);
         return [.. buffer.DenseValues()];
     }
 
@@ -95,8 +95,8 @@ internal abstract class ClassValues
         public override void Annotate(DataViewSchema.Annotations.Builder builder, string name) =>
             Annotate(builder, name, texts.Count, i => texts[i].AsMemory());
 
-        protected override ClassValues From(DataViewSchema.Annotations annotations) =>
-            new Text([.. ValuesOf<ReadOnlyMemory<char>>(annotations).Select(text => text.ToString())]);
+        protected override ClassValues From(DataViewSchema.Annotations annotations, string name) =>
+            new Text([.. ValuesOf<ReadOnlyMemory<char>>(annotations, name).Select(text => text.ToString())]);
 
         protected override void WriteItems(ModelWriter writer) => writer.WriteStrings(texts);
 
@@ -118,8 +118,8 @@ internal abstract class ClassValues
         public override void Annotate(DataViewSchema.Annotations.Builder builder, string name) =>
             Annotate(builder, name, items.Length, i => items[i]);
 
-        protected override ClassValues From(DataViewSchema.Annotations annotations) =>
-            new Plain<T>(type, ValuesOf<T>(annotations));
+        protected override ClassValues From(DataViewSchema.Annotations annotations, string name) =>
+            new Plain<T>(type, ValuesOf<T>(annotations, name));
 
         protected override void WriteItems(ModelWriter writer) => writer.WriteArray<T>(items);
 

@@ -58,7 +58,8 @@ internal static class ColumnRules
             LabelKinds.Key => "Key<UInt32>",
             LabelKinds.Boolean => "Boolean",
             LabelKinds.Number => "Single",
-            _ when kinds.HasFlag(LabelKinds.Key) => "Single or another number, Boolean or a key",
+            _ when kinds.HasFlag(LabelKinds.OtherNumber) => "Single or another number, Boolean or a key",
+            _ when kinds.HasFlag(LabelKinds.Key) => "Single, Boolean or Key<UInt32>",
             _ => "Single or Boolean",
         };
         throw Mismatch(
@@ -68,6 +69,8 @@ internal static class ColumnRules
             kinds == LabelKinds.Key ? $"Convert it with Transforms.Conversion.MapValueToKey(\"{name}\")."
                 : column.IsKey
                     ? "Restore its values with Transforms.Conversion.MapKeyToValue, or map them with Transforms.Conversion.MapValue."
+                : kinds.HasFlag(LabelKinds.Key)
+                    ? $"{Convert(name, "Single")} If it holds classes, use Transforms.Conversion.MapValueToKey."
                 : Convert(name, kinds == LabelKinds.Boolean ? "Boolean" : "Single")
         );
     }

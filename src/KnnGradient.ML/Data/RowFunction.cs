@@ -23,6 +23,13 @@ internal readonly struct ResultBlock(float[][] buffers, OutputColumn[] columns, 
         output < 0 || buffers[output].Length == 0
             ? []
             : buffers[output].AsSpan(first * columns[output].Width, count * columns[output].Width);
+
+    /// <summary>Writes one number of an output's rows, if somebody asked for that output.</summary>
+    public void Put(int output, int position, float value)
+    {
+        if (!this[output].IsEmpty)
+            this[output][position] = value;
+    }
 }
 
 /// <summary>What a transformer needs besides its function.</summary>

@@ -19,6 +19,7 @@ internal static class TransformerFile
         ("subspace", typeof(SubspaceFunction), SubspaceFunction.Read),
         ("one-versus-all", typeof(OneVersusAllFunction), OneVersusAllFunction.Read),
         ("contributions", typeof(ContributionFunction), ContributionFunction.Read),
+        ("class-gradients", typeof(ClassGradientFunction), ClassGradientFunction.Read),
         ("correction", typeof(CorrectionFunction), CorrectionFunction.Read),
     ];
 

@@ -10,7 +10,7 @@ public static class GradientCatalog
     /// <param name="catalog">The catalog.</param>
     /// <param name="outputColumnName">The gradient column to add.</param>
     /// <param name="inputColumnName">The features: a fixed-size vector of Single. Null means the output column, which is then replaced.</param>
-    /// <param name="labelColumnName">The label: Single or Boolean.</param>
+    /// <param name="labelColumnName">The label: Single, Boolean or a key.</param>
     public static GradientEstimator EstimateGradients(
         this TransformsCatalog catalog,
         string outputColumnName = "Gradient",

@@ -8,7 +8,8 @@ namespace KnnGradient.ML;
 
 /// <summary>
 /// Adds a column with the gradient of the label at each row, in label units per unit of each feature and with the
-/// features' slot names. The label is Single or Boolean, and is needed only to fit.
+/// features' slot names. The label is Single, Boolean or a key, and is needed only to fit. For a key, each vector has the
+/// slopes of each class's probability in turn, in slots named "class.feature".
 /// </summary>
 public sealed class GradientEstimator : FeatureEstimator<GradientTransformer>
 {
@@ -18,7 +19,12 @@ public sealed class GradientEstimator : FeatureEstimator<GradientTransformer>
     internal GradientEstimator(IHostEnvironment environment, Options options)
         : base(
             environment,
-            new TrainingColumns(options.InputColumnName, options.LabelColumnName, options.ExampleWeightColumnName)
+            new TrainingColumns(
+                options.InputColumnName,
+                options.LabelColumnName,
+                options.ExampleWeightColumnName,
+                LabelKinds.Number | LabelKinds.Boolean | LabelKinds.Key
+            )
             {
                 SamplingKey = options.SamplingKeyColumnName,
                 KnowsKinds = !options.IsLocalOnly,
@@ -46,12 +52,18 @@ public sealed class GradientEstimator : FeatureEstimator<GradientTransformer>
     }
 
     internal override RowFunction Fit(FitContext context) =>
-        new GradientFunction(GradientFunction.FitModel(context, _options), _outputs, _options.ExcludeMatchingRows);
+        context.ClassCount > 0
+            ? ClassGradientFunction.Fit(context, _options, _outputs)
+            : new GradientFunction(
+                GradientFunction.FitModel(context, _options),
+                _outputs,
+                _options.ExcludeMatchingRows
+            );
 
     private protected override IEnumerable<OutputColumn> DeclareOutputs(
         SchemaShape.Column features,
         SchemaShape.Column label
-    ) => _outputs.Describe(SlotMap.Whole([""]));
+    ) => _outputs.Describe(SlotMap.Whole([""]), classes: label.IsKey ? [""] : null);
 
     /// <summary>The columns, and how gradients are estimated.</summary>
     public sealed record Options : GradientOptions
@@ -62,7 +74,7 @@ public sealed class GradientEstimator : FeatureEstimator<GradientTransformer>
         /// <summary>The features: a fixed-size vector of Single.</summary>
         public string InputColumnName { get; init; } = "Features";
 
-        /// <summary>The label: Single or Boolean.</summary>
+        /// <summary>The label: Single, Boolean or a key.</summary>
         public string LabelColumnName { get; init; } = "Label";
 
         /// <summary>A Single column of row weights, or null.</summary>
@@ -80,7 +92,7 @@ public sealed class GradientEstimator : FeatureEstimator<GradientTransformer>
         /// <summary>A column to add with each slope's standard error, or null. A 90% interval reaches 1.645 of them to either side.</summary>
         public string? StandardErrorColumnName { get; init; }
 
-        /// <summary>A column to add with the estimated label, or null.</summary>
+        /// <summary>A column to add with the estimated label, or for a key each class's probability; or null.</summary>
         public string? ValueColumnName { get; init; }
 
         /// <summary>A column to add with the distance to the farthest neighbour used, or null. It is large where training rows are scarce.</summary>

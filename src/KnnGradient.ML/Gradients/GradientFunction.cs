@@ -18,19 +18,33 @@ internal sealed record GradientColumns(
 {
     public string[] Names => [Gradient, Importance, Value, Radius, StandardError];
 
-    public OutputColumn[] Describe(SlotMap slots, float unreadSlotError = 0) =>
-        [
-            .. Names
-                .Where(name => name != "")
-                .Select(name =>
-                    name == Value || name == Radius
-                        ? OutputColumn.Number(name)
-                        : OutputColumn.PerFeature(name, slots) with
-                        {
-                            Otherwise = name == StandardError ? unreadSlotError : 0,
-                        }
-                ),
-        ];
+    public static GradientColumns Read(ModelReader reader) =>
+        new(
+            TransformerFile.ReadColumnName(reader),
+            reader.ReadString(),
+            reader.ReadString(),
+            reader.ReadString(),
+            reader.Version == 1 ? "" : reader.ReadString()
+        );
+
+    /// <param name="slots">The slots that get a slope.</param>
+    /// <param name="unreadSlotError">The standard error of the others.</param>
+    /// <param name="classes">The classes of a key label, each of which has a value; otherwise null.</param>
+    public OutputColumn[] Describe(SlotMap slots, float unreadSlotError = 0, string[]? classes = null)
+    {
+        OutputColumn Of(string name)
+        {
+            if (name == Value && classes is not null)
+                return OutputColumn.Vector(name, classes);
+            if (name == Value || name == Radius)
+                return OutputColumn.Number(name);
+            return OutputColumn.PerFeature(name, slots) with
+            {
+                Otherwise = name == StandardError ? unreadSlotError : 0,
+            };
+        }
+        return [.. Names.Where(name => name != "").Select(Of)];
+    }
 
     /// <summary>The position among the outputs of each of the five; -1 if it is absent.</summary>
     public int[] Positions =>
@@ -40,8 +54,6 @@ internal sealed record GradientColumns(
 internal sealed class GradientFunction(GradientModel model, GradientColumns columns, bool excludeMatchingRows)
     : RowFunction
 {
-    public GradientModel Model => model;
-
     public override SlotMap Slots => model.Slots;
 
     public override OutputColumn[] Outputs =>
@@ -73,7 +85,7 @@ internal sealed class GradientFunction(GradientModel model, GradientColumns colu
         Span<float> errors,
         Span<float> values,
         Span<float> radii,
-        ComponentLog log
+        ComponentLog? log
     )
     {
         Wanted wanted =
@@ -87,9 +99,9 @@ internal sealed class GradientFunction(GradientModel model, GradientColumns colu
             if (!radii.IsEmpty)
                 radii[row] = estimates[row].Radius;
             if (estimates[row].IsFar)
-                log.CountFarRow();
+                log?.CountFarRow();
             if (!estimates[row].Converged)
-                log.WarningOnce(
+                log?.WarningOnce(
                     $"A local Lasso fit did not converge, so its result is approximate. Raise Lambda or NumberOfNeighbors."
                 );
         }
@@ -97,13 +109,7 @@ internal sealed class GradientFunction(GradientModel model, GradientColumns colu
 
     public static GradientFunction Read(ModelReader reader)
     {
-        var columns = new GradientColumns(
-            TransformerFile.ReadColumnName(reader),
-            reader.ReadString(),
-            reader.ReadString(),
-            reader.ReadString(),
-            reader.Version == 1 ? "" : reader.ReadString()
-        );
+        GradientColumns columns = GradientColumns.Read(reader);
         bool excludeMatchingRows = reader.ReadBoolean();
         return new GradientFunction(GradientModel.Read(reader), columns, excludeMatchingRows);
     }
@@ -141,5 +147,5 @@ internal sealed class GradientFunction(GradientModel model, GradientColumns colu
     }
 
     public override FeatureTransformer ToTransformer(TransformerSettings settings) =>
-        new GradientTransformer(settings, this);
+        new GradientTransformer(settings, this, [model]);
 }

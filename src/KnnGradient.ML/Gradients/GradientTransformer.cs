@@ -6,9 +6,12 @@ namespace KnnGradient.ML;
 /// <summary>The fitted form of <see cref="GradientEstimator"/>.</summary>
 public sealed class GradientTransformer : FeatureTransformer
 {
-    internal GradientTransformer(TransformerSettings settings, GradientFunction function)
-        : base(settings, function) => Model = function.Model;
+    internal GradientTransformer(TransformerSettings settings, RowFunction function, GradientModel[] models)
+        : base(settings, function) => Models = Array.AsReadOnly(models);
 
-    /// <summary>The model, with the k, lambda and feature weights that were chosen.</summary>
-    public GradientModel Model { get; }
+    /// <summary>The model, with the k, lambda and feature weights that were chosen. For a key label, that of the last class.</summary>
+    public GradientModel Model => Models[^1];
+
+    /// <summary>For a key label, the model of each class against the rest, in the keys' order; otherwise the one model.</summary>
+    public IReadOnlyList<GradientModel> Models { get; }
 }

@@ -1,20 +1,19 @@
 using KnnGradient.Analysis;
-using KnnGradient.Cli.Models;
-using KnnGradient.Cli.Tables;
-using KnnGradient.Reports;
+using KnnGradient.ML;
+using KnnGradient.ML.Explaining;
 
-namespace KnnGradient.Cli.Reports;
+namespace KnnGradient.Reports;
 
 /// <summary>The report's effect curves for numbers, and its bars for categories and yes-or-no columns.</summary>
 internal static class EffectSection
 {
-    private const int ChartedColumns = 15; // As many as the first table lists.
     private const int ListedCategories = 12; // More rows would bury the strong ones.
 
     public static void Add(Page page, Explanation explanation)
     {
-        FeatureSet[] leading = [.. explanation.Columns.Take(ChartedColumns)];
-        ILookup<bool, FeatureSet> byBars = leading.ToLookup(column => HasLevels(explanation, column.Slots[0]));
+        ILookup<bool, ExplainedColumn> byBars = explanation
+            .Columns.Take(ImportanceSection.ListedColumns)
+            .ToLookup(column => HasLevels(column.Source));
         if (byBars[false].Any())
         {
             page.Add(
@@ -22,7 +21,7 @@ internal static class EffectSection
             );
             page.Legend(("raises", "effect"), ("band", "95% range"), ("rows", "how many rows have each value"));
             page.Add($"""<div class="charts">""");
-            foreach (FeatureSet column in byBars[false])
+            foreach (ExplainedColumn column in byBars[false])
                 AddCurves(page, explanation, column);
             page.Add($"</div>");
         }
@@ -34,36 +33,36 @@ internal static class EffectSection
             );
             AddBarLegend(page);
             page.Add($"""<div class="charts">""");
-            foreach (FeatureSet column in byBars[true])
-                AddLevels(page, explanation, column);
+            foreach (ExplainedColumn column in byBars[true])
+                AddLevels(page, column);
             page.Add($"</div>");
         }
     }
 
-    /// <summary>Whether a feature is a category, or a number with two values.</summary>
-    public static bool HasLevels(Explanation explanation, int slot) =>
-        explanation.Encoder.Features[slot].Level is not null
-        || explanation.Encoder.ColumnOf(slot).Present.Distinct().Take(3).Count() < 3;
+    /// <summary>Whether a column is a category, or a number with two values.</summary>
+    public static bool HasLevels(TableColumn column) => column.IsCategory || column.TwoValues.Length > 0;
 
-    /// <summary>What a two-valued feature's lower and higher values are called.</summary>
-    public static (string Low, string High) LevelNames(ContrastEncoder encoder, int slot)
+    public static string StyleOf(EffectDirection direction) => direction.ToString().ToLowerInvariant();
+
+    /// <summary>What the explained rows have in a slot, in the column's own units.</summary>
+    public static IEnumerable<double> ValuesOf(Explanation explanation, int slot)
     {
-        Column column = encoder.ColumnOf(slot);
-        return encoder.Features[slot].LevelName is { } level
-            ? ($"not {level}", level)
-            : (column.Spellings.No ?? $"{column.Present.Min()}", column.Spellings.Yes ?? $"{column.Present.Max()}");
+        if (explanation.Fit.Analysis.EffectsByOutput?.Rows is not { } rows)
+            return [];
+        int output = rows.Readout.Slots.PositionOf(slot);
+        TableColumn column = explanation.Fit.Table.ColumnAt(slot);
+        return Enumerable
+            .Range(0, rows.MeanCount)
+            .Select(position => column.Origin + rows.Cell(position, output))
+            .Where(double.IsFinite);
     }
-
-    /// <summary>A curve in the column's own values.</summary>
-    public static EffectPoint[] InColumn(IEnumerable<EffectPoint> curve, ContrastEncoder.Feature feature) =>
-        [.. curve.Select(point => point with { Value = point.Value + feature.Origin })];
 
     /// <summary>A table of bars with their ranges, on one scale. A very wide range is cut off, so that it does not flatten the others.</summary>
     public static void AddBars(
         Page page,
         string title,
         string caption,
-        (string Name, FeatureEffect Effect)[] bars,
+        (string Name, ColumnEffect Effect)[] bars,
         double run = 1
     )
     {
@@ -75,19 +74,12 @@ internal static class EffectSection
             means.Max(mean => double.MaxNumber(0, double.MaxNumber(mean.High, mean.Value)))
         );
         page.Add($"<figure><figcaption><b>{title}</b> <small>{caption}</small></figcaption><table><tbody>");
-        foreach ((string name, FeatureEffect effect) in bars)
+        foreach ((string name, ColumnEffect effect) in bars)
         {
             page.Add($"""<tr><td class="name">{name}</td><td class="third">""");
-            page.Track(
-                low,
-                high,
-                effect.Mean.Value,
-                effect.Mean.Low,
-                effect.Mean.High,
-                Findings.Word(effect.Direction)
-            );
+            page.Track(low, high, effect.Mean.Value, effect.Mean.Low, effect.Mean.High, StyleOf(effect.Direction));
             page.Add(
-                $"""</td><td><span class="number">{Page.Signed(run * effect.Mean.Value)}</span> <small>({Findings.Range(effect.Mean, run)})</small></td></tr>"""
+                $"""</td><td><span class="number">{Figures.Signed(run * effect.Mean.Value)}</span> <small>({Wording.Range(effect.Mean, run)})</small></td></tr>"""
             );
         }
 
@@ -103,18 +95,24 @@ internal static class EffectSection
             ("line", "95% range")
         );
 
-    private static void AddCurves(Page page, Explanation explanation, FeatureSet set)
+    private static void AddCurves(Page page, Explanation explanation, ExplainedColumn column)
     {
-        (int slot, Column column) = (set.Slots[0], explanation.Encoder.ColumnOf(set.Slots[0]));
-        EffectPoint[] curve = InColumn(explanation.Analysis.FindEffectCurve(slot), explanation.Encoder.Features[slot]);
-        string caption =
-            set.Sources.Length > 0 ? $"follows {string.Join(", ", set.Sources)}"
-            : column.Kind == ColumnKind.Date ? "its trend"
-            : column.IsClock ? "in hours"
-            : Findings.Words(explanation.Analysis.Effects[slot].Doubt);
-        if (curve.Length > 1)
-            page.Figure(set.Name, caption, Chart.Curve(curve, column.Present, column.Kind == ColumnKind.Date));
-        foreach (CycleEffect cycle in set.Cycles)
+        bool isDate = column.Kind == ExplainedColumnKind.Date;
+        string[] remarks =
+        [
+            column.Follows.Count > 0 ? $"follows {string.Join(", ", column.Follows)}" : "",
+            isDate ? "its trend" : "",
+            column.Kind == ExplainedColumnKind.Duration ? "in hours" : "",
+            Wording.ShapeOf(column),
+            column.Effect.Caution,
+        ];
+        if (column.Curve.Count > 1)
+            page.Figure(
+                column.Name,
+                string.Join("; ", remarks.Where(remark => remark != "")),
+                Chart.Curve([.. column.Curve], ValuesOf(explanation, column.Source.FirstSlot), isDate)
+            );
+        foreach (CycleEffect cycle in column.Cycles)
         {
             (double scale, double first, string axis) = cycle.Period.Days switch
             {
@@ -123,8 +121,8 @@ internal static class EffectSection
                 _ => (12 / cycle.Period.TotalDays, 1, "by month, with 1 January at 1"),
             };
             page.Figure(
-                set.Name,
-                $"its {Findings.NameOf(cycle)} cycle, {axis}",
+                column.Name,
+                $"its {Wording.Of(cycle)} cycle, {axis}",
                 Chart.Curve(
                     [.. cycle.Curve.Select(point => point with { Value = first + scale * point.Value })],
                     [],
@@ -134,29 +132,34 @@ internal static class EffectSection
         }
     }
 
-    private static void AddLevels(Page page, Explanation explanation, FeatureSet set)
+    private static void AddLevels(Page page, ExplainedColumn column)
     {
-        ContrastEncoder encoder = explanation.Encoder;
-        ContrastEncoder.Feature first = encoder.Features[set.Slots[0]];
-        Column column = encoder.ColumnOf(set.Slots[0]);
-        double run = first.Level is null ? column.Present.Max() - column.Present.Min() : 1;
-        FeatureEffect[] effects =
+        if (column.Source.TwoValues is [var low, var high])
+        {
+            AddBars(
+                page,
+                column.Name,
+                $"instead of {column.Source.Describe(low)}",
+                [(column.Source.Describe(high), column.Effect)],
+                run: high - low
+            );
+            return;
+        }
+
+        ColumnEffect[] effects =
         [
-            .. set
-                .Slots.OrderByDescending(slot => explanation.Analysis.Importances[slot].Share)
+            .. column
+                .Effects.OrderByDescending(effect => effect.Share)
                 .Take(ListedCategories)
-                .Select(slot => explanation.Analysis.Effects[slot])
                 .OrderByDescending(effect => effect.Mean.Value),
         ];
-
-        string against = first.Level is null ? $"instead of {LevelNames(encoder, set.Slots[0]).Low}" : first.Unit;
-        string shown = set.Slots.Length > effects.Length ? $"; {effects.Length} of {set.Slots.Length}" : "";
+        int count = column.Effects.Count();
+        string shown = count > effects.Length ? $"; {effects.Length} of {count}" : "";
         AddBars(
             page,
-            set.Name,
-            against + shown,
-            Array.ConvertAll(effects, effect => (LevelNames(encoder, effect.Slot).High, effect)),
-            run
+            column.Name,
+            column.Effect.Unit + shown,
+            Array.ConvertAll(effects, effect => (effect.Level!, effect))
         );
     }
 }

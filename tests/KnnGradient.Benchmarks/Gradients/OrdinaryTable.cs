@@ -90,6 +90,10 @@ internal sealed class OrdinaryTable
             ),
         ];
 
+    /// <summary>The mean change in the label when each training row is moved along one feature.</summary>
+    public double TrueChange(int feature, Func<double, double> stepAt) =>
+        Features.Average(x => Mean(Moved(x, feature, stepAt(x[feature]))) - Mean(x));
+
     public double[] TrueMeans() => Array.ConvertAll(Queries, Mean);
 
     /// <summary>The means and slopes at the queries of a linear, logistic or Poisson regression, fitted by Fisher scoring; and its z-scores.</summary>

@@ -100,7 +100,7 @@ public class PreparationTests
 
         Assert.Equal(Enumerable.Range(0, 60).Select(row => row % 30), prepared.Data.Groups);
         Assert.Equal(Enumerable.Range(0, 30).Select(row => row + 0.125f), prepared.Merge().Data.Labels);
-        Assert.StartsWith("30 rows repeat another", Assert.Single(prepared.CopyWarnings));
+        Assert.StartsWith("30 rows repeat another", Assert.Single(prepared.DescribeCopies()).Text);
     }
 
     [Fact]

@@ -36,7 +36,7 @@ internal static class ColumnChecks
     /// <param name="data">A cell per column, with the kinds of the categories and dates.</param>
     /// <param name="hasClasses">Whether the labels number more than two classes.</param>
     /// <param name="workers">The threads.</param>
-    public static string[] Run(TrainingData data, bool hasClasses, Workers workers)
+    public static DataNote[] Find(TrainingData data, bool hasClasses, Workers workers)
     {
         // Copies would agree in any column's order, so one of each is taken.
         int[] all = Copies.Find(data, new EqualRows(RowLookup.KeysOf(data)))?.FirstRows
@@ -58,33 +58,43 @@ internal static class ColumnChecks
         double[] coefficients = lines.Solve(row => target[row]);
         double[] residuals = [.. target.Select((label, row) => label - lines.ValueAt(row, coefficients))];
 
-        var warnings = new string?[data.FeatureCount];
-        workers.Silent.For(warnings.Length, j =>
+        double targetVariance = Standardizer.Of(Array.ConvertAll(target, label => (double)label)).Variance;
+        double leak =
+            hasClasses ? LeakOfClasses
+            : hasTwo ? LeakOfTwoClasses
+            : LeakOfNumber;
+
+        DataNote? Check(int feature)
         {
-            double share = data.KindOf(j).IsDate ? 0 : SharePredicted(data, j, hasClasses);
-            double slope = Array.IndexOf(lines.Features, j) is var position and >= 0 ? coefficients[position] : 0;
-            warnings[j] =
-                share
-                >= (
-                    hasClasses ? LeakOfClasses
-                    : hasTwo ? LeakOfTwoClasses
-                    : LeakOfNumber
-                )
-                    ? FormattableString.Invariant(
-                        $"Column '{data.FeatureNames[j]}' gives the label away: alone it predicts {Math.Floor(100 * share)}% of its variation. If it is known only after the label is, leave it out."
-                    )
-                : data.KindOf(j) == default
-                && BehavesAsCodes(
-                    data,
-                    j,
-                    row => residuals[row] + slope * profile.Standardize(data.Row(row)[j], j),
-                    Standardizer.Of(Array.ConvertAll(target, label => (double)label)).Variance
-                )
-                    ? $"Column '{data.FeatureNames[j]}' holds whole numbers that behave as codes: neighbouring values have unrelated labels. If they name things, {AsCategory}."
-                : null;
-        });
-        return [.. warnings.OfType<string>(), .. hasClasses || hasTwo ? [] : SumWarnings(data, profile, lines)];
+            string name = data.FeatureNames[feature];
+            double share = data.KindOf(feature).IsDate ? 0 : SharePredicted(data, feature, hasClasses);
+            if (share >= leak)
+                return new DataNote(
+                    DataNoteKind.GivesLabelAway,
+                    name,
+                    $"Column '{name}' gives the label away: alone it predicts {(int)(100 * share)}% of its variation. If it is known only after the label is, leave it out."
+                );
+
+            int position = Array.IndexOf(lines.Features, feature);
+            double slope = position < 0 ? 0 : coefficients[position];
+            double PartialResidual(int row) =>
+                residuals[row] + slope * profile.Standardize(data.Row(row)[feature], feature);
+            if (data.KindOf(feature) != default || !BehavesAsCodes(data, feature, PartialResidual, targetVariance))
+                return null;
+            return new DataNote(
+                DataNoteKind.BehavesAsCodes,
+                name,
+                $"Column '{name}' holds whole numbers that behave as codes: neighbouring values have unrelated labels. If they name things, {AsCategory}."
+            );
+        }
+
+        var notes = new DataNote?[data.FeatureCount];
+        workers.Silent.For(notes.Length, feature => notes[feature] = Check(feature));
+        return [.. notes.OfType<DataNote>(), .. hasClasses || hasTwo ? [] : FindSum(data, profile, lines)];
     }
+
+    public static string[] Run(TrainingData data, bool hasClasses, Workers workers) =>
+        DataNote.TextsOf(Find(data, hasClasses, workers));
 
     // Chatterjee's idea (2021): in a column's order, the label hardly changes from row to row if the column determines it.
     // Rows of one group are alike for other reasons, so only neighbours from different groups count.
@@ -154,7 +164,7 @@ internal static class ColumnChecks
     }
 
     // A label that is exactly some columns added and subtracted, as a total is.
-    private static string[] SumWarnings(TrainingData data, FeatureProfile profile, LinearFit lines)
+    private static DataNote[] FindSum(TrainingData data, FeatureProfile profile, LinearFit lines)
     {
         double[] coefficients = lines.Solve(row => data.Labels[row]);
         (int Feature, double Sign)[] parts =
@@ -172,7 +182,11 @@ internal static class ColumnChecks
             && Enumerable.Range(0, data.RowCount).All(IsSum)
             ?
             [
-                $"Columns {string.Join(", ", parts.Select(part => $"'{data.FeatureNames[part.Feature]}'"))} give the label away: it is their sum or difference. If they are known only after the label is, leave them out.",
+                new DataNote(
+                    DataNoteKind.GivesLabelAway,
+                    data.FeatureNames[parts[0].Feature],
+                    $"Columns {string.Join(", ", parts.Select(part => $"'{data.FeatureNames[part.Feature]}'"))} give the label away: it is their sum or difference. If they are known only after the label is, leave them out."
+                ),
             ]
             : [];
     }

@@ -1,4 +1,3 @@
-using KnnGradient.Data;
 using KnnGradient.Numerics;
 
 namespace KnnGradient.Analysis.Effects;
@@ -9,7 +8,6 @@ internal sealed class EffectAnalysis
     /// <summary>With fewer rows than this, nothing has a range.</summary>
     public const int FewestRows = 6;
 
-    private const int MostLevels = 12; // A number with more values is compared by its quarters.
     private const int FewestLevelRows = 20; // A level with fewer rows gets no effects.
 
     private readonly Workers _workers;
@@ -76,38 +74,33 @@ internal sealed class EffectAnalysis
         ];
     }
 
+    /// <summary>The shape of an output's curve, if it is a number with a curve of its own.</summary>
+    public CurveShape ShapeOf(int output) =>
+        double.IsNaN(Means[output].Low)
+        || Rows.Columns.IsDerived(output)
+        || Rows.Columns.NumberOf(output) is not { IsYesOrNo: false }
+            ? default
+            : CurveShapes.Of(new EffectCurve(Rows, output, Rows.Positions));
+
     /// <summary>The mean effects within each level of an output's column, each debiased by that level's rows alone.</summary>
     public (int Output, double Low, double High, int RowCount, RangedValue[] Means)[] MeansBy(int output)
     {
-        (TrainingData data, Readout readout) = (Rows.Model.Data, Rows.Readout);
-        int feature = readout.FeatureOf(output);
-        float[] cells = [.. Enumerable.Range(0, data.RowCount).Select(row => data.Row(row)[feature])];
-        float[] sorted = [.. cells.Where(float.IsFinite).Order()];
-        bool isCategory = readout.IsLevel(output);
-        bool hasLevels = isCategory || sorted.Distinct().Take(MostLevels + 1).Count() <= MostLevels;
-        float LevelOf(int row) =>
-            hasLevels || float.IsNaN(cells[row])
-                ? cells[row]
-                : 4L * Sorted.CountBelow(sorted, cells[row]) / sorted.Length;
+        int feature = Rows.Readout.FeatureOf(output);
+        bool isCategory = Rows.Readout.IsLevel(output);
 
         // A level without a contrast has no output to name it by.
-        Dictionary<float, int> outputOf = readout.OutputsOf(feature).ToDictionary(readout.LevelOf);
-        int[][] levels =
-        [
-            .. from row in Enumerable.Range(0, cells.Length)
-            group row by LevelOf(row) into level
-            where !isCategory || level.Key == 0 || outputOf.ContainsKey(level.Key)
-            orderby level.Key
-            select level.ToArray(),
-        ];
+        Dictionary<float, int> outputOf = Rows.Readout.OutputsOf(feature).ToDictionary(Rows.Readout.LevelOf);
+        RowLevel[] levels = Array.FindAll(RowLevel.Of(Rows.Model.Data, feature), level =>
+            !isCategory || level.Low == 0 || outputOf.ContainsKey(level.Low)
+        );
         var results = new (int, double, double, int, RangedValue[])[levels.Length];
         _workers.For(levels.Length, l =>
         {
-            (float low, float high) = (levels[l].Min(row => cells[row]), levels[l].Max(row => cells[row]));
-            RangedValue[] means = MeansAmong(levels[l]);
+            (float low, float high, int[] rows) = levels[l];
+            RangedValue[] means = MeansAmong(rows);
             results[l] = isCategory
-                ? (outputOf.GetValueOrDefault(low, -1), 1, 1, levels[l].Length, means)
-                : (output, low, high, levels[l].Length, means);
+                ? (outputOf.GetValueOrDefault(low, -1), 1, 1, rows.Length, means)
+                : (output, low, high, rows.Length, means);
         });
         return results;
     }

@@ -9,6 +9,7 @@ namespace KnnGradient.Analysis.Effects;
 internal sealed class EffectColumns
 {
     private readonly Dictionary<int, AdditiveInput> _inputs;
+    private readonly Once<Reach> _reach;
     private readonly Derivation[] _derived;
     private readonly ILookup<int, Derivation> _bands;
 
@@ -23,6 +24,7 @@ internal sealed class EffectColumns
         _inputs = table
             .Fit.Basis.Inputs.Where(input => input.Kind is InputKind.Number or InputKind.Category)
             .ToDictionary(input => input.Feature);
+        _reach = new(() => Reach.Of(data));
         _derived = table.Rows.Derived;
         _bands = _derived.Where(own => own.IsBands).ToLookup(own => own.Sources[0]);
 
@@ -33,19 +35,10 @@ internal sealed class EffectColumns
             .. hasKeys ? [AdditiveInput.SamplingKey] : Array.Empty<int>(),
         ];
         Array.ForEach(groupings, grouping => FindConstants(data, grouping));
-        string NameOf(int grouping) => grouping < 0 ? "the sampling key" : $"'{data.FeatureNames[grouping]}'";
         Notes =
         [
-            .. _constantWithin
-                .OrderBy(own => own.Key)
-                .Select(own =>
-                    $"Column '{data.FeatureNames[own.Key]}' is constant within each level of {NameOf(own.Value.Grouping)}. Its effect is measured between those {own.Value.LevelCount} levels, and holds whatever else differs with it there."
-                ),
-            .. DerivedColumns
-                .FindSteps(data)
-                .Select(step =>
-                    $"Column {NameOf(step.Feature)} steps with {NameOf(step.Sources[0])}. Its effect is the jump there, which rests on the curve of {NameOf(step.Sources[0])} being smooth."
-                ),
+            .. _constantWithin.Keys.Order().Select(feature => DescribeConstant(feature, data.FeatureNames)),
+            .. DerivedColumns.FindSteps(data).Select(step => DescribeStep(step, data.FeatureNames)),
         ];
     }
 
@@ -54,15 +47,21 @@ internal sealed class EffectColumns
     /// <summary>What the rows have in each output's slot.</summary>
     public FeatureProfile Profile { get; }
 
-    /// <summary>Sentences on effects that rest on less than the rows suggest.</summary>
-    public string[] Notes { get; }
+    /// <summary>On effects that rest on less than the rows suggest.</summary>
+    public DataNote[] Notes { get; }
 
     /// <summary>Whether the additive model has a term for a feature.</summary>
     public bool IsRead(int feature) => _inputs.ContainsKey(feature);
 
     /// <summary>How the additive model reads an output that is a number; otherwise null.</summary>
-    public AdditiveInput? NumberOf(int output) =>
-        Readout.IsLevel(output) ? null : _inputs.GetValueOrDefault(Readout.FeatureOf(output));
+    public AdditiveInput? NumberOf(int output) => Readout.IsLevel(output) ? null : InputOf(Readout.FeatureOf(output));
+
+    /// <summary>How the additive model reads a feature; null if it does not.</summary>
+    public AdditiveInput? InputOf(int feature) => _inputs.GetValueOrDefault(feature);
+
+    /// <summary>The nearest value to a cell between the training rows' least and greatest.</summary>
+    public float WithinRange(int feature, float cell) =>
+        Math.Clamp(cell, _reach.Value.Lows[feature], _reach.Value.Highs[feature]);
 
     /// <summary>The features that a feature follows; none for most.</summary>
     public int[] SourcesOf(int feature) => Array.Find(_derived, own => own.Feature == feature)?.Sources ?? [];
@@ -83,6 +82,27 @@ internal sealed class EffectColumns
         _constantWithin.TryGetValue(feature, out var within)
             ? Math.Max(1, within.LevelCount - 1 - _constantWithin.Values.Count(other => other == within))
             : double.MaxValue;
+
+    private static DataNote DescribeStep(Derivation step, IReadOnlyList<string> names)
+    {
+        string source = names[step.Sources[0]];
+        return new DataNote(
+            DataNoteKind.Step,
+            names[step.Feature],
+            $"Column '{names[step.Feature]}' steps with '{source}'. Its effect is the jump there, which rests on the curve of '{source}' being smooth."
+        );
+    }
+
+    private DataNote DescribeConstant(int feature, IReadOnlyList<string> names)
+    {
+        (int grouping, int levelCount) = _constantWithin[feature];
+        string within = grouping == AdditiveInput.SamplingKey ? "the sampling key" : $"'{names[grouping]}'";
+        return new DataNote(
+            DataNoteKind.ConstantWithinLevels,
+            names[feature],
+            $"Column '{names[feature]}' is constant within each level of {within}. Its effect is measured between those {levelCount} levels, and holds whatever else differs with it there."
+        );
+    }
 
     private void FindConstants(TrainingData data, int grouping)
     {

@@ -9,6 +9,9 @@ namespace KnnGradient.Analysis.Effects;
 /// </summary>
 internal sealed class EffectCurve
 {
+    /// <summary>The z-score of a clear change. It is high because that was picked from many.</summary>
+    public const double ClearScore = 3.5;
+
     private const int RowsPerBin = 5; // A bin's rise is the model's, so a few rows give its mean.
     private const int FewestBins = 2; // One bin could not show a bend.
     private const int MostBins = 30; // A chart shows no more detail than this.
@@ -73,15 +76,27 @@ internal sealed class EffectCurve
                 ),
             ];
 
-    /// <summary>The largest rise from one point to a later one, or with a sign of -1 the largest fall.</summary>
-    public RangedValue LargestChange(int sign)
+    /// <summary>The feature's value at each point.</summary>
+    public IReadOnlyList<float> Values => _edges;
+
+    /// <summary>How far each point lies above the first.</summary>
+    public double[] Heights =>
+        field ??= [0, .. _rises.Select((_, bin) => _rises.Take(bin + 1).Sum(rise => rise.Value))];
+
+    /// <summary>The rise from one point to a later one, or with a sign of -1 the fall.</summary>
+    public RangedValue Change(int start, int end, int sign) =>
+        start == end ? default : RangeOf(bin => bin >= start && bin < end ? sign : 0, pointCount: 2);
+
+    /// <summary>The largest such change between two points of a stretch.</summary>
+    public RangedValue LargestChange(int sign, Range stretch)
     {
-        double[] levels = [0, .. _rises.Select((_, bin) => _rises.Take(bin + 1).Sum(rise => rise.Value))];
-        (int start, int end) = Enumerable
-            .Range(0, levels.Length)
-            .SelectMany(last => Enumerable.Range(0, last + 1), (last, first) => (First: first, Last: last))
-            .MaxBy(pair => sign * (levels[pair.Last] - levels[pair.First]));
-        return start == end ? default : RangeOf(bin => bin >= start && bin < end ? sign : 0, pointCount: 2);
+        (int first, int count) = stretch.GetOffsetAndLength(Heights.Length);
+        IEnumerable<(int Start, int End)> pairs =
+            from last in Enumerable.Range(first, count)
+            from earlier in Enumerable.Range(first, last - first + 1)
+            select (earlier, last);
+        (int start, int end) = pairs.MaxBy(pair => sign * (Heights[pair.End] - Heights[pair.Start]));
+        return Change(start, end, sign);
     }
 
     private RangedValue RangeOf(Func<int, double> weightOfBin, int pointCount)

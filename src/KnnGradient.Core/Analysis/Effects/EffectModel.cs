@@ -31,12 +31,21 @@ internal sealed class EffectModel
         _slopeCount = surface?.SlopeCount ?? 0;
     }
 
+    private EffectModel(EffectModel learnt, TrainingData data, int[] order, int slopeCount)
+    {
+        (Fit, Data, Order) = (learnt.Fit, data, order);
+        (_ofLabels, _ofResiduals, _slopeCount) = (learnt._ofLabels, learnt._ofResiduals, slopeCount);
+    }
+
     public PenalizedFit Fit { get; }
 
     public TrainingData Data { get; }
 
     /// <summary>The rows in random order. A move is given a position in it.</summary>
     public int[] Order { get; }
+
+    /// <summary>The same model, to be read at other rows, the first few of which have a known detail.</summary>
+    public EffectModel Over(TrainingData data, int[] order, int detailCount) => new(this, data, order, detailCount);
 
     public MeanReader CreateReader() => new(Fit.Basis, Fit.Likelihood, Fit.Coefficients);
 
@@ -86,6 +95,21 @@ internal sealed class EffectModel
         };
     }
 
+    /// <summary>The derivatives of the weighted mean label at the rows in some positions.</summary>
+    public Derivatives DerivativesOfMean(int[] positions)
+    {
+        MeanReader reader = CreateReader();
+        var derivatives = new Derivatives(Fit.Basis.DenseCount);
+        double total = positions.Sum(position => (double)Data.Weight(Order[position]));
+        foreach (int position in positions)
+        {
+            MoveTo(reader, position);
+            reader.Mean();
+            reader.AddDerivatives(Data.Weight(Order[position]) / total, derivatives);
+        }
+        return derivatives;
+    }
+
     /// <summary>A contrast with its 95% range, by Student's t on at most so many degrees of freedom.</summary>
     public static RangedValue RangeOf(Contrast contrast, double mostDegrees)
     {
@@ -97,7 +121,7 @@ internal sealed class EffectModel
     }
 
     // The mean over all the table's rows is wanted, so a sample of them all has no variance.
-    private double UnreadShare(int readCount) => Math.Max(0, 1 - (double)readCount / Data.RowCount);
+    private double UnreadShare(int readCount) => Math.Max(0, 1 - (double)readCount / Order.Length);
 
     private static (double Mean, double Variance) MeanOfSample(
         List<(double Weight, double Value)> sample,

@@ -37,6 +37,9 @@ internal sealed class EffectRows(EffectColumns columns, EffectModel model, Surfa
         ),
     ];
 
+    /// <summary>A mean reads more rows, which cost little since only the additive model is read there.</summary>
+    public int MeanCount => Math.Min(model.Order.Length, MoreRows * Positions.Length);
+
     public double LabelDeviation { get; } = model.Data.LabelMoments().Deviation;
 
     public double LabelRange { get; } = (double)model.Data.Labels.Max() - model.Data.Labels.Min();
@@ -54,12 +57,9 @@ internal sealed class EffectRows(EffectColumns columns, EffectModel model, Surfa
     public Contrast? Measure(IEnumerable<int> positions, int output, Move move) =>
         model.Measure(positions, Positions.Length, move, HasDetail(output));
 
-    /// <summary>An output's mean slope. It reads more rows, which cost little since only the additive model is read there.</summary>
-    public Contrast? MeanSlope(int output)
-    {
-        int count = Math.Min(model.Order.Length, MoreRows * Positions.Length);
-        return model.Measure(Enumerable.Range(0, count), count, Slopes(output, _ => 1), HasDetail(output));
-    }
+    /// <summary>An output's mean slope, with each row's times a factor.</summary>
+    public Contrast? MeanSlope(int output, Func<int, double> factorAt) =>
+        model.Measure(Enumerable.Range(0, MeanCount), MeanCount, Slopes(output, factorAt), HasDetail(output));
 
     public RangedValue RangeOf(Contrast contrast, int output) =>
         EffectModel.RangeOf(contrast, columns.DegreesOfFreedom(Readout.FeatureOf(output)));
@@ -82,7 +82,7 @@ internal sealed class EffectRows(EffectColumns columns, EffectModel model, Surfa
         };
 
     /// <summary>A number's mean slope from chords that each span a tenth of the rows, and from the additive model alone.</summary>
-    public Contrast? MeanChord(int output)
+    public Contrast? MeanChord(int output, Func<int, double> factorAt)
     {
         AdditiveInput number = columns.NumberOf(output)!;
         int[] present = Array.FindAll(Positions, i => number.IsPresent(Cell(i, output)));
@@ -99,7 +99,7 @@ internal sealed class EffectRows(EffectColumns columns, EffectModel model, Surfa
                 high = Math.Max(high, sorted[Math.Min(sorted.Length - 1, rank + reach)]);
                 Set(from, output, low);
                 Set(to, output, high);
-                return (1 / (high - low), 0);
+                return (factorAt(position) / (high - low), 0);
             },
             hasDetail: false
         );
@@ -123,8 +123,8 @@ internal sealed class EffectRows(EffectColumns columns, EffectModel model, Surfa
     public void Swap(int[] features, int donor, MeanReader reader) =>
         Array.ForEach(features, j => reader.Replace(j, Row(donor)[j]));
 
-    // The other members read a code such as 999 as a number, and know nothing of bands that follow.
-    private bool HasDetail(int output) =>
+    /// <summary>The other members read a code such as 999 as a number, and know nothing of bands that follow.</summary>
+    public bool HasDetail(int output) =>
         surface is not null
         && float.IsNaN(columns.NumberOf(output)?.Marked ?? float.NaN)
         && !columns.BandsOf(Readout.FeatureOf(output)).Any();

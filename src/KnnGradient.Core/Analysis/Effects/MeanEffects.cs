@@ -1,3 +1,5 @@
+using KnnGradient.Regressors.Additive;
+
 namespace KnnGradient.Analysis.Effects;
 
 /// <summary>Each output's mean effect at some rows, with its range.</summary>
@@ -15,7 +17,7 @@ internal static class MeanEffects
             Contrast? contrast =
                 rows.Readout.IsReference(output) ? null
                 : rows.Columns.IsDerived(output) ? OfDerived(rows, output)
-                : rows.Columns.IsRead(rows.Readout.FeatureOf(output)) ? OfOwn(rows, output)
+                : rows.Columns.IsRead(rows.Readout.FeatureOf(output)) ? OfSlopes(rows, output, _ => 1)
                 : null;
             means[output] = contrast is null
                 ? new RangedValue(0, double.NaN, double.NaN)
@@ -24,14 +26,43 @@ internal static class MeanEffects
         return means;
     }
 
-    // Across a sharp step nearly all the slope falls on a row or two, and how much of it they catch is chance. Chords then do better.
-    private static Contrast? OfOwn(EffectRows rows, int output)
+    /// <summary>
+    /// A number's elasticity, <c>Σ x ∂μ/∂x</c> over <c>Σ μ</c>, with a range by the delta method. Null unless the number is
+    /// positive and has a slope of its own, and the label is never negative.
+    /// </summary>
+    /// <param name="rows">The rows.</param>
+    /// <param name="output">The number.</param>
+    /// <param name="origin">What was taken off its cells.</param>
+    /// <param name="labelOrigin">What was taken off the labels.</param>
+    public static RangedValue? Elasticity(EffectRows rows, int output, double origin, double labelOrigin)
     {
-        Contrast? slopes = rows.MeanSlope(output);
+        TrainingData data = rows.Model.Data;
+        if (rows.Columns.NumberOf(output) is not { } number || rows.Columns.IsDerived(output))
+            return null;
+        double ValueAt(int position) => origin + rows.Cell(position, output);
+        double LabelAt(int position) => labelOrigin + data.Labels[rows.Model.Order[position]];
+        int[] present = [.. Enumerable.Range(0, data.RowCount).Where(i => number.IsPresent(rows.Cell(i, output)))];
+        if (present.Any(i => ValueAt(i) <= 0) || labelOrigin + data.Labels.Min() < 0)
+            return null;
+        double meanLabel = present.Sum(i => rows.Weight(i) * LabelAt(i)) / present.Sum(rows.Weight);
+        if (!(meanLabel > 0) || OfSlopes(rows, output, ValueAt) is not { } slopes)
+            return null;
+
+        double elasticity = slopes.Value / meanLabel;
+        Derivatives ofMean = rows.Model.DerivativesOfMean(Array.FindAll(present, i => i < rows.MeanCount));
+        Contrast[] parts = [slopes, new Contrast(ofMean, slopes.Debiasing)];
+        double[] weights = [1 / meanLabel, -elasticity / meanLabel];
+        return rows.RangeOf(Contrast.Sum(parts, part => weights[part]), output);
+    }
+
+    // Across a sharp step nearly all the slope falls on a row or two, and how much of it they catch is chance. Chords then do better.
+    private static Contrast? OfSlopes(EffectRows rows, int output, Func<int, double> factorAt)
+    {
+        Contrast? slopes = rows.MeanSlope(output, factorAt);
         bool hasSteps =
             slopes?.EffectiveShare < SmallestEffectiveShare
             || rows.Columns.BandsOf(rows.Readout.FeatureOf(output)).Any();
-        return hasSteps && rows.Columns.NumberOf(output) is { Levels: [] } ? rows.MeanChord(output) : slopes;
+        return hasSteps && rows.Columns.NumberOf(output) is { Levels: [] } ? rows.MeanChord(output, factorAt) : slopes;
     }
 
     // A derived column moves only when its sources do. Each row gets another row's sources, and the change in the label is

@@ -38,7 +38,9 @@ internal sealed class Surface
         (_data, _order, _workers) = (table.Rows.Prepared.Data, order, workers);
         int most = Math.Min(order.Length, Math.Max(1, MostCells / model.Readout.Count));
         _slopes = ReadSlopes(Math.Min(most, MostSlopeRows));
-        Values = ValuesAt(_data.Subset(order[..Math.Min(most, MostValueRows)]), isHeldOut: true);
+        Values = Array.ConvertAll(EstimateHeldOut(Math.Min(most, MostValueRows), Wanted.Value, []), estimate =>
+            (double)estimate.Value
+        );
 
         _additiveSlopes = Dense.Create(SlopeCount, readout.Count);
         double[] additive = ReadAdditive();
@@ -78,7 +80,30 @@ internal sealed class Surface
         float[] cells = _data.Cells(_order[..count]);
         for (int i = 0; i < count; i++)
             Array.ForEach(features, j => cells[i * _data.FeatureCount + j] = _data.Row(_order[donorOf(i)])[j]);
-        return ValuesAt(_data.Subset(_order[..count]).WithFeatures(cells), isHeldOut: false);
+        return ValuesAt(_data.Subset(_order[..count]).WithFeatures(cells), KeyAt);
+    }
+
+    /// <summary>The change in the value from each of some points to another, without the training rows that equal the first.</summary>
+    public double[] ChangesBetween(TrainingData starts, TrainingData ends, Func<int, int> keyOf)
+    {
+        Exclusion[] exclusions = ExclusionsOf(ForModel(starts), isHeldOut: true, keyOf);
+        LocalEstimate[] Read(TrainingData points) =>
+            _model.Estimate(ForModel(points).Features, exclusions, Wanted.Value, [], _workers);
+        return [.. Read(starts).Zip(Read(ends), (start, end) => (double)end.Value - start.Value)];
+    }
+
+    /// <summary>The values at some points.</summary>
+    public double[] ValuesAt(TrainingData rows, Func<int, int> keyOf)
+    {
+        TrainingData points = ForModel(rows);
+        LocalEstimate[] estimates = _model.Estimate(
+            points.Features,
+            ExclusionsOf(points, isHeldOut: false, keyOf),
+            Wanted.Value,
+            [],
+            _workers
+        );
+        return Array.ConvertAll(estimates, estimate => (double)estimate.Value);
     }
 
     /// <summary>Some rows as the gradient model reads them.</summary>
@@ -92,8 +117,9 @@ internal sealed class Surface
         var cells = new float[rows.RowCount * _model.Slots.Width];
         foreach ((int output, int slot) in Readout.Slots.Used.Index())
         {
-            for (int row = 0; row < rows.RowCount; row++)
-                cells[row * _model.Slots.Width + _model.Slots.PositionOf(slot)] = Readout.CellIn(rows.Row(row), output);
+            int position = _model.Slots.PositionOf(slot);
+            for (int row = 0; row < rows.RowCount && position >= 0; row++)
+                cells[row * _model.Slots.Width + position] = Readout.CellIn(rows.Row(row), output);
         }
         return rows.WithInputs(cells, _model.Slots.UsedNames);
     }
@@ -112,40 +138,40 @@ internal sealed class Surface
         return score > ChargePerSetting * settings ? Math.Clamp(share, 0, 1) : 0;
     }
 
-    private LocalEstimate[] Estimate(TrainingData rows, bool isHeldOut, Wanted wanted, float[] gradients)
+    private int KeyAt(int position) => _data.Key(_order[position]);
+
+    private Exclusion[] ExclusionsOf(TrainingData points, bool isHeldOut, Func<int, int> keyOf)
     {
-        TrainingData points = ForModel(rows);
-        Exclusion ExclusionOf(int i) =>
-            (isHeldOut ? _model.MatchesOf(points.Row(i)) : Exclusion.None) with
-            {
-                Group = _data.Key(_order[i]),
-            };
+        Exclusion MatchesOf(int i) => isHeldOut ? _model.MatchesOf(points.Row(i)) : Exclusion.None;
+        return [.. Enumerable.Range(0, points.RowCount).Select(i => MatchesOf(i) with { Group = keyOf(i) })];
+    }
+
+    private LocalEstimate[] EstimateHeldOut(int count, Wanted wanted, float[] gradients)
+    {
+        TrainingData points = ForModel(_data.Subset(_order[..count]));
         return _model.Estimate(
             points.Features,
-            [.. Enumerable.Range(0, rows.RowCount).Select(ExclusionOf)],
+            ExclusionsOf(points, isHeldOut: true, KeyAt),
             wanted,
             gradients,
             _workers
         );
     }
 
-    private double[] ValuesAt(TrainingData rows, bool isHeldOut) =>
-        Array.ConvertAll(Estimate(rows, isHeldOut, Wanted.Value, []), estimate => (double)estimate.Value);
-
-    // A model that reads a slot for each level has a slope for the reference too, which is taken off.
+    // A model that reads a slot for each level may have a slope for the reference too, which is taken off.
     private Dense ReadSlopes(int count)
     {
         int width = _model.Readout.Count;
         var slopes = new float[count * width];
-        Estimate(_data.Subset(_order[..count]), isHeldOut: true, Wanted.Slopes, slopes);
+        EstimateHeldOut(count, Wanted.Slopes, slopes);
         int[] positions = Array.ConvertAll(Readout.Slots.Used, _model.Readout.Slots.PositionOf);
         Dictionary<int, int> references = Enumerable
             .Range(0, Readout.Count)
             .Where(Readout.IsReference)
             .ToDictionary(Readout.FeatureOf, output => positions[output]);
+        float SlopeAt(int i, int position) => position < 0 ? 0 : slopes[i * width + position];
         return Dense.Create(count, Readout.Count, (i, output) =>
-            slopes[i * width + positions[output]]
-            - (references.TryGetValue(Readout.FeatureOf(output), out int reference) ? slopes[i * width + reference] : 0)
+            SlopeAt(i, positions[output]) - SlopeAt(i, references.GetValueOrDefault(Readout.FeatureOf(output), -1))
         );
     }
 

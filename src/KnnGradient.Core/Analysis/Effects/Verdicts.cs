@@ -20,9 +20,6 @@ internal sealed class Verdicts(EffectRows rows, RangedValue[] means, SlopeSizes 
     // Single slopes are noisy, so they go both ways only if the falls are this share of the rises, or the reverse.
     private const double SmallestBalance = 0.8;
 
-    // The z-score that each of the two needs. It is high because they were picked from many.
-    private const double ReversalScore = 3.5;
-
     // Half of Cohen's small effect: a tenth of the label's deviation, between two categories or over two deviations of a number.
     private const double SmallEffect = 0.1;
 
@@ -94,7 +91,7 @@ internal sealed class Verdicts(EffectRows rows, RangedValue[] means, SlopeSizes 
     private static double ChanceOf(RangedValue mean) => 2 * Normal.CDF(0, 1, -Math.Abs(mean.Score));
 
     private static bool AreBothClear(RangedValue rise, RangedValue fall) =>
-        Math.Min(rise.Score, fall.Score) > ReversalScore
+        Math.Min(rise.Score, fall.Score) > EffectCurve.ClearScore
         && Math.Min(rise.Value, fall.Value) > SmallestReversal * Math.Max(rise.Value, fall.Value);
 
     // Along the output's own curve.
@@ -103,7 +100,7 @@ internal sealed class Verdicts(EffectRows rows, RangedValue[] means, SlopeSizes 
         if (rows.Columns.NumberOf(output) is not { IsYesOrNo: false })
             return false;
         var curve = new EffectCurve(rows, output, rows.Positions);
-        return AreBothClear(curve.LargestChange(1), curve.LargestChange(-1));
+        return AreBothClear(curve.LargestChange(1, ..), curve.LargestChange(-1, ..));
     }
 
     // From row to row, as along a wave that is too fine for the curve. The held-out labels must bear that detail out.

@@ -20,14 +20,17 @@ internal sealed record Derivation(int Feature, int[] Sources, int Exceptions, in
 
     public float BandAt(double value) => Bands[Sorted.CountBelow(Edges, MathF.BitIncrement((float)value))];
 
-    /// <summary>A sentence for the log.</summary>
-    public string Describe(IReadOnlyList<string> names)
+    public DataNote Describe(IReadOnlyList<string> names)
     {
         string sources = string.Join(", ", Sources.Select(source => $"'{names[source]}'"));
         string exceptions = Exceptions == 0 ? "" : $", in all but {Exceptions} of the {Checked} rows checked";
         string treatment = IsBands
             ? "Its steps count towards that column's effect."
             : "It gets no slope of its own, and theirs are with it following.";
-        return $"Column '{names[Feature]}' is determined by {sources}{exceptions}. {treatment} To fit it apart, set KeepDerivedColumns.";
+        return new DataNote(
+            DataNoteKind.Derived,
+            names[Feature],
+            $"Column '{names[Feature]}' is determined by {sources}{exceptions}. {treatment} To fit it apart, set KeepDerivedColumns."
+        );
     }
 }

@@ -58,9 +58,7 @@ internal sealed class ForestRows
         IsNonNegative = isAuto && isNumeric && given.Labels.Min() >= 0;
         Warnings =
         [
-            .. prepared.Warnings,
-            .. isAuto ? prepared.CopyWarnings : [],
-            .. tail.Warnings,
+            .. DataNote.TextsOf([.. prepared.Notes, .. isAuto ? prepared.DescribeCopies() : [], .. tail.Notes]),
             .. WeightWarnings(given),
         ];
     }
