@@ -45,7 +45,7 @@ internal sealed class PredictCommand : TableCommand
         (string modelPath, string dataPath) = (parsed.GetRequiredValue(_model), parsed.GetRequiredValue(_data));
         using OutputFile output = Open(parsed.GetValue(_out), modelPath, dataPath);
         using var model = new SavedModel(modelPath, parsed.GetValue(_interval), Threads(parsed), parsed.GetValue(_why));
-        using TableFile file = model.OpenTable(dataPath, Reading(parsed), terminal);
+        using TableFile file = model.OpenTable(dataPath, Reading(parsed) with { IsStreamed = true }, terminal);
         ColumnSpec[] kept =
         [
             .. file.Find(parsed.GetValue(_keep) ?? [], "--keep flag")

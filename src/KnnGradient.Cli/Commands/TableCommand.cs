@@ -48,6 +48,12 @@ internal abstract class TableCommand(string name, string description, Streams st
         HelpName = "VALUES",
     };
 
+    private readonly Option<string[]> _epochs = new("--epoch")
+    {
+        Description = "A column of dates that are written as s, ms, us or ns since 1970, such as day=ms. Repeat the flag for more.",
+        HelpName = "COL=UNIT",
+    };
+
     private readonly Option<string> _sheet = new("--sheet")
     {
         Description = "The sheet of a workbook. The default is the first.",
@@ -59,7 +65,7 @@ internal abstract class TableCommand(string name, string description, Streams st
         _separator.HelpName = "comma|semicolon|tab|pipe|space";
         base.Declare(
             arguments,
-            options.Concat([_encoding, _separator, _decimal, _dates, _noHeader, _header, _headerRow, _missing, _sheet])
+            options.Concat([_encoding, _separator, _decimal, _dates, _epochs, _noHeader, _header, _headerRow, _missing, _sheet])
         );
     }
 
@@ -100,6 +106,7 @@ internal abstract class TableCommand(string name, string description, Streams st
                     list.Split(',', StringSplitOptions.TrimEntries)
                 ),
             ],
+            Epochs = Array.ConvertAll(parsed.GetValue(_epochs) ?? [], Epoch.ParseFlag),
             Sheet = parsed.GetValue(_sheet),
         };
 

@@ -22,6 +22,10 @@ internal static class Featurizer
                     : chain.Append<ITransformer>(
                         ml.Transforms.Expression(column.Name, "x => single(len(x) > 0 ? 1 : 0)", column.Name)
                     );
+
+        // A time with offsets may take two slots. Made into a vector first, it says how many to whoever sums them by column.
+        foreach (Column column in columns.Where(column => column.Offsets.Length > 0))
+            chain = chain.Append<ITransformer>(ml.Transforms.FeaturizeColumns(column.Name, column.Name));
         return chain.Append<ITransformer>(
             ml.Transforms.FeaturizeColumns(
                 new ColumnFeaturizingEstimator.Options

@@ -34,7 +34,7 @@ internal sealed class SavedModel : IDisposable
         if (
             schema is null
             || !schema.All(column =>
-                column.Type is TextDataViewType or DateTimeDataViewType
+                column.Type is TextDataViewType or DateTimeDataViewType or DateTimeOffsetDataViewType
                 || column.Type.RawType == typeof(float)
                 || column.Type.RawType == typeof(double)
             )
@@ -156,7 +156,7 @@ internal sealed class SavedModel : IDisposable
                     column.Type switch
                     {
                         TextDataViewType => ColumnKind.Text,
-                        DateTimeDataViewType => ColumnKind.Date,
+                        DateTimeDataViewType or DateTimeOffsetDataViewType => ColumnKind.Date,
                         _ => ColumnKind.Number,
                     }
                 )

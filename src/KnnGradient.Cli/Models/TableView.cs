@@ -27,12 +27,12 @@ internal sealed class TableView : IDataView
 
     public DataViewSchema Schema { get; }
 
-    /// <summary>The type in which a saved model takes a column: double precision only where single would lose its differences.</summary>
+    /// <summary>The type in which a saved model takes a column: double precision only where single would lose its differences, and an offset only where a time has one.</summary>
     public static DataViewType TypeOf(Column column) =>
         column.Kind switch
         {
             ColumnKind.Text => TextDataViewType.Instance,
-            ColumnKind.Date => DateTimeDataViewType.Instance,
+            ColumnKind.Date => column.Offsets.Length > 0 ? DateTimeOffsetDataViewType.Instance : DateTimeDataViewType.Instance,
             _ => column.Origin() == 0 ? NumberDataViewType.Single : NumberDataViewType.Double,
         };
 
@@ -44,6 +44,7 @@ internal sealed class TableView : IDataView
             DateTimeDataViewType => Of(column.Name, type, row =>
                 double.IsNaN(column.Values[row]) ? default : DateTime.UnixEpoch.AddDays(column.Values[row])
             ),
+            DateTimeOffsetDataViewType => Of(column.Name, type, column.TimeAt),
             _ when type.RawType == typeof(double) => Of(column.Name, type, row => column.Values[row]),
             _ => Of(column.Name, type, row => (float)column.Values[row]),
         };

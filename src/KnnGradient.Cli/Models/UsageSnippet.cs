@@ -56,7 +56,7 @@ internal static class UsageSnippet
             string declaration = column.Type switch
             {
                 TextDataViewType => $"string {field} = \"\"",
-                DateTimeDataViewType => $"DateTime {field}",
+                DateTimeDataViewType or DateTimeOffsetDataViewType => $"{column.Type.RawType.Name} {field}",
                 _ => column.Type.RawType == typeof(double)
                     ? $"double {field} = double.NaN"
                     : $"float {field} = float.NaN",
@@ -92,6 +92,7 @@ internal static class UsageSnippet
         {
             TextDataViewType => Literal(input.GetColumn<string>(column).First()),
             DateTimeDataViewType => $"DateTime.Parse(\"{input.GetColumn<DateTime>(column).First():s}\")",
+            DateTimeOffsetDataViewType => $"DateTimeOffset.Parse(\"{input.GetColumn<DateTimeOffset>(column).First():o}\")",
             _ when column.Type.RawType == typeof(double) => input.GetColumn<double>(column).First() is var wide
             && double.IsNaN(wide)
                 ? "double.NaN"

@@ -52,9 +52,10 @@ internal static partial class CellText
     private static readonly string[] Times =
     [
         "",
-        " H:mm",
+        " H:mmK",
         " H:mm:ss.FFFFFFFK",
         " H:mm:ss.FFFFFFF K",
+        " H:mm:ss.FFFFFFFzz",
         " h:mm tt",
         " h:mm:ss tt",
         "'T'H:mmK",
@@ -103,13 +104,17 @@ internal static partial class CellText
             || word.Equals("infinity", StringComparison.OrdinalIgnoreCase)
         );
 
+    /// <summary>Whether a cell says only that its number is beyond a limit, as a laboratory's &lt;8 does.</summary>
+    public static bool IsBound(ReadOnlySpan<char> cell) =>
+        cell is ['<' or '>' or '≤' or '≥', ..] && cell.TrimStart("<>≤≥= ") is [(>= '0' and <= '9') or '.' or '-', ..];
+
     public static bool TryParseBoolean(ReadOnlySpan<char> cell, out bool value) =>
         Booleans.GetAlternateLookup<ReadOnlySpan<char>>().TryGetValue(cell, out value);
 
-    /// <summary>A date as days since 1970. A time without a zone counts as UTC, so the machine's zone never matters.</summary>
-    public static bool TryParseDate(ReadOnlySpan<char> cell, DateOrder order, out double days)
+    /// <summary>A date. A time without a zone counts as UTC, so the machine's zone never matters.</summary>
+    public static bool TryParseDate(ReadOnlySpan<char> cell, DateOrder order, out Cell date)
     {
-        days = 0;
+        date = default;
         if (cell.Length is < 6 or > 40 || !cell.ContainsAnyInRange('0', '9'))
             return false;
 
@@ -126,14 +131,14 @@ internal static partial class CellText
             : cell[run] == '.' ? Dotted
             : order == DateOrder.Dmy ? DayFirst
             : MonthFirst;
-        bool isDate = DateTime.TryParseExact(
+        bool isDate = DateTimeOffset.TryParseExact(
             cell,
             formats,
             CultureInfo.InvariantCulture,
-            DateTimeStyles.AssumeUniversal | DateTimeStyles.AdjustToUniversal,
-            out DateTime date
+            DateTimeStyles.AssumeUniversal,
+            out DateTimeOffset time
         );
-        days = (date - DateTime.UnixEpoch).TotalDays;
+        date = Cell.Of(time);
         return isDate;
     }
 

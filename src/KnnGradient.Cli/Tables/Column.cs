@@ -5,7 +5,7 @@ internal enum ColumnKind
     /// <summary>Numbers, or yes and no as 1 and 0.</summary>
     Number,
 
-    /// <summary>Days since 1970.</summary>
+    /// <summary>Instants, as days since 1970 in UTC.</summary>
     Date,
 
     /// <summary>Categories, held as positions in the column's levels.</summary>
@@ -60,6 +60,9 @@ internal sealed record Column(string Name, ColumnKind Kind, double[] Values, str
     /// <summary>Whether its numbers are times of day, in hours.</summary>
     public bool IsClock { get; init; }
 
+    /// <summary>For each date, the minutes by which its local time is ahead of UTC. Empty if none is ahead or behind.</summary>
+    public short[] Offsets { get; init; } = [];
+
     public IEnumerable<double> Present => Values.Where(value => !double.IsNaN(value));
 
     /// <summary>One of its numbers or dates, for a reader.</summary>
@@ -105,7 +108,13 @@ internal sealed record Column(string Name, ColumnKind Kind, double[] Values, str
         };
     }
 
-    public Column Take(int[] rows) => this with { Values = Array.ConvertAll(rows, row => Values[row]) };
+    public Column Take(int[] rows) => this with { Values = Array.ConvertAll(rows, row => Values[row]), Offsets = Offsets.Length == 0 ? [] : Array.ConvertAll(rows, row => Offsets[row]), };
+
+    /// <summary>A row's date on its own clock. A missing one is the default.</summary>
+    public DateTimeOffset TimeAt(int row) =>
+        double.IsNaN(Values[row])
+            ? default
+            : DateTimeOffset.UnixEpoch.AddDays(Values[row]).ToOffset(TimeSpan.FromMinutes(Offsets.ElementAtOrDefault(row)));
 
     /// <summary>A value to subtract before rounding to single precision, if the column lies so far from 0 that its differences would be lost; otherwise 0.</summary>
     public double Origin()

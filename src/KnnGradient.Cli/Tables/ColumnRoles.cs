@@ -70,6 +70,10 @@ internal sealed partial class ColumnRoles(
             else
             {
                 WarnOfPlaceholder(column);
+                if (!asNumbers.Contains(specs[c].Index) && Epoch.LikelyUnit(column) is { } unit)
+                    warn(
+                        $"Column {Quote(column.Name)} is read as numbers, but may count time since 1970. To read it as dates, pass --epoch {column.Name}={unit}; if it is not, name it in --number."
+                    );
             }
         }
 

@@ -19,6 +19,9 @@ internal sealed class Convention
     /// <summary>The first cell that the two ways read differently.</summary>
     public Sighting? Ambiguous { get; private set; }
 
+    /// <summary>Notes a typed cell, which shows nothing of how texts are written.</summary>
+    public void AddTyped() => Count++;
+
     /// <summary>Notes a cell's two readings, null where a way fails. Returns whether either succeeded.</summary>
     public bool Add(double? first, double? second, int line, ReadOnlySpan<char> cell)
     {
@@ -41,6 +44,10 @@ internal sealed class ColumnSurvey
     private const int FewestWords = 3; // Fewer words among numbers are typing mistakes.
     private const double SmallestWordShare = 0.05; // So is a smaller share of the cells.
 
+    // The numbers that can be dates such as 20240131, without a time and with one.
+    private const double FirstCompactDate = 19e6;
+    private const double LastCompactTime = 21e12;
+
     private long _wholeNumbers;
     private long _compactDates;
     private long _spaces;
@@ -51,6 +58,9 @@ internal sealed class ColumnSurvey
     public Convention Dates { get; } = new();
 
     public long Booleans { get; private set; }
+
+    /// <summary>Whether the file calls it a category.</summary>
+    public bool IsCategory { get; private set; }
 
     public long Words { get; private set; }
 
@@ -70,6 +80,32 @@ internal sealed class ColumnSurvey
 
     /// <summary>Whether its texts are sentences or phrases, of three words or more on average.</summary>
     public bool IsWordy => _spaces >= 2 * Count;
+
+    /// <summary>Notes a cell that has a value.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void Add(Cell cell, Rows row, int column)
+    {
+        if (cell.Kind == CellKind.Date)
+        {
+            Dates.AddTyped();
+        }
+        else if (cell.Kind == CellKind.Clock)
+        {
+            Clocks++;
+        }
+        else if (double.IsFinite(cell.Value))
+        {
+            if (_compactDates == Numbers.Count && cell.Value is > FirstCompactDate and < LastCompactTime)
+                AddDigits(row[column]);
+            Numbers.AddTyped();
+        }
+    }
+
+    public void AddLevel(ReadOnlySpan<char> level)
+    {
+        IsCategory = true;
+        Words += CellText.IsMissing(level) ? 0 : 1;
+    }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Add(ReadOnlySpan<char> cell, int line)
@@ -114,5 +150,5 @@ internal sealed class ColumnSurvey
         NumberText.TryParse(cell, mark, out double value) ? value : null;
 
     private static double? Date(ReadOnlySpan<char> cell, DateOrder order) =>
-        CellText.TryParseDate(cell, order, out double days) ? days : null;
+        CellText.TryParseDate(cell, order, out Cell date) ? date.Value : null;
 }

@@ -28,7 +28,6 @@ internal sealed partial record Layout(char Separator, bool HasQuotes, int FirstL
     /// <param name="expected">A name that the header should have, which tells it from a title.</param>
     public static Layout Detect(TextSource source, ReadOptions options, string expected)
     {
-        options = source.HasNames ? options with { HasHeader = true, HeaderRow = 1 } : options;
         string sample = Sample(source, SampleRows + (long)(options.HeaderRow ?? 0));
         if (sample.Contains('\0', StringComparison.Ordinal))
             throw new InputException(
@@ -36,8 +35,8 @@ internal sealed partial record Layout(char Separator, bool HasQuotes, int FirstL
             );
 
         bool hasQuotes = !sample.Contains('"', StringComparison.Ordinal) || OpeningQuote().IsMatch(sample);
-        Attempt With(char separator) => Try(sample, source.Path, separator, hasQuotes, options, Names.Loose(expected));
-        char? given = source.IsConverted ? ',' : options.Separator;
+        Attempt With(char separator) => Try(() => new RowReader(new StringReader(sample), source.Path, separator, hasQuotes), separator, hasQuotes, options, Names.Loose(expected));
+        char? given = options.Separator;
         Attempt best = (given?.ToString() ?? Separators)
             .Select(With)
             .MaxBy(attempt => (attempt.Rank, attempt.Failure is null))!;
@@ -50,14 +49,26 @@ internal sealed partial record Layout(char Separator, bool HasQuotes, int FirstL
             && (aligned.Numbers > best.Numbers || (best.Layout?.Header.Length is null or 1 && aligned.Rank.IsNamed))
         )
             best = aligned;
-        return best.Layout
-            ?? throw best.Failure
-                ?? new InputException(
-                    options.HeaderRow is { } row && !source.HasNames
-                        ? $"{source.Path} has nothing in row {row}, or that row lies past its first {SampleLength:N0} characters. Check --header-row."
-                        : $"{source.Path} is empty. It needs a header and at least one row."
-                );
+        return best.Layout ?? throw best.Failure ?? Empty(source.Path, options);
     }
+
+    /// <summary>The same for a sheet, whose cells are apart already.</summary>
+    public static Layout Detect(Func<Rows> open, string path, ReadOptions options, string expected)
+    {
+        Attempt attempt = Try(open, ',', hasQuotes: false, options, Names.Loose(expected));
+        return attempt.Layout ?? throw attempt.Failure ?? Empty(path, options);
+    }
+
+    /// <summary>That of a file which names its columns apart from its rows.</summary>
+    public static Layout Named(IEnumerable<string> names) =>
+        new(',', HasQuotes: false, FirstLine: 0, [.. names.Select(name => Names.Canonical(Rows.Trim(name)))], HasHeader: true);
+
+    private static InputException Empty(string path, ReadOptions options) =>
+        new(
+            options.HeaderRow is { } row
+                ? $"{path} has nothing in row {row}, or that row lies past its first {SampleLength:N0} characters. Check --header-row."
+                : $"{path} is empty. It needs a header and at least one row."
+        );
 
     private static string Sample(TextSource source, long rowCount)
     {
@@ -81,8 +92,7 @@ internal sealed partial record Layout(char Separator, bool HasQuotes, int FirstL
 
     // Under the right separator the header has the expected name, and the rows below have as many cells as it does.
     private static Attempt Try(
-        string sample,
-        string path,
+        Func<Rows> open,
         char separator,
         bool hasQuotes,
         ReadOptions options,
@@ -93,7 +103,7 @@ internal sealed partial record Layout(char Separator, bool HasQuotes, int FirstL
         InputException? failure = null;
         try
         {
-            using var reader = new RowReader(new StringReader(sample), path, separator, hasQuotes);
+            using Rows reader = open();
             while (rows.Count < SampleRows && reader.Read() && !(rows.Count == 0 && reader.Number > options.HeaderRow))
             {
                 if (reader.Number < options.HeaderRow)

@@ -7,12 +7,8 @@ internal sealed class MissingValues(string[] texts)
     private const int FewestOtherValues = 10; // With fewer other values, none can be called far from the rest.
 
     private readonly HashSet<string> _texts = new(texts, StringComparer.OrdinalIgnoreCase);
-    private readonly HashSet<double> _numbers =
-    [
-        .. texts
-            .Select(text => NumberText.TryParse(text, DecimalMark.Point, out double value) ? value : double.NaN)
-            .Where(double.IsFinite),
-    ];
+    private readonly HashSet<double> _numbers = [.. NumbersAmong(texts)];
+    private readonly HashSet<float> _singles = [.. NumbersAmong(texts).Select(number => (float)number)];
 
     /// <summary>
     /// A value that looks as if it stood for "missing": a repeated whole number at one end of the column, which is either
@@ -30,7 +26,7 @@ internal sealed class MissingValues(string[] texts)
             )
         )
         {
-            double[] rest = Array.FindAll(values, value => value != end && double.IsFinite(value));
+            IEnumerable<double> rest = values.Where(value => value != end && double.IsFinite(value));
             if (rest.Distinct().Take(FewestOtherValues).Count() < FewestOtherValues)
                 continue;
             (double lowest, double highest) = (rest.Min(), rest.Max());
@@ -43,6 +39,21 @@ internal sealed class MissingValues(string[] texts)
 
     /// <summary>The cell, or nothing if it is one of them.</summary>
     public ReadOnlySpan<char> Filter(ReadOnlySpan<char> cell) => _texts.Count > 0 && Contains(cell) ? [] : cell;
+
+    /// <summary>Whether a cell with a value is one of them. A date or a time is known by its text.</summary>
+    public bool Contains(Cell cell, Rows row, int column) =>
+        _texts.Count > 0
+        && cell.Kind switch
+        {
+            CellKind.Number => _numbers.Contains(cell.Value),
+            CellKind.Single => _singles.Contains((float)cell.Value),
+            _ => Contains(row[column]),
+        };
+
+    private static IEnumerable<double> NumbersAmong(string[] texts) =>
+        texts
+            .Select(text => NumberText.TryParse(text, DecimalMark.Point, out double value) ? value : double.NaN)
+            .Where(double.IsFinite);
 
     private bool Contains(ReadOnlySpan<char> cell) =>
         _texts.GetAlternateLookup<ReadOnlySpan<char>>().Contains(cell)

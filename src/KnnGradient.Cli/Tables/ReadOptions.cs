@@ -37,6 +37,12 @@ internal sealed record ReadOptions
     /// <summary>Further cells that stand for a missing value.</summary>
     public string[] Missing { get; init; } = [];
 
+    /// <summary>The columns whose numbers count time since 1970, each with its unit, such as ms.</summary>
+    public (string Column, string Unit)[] Epochs { get; init; } = [];
+
+    /// <summary>Whether no row is kept for long, so that a Parquet file may have any length.</summary>
+    public bool IsStreamed { get; init; }
+
     /// <summary>Columns to read as numbers, although they look like counters, codes or dates.</summary>
     public string[] Numbers { get; init; } = [];
 

@@ -1,16 +1,11 @@
-using System.Buffers;
 using System.Runtime.CompilerServices;
 using nietras.SeparatedValues;
 
 namespace KnnGradient.Cli.Tables;
 
 /// <summary>The rows of a table as trimmed, unquoted cells. Rows with nothing in them are passed over.</summary>
-internal sealed class RowReader : IDisposable
+internal sealed class RowReader : Rows
 {
-    private static readonly SearchValues<char> Padding = SearchValues.Create(
-        " \t\r\n\u00A0\u202F\u2009\u200B\uFEFF\u001A"
-    );
-
     private readonly SepReader _reader;
     private readonly string _path;
     private readonly bool _hasQuotes;
@@ -39,26 +34,13 @@ internal sealed class RowReader : IDisposable
     }
 
     /// <summary>The line on which the current row starts, from 1. The parser reads its first row ahead, and misnumbers it.</summary>
-    public int Line => _reader.Current.RowIndex == 0 ? 1 : _reader.Current.LineNumberFrom;
+    public override int Line => _reader.Current.RowIndex == 0 ? 1 : _reader.Current.LineNumberFrom;
 
-    /// <summary>The current row's number, from 1. Empty rows count.</summary>
-    public int Number => _reader.Current.RowIndex + 1;
+    public override int Number => _reader.Current.RowIndex + 1;
 
-    public int Count => _reader.Current.ColCount;
+    public override int Count => _reader.Current.ColCount;
 
-    /// <summary>The number of cells up to the last that is not empty.</summary>
-    public int UsedCount
-    {
-        get
-        {
-            int count = Count;
-            while (count > 0 && this[count - 1].IsEmpty)
-                count--;
-            return count;
-        }
-    }
-
-    public ReadOnlySpan<char> this[int column]
+    public override ReadOnlySpan<char> this[int column]
     {
         [MethodImpl(MethodImplOptions.AggressiveOptimization)]
         get
@@ -68,7 +50,7 @@ internal sealed class RowReader : IDisposable
         }
     }
 
-    public bool Read()
+    public override bool Read()
     {
         while (Guard(_moveNext))
         {
@@ -79,12 +61,7 @@ internal sealed class RowReader : IDisposable
         return false;
     }
 
-    public void Dispose() => _reader.Dispose();
-
-    private static ReadOnlySpan<char> Trim(ReadOnlySpan<char> cell) =>
-        cell.IsEmpty || (cell[0] is > ' ' and < '\u007F' && cell[^1] is > ' ' and < '\u007F') ? cell
-        : cell.IndexOfAnyExcept(Padding) is var first and >= 0 ? cell[first..(cell.LastIndexOfAnyExcept(Padding) + 1)]
-        : [];
+    public override void Dispose() => _reader.Dispose();
 
     private ReadOnlySpan<char> Unquote(ReadOnlySpan<char> cell)
     {

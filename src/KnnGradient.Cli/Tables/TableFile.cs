@@ -10,12 +10,16 @@ namespace KnnGradient.Cli.Tables;
 /// </summary>
 internal sealed class TableFile : IDisposable
 {
-    private readonly TextSource _source;
+    // A column that is being read holds pages of its own. So a whole table of columns is read in this many turns, to hold fewer.
+    private const int Turns = 4;
+
+    private readonly Table _table;
     private readonly ReadOptions _options;
     private readonly Layout _layout;
     private readonly ColumnSurvey[] _surveys;
     private readonly bool _isTraining;
     private readonly MissingValues _missing;
+    private readonly Dictionary<int, string> _epochUnits = [];
 
     /// <param name="path">The file.</param>
     /// <param name="options">What the user settled.</param>
@@ -24,30 +28,33 @@ internal sealed class TableFile : IDisposable
     /// <param name="terminal">Hears of anything that had to be presumed.</param>
     public TableFile(string path, ReadOptions options, string[] required, bool isTraining, Terminal terminal)
     {
-        (_source, _options, _isTraining) = (new TextSource(path, options, terminal.Warn), options, isTraining);
+        _table = Table.Open(path, options, isTraining, terminal.Warn);
+        (_options, _isTraining) = (options, isTraining);
         _missing = new MissingValues(options.Missing);
         try
         {
-            _layout = Layout.Detect(_source, options, required[0]);
+            _layout = _table.Guard(() => _table.FindLayout(options, required[0], terminal.Warn));
             Limits.Check(0, _layout.Header.Length - 1);
             Header = Names.Distinct(_layout.Header);
             WarnOfNames(terminal);
             Required = Names.Find(Header, required, path, isTraining ? "label" : "feature");
+            foreach ((string column, string unit) in options.Epochs)
+                _epochUnits[Names.Find(Header, [column], path, "--epoch flag")[0]] = unit;
             _surveys = Array.ConvertAll(Header, _ => new ColumnSurvey());
             Survey(terminal);
-            if (_source.IsLegacy)
+            if (_table.Source?.IsLegacy == true)
                 terminal.Warn(
                     $"{path} is not UTF-8, and is read as Windows-1252. If its letters look wrong, pass --encoding, such as --encoding windows-1251 for Cyrillic."
                 );
         }
         catch
         {
-            _source.Dispose();
+            _table.Dispose();
             throw;
         }
     }
 
-    public string Path => _source.Path;
+    public string Path => _table.Path;
 
     public string[] Header { get; }
 
@@ -65,19 +72,31 @@ internal sealed class TableFile : IDisposable
     public ColumnKind KindOf(int column) =>
         _surveys[column] switch
         {
-            var own when own.Dates.Count > own.Numbers.Count && own.Dates.Count >= own.Words => ColumnKind.Date,
-            var own when own.Numbers.Count + own.Clocks >= own.Words => ColumnKind.Number,
+            _ when _epochUnits.ContainsKey(column) => ColumnKind.Date,
+            { IsCategory: true } => ColumnKind.Text,
+            var survey when survey.Dates.Count > survey.Numbers.Count && survey.Dates.Count >= survey.Words => ColumnKind.Date,
+            var survey when survey.Numbers.Count + survey.Clocks >= survey.Words => ColumnKind.Number,
             _ => ColumnKind.Text,
         };
 
     /// <summary>Parses some columns, a block of rows at a time.</summary>
     public IEnumerable<Column[]> Read(ColumnSpec[] columns, int blockRows)
     {
+        if (!_table.IsColumnar || RowCount == 0 || RowCount > blockRows)
+            return Blocks(columns, blockRows);
+        IEnumerable<ColumnSpec[]> turns = columns.Chunk(1 + columns.Length / Turns);
+        return [[.. turns.SelectMany(turn => Blocks(turn, blockRows).Single())]];
+    }
+
+    public void Dispose() => _table.Dispose();
+
+    private IEnumerable<Column[]> Blocks(ColumnSpec[] columns, int blockRows)
+    {
         ColumnParser[] parsers =
         [
-            .. columns.Select(spec => new ColumnParser(spec, MarkOf(spec), OrderOf(spec), _isTraining)),
+            .. columns.Select(spec => new ColumnParser(spec, MarkOf(spec), OrderOf(spec), spec.Kind == ColumnKind.Date ? _epochUnits.GetValueOrDefault(spec.Index) : null, _isTraining)),
         ];
-        using RowReader reader = OpenRows();
+        using Rows reader = OpenRows(columns.Select(spec => spec.Index));
         for (long left = RowCount; left > 0; left -= blockRows)
         {
             int count = (int)Math.Min(left, blockRows);
@@ -88,11 +107,11 @@ internal sealed class TableFile : IDisposable
         }
     }
 
-    public void Dispose() => _source.Dispose();
+    private string PlaceOf(int line) => $"{_table.LineName} {line}";
 
-    private RowReader OpenRows()
+    private Rows OpenRows(IEnumerable<int> wanted)
     {
-        var reader = new RowReader(_source.Open(), Path, _layout.Separator, _layout.HasQuotes);
+        Rows reader = _table.OpenRows(_layout, wanted);
         int line = _layout.LineBeforeData;
         while (line > 0 && reader.Read() && reader.Line < line)
             continue;
@@ -114,14 +133,15 @@ internal sealed class TableFile : IDisposable
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Survey(Terminal terminal)
     {
-        using RowReader reader = OpenRows();
+        using Rows reader = OpenRows(Enumerable.Range(0, Header.Length));
         int named = Array.FindLastIndex(Header, name => name != "") + 1;
         (int totals, int totalLine, int line) = (0, -1, 0);
+        long characters = 0;
         while (reader.Read())
         {
             int count = reader.Count;
             line = reader.Line;
-            if (CellText.IsTotal(reader[0]))
+            if (!reader.CellAt(0).HasValue && CellText.IsTotal(reader[0]))
                 (totals, totalLine) = (totals + 1, line);
             if (count != Header.Length && (count < named || reader.UsedCount > Header.Length))
             {
@@ -132,7 +152,8 @@ internal sealed class TableFile : IDisposable
             }
 
             for (int column = 0; column < Math.Min(count, _surveys.Length); column++)
-                _surveys[column].Add(_missing.Filter(reader[column]), line);
+                characters += SurveyCell(reader, column, line);
+            _table.CheckLength(characters);
             if (++RowCount % 1024 == 0 && _isTraining)
                 Limits.Check(RowCount, Header.Length - 1);
         }
@@ -141,12 +162,32 @@ internal sealed class TableFile : IDisposable
         if (totals == 1 && totalLine == line && RowCount > 1)
         {
             RowCount--;
-            terminal.Warn($"{Path}, line {line}: the last row is a total, and is left out.");
+            terminal.Warn($"{Path}, {PlaceOf(line)}: the last row is a total, and is left out.");
         }
     }
 
+    // Returns the length of the cell's text, or 0 if it has a value.
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void ParseRow(RowReader reader, ColumnParser[] parsers)
+    private int SurveyCell(Rows reader, int column, int line)
+    {
+        Cell cell = reader.CellAt(column);
+        if (cell.HasValue)
+        {
+            if (!_missing.Contains(cell, reader, column))
+                _surveys[column].Add(cell, reader, column);
+            return 0;
+        }
+
+        ReadOnlySpan<char> text = _missing.Filter(reader[column]);
+        if (cell.Kind == CellKind.Category)
+            _surveys[column].AddLevel(text);
+        else
+            _surveys[column].Add(text, line);
+        return text.Length;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void ParseRow(Rows reader, ColumnParser[] parsers)
     {
         if (!reader.Read())
             throw new InputException($"{Path} changed while it was being read. Run the command again.");
@@ -154,12 +195,22 @@ internal sealed class TableFile : IDisposable
         foreach (ColumnParser parser in parsers)
         {
             int column = parser.Spec.Index;
-            ReadOnlySpan<char> cell = column < count ? reader[column] : [];
-            if (parser.Add(parser.Spec.IsVerbatim ? cell : _missing.Filter(cell)) is { } fault)
+            if ((column < count ? ParseCell(reader, parser) : parser.Add([])) is { } fault)
                 throw new InputException(
-                    $"{Path}, line {reader.Line}, column {Quote(parser.Spec.Name)}: {Quote(reader[column])} {fault}."
+                    $"{Path}, {PlaceOf(reader.Line)}, column {Quote(parser.Spec.Name)}: {Quote(reader[column])} {fault}."
                 );
         }
+    }
+
+    // Returns what is wrong with the cell, or null.
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private string? ParseCell(Rows reader, ColumnParser parser)
+    {
+        int column = parser.Spec.Index;
+        Cell cell = reader.CellAt(column);
+        if (parser.Takes(cell))
+            return _missing.Contains(cell, reader, column) ? parser.Add([]) : parser.Add(cell);
+        return parser.Add(parser.Spec.IsVerbatim ? reader[column] : _missing.Filter(reader[column]));
     }
 
     // In a file separated by commas or spaces, a point is a decimal point unless something shows otherwise.
@@ -196,13 +247,13 @@ internal sealed class TableFile : IDisposable
         Func<string, bool> presumesFirst
     )
     {
-        Convention own = convention(_surveys[spec.Index]);
-        if (own is { OnlyFirst: { } first, OnlySecond: { } second })
+        Convention evidence = convention(_surveys[spec.Index]);
+        if (evidence is { OnlyFirst: { } first, OnlySecond: { } second })
             throw new InputException(
-                $"{Path}, column {Quote(spec.Name)}: {Quote(first.Text)} on line {first.Line} and {Quote(second.Text)} on line {second.Line} disagree on the {what}. Correct one of them."
+                $"{Path}, column {Quote(spec.Name)}: {Quote(first.Text)} on {PlaceOf(first.Line)} and {Quote(second.Text)} on {PlaceOf(second.Line)} disagree on the {what}. Correct one of them."
             );
-        if (own.OnlyFirst is not null || own.OnlySecond is not null || own.Ambiguous is not { } doubt)
-            return own.OnlySecond is null ? 0 : 1;
+        if (evidence.OnlyFirst is not null || evidence.OnlySecond is not null || evidence.Ambiguous is not { } doubt)
+            return evidence.OnlySecond is null ? 0 : 1;
 
         Convention[] peers =
         [
@@ -220,7 +271,7 @@ internal sealed class TableFile : IDisposable
                 ? 1
                 : 0
             : throw new InputException(
-                $"{Path}, line {doubt.Line}, column {Quote(spec.Name)}: {Quote(doubt.Text)} is ambiguous, and nothing in the file shows the {what}. Pass {flags}."
+                $"{Path}, {PlaceOf(doubt.Line)}, column {Quote(spec.Name)}: {Quote(doubt.Text)} is ambiguous, and nothing in the file shows the {what}. Pass {flags}."
             );
     }
 }

@@ -20,6 +20,7 @@ internal abstract class ColumnCoder(string name)
         (typeof(TextCoder), TextCoder.Read),
         (typeof(KeyCoder), KeyCoder.Read),
         (typeof(VectorCoder), VectorCoder.Read),
+        (typeof(ZonedTimeCoder), ZonedTimeCoder.Read),
     ];
 
     public string Name => name;
@@ -40,6 +41,7 @@ internal abstract class ColumnCoder(string name)
             VectorDataViewType => new Learner(() => { }, () => VectorCoder.Of(column)),
             KeyDataViewType => new Learner(() => { }, () => KeyCoder.Of(column)),
             TextDataViewType => TextCoder.Learn(row, column, options.MissingValues, options.MaximumNumberOfLevels, log),
+            DateTimeOffsetDataViewType => ZonedTimeCoder.Learn(row, column),
             _ => NumberCoder.Learn(row, column, options.MissingValues),
         };
 
@@ -48,8 +50,8 @@ internal abstract class ColumnCoder(string name)
 
     public abstract string SlotName(int slot);
 
-    /// <summary>Whether it can read a column of a type.</summary>
-    public abstract bool Accepts(DataViewType type);
+    /// <summary>Whether it can read a column.</summary>
+    public abstract bool Accepts(DataViewSchema.Column column);
 
     /// <summary>Makes what writes the current row's slots, in ascending order. It may leave out those that are 0.</summary>
     public abstract Action Bind(DataViewRow row, DataViewSchema.Column column, SlotWriter write);

@@ -3,6 +3,7 @@ using KnnGradient.ML.Columns;
 using KnnGradient.ML.Data;
 using KnnGradient.ML.Interop;
 using Microsoft.ML;
+using Microsoft.ML.Data;
 using Microsoft.ML.Runtime;
 
 namespace KnnGradient.ML;
@@ -75,7 +76,10 @@ public sealed class ColumnFeaturizingEstimator : IEstimator<ColumnFeaturizingTra
     public SchemaShape GetOutputSchema(SchemaShape inputSchema)
     {
         ArgumentNullException.ThrowIfNull(inputSchema);
-        foreach (string name in _options.InputColumnNames)
+        IEnumerable<string> zoned = inputSchema
+            .Where(column => column is { Kind: SchemaShape.Column.VectorKind.Scalar, ItemType: DateTimeOffsetDataViewType })
+            .Select(column => column.Name);
+        foreach (string name in _options.InputColumnNames.Except(zoned))
             ColumnRules.CheckRawColumn(inputSchema, name);
         SlotKinds kinds = SlotAnnotations.Declared([
             .. inputSchema.Where(column => _options.InputColumnNames.Contains(column.Name)),

@@ -17,7 +17,7 @@ internal sealed class ColumnMapper : IRowToRowMapper
         ArgumentNullException.ThrowIfNull(inputSchema);
         (Coders, InputSchema) = (transformer.Coders, inputSchema);
         Inputs = Array.ConvertAll(Coders, coder =>
-            inputSchema.GetColumnOrNull(coder.Name) is { } column && coder.Accepts(column.Type)
+            inputSchema.GetColumnOrNull(coder.Name) is { } column && coder.Accepts(column)
                 ? column
                 : throw new ArgumentOutOfRangeException(
                     nameof(inputSchema),

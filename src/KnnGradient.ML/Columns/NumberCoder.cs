@@ -81,8 +81,8 @@ internal sealed class NumberCoder(string name, bool isDate, double origin, doubl
 
     public override string SlotName(int slot) => Name;
 
-    public override bool Accepts(DataViewType type) =>
-        isDate ? type is DateTimeDataViewType : type is NumberDataViewType or BooleanDataViewType;
+    public override bool Accepts(DataViewSchema.Column column) =>
+        isDate ? column.Type is DateTimeDataViewType : column.Type is NumberDataViewType or BooleanDataViewType;
 
     public override Action Bind(DataViewRow row, DataViewSchema.Column column, SlotWriter write)
     {

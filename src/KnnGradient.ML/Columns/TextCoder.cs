@@ -108,7 +108,7 @@ internal sealed class TextCoder : ColumnCoder
 
     public override string SlotName(int slot) => $"{Name}.{(Levels[slot] == "" ? "(missing)" : Levels[slot])}";
 
-    public override bool Accepts(DataViewType type) => type is TextDataViewType;
+    public override bool Accepts(DataViewSchema.Column column) => column.Type is TextDataViewType;
 
     public override Action Bind(DataViewRow row, DataViewSchema.Column column, SlotWriter write)
     {

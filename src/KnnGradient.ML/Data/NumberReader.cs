@@ -6,15 +6,14 @@ namespace KnnGradient.ML.Data;
 /// <summary>Reads a scalar column of any type that holds a number.</summary>
 internal static class NumberReader
 {
-    /// <summary>A Boolean is 0 or 1, a key its class from 0, and a date its days since 1970. A missing key or the default date is NaN.</summary>
+    /// <summary>A Boolean is 0 or 1, a key its class from 0, and a date its days since 1970, in UTC if it has an offset. A missing key or the default date is NaN.</summary>
     public static Func<double> For(DataViewRow row, DataViewSchema.Column column)
     {
         Func<double> read = Type.GetTypeCode(column.Type.RawType) switch
         {
             TypeCode.Boolean => Converted<bool>(row, column, value => value ? 1 : 0),
-            TypeCode.DateTime => Converted<DateTime>(row, column, date =>
-                date == default ? double.NaN : (date - DateTime.UnixEpoch).TotalDays
-            ),
+            TypeCode.DateTime => Converted<DateTime>(row, column, DaysOf),
+            TypeCode.Object when column.Type is DateTimeOffsetDataViewType => Converted<DateTimeOffset>(row, column, time => DaysOf(time.UtcDateTime)),
             TypeCode.Double => Current<double>(row, column),
             TypeCode.SByte => Converted<sbyte>(row, column, value => value),
             TypeCode.Int16 => Converted<short>(row, column, value => value),
@@ -30,6 +29,9 @@ internal static class NumberReader
             ? () => read() is var key && key > 0 && key <= type.Count ? key - 1 : double.NaN
             : read;
     }
+
+    /// <summary>The days since 1970, or NaN for the default date.</summary>
+    public static double DaysOf(DateTime date) => date == default ? double.NaN : (date - DateTime.UnixEpoch).TotalDays;
 
     /// <summary>Reads a column's value as it is.</summary>
     public static Func<T> Current<T>(DataViewRow row, DataViewSchema.Column column)

@@ -18,7 +18,7 @@ internal static class ColumnExport
                 other.IsHidden && other.Name == column.Name && other.Type is TextDataViewType
             );
             string? cause =
-                coder is NumberCoder { IsDate: true } ? "is a date, for which ONNX has no type"
+                coder is NumberCoder { IsDate: true } or ZonedTimeCoder ? "is a date, for which ONNX has no type"
                 : wasText && coder is not TextCoder && !coder.Kinded.Any()
                     ? "is free text, whose steps ML.NET cannot export"
                 : null;
@@ -33,17 +33,17 @@ internal static class ColumnExport
     {
         Tensor[] parts =
         [
-            .. mapper.Coders.Select(coder => Slots(coder, new Tensor(graph, graph.VariableOf(coder.Name)))),
+            .. mapper.Coders.Zip(mapper.Inputs, (coder, input) => Slots(coder, input, new Tensor(graph, graph.VariableOf(coder.Name)))),
         ];
         graph.Define(mapper.Output.Name, mapper.Output.Type, Tensor.Join(parts).Name);
     }
 
-    private static Tensor Slots(ColumnCoder coder, Tensor column) =>
+    private static Tensor Slots(ColumnCoder coder, DataViewSchema.Column input, Tensor column) =>
         coder switch
         {
             NumberCoder number => Number(number, column.Cast<double>().Reshape(1)),
             TextCoder text => OneHot(SlotOfText(text, column.Reshape(1)), text.SlotCount),
-            KeyCoder => OneHot(column.Cast<double>().Reshape(1) + -1, coder.SlotCount),
+            KeyCoder key => OneHot(SlotOfKey(key.SlotsOfKeys(input), column.Cast<double>().Reshape(1)), key.SlotCount),
             _ => column.Cast<double>().Reshape(coder.SlotCount),
         };
 
@@ -52,6 +52,10 @@ internal static class ColumnExport
             ? value + -coder.Origin
             : (value - value.Row(coder.Missing)).IsZero().Sum().Choose(value.Row(double.NaN), value + -coder.Origin);
 
+    // Keys count from 1, and 0 is a missing one.
+    private static Tensor SlotOfKey(int[]? slots, Tensor key) =>
+        slots is null ? key + -1 : key.Row(slots.Prepend(-1), slot => slot).Apply("Gather", key.Cast<long>());
+
     // ONNX's own change of case needs a locale that many machines lack, so the usual spellings are listed.
     private static Tensor SlotOfText(TextCoder coder, Tensor text)
     {
@@ -59,21 +63,21 @@ internal static class ColumnExport
         [
             .. coder
                 .Levels.Concat(coder.Missing)
-                .SelectMany(own =>
+                .SelectMany(level =>
                     new[]
                     {
-                        own,
-                        own.ToUpperInvariant(),
-                        own.ToLowerInvariant(),
-                        CultureInfo.InvariantCulture.TextInfo.ToTitleCase(own.ToLowerInvariant()),
+                        level,
+                        level.ToUpperInvariant(),
+                        level.ToLowerInvariant(),
+                        CultureInfo.InvariantCulture.TextInfo.ToTitleCase(level.ToLowerInvariant()),
                     }
                 )
                 .Distinct(),
         ];
-        return text.Row([.. spellings.Select(own => (double)coder.SlotOf(own.AsMemory())), -1])
+        return text.Row([.. spellings.Select(spelling => (double)coder.SlotOf(spelling.AsMemory())), -1])
             .Apply("Gather", text.PositionAmong(spellings));
     }
 
     private static Tensor OneHot(Tensor slot, int count) =>
-        (slot - slot.Row(Enumerable.Range(0, count), own => own)).IsZero();
+        (slot - slot.Row(Enumerable.Range(0, count), position => position)).IsZero();
 }

@@ -157,7 +157,7 @@ internal static class ForestExport
     }
 
     // As BlendScorer. The rows with gaps are completed from the background and scored in one pass with all the rows, so that
-    // the members are stored once and other rows cost nothing more. The first row is always among them, so they are never none.
+    // the members are stored once and other rows cost nothing more. A row of zeros is always among them, so they are never none.
     private static (Tensor Outputs, Tensor Variance) Score(Forest forest, Tensor rows, bool withVariance)
     {
         (Background background, int width, int outputs) = (
@@ -180,26 +180,22 @@ internal static class ForestExport
 
         Tensor gaps = unseen + rows.IsMissing() * rows.Row(background.Fills, fills => fills ? 1 : 0);
         Tensor isCompleted = (withVariance ? gaps : unseen).Sum().Clamp(0, 1);
-        Tensor positions = rows.Integers([0])
-            .Apply("Concat", [("axis", 0L)], isCompleted.Reshape().Cast<float>().Apply("NonZero").Reshape());
+        Tensor positions = rows.Matrix(1, 1, (_, _) => 1).Above(isCompleted).Reshape().Cast<float>().Apply("NonZero");
+        Tensor Chosen(Tensor all) => rows.Matrix(1, width, (_, _) => 0).Above(all).RowsAt(positions).Reshape(1, width);
         Tensor fillings = rows.Matrix(background.Count, width, (r, j) => background.Row(r)[j]);
-        Tensor completed = gaps.RowsAt(positions)
-            .Reshape(1, width)
-            .Choose(fillings, rows.RowsAt(positions).Reshape(1, width))
-            .Reshape(width);
-        Tensor scores = ScoreKnown(forest, completed.Apply("Concat", [("axis", 0L)], rows));
+        Tensor completed = Chosen(gaps).Choose(fillings, Chosen(rows)).Reshape(width);
+        Tensor scores = ScoreKnown(forest, completed.Above(rows));
 
-        Tensor RunningSum(Tensor column) => column.Apply("CumSum", rows.Integers([0]));
         Tensor completedCount = (isCompleted.Apply("ReduceSum") + 1) * background.Count;
-        Tensor own = scores.RowsAt((completedCount + RunningSum(rows.Zeros(1) + 1) + -1).Cast<long>());
+        Tensor asGiven = scores.RowsAt((completedCount + (rows.Zeros(1) + 1).RunningSum() + -1).Cast<long>());
         Tensor copies = scores
             .RowsAt(
                 (
-                    RunningSum(isCompleted) * background.Count + rows.Row(Enumerable.Range(0, background.Count), r => r)
+                    isCompleted.RunningSum() * background.Count + rows.Row(Enumerable.Range(0, background.Count), r => r)
                 ).Cast<long>()
             )
             .Reshape(background.Count, outputs);
-        Tensor result = unseen.Sum().Choose(copies.Sum().Reshape(outputs) * (1.0 / background.Count), own);
+        Tensor result = unseen.Sum().Choose(copies.Sum().Reshape(outputs) * (1.0 / background.Count), asGiven);
         return (
             result,
             withVariance

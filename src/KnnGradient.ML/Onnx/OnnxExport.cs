@@ -34,8 +34,7 @@ internal static class OnnxExport
         Tensor marks = rows.Row(Enumerable.Range(0, width), j =>
             Array.IndexOf(features, j) is var i and >= 0 ? values[i] : double.NaN
         );
-        Tensor isPlaceholder = (rows - marks).Abs().Apply("Less", rows.Row(float.Epsilon));
-        return isPlaceholder.Apply("Where", rows.Row(double.NaN), rows);
+        return (rows - marks).IsZero().Choose(rows.Row(double.NaN), rows);
     }
 
     public static Tensor Affine(AffineMap map, Tensor rows)

@@ -8,6 +8,9 @@ namespace KnnGradient.ML.Onnx;
 /// </summary>
 internal readonly record struct Tensor(OnnxGraph Graph, string Name)
 {
+    // A runtime may be set to read any smaller number as 0.
+    private const double SmallestNormal = 2.2250738585072014E-308;
+
     public static Tensor operator +(Tensor left, Tensor right) => left.Apply("Add", right);
 
     public static Tensor operator -(Tensor left, Tensor right) => left.Apply("Sub", right);
@@ -63,6 +66,12 @@ internal readonly record struct Tensor(OnnxGraph Graph, string Name)
     /// <summary>Each row's sum.</summary>
     public Tensor Sum() => Apply("ReduceSum", [("axes", (long[])[1])]);
 
+    /// <summary>For each row, the sum of the rows up to it. The standard wants the axis as a scalar.</summary>
+    public Tensor RunningSum() => Apply("CumSum", new Tensor(Graph, Graph.Constant([0.0], shape: [])).Cast<long>());
+
+    /// <summary>These rows, and then some others.</summary>
+    public Tensor Above(Tensor others) => Apply("Concat", [("axis", 0L)], others);
+
     public Tensor Exp() => Apply("Exp");
 
     public Tensor Log() => Apply("Log");
@@ -106,7 +115,7 @@ internal readonly record struct Tensor(OnnxGraph Graph, string Name)
     public Tensor RowsAt(Tensor positions) => Apply("Gather", positions.Reshape());
 
     /// <summary>1 where a value is within a hair of 0, and otherwise 0. NaN is not.</summary>
-    public Tensor IsZero() => Abs().Apply("Less", Row(double.Epsilon)).Cast<double>();
+    public Tensor IsZero() => Abs().Apply("Less", Row(SmallestNormal)).Cast<double>();
 
     /// <summary>1 where a value is NaN or infinite, and otherwise 0.</summary>
     public Tensor IsMissing() => 1 - Abs().Apply("Less", Row(double.PositiveInfinity)).Cast<double>();

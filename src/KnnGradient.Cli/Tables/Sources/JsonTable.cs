@@ -6,7 +6,8 @@ using static KnnGradient.Cli.InputException;
 namespace KnnGradient.Cli.Tables;
 
 /// <summary>Reads JSON Lines, or an array of objects. Each object is a row, and the keys of them all are the columns.</summary>
-internal static partial class JsonTable
+internal sealed partial class JsonTable(TextSource source)
+    : Table(source.Path, "is JSON that cannot be read: it is damaged, or has too many keys. Write it again, or save it as CSV.")
 {
     private const int StartLength = 4096; // Enough to pass any blanks before the first object.
     private const int BufferBytes = 1 << 16;
@@ -15,20 +16,32 @@ internal static partial class JsonTable
     private const string Shape =
         "Each row must be an object of plain values, as pandas writes with orient=\"records\".";
 
+    private readonly FileStream _json = TextSource.CreateTemporary();
+    private Dictionary<string, int> _positions = [];
+
     /// <summary>Whether a text begins as such JSON does, and not as a header such as <c>[id],[name]</c>.</summary>
-    public static bool Begins(TextReader text)
+    public static bool Begins(TextSource source)
     {
+        using TextReader text = source.Open();
         var start = new char[StartLength];
-        return Start().IsMatch(start.AsSpan(0, text.ReadBlock(start)));
+        try
+        {
+            return Start().IsMatch(start.AsSpan(0, text.ReadBlock(start)));
+        }
+        catch (InvalidDataException)
+        {
+            // The reader of text meets the same damage, and reports it.
+            return false;
+        }
     }
 
-    public static void CopyTo(ConvertedTable table, TextReader text, string path, Action<string> warn)
+    public override Layout FindLayout(ReadOptions options, string expected, Action<string> warn)
     {
-        using FileStream json = AsUtf8(text, table);
+        CopyAsUtf8();
         var columns = new Dictionary<string, int>();
         HashSet<string> nested = [];
         long rowCount = 0;
-        foreach (JsonElement row in Rows(json, path))
+        foreach (JsonElement row in Objects(_json, Path))
         {
             foreach (JsonProperty cell in row.EnumerateObject())
             {
@@ -38,57 +51,78 @@ internal static partial class JsonTable
             }
 
             Limits.Check(0, columns.Count - 1);
-            table.CheckShape(++rowCount, columns.Count);
+            CheckShape(++rowCount, columns.Count);
         }
 
         if (nested.Count > 0 && (nested.Count == columns.Count || rowCount == 1))
             throw new InputException(
-                $"{path} holds lists or objects under {Quote(nested.First())}, and no rows. {Shape}"
+                $"{Path} holds lists or objects under {Quote(nested.First())}, and no rows. {Shape}"
             );
         foreach (string name in nested)
             warn($"Column {Quote(name)} holds lists or objects, and is left out.");
 
-        int[] kept = [.. columns.Where(column => !nested.Contains(column.Key)).Select(column => column.Value)];
-        table.WriteRow(columns.Keys.Except(nested));
-        foreach ((int index, JsonElement row) in Rows(json, path).Index())
-        {
-            var cells = new string?[columns.Count];
-            foreach (JsonProperty cell in row.EnumerateObject())
-            {
-                ref string? own = ref cells[columns[cell.Name]];
-                own =
-                    own is not null
-                        ? throw new InputException(
-                            $"{path}: row {index + 1} has the key {Quote(cell.Name)} twice. Remove one."
-                        )
-                    : cell.Value.ValueKind is JsonValueKind.String or JsonValueKind.Null ? cell.Value.GetString() ?? ""
-                    : cell.Value.GetRawText();
-            }
-
-            table.WriteRecord([.. kept.Select(column => cells[column])]);
-        }
+        string[] names = [.. columns.Keys.Except(nested)];
+        _positions = names.Index().ToDictionary(name => name.Item, name => name.Index);
+        return Layout.Named(names);
     }
 
-    // Python writes a missing number as a bare NaN, which is not JSON. It is put in quotes on the way.
-    private static FileStream AsUtf8(TextReader text, ConvertedTable table)
+    public override Rows OpenRows(Layout layout, IEnumerable<int> wanted) =>
+        new ObjectRows(Objects(_json, Path).Select((row, index) => (index + 1, CellsOf(row, index + 1))), this);
+
+    public override void Dispose()
     {
-        FileStream copy = TextSource.CreateTemporary();
-        using var writer = new StreamWriter(copy, new UTF8Encoding(false), leaveOpen: true);
-        (bool isInString, bool isEscaped, bool isInNaN) = (false, false, false);
+        _json.Dispose();
+        base.Dispose();
+    }
+
+    // A number stays an element, which has all of its digits.
+    private object?[] CellsOf(JsonElement row, int number)
+    {
+        var cells = new object?[_positions.Count];
+        foreach (JsonProperty cell in row.EnumerateObject())
+        {
+            if (!_positions.TryGetValue(cell.Name, out int position))
+                continue;
+            if (cells[position] is not null)
+                throw new InputException($"{Path}: row {number} has the key {Quote(cell.Name)} twice. Remove one.");
+            cells[position] = cell.Value.ValueKind switch
+            {
+                JsonValueKind.Number => cell.Value,
+                JsonValueKind.String or JsonValueKind.Null => cell.Value.GetString() ?? "",
+                _ => cell.Value.GetRawText(),
+            };
+        }
+
+        return cells;
+    }
+
+    // Python writes a bare NaN, Infinity and -Infinity, which are not JSON. They are put in quotes on the way.
+    private void CopyAsUtf8()
+    {
+        using TextReader text = source.Open();
+        using var writer = new StreamWriter(_json, new UTF8Encoding(false), leaveOpen: true);
+        bool isInString = false;
+        bool isEscaped = false;
         for (long count = 1; text.Read() is var next and >= 0; count++)
         {
-            table.CheckLength(count);
-            if (!isInString && next == 'N')
-                writer.Write((isInNaN = !isInNaN) ? "\"N" : "N\"");
+            CheckLength(count);
+            string? word = isInString ? null : next switch
+            {
+                'N' => "NaN",
+                'I' => "Infinity",
+                '-' when text.Peek() == 'I' => "-Infinity",
+                _ => null,
+            };
+            if (word is not null && word.Skip(1).All(letter => text.Read() == letter))
+                writer.Write($"\"{word}\"");
             else
                 writer.Write((char)next);
-            (isInString, isEscaped) = (isInString ^ (next == '"' && !isEscaped), next == '\\' && !isEscaped);
+            isInString ^= next == '"' && !isEscaped;
+            isEscaped = next == '\\' && !isEscaped;
         }
-
-        return copy;
     }
 
-    private static IEnumerable<JsonElement> Rows(FileStream json, string path)
+    private static IEnumerable<JsonElement> Objects(FileStream json, string path)
     {
         json.Position = 0;
         var state = new JsonReaderState(

@@ -1,161 +1,180 @@
-using System.Globalization;
 using Apache.Arrow;
-using Apache.Arrow.Ipc;
-using Apache.Arrow.Types;
 using ParquetSharp;
-using ParquetSharp.Arrow;
 using static KnnGradient.Cli.InputException;
-using Encoding = System.Text.Encoding;
-using TimeUnit = Apache.Arrow.Types.TimeUnit;
 
 namespace KnnGradient.Cli.Tables;
 
-/// <summary>Reads the plain columns of a Parquet file with Apache Arrow's reader, a few rows at a time.</summary>
-internal static class ParquetTable
+/// <summary>A Parquet file, or a folder of them whose columns are matched by name.</summary>
+internal sealed class ParquetTable(string path, ParquetPart[] parts, bool isStreamed, bool isTraining) : Table(path, Damage)
 {
-    // Few rows are held at once, since a short file can repeat one very long text in every row.
-    private const int BatchRows = 512;
+    private const string Damage = "is not a Parquet file that can be read. Write it again, or save it as CSV.";
 
-    public static void CopyTo(ConvertedTable table, FileStream file, string path, Action<string> warn)
+    // The readable columns of each part.
+    private readonly List<Dictionary<string, ParquetColumn>> _columns = [];
+    private readonly Dictionary<string, string> _faults = [];
+    private string[] _names = [];
+    private long _characters;
+
+    public override bool IsColumnar => true;
+
+    protected override bool IsLimited => !isStreamed;
+
+    public override Layout FindLayout(ReadOptions options, string expected, Action<string> warn)
     {
-        using ReaderProperties properties = ReaderProperties.GetDefaultReaderProperties();
-        properties.EnablePageChecksumVerification();
-        properties.EnableBufferedStream();
-        using ArrowReaderProperties arrow = ArrowReaderProperties.GetDefault();
-        (arrow.BatchSize, arrow.PreBuffer) = (BatchRows, false);
-
-        // Spark's old timestamps reach years that nanoseconds cannot count to.
-        arrow.CoerceInt96TimestampUnit = TimeUnit.Microsecond;
-        using var reader = new FileReader(file, properties, arrow, leaveOpen: true);
-        using ParquetFileReader parquet = reader.ParquetReader;
-
-        var columns = new List<(string Name, int Leaf, LogicalTypeEnum Logical)>();
-        foreach ((Field field, SchemaField stored) in reader.Schema.FieldsList.Zip(reader.SchemaManifest.SchemaFields))
+        long rowCount = 0;
+        foreach (ParquetPart part in parts)
         {
-            using LogicalType? logical =
-                stored.ColumnIndex < 0 ? null : parquet.FileMetaData.Schema.Column(stored.ColumnIndex).LogicalType;
-            if (logical is not null && IsUsable(field.DataType, logical.Type))
-                columns.Add((field.Name, stored.ColumnIndex, logical.Type));
-            else
-                warn(
-                    $"Column {Quote(field.Name)} has the type {(logical?.Type is null or LogicalTypeEnum.None ? field.DataType.Name : logical)}, which is no number, date or text, and is left out."
-                );
+            using ParquetFile file = Open(part);
+            ParquetColumn[] columns = file.Describe();
+            string[] names = Names.Distinct([.. columns.Select(column => column.Name)]);
+            _columns.Add(names.Zip(columns).ToDictionary());
+            CheckShape(rowCount += file.RowCount, columns.Length);
         }
 
-        if (columns.Count == 0)
+        Limits.Check(isTraining ? rowCount : 0, _columns.Max(columns => columns.Count) - 1);
+        foreach ((ParquetPart part, Dictionary<string, ParquetColumn> columns) in parts.Zip(_columns))
+            FindFaults(part, columns);
+        foreach ((string name, string fault) in _faults)
+            warn($"Column {Quote(name)} is left out: it {fault}.");
+
+        string[][] namesOfParts = [.. parts.Zip(_columns, (part, columns) => columns.Keys.Union(part.Partitions.Keys).ToArray())];
+        _names = [.. namesOfParts.SelectMany(names => names).Except(_faults.Keys)];
+        if (_names.Length == 0)
             throw new InputException(
-                $"{path} has no column of numbers, dates or texts. Write its lists and records as columns of their own."
+                $"{Path} has no column of numbers, dates or texts that can be read. Write its lists and records as columns of their own."
             );
-        table.CheckShape(parquet.FileMetaData.NumRows, columns.Count);
+        foreach (string name in namesOfParts.SelectMany(_names.Except).Distinct())
+            warn($"Column {Quote(name)} is only in some of the files of {Path}, and is missing in the others' rows.");
 
         // pandas stores its row numbers under such a name, and writes them to CSV under none.
-        table.WriteRow(
-            columns.Select(column =>
-                column.Name.StartsWith("__index_level_", StringComparison.Ordinal) ? "" : column.Name
-            )
-        );
-        using IArrowArrayStream batches = reader.GetRecordBatchReader(
-            columns: [.. columns.Select(column => column.Leaf)]
-        );
-        for (
-            long rows = 0;
-            batches.ReadNextRecordBatchAsync().AsTask().GetAwaiter().GetResult() is { } batch;
-            batch.Dispose()
-        )
-        {
-            table.CheckShape(rows += batch.Length, columns.Count);
-            for (int row = 0; row < batch.Length; row++)
-                table.WriteRecord([
-                    .. columns.Select((column, c) => Cell(batch.Column(c), row, column.Logical, column.Name, path)),
-                ]);
-        }
+        return Layout.Named(_names.Select(name => name.StartsWith("__index_level_", StringComparison.Ordinal) ? "" : name));
     }
 
-    private static bool IsUsable(IArrowType type, LogicalTypeEnum logical) =>
-        type is DictionaryType dictionary
-            ? IsUsable(dictionary.ValueType, logical)
-            : logical is LogicalTypeEnum.Uuid or LogicalTypeEnum.Enum
-                || type
-                    is NullType
-                        or BooleanType
-                        or NumberType
-                        or DateType
-                        or TimeBasedType
-                        or StringType
-                        or LargeStringType
-                        or StringViewType
-                        or Decimal32Type
-                        or Decimal64Type
-                        or Decimal128Type
-                        or Decimal256Type;
+    public override Rows OpenRows(Layout layout, IEnumerable<int> wanted) => new Cursor(this, [.. wanted.Distinct()]);
 
-    private static object? Cell(IArrowArray cells, int row, LogicalTypeEnum logical, string name, string path)
+    private static ParquetFile Open(ParquetPart part)
     {
         try
         {
-            return Cell(cells, row, logical);
+            return new ParquetFile(part);
         }
-        catch (Exception exception) when (exception is ArgumentOutOfRangeException or OverflowException)
+        catch (ParquetException)
         {
-            throw new InputException(
-                $"{path}, column {Quote(name)}: a date or a duration lies outside the years 1 to 9999. Write it as missing."
-            );
+            throw new InputException($"{part.Path} {Damage}");
         }
     }
 
-    private static object? Cell(IArrowArray cells, int row, LogicalTypeEnum logical) =>
-        cells switch
+    // Every column is tried to its end, so that one which fails late costs no more than itself.
+    private void FindFaults(ParquetPart part, Dictionary<string, ParquetColumn> columns)
+    {
+        using ParquetFile file = Open(part);
+        foreach ((string name, ParquetColumn column) in columns)
         {
-            NullArray => null,
-            _ when cells.IsNull(row) => null,
-            DictionaryArray own => Cell(
-                own.Dictionary,
-                Convert.ToInt32(Cell(own.Indices, row, default), CultureInfo.InvariantCulture),
-                logical
-            ),
-            BooleanArray own => own.GetValue(row),
-            StringArray own => own.GetString(row),
-            LargeStringArray own => own.GetString(row),
-            StringViewArray own => own.GetString(row),
-            Date32Array own => DateTime.UnixEpoch.AddDays(own.Values[row]),
-            Date64Array own => DateTime.UnixEpoch + Duration(own.Values[row], TimeUnit.Millisecond),
-            TimestampArray own => DateTime.UnixEpoch + Duration(own.Values[row], UnitOf(own)),
-            Time32Array own => Duration(own.Values[row], UnitOf(own)),
-            Time64Array own => Duration(own.Values[row], UnitOf(own)),
-            DurationArray own => Duration(own.Values[row], UnitOf(own)),
-            Decimal32Array own => own.GetString(row),
-            Decimal64Array own => own.GetString(row),
-            Decimal128Array own => own.GetString(row),
-            Decimal256Array own => own.GetString(row),
-            HalfFloatArray own => (float)own.Values[row],
-            FloatArray own => own.Values[row],
-            DoubleArray own => own.Values[row],
-            Int8Array own => own.Values[row],
-            Int16Array own => own.Values[row],
-            Int32Array own => own.Values[row],
-            Int64Array own => own.Values[row],
-            UInt8Array own => own.Values[row],
-            UInt16Array own => own.Values[row],
-            UInt32Array own => own.Values[row],
-            UInt64Array own => own.Values[row],
-            Apache.Arrow.Arrays.FixedSizeBinaryArray own when logical == LogicalTypeEnum.Uuid => new Guid(
-                own.GetBytes(row),
-                bigEndian: true
-            ),
-            BinaryArray own when logical == LogicalTypeEnum.Enum => Encoding.UTF8.GetString(own.GetBytes(row)),
-            _ => throw new InputException(
-                $"A column has the type {cells.Data.DataType.Name}, which cannot be read. Write it as numbers or text."
-            ),
-        };
+            try
+            {
+                Try(file, column);
+            }
+            catch (Exception exception) when (exception is not (InputException or OutOfMemoryException))
+            {
+                _faults[name] = exception switch
+                {
+                    NotSupportedException => exception.Message,
+                    ArgumentOutOfRangeException or OverflowException =>
+                        "has a date or a duration outside the years 1 to 9999. Write that as missing",
+                    _ => $"is damaged in {part.Path}, or stored in a way that is not supported. Write it again",
+                };
+            }
+        }
+    }
 
-    private static TimeUnit UnitOf(IArrowArray cells) => ((TimeBasedType)cells.Data.DataType).Unit;
-
-    private static TimeSpan Duration(long count, TimeUnit unit) =>
-        unit switch
+    private void Try(ParquetFile file, ParquetColumn column)
+    {
+        if (column.Leaf < 0)
+            throw ArrowCells.Unusable($"the type {column.Type.Name}");
+        var cells = new ArrowCells(column);
+        long rowCount = 0;
+        foreach (RecordBatch batch in file.Batches([column]))
         {
-            TimeUnit.Second => TimeSpan.FromSeconds(count),
-            TimeUnit.Millisecond => TimeSpan.FromMilliseconds(count),
-            TimeUnit.Microsecond => TimeSpan.FromMicroseconds(count),
-            _ => TimeSpan.FromTicks(count / TimeSpan.NanosecondsPerTick),
-        };
+            cells.Load(batch.Column(0));
+            for (int row = 0; row < batch.Length; row++)
+                _characters += cells.CellAt(row).HasValue ? 0 : cells.TextAt(row).Length;
+            CheckLength(_characters);
+            if ((rowCount += batch.Length) > file.RowCount)
+                break;
+        }
+
+        if (rowCount != file.RowCount)
+            throw new InvalidDataException();
+    }
+
+    // Loads each batch in turn, and gives its number of rows. A column that a part lacks has no cells, and perhaps a constant.
+    private IEnumerable<long> Batches(int[] wanted, ArrowCells?[] cells, string?[] constants)
+    {
+        foreach ((ParquetPart part, Dictionary<string, ParquetColumn> columns) in parts.Zip(_columns))
+        {
+            foreach (int c in wanted)
+            {
+                cells[c] = columns.TryGetValue(_names[c], out ParquetColumn? column) ? new ArrowCells(column) : null;
+                constants[c] = part.Partitions.GetValueOrDefault(_names[c]);
+            }
+
+            int[] stored = [.. wanted.Where(c => cells[c] is not null).OrderBy(c => columns[_names[c]].Leaf)];
+            using ParquetFile file = Open(part);
+            if (stored.Length == 0)
+            {
+                yield return file.RowCount;
+                continue;
+            }
+
+            foreach (RecordBatch batch in file.Batches(stored.Select(c => columns[_names[c]])))
+            {
+                for (int i = 0; i < stored.Length; i++)
+                    cells[stored[i]]!.Load(batch.Column(i));
+                yield return batch.Length;
+            }
+        }
+    }
+
+    private sealed class Cursor : Rows
+    {
+        private readonly ParquetTable _table;
+        private readonly ArrowCells?[] _cells;
+        private readonly string?[] _constants;
+        private readonly IEnumerator<long> _batches;
+        private long _batchRows;
+        private int _row;
+        private int _line;
+
+        public Cursor(ParquetTable table, int[] wanted)
+        {
+            _table = table;
+            _cells = new ArrowCells?[Count];
+            _constants = new string?[Count];
+            _batches = table.Batches(wanted, _cells, _constants).GetEnumerator();
+        }
+
+        public override int Line => _line;
+
+        public override int Count => _table._names.Length;
+
+        public override ReadOnlySpan<char> this[int column] =>
+            _cells[column] is { } cells ? cells.TextAt(_row) : Trim(_constants[column]);
+
+        public override Cell CellAt(int column) => _cells[column]?.CellAt(_row) ?? default;
+
+        public override bool Read()
+        {
+            _line++;
+            for (_row++; _row >= _batchRows; _row = 0)
+            {
+                if (!_table.Guard(_batches.MoveNext))
+                    return false;
+                _batchRows = _batches.Current;
+            }
+
+            return true;
+        }
+
+        public override void Dispose() => _batches.Dispose();
+    }
 }

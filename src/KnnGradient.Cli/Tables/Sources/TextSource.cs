@@ -3,9 +3,11 @@ using System.Text;
 
 namespace KnnGradient.Cli.Tables;
 
-/// <summary>A file's text, which can be read more than once. It undoes gzip, converts other kinds of file, and works out the encoding.</summary>
+/// <summary>A file's text, which can be read more than once. It undoes gzip, and works out the encoding.</summary>
 internal sealed class TextSource : IDisposable
 {
+    public const string Damage = "is damaged or cut short, and cannot be decompressed. Fetch or compress it again.";
+
     private static readonly Encoding Windows1252 = CodePagesEncodingProvider.Instance.GetEncoding(1252)!;
 
     private readonly FileStream _file;
@@ -13,46 +15,14 @@ internal sealed class TextSource : IDisposable
     private readonly LegacyFallback _fallback = new();
     private readonly bool _isCompressed;
 
-    public TextSource(string path, ReadOptions options, Action<string> warn)
+    public TextSource(string path, string? encoding)
     {
         Path = path;
         _file = Seekable(OpenFile(path));
         try
         {
-            ReadOnlySpan<byte> start = Start();
-            bool isPacked = start.StartsWith("PK\x03\x04"u8);
-            bool isWorkbook = isPacked || start.StartsWith<byte>([0xD0, 0xCF, 0x11, 0xE0]);
-            bool isParquet = start.StartsWith("PAR1"u8);
-            _isCompressed = start.StartsWith<byte>([0x1F, 0x8B]);
-            _encoding = options.Encoding is null ? Detect(Start()) : Named(options.Encoding);
-            _file.Position = 0;
-
-            FileStream converted;
-            if (isWorkbook)
-                converted = ConvertedTable.From(
-                    path,
-                    table => Workbook.CopyTo(table, _file, isPacked, path, options.Sheet, warn),
-                    "is not a workbook that can be read: it is damaged, protected by a password, or another kind of archive. Save the sheet as .xlsx or CSV."
-                );
-            else if (isParquet)
-                converted = ConvertedTable.From(
-                    path,
-                    table => ParquetTable.CopyTo(table, _file, path, warn),
-                    "is not a Parquet file that can be read. Write it again, or save it as CSV."
-                );
-            else if (Read(JsonTable.Begins))
-                converted = Read(text =>
-                    ConvertedTable.From(
-                        path,
-                        table => JsonTable.CopyTo(table, text, path, warn),
-                        "is JSON that cannot be read: it is damaged, or has too many keys. Write it again, or save it as CSV."
-                    )
-                );
-            else
-                return;
-            _file.Dispose();
-            (_file, IsConverted, _isCompressed, _encoding) = (converted, true, false, Encoding.UTF8);
-            HasNames = !isWorkbook;
+            _isCompressed = Start().StartsWith<byte>([0x1F, 0x8B]);
+            _encoding = encoding is null ? Detect(Start()) : Named(encoding);
         }
         catch (Exception exception)
         {
@@ -65,17 +35,10 @@ internal sealed class TextSource : IDisposable
 
     public string Path { get; }
 
-    /// <summary>Whether the text was made from another kind of file, and so is separated by commas.</summary>
-    public bool IsConverted { get; }
-
-    /// <summary>Whether that kind of file names its columns, so that the first row is surely the whole header.</summary>
-    public bool HasNames { get; }
-
     /// <summary>Whether some of the text read so far was taken for Windows-1252.</summary>
     public bool IsLegacy => _fallback.WasUsed;
 
-    public static InputException Damaged(string path) =>
-        new($"{path} is damaged or cut short, and cannot be decompressed. Fetch or compress it again.");
+    public static InputException Damaged(string path) => new($"{path} {Damage}");
 
     public static FileStream CreateTemporary() =>
         new(
@@ -103,6 +66,16 @@ internal sealed class TextSource : IDisposable
             1 << 16,
             leaveOpen: !_isCompressed
         );
+
+    /// <summary>Whether the file, as it is stored, starts with some bytes.</summary>
+    public bool StartsWith(ReadOnlySpan<byte> signature) => !_isCompressed && Start().StartsWith(signature);
+
+    /// <summary>Starts from the first byte.</summary>
+    public Stream OpenBytes()
+    {
+        _file.Position = 0;
+        return _isCompressed ? new GZipStream(_file, CompressionMode.Decompress, leaveOpen: true) : _file;
+    }
 
     public void Dispose() => _file.Dispose();
 
@@ -141,18 +114,6 @@ internal sealed class TextSource : IDisposable
             $"--encoding {name} is not known. Try a name such as utf-8, windows-1250 or shift_jis.",
             isUsage: true
         );
-
-    private T Read<T>(Func<TextReader, T> read)
-    {
-        using TextReader text = Open();
-        return read(text);
-    }
-
-    private Stream OpenBytes()
-    {
-        _file.Position = 0;
-        return _isCompressed ? new GZipStream(_file, CompressionMode.Decompress, leaveOpen: true) : _file;
-    }
 
     private ReadOnlySpan<byte> Start()
     {

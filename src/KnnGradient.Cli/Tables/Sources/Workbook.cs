@@ -6,7 +6,11 @@ using static KnnGradient.Cli.InputException;
 namespace KnnGradient.Cli.Tables;
 
 /// <summary>Reads one sheet of an .xlsx or .xls file. A cell with an error, such as #DIV/0!, is empty.</summary>
-internal static partial class Workbook
+internal sealed partial class Workbook(TextSource source)
+    : Table(
+        source.Path,
+        "is not a workbook that can be read: it is damaged, protected by a password, or another kind of archive. Save the sheet as .xlsx or CSV."
+    )
 {
     private static readonly DateTime DayZero = new(1899, 12, 30);
     private static readonly DateTime DayZeroOf1904 = new(1904, 1, 1);
@@ -14,50 +18,73 @@ internal static partial class Workbook
     // A cell that shows only a time, and lies within this many days of either day 0, is a duration and no date.
     private const int LongestDuration = 700;
 
-    public static void CopyTo(
-        ConvertedTable table,
-        FileStream file,
-        bool isPacked,
-        string path,
-        string? sheet,
-        Action<string> warn
-    )
-    {
-        using WorkbookPackage? package = isPacked ? new WorkbookPackage(file, path) : null;
-        file.Position = 0;
-        Encoding.RegisterProvider(CodePagesEncodingProvider.Instance);
-        using IExcelDataReader reader = ExcelReaderFactory.CreateReader(
-            file,
-            new ExcelReaderConfiguration { LeaveOpen = true }
-        );
-        MoveToSheet(reader, path, sheet, warn);
-        table.CheckShape(reader.RowCount, reader.FieldCount);
-        (string name, bool hasUnread1904) = (reader.Name, package?.HasUnread1904 == true);
+    private IExcelDataReader? _reader;
+    private int _sheet;
+    private bool _hasUnread1904;
 
-        // A merged cell has its value in its first row only.
-        ILookup<int, CellRange> merges = (reader.MergeCells ?? [])
-            .Where(range => range.ToRow > range.FromRow && range.FromColumn < reader.FieldCount)
+    private static ReadOnlySpan<byte> ZipSignature => "PK\x03\x04"u8;
+
+    public static bool Begins(TextSource source) =>
+        source.StartsWith(ZipSignature) || source.StartsWith([0xD0, 0xCF, 0x11, 0xE0]);
+
+    public override Layout FindLayout(ReadOptions options, string expected, Action<string> warn)
+    {
+        using WorkbookPackage? package = source.StartsWith(ZipSignature)
+            ? new WorkbookPackage(source.OpenBytes(), Path)
+            : null;
+        _hasUnread1904 = package?.HasUnread1904 == true;
+        Encoding.RegisterProvider(CodePagesEncodingProvider.Instance);
+        _reader = ExcelReaderFactory.CreateReader(source.OpenBytes(), new ExcelReaderConfiguration { LeaveOpen = true });
+        _sheet = ChooseSheet(_reader, Path, options.Sheet, warn);
+
+        IExcelDataReader sheet = Rewind();
+        CheckShape(sheet.RowCount, sheet.FieldCount);
+        if (Merges(sheet).Count > 0)
+            warn($"{Path} has cells that are merged over several rows. Each counts in all of its rows.");
+        if (package?.CheckFormulas(sheet.Name) is { } formulas)
+            warn($"{Path}: {formulas}");
+        return Layout.Detect(() => new ObjectRows(FilledRows(), this), Path, options, expected);
+    }
+
+    public override Rows OpenRows(Layout layout, IEnumerable<int> wanted) => new ObjectRows(FilledRows(), this);
+
+    public override void Dispose()
+    {
+        _reader?.Dispose();
+        base.Dispose();
+    }
+
+    private IExcelDataReader Rewind()
+    {
+        _reader!.Reset();
+        for (int passed = 0; passed < _sheet; passed++)
+            _reader.NextResult();
+        return _reader;
+    }
+
+    // A merged cell has its value in its first row only.
+    private static ILookup<int, CellRange> Merges(IExcelDataReader sheet) =>
+        (sheet.MergeCells ?? [])
+            .Where(range => range.ToRow > range.FromRow && range.FromColumn < sheet.FieldCount)
             .ToLookup(range => range.FromRow);
-        var carried = new (object? Value, int EndRow)[reader.FieldCount];
-        for (int row = 0; reader.Read(); row++)
+
+    private IEnumerable<(int Number, object?[] Cells)> FilledRows()
+    {
+        IExcelDataReader sheet = Rewind();
+        ILookup<int, CellRange> merges = Merges(sheet);
+        var carried = new (object? Value, int EndRow)[sheet.FieldCount];
+        for (int row = 0; sheet.Read(); row++)
         {
-            object?[] cells =
-            [
-                .. carried.Select((own, column) => row < own.EndRow ? own.Value : Cell(reader, column, hasUnread1904)),
-            ];
+            object?[] cells = [.. carried.Select((merge, column) => row < merge.EndRow ? merge.Value : ValueOf(sheet, column))];
             foreach (CellRange range in merges[row])
                 carried[range.FromColumn] = (cells[range.FromColumn], range.ToRow + 1);
-            table.WriteRow(cells);
+            if (cells.Any(cell => !Cell.TextOf(cell).IsEmpty))
+                yield return (row + 1, cells);
         }
-
-        if (merges.Count > 0)
-            warn($"{path} has cells that are merged over several rows. Each counts in all of its rows.");
-        if (package?.CheckFormulas(name) is { } formulas)
-            warn($"{path}: {formulas}");
     }
 
     // A workbook stores a date or a time as days since its day 0, and only the cell's format tells them apart.
-    private static object? Cell(IExcelDataReader reader, int column, bool hasUnread1904)
+    private object? ValueOf(IExcelDataReader reader, int column)
     {
         object? value = reader.GetValue(column);
         if (value is not DateTime date)
@@ -68,7 +95,7 @@ internal static partial class Workbook
             Math.Abs(span.TotalDays) < LongestDuration && IsTimeFormat(reader.GetNumberFormatString(column));
         return serial.TotalDays is >= 0 and < 1 || IsDuration(serial) ? serial
             : IsDuration(since1904) ? since1904
-            : hasUnread1904 ? DayZeroOf1904 + serial
+            : _hasUnread1904 ? DayZeroOf1904 + serial
             : date;
     }
 
@@ -87,7 +114,7 @@ internal static partial class Workbook
     [GeneratedRegex("\"[^\"]*\"|" + @"\\.|\[[^\]]*\]")]
     private static partial Regex Literals();
 
-    private static void MoveToSheet(IExcelDataReader reader, string path, string? wanted, Action<string> warn)
+    private static int ChooseSheet(IExcelDataReader reader, string path, string? wanted, Action<string> warn)
     {
         var sheets = new List<(string Name, bool IsUsed)>();
         do sheets.Add((reader.Name, reader.RowCount > 0 && reader.VisibleState == "visible"));
@@ -107,9 +134,6 @@ internal static partial class Workbook
             warn(
                 $"{path} has the sheets {listed}, and {Quote(sheets[chosen].Name)} is read. Name another with --sheet."
             );
-
-        reader.Reset();
-        for (int passed = 0; passed < chosen; passed++)
-            reader.NextResult();
+        return chosen;
     }
 }

@@ -16,7 +16,7 @@ internal sealed class WorkbookPackage : IDisposable
     private readonly ZipArchive _archive;
     private readonly XElement _workbook;
 
-    public WorkbookPackage(FileStream file, string path)
+    public WorkbookPackage(Stream file, string path)
     {
         // An entry cannot be read past the size that it states.
         _archive = new ZipArchive(file, ZipArchiveMode.Read, leaveOpen: true);
@@ -37,18 +37,18 @@ internal sealed class WorkbookPackage : IDisposable
     }
 
     /// <summary>Whether it counts days from 1904 and says so with "true". The library understands only "1".</summary>
-    public bool HasUnread1904 => Named(_workbook, "workbookPr").Any(own => own.Attribute("date1904")?.Value == "true");
+    public bool HasUnread1904 => Named(_workbook, "workbookPr").Any(element => element.Attribute("date1904")?.Value == "true");
 
     /// <summary>A warning if a sheet's formulas were never worked out, as when a program wrote it; otherwise null.</summary>
     public string? CheckFormulas(string sheet)
     {
         string? id = Named(_workbook, "sheet")
-            .FirstOrDefault(own => own.Attribute("name")?.Value == sheet)
+            .FirstOrDefault(element => element.Attribute("name")?.Value == sheet)
             ?.Attributes()
-            .FirstOrDefault(own => own.Name.LocalName == "id")
+            .FirstOrDefault(element => element.Name.LocalName == "id")
             ?.Value;
         string? target = Named(Tree("xl/_rels/workbook.xml.rels"), "Relationship")
-            .FirstOrDefault(own => own.Attribute("Id")?.Value == id)
+            .FirstOrDefault(element => element.Attribute("Id")?.Value == id)
             ?.Attribute("Target")
             ?.Value;
         if (target is null || Entry(target.StartsWith('/') ? target[1..] : $"xl/{target}") is not { } entry)
@@ -85,7 +85,7 @@ internal sealed class WorkbookPackage : IDisposable
     public void Dispose() => _archive.Dispose();
 
     private static IEnumerable<XElement> Named(XElement tree, string name) =>
-        tree.Descendants().Where(own => own.Name.LocalName == name);
+        tree.Descendants().Where(element => element.Name.LocalName == name);
 
     private ZipArchiveEntry? Entry(string name) =>
         _archive.Entries.FirstOrDefault(entry =>

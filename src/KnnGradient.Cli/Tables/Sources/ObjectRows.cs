@@ -1,0 +1,28 @@
+namespace KnnGradient.Cli.Tables;
+
+/// <summary>The rows of a workbook or of JSON, in which each cell has a type of its own.</summary>
+internal sealed class ObjectRows : Rows
+{
+    private readonly IEnumerator<(int Number, object?[] Cells)> _rows;
+    private readonly Func<bool> _moveNext;
+    private readonly Table _table;
+
+    public ObjectRows(IEnumerable<(int Number, object?[] Cells)> rows, Table table)
+    {
+        _rows = rows.GetEnumerator();
+        _moveNext = _rows.MoveNext;
+        _table = table;
+    }
+
+    public override int Line => _rows.Current.Number;
+
+    public override int Count => _rows.Current.Cells.Length;
+
+    public override ReadOnlySpan<char> this[int column] => Cell.TextOf(_rows.Current.Cells[column]);
+
+    public override Cell CellAt(int column) => Cell.Of(_rows.Current.Cells[column]);
+
+    public override bool Read() => _table.Guard(_moveNext);
+
+    public override void Dispose() => _rows.Dispose();
+}
