@@ -109,7 +109,9 @@ public class FileKindTests : Workspace
         Near(Steps.Select(step => NewYear + step), read["day"]);
         Near(Steps.Select(step => NewYear + step / 24.0), read["stamp"]);
         Assert.Equal(Steps.Select(step => $"shop {step % 3}"), Steps.Select((_, row) => read["word"].TextAt(row)));
-        Assert.Contains(_terminal.Warnings, warning => warning.Contains("'picture' has the type binary"));
+        Assert.Contains(_terminal.Warnings, warning =>
+            warning.Contains("'picture' is left out: it has the type binary")
+        );
     }
 
     [Theory]

@@ -86,12 +86,13 @@ internal static class Packed
 
     public static byte[] Parquet(
         (string Name, IArrowArray Cells)[] columns,
-        Func<WriterPropertiesBuilder, WriterPropertiesBuilder> configure = null
+        Func<WriterPropertiesBuilder, WriterPropertiesBuilder> configure = null,
+        string pandas = null
     )
     {
         var schema = new Schema(
             columns.Select(column => new Field(column.Name, column.Cells.Data.DataType, nullable: true)),
-            null
+            pandas is null ? null : [new("pandas", pandas)]
         );
         using var stream = new MemoryStream();
         using var builder = new WriterPropertiesBuilder();

@@ -293,6 +293,32 @@ public class OnnxTests
     }
 
     [Fact]
+    public void A_category_with_spaces_or_in_mixed_case_is_unseen_as_the_manual_says()
+    {
+        IDataView Colours(params string[] colours) =>
+            _ml.Data.LoadFromEnumerable(colours.Select(colour => new NormalizerTests.Sale(colour, 0, 0)).ToList());
+        string name = Colours("").Schema[0].Name;
+        ITransformer model = _ml.Transforms.FeaturizeColumns("Features", name).Fit(Colours("dark red"));
+        IDataView spellings = Colours("dark red", "DARK RED", "Dark Red", " dark red", "dARK red");
+        using var file = new ExportedFile(_ml, model, spellings);
+        using var onnx = _ml.Transforms.ApplyOnnxModel(file.Path).Fit(spellings);
+
+        Assert.Equal([1, 1, 1, 1, 1], model.Transform(spellings).Numbers("Features"));
+        Assert.Equal([1, 1, 1, 0, 0], onnx.Transform(spellings).Numbers("Features"));
+    }
+
+    [Fact]
+    public void Keys_in_another_order_are_matched_by_value()
+    {
+        ITransformer model = _ml
+            .Transforms.FeaturizeColumns("Features", "Size")
+            .Fit(ColumnKeyTests.Keys(_ml, 10, 20, 30));
+        IDataView sizes = ColumnKeyTests.Sizes(_ml, 30, 40, 10, 20);
+
+        AssertSameInOnnx(_ml.Transforms.Conversion.MapValueToKey("Size").Fit(sizes).Append(model), sizes, "Features");
+    }
+
+    [Fact]
     public void A_date_is_refused_by_its_name()
     {
         IDataView data = _ml.Data.LoadFromEnumerable([new ColumnTests.Day { When = new DateTime(2024, 1, 1) }]);
@@ -356,21 +382,18 @@ public class OnnxTests
 
     private void AssertSameInOnnx(ITransformer model, IDataView data, params string[] columns)
     {
-        string path = Path.GetTempFileName();
-        try
-        {
-            using (FileStream file = File.Create(path))
-                _ml.Model.ConvertToOnnx(model, data, file);
-            using var onnx = _ml.Transforms.ApplyOnnxModel(path).Fit(data);
-            (IDataView ours, IDataView theirs) = (model.Transform(data), onnx.Transform(data));
-            foreach (string column in columns.Where(column => ours.Schema.GetColumnOrNull(column) is not null))
-                Assert.Equal(Values(ours, column), Values(theirs, column), (a, b) =>
-                    a.Equals(b) || Math.Abs(a - b) <= 1e-4 * Math.Max(Math.Abs(a), 0.01)
-                );
-        }
-        finally
-        {
-            File.Delete(path);
-        }
+        using var file = new ExportedFile(_ml, model, data);
+        using var onnx = _ml.Transforms.ApplyOnnxModel(file.Path).Fit(data);
+        (IDataView ours, IDataView theirs) = (model.Transform(data), onnx.Transform(data));
+        foreach (string column in columns.Where(column => ours.Schema.GetColumnOrNull(column) is not null))
+            Assert.Equal(Values(ours, column), Values(theirs, column), (a, b) =>
+                a.Equals(b) || Math.Abs(a - b) <= 1e-4 * Math.Max(Math.Abs(a), 0.01)
+            );
+        Assert.DoesNotContain(file.Numbers(), double.IsSubnormal);
+        Assert.All(file.SourcesOfRunningSumAxes(), source => Assert.Equal("Squeeze", source));
+
+        // ONNX Runtime ends the process if the operator of ML.NET's Concatenate gets no rows.
+        if (!file.Has("FeatureVectorizer"))
+            Assert.All(file.RowCountsForNoRows(), count => Assert.Equal(0, count));
     }
 }

@@ -50,7 +50,8 @@ internal abstract class TableCommand(string name, string description, Streams st
 
     private readonly Option<string[]> _epochs = new("--epoch")
     {
-        Description = "A column of dates that are written as s, ms, us or ns since 1970, such as day=ms. Repeat the flag for more.",
+        Description =
+            "A column of dates that are written as s, ms, us or ns since 1970, such as day=ms. Repeat the flag for more.",
         HelpName = "COL=UNIT",
     };
 
@@ -65,7 +66,18 @@ internal abstract class TableCommand(string name, string description, Streams st
         _separator.HelpName = "comma|semicolon|tab|pipe|space";
         base.Declare(
             arguments,
-            options.Concat([_encoding, _separator, _decimal, _dates, _epochs, _noHeader, _header, _headerRow, _missing, _sheet])
+            options.Concat([
+                _encoding,
+                _separator,
+                _decimal,
+                _dates,
+                _epochs,
+                _noHeader,
+                _header,
+                _headerRow,
+                _missing,
+                _sheet,
+            ])
         );
     }
 

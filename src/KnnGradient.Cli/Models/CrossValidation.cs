@@ -75,6 +75,11 @@ internal sealed class CrossValidation
                 results[row] = result;
         }
 
+        // ML.NET's metrics pass over such rows, and are all 0 if none is left.
+        if (_assessed.Any(row => !results[row].Prediction.All(float.IsFinite)))
+            throw new InvalidOperationException(
+                "it gives no score for some rows, as when a fold has too few to split."
+            );
         return Assessment.Of(name, Target, Array.ConvertAll(_assessed, row => results[row]));
     }
 

@@ -13,6 +13,9 @@ internal sealed class Novelty(IReadOnlyDictionary<string, double[]> ranges)
     private const int SampledRows = 10_000; // Enough to place that tail.
     private const int NamedColumns = 3; // A sentence can list about three things.
 
+    private const int ChangeOfClocks = 60; // An offset this many minutes from those of training is the same zone's.
+
+    private readonly SortedSet<string> _inOtherZones = [];
     private readonly Dictionary<string, (long Count, string Example)> _unseen = [];
     private readonly Dictionary<string, long> _outside = [];
     private long _outsideRows;
@@ -30,24 +33,35 @@ internal sealed class Novelty(IReadOnlyDictionary<string, double[]> ranges)
                     [
                         $"{_outsideRows:N0} of the rows lie outside the range of the training rows, in {string.Join(", ", _outside.OrderByDescending(own => own.Value).Take(NamedColumns).Select(own => InputException.Quote(own.Key)))}{(_outside.Count > NamedColumns ? " and more" : "")}. Their scores are extrapolations, and less sure.",
                     ]
+            )
+            .Concat(
+                _inOtherZones.Select(column =>
+                    $"Column {InputException.Quote(column)} has times whose offset from UTC is absent, or unlike those in training. Cycles follow the hour as it is written, so write them in local time."
+                )
             );
 
     /// <summary>The ranges of some training columns. Any date before the first or after the last is new.</summary>
-    public static Dictionary<string, double[]> RangesOf(Column[] columns) =>
-        columns
-            .Where(column => column.Kind != ColumnKind.Text && column.Present.Any())
-            .ToDictionary(
-                column => column.Name,
-                column =>
-                {
-                    (double low, double high) = (column.Present.Min(), column.Present.Max());
-                    double Tail(double level, double end) =>
-                        column.Kind == ColumnKind.Date
-                            ? 0
-                            : double.MaxNumber(0, Math.Abs(Quantiles.Of(column.Sample(SampledRows), level) - end));
-                    return new[] { low - Tail(TailShare, low), high + Tail(1 - TailShare, high) };
-                }
-            );
+    public static Dictionary<string, double[]> RangesOf(Column[] columns)
+    {
+        Dictionary<string, double[]> found = [];
+        foreach (Column column in columns.Where(column => column.Kind != ColumnKind.Text && column.Present.Any()))
+        {
+            (double low, double high) = (column.Present.Min(), column.Present.Max());
+            double Tail(double level, double end) =>
+                column.Kind == ColumnKind.Date
+                    ? 0
+                    : double.MaxNumber(0, Math.Abs(Quantiles.Of(column.Sample(SampledRows), level) - end));
+            found[column.Name] = [low - Tail(TailShare, low), high + Tail(1 - TailShare, high)];
+            if (column.Offsets.Length > 0)
+                found[OffsetKey(column)] =
+                [
+                    OffsetsOf(column).Min() - ChangeOfClocks,
+                    OffsetsOf(column).Max() + ChangeOfClocks,
+                ];
+        }
+
+        return found;
+    }
 
     public void Count(Column[] block, IEnumerable<(string Column, string Text)> unseen)
     {
@@ -64,6 +78,11 @@ internal sealed class Novelty(IReadOnlyDictionary<string, double[]> ranges)
         var isOutside = new bool[block[0].Values.Length];
         foreach (Column column in block)
         {
+            if (
+                ranges.GetValueOrDefault(OffsetKey(column)) is [var west, var east]
+                && OffsetsOf(column).Any(offset => offset < west || offset > east)
+            )
+                _inOtherZones.Add(column.Name);
             if (ranges.GetValueOrDefault(column.Name) is not [var low, var high])
                 continue;
             for (int row = 0; row < isOutside.Length; row++)
@@ -75,4 +94,13 @@ internal sealed class Novelty(IReadOnlyDictionary<string, double[]> ranges)
 
         _outsideRows += isOutside.Count(outside => outside);
     }
+
+    // No column's name starts with a space.
+    private static string OffsetKey(Column column) => $" offset of {column.Name}";
+
+    private static IEnumerable<short> OffsetsOf(Column column) =>
+        Enumerable
+            .Range(0, column.Values.Length)
+            .Where(row => !double.IsNaN(column.Values[row]))
+            .Select(column.OffsetAt);
 }

@@ -32,7 +32,9 @@ internal sealed class TableView : IDataView
         column.Kind switch
         {
             ColumnKind.Text => TextDataViewType.Instance,
-            ColumnKind.Date => column.Offsets.Length > 0 ? DateTimeOffsetDataViewType.Instance : DateTimeDataViewType.Instance,
+            ColumnKind.Date => column.Offsets.Length > 0
+                ? DateTimeOffsetDataViewType.Instance
+                : DateTimeDataViewType.Instance,
             _ => column.Origin() == 0 ? NumberDataViewType.Single : NumberDataViewType.Double,
         };
 

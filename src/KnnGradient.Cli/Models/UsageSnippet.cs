@@ -92,7 +92,8 @@ internal static class UsageSnippet
         {
             TextDataViewType => Literal(input.GetColumn<string>(column).First()),
             DateTimeDataViewType => $"DateTime.Parse(\"{input.GetColumn<DateTime>(column).First():s}\")",
-            DateTimeOffsetDataViewType => $"DateTimeOffset.Parse(\"{input.GetColumn<DateTimeOffset>(column).First():o}\")",
+            DateTimeOffsetDataViewType =>
+                $"DateTimeOffset.Parse(\"{input.GetColumn<DateTimeOffset>(column).First():o}\")",
             _ when column.Type.RawType == typeof(double) => input.GetColumn<double>(column).First() is var wide
             && double.IsNaN(wide)
                 ? "double.NaN"

@@ -108,13 +108,25 @@ internal sealed record Column(string Name, ColumnKind Kind, double[] Values, str
         };
     }
 
-    public Column Take(int[] rows) => this with { Values = Array.ConvertAll(rows, row => Values[row]), Offsets = Offsets.Length == 0 ? [] : Array.ConvertAll(rows, row => Offsets[row]), };
+    public Column Take(int[] rows) =>
+        this with
+        {
+            Values = Array.ConvertAll(rows, row => Values[row]),
+            Offsets = Offsets.Length == 0 ? [] : Array.ConvertAll(rows, row => Offsets[row]),
+        };
 
     /// <summary>A row's date on its own clock. A missing one is the default.</summary>
-    public DateTimeOffset TimeAt(int row) =>
-        double.IsNaN(Values[row])
-            ? default
-            : DateTimeOffset.UnixEpoch.AddDays(Values[row]).ToOffset(TimeSpan.FromMinutes(Offsets.ElementAtOrDefault(row)));
+    public DateTimeOffset TimeAt(int row)
+    {
+        if (double.IsNaN(Values[row]))
+            return default;
+
+        // Rounding undoes what counting in days did to the time.
+        long milliseconds = (long)Math.Round(Values[row] * TimeSpan.MillisecondsPerDay);
+        return DateTimeOffset.FromUnixTimeMilliseconds(milliseconds).ToOffset(TimeSpan.FromMinutes(OffsetAt(row)));
+    }
+
+    public short OffsetAt(int row) => Offsets.Length == 0 ? default : Offsets[row];
 
     /// <summary>A value to subtract before rounding to single precision, if the column lies so far from 0 that its differences would be lost; otherwise 0.</summary>
     public double Origin()

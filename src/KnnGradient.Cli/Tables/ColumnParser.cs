@@ -8,7 +8,13 @@ namespace KnnGradient.Cli.Tables;
 /// <param name="order">Its order of day and month.</param>
 /// <param name="epochUnit">The unit in which its numbers count time since 1970, or null.</param>
 /// <param name="isTraining">Whether the file is learnt from. Only then are infinities errors and the number of levels limited.</param>
-internal sealed class ColumnParser(ColumnSpec spec, DecimalMark mark, DateOrder order, string? epochUnit, bool isTraining)
+internal sealed class ColumnParser(
+    ColumnSpec spec,
+    DecimalMark mark,
+    DateOrder order,
+    string? epochUnit,
+    bool isTraining
+)
 {
     /// <summary>The most distinct texts kept for a column. It bounds the memory that an identifier takes.</summary>
     public const int MostLevels = 500_000;

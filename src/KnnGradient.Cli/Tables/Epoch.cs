@@ -43,6 +43,8 @@ internal static class Epoch
     {
         bool IsLikely(double count, string unit) =>
             double.IsInteger(count) && count / CountsPerDay[unit] is > FirstLikelyDay and < LastLikelyDay;
-        return CountsPerDay.Keys.FirstOrDefault(unit => column.Present.DefaultIfEmpty().All(count => IsLikely(count, unit)));
+        return CountsPerDay.Keys.FirstOrDefault(unit =>
+            column.Present.DefaultIfEmpty().All(count => IsLikely(count, unit))
+        );
     }
 }

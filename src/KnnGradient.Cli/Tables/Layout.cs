@@ -35,7 +35,14 @@ internal sealed partial record Layout(char Separator, bool HasQuotes, int FirstL
             );
 
         bool hasQuotes = !sample.Contains('"', StringComparison.Ordinal) || OpeningQuote().IsMatch(sample);
-        Attempt With(char separator) => Try(() => new RowReader(new StringReader(sample), source.Path, separator, hasQuotes), separator, hasQuotes, options, Names.Loose(expected));
+        Attempt With(char separator) =>
+            Try(
+                () => new RowReader(new StringReader(sample), source.Path, separator, hasQuotes),
+                separator,
+                hasQuotes,
+                options,
+                Names.Loose(expected)
+            );
         char? given = options.Separator;
         Attempt best = (given?.ToString() ?? Separators)
             .Select(With)
@@ -61,7 +68,13 @@ internal sealed partial record Layout(char Separator, bool HasQuotes, int FirstL
 
     /// <summary>That of a file which names its columns apart from its rows.</summary>
     public static Layout Named(IEnumerable<string> names) =>
-        new(',', HasQuotes: false, FirstLine: 0, [.. names.Select(name => Names.Canonical(Rows.Trim(name)))], HasHeader: true);
+        new(
+            ',',
+            HasQuotes: false,
+            FirstLine: 0,
+            [.. names.Select(name => Names.Canonical(Rows.Trim(name)))],
+            HasHeader: true
+        );
 
     private static InputException Empty(string path, ReadOptions options) =>
         new(
@@ -91,13 +104,7 @@ internal sealed partial record Layout(char Separator, bool HasQuotes, int FirstL
     }
 
     // Under the right separator the header has the expected name, and the rows below have as many cells as it does.
-    private static Attempt Try(
-        Func<Rows> open,
-        char separator,
-        bool hasQuotes,
-        ReadOptions options,
-        string expected
-    )
+    private static Attempt Try(Func<Rows> open, char separator, bool hasQuotes, ReadOptions options, string expected)
     {
         var rows = new List<(int Line, string[] Cells)>();
         InputException? failure = null;

@@ -74,7 +74,8 @@ internal sealed class TableFile : IDisposable
         {
             _ when _epochUnits.ContainsKey(column) => ColumnKind.Date,
             { IsCategory: true } => ColumnKind.Text,
-            var survey when survey.Dates.Count > survey.Numbers.Count && survey.Dates.Count >= survey.Words => ColumnKind.Date,
+            var survey when survey.Dates.Count > survey.Numbers.Count && survey.Dates.Count >= survey.Words =>
+                ColumnKind.Date,
             var survey when survey.Numbers.Count + survey.Clocks >= survey.Words => ColumnKind.Number,
             _ => ColumnKind.Text,
         };
@@ -85,7 +86,10 @@ internal sealed class TableFile : IDisposable
         if (!_table.IsColumnar || RowCount == 0 || RowCount > blockRows)
             return Blocks(columns, blockRows);
         IEnumerable<ColumnSpec[]> turns = columns.Chunk(1 + columns.Length / Turns);
-        return [[.. turns.SelectMany(turn => Blocks(turn, blockRows).Single())]];
+        return
+        [
+            [.. turns.SelectMany(turn => Blocks(turn, blockRows).Single())],
+        ];
     }
 
     public void Dispose() => _table.Dispose();
@@ -94,7 +98,13 @@ internal sealed class TableFile : IDisposable
     {
         ColumnParser[] parsers =
         [
-            .. columns.Select(spec => new ColumnParser(spec, MarkOf(spec), OrderOf(spec), spec.Kind == ColumnKind.Date ? _epochUnits.GetValueOrDefault(spec.Index) : null, _isTraining)),
+            .. columns.Select(spec => new ColumnParser(
+                spec,
+                MarkOf(spec),
+                OrderOf(spec),
+                spec.Kind == ColumnKind.Date ? _epochUnits.GetValueOrDefault(spec.Index) : null,
+                _isTraining
+            )),
         ];
         using Rows reader = OpenRows(columns.Select(spec => spec.Index));
         for (long left = RowCount; left > 0; left -= blockRows)

@@ -77,7 +77,9 @@ public sealed class ColumnFeaturizingEstimator : IEstimator<ColumnFeaturizingTra
     {
         ArgumentNullException.ThrowIfNull(inputSchema);
         IEnumerable<string> zoned = inputSchema
-            .Where(column => column is { Kind: SchemaShape.Column.VectorKind.Scalar, ItemType: DateTimeOffsetDataViewType })
+            .Where(column =>
+                column is { Kind: SchemaShape.Column.VectorKind.Scalar, ItemType: DateTimeOffsetDataViewType }
+            )
             .Select(column => column.Name);
         foreach (string name in _options.InputColumnNames.Except(zoned))
             ColumnRules.CheckRawColumn(inputSchema, name);

@@ -18,11 +18,7 @@ internal sealed class KeyCoder(string name, int count, IReadOnlyList<string> tex
     public override IEnumerable<(int Slot, FeatureKind Kind)> Kinded => [(0, new FeatureKind(count))];
 
     public static KeyCoder Of(DataViewSchema.Column column) =>
-        new(
-            column.Name,
-            (int)Math.Min(int.MaxValue, ((KeyDataViewType)column.Type).Count),
-            TextsOf(column)
-        );
+        new(column.Name, (int)Math.Min(int.MaxValue, ((KeyDataViewType)column.Type).Count), TextsOf(column));
 
     public static KeyCoder Read(ModelReader reader, string name) =>
         new(name, reader.ReadInt32(1, Limits.MaximumSparseSlots), reader.ReadStrings());
@@ -66,5 +62,7 @@ internal sealed class KeyCoder(string name, int count, IReadOnlyList<string> tex
     }
 
     private static string[] TextsOf(DataViewSchema.Column column) =>
-        Array.ConvertAll(ClassValues.Of(column)?.Items ?? [], item => Convert.ToString(item, CultureInfo.InvariantCulture)!);
+        Array.ConvertAll(ClassValues.Of(column)?.Items ?? [], item =>
+            Convert.ToString(item, CultureInfo.InvariantCulture)!
+        );
 }

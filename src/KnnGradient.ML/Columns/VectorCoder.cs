@@ -25,7 +25,9 @@ internal sealed class VectorCoder(string name, SlotMap slots) : ColumnCoder(name
     public override string SlotName(int slot) => $"{Name}.{slots.Names[slot]}";
 
     public override bool Accepts(DataViewSchema.Column column) =>
-        column.Type is VectorDataViewType vector && vector.Size == slots.Count && vector.ItemType.RawType == typeof(float);
+        column.Type is VectorDataViewType vector
+        && vector.Size == slots.Count
+        && vector.ItemType.RawType == typeof(float);
 
     public override Action Bind(DataViewRow row, DataViewSchema.Column column, SlotWriter write)
     {

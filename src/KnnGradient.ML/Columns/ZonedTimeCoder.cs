@@ -22,7 +22,8 @@ internal sealed class ZonedTimeCoder(string name, int origin, bool hasOffset) : 
 
     public override int SlotCount => hasOffset ? 2 : 1;
 
-    public override IEnumerable<(int Slot, FeatureKind Kind)> Kinded => [(0, new FeatureKind(IsDate: true, Origin: origin))];
+    public override IEnumerable<(int Slot, FeatureKind Kind)> Kinded =>
+        [(0, new FeatureKind(IsDate: true, Origin: origin))];
 
     public static Learner Learn(DataViewRow row, DataViewSchema.Column column)
     {
@@ -45,7 +46,8 @@ internal sealed class ZonedTimeCoder(string name, int origin, bool hasOffset) : 
         });
     }
 
-    public static ZonedTimeCoder Read(ModelReader reader, string name) => new(name, reader.Read<int>(), reader.ReadBoolean());
+    public static ZonedTimeCoder Read(ModelReader reader, string name) =>
+        new(name, reader.Read<int>(), reader.ReadBoolean());
 
     public override string SlotName(int slot) => slot == 0 ? Name : $"{Name}.(offset)";
 

@@ -13,7 +13,11 @@ internal static class NumberReader
         {
             TypeCode.Boolean => Converted<bool>(row, column, value => value ? 1 : 0),
             TypeCode.DateTime => Converted<DateTime>(row, column, DaysOf),
-            TypeCode.Object when column.Type is DateTimeOffsetDataViewType => Converted<DateTimeOffset>(row, column, time => DaysOf(time.UtcDateTime)),
+            TypeCode.Object when column.Type is DateTimeOffsetDataViewType => Converted<DateTimeOffset>(
+                row,
+                column,
+                time => DaysOf(time.UtcDateTime)
+            ),
             TypeCode.Double => Current<double>(row, column),
             TypeCode.SByte => Converted<sbyte>(row, column, value => value),
             TypeCode.Int16 => Converted<short>(row, column, value => value),

@@ -72,7 +72,8 @@ internal static class SlotAnnotations
             .. Has(Blocks) || columns.Any(column => column.IsKey || column.ItemType is TextDataViewType)
                 ? [new FeatureKind(Levels: 1)]
                 : Array.Empty<FeatureKind>(),
-            .. Has(Dates) || columns.Any(column => column.ItemType is DateTimeDataViewType or DateTimeOffsetDataViewType)
+            .. Has(Dates)
+            || columns.Any(column => column.ItemType is DateTimeDataViewType or DateTimeOffsetDataViewType)
                 ? [new FeatureKind(IsDate: true)]
                 : Array.Empty<FeatureKind>(),
         ];

@@ -33,7 +33,9 @@ internal static class ColumnExport
     {
         Tensor[] parts =
         [
-            .. mapper.Coders.Zip(mapper.Inputs, (coder, input) => Slots(coder, input, new Tensor(graph, graph.VariableOf(coder.Name)))),
+            .. mapper.Coders.Zip(mapper.Inputs, (coder, input) =>
+                Slots(coder, input, new Tensor(graph, graph.VariableOf(coder.Name)))
+            ),
         ];
         graph.Define(mapper.Output.Name, mapper.Output.Type, Tensor.Join(parts).Name);
     }

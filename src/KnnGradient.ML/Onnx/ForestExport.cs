@@ -191,7 +191,8 @@ internal static class ForestExport
         Tensor copies = scores
             .RowsAt(
                 (
-                    isCompleted.RunningSum() * background.Count + rows.Row(Enumerable.Range(0, background.Count), r => r)
+                    isCompleted.RunningSum() * background.Count
+                    + rows.Row(Enumerable.Range(0, background.Count), r => r)
                 ).Cast<long>()
             )
             .Reshape(background.Count, outputs);

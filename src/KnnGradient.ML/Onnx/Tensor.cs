@@ -67,7 +67,7 @@ internal readonly record struct Tensor(OnnxGraph Graph, string Name)
     public Tensor Sum() => Apply("ReduceSum", [("axes", (long[])[1])]);
 
     /// <summary>For each row, the sum of the rows up to it. The standard wants the axis as a scalar.</summary>
-    public Tensor RunningSum() => Apply("CumSum", new Tensor(Graph, Graph.Constant([0.0], shape: [])).Cast<long>());
+    public Tensor RunningSum() => Apply("CumSum", Integers([0]).Apply("Squeeze"));
 
     /// <summary>These rows, and then some others.</summary>
     public Tensor Above(Tensor others) => Apply("Concat", [("axis", 0L)], others);

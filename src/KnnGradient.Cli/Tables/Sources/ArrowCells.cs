@@ -25,7 +25,8 @@ internal sealed class ArrowCells(ParquetColumn column)
         _levels = (cells as DictionaryArray)?.Indices;
         _levelOf = _levels is null ? null : Counts(_levels);
         _values = (cells as DictionaryArray)?.Dictionary ?? cells;
-        (_cellOf, _valueOf) = column.Logical == LogicalTypeEnum.Undefined ? throw Unusable("an unknown type") : Readers(_values);
+        (_cellOf, _valueOf) =
+            column.Logical == LogicalTypeEnum.Undefined ? throw Unusable("an unknown type") : Readers(_values);
     }
 
     public Cell CellAt(int row)
@@ -90,26 +91,34 @@ internal sealed class ArrowCells(ParquetColumn column)
             BooleanArray flags => (null, position => flags.GetValue(position) == true ? "true" : "false"),
             NullArray or StringArray or LargeStringArray => (null, _ => null),
             StringViewArray texts => (null, position => texts.GetString(position)),
-            FixedSizeBinaryArray ids when column.Logical == LogicalTypeEnum.Uuid => (
-                null,
-                position => new Guid(ids.GetBytes(position), bigEndian: true)
-            ),
-            BinaryArray names when column.Logical == LogicalTypeEnum.Enum => (
-                null,
-                position => Encoding.UTF8.GetString(names.GetBytes(position))
+            FixedSizeBinaryArray ids when column.Logical == LogicalTypeEnum.Uuid => (null, position => new Guid(
+                ids.GetBytes(position),
+                bigEndian: true
+            )),
+            BinaryArray names when column.Logical == LogicalTypeEnum.Enum => (null, position =>
+                Encoding.UTF8.GetString(names.GetBytes(position))
             ),
             _ => throw Unusable($"the type {column.Type.Name}"),
         };
 
     public static NotSupportedException Unusable(string type) => new($"has {type}, which is no number, date or text");
 
-    private static (Func<int, Cell>, Func<int, object?>) Numbers<T>(PrimitiveArray<T> numbers, CellKind kind = CellKind.Number)
+    private static (Func<int, Cell>, Func<int, object?>) Numbers<T>(
+        PrimitiveArray<T> numbers,
+        CellKind kind = CellKind.Number
+    )
         where T : struct, INumber<T> =>
-        (position => new Cell(kind, double.CreateTruncating(numbers.Values[position])), position => numbers.Values[position]);
+        (
+            position => new Cell(kind, double.CreateTruncating(numbers.Values[position])),
+            position => numbers.Values[position]
+        );
 
     // A decimal may have more digits than .NET's own.
     private static (Func<int, Cell>, Func<int, object?>) Decimals(Func<int, string> digitsOf) =>
-        (position => new Cell(CellKind.Number, double.Parse(digitsOf(position), CultureInfo.InvariantCulture)), digitsOf);
+        (
+            position => new Cell(CellKind.Number, double.Parse(digitsOf(position), CultureInfo.InvariantCulture)),
+            digitsOf
+        );
 
     private static (Func<int, Cell>, Func<int, object?>) Durations(Func<int, long> countOf, TimeBasedType type)
     {
@@ -117,7 +126,10 @@ internal sealed class ArrowCells(ParquetColumn column)
         return (position => new Cell(CellKind.Clock, At(position).TotalHours), position => At(position));
     }
 
-    private static (Func<int, Cell>, Func<int, object?>) Times(Func<int, long> countOf, Func<long, DateTimeOffset> timeOf)
+    private static (Func<int, Cell>, Func<int, object?>) Times(
+        Func<int, long> countOf,
+        Func<long, DateTimeOffset> timeOf
+    )
     {
         object Plainest(DateTimeOffset time) => time.Offset == default ? (object)time.DateTime : time;
         return (position => Cell.Of(timeOf(countOf(position))), position => Plainest(timeOf(countOf(position))));

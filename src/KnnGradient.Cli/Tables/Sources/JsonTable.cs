@@ -7,7 +7,10 @@ namespace KnnGradient.Cli.Tables;
 
 /// <summary>Reads JSON Lines, or an array of objects. Each object is a row, and the keys of them all are the columns.</summary>
 internal sealed partial class JsonTable(TextSource source)
-    : Table(source.Path, "is JSON that cannot be read: it is damaged, or has too many keys. Write it again, or save it as CSV.")
+    : Table(
+        source.Path,
+        "is JSON that cannot be read: it is damaged, or has too many keys. Write it again, or save it as CSV."
+    )
 {
     private const int StartLength = 4096; // Enough to pass any blanks before the first object.
     private const int BufferBytes = 1 << 16;
@@ -106,13 +109,15 @@ internal sealed partial class JsonTable(TextSource source)
         for (long count = 1; text.Read() is var next and >= 0; count++)
         {
             CheckLength(count);
-            string? word = isInString ? null : next switch
-            {
-                'N' => "NaN",
-                'I' => "Infinity",
-                '-' when text.Peek() == 'I' => "-Infinity",
-                _ => null,
-            };
+            string? word = isInString
+                ? null
+                : next switch
+                {
+                    'N' => "NaN",
+                    'I' => "Infinity",
+                    '-' when text.Peek() == 'I' => "-Infinity",
+                    _ => null,
+                };
             if (word is not null && word.Skip(1).All(letter => text.Read() == letter))
                 writer.Write($"\"{word}\"");
             else

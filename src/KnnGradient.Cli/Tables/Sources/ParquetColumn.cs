@@ -68,7 +68,8 @@ internal sealed partial record ParquetColumn(string Name, int Leaf, IArrowType T
     private Func<long, DateTimeOffset> PeriodStarts(string unit, string end)
     {
         DateTimeFormatInfo names = DateTimeFormatInfo.InvariantInfo;
-        int PositionIn(string[] all) => Array.FindIndex(all, name => name.Equals(end, StringComparison.OrdinalIgnoreCase));
+        int PositionIn(string[] all) =>
+            Array.FindIndex(all, name => name.Equals(end, StringComparison.OrdinalIgnoreCase));
         DateTimeOffset epoch = DateTimeOffset.UnixEpoch;
         DateTimeOffset yearStart = epoch.AddYears(-1).AddMonths(PositionIn(names.AbbreviatedMonthNames) + 1);
         DateTimeOffset weekStart = epoch.AddDays(FirstWeekStart + PositionIn(names.AbbreviatedDayNames));

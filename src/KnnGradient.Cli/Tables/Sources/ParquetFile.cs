@@ -50,7 +50,9 @@ internal sealed class ParquetFile : IDisposable
     {
         Dictionary<string, JsonNode> pandas = PandasColumns();
         List<ParquetColumn> columns = [];
-        foreach ((Field field, SchemaField stored) in _reader.Schema.FieldsList.Zip(_reader.SchemaManifest.SchemaFields))
+        foreach (
+            (Field field, SchemaField stored) in _reader.Schema.FieldsList.Zip(_reader.SchemaManifest.SchemaFields)
+        )
         {
             JsonNode? notes = pandas.GetValueOrDefault(field.Name);
             IArrowType type = (field.DataType as DictionaryType)?.ValueType ?? field.DataType;
@@ -70,7 +72,9 @@ internal sealed class ParquetFile : IDisposable
     /// <summary>The rows of some columns. Each batch is good until the next.</summary>
     public IEnumerable<RecordBatch> Batches(IEnumerable<ParquetColumn> columns)
     {
-        using IArrowArrayStream batches = _reader.GetRecordBatchReader(columns: [.. columns.Select(column => column.Leaf)]);
+        using IArrowArrayStream batches = _reader.GetRecordBatchReader(
+            columns: [.. columns.Select(column => column.Leaf)]
+        );
         while (batches.ReadNextRecordBatchAsync().AsTask().GetAwaiter().GetResult() is { } batch)
         {
             using (batch)

@@ -26,7 +26,9 @@ internal sealed record ParquetPart(string Path, Func<Stream>? Lent, Dictionary<s
 
         List<ParquetPart> parts = [];
         List<string> others = [];
-        foreach (string path in Directory.GetFiles(folder, "*", SearchOption.AllDirectories).Order(StringComparer.Ordinal))
+        foreach (
+            string path in Directory.GetFiles(folder, "*", SearchOption.AllDirectories).Order(StringComparer.Ordinal)
+        )
         {
             string[] names = System.IO.Path.GetRelativePath(folder, path).Split(System.IO.Path.DirectorySeparatorChar);
             if (names.Any(name => name[0] is '_' or '.' && !name.Contains('=', StringComparison.Ordinal)))
@@ -40,7 +42,9 @@ internal sealed record ParquetPart(string Path, Func<Stream>? Lent, Dictionary<s
         if (parts.Count == 0)
             throw new InputException($"{folder} is a folder with no Parquet file in it. Name a file.");
         if (others.Count > 0)
-            warn($"{folder} has {others.Count} files that are not Parquet, such as {Quote(others[0])}. They are passed over.");
+            warn(
+                $"{folder} has {others.Count} files that are not Parquet, such as {Quote(others[0])}. They are passed over."
+            );
         return [.. parts];
     }
 

@@ -5,7 +5,8 @@ using static KnnGradient.Cli.InputException;
 namespace KnnGradient.Cli.Tables;
 
 /// <summary>A Parquet file, or a folder of them whose columns are matched by name.</summary>
-internal sealed class ParquetTable(string path, ParquetPart[] parts, bool isStreamed, bool isTraining) : Table(path, Damage)
+internal sealed class ParquetTable(string path, ParquetPart[] parts, bool isStreamed, bool isTraining)
+    : Table(path, Damage)
 {
     private const string Damage = "is not a Parquet file that can be read. Write it again, or save it as CSV.";
 
@@ -37,7 +38,10 @@ internal sealed class ParquetTable(string path, ParquetPart[] parts, bool isStre
         foreach ((string name, string fault) in _faults)
             warn($"Column {Quote(name)} is left out: it {fault}.");
 
-        string[][] namesOfParts = [.. parts.Zip(_columns, (part, columns) => columns.Keys.Union(part.Partitions.Keys).ToArray())];
+        string[][] namesOfParts =
+        [
+            .. parts.Zip(_columns, (part, columns) => columns.Keys.Union(part.Partitions.Keys).ToArray()),
+        ];
         _names = [.. namesOfParts.SelectMany(names => names).Except(_faults.Keys)];
         if (_names.Length == 0)
             throw new InputException(
@@ -47,7 +51,9 @@ internal sealed class ParquetTable(string path, ParquetPart[] parts, bool isStre
             warn($"Column {Quote(name)} is only in some of the files of {Path}, and is missing in the others' rows.");
 
         // pandas stores its row numbers under such a name, and writes them to CSV under none.
-        return Layout.Named(_names.Select(name => name.StartsWith("__index_level_", StringComparison.Ordinal) ? "" : name));
+        return Layout.Named(
+            _names.Select(name => name.StartsWith("__index_level_", StringComparison.Ordinal) ? "" : name)
+        );
     }
 
     public override Rows OpenRows(Layout layout, IEnumerable<int> wanted) => new Cursor(this, [.. wanted.Distinct()]);

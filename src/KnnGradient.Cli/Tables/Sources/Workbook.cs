@@ -34,7 +34,10 @@ internal sealed partial class Workbook(TextSource source)
             : null;
         _hasUnread1904 = package?.HasUnread1904 == true;
         Encoding.RegisterProvider(CodePagesEncodingProvider.Instance);
-        _reader = ExcelReaderFactory.CreateReader(source.OpenBytes(), new ExcelReaderConfiguration { LeaveOpen = true });
+        _reader = ExcelReaderFactory.CreateReader(
+            source.OpenBytes(),
+            new ExcelReaderConfiguration { LeaveOpen = true }
+        );
         _sheet = ChooseSheet(_reader, Path, options.Sheet, warn);
 
         IExcelDataReader sheet = Rewind();
@@ -75,7 +78,10 @@ internal sealed partial class Workbook(TextSource source)
         var carried = new (object? Value, int EndRow)[sheet.FieldCount];
         for (int row = 0; sheet.Read(); row++)
         {
-            object?[] cells = [.. carried.Select((merge, column) => row < merge.EndRow ? merge.Value : ValueOf(sheet, column))];
+            object?[] cells =
+            [
+                .. carried.Select((merge, column) => row < merge.EndRow ? merge.Value : ValueOf(sheet, column)),
+            ];
             foreach (CellRange range in merges[row])
                 carried[range.FromColumn] = (cells[range.FromColumn], range.ToRow + 1);
             if (cells.Any(cell => !Cell.TextOf(cell).IsEmpty))

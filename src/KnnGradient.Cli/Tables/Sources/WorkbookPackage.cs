@@ -37,7 +37,8 @@ internal sealed class WorkbookPackage : IDisposable
     }
 
     /// <summary>Whether it counts days from 1904 and says so with "true". The library understands only "1".</summary>
-    public bool HasUnread1904 => Named(_workbook, "workbookPr").Any(element => element.Attribute("date1904")?.Value == "true");
+    public bool HasUnread1904 =>
+        Named(_workbook, "workbookPr").Any(element => element.Attribute("date1904")?.Value == "true");
 
     /// <summary>A warning if a sheet's formulas were never worked out, as when a program wrote it; otherwise null.</summary>
     public string? CheckFormulas(string sheet)
