@@ -214,6 +214,14 @@ public class TypedFileTests : Workspace
     }
 
     [Fact]
+    public void The_last_moment_of_9999_keeps_its_offset()
+    {
+        Column times = Read([.. "when,y\n9999-12-31T23:59:59.9999+02:00,1\n2024-01-01T00:00+02:00,2\n"u8])["when"];
+
+        Assert.Equal(new DateTimeOffset(9999, 12, 31, 23, 59, 59, 999, TimeSpan.FromHours(2)), times.TimeAt(0));
+    }
+
+    [Fact]
     public void Rows_from_several_zones_are_explained_as_one_column()
     {
         Write(

@@ -1,4 +1,3 @@
-using KnnGradient.Testing;
 using Microsoft.ML;
 using Microsoft.ML.Data;
 using static KnnGradient.ML.Tests.Components;

@@ -1,6 +1,5 @@
 using KnnGradient.Testing;
 using Microsoft.ML;
-using Microsoft.ML.Data;
 using static KnnGradient.ML.Tests.Components;
 
 namespace KnnGradient.ML.Tests;

@@ -121,9 +121,11 @@ internal sealed record Column(string Name, ColumnKind Kind, double[] Values, str
         if (double.IsNaN(Values[row]))
             return default;
 
-        // Rounding undoes what counting in days did to the time.
-        long milliseconds = (long)Math.Round(Values[row] * TimeSpan.MillisecondsPerDay);
-        return DateTimeOffset.FromUnixTimeMilliseconds(milliseconds).ToOffset(TimeSpan.FromMinutes(OffsetAt(row)));
+        // Rounding undoes what counting in days did to the time. It must not pass the end of 9999, a database's "no end".
+        TimeSpan offset = TimeSpan.FromMinutes(OffsetAt(row));
+        double last = DateTimeOffset.MaxValue.ToUnixTimeMilliseconds() - Math.Max(0, offset.TotalMilliseconds);
+        double milliseconds = Math.Min(last, Math.Round(Values[row] * TimeSpan.MillisecondsPerDay));
+        return DateTimeOffset.FromUnixTimeMilliseconds((long)milliseconds).ToOffset(offset);
     }
 
     public short OffsetAt(int row) => Offsets.Length == 0 ? default : Offsets[row];

@@ -105,6 +105,7 @@ internal sealed class ColumnSurvey
     {
         IsCategory = true;
         Words += CellText.IsMissing(level) ? 0 : 1;
+        _spaces += level.Count(' ');
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]

@@ -1,3 +1,4 @@
+using System.Text.Json;
 using System.Text.Json.Nodes;
 using Apache.Arrow;
 using Apache.Arrow.Ipc;
@@ -108,8 +109,16 @@ internal sealed class ParquetFile : IDisposable
     {
         string notes = _parquet.FileMetaData.KeyValueMetadata.GetValueOrDefault("pandas", "{}");
         Dictionary<string, JsonNode> columns = [];
-        foreach (JsonNode column in (JsonNode.Parse(notes)?["columns"] as JsonArray ?? []).OfType<JsonNode>())
-            columns[$"{column["field_name"] ?? column["name"]}"] = column;
+        try
+        {
+            foreach (JsonNode column in (JsonNode.Parse(notes)?["columns"] as JsonArray ?? []).OfType<JsonNode>())
+                columns[$"{column["field_name"] ?? column["name"]}"] = column;
+        }
+        catch (JsonException)
+        {
+            // Python may write a bare NaN there. The columns still have their Parquet types.
+        }
+
         return columns;
     }
 }
