@@ -218,6 +218,8 @@ public class AskingTests : Workspace
         Run("explain d.csv --model m.zip").Failed(1, "'Features'", "Save the pipeline with the steps that build it");
         _ml.Model.Save(bare, null, At("m.zip"));
         Run("explain d.csv --model m.zip").Failed(1, "schema to Model.Save");
+        _ml.Model.Save(_ml.Transforms.CustomMapping<Priced, Priced>((_, _) => { }, "Unknown").Fit(_data), _data.Schema, At("m.zip"));
+        Run("explain d.csv --model m.zip").Failed(1, "cannot load", "ml.Explain(model, data)");
         Run("explain d.csv").Failed(2, "--label");
     }
 
@@ -262,5 +264,11 @@ public class AskingTests : Workspace
             .Fit(_data);
         _ml.Model.Save(model, _data.Schema, At("m.zip"));
         return model;
+    }
+
+    public class Priced
+    {
+        [ColumnName("sales")]
+        public float Sales { get; set; }
     }
 }

@@ -118,9 +118,6 @@ internal abstract class LearningCommand(string name, string description, Streams
             ? Target.YesOrNo(data.Label, task, positive)
             : Target.Of(data.Label, task);
 
-    protected void CheckColumns(ParseResult parsed, Dataset data, Target target, Terminal terminal) =>
-        data.CheckColumns(target.Values, target.Task == LearningTask.Multiclass, Threads(parsed), terminal);
-
     protected string DataPath(ParseResult parsed) => parsed.GetRequiredValue(_data);
 
     protected Method MethodOf(ParseResult parsed) => parsed.GetValue(_method) ?? Method.Auto;

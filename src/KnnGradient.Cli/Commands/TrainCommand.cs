@@ -6,7 +6,6 @@ using KnnGradient.Cli.Reports;
 using KnnGradient.Cli.Tables;
 using KnnGradient.Forests;
 using KnnGradient.ML;
-using KnnGradient.Reports;
 using Microsoft.ML;
 using Microsoft.ML.Data;
 using Microsoft.ML.Runtime;
@@ -98,7 +97,7 @@ internal sealed class TrainCommand : LearningCommand
         using OutputFile? reportFile = reportPath is null ? null : new OutputFile(reportPath, DataPath(parsed));
         Dataset data = Load(parsed, terminal, usesFreeText: true, parsed.GetValue(_time)).Labelled();
         Target target = ChooseTarget(parsed, data, trainer, terminal);
-        CheckColumns(parsed, data, target, terminal);
+        data.CheckColumns(target.Values, target.Task == LearningTask.Multiclass, Threads(parsed), terminal);
         int? folds = parsed.GetValue(_folds)
             ?? (
                 reportPath is null && (data.Time is null || trainer == Trainers.Forest)
@@ -157,7 +156,8 @@ internal sealed class TrainCommand : LearningCommand
                 warnings.Enqueue(entry.RawMessage);
         };
         ITransformer predictor = terminal.Run("Training", progress => trainers.Create(trainer, progress).Fit(training));
-        data.Warn(terminal, warnings);
+        foreach (string warning in warnings)
+            terminal.Warn(data.InFlags(warning));
         if (predictor is PredictionTransformer<Forest> forest)
             Describe(forest.Model, data, terminal);
         using var saved = new MemoryStream();
@@ -237,8 +237,8 @@ internal sealed class TrainCommand : LearningCommand
         double start = ForestTraining.StartOfLatest(time.Values);
         string error =
             forest.Task == ForestTask.Regression
-                ? $"a root mean squared error of {Page.Number(Math.Sqrt(forest.OutOfBagError))}"
-                : $"a log-loss of {Page.Number(forest.OutOfBagError)}";
+                ? $"a root mean squared error of {Figures.Number(Math.Sqrt(forest.OutOfBagError))}"
+                : $"a log-loss of {Figures.Number(forest.OutOfBagError)}";
         terminal.Say(
             $"Validated on the latest {time.Values.Count(value => value >= start):N0} rows, from {time.Name} {time.Describe(start)}: a forest of the earlier rows had {error} there. The saved one has learnt from all the rows."
         );

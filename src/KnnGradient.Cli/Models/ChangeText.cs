@@ -26,7 +26,7 @@ internal static class ChangeText
             );
         bool EndsName(int sign) => table.Inputs.Any(column => Names.Loose(column.Name) == Names.Loose(text[..sign]));
         bool IsWholeName(int sign) => EndsName(sign) && text[sign - 1] != '-';
-        int at = signs.LastOrDefault(IsWholeName, signs[0]);
+        int at = signs.LastOrDefault(IsWholeName, signs.FirstOrDefault(sign => text[sign] != '-', signs[^1]));
         Column column = table.Find(text[..at], "--change");
         string value = text[(at + 1)..].Trim();
         return text[at] switch

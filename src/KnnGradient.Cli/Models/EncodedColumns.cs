@@ -40,7 +40,7 @@ internal sealed class EncodedColumns
     }
 
     /// <summary>Sums a value per slot of Features into one per column.</summary>
-    public double[] SumByColumn(in VBuffer<float> bySlot)
+    public double[] SumByColumn(VBuffer<float> bySlot)
     {
         var sums = new double[_firstSlots.Length - 1];
         foreach ((int slot, float value) in bySlot.Items())

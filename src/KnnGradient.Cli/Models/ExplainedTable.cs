@@ -31,7 +31,7 @@ internal sealed class ExplainedTable(Dataset data, Terminal terminal)
     public TableView.Field LabelOf(Target target) =>
         target.Classes.Length > 0
             ? TableView.Label(target.Name, target with { Task = LearningTask.Multiclass }, row => target.Values[row])
-            : Field(data.Label with { Kind = ColumnKind.Number, IsClock = false });
+            : Field(data.Label with { Kind = ColumnKind.Number, IsClock = false, Offsets = [] });
 
     /// <summary>The input that a flag names.</summary>
     public Column Find(string name, string flag) =>
@@ -86,7 +86,7 @@ internal sealed class ExplainedTable(Dataset data, Terminal terminal)
     {
         foreach (DataNote note in notes)
         {
-            DataNote worded = note with { Text = Terminal.OneLine(InFlags(note.Text)) };
+            DataNote worded = note with { Text = Terminal.OneLine(data.InFlags(note.Text)) };
             _shown.Add(worded);
             if (!terminal.Warnings.Contains(worded.Text))
                 terminal.Warn(worded.Text);
@@ -130,21 +130,6 @@ internal sealed class ExplainedTable(Dataset data, Terminal terminal)
             _ => level,
         };
 
-    private string InFlags(string text)
-    {
-        var scratch = new Terminal(TextWriter.Null, false, true);
-        data.Warn(
-            scratch,
-            [
-                text.Replace("raise MaximumNumberOfContrasts", "pass --levels", StringComparison.Ordinal)
-                    .Replace("encode it as a category", "name it in --text", StringComparison.Ordinal)
-                    .Replace("leave it out.", "leave it out with --ignore.", StringComparison.Ordinal)
-                    .Replace("leave them out.", "leave them out with --ignore.", StringComparison.Ordinal),
-            ]
-        );
-        return scratch.Warnings[0];
-    }
-
     private static TableView.Field Field(Column column) => Field(column, column);
 
     private static TableView.Field Field(Column column, Column input)
@@ -153,6 +138,6 @@ internal sealed class ExplainedTable(Dataset data, Terminal terminal)
             return TableView.Of(input.Name, TextDataViewType.Instance, row =>
                 (double.IsNaN(column.Values[row]) ? Absent : "(present)").AsMemory()
             );
-        return TableView.Raw(column, TableView.TypeOf(input));
+        return TableView.Raw(column, input.IsClock ? TimeSpanDataViewType.Instance : TableView.TypeOf(input));
     }
 }

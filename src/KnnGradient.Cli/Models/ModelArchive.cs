@@ -11,26 +11,31 @@ internal static class ModelArchive
     public static (ITransformer, DataViewSchema?, ModelNotes?) Load(string path)
     {
         using FileStream file = TextSource.OpenFile(path);
+        bool isIntact = false;
         try
         {
-            ModelNotes? notes = CheckAndReadNotes(file);
+            (ModelNotes? notes, isIntact) = CheckAndReadNotes(file);
             file.Position = 0;
             return (new MLContext().Model.Load(file, out DataViewSchema? schema), schema, notes);
         }
         catch (Exception exception)
         {
-            // ML.NET's loaders throw many types, and wrap ours, whose message is the useful one.
-            throw new InputException(
-                exception.GetBaseException() is InvalidDataException cause
-                && cause.Message.Contains("KnnGradient", StringComparison.Ordinal)
-                    ? $"{path}: {cause.Message}"
-                    : $"{path} is not a model, or is damaged. Give the .zip file that 'knngradient train' wrote first, and the data second."
-            );
+            throw new InputException(Describe(path, exception.GetBaseException(), isIntact));
         }
     }
 
+    // ML.NET's loaders throw many types, and wrap ours, whose message is the useful one.
+    private static string Describe(string path, Exception cause, bool isIntact)
+    {
+        if (cause is InvalidDataException && cause.Message.Contains("KnnGradient", StringComparison.Ordinal))
+            return $"{path}: {cause.Message}";
+        return isIntact
+            ? $"{path} has a step that the tool cannot load, such as LightGBM, ONNX or a custom mapping: {cause.Message} Use the model from C#, where ml.Explain(model, data) explains it."
+            : $"{path} is not a model, or is damaged. Give the .zip file that 'knngradient train' or Model.Save wrote.";
+    }
+
     // ML.NET does not check the archive's checksums, and would load its own transforms with altered categories.
-    private static ModelNotes? CheckAndReadNotes(FileStream file)
+    private static (ModelNotes? Notes, bool IsModel) CheckAndReadNotes(FileStream file)
     {
         using var archive = new ZipArchive(file, ZipArchiveMode.Read, leaveOpen: true);
         if (archive.Entries.Sum(entry => entry.Length) > 2L * Limits.MaximumModelBytes)
@@ -44,6 +49,6 @@ internal static class ModelArchive
                 throw new InvalidDataException();
         }
 
-        return ModelNotes.Read(archive);
+        return (ModelNotes.Read(archive), archive.Entries.Any(entry => entry.Name == "Model.key"));
     }
 }

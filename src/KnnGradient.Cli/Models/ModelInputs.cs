@@ -9,11 +9,9 @@ namespace KnnGradient.Cli.Models;
 /// <summary>The columns that a saved model's score is computed from, and how a file's cells become their types.</summary>
 internal sealed class ModelInputs
 {
-    private readonly DataViewSchema _schema;
-
     public ModelInputs(string path, ITransformer model, DataViewSchema? schema)
     {
-        _schema = schema
+        Schema = schema
             ?? throw new InputException(
                 $"{path} does not say which columns it takes. Pass the training data's schema to Model.Save."
             );
@@ -34,6 +32,8 @@ internal sealed class ModelInputs
                 $"{path} takes {Quote(column.Name)} as {column.Type}, which is no plain column of a file. Save the pipeline with the steps that build it, or use the model from C#."
             );
     }
+
+    public DataViewSchema Schema { get; }
 
     public DataViewSchema.Column[] Columns { get; }
 
@@ -71,7 +71,7 @@ internal sealed class ModelInputs
                     _ => throw new InvalidOperationException($"The model reads {Quote(input.Name)} after all."),
                     input.Annotations
                 );
-        return new TableView(block[0].Values.Length, _schema.Select(FieldOf));
+        return new TableView(block[0].Values.Length, Schema.Select(FieldOf));
     }
 
     private static TableView.Field Typed(Column column, DataViewType type) =>

@@ -16,12 +16,13 @@ internal sealed class SavedModel : IDisposable
     public const string ClassColumn = "PredictedClass";
 
     private readonly TransformerChain<ITransformer> _model;
-    private readonly DataViewSchema.Column[] _inputs;
+    private readonly ModelInputs _inputs;
     private readonly DataViewSchema.Column[] _outputs;
     private readonly EncodedColumns? _encoded;
     private readonly Novelty _novelty;
     private readonly List<string> _warnings = [];
     private readonly FeatureContributionTransformer? _explainer;
+    private readonly SlotSources? _sources;
 
     /// <param name="path">The file.</param>
     /// <param name="interval">The coverage of the intervals to add, or null.</param>
@@ -29,19 +30,10 @@ internal sealed class SavedModel : IDisposable
     /// <param name="explains">Whether to add the reasons for each score.</param>
     public SavedModel(string path, double? interval, int? threads, bool explains)
     {
-        (ITransformer loaded, DataViewSchema? schema, Notes) = ModelArchive.Load(path);
+        (ITransformer loaded, DataViewSchema? saved, Notes) = ModelArchive.Load(path);
+        _inputs = new ModelInputs(path, loaded, saved);
+        DataViewSchema schema = _inputs.Schema;
         ITransformer[] steps = [.. Flatten(loaded)];
-        if (
-            schema is null
-            || !schema.All(column =>
-                column.Type is TextDataViewType or DateTimeDataViewType or DateTimeOffsetDataViewType
-                || column.Type.RawType == typeof(float)
-                || column.Type.RawType == typeof(double)
-            )
-        )
-            throw new InputException(
-                $"{path} does not take plain columns of numbers, text and dates. Make the model with 'knngradient train'."
-            );
         bool hasIntervals = steps.Any(step =>
             step is PredictionTransformer<Forest> { Model.Task: ForestTask.Regression }
         );
@@ -57,12 +49,13 @@ internal sealed class SavedModel : IDisposable
                     threads is { } count && step is FeatureTransformer own ? own.WithNumberOfThreads(count) : step
                 ),
         ]);
-        _inputs = [.. schema];
 
         // A raw column may share a name with an output, so only the columns that the model adds count.
         DataViewSchema output = _model.GetOutputSchema(schema);
-        _encoded = EncodedColumns.Of(schema, output);
+        _encoded = _inputs.Columns.Length == schema.Count ? EncodedColumns.Of(schema, output) : null;
         _explainer = explains ? ExplainerFor(path, _model.Transform(Empty())) : null;
+        if (_explainer is not null && (Notes is null || _encoded is null))
+            _sources = new SlotSources(((ITransformer)_model).GetRowToRowMapper(schema), _explainer.FeatureColumnName);
         DataViewSchema.Column? Added(string name) =>
             output.GetColumnOrNull(name) is { } column
             && column.Index >= schema.Count
@@ -120,7 +113,7 @@ internal sealed class SavedModel : IDisposable
             ]
         );
 
-    public string[] InputNames => Array.ConvertAll(_inputs, column => column.Name);
+    public string[] InputNames => _inputs.Names;
 
     public string[] OutputNames =>
         [
@@ -134,7 +127,7 @@ internal sealed class SavedModel : IDisposable
                     _ => [column.Name],
                 }
             ),
-            .. _explainer is null ? [] : InputNames.Select(name => $"why_{name}").Prepend("baseline"),
+            .. _explainer is null ? [] : (_sources?.Names ?? InputNames).Select(name => $"why_{name}").Prepend("baseline"),
         ];
 
     /// <summary>Opens a table to score, with the missing values that training was told of.</summary>
@@ -150,25 +143,13 @@ internal sealed class SavedModel : IDisposable
             terminal
         );
 
-    public ColumnSpec[] Specs(int[] positions) => [.. _inputs.Zip(positions, (column, position) => new ColumnSpec(
-                    position,
-                    column.Name,
-                    column.Type switch
-                    {
-                        TextDataViewType => ColumnKind.Text,
-                        DateTimeDataViewType or DateTimeOffsetDataViewType => ColumnKind.Date,
-                        _ => ColumnKind.Number,
-                    }
-                )
-                {
-                    IsYesOrNo = Notes?.YesOrNo.Contains(column.Name) == true,
-                })];
+    public ColumnSpec[] Specs(int[] positions) => _inputs.Specs(positions, Notes);
 
     /// <summary>Scores a block that starts with the model's inputs.</summary>
     public IDataView Transform(Column[] block)
     {
-        IDataView scored = _model.Transform(View(block));
-        _novelty.Count(block[.._inputs.Length], _encoded?.FindUnseen(scored, block) ?? []);
+        IDataView scored = _model.Transform(_inputs.View(block));
+        _novelty.Count(block[.._inputs.Columns.Length], _encoded?.FindUnseen(scored, block) ?? []);
         return scored;
     }
 
@@ -199,14 +180,11 @@ internal sealed class SavedModel : IDisposable
     // Of several classes the predicted one is explained, and its score is the largest.
     private IEnumerable<object> Reasons(float score, VBuffer<float> contributions)
     {
-        double[] parts = _encoded!.SumByColumn(contributions);
+        double[] parts = _sources?.SumByColumn(contributions) ?? _encoded!.SumByColumn(contributions);
         return parts.Prepend(score - parts.Sum()).Cast<object>();
     }
 
-    private TableView View(Column[] block) =>
-        new(block[0].Values.Length, block.Zip(_inputs, (column, input) => TableView.Raw(column, input.Type)));
-
-    private TableView Empty() => View(Array.ConvertAll(_inputs, input => new Column(input.Name, default, [], [])));
+    private TableView Empty() => _inputs.View(Array.ConvertAll(InputNames, name => new Column(name, default, [], [])));
 
     private FeatureContributionTransformer ExplainerFor(string path, IDataView scored)
     {
@@ -237,11 +215,8 @@ internal sealed class SavedModel : IDisposable
             ),
             _ => null,
         };
-        return _encoded is not null && estimator?.Fit(scored) is { FeatureColumnName: "Features" } explainer
-            ? explainer
-            : throw new InputException(
-                $"{path} was not made by 'knngradient train', so --why cannot name its columns. Drop --why."
-            );
+        return estimator?.Fit(scored)
+            ?? throw new InputException($"--why needs a model that ends in a forest, a local linear or a zeroth-order trainer of ours, and {path} does not. Drop --why, or try 'knngradient explain --model'.");
     }
 
     private static IEnumerable<ITransformer> Flatten(ITransformer model) =>

@@ -38,7 +38,7 @@ internal sealed class TableView : IDataView
             _ => column.Origin() == 0 ? NumberDataViewType.Single : NumberDataViewType.Double,
         };
 
-    /// <summary>A column as one of the types that <see cref="TypeOf"/> gives. A missing date is the default one.</summary>
+    /// <summary>A column as one of the types that <see cref="TypeOf"/> gives, or its hours as durations. A missing date is the default one.</summary>
     public static Field Raw(Column column, DataViewType type) =>
         type switch
         {
@@ -46,6 +46,7 @@ internal sealed class TableView : IDataView
             DateTimeDataViewType => Of(column.Name, type, row =>
                 double.IsNaN(column.Values[row]) ? default : DateTime.UnixEpoch.AddDays(column.Values[row])
             ),
+            TimeSpanDataViewType => Of(column.Name, type, row => double.IsNaN(column.Values[row]) ? TimeSpan.MinValue : TimeSpan.FromHours(column.Values[row])),
             DateTimeOffsetDataViewType => Of(column.Name, type, column.TimeAt),
             _ when type.RawType == typeof(double) => Of(column.Name, type, row => column.Values[row]),
             _ => Of(column.Name, type, row => (float)column.Values[row]),

@@ -33,7 +33,7 @@ internal static class PerformanceSection
                 assessments.Select(assessment =>
                     assessment.Metrics[m].Value is var value && value is > 0.1 and < 1
                         ? $"{value:F4}"
-                        : Page.Number(value)
+                        : Figures.Number(value)
                 )
             );
         page.Add($"</tbody></table></div><h3>Predicted against actual</h3>");

@@ -1,10 +1,10 @@
-using System.Text.RegularExpressions;
+using KnnGradient.Analysis.Columns;
 using static KnnGradient.Cli.InputException;
 
 namespace KnnGradient.Cli.Tables;
 
 /// <summary>Decides how each column of a training file is read, and whether it is learnt from. Every guess is reported with the flag that overrules it.</summary>
-internal sealed partial class ColumnRoles(
+internal sealed class ColumnRoles(
     TableFile file,
     int[] asText,
     int[] asNumbers,
@@ -13,9 +13,6 @@ internal sealed partial class ColumnRoles(
     Action<string> warn
 )
 {
-    // Fewer rows may count up by chance.
-    private const int FewestCounterRows = 10;
-
     // Whether an identifier is there at all is worth learning from if at least this share of the rows differ in that.
     private const double SmallestPresenceShare = 0.05;
 
@@ -60,7 +57,7 @@ internal sealed partial class ColumnRoles(
 
             bool hasOtherNumbers = kept.Where((_, other) => other != c)
                 .Any(other => other is { Kind: not ColumnKind.Text });
-            if (!asNumbers.Concat(asTime).Contains(specs[c].Index) && IsCounter(column, hasOtherNumbers))
+            if (!asNumbers.Concat(asTime).Contains(specs[c].Index) && Identifiers.IsCounter(column.Name, column.Values, hasOtherNumbers))
             {
                 warn(
                     $"Column {Quote(column.Name)} only numbers the rows, and is left out. To keep it, name it in --number."
@@ -88,30 +85,6 @@ internal sealed partial class ColumnRoles(
             );
     }
 
-    // Whole numbers that are all different, under a name such as Id. Or ones that count up by 1, unless they are a time or the only quantity.
-    private static bool IsCounter(Column column, bool hasOtherNumbers)
-    {
-        double[] values = column.Values;
-        if (values.Length < FewestCounterRows || !Array.TrueForAll(values, double.IsInteger))
-            return false;
-        if (IdentifierName().IsMatch(column.Name))
-            return values.Distinct().Count() == values.Length;
-        return hasOtherNumbers
-            && !TimeName().IsMatch(column.Name)
-            && values.Skip(1).Zip(values).All(pair => pair.First == pair.Second + 1);
-    }
-
-    // Many distinct texts are an identifier if they fill half the rows, and a few if they fill nearly all.
-    private static bool IsIdentifier(Column column, int present) =>
-        column.IsOverflowing
-        || (column.Levels.Length > 5 && column.Levels.Length > (column.Levels.Length > 20 ? 0.5 : 0.95) * present);
-
-    [GeneratedRegex(@"(?i)(^|[^a-z])(id|index|idx|row|rowid|rownames|key|uid|unnamed: 0|#)$|(?-i:[a-z](Id|ID)$)")]
-    private static partial Regex IdentifierName();
-
-    [GeneratedRegex(@"(?i)^[txyz]$|year|month|week|day|hour|minute|second|time|date|period|step|epoch|^age$")]
-    private static partial Regex TimeName();
-
     private ColumnSpec Spec(int column, ColumnKind kind) =>
         new(column, file.Header[column], kind)
         {
@@ -123,7 +96,7 @@ internal sealed partial class ColumnRoles(
     {
         int present = column.Present.Count();
         string name = $"Column {Quote(column.Name)}";
-        bool isIdentifier = IsIdentifier(column, present);
+        bool isIdentifier = column.IsOverflowing || Identifiers.AreTexts(column.Levels.Length, present);
         if (
             spec.IsWordy
             && (isIdentifier || column.Levels.Length > Math.Max(Dataset.MostCategories, present / RowsPerPhrase))

@@ -14,6 +14,19 @@ internal sealed partial record Dataset(string Path, Column Label, Column[] Featu
     /// <summary>Where each level of a category is a feature of its own, only this many of the commonest are.</summary>
     public const int MostCategories = 64;
 
+    private static readonly (string InLibrary, string InTool)[] Remedies =
+    [
+        ("set KeepOutliers", "pass --keep-outliers"),
+        ("set KeepDerivedColumns", "pass --keep-derived"),
+        ("raise MaximumNumberOfContrasts", "pass --levels"),
+        ("the sampling key", "--group"),
+        ("give them different sampling keys", "pass --group with a column that tells them apart"),
+        ("encode it as a category", "name it in --text"),
+        ("label is, leave it out.", "label is, leave it out with --ignore."),
+        ("label is, leave them out.", "label is, leave them out with --ignore."),
+        (" To keep it, name it in InputColumnNames.", ""),
+    ];
+
     public int RowCount => Label.Values.Length;
 
     /// <summary>A number per row that rows of one subject share; empty without --group.</summary>
@@ -118,46 +131,25 @@ internal sealed partial record Dataset(string Path, Column Label, Column[] Featu
         };
     }
 
-    /// <summary>Shows what a fit said about the rows, with rows numbered as a reader of the file would count them.</summary>
-    public void Warn(Terminal terminal, IEnumerable<string> warnings)
+    /// <summary>What the library said of the rows, with the tool's flags, and with rows numbered as a reader of the file would count them.</summary>
+    public string InFlags(string warning)
     {
-        foreach (string warning in warnings)
+        string RowOf(Match match)
         {
-            terminal.Warn(
-                RowNumber()
-                    .Replace(InFlags(warning), match =>
-                    {
-                        int row = int.Parse(match.Groups[1].Value, CultureInfo.InvariantCulture);
-                        return $"row {(SourceRows?[row] ?? row) + 1} below the header";
-                    })
-            );
+            int row = int.Parse(match.Groups[1].Value, CultureInfo.InvariantCulture);
+            return $"row {(SourceRows?[row] ?? row) + 1} below the header";
         }
+        foreach ((string inLibrary, string inTool) in Remedies)
+            warning = warning.Replace(inLibrary, inTool, StringComparison.Ordinal);
+        return RowNumber().Replace(warning, RowOf);
     }
 
-    /// <summary>Says which columns have more levels than are told apart or, if all are fitted, than get a contrast.</summary>
-    public void WarnOfCutCategories(Terminal terminal, int mostLevels = MostCategories, bool areFitted = false)
+    /// <summary>Says which columns have more levels than a model with a slot for each tells apart.</summary>
+    public void WarnOfCutCategories(Terminal terminal)
     {
-        string treatment = areFitted
-            ? $"all are fitted, and the {mostLevels} commonest are reported. For more, pass --levels"
-            : $"the {mostLevels} commonest are told apart";
-        foreach (
-            Column column in Features.Where(column =>
-                column.Use == TextUse.Categories && column.Levels.Length > mostLevels
-            )
-        )
-            terminal.Warn($"Column {Quote(column.Name)} has {column.Levels.Length} categories; {treatment}.");
+        foreach (Column column in Features.Where(column => column.Use == TextUse.Categories && column.Levels.Length > MostCategories))
+            terminal.Warn($"Column {Quote(column.Name)} has {column.Levels.Length} categories; the {MostCategories} commonest are told apart.");
     }
-
-    /// <summary>A text column's commonest levels, commonest first.</summary>
-    public static string[] Categories(Column column, int count) =>
-        [
-            .. column
-                .Present.CountBy(level => column.Levels[(int)level])
-                .OrderByDescending(level => level.Value)
-                .ThenBy(level => level.Key, StringComparer.Ordinal)
-                .Take(count)
-                .Select(level => level.Key),
-        ];
 
     /// <summary>The rows that have a label.</summary>
     public Dataset Labelled()
@@ -188,12 +180,8 @@ internal sealed partial record Dataset(string Path, Column Label, Column[] Featu
             column.Levels.Length,
             column.Kind == ColumnKind.Date
         ));
-        foreach (string warning in ColumnChecks.Run(AsCells(labels).WithKinds(kinds), hasClasses, new Workers(threads)))
-            terminal.Warn(
-                warning
-                    .Replace(ColumnChecks.AsCategory, "name it in --text", StringComparison.Ordinal)
-                    .Replace(" out.", " out with --ignore.", StringComparison.Ordinal)
-            );
+        foreach (DataNote note in ColumnChecks.Find(AsCells(labels).WithKinds(kinds), hasClasses, new Workers(threads)))
+            terminal.Warn(InFlags(note.Text));
     }
 
     // A text is the position of its level.
@@ -215,17 +203,6 @@ internal sealed partial record Dataset(string Path, Column Label, Column[] Featu
             samplingKeys: Groups
         );
     }
-
-    private static string InFlags(string warning) =>
-        warning
-            .Replace("set KeepOutliers", "pass --keep-outliers", StringComparison.Ordinal)
-            .Replace("set KeepDerivedColumns", "pass --keep-derived", StringComparison.Ordinal)
-            .Replace("the sampling key", "--group", StringComparison.Ordinal)
-            .Replace(
-                "give them different sampling keys",
-                "pass --group with a column that tells them apart",
-                StringComparison.Ordinal
-            );
 
     [GeneratedRegex(@"row (\d+) \(counting from 0\)")]
     private static partial Regex RowNumber();

@@ -12,7 +12,7 @@ public static class ColumnCatalog
     /// </summary>
     /// <param name="catalog">The catalog.</param>
     /// <param name="outputColumnName">The vector to add.</param>
-    /// <param name="inputColumnNames">Numbers, Booleans, texts, keys, dates, or fixed-size vectors of Single.</param>
+    /// <param name="inputColumnNames">Numbers, Booleans, texts, keys, dates, durations, or fixed-size vectors of Single.</param>
     public static ColumnFeaturizingEstimator FeaturizeColumns(
         this TransformsCatalog catalog,
         string outputColumnName,

@@ -21,6 +21,7 @@ internal abstract class ColumnCoder(string name)
         (typeof(KeyCoder), KeyCoder.Read),
         (typeof(VectorCoder), VectorCoder.Read),
         (typeof(ZonedTimeCoder), ZonedTimeCoder.Read),
+        (typeof(DurationCoder), (_, column) => new DurationCoder(column)),
     ];
 
     public string Name => name;
@@ -41,6 +42,7 @@ internal abstract class ColumnCoder(string name)
             VectorDataViewType => new Learner(() => { }, () => VectorCoder.Of(column)),
             KeyDataViewType => new Learner(() => { }, () => KeyCoder.Of(column)),
             TextDataViewType => TextCoder.Learn(row, column, options.MissingValues, options.MaximumNumberOfLevels, log),
+            TimeSpanDataViewType => new Learner(() => { }, () => new DurationCoder(column.Name)),
             DateTimeOffsetDataViewType => ZonedTimeCoder.Learn(row, column),
             _ => NumberCoder.Learn(row, column, options.MissingValues),
         };

@@ -3,7 +3,6 @@ using KnnGradient.ML.Columns;
 using KnnGradient.ML.Data;
 using KnnGradient.ML.Interop;
 using Microsoft.ML;
-using Microsoft.ML.Data;
 using Microsoft.ML.Runtime;
 
 namespace KnnGradient.ML;
@@ -76,12 +75,7 @@ public sealed class ColumnFeaturizingEstimator : IEstimator<ColumnFeaturizingTra
     public SchemaShape GetOutputSchema(SchemaShape inputSchema)
     {
         ArgumentNullException.ThrowIfNull(inputSchema);
-        IEnumerable<string> zoned = inputSchema
-            .Where(column =>
-                column is { Kind: SchemaShape.Column.VectorKind.Scalar, ItemType: DateTimeOffsetDataViewType }
-            )
-            .Select(column => column.Name);
-        foreach (string name in _options.InputColumnNames.Except(zoned))
+        foreach (string name in _options.InputColumnNames)
             ColumnRules.CheckRawColumn(inputSchema, name);
         SlotKinds kinds = SlotAnnotations.Declared([
             .. inputSchema.Where(column => _options.InputColumnNames.Contains(column.Name)),
@@ -98,7 +92,7 @@ public sealed class ColumnFeaturizingEstimator : IEstimator<ColumnFeaturizingTra
         /// <summary>The vector to add.</summary>
         public string OutputColumnName { get; init; } = "Features";
 
-        /// <summary>Numbers, Booleans, texts, keys, dates, or fixed-size vectors of Single.</summary>
+        /// <summary>Numbers, Booleans, texts, keys, dates, durations, or fixed-size vectors of Single.</summary>
         public IReadOnlyList<string> InputColumnNames { get; init; } = [];
 
         /// <summary>Texts and numbers, such as "NA" or "-999", that stand for a missing value in any column.</summary>

@@ -9,9 +9,6 @@ namespace KnnGradient.ML.Columns;
 /// <summary>A <see cref="ColumnFeaturizingTransformer"/> bound to an input schema. The vector follows the input's columns.</summary>
 internal sealed class ColumnMapper : IRowToRowMapper
 {
-    // Each coder's first slot, and then the number of slots.
-    private readonly int[] _firstSlots;
-
     public ColumnMapper(ColumnFeaturizingTransformer transformer, DataViewSchema inputSchema)
     {
         ArgumentNullException.ThrowIfNull(inputSchema);
@@ -25,10 +22,10 @@ internal sealed class ColumnMapper : IRowToRowMapper
                 )
         );
         int total = 0;
-        _firstSlots = [0, .. Coders.Select(coder => total += coder.SlotCount)];
+        FirstSlots = [0, .. Coders.Select(coder => total += coder.SlotCount)];
         (int Slot, FeatureKind Kind)[] kinds =
         [
-            .. Coders.SelectMany((coder, c) => coder.Kinded.Select(own => (_firstSlots[c] + own.Slot, own.Kind))),
+            .. Coders.SelectMany((coder, c) => coder.Kinded.Select(own => (FirstSlots[c] + own.Slot, own.Kind))),
         ];
         Output = OutputColumn.Vector(transformer.OutputColumnName, new ComputedList<string>(total, SlotName)) with
         {
@@ -45,6 +42,9 @@ internal sealed class ColumnMapper : IRowToRowMapper
     public DataViewSchema OutputSchema { get; }
 
     public ColumnCoder[] Coders { get; }
+
+    /// <summary>Each coder's first slot, and then the number of slots.</summary>
+    public int[] FirstSlots { get; }
 
     /// <summary>The column that each coder reads.</summary>
     public DataViewSchema.Column[] Inputs { get; }
@@ -73,8 +73,8 @@ internal sealed class ColumnMapper : IRowToRowMapper
 
     private string SlotName(int slot)
     {
-        int coder = Array.BinarySearch(_firstSlots, slot) is var found && found >= 0 ? found : ~found - 1;
-        return Coders[coder].SlotName(slot - _firstSlots[coder]);
+        int coder = Array.BinarySearch(FirstSlots, slot) is var found && found >= 0 ? found : ~found - 1;
+        return Coders[coder].SlotName(slot - FirstSlots[coder]);
     }
 
     private ValueGetter<VBuffer<float>> CreateGetter(DataViewRow input)
@@ -82,7 +82,7 @@ internal sealed class ColumnMapper : IRowToRowMapper
         (List<int> slots, List<float> values) = ([], []);
         Action[] writers = [.. Coders.Select((coder, c) => coder.Bind(input, Inputs[c], (slot, value) =>
                     {
-                        slots.Add(_firstSlots[c] + slot);
+                        slots.Add(FirstSlots[c] + slot);
                         values.Add(value);
                     }))];
         return (ref vector) =>
@@ -93,7 +93,7 @@ internal sealed class ColumnMapper : IRowToRowMapper
                 write();
             VBufferEditor<float> editor = VBufferEditor.Create(
                 ref vector,
-                _firstSlots[^1],
+                FirstSlots[^1],
                 values.Count,
                 requireIndicesOnDense: true
             );

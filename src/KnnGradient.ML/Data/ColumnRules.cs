@@ -107,9 +107,9 @@ internal static class ColumnRules
         if (
             column.Kind != SchemaShape.Column.VectorKind.Scalar
             || column.IsKey
-            || column.ItemType is not (NumberDataViewType or DateTimeDataViewType)
+            || column.ItemType is not (NumberDataViewType or DateTimeDataViewType or DateTimeOffsetDataViewType)
         )
-            throw Mismatch("time", column, "one DateTime or number per row", Convert(name, "DateTime"));
+            throw Mismatch("time", column, "one DateTime, DateTimeOffset or number per row", Convert(name, "DateTime"));
     }
 
     public static void CheckRawColumn(SchemaShape schema, string name)
@@ -117,17 +117,13 @@ internal static class ColumnRules
         SchemaShape.Column column = Find(schema, "input", name, "Pass the names of the columns to join.");
         if (column.Kind != SchemaShape.Column.VectorKind.Scalar)
             CheckFeatures(schema, name);
-        else if (
-            column.ItemType
-            is not (NumberDataViewType or BooleanDataViewType or TextDataViewType or DateTimeDataViewType)
-        )
-            throw Mismatch(
-                "input",
-                column,
-                "a number, Boolean, text, key or DateTime",
-                Convert(name, column.ItemType is TimeSpanDataViewType ? "Double" : "DateTime")
-            );
+        else if (!IsRaw(column.ItemType))
+            throw Mismatch("input", column, "a number, Boolean, text, key, date or duration", "Leave it out.");
     }
+
+    /// <summary>Whether <c>FeaturizeColumns</c> takes a scalar of a type.</summary>
+    public static bool IsRaw(DataViewType type) =>
+        type is NumberDataViewType or BooleanDataViewType or TextDataViewType or KeyDataViewType or DateTimeDataViewType or DateTimeOffsetDataViewType or TimeSpanDataViewType;
 
     private static bool IsSingle(SchemaShape.Column column) => column.ItemType.RawType == typeof(float);
 

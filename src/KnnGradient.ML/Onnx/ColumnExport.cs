@@ -19,6 +19,7 @@ internal static class ColumnExport
             );
             string? cause =
                 coder is NumberCoder { IsDate: true } or ZonedTimeCoder ? "is a date, for which ONNX has no type"
+                : coder is DurationCoder ? "is a duration, for which ONNX has no type"
                 : wasText && coder is not TextCoder && !coder.Kinded.Any()
                     ? "is free text, whose steps ML.NET cannot export"
                 : null;

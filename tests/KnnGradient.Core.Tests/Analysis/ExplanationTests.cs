@@ -133,7 +133,7 @@ public class ExplanationTests
         Assert.Contains(
             "'f0', 'f2' give the label away",
             Assert.Single(
-                ColumnChecks.Run(
+                ColumnChecks.Find(
                     Table(200, () => [_random.Next(99), Normal, _random.Next(99)], x => x[0] + x[2]),
                     hasClasses: false,
                     new Workers()

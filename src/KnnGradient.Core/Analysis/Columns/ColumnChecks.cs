@@ -9,9 +9,6 @@ namespace KnnGradient.Analysis.Columns;
 /// <summary>Warns of two faults that an analyst would look for: a column that gives the label away, and codes that are read as quantities.</summary>
 internal static class ColumnChecks
 {
-    /// <summary>What the warning about codes tells a user of the library to do.</summary>
-    public const string AsCategory = "encode it as a category";
-
     private const int MostRows = 20_000; // Enough for either check.
     private const int FewestRows = 30; // With fewer, a column can match the label by chance.
     private const int MostColumns = 500; // Each costs a sort.
@@ -84,7 +81,7 @@ internal static class ColumnChecks
             return new DataNote(
                 DataNoteKind.BehavesAsCodes,
                 name,
-                $"Column '{name}' holds whole numbers that behave as codes: neighbouring values have unrelated labels. If they name things, {AsCategory}."
+                $"Column '{name}' holds whole numbers that behave as codes: neighbouring values have unrelated labels. If they name things, encode it as a category."
             );
         }
 
@@ -92,9 +89,6 @@ internal static class ColumnChecks
         workers.Silent.For(notes.Length, feature => notes[feature] = Check(feature));
         return [.. notes.OfType<DataNote>(), .. hasClasses || hasTwo ? [] : FindSum(data, profile, lines)];
     }
-
-    public static string[] Run(TrainingData data, bool hasClasses, Workers workers) =>
-        DataNote.TextsOf(Find(data, hasClasses, workers));
 
     // Chatterjee's idea (2021): in a column's order, the label hardly changes from row to row if the column determines it.
     // Rows of one group are alike for other reasons, so only neighbours from different groups count.

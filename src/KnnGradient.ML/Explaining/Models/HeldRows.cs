@@ -86,11 +86,12 @@ internal sealed class HeldRows(DataViewSchema schema, object?[][] rows) : IDataV
         held = held switch
         {
             ReadOnlyMemory<char> => Text().AsMemory(),
-            DateTime => float.IsNaN(cell) ? default : DateTime.UnixEpoch.AddDays(value),
-            DateTimeOffset before => float.IsNaN(cell)
-                ? default
-                : new DateTimeOffset(DateTime.UnixEpoch.AddDays(value).Ticks, before.Offset),
-            TimeSpan => TimeSpan.FromHours(value),
+            DateTime or DateTimeOffset when float.IsNaN(cell) => Activator.CreateInstance(raw.Type.RawType),
+            DateTime => DateTime.UnixEpoch.AddDays(value),
+            DateTimeOffset time when time == default && column.InputSlot > 0 => time,
+            DateTimeOffset time when column.InputSlot > 0 => new DateTimeOffset(time.Ticks, TimeSpan.FromMinutes(Math.Round(TimeSpan.FromDays(value).TotalMinutes))),
+            DateTimeOffset time => new DateTimeOffset(DateTime.UnixEpoch.AddDays(value).Ticks, time.Offset),
+            TimeSpan => float.IsNaN(cell) ? TimeSpan.MinValue : TimeSpan.FromHours(value),
             _ => AsNumber(value, raw),
         };
         return raw.Type is not NumberDataViewType || held is float or double || double.IsInteger(value);

@@ -1,6 +1,7 @@
 using KnnGradient.Analysis.Columns;
 using KnnGradient.Data.Sparse;
 using KnnGradient.ML.Columns;
+using KnnGradient.ML.Data;
 using Microsoft.ML;
 using Microsoft.ML.Data;
 
@@ -97,25 +98,12 @@ internal sealed class TableReader(MLContext ml, ExplainOptions options, List<Dat
     private static bool IsUsable(DataViewType type) =>
         type is VectorDataViewType vector
             ? vector.IsKnownSize && vector.ItemType.RawType == typeof(float)
-            : type
-                is NumberDataViewType
-                    or BooleanDataViewType
-                    or TextDataViewType
-                    or KeyDataViewType
-                    or DateTimeDataViewType
-                    or DateTimeOffsetDataViewType
-                    or TimeSpanDataViewType;
-
-    private static int[] FirstSlots(ColumnFeaturizingTransformer featurizer)
-    {
-        int total = 0;
-        return [0, .. featurizer.Coders[..^1].Select(coder => total += coder.SlotCount)];
-    }
+            : ColumnRules.IsRaw(type);
 
     // A column for each cell of a narrow row.
     private static TableColumn[] Describe(ColumnFeaturizingTransformer featurizer, SlotMap slots, DataViewSchema schema)
     {
-        int[] firstSlots = FirstSlots(featurizer);
+        int[] firstSlots = new ColumnMapper(featurizer, schema).FirstSlots;
         IReadOnlyList<string> slotNames = slots.UsedNames;
         TableColumn At(int slot, int feature)
         {
@@ -123,7 +111,7 @@ internal sealed class TableReader(MLContext ml, ExplainOptions options, List<Dat
             ColumnCoder coder = featurizer.Coders[input];
             DataViewSchema.Column raw = schema[coder.Name];
             FeatureKind kind = slots.KindAt(feature);
-            string name = coder is VectorCoder ? slotNames[feature] : coder.Name;
+            string name = coder is VectorCoder or ZonedTimeCoder ? slotNames[feature] : coder.Name;
             string LevelName(int level)
             {
                 string slotName = slots.Names[slot + level];
@@ -155,8 +143,9 @@ internal sealed class TableReader(MLContext ml, ExplainOptions options, List<Dat
             EncodedTable.FeatureColumn,
             Array.FindAll(all.Coders, coder => inputs.Contains(coder.Name))
         );
+        var mapper = new ColumnMapper(featurizer, schema);
         Dictionary<string, int> firstSlots = featurizer
-            .Coders.Zip(FirstSlots(featurizer))
+            .Coders.Zip(mapper.FirstSlots)
             .ToDictionary(pair => pair.First.Name, pair => pair.Second);
         columns = Array.ConvertAll(columns, column =>
             column with
@@ -164,7 +153,7 @@ internal sealed class TableReader(MLContext ml, ExplainOptions options, List<Dat
                 FirstSlot = firstSlots[column.Input] + column.InputSlot,
             }
         );
-        SlotMap slots = EncodedTable.SlotsOf(featurizer.GetOutputSchema(schema)[EncodedTable.FeatureColumn]);
+        SlotMap slots = EncodedTable.SlotsOf(mapper.OutputSchema[EncodedTable.FeatureColumn]);
         return new EncodedTable(
             featurizer,
             slots.Using(Array.ConvertAll(columns, column => column.FirstSlot)),
