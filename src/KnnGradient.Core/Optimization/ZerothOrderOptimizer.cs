@@ -30,9 +30,9 @@ public sealed partial class ZerothOrderOptimizer
             _options.Method == Method.Paper
                 ? new PaperDescent(domain.Searched(), _options.Paper, _options.Seed ?? 0)
                 : new PhasedSearch(SearchState.AtStart(domain.Searched(), _options, budget));
-        var log = new EvaluationLog(start.Length, Math.Max(_options.HistoryLength, Schedule.KeptEvaluations(domain)));
+        var log = new EvaluationLog(start.Length, _options.HistoryLength);
         _schedule = new Schedule(domain, log, strategy, budget, _options.Seed ?? 0);
-        _schedule.Begin(_options.IsCostly);
+        _schedule.Begin(_options.IsCostly, _options.NumberOfConstraints);
     }
 
     // Layout: method, budget, history length, the paper's settings, the domain, the log, the schedule.
@@ -51,11 +51,11 @@ public sealed partial class ZerothOrderOptimizer
         };
         budget = _options.MaximumEvaluations ?? budget;
         var domain = Domain.Read(reader);
-        var log = EvaluationLog.Read(reader, domain, Math.Max(historyLength, Schedule.KeptEvaluations(domain)));
+        var log = EvaluationLog.Read(reader, domain, historyLength);
         Strategy ReadStrategy(int pendingCount) =>
             method == Method.Paper ? PaperDescent.Read(reader, domain.Searched(), _options.Paper, pendingCount)
             : reader.Version < 3 ? Version1Search.Read(reader, domain, log, budget)
-            : PhasedSearch.Read(reader, domain.Searched(), pendingCount);
+            : PhasedSearch.Read(reader, domain.Searched());
         _schedule = Schedule.Read(reader, domain, log, budget, ReadStrategy);
     }
 
@@ -73,6 +73,21 @@ public sealed partial class ZerothOrderOptimizer
         ReadOnlySpan<double> start,
         ZerothOrderOptions? options = null
     ) => new ZerothOrderOptimizer(start, options).Run(objective);
+
+    /// <summary>Finds the least value of <paramref name="objective"/> at which its <see cref="ZerothOrderOptions.NumberOfConstraints"/> constraints hold. Check <see cref="ZerothOrderResult.IsFeasible"/>.</summary>
+    /// <exception cref="ArgumentException">The start or an option is not valid, or the options give no constraints.</exception>
+    /// <exception cref="ObjectiveFailedException">The objective threw. The exception holds the search so far.</exception>
+    public static ZerothOrderResult MinimizeWithConstraints(
+        ConstrainedObjectiveFunction objective,
+        ReadOnlySpan<double> start,
+        ZerothOrderOptions options
+    )
+    {
+        ArgumentNullException.ThrowIfNull(options);
+        int count = options.NumberOfConstraints;
+        FitOptions.Require(count > 0, nameof(options.NumberOfConstraints), count, "the number of constraints that the objective fills in");
+        return new ZerothOrderOptimizer(start, options).RunWithConstraints(objective);
+    }
 
     /// <summary>Resumes from a checkpoint, exactly as if the search had never stopped. One from an earlier format version goes on from its best point.</summary>
     /// <param name="stream">What <see cref="Save"/> wrote.</param>
@@ -111,20 +126,52 @@ public sealed partial class ZerothOrderOptimizer
     }
 
     /// <summary>Gives the value of a point from <see cref="Ask()"/>, in any order. Pass NaN for an evaluation that failed.</summary>
-    /// <exception cref="ArgumentException">No value is wanted for this id.</exception>
-    public void Tell(int id, double value)
+    /// <exception cref="ArgumentException">No value is wanted for this id, or a finite value lacks its constraints.</exception>
+    public void Tell(int id, double value) => TellWithConstraints(id, value, []);
+
+    /// <summary>Gives the value of a point and its constraints, each of which holds at 0 or below. If any of them is not finite, the evaluation has failed.</summary>
+    /// <exception cref="ArgumentException">No value is wanted for this id, or the number of constraints is wrong.</exception>
+    public void TellWithConstraints(int id, double value, ReadOnlySpan<double> constraints)
     {
         if (id >= _schedule.Budget || !_schedule.Log.IsWanted(id))
             throw new ArgumentException(
                 $"No value is wanted for trial {id}. Tell each trial from Ask once.",
                 nameof(id)
             );
-        _schedule.Tell(id, value);
+        _schedule.Tell(id, value, Checked(value, constraints));
+    }
+
+    /// <summary>Gives it an evaluation that was made elsewhere, at any time. It does not count against the budget, and is not in the history.</summary>
+    /// <param name="point">The variables.</param>
+    /// <param name="value">The objective's value there, or NaN if it failed.</param>
+    /// <param name="constraints">The constraints there, with NaN for any that was not measured.</param>
+    /// <returns>False if the point lies outside the bounds, or is not whole where it must be. It then cannot be the result, and only guides a search that models a box near it.</returns>
+    /// <exception cref="ArgumentException">The point is not finite, or it or the constraints have the wrong length.</exception>
+    /// <exception cref="InvalidOperationException">The method is the paper's, which uses only its own draws.</exception>
+    public bool Add(ReadOnlySpan<double> point, double value, ReadOnlySpan<double> constraints = default)
+    {
+        if (_options.Method == Method.Paper)
+            throw new InvalidOperationException("The paper's method uses only its own draws. Use Method.Auto, or start from this point.");
+        double[] copy = point.ToArray();
+        if (copy.Length != _schedule.Domain.Count || !Array.TrueForAll(copy, double.IsFinite))
+            throw new ArgumentException($"The point must be {_schedule.Domain.Count} finite numbers, one per variable.", nameof(point));
+        return _schedule.AddEarlier(new Observation(copy, value, Checked(value, constraints)));
     }
 
     /// <summary>Asks, evaluates and tells until the search finishes, its time is up or it is cancelled. It can be called again to go on.</summary>
     /// <exception cref="ObjectiveFailedException">The objective threw.</exception>
+    /// <exception cref="InvalidOperationException">The search has constraints.</exception>
     public ZerothOrderResult Run(ObjectiveFunction objective)
+    {
+        ArgumentNullException.ThrowIfNull(objective);
+        return _schedule.ConstraintCount == 0
+            ? RunWithConstraints((point, _) => objective(point))
+            : throw new InvalidOperationException("This search has constraints. Call MinimizeWithConstraints or RunWithConstraints.");
+    }
+
+    /// <summary>As <see cref="Run(ObjectiveFunction)"/>, for an objective that measures the constraints too.</summary>
+    /// <exception cref="ObjectiveFailedException">The objective threw.</exception>
+    public ZerothOrderResult RunWithConstraints(ConstrainedObjectiveFunction objective)
     {
         ArgumentNullException.ThrowIfNull(objective);
         long start = Stopwatch.GetTimestamp();
@@ -139,7 +186,7 @@ public sealed partial class ZerothOrderOptimizer
             // The number of processors must not change a result, so only a given number of threads sets a batch.
             if (_schedule.IsOpening && _options.NumberOfThreads is not null && trials.Count < workers.Count)
                 trials = [.. trials, .. Ask(workers.Count - trials.Count)];
-            var values = new double?[trials.Count];
+            var values = new Observation?[trials.Count];
             try
             {
                 workers.For(trials.Count, i =>
@@ -150,8 +197,8 @@ public sealed partial class ZerothOrderOptimizer
             {
                 for (int i = 0; i < values.Length; i++)
                 {
-                    if (values[i] is double value)
-                        Tell(trials[i].Id, value);
+                    if (values[i] is { } seen)
+                        TellWithConstraints(trials[i].Id, seen.Value, seen.Constraints);
                 }
             }
 
@@ -164,11 +211,26 @@ public sealed partial class ZerothOrderOptimizer
     /// <summary>The trials that were handed out and not told.</summary>
     internal Trial[] Pending() => _schedule.Pending();
 
-    private double Evaluate(ObjectiveFunction objective, Trial trial)
+    /// <summary>Keeps new points away from one that is being evaluated elsewhere. It takes a place in the budget.</summary>
+    internal void AddPending(double[] point) => _schedule.AddPending(point);
+
+    private double[] Unmeasured() => _schedule.ConstraintCount == 0 ? [] : [.. Enumerable.Repeat(double.NaN, _schedule.ConstraintCount)];
+
+    // A failed evaluation needs no constraints.
+    private double[] Checked(double value, ReadOnlySpan<double> constraints) =>
+        constraints.Length == _schedule.ConstraintCount ? constraints.ToArray()
+        : constraints.IsEmpty && !double.IsFinite(value) ? Unmeasured()
+        : throw new ArgumentException(
+            $"NumberOfConstraints is {_schedule.ConstraintCount}, but {constraints.Length} were given. Pass one number for each to TellWithConstraints or Add.",
+            nameof(constraints)
+        );
+
+    private Observation Evaluate(ConstrainedObjectiveFunction objective, Trial trial)
     {
         try
         {
-            return objective(trial.Point);
+            double[] constraints = Unmeasured();
+            return new Observation(trial.Point, objective(trial.Point, constraints), constraints);
         }
         catch (Exception exception)
         {
@@ -178,12 +240,20 @@ public sealed partial class ZerothOrderOptimizer
 
     private ZerothOrderResult Report(StopReason interruption)
     {
-        (EvaluationLog log, (double[], double)? settled) = (_schedule.Log, _schedule.Settled);
-        (double[] point, double value) = settled ?? log.Best ?? (_schedule.Domain.Start, double.NaN);
+        EvaluationLog log = _schedule.Log;
+        Observation? settled = _schedule.Settled;
+        Observation best = settled ?? log.Best ?? new Observation(_schedule.Domain.Start, double.NaN, Unmeasured());
+        static Evaluation Listed((int Id, Observation Seen) trial) =>
+            new(trial.Id, trial.Seen.Point, trial.Seen.Value)
+            {
+                Constraints = trial.Seen.Constraints.Length > 0 ? trial.Seen.Constraints : null,
+            };
         return new ZerothOrderResult
         {
-            Point = [.. point],
-            Value = value,
+            Point = [.. best.Point],
+            Value = best.Value,
+            IsFeasible = best.IsFeasible,
+            Constraints = [.. best.Constraints],
             Evaluations = log.Evaluations,
             NonFiniteEvaluations = log.NonFinite,
             IsNoisy = settled is not null,
@@ -192,7 +262,7 @@ public sealed partial class ZerothOrderOptimizer
                 : log.Best is null ? StopReason.NothingFinite
                 : _schedule.HasEnded ? StopReason.Converged
                 : StopReason.BudgetReached,
-            History = log.History(_options.HistoryLength),
+            History = [.. log.History(_options.HistoryLength).Select(Listed)],
         };
     }
 }

@@ -1,12 +1,13 @@
 using KnnGradient.Numerics;
+using KnnGradient.Optimization.Problem;
 using MathNet.Numerics.Distributions;
 
 namespace KnnGradient.Optimization.Bayesian;
 
 /// <summary>
 /// Chooses the point of greatest expected improvement (Jones, Schonlau and Welch, 1998), among candidates from all over
-/// the box and from near the best points. Where evaluations have failed, it is multiplied by the chance of success
-/// (Gelbart, Snoek and Adams, 2014).
+/// the box and from near the best points. It is multiplied by the chance that each constraint holds (Gardner and others,
+/// 2014), and that the evaluation succeeds. Until some point is feasible, those chances alone decide.
 /// </summary>
 internal sealed class Acquisition
 {
@@ -20,43 +21,55 @@ internal sealed class Acquisition
     private const double ShortestMove = 0.002;
     private const double LongestMove = 0.3;
 
-    // A failure's neighbours are never ruled out, since it may have been an accident.
-    private const double SmallestChance = 1e-6;
-
     private readonly Box _box;
     private readonly Surrogate _values;
-    private readonly Surrogate? _failures;
+    private readonly ConstraintModel[] _constraints;
+    private readonly ConstraintModel[] _failures = [];
     private readonly double[][] _bestPoints;
     private double _least;
 
     /// <param name="box">The box.</param>
-    /// <param name="evaluated">Points with their values, of which some are finite.</param>
-    public Acquisition(Box box, (double[] Point, double Value)[] evaluated)
+    /// <param name="evaluated">Evaluations, of which some have finite values.</param>
+    public Acquisition(Box box, Observation[] evaluated)
     {
-        (double[] Point, double Value)[] finite = Array.FindAll(evaluated, own => double.IsFinite(own.Value));
-        double[][] points = Array.ConvertAll(finite, own => own.Point);
-        (_box, _values) = (box, ValueModel.Fit(box, points, Array.ConvertAll(finite, own => own.Value)).Surrogate);
-        double[] means = Array.ConvertAll(_values.Predict(points), own => own.Mean);
-        _bestPoints = [.. points.Zip(means).OrderBy(own => own.Second).Take(Parents).Select(own => own.First)];
-        _least = means.Min();
+        Observation[] finite = Array.FindAll(evaluated, seen => double.IsFinite(seen.Value));
+        double[][] points = Array.ConvertAll(finite, seen => seen.Point);
+        _box = box;
+        _values = ValueModel.Fit(box, points, Array.ConvertAll(finite, seen => seen.Value)).Surrogate;
+        _constraints = [.. ConstraintModel.OfConstraints(box, evaluated)];
+        Observation[] ranked =
+        [
+            .. finite
+                .Zip(_values.Predict(points), (seen, guess) => seen with { Value = guess.Mean })
+                .Where(seen => box.Domain.Admits(seen.Point))
+                .OrderBy(seen => seen.Rank),
+        ];
+        _bestPoints = [.. ranked.Take(Parents).Select(seen => seen.Point).DefaultIfEmpty(box.Domain.Start)];
+        _least = ranked is [{ IsFeasible: true } best, ..] ? best.Value : double.PositiveInfinity;
         if (finite.Length == evaluated.Length)
             return;
-        _failures = new Surrogate(
-            box,
-            Array.ConvertAll(evaluated, own => own.Point),
-            Array.ConvertAll(evaluated, own => double.IsFinite(own.Value) ? -1.0 : 1)
-        );
-        _values.Believe([.. evaluated.Where(own => !double.IsFinite(own.Value)).Select(own => own.Point)]);
+        _failures = [ConstraintModel.OfFailures(box, evaluated)];
+        _values.Believe([.. evaluated.Where(seen => !double.IsFinite(seen.Value)).Select(seen => seen.Point)]);
     }
 
-    /// <summary>The noise's standard deviation over the values', as the model sees it.</summary>
-    public double NoiseShare => _values.NoiseSize;
+    /// <summary>The noise's standard deviation over the readings', in the output where the models see most.</summary>
+    public double NoiseShare => _constraints.Select(model => model.Surrogate.NoiseSize).Append(_values.NoiseSize).Max();
 
     /// <summary>The evaluated point that the model thinks best.</summary>
     public double[] Best => _bestPoints[0];
 
     /// <summary>Allows for points whose values are on their way.</summary>
-    public void Await(IReadOnlyList<double[]> points) => _least = Math.Min(_least, _values.Believe(points));
+    public void Await(IReadOnlyList<double[]> points)
+    {
+        double[] values = _values.Believe(points);
+        foreach (ConstraintModel model in _constraints)
+        {
+            double[] levels = model.Surrogate.Believe(points);
+            values = [.. values.Zip(levels, (value, level) => level <= model.Limit ? value : double.PositiveInfinity)];
+        }
+
+        _least = values.Append(_least).Min();
+    }
 
     /// <summary>The most promising point that is allowed, or null if no candidate is.</summary>
     public double[]? Choose(Func<double[], bool> isAllowed, SeededRandom random)
@@ -106,13 +119,13 @@ internal sealed class Acquisition
     {
         if (candidates.Length == 0)
             return [];
-        double[] scores = Array.ConvertAll(_values.Predict(candidates), own =>
-            Math.Log(own.Deviation) + LogImprovement((_least - own.Mean) / own.Deviation)
-        );
-        foreach ((int i, (double mean, double deviation)) in (_failures?.Predict(candidates) ?? []).Index())
-            scores[i] += Math.Log(
-                SmallestChance + Normal.CDF(0, 1, -mean / double.Hypot(deviation, _failures!.NoiseSize))
-            );
+        double[] scores = double.IsFinite(_least)
+            ? Array.ConvertAll(_values.Predict(candidates), guess =>
+                Math.Log(guess.Deviation) + LogImprovement((_least - guess.Mean) / guess.Deviation)
+            )
+            : new double[candidates.Length];
+        foreach (ConstraintModel model in _constraints.Concat(_failures))
+            scores = [.. scores.Zip(model.Chances(candidates), (score, chance) => score + Math.Log(chance))];
         return scores;
     }
 }

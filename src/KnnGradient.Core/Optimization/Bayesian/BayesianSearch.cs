@@ -9,7 +9,7 @@ namespace KnnGradient.Optimization.Bayesian;
 /// </summary>
 /// <param name="domain">The domain as it is searched.</param>
 /// <param name="evaluated">The points so far, oldest first, with their values.</param>
-internal sealed class BayesianSearch(Domain domain, (double[] Point, double Value)[] evaluated)
+internal sealed class BayesianSearch(Domain domain, Observation[] evaluated)
 {
     /// <summary>The model is fitted to this many evaluations at most, since its time grows with their cube.</summary>
     public const int MostEvaluations = 200;
@@ -24,15 +24,21 @@ internal sealed class BayesianSearch(Domain domain, (double[] Point, double Valu
     private const int FewestBeforeRepeat = 20;
     private const double SuspectNoiseShare = 0.1;
 
+    // Under constraints, evaluations crowd at an edge, where even slight noise decides between them.
+    private const double SuspectConstrainedShare = 0.01;
+
     // A repeat moves each continuous variable by this many scales, so that no caller sees the same point twice.
     private const double Nudge = 1e-9;
 
     // Readings that close together differ by less than this share of the values' spread, unless there is noise.
     private const double SmallestNoiseShare = 1e-3;
 
-    private readonly (double[] Point, double Value)[] _finite = Array.FindAll(evaluated, own =>
-        double.IsFinite(own.Value)
-    );
+    private readonly Observation[] _finite = Array.FindAll(evaluated, seen => double.IsFinite(seen.Value));
+
+    /// <summary>Whether a repeat has shown noise, in the value or in a constraint.</summary>
+    public bool IsNoisy =>
+        Repeats().Any(pair => pair.First.Outputs.Index().Any(output =>
+            Math.Abs(output.Item - pair.Second.Outputs[output.Index]) > SmallestNoiseShare * SpreadOf(output.Index)));
 
     public static bool CanRun(Domain domain) =>
         domain.Free is { Length: > 0 and <= MostVariables } free && free.All(domain.IsBoxed);
@@ -40,19 +46,36 @@ internal sealed class BayesianSearch(Domain domain, (double[] Point, double Valu
     /// <summary>The number of points that are chosen before there is a model, the start included.</summary>
     public static int FirstPointCount(Domain domain) => FewestFirstPoints + domain.Free.Length / 2;
 
-    /// <summary>If a repeat has shown noise, the point that the model thinks best, and its value there; otherwise null.</summary>
-    public (double[] Point, double Value)? Settle()
+    /// <summary>Of too many evaluations, the best half and then the latest.</summary>
+    public static Observation[] Used(Observation[] all) =>
+        all.Length <= MostEvaluations
+            ? all
+            :
+            [
+                .. all.Where(seen => seen.IsComplete)
+                    .OrderBy(seen => seen.Rank)
+                    .Take(MostEvaluations / 2)
+                    .Union(Enumerable.Reverse(all))
+                    .Take(MostEvaluations),
+            ];
+
+    /// <summary>
+    /// If a repeat has shown noise, the feasible evaluation that the model thinks best, with the model's value; otherwise null.
+    /// A constraint may have held by luck, so those come first where its model agrees.
+    /// </summary>
+    public Observation? Settle()
     {
-        double spread =
-            Quantiles.Of(_finite.Select(own => own.Value), 0.5) - Quantiles.Of(_finite.Select(own => own.Value), 0);
-        if (!RepeatGaps().Any(gap => gap > SmallestNoiseShare * spread))
+        bool IsCandidate(Observation seen) => seen.IsFeasible && domain.Admits(seen.Point);
+        Observation[] used = Used(_finite);
+        if (!IsNoisy || !used.Any(IsCandidate))
             return null;
-        (double[] Point, double Value)[] used = Used(_finite);
-        double[][] points = Array.ConvertAll(used, own => own.Point);
-        ValueModel model = ValueModel.Fit(new Box(domain, points), points, Array.ConvertAll(used, own => own.Value));
-        return points
-            .Zip(model.Surrogate.Predict(points), (point, own) => (Point: point, Value: model.Restore(own.Mean)))
-            .MinBy(own => own.Value);
+        double[][] points = Array.ConvertAll(used, seen => seen.Point);
+        var box = new Box(domain, points);
+        ValueModel model = ValueModel.Fit(box, points, Array.ConvertAll(used, seen => seen.Value));
+        ConstraintModel[] constraints = [.. ConstraintModel.OfConstraints(box, used)];
+        return used.Zip(model.Surrogate.Predict(points), (seen, guess) => seen with { Value = model.Restore(guess.Mean) })
+            .Where(IsCandidate)
+            .MinBy(seen => (constraints.Count(constraint => constraint.Chances([seen.Point])[0] < 0.5), seen.Value));
     }
 
     /// <summary>New points, each chosen as if those before it were under way. Fewer if the box has no more.</summary>
@@ -60,7 +83,7 @@ internal sealed class BayesianSearch(Domain domain, (double[] Point, double Valu
     /// <param name="pending">The points that are under way.</param>
     /// <param name="taken">The points that may not be chosen. The new ones are added.</param>
     /// <param name="seed">The search's seed.</param>
-    /// <param name="firstId">The number of points that were asked for before.</param>
+    /// <param name="firstId">The number of points that were asked for before, or evaluated elsewhere.</param>
     public List<double[]> Propose(int count, double[][] pending, HashSet<double[]> taken, int seed, int firstId)
     {
         var box = new Box(domain, [.. evaluated.Select(own => own.Point), .. pending]);
@@ -69,7 +92,7 @@ internal sealed class BayesianSearch(Domain domain, (double[] Point, double Valu
         bool hasModel = firstId + count > first.Length && _finite.DistinctBy(own => own.Value).Skip(2).Any();
         Acquisition? acquisition = hasModel ? new Acquisition(box, Used(evaluated)) : null;
         acquisition?.Await(pending[..Math.Min(pending.Length, MostEvaluations)]);
-        List<double[]> chosen = pending.Length == 0 && NeedsRepeat(acquisition) ? [Nudged(acquisition!.Best)] : [];
+        List<double[]> chosen = NeedsRepeat(acquisition, pending) ? [Nudged(acquisition!.Best)] : [];
         while (chosen.Count < count)
         {
             int id = firstId + chosen.Count;
@@ -78,7 +101,11 @@ internal sealed class BayesianSearch(Domain domain, (double[] Point, double Valu
                 id < first.Length ? first[id]
                 : isModelled ? acquisition!.Choose(own => !taken.Contains(own), random)
                 : null;
-            if (Unused(point ?? box.At(_ => random.NextDouble()), taken) is not { } unused)
+
+            // Evaluations from elsewhere may hold a first point already. Only among whole numbers is there a next one.
+            if (point is null || (taken.Contains(point) && double.IsInfinity(domain.PointCount)))
+                point = box.At(_ => random.NextDouble());
+            if (Unused(point, taken) is not { } unused)
                 break;
             chosen.Add(unused);
             taken.Add(unused);
@@ -89,27 +116,26 @@ internal sealed class BayesianSearch(Domain domain, (double[] Point, double Valu
         return chosen;
     }
 
-    // Of too many, the best half and then the latest.
-    private static (double[] Point, double Value)[] Used((double[] Point, double Value)[] all) =>
-        all.Length <= MostEvaluations
-            ? all
-            :
-            [
-                .. all.Where(own => double.IsFinite(own.Value))
-                    .OrderBy(own => own.Value)
-                    .Take(MostEvaluations / 2)
-                    .Union(Enumerable.Reverse(all))
-                    .Take(MostEvaluations),
-            ];
-
-    private bool NeedsRepeat(Acquisition? acquisition) =>
-        evaluated.Length >= FewestBeforeRepeat && acquisition?.NoiseShare > SuspectNoiseShare && !RepeatGaps().Any();
+    private bool NeedsRepeat(Acquisition? acquisition, double[][] pending)
+    {
+        if (acquisition is null || evaluated.Length < FewestBeforeRepeat || Repeats().Any())
+            return false;
+        return evaluated[0].Constraints.Length == 0
+            ? acquisition.NoiseShare > SuspectNoiseShare && pending.Length == 0
+            : acquisition.NoiseShare > SuspectConstrainedShare && !pending.Contains(Nudged(acquisition.Best), PointComparer.Instance);
+    }
 
     private double[] Nudged(double[] point) =>
         [.. point.Select((value, j) => domain.Step(value, j, domain.Room(value, j, 1) > Nudge ? Nudge : -Nudge))];
 
-    // The differences between the readings of each repeat.
-    private IEnumerable<double> RepeatGaps() =>
+    private double SpreadOf(int output)
+    {
+        double[] readings = [.. evaluated.Select(seen => seen.Outputs[output]).Where(double.IsFinite)];
+        return Quantiles.Of(readings, 0.5) - Quantiles.Of(readings, 0);
+    }
+
+    // The two readings of each repeat.
+    private IEnumerable<(Observation First, Observation Second)> Repeats() =>
         from later in evaluated.Index()
         let repeat = later.Item.Point
         from earlier in evaluated.Take(later.Index)
@@ -117,7 +143,7 @@ internal sealed class BayesianSearch(Domain domain, (double[] Point, double Valu
             repeat
                 .Index()
                 .All(own => Math.Abs(own.Item - earlier.Point[own.Index]) <= 2 * Nudge * domain.Scales[own.Index])
-        select Math.Abs(later.Item.Value - earlier.Value);
+        select (earlier, later.Item);
 
     // The point or, among whole numbers, the next that is not taken, counting as an odometer does. Null if all are.
     private double[]? Unused(double[] point, HashSet<double[]> taken)

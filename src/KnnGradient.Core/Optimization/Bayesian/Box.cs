@@ -51,7 +51,7 @@ internal sealed class Box(Domain domain, IEnumerable<double[]> seen)
                 cells[c, i] =
                     scales[input]
                     * (
-                        !isCategorical ? (value - domain.Lower[j]) / Width(j) - 0.5
+                        !isCategorical ? ShareOf(value, j) - 0.5
                         : value == level || known?.Contains(value) == false ? LevelDistance / Math.Sqrt(2)
                         : 0
                     );
@@ -67,10 +67,12 @@ internal sealed class Box(Domain domain, IEnumerable<double[]> seen)
         double[] point = [.. domain.Start];
         foreach ((int input, int j) in Free.Index())
         {
-            double offset = domain.IsInteger(j)
-                ? Math.Floor(shareOf(input) * (Width(j) + 1))
-                : shareOf(input) * Width(j);
-            point[j] = Math.Min(domain.Lower[j] + offset, domain.Upper[j]);
+            double share = shareOf(input);
+            double value =
+                domain.IsLogarithmicInteger(j) ? Math.Floor(domain.Lower[j] * Math.Pow((domain.Upper[j] + 1) / domain.Lower[j], share))
+                : domain.IsInteger(j) ? domain.Lower[j] + Math.Floor(share * (Width(j) + 1))
+                : domain.Lower[j] + share * Width(j);
+            point[j] = Math.Min(value, domain.Upper[j]);
         }
 
         return point;
@@ -99,7 +101,8 @@ internal sealed class Box(Domain domain, IEnumerable<double[]> seen)
                 && random.NextDouble() * Free.Length >= (domain.IsCategorical(j) ? 1 : MovedVariables)
             )
                 continue;
-            double deviation = Math.Max(shareOf(input) * Width(j), domain.IsInteger(j) ? 0.5 : 0);
+            double range = domain.IsLogarithmicInteger(j) ? point[j] * LogWidth(j) : Width(j);
+            double deviation = Math.Max(shareOf(input) * range, domain.IsInteger(j) ? 0.5 : 0);
             point[j] = domain.IsCategorical(j)
                 ? domain.Lower[j] + Math.Floor(random.NextDouble() * (Width(j) + 1))
                 : domain.Step(point[j], j, deviation * random.NextGaussian() / domain.Scales[j]);
@@ -107,6 +110,11 @@ internal sealed class Box(Domain domain, IEnumerable<double[]> seen)
 
         return point;
     }
+
+    private double ShareOf(double value, int j) =>
+        domain.IsLogarithmicInteger(j) ? Math.Log(value / domain.Lower[j]) / LogWidth(j) : (value - domain.Lower[j]) / Width(j);
+
+    private double LogWidth(int j) => Math.Log(domain.Upper[j] / domain.Lower[j]);
 
     private double Width(int j) => domain.Upper[j] - domain.Lower[j];
 }

@@ -97,17 +97,17 @@ internal sealed class Surrogate
 
     /// <summary>
     /// Takes some points as having exactly the values that are expected there, so that no doubt is left near them. This is the
-    /// kriging believer of Ginsbourger, Le Riche and Carraro (2010). Returns the least of those values.
+    /// kriging believer of Ginsbourger, Le Riche and Carraro (2010). Returns those values.
     /// </summary>
-    public double Believe(IReadOnlyList<double[]> points)
+    public double[] Believe(IReadOnlyList<double[]> points)
     {
         if (points.Count == 0)
-            return double.PositiveInfinity;
+            return [];
         double[] means = Array.ConvertAll(Predict(points), own => own.Mean);
         _points.AddRange(points);
         _values.AddRange(means);
         Solve();
-        return means.Min();
+        return means;
     }
 
     private static double Penalty(double offset, double deviation) => 0.5 * offset * offset / (deviation * deviation);

@@ -15,6 +15,10 @@ internal sealed class ValueModel
     // out of the corners (De Ath, Fieldsend and Everson, 2020).
     private const double Pessimism = 0.5;
 
+    // A cliff is a gap of this many times the spread of the values below it. Fewer of those could lie together by chance.
+    private const double CliffRatio = 1000;
+    private const int FewestBelowCliff = 3;
+
     private readonly double _least;
     private readonly double _unit;
     private readonly Standardizer _standardizer;
@@ -42,9 +46,26 @@ internal sealed class ValueModel
     private double Loss { get; }
 
     /// <summary>Fits finite values.</summary>
-    public static ValueModel Fit(Box box, double[][] points, double[] values) =>
-        Knees.Select(knee => new ValueModel(box, points, values, knee)).MinBy(model => model.Loss)!;
+    public static ValueModel Fit(Box box, double[][] points, double[] values)
+    {
+        double[] capped = WithoutCliff(values);
+        return Knees.Select(knee => new ValueModel(box, points, capped, knee)).MinBy(model => model.Loss)!;
+    }
 
     /// <summary>A value of the surrogate in the objective's units.</summary>
     public double Restore(double score) => 2 * (_least + _unit * (Math.Exp(_standardizer.Restore(score)) - 1));
+
+    // Values beyond a cliff are a penalty, whose size means nothing. They are put as far above the others as those spread.
+    private static double[] WithoutCliff(double[] values)
+    {
+        double[] sorted = [.. values.Distinct().Order()];
+        for (int i = sorted.Length - 1; i >= FewestBelowCliff; i--)
+        {
+            double spread = sorted[i - 1] - sorted[0];
+            if (sorted[i] - sorted[0] > CliffRatio * spread)
+                return Array.ConvertAll(values, value => Math.Min(value, sorted[i - 1] + spread));
+        }
+
+        return values;
+    }
 }

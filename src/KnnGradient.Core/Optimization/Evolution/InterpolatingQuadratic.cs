@@ -84,11 +84,22 @@ internal sealed class InterpolatingQuadratic
         }
     }
 
+    /// <summary>About how much the model changes within one radius.</summary>
+    public double Steepness => Steps.Length(_gradient) + _hessian.Cells.Max(Math.Abs) / 2;
+
     /// <summary>The model's change over a step.</summary>
     public double Change(double[] step)
     {
         double[] radii = Steps.Times(step, 1 / _radius);
         return ShortVectors.Dot(_gradient, radii) + ShortVectors.Dot(_hessian.TransposeTimes(i => radii[i]), radii) / 2;
+    }
+
+    /// <summary>The model's gradient after a step.</summary>
+    public double[] Slopes(double[] step)
+    {
+        double[] slopes = _hessian.TransposeTimes(i => step[i] / _radius);
+        ShortVectors.AddScaled(_gradient, 1, slopes);
+        return Steps.Times(slopes, 1 / _radius);
     }
 
     /// <summary>The step to the model's lowest point within the radius.</summary>

@@ -183,8 +183,19 @@ internal sealed class GradientPhase(SearchState state) : Phase(state)
     {
         double[] point = [.. State.Centre];
         foreach ((int i, int j) in variables.Index())
-            point[j] = Domain.Step(point[j], j, side * radii[i] * State.RadiusOf(j));
+            point[j] = Domain.Step(point[j], j, side * Balanced(radii[i] * State.RadiusOf(j), j));
         return point;
+    }
+
+    // A wide pair that a bound cuts on one side takes curvature for slope, so under noise both sides are cut alike.
+    private double Balanced(double move, int j)
+    {
+        // On the bound itself, a one-sided probe of this share still shows whether to leave it.
+        const double ShortestShare = 0.25;
+        if (State.NoiseRegime != NoiseRegime.Noisy)
+            return move;
+        double room = Math.Min(Domain.Room(State.Centre[j], j, 1), Domain.Room(State.Centre[j], j, -1));
+        return Math.CopySign(Math.Clamp(room, ShortestShare * Math.Abs(move), Math.Abs(move)), move);
     }
 
     // Each probe enters as a difference, with its opposite or with the centre, and again negated. That cancels

@@ -6,13 +6,17 @@ namespace KnnGradient.Optimization.Phases;
 
 /// <summary>
 /// The last test before a search says that it has converged. It tries every level of each category, and moves each other
-/// variable to either side, ever further, until the value changes. If some never do nearby, the centre is on a plateau, and
+/// variable to either side, ever further, until the value changes on both. If some never do nearby, the centre is on a plateau, and
 /// random points are tried around it.
 /// </summary>
 internal sealed class SurveyPhase(SearchState state) : Phase(state)
 {
     private const double FirstReach = 0.01; // The first move, in scales. An integer moves by 1.
     private const double Growth = 10; // Each move is this many times the last, so ten cover every plausible scale.
+
+    // If only one side has changed, the centre is at the edge of a stair. Up to this many scales, moves then grow slowly enough to land on the next.
+    private const double WidestStair = 10;
+    private const double StairGrowth = 2;
 
     // A variable that changes nothing within this many scales, or units if those are larger, does not matter.
     private const double FarthestReach = 1e8;
@@ -85,16 +89,17 @@ internal sealed class SurveyPhase(SearchState state) : Phase(state)
             var probes = new Batch([.. some.SelectMany(move => Pair(move.Variables, move.Reach))]);
             yield return probes;
             isPlateau |= probes.Values.All(value => value == State.Value);
-            foreach (((int[] variables, double reach), double[] pair) in some.Zip(probes.Values.Chunk(2)))
+            foreach (((int[] variables, double reach), double[] pair, double[][] points) in some.Zip(probes.Values.Chunk(2), probes.Points.Chunk(2)))
             {
                 // Among several variables, one that raises the value can hide another that would lower it further out.
                 bool hasChanged = pair.Any(value => !(Math.Abs(value - State.Value) <= State.VisibleChange));
+                bool hasFlatSide = pair.Where((_, side) => !points[side].SequenceEqual(State.Centre)).Contains(State.Value);
                 if (hasChanged && variables.Length > 1)
                     Array.ForEach([.. variables.Chunk((variables.Length + 1) / 2)], half =>
                         moves.Enqueue((half, reach))
                     );
-                else if (!hasChanged && variables.Any(j => CanReachFurther(j, reach)))
-                    moves.Enqueue((variables, reach * Growth));
+                else if ((!hasChanged || hasFlatSide) && variables.Any(j => CanReachFurther(j, reach)))
+                    moves.Enqueue((variables, reach * (hasChanged && reach < WidestStair ? StairGrowth : Growth)));
                 State = hasChanged ? State.With(SearchFlags.Variation) : State;
             }
 

@@ -12,6 +12,9 @@ internal sealed record Domain(double[] Start, double[] Lower, double[] Upper, do
     // Each level of a categorical variable is tried before a search converges.
     private const int MostLevels = 10_000;
 
+    // Larger whole numbers are not all exact in double precision.
+    private const double LargestWhole = 1e15;
+
     public required VariableKind[] Kinds { get; init; }
 
     public int Count => Start.Length;
@@ -92,7 +95,7 @@ internal sealed record Domain(double[] Start, double[] Lower, double[] Upper, do
         ModelReader.Check(
             domain
                 .Kinds.Zip(domain.Lower)
-                .All(own => Enum.IsDefined(own.First) && (own.First != VariableKind.Logarithmic || own.Second > 0))
+                .All(own => Enum.IsDefined(own.First) && (own.First is not (VariableKind.Logarithmic or VariableKind.LogarithmicInteger) || own.Second > 0))
                 && domain.Free.All(j => !domain.IsCategorical(j) || domain.Upper[j] - domain.Lower[j] < MostLevels),
             "a variable's kind"
         );
@@ -137,13 +140,27 @@ internal sealed record Domain(double[] Start, double[] Lower, double[] Upper, do
     public bool IsCategorical(int j) => Kinds[j] == VariableKind.Categorical;
 
     /// <summary>Whether a variable takes whole numbers only, as a categorical one does too.</summary>
-    public bool IsInteger(int j) => Kinds[j] is VariableKind.Integer or VariableKind.Categorical;
+    public bool IsInteger(int j) => Kinds[j] is VariableKind.Integer or VariableKind.Categorical or VariableKind.LogarithmicInteger;
+
+    /// <summary>Whether a variable is whole and its ratios matter. It is searched in its own units, so that it stays whole.</summary>
+    public bool IsLogarithmicInteger(int j) => Kinds[j] == VariableKind.LogarithmicInteger;
 
     /// <summary>Whether a variable's bounds are close enough to its scale to be meant as its range.</summary>
-    public bool IsBoxed(int j) => Upper[j] - Lower[j] < WidestBox * Scales[j];
+    public bool IsBoxed(int j) => Upper[j] - Lower[j] < (IsLogarithmicInteger(j) ? LargestWhole : WidestBox * Scales[j]);
 
     public bool Contains(double[] point) =>
         point.Index().All(x => x.Item >= Lower[x.Index] && x.Item <= Upper[x.Index]);
+
+    /// <summary>Whether a search could have chosen a point: it lies within the bounds, and is whole where it must be.</summary>
+    public bool Admits(double[] point) =>
+        Contains(point) && point.Index().All(x => !IsInteger(x.Index) || double.IsInteger(x.Item));
+
+    /// <summary>Whether a searched point says something about the box: no variable lies further beyond it than it is wide.</summary>
+    public bool IsNear(double[] point) =>
+        point.Index().All(x =>
+            Math.Abs(x.Item - Math.Clamp(x.Item, Lower[x.Index], Upper[x.Index])) <= Upper[x.Index] - Lower[x.Index]
+            && (!IsLogarithmicInteger(x.Index) || x.Item > 0)
+        );
 
     /// <summary>A variable's value after a step, kept within its bounds and, if it must be, whole.</summary>
     public double Step(double value, int j, double step)
@@ -198,7 +215,7 @@ internal sealed record Domain(double[] Start, double[] Lower, double[] Upper, do
             Enum.IsDefined(kind),
             $"Kinds[{j}]",
             kind,
-            "Continuous, Integer, Logarithmic or Categorical"
+            "Continuous, Integer, Logarithmic, Categorical or LogarithmicInteger"
         );
         FitOptions.Require(
             kind != VariableKind.Categorical || upper - lower < MostLevels,
@@ -206,7 +223,13 @@ internal sealed record Domain(double[] Start, double[] Lower, double[] Upper, do
             upper,
             $"less than {MostLevels:N0} above a lower bound, for a categorical variable"
         );
-        if (kind is VariableKind.Integer or VariableKind.Categorical)
+        if (kind == VariableKind.LogarithmicInteger)
+        {
+            FitOptions.Require(upper >= 1, $"UpperBounds[{j}]", upper, "at least 1, for a logarithmic whole number");
+            lower = Math.Max(lower, 1);
+        }
+
+        if (kind is not (VariableKind.Continuous or VariableKind.Logarithmic))
         {
             FitOptions.Require(
                 Math.Ceiling(lower) <= upper,
@@ -255,6 +278,9 @@ internal sealed record Domain(double[] Start, double[] Lower, double[] Upper, do
             (double size, double width) = (Math.Abs(value), Upper[j] - Lower[j]);
             if (Kinds[j] == VariableKind.Logarithmic)
                 return width is > 0 and < WidestLogarithmicBox ? width / ScalesPerBox : 1;
+
+            if (IsLogarithmicInteger(j))
+                return Math.Max(size, ScalesPerBox);
 
             double own =
                 IsInteger(j) ? Math.Max(size, ScalesPerBox)

@@ -17,11 +17,17 @@ public enum VariableKind
 
     /// <summary>Whole numbers between the bounds that stand for choices, and so have no order. Both bounds are needed.</summary>
     Categorical,
+
+    /// <summary>Whole numbers from 1 whose ratios matter, such as a batch size.</summary>
+    LogarithmicInteger,
 }
 
 /// <summary>How <see cref="ZerothOrderOptimizer"/> searches. Cancelling its token stops it with a result, not an exception.</summary>
 public sealed record ZerothOrderOptions : FitOptions
 {
+    // Each gets a model of its own.
+    internal const int MostConstraints = 1000;
+
     /// <summary>The most evaluations, never exceeded; null for 200 per variable, and at least 2,000.</summary>
     public int? MaximumEvaluations { get; init; }
 
@@ -39,6 +45,9 @@ public sealed record ZerothOrderOptions : FitOptions
 
     /// <summary>The kind of each variable, or null if all are continuous. With any whole-numbered one, <see cref="Method.Auto"/> evaluates a point again only if the values look noisy.</summary>
     public VariableKind[]? Kinds { get; init; }
+
+    /// <summary>How many constraints each evaluation measures, up to 1,000. A constraint holds at 0 or below.</summary>
+    public int NumberOfConstraints { get; init; }
 
     /// <summary>Whether <see cref="Method.Auto"/>, once it has found a minimum, spends the rest of the budget on searches from other starts.</summary>
     public bool Restarts { get; init; }
@@ -66,6 +75,18 @@ public sealed record ZerothOrderOptions : FitOptions
             nameof(Restarts),
             Restarts,
             "false for the paper's method, which always runs to its budget"
+        );
+        Require(
+            NumberOfConstraints is >= 0 and <= MostConstraints,
+            nameof(NumberOfConstraints),
+            NumberOfConstraints,
+            $"from 0 to {MostConstraints:N0}"
+        );
+        Require(
+            NumberOfConstraints == 0 || Method == Method.Auto,
+            nameof(NumberOfConstraints),
+            NumberOfConstraints,
+            "0 for the paper's method, which knows no constraints"
         );
         ArgumentNullException.ThrowIfNull(Paper);
         Paper.Validate();

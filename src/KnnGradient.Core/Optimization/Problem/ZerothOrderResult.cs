@@ -31,20 +31,30 @@ public sealed record Trial(int Id, double[] Point);
 /// <param name="Id">Its place in the sequence of evaluations, from 0.</param>
 /// <param name="Point">The variables.</param>
 /// <param name="Value">What the objective gave.</param>
-public sealed record Evaluation(int Id, ReadOnlyMemory<double> Point, double Value);
+public sealed record Evaluation(int Id, ReadOnlyMemory<double> Point, double Value)
+{
+    /// <summary>The constraints that were measured with it, each of which holds at 0 or below.</summary>
+    public ReadOnlyMemory<double> Constraints { get; init; }
+}
 
 /// <summary>Where a search has got to.</summary>
 public sealed class ZerothOrderResult
 {
     internal ZerothOrderResult() { }
 
-    /// <summary>The best point evaluated or, if the objective is noisy, the one where the search settled. With no finite value, the start.</summary>
+    /// <summary>The best feasible point evaluated or, if the objective is noisy, the one where the search settled. With no finite value, the start.</summary>
     public double[] Point { get; internal init; } = [];
 
     /// <summary>The objective's value at <see cref="Point"/>; NaN if no value was finite.</summary>
     public double Value { get; internal init; }
 
-    /// <summary>The number of evaluations.</summary>
+    /// <summary>Whether <see cref="Point"/> has a value and meets every constraint. If no evaluation did, it is the one whose constraints are exceeded by the smallest sum.</summary>
+    public bool IsFeasible { get; internal init; }
+
+    /// <summary>The constraints as they were measured at <see cref="Point"/>; NaN if no evaluation was finite.</summary>
+    public double[] Constraints { get; internal init; } = [];
+
+    /// <summary>The number of evaluations, without those given to <see cref="ZerothOrderOptimizer.Add"/>.</summary>
     public int Evaluations { get; internal init; }
 
     /// <summary>How many of them gave NaN or an infinity.</summary>

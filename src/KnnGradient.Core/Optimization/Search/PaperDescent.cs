@@ -63,11 +63,13 @@ internal sealed class PaperDescent(Domain domain, PaperDescentOptions options, i
     }
 
     // The start is evaluated twice, which shows whether the objective is noisy.
-    public override double[][] Begin((double[] Point, double Value)[] earlier) =>
+    public override double[][] Begin(Observation[] earlier) =>
         [domain.Start, domain.Start, .. Draw(domain.Start)];
 
-    public override double[][] Continue(double[][] points, double[] values, (double[] Point, double Value)[] spares)
+    public override double[][] Continue(Observation[] batch, Observation[] spares)
     {
+        double[][] points = Array.ConvertAll(batch, seen => seen.Point);
+        double[] values = Array.ConvertAll(batch, seen => seen.Value);
         _isNoisy |= _points.Count == 0 && Math.Abs(values[0] - values[1]) > 0;
         Remember(points, values);
         double[] gradient = Gradient(),

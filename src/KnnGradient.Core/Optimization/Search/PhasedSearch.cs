@@ -47,8 +47,8 @@ internal sealed class PhasedSearch(SearchState start) : Strategy
     // Without a continuous variable, no phase can measure or average the noise, and the known points do both.
     private bool IsAveraging => _known.IsNoisy && _before.Continuous.Length == 0;
 
-    /// <summary>Reads a search that awaits that many values; -1 if it has not begun.</summary>
-    public static PhasedSearch Read(ModelReader reader, Domain domain, int pendingCount)
+    /// <summary>Reads a search. If it had begun, <see cref="Resume"/> must follow.</summary>
+    public static PhasedSearch Read(ModelReader reader, Domain domain)
     {
         var search = new PhasedSearch(SearchState.Read(reader, domain))
         {
@@ -56,7 +56,7 @@ internal sealed class PhasedSearch(SearchState start) : Strategy
             AwaitsOtherBatch = reader.ReadBoolean(),
             _known = KnownPoints.Read(reader, domain),
         };
-        double[][] told = reader.ReadVectors();
+        search._told.AddRange(reader.ReadVectors());
 
         if (reader.Version >= 4)
             (search._lowest, search._hasSpares) = (
@@ -64,27 +64,45 @@ internal sealed class PhasedSearch(SearchState start) : Strategy
                 reader.ReadBoolean()
             );
         ModelReader.Check(domain.Contains(search._lowest.Point), "the lowest point");
-
-        // A processor that rounds differently may not ask for the same batches again. Version 3's survey asked for others.
-        bool isReplayed = pendingCount >= 0 && search._kind != PhaseKind.End && !search.AwaitsOtherBatch;
-        if (
-            isReplayed
-            && ((reader.Version < 4 && search._kind == PhaseKind.Survey) || !search.Replay(told, pendingCount))
-        )
-            (search.AwaitsOtherBatch, search._phase) = (true, null);
         return search;
     }
 
-    public override double[][] Begin((double[] Point, double Value)[] earlier)
+    /// <summary>
+    /// Replays the phase. If it does not come to the batch that is out, its values may belong to other points, and it begins
+    /// again. That happens where the phase has changed since the checkpoint, or a processor rounds differently.
+    /// </summary>
+    /// <param name="isOut">Whether some points are those of the batch that is out.</param>
+    /// <param name="isEarlier">Whether the checkpoint is from before the survey and the noisy steps last changed.</param>
+    public void Resume(Func<double[][], bool> isOut, bool isEarlier)
     {
-        Remember(earlier);
+        if (_kind == PhaseKind.End || AwaitsOtherBatch)
+            return;
+        bool hasChanged = _kind == PhaseKind.Survey || (_kind is PhaseKind.Gradient or PhaseKind.Line && _before.NoiseRegime == NoiseRegime.Noisy);
+        if ((isEarlier && hasChanged) || !Replay([.. _told]) || !isOut(_known.Unknown(_batches!.Current)))
+            (AwaitsOtherBatch, _phase) = (true, null);
+    }
+
+    /// <summary>A search with the same settings that knows nothing yet.</summary>
+    public PhasedSearch Anew(Domain domain) =>
+        new(
+            new SearchState(domain, domain.Start, new Descent(domain.Count))
+            {
+                RandomState = _before.RandomState,
+                ProbeBudget = _before.ProbeBudget,
+                SearchFlags = _before.SearchFlags & SearchFlags.Restarts,
+            }
+        );
+
+    public override double[][] Begin(Observation[] earlier)
+    {
+        Remember([.. earlier.Select(seen => (seen.Point, seen.Value))]);
         if (_kind == PhaseKind.Start && double.IsFinite(_lowest.Value))
             _before = _before.MovedTo(_lowest.Point, _lowest.Value);
         BeginPhase();
         return NextBatch();
     }
 
-    public override double[][] Continue(double[][] points, double[] values, (double[] Point, double Value)[] spares)
+    public override double[][] Continue(Observation[] batch, Observation[] spares)
     {
         if (AwaitsOtherBatch || _kind == PhaseKind.End)
         {
@@ -93,7 +111,8 @@ internal sealed class PhasedSearch(SearchState start) : Strategy
         }
 
         _hasSpares |= spares.Length > 0;
-        Remember([.. _known.Unknown(_batches!.Current).Zip(values), .. spares]);
+        double[] values = Array.ConvertAll(batch, seen => seen.Value);
+        Remember([.. _known.Unknown(_batches!.Current).Zip(values), .. spares.Select(seen => (seen.Point, seen.Value))]);
         Tell(_known.IsUsed ? _known.ValuesOf(_batches.Current.Points) : values);
         return NextBatch();
     }
@@ -118,7 +137,7 @@ internal sealed class PhasedSearch(SearchState start) : Strategy
             _lowest = own.Value < _lowest.Value ? own : _lowest;
     }
 
-    private bool Replay(double[][] told, int pendingCount)
+    private bool Replay(double[][] told)
     {
         BeginPhase();
         foreach (double[] values in told)
@@ -128,7 +147,7 @@ internal sealed class PhasedSearch(SearchState start) : Strategy
             Tell(values);
         }
 
-        return _batches!.MoveNext() && _known.Unknown(_batches.Current).Length == pendingCount;
+        return _batches!.MoveNext();
     }
 
     private void BeginPhase()
@@ -150,6 +169,8 @@ internal sealed class PhasedSearch(SearchState start) : Strategy
     {
         if (IsAveraging && next == PhaseKind.Restart)
             return (state.MovedTo(_known.Surest.Point, _known.Surest.Value), PhaseKind.Start);
+        if (_kind == PhaseKind.Start && _hasSpares && double.IsFinite(_lowest.Value) && !(state.Value <= _lowest.Value))
+            return (state.MovedTo(_lowest.Point, _lowest.Value), next);
         bool isLower =
             _lowest.Value < state.Value - state.VisibleChange
             && state.NoiseRegime != NoiseRegime.Noisy

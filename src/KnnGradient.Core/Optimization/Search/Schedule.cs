@@ -1,5 +1,6 @@
 using KnnGradient.Numerics;
 using KnnGradient.Optimization.Bayesian;
+using KnnGradient.Optimization.Evolution;
 using KnnGradient.Optimization.Problem;
 using KnnGradient.Storage;
 
@@ -7,7 +8,8 @@ namespace KnnGradient.Optimization.Search;
 
 /// <summary>
 /// Decides who chooses the next points. A small budget in a box opens with a <see cref="BayesianSearch"/>. After that a
-/// <see cref="Strategy"/> asks for one batch at a time, and a caller who wants more points gets spare ones.
+/// <see cref="Strategy"/> asks for one batch at a time, and a caller who wants more points gets spare ones. A search
+/// with constraints always has an opening, in which a <see cref="ConstrainedStep"/> takes some of the turns.
 /// </summary>
 internal sealed class Schedule(Domain domain, EvaluationLog log, Strategy strategy, int budget, int seed)
 {
@@ -17,6 +19,18 @@ internal sealed class Schedule(Domain domain, EvaluationLog log, Strategy strate
     // The opening then has this many evaluations. It has them all if the rest would not pay for ten gradients.
     private const int OpeningLength = 100;
     private const int FewestGradients = 10;
+
+    // Without a box, an opening has at least enough evaluations to show the sizes of the constraints.
+    private const int FewestWithoutBox = 8;
+
+    // Of this many turns in a box, the constrained step has all but one while it gains, and otherwise one.
+    private const int Turns = 3;
+
+    // It moves no whole number, so where there are some it waits for this many evaluations.
+    private const int FewestBeforeMixedSteps = 30;
+
+    // It may prolong the opening by this many gradients' worth of evaluations.
+    private const int MostSteppingGradients = 60;
 
     // Without a box, spare points lie around the best one, at a log-uniform number of scales between these.
     private const double NearestSpare = 1e-3;
@@ -28,6 +42,12 @@ internal sealed class Schedule(Domain domain, EvaluationLog log, Strategy strate
     // The ids of the strategy's open batch; null during the opening.
     private (int First, int Count)? _batch;
     private int _untoldInBatch;
+    private Strategy _strategy = strategy;
+
+    // How many of the earlier evaluations the strategy has been given.
+    private int _usedEarlier;
+
+    public int ConstraintCount { get; private set; }
 
     public Domain Domain => domain;
 
@@ -43,13 +63,9 @@ internal sealed class Schedule(Domain domain, EvaluationLog log, Strategy strate
     public bool IsFinished => HasEnded || log.Evaluations >= budget;
 
     /// <summary>Where a noisy search has settled; null if no noise has been seen.</summary>
-    public (double[] Point, double Value)? Settled =>
-        (IsOpening ? new BayesianSearch(_searched, Evaluated()).Settle() : strategy.Settled) is var (point, value)
-            ? (domain.FromSearched(point), value)
-            : null;
+    public Observation? Settled => SettledSearched() is { } seen ? seen with { Point = domain.FromSearched(seen.Point) } : null;
 
-    /// <summary>The evaluations that a log must keep, whatever history the caller wants.</summary>
-    public static int KeptEvaluations(Domain domain) => BayesianSearch.CanRun(domain.Searched()) ? SmallBudget : 0;
+    private bool IsBoxed => BayesianSearch.CanRun(_searched);
 
     public static Schedule Read(
         ModelReader reader,
@@ -70,9 +86,14 @@ internal sealed class Schedule(Domain domain, EvaluationLog log, Strategy strate
             _batch = isOpening ? null : (first, count),
             _untoldInBatch = Enumerable.Range(first, count).Count(log.IsWanted),
         };
+        bool isEarlier = reader.Version < 5 || reader.Remaining == 0;
+        if (isEarlier)
+            schedule.Constrain(0);
+        else
+            schedule.ReadConstraints(reader);
         ModelReader.Check(
             isOpening
-                ? strategy is PhasedSearch && BayesianSearch.CanRun(schedule._searched)
+                ? strategy is PhasedSearch && (schedule.IsBoxed || schedule.ConstraintCount > 0)
                 : count == 0
                     || (
                         first >= firstOpen
@@ -81,36 +102,61 @@ internal sealed class Schedule(Domain domain, EvaluationLog log, Strategy strate
                     ),
             "the open batch"
         );
+        bool IsOut(double[][] points) =>
+            points.Select(domain.FromSearched).SequenceEqual(Enumerable.Range(first, count).Select(log.PointOf), PointComparer.Instance);
+        if (!isOpening)
+            (strategy as PhasedSearch)?.Resume(IsOut, isEarlier);
         schedule.Advance();
         return schedule;
     }
 
-    /// <summary>Layout: the seed, whether it is the opening, the batch's first id and length, the strategy.</summary>
+    /// <summary>Layout: the seed, whether it is the opening, the batch's first id and length, the strategy. Then, unless an early file of version 5 ends there: the number of constraints, the log's constraints, the number of earlier evaluations that were used, and with constraints the rounds.</summary>
     public void Write(ModelWriter writer)
     {
         writer.Write(seed);
         writer.Write(IsOpening);
         writer.Write(_batch?.First ?? 0);
         writer.Write(_batch?.Count ?? 0);
-        strategy.Write(writer);
+        _strategy.Write(writer);
+        writer.Write(ConstraintCount);
+        log.WriteConstraints(writer);
+        writer.Write(_usedEarlier);
+        (_strategy as LagrangianSearch)?.WriteRounds(writer);
     }
 
-    public void Begin(bool isCostly)
+    public void Begin(bool isCostly, int constraintCount)
     {
+        Constrain(constraintCount);
         bool hasChoices = Array.IndexOf(domain.Kinds, VariableKind.Categorical) >= 0;
-        if (
-            strategy is not PhasedSearch
-            || !(isCostly || budget <= SmallBudget || hasChoices)
-            || !BayesianSearch.CanRun(_searched)
-        )
-            Open(strategy.Begin([]));
+        bool isBayesian = _strategy is PhasedSearch && (isCostly || budget <= SmallBudget || hasChoices) && IsBoxed;
+        if (!isBayesian && constraintCount == 0)
+            Open(_strategy.Begin([]));
+    }
+
+    /// <summary>Takes an evaluation that was made elsewhere. Returns whether the search could have chosen its point.</summary>
+    public bool AddEarlier(Observation seen)
+    {
+        bool isAdmitted = domain.Admits(seen.Point);
+        log.AddEarlier(seen, canBeBest: isAdmitted);
+        if (double.IsFinite(_searched.PointCount) && log.Evaluations + log.Earlier.Count >= _searched.PointCount)
+            Advance();
+        return isAdmitted;
+    }
+
+    /// <summary>Takes a point whose evaluation is under way elsewhere as a trial of its own.</summary>
+    public void AddPending(double[] point)
+    {
+        if (!domain.Admits(point))
+            return;
+        log.Add([point]);
+        log.HandOut(log.NextId - 1);
     }
 
     /// <summary>Every trial that awaits its value.</summary>
     public Trial[] Untold()
     {
         if (IsOpening && log.Evaluations == log.NextId)
-            AddSpares(Math.Max(1, BayesianSearch.FirstPointCount(_searched) - log.NextId));
+            AddSpares(IsBoxed ? Math.Max(1, BayesianSearch.FirstPointCount(_searched) - log.NextId - log.Earlier.Count) : 1);
         return [.. WantedIds().Select(log.HandOut)];
     }
 
@@ -134,17 +180,43 @@ internal sealed class Schedule(Domain domain, EvaluationLog log, Strategy strate
         return [.. ready.Concat(Enumerable.Range(firstSpare, log.NextId - firstSpare)).Select(log.HandOut)];
     }
 
-    public void Tell(int id, double value)
+    public void Tell(int id, double value, double[] constraints)
     {
-        log.Record(id, value);
+        log.Record(id, value, constraints);
         if (_batch is var (first, count) && id >= first && id < first + count && --_untoldInBatch == 0)
-        {
-            double[] values = [.. Enumerable.Range(first, count).Select(own => log.Use(own).Value)];
-            double[][] points = [.. Enumerable.Range(first, count).Select(own => domain.ToSearched(log.PointOf(own)))];
-            Open(strategy.Continue(points, values, UseSpares()));
-        }
-
+            Open(_strategy.Continue([.. Enumerable.Range(first, count).Select(log.Use).Select(Searched)], UseSpares()));
         Advance();
+    }
+
+    private void Constrain(int count)
+    {
+        ConstraintCount = count;
+
+        // The models need the latest evaluations, whatever history the caller wants.
+        log.Keep(count > 0 || IsBoxed ? SmallBudget : 0);
+        if (count > 0)
+            _strategy = new LagrangianSearch(_searched, (PhasedSearch)_strategy, count);
+    }
+
+    private void ReadConstraints(ModelReader reader)
+    {
+        Constrain(reader.ReadInt32(0, _strategy is PhasedSearch ? ZerothOrderOptions.MostConstraints : 0));
+        log.ReadConstraints(reader, ConstraintCount);
+        _usedEarlier = reader.ReadInt32(0, log.Earlier.Count);
+        (_strategy as LagrangianSearch)?.ReadRounds(reader);
+    }
+
+    // The local search knows no constraints, so under them the nearest feasible evaluation stands for its place.
+    private Observation? SettledSearched()
+    {
+        if (IsOpening)
+            return IsBoxed ? new BayesianSearch(_searched, Evaluated()).Settle() : null;
+        if (_strategy.Settled is not var (point, value))
+            return null;
+        if (ConstraintCount == 0)
+            return new Observation(point, value, []);
+        Observation[] feasible = Array.FindAll(Evaluated(), seen => seen.IsFeasible && _searched.Admits(seen.Point));
+        return feasible.Length > 0 ? feasible.MinBy(seen => Steps.Length(_searched.Between(point, seen.Point))) : null;
     }
 
     private IEnumerable<int> WantedIds() => log.OpenIds.Where(id => id < budget && log.IsWanted(id));
@@ -154,12 +226,22 @@ internal sealed class Schedule(Domain domain, EvaluationLog log, Strategy strate
     {
         if (!IsOpening || log.Evaluations >= budget)
             return;
+        int gradient = _searched.Free.Length + 1;
         bool isDue =
-            log.Evaluations >= OpeningLength
-            && budget - log.Evaluations >= FewestGradients * (_searched.Free.Length + 1);
-        if (isDue || log.Evaluations >= _searched.PointCount)
-            Open(strategy.Begin(UseSpares()));
+            log.Evaluations >= (IsBoxed ? OpeningLength : FewestWithoutBox)
+            && budget - log.Evaluations >= FewestGradients * gradient
+            && (
+                ConstraintCount == 0
+                || log.Evaluations >= OpeningLength + MostSteppingGradients * gradient
+                || new ConstrainedStep(_searched, Evaluated(), ConstraintCount).IsOver
+            );
+        if (isDue || IsExhausted())
+            Open(_strategy.Begin(UseSpares()));
     }
+
+    private bool IsExhausted() =>
+        double.IsFinite(_searched.PointCount)
+        && log.Evaluations + log.Earlier.Select(seen => seen.Point).Where(domain.Admits).Distinct(PointComparer.Instance).Count() >= _searched.PointCount;
 
     private void Open(double[][] searched)
     {
@@ -168,21 +250,24 @@ internal sealed class Schedule(Domain domain, EvaluationLog log, Strategy strate
         log.Add(searched.Select(domain.FromSearched));
     }
 
-    private (double[] Point, double Value)[] UseSpares() =>
-        [
-            .. log
-                .OpenIds.Where(id => log.StatusOf(id) == TrialStatus.Told)
-                .Select(log.Use)
-                .Select(own => (domain.ToSearched(own.Point), own.Value)),
-        ];
+    private Observation Searched(Observation seen) => seen with { Point = domain.ToSearched(seen.Point) };
 
-    private (double[] Point, double Value)[] Evaluated() =>
-        [
-            .. log.History(SmallBudget)
-                .Select(own => (Point: own.Point.ToArray(), own.Value))
-                .Concat(log.Evaluations > SmallBudget && log.Best is { } best ? [best] : [])
-                .Select(own => (domain.ToSearched(own.Point), own.Value)),
-        ];
+    private Observation[] UseSpares()
+    {
+        Observation[] earlier = [.. log.Earlier.Skip(_usedEarlier).Where(seen => domain.Admits(seen.Point))];
+        _usedEarlier = log.Earlier.Count;
+        IEnumerable<Observation> told = log.OpenIds.Where(id => log.StatusOf(id) == TrialStatus.Told).Select(log.Use);
+        return [.. earlier.Select(seen => seen.OrFailed()).Concat(told).Select(Searched)];
+    }
+
+    // An earlier evaluation that lacks a constraint has not failed: its value still counts.
+    private Observation[] Evaluated()
+    {
+        Observation[] earlier = [.. log.Earlier.Select(Searched).Where(seen => _searched.IsNear(seen.Point))];
+        Observation[] latest = [.. log.History(SmallBudget).Select(trial => trial.Seen.OrFailed())];
+        Observation[] best = log.Evaluations > latest.Length && log.Best is { } seen ? [seen] : [];
+        return [.. BayesianSearch.Used(earlier), .. best.Concat(latest).Select(Searched)];
+    }
 
     private void AddSpares(int count)
     {
@@ -190,18 +275,47 @@ internal sealed class Schedule(Domain domain, EvaluationLog log, Strategy strate
         if (count <= 0)
             return;
         double[][] pending = [.. WantedIds().Select(id => domain.ToSearched(log.PointOf(id)))];
-        (double[] Point, double Value)[] evaluated = Evaluated();
-        var taken = new HashSet<double[]>([.. evaluated.Select(own => own.Point), .. pending], PointComparer.Instance);
-        IEnumerable<double[]> spares = BayesianSearch.CanRun(_searched)
-            ? new BayesianSearch(_searched, evaluated).Propose(
-                count,
-                pending,
-                taken,
-                seed,
-                IsOpening ? log.NextId : Math.Max(log.NextId, OpeningLength)
-            )
-            : AroundBest(count, taken);
+        Observation[] evaluated = Evaluated();
+        IEnumerable<double[]> known = evaluated.Concat(log.Earlier.Select(Searched)).Select(seen => seen.Point);
+        var taken = new HashSet<double[]>([.. known, .. pending], PointComparer.Instance);
+        int turn = log.NextId + log.Earlier.Count;
+
+        double[]? lead =
+            !IsOpening ? null
+            : log.NextId == 0 && !taken.Contains(_searched.Start) ? _searched.Start
+            : ConstrainedStepAt(turn, count, evaluated, pending);
+        List<double[]> spares = lead is not null && taken.Add(lead) ? [lead] : [];
+        if (spares.Count < count && IsBoxed)
+        {
+            int firstId = IsOpening ? turn + spares.Count : Math.Max(turn, OpeningLength);
+            var search = new BayesianSearch(_searched, evaluated);
+            spares.AddRange(search.Propose(count - spares.Count, [.. pending, .. spares], taken, seed, firstId));
+        }
+        else if (spares.Count < count)
+        {
+            spares.AddRange(AroundBest(count - spares.Count, taken));
+        }
+
         log.Add([.. spares.Select(domain.FromSearched)]);
+    }
+
+    // Null unless that step has one of the next turns. Under noise its models would follow the noise.
+    private double[]? ConstrainedStepAt(int turn, int count, Observation[] evaluated, double[][] pending)
+    {
+        if (ConstraintCount == 0)
+            return null;
+        var step = new ConstrainedStep(_searched, evaluated, ConstraintCount);
+        if (IsBoxed && turn < OpeningLength)
+        {
+            bool isMixed = _searched.Free.Any(_searched.IsInteger);
+            int firstTurn = isMixed ? FewestBeforeMixedSteps : BayesianSearch.FirstPointCount(_searched);
+            bool isGaining = step.PoorSteps <= _searched.Free.Length && !isMixed;
+            bool hasTurn = Enumerable.Range(turn, count).Any(next => isGaining ? next % Turns != 0 : next % Turns == 1);
+            if (turn < firstTurn || !hasTurn || new BayesianSearch(_searched, evaluated).IsNoisy)
+                return null;
+        }
+
+        return step.Propose(pending, new SeededRandom(seed, stream: -turn));
     }
 
     private IEnumerable<double[]> AroundBest(int count, HashSet<double[]> taken)

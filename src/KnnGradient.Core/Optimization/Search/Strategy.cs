@@ -10,13 +10,12 @@ internal abstract class Strategy
     public abstract (double[] Point, double Value)? Settled { get; }
 
     /// <summary>The first batch, given any evaluations that were made before.</summary>
-    public abstract double[][] Begin((double[] Point, double Value)[] earlier);
+    public abstract double[][] Begin(Observation[] earlier);
 
     /// <summary>The next batch. An empty one ends the search.</summary>
-    /// <param name="points">The last batch.</param>
-    /// <param name="values">Its values, NaN where not finite.</param>
+    /// <param name="batch">The last batch, with NaN for each value that was not finite.</param>
     /// <param name="spares">Evaluations that it did not ask for, made since the batch before.</param>
-    public abstract double[][] Continue(double[][] points, double[] values, (double[] Point, double Value)[] spares);
+    public abstract double[][] Continue(Observation[] batch, Observation[] spares);
 
     /// <summary>Writes all that a checkpoint needs to resume exactly.</summary>
     public abstract void Write(ModelWriter writer);

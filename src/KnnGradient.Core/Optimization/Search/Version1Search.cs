@@ -20,7 +20,8 @@ internal static class Version1Search
         reader.SkipRest();
         ModelReader.Check(domain.Contains(centre), "the search");
 
-        (centre, value) = regime == NoiseRegime.Noisy ? (centre, value) : log.Best ?? (domain.Start, double.NaN);
+        if (regime != NoiseRegime.Noisy)
+            (centre, value, _) = log.Best ?? new Observation(domain.Start, double.NaN, []);
         SearchState state = SearchState.AtStart(domain, new ZerothOrderOptions(), budget) with
         {
             RandomState = randomState,
