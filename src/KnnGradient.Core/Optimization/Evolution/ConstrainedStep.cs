@@ -23,7 +23,7 @@ internal sealed class ConstrainedStep
     private const int ExploringPeriod = 3;
 
     // A model errs more, the further it is from an evaluation. A step stays inside each constraint by this share of that distance,
-    // or by the radius if that is less, since the slopes improve as it shrinks.
+    // or by the root of the radius if that is less, since the slopes improve as it shrinks.
     private const double MarginShare = 0.03;
 
     // The models' minimum is found in this many rounds of an augmented Lagrangian, each with a stiffer penalty.
@@ -74,7 +74,7 @@ internal sealed class ConstrainedStep
 
         if (alike.Length > _variables.Length && (PoorSteps + 1) % ExploringPeriod != 0)
         {
-            double[] step = Minimum(models, Math.Min(MarginShare, _radius) * Novelty(Minimum(models, margin: 0)));
+            double[] step = Minimum(models, Math.Min(MarginShare, Math.Sqrt(_radius)) * Novelty(Minimum(models, margin: 0)));
             if (Novelty(step) * _radius > SmallestRadius)
                 return Moved(step, turnsAtBounds: false);
         }
@@ -98,8 +98,8 @@ internal sealed class ConstrainedStep
         }
         else if (IsNear(seen.Point))
         {
-            // It falls to a quarter in about as many evaluations as a fresh set of slopes would take.
-            _radius *= Math.Pow(0.25, 1.0 / (_variables.Length + 2));
+            // It halves in about as many evaluations as a fresh set of slopes would take.
+            _radius *= Math.Pow(0.5, 1.0 / (_variables.Length + 2));
             PoorSteps++;
         }
     }

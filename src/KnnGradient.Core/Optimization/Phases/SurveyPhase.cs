@@ -33,6 +33,7 @@ internal sealed class SurveyPhase(SearchState state) : Phase(state)
     private const int RaggedVariables = 4;
 
     private readonly double _goal = state.Value - state.VisibleChange;
+    private bool _isOnStairs;
 
     private bool HasImproved => State.Value < _goal;
 
@@ -43,8 +44,11 @@ internal sealed class SurveyPhase(SearchState state) : Phase(state)
 
         // With too many whole numbers to evolve, it runs before any slope has been measured.
         bool isFirst = State.Active.Length == 0 && State.Continuous.Length > 0;
+
+        // On stairs no slope can be measured, so it goes on by itself for as long as it gains.
         Outcome =
-            HasImproved || isFirst ? Outcome.Improved
+            HasImproved && _isOnStairs && !isFirst ? Outcome.Again
+            : HasImproved || isFirst ? Outcome.Improved
             : State.Has(SearchFlags.Variation)
             || State.Has(SearchFlags.Restarts)
             || Domain.Free.All(Domain.IsCategorical)
@@ -77,7 +81,7 @@ internal sealed class SurveyPhase(SearchState state) : Phase(state)
             .Where(j => !Domain.IsCategorical(j))
             .Select(j => new[] { j });
         var moves = new Queue<(int[] Variables, double Reach)>(
-            sets.Append(inactive).Where(set => set.Length > 0).Select(set => (set, FirstReach))
+            sets.Append(inactive).Where(set => set.Length > 0).Select(set => (set, FirstReachOf(set)))
         );
         bool isPlateau = false;
         while (moves.Count > 0 && !HasImproved)
@@ -94,6 +98,7 @@ internal sealed class SurveyPhase(SearchState state) : Phase(state)
                 // Among several variables, one that raises the value can hide another that would lower it further out.
                 bool hasChanged = pair.Any(value => !(Math.Abs(value - State.Value) <= State.VisibleChange));
                 bool hasFlatSide = pair.Where((_, side) => !points[side].SequenceEqual(State.Centre)).Contains(State.Value);
+                _isOnStairs |= hasFlatSide && variables is [int only] && !Domain.IsInteger(only);
                 if (hasChanged && variables.Length > 1)
                     Array.ForEach([.. variables.Chunk((variables.Length + 1) / 2)], half =>
                         moves.Enqueue((half, reach))
@@ -136,6 +141,12 @@ internal sealed class SurveyPhase(SearchState state) : Phase(state)
         if (rays.Values.Chunk(RaggedReach).Any(ray => ray.Zip(ray.Skip(1)).Any(pair => pair.Second < pair.First)))
             yield return new Batch(State.Centre) { IsRepeat = true };
     }
+
+    // A scale that was widened because nothing changed may span many stairs, so the variable's own size limits the first move.
+    private double FirstReachOf(int[] variables) =>
+        variables is [int j] && !Domain.IsInteger(j)
+            ? FirstReach * Math.Min(1, Math.Max(1, Math.Abs(State.Centre[j])) / Domain.Scales[j])
+            : FirstReach;
 
     private bool CanReachFurther(int j, double reach)
     {

@@ -41,6 +41,9 @@ internal sealed class TrustRegionPhase(SearchState state) : Phase(state)
     private const double NoiseMultiple = 3;
     private const double WildShare = 0.8; // A gap of this share of the value is a wild reading, and not noise.
 
+    // A descent that has divided the value by this has shown its scales and its shape to be right.
+    private const double ProvingFall = 1000;
+
     private readonly int[] _variables = state.Domain.Free;
     private readonly double[] _origin = state.Centre;
     private readonly List<(double[] Point, double Value)> _evaluated = [];
@@ -49,6 +52,7 @@ internal sealed class TrustRegionPhase(SearchState state) : Phase(state)
     private double _radius = FirstRadius;
     private double[]? _reread;
     private bool _isDrowned;
+    private bool _hasSeenNoise;
 
     private int Round => _variables.Length + 1;
 
@@ -103,6 +107,10 @@ internal sealed class TrustRegionPhase(SearchState state) : Phase(state)
 
         // Probes that noise has drowned are a first guess at how wide the next must be.
         Descent = Descent with { Radius = _isDrowned ? _radius : 0 };
+
+        // Noisy probes would take most of a budget to learn a narrow valley's shape again. It holds only in the present scales.
+        if (_hasSeenNoise && _levels[0] > ProvingFall * Math.Abs(State.Value))
+            State = State.With(SearchFlags.ScalesKnown) with { Active = _variables, Descent = Descent with { Shape = _shape } };
     }
 
     // A centre that a whole round cannot beat may have had a lucky or a wild reading.
@@ -114,6 +122,7 @@ internal sealed class TrustRegionPhase(SearchState state) : Phase(state)
         double gap = Math.Abs(value - State.Value);
         double usualRise = Quantiles.LowerMedian(_evaluated.TakeLast(Round).Select(own => Math.Abs(own.Value - value)));
         bool isWild = gap > WildShare * Math.Abs(value);
+        _hasSeenNoise |= gap > 0 && !isWild;
         _isDrowned = NoiseMultiple * gap > usualRise && !isWild;
         if (!(value > State.Value))
             yield break;

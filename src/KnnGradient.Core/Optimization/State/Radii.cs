@@ -17,9 +17,9 @@ internal static class Radii
     /// <summary>The state at the start of work on a noise regime.</summary>
     public static SearchState Enter(SearchState state, NoiseRegime regime)
     {
-        state = (state with { NoiseRegime = regime, Descent = state.Descent.WithoutSecantOrigin() }).Activate(
-            state.Active
-        );
+        bool keepsShape = regime == NoiseRegime.Noisy && state.Descent.Shape.IsActive;
+        state = state with { NoiseRegime = regime, Descent = state.Descent.WithoutSecantOrigin() };
+        state = keepsShape ? state : state.Activate(state.Active);
         double stiffness = state.Descent.Memory.Stiffness;
         Descent descent = regime switch
         {
