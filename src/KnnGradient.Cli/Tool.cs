@@ -2,6 +2,7 @@ using System.CommandLine;
 using System.CommandLine.Help;
 using System.Globalization;
 using KnnGradient.Cli.Commands;
+using KnnGradient.Cli.Minimizing;
 using KnnGradient.Cli.Output;
 
 namespace KnnGradient.Cli;
@@ -17,7 +18,7 @@ internal static class Tool
                 CultureInfo.InvariantCulture;
         var root = new Command(
             "knngradient",
-            "Tells how a label changes with each feature, from a table alone, and trains ML.NET models on it.\nExit codes: 0 done, 1 bad input, 2 bad usage."
+            "Tells how a label changes with each feature, from a table alone, and trains ML.NET models on it.\nExit codes: 0 done, 1 bad input, 2 bad usage, 3 no run met the constraints."
         )
         {
             new GradientsCommand(streams),
@@ -26,6 +27,7 @@ internal static class Tool
             new EvaluateCommand(streams),
             new ExplainCommand(streams),
             new MinimizeCommand(streams),
+            new SuggestCommand(streams),
             new HelpOption(),
             new VersionOption(),
         };
@@ -55,7 +57,7 @@ internal static class Tool
             streams.Error.WriteLine(
                 $"error: {Terminal.OneLine(cause is OutOfMemoryException ? "There is not enough memory for this table. Use fewer rows or columns." : cause.Message)}"
             );
-            return (cause as InputException)?.ExitCode ?? 1;
+            return cause is InfeasibleException ? InfeasibleException.ExitCode : (cause as InputException)?.ExitCode ?? 1;
         }
     }
 }

@@ -38,9 +38,13 @@ internal static class Chart
             plot.Add.Line(xs.Min(), xs.Min(), xs.Max(), xs.Max()).Color = Color.FromHex(Grey);
         });
 
-    /// <summary>Each run's value and the best so far. A few terrible values would flatten the rest, so the axis stops at the worst quarter.</summary>
-    public static byte[] Progress((double Number, double Value)[] runs, bool maximizes) => Draw(hasDates: false, plot =>
+    /// <summary>Each run's value, in orange if it cannot be the result, and the best so far. A few terrible values would flatten the rest, so the axis stops at the worst quarter.</summary>
+    public static byte[] Progress((double Number, double Value, bool Counts)[] all, bool maximizes) => Draw(hasDates: false, plot =>
         {
+            AddDots(plot, all.Where(run => !run.Counts).Select(run => (run.Number, run.Value)), Orange, hasDates: false);
+            (double Number, double Value)[] runs = [.. all.Where(run => run.Counts).Select(run => (run.Number, run.Value))];
+            if (runs.Length == 0)
+                return;
             double[] numbers = AddDots(plot, runs, Grey, hasDates: false);
             double best = runs[0].Value;
             double[] bests = Array.ConvertAll(runs, run =>
@@ -51,7 +55,11 @@ internal static class Chart
             double edge = Quantiles.Of(runs.Select(run => run.Value), maximizes ? 0.25 : 0.75);
             double margin = Math.Abs(edge - best) / Bars;
             if (double.IsNormal(margin))
-                plot.Axes.SetLimitsY(Math.Min(best, edge) - margin, Math.Max(best, edge) + margin);
+            {
+                // Infeasible runs often look better than the best, and stay in sight.
+                double furthest = maximizes ? all.Max(run => run.Value) : all.Min(run => run.Value);
+                plot.Axes.SetLimitsY(Math.Min(furthest, edge) - margin, Math.Max(furthest, edge) + margin);
+            }
         });
 
     public static byte[] Curves(EffectPoint[] first, EffectPoint[] second, bool hasDates) => Draw(hasDates, plot =>

@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using System.Globalization;
+using KnnGradient.Cli.Minimizing;
 using KnnGradient.Testing;
 
 namespace KnnGradient.Cli.Tests;
@@ -146,15 +147,15 @@ public class MinimizeTests : Workspace
     }
 
     [UnixFact]
-    public void If_the_first_runs_all_fail_it_stops_and_shows_why()
+    public void If_half_the_budget_fails_or_the_program_cannot_start_it_stops_and_shows_why()
     {
         Outcome outcome = Run(
-            "minimize --variable x=0..1 --budget 500 --quiet -- sh -c",
+            "minimize --variable x=0..1 --budget 30 --quiet -- sh -c",
             "echo no module named $((6 * 7)) >&2; exit 1 # {x}"
         );
-        outcome.Failed(1, "All 8 runs", "exit code 1");
+        outcome.Failed(1, "All 15 runs", "exit code 1");
         Assert.Contains("no module named 42", outcome.Error);
-        Run("minimize --variable x=0..1 --budget 3 -- ./no-such-program {x}").Failed(1, "could not start");
+        Run("minimize --variable x=0..1 --budget 300 -- ./no-such-program {x}").Failed(1, "All 1 runs", "could not start");
     }
 
     [UnixFact]
@@ -217,6 +218,108 @@ public class MinimizeTests : Workspace
             Sorted(Rows("runs.csv").Skip(1).Select(row => row[3] == "ok" ? row[0] : "-1"))
         );
         Assert.Equal(15, Rows("runs.csv").Length);
+    }
+
+    [UnixFact]
+    public void A_corner_of_four_percent_is_found_though_the_rest_fails() =>
+        Assert.All(Enumerable.Range(0, 5), seed =>
+            Run($"minimize --variable x=0..1 --variable y=0..1 --budget 40 --parallel 4 --seed {seed} -- awk", "BEGIN { if ({x} < 0.8 || {y} < 0.8) exit 1; print {x} + {y} }").Succeeded()
+        );
+
+    [UnixFact]
+    public void An_out_file_of_other_runs_is_kept_under_a_backup_name()
+    {
+        Write("runs.csv", "x,value\n1,2\n");
+        Write("runs.1.csv", "older");
+
+        Outcome outcome = Run("minimize --variable x=0..1 --budget 2 --out runs.csv -- echo {x}").Succeeded();
+
+        Assert.Equal(("older", "x,value\n1,2\n"), (File.ReadAllText(At("runs.1.csv")), File.ReadAllText(At("runs.2.csv"))));
+        Assert.Matches("warning: .*runs.2.csv.*--earlier", outcome.Error);
+    }
+
+    [UnixFact]
+    public void A_checkpoint_resumed_with_another_command_shows_both()
+    {
+        const string Search = "minimize --variable x=0..1 --checkpoint";
+        Run($"{Search} {At("s.json")} --budget 2 -- echo {{x}}").Succeeded();
+
+        Assert.DoesNotContain("warning", Run($"{Search} {At("s.json")} --budget 3 -- echo {{x}}").Succeeded().Error);
+        Assert.Matches(@"warning: .*echo \{x\}.*printf \{x\}", Run($"{Search} {At("s.json")} --budget 4 -- printf {{x}}").Succeeded().Error);
+    }
+
+    [UnixFact]
+    public void A_second_search_of_a_checkpoint_is_refused_and_a_hang_up_ends_the_firsts_programs()
+    {
+        string[] search = ["--variable", "x=0..1", "--budget", "2", "--checkpoint", At("s.json"), "--"];
+        using Process first = Start([.. search, "sh", "-c", "echo $$ >> hung.txt; exec sleep 60 # {x}"]);
+        WaitForLines("hung.txt", 1);
+        Outcome second = Run("minimize", [.. search, "echo", "{x}"]);
+        using Process signal = Process.Start("sh", ["-c", $"kill -HUP {first.Id}"]);
+        first.WaitForExit();
+
+        second.Failed(1, "Another search is using");
+        Assert.Equal(129, first.ExitCode);
+        Assert.DoesNotContain(File.ReadAllLines(At("hung.txt")), IsAlive);
+        Run("minimize", [.. search, "echo", "{x}"]).Succeeded();
+    }
+
+    [UnixFact]
+    public void A_program_is_sought_on_the_path_and_then_in_the_current_folder()
+    {
+        string ValueFrom(string name)
+        {
+            Write(name, "#!/bin/sh\necho 99\n");
+            if (!OperatingSystem.IsWindows())
+                File.SetUnixFileMode(At(name), UnixFileMode.UserRead | UnixFileMode.UserExecute);
+            using Process tool = Start("--variable", "x=0..1", "--budget", "1", "--out", "runs.csv", "--", name, "BEGIN { print {x} }");
+            tool.WaitForExit();
+            return Rows("runs.csv")[1][1];
+        }
+
+        Assert.Equal(("0.5", "99"), (ValueFrom("awk"), ValueFrom("only-here")));
+    }
+
+    [Theory]
+    [InlineData(1e-6, "0.000001")]
+    [InlineData(-2.5e-7, "-0.00000025")]
+    [InlineData(1.25e21, "1250000000000000000000")]
+    [InlineData(1234567890123456.5, "1234567890123456.5")]
+    public void A_value_has_no_exponent(double value, string text) =>
+        Assert.Equal(text, Variable.Parse(["x=-1e30..1e30"])[0].Text(value));
+
+    [UnixFact]
+    public void An_out_file_that_cannot_be_replaced_for_a_while_loses_nothing()
+    {
+        // A folder takes the file's place during the first runs.
+        const string Script = "cd $1; echo >> count; case $(wc -l < count) in 1) mkdir runs.csv;; 3) rmdir runs.csv;; esac; echo {x}";
+        Outcome Search(int budget) => Run($"minimize --variable x=0..1 --budget {budget} --out runs.csv -- sh -c", Script, "sh", Folder).Succeeded();
+
+        Assert.Contains("tried again after the next run", Search(budget: 4).Error);
+        Assert.Equal(5, Rows("runs.csv").Length);
+        Array.ForEach([At("runs.csv"), At("count")], File.Delete);
+        Assert.Contains("the runs are in", Search(budget: 2).Error);
+        Assert.Equal(3, Rows("runs.1.csv").Length);
+    }
+
+    [Theory]
+    [InlineData("train.CMD", "a&b", "a&b")]
+    [InlineData("train.bat", "%HOME%", "%HOME%")]
+    [InlineData("train.bat", "two words", null)]
+    [InlineData("train.exe", "a&b", null)]
+    public void A_batch_file_gets_no_value_that_its_shell_would_act_on(string program, string value, string refused) =>
+        Assert.Equal(refused, ProgramPath.UnsafeInBatchFile([program, "--name", value]));
+
+    [UnixFact]
+    public void A_program_is_ended_by_a_broken_pipe() =>
+        Assert.Equal(141, Run("minimize --variable x=0..1 --budget 1 -- sh -c", "sh -c 'kill -PIPE $$'; echo $? # {x}").Succeeded().Numbers("value")[0]);
+
+    [UnixFact]
+    public void A_timeout_lets_a_wrapped_client_cancel_its_job()
+    {
+        const string Script = """sh -c 'trap "sleep 0.3; echo cancelled > $0; exit" TERM; sleep 60 & wait' "$1"; echo {x}""";
+        Run("minimize --variable x=0..1 --budget 1 --timeout 1 -- sh -c", Script, "sh", At("job.txt")).Failed(1, "timeout");
+        Assert.Equal(["cancelled"], File.ReadAllLines(At("job.txt")));
     }
 
     [Theory]

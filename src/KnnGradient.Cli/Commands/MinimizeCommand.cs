@@ -8,7 +8,7 @@ using static KnnGradient.Cli.InputException;
 
 namespace KnnGradient.Cli.Commands;
 
-internal sealed class MinimizeCommand : ToolCommand
+internal sealed class MinimizeCommand : SearchCommand
 {
     private const int MostParallel = 4096; // Each run holds three pipes, and systems limit those.
     private const double LongestTimeout = 4e6; // In seconds: the longest that a .NET timer can wait.
@@ -16,19 +16,12 @@ internal sealed class MinimizeCommand : ToolCommand
     private readonly Argument<string[]> _program = new("PROGRAM")
     {
         Description =
-            "After --, the program and its arguments. {NAME} becomes a variable's value. The last line that it prints is its value.",
+            "After --, the program and its arguments. {NAME} becomes a variable's value. The last line that it prints is its value, followed by what --constraint names.",
         Arity = ArgumentArity.ZeroOrMore,
-    };
-    private readonly Option<string[]> _variables = new("--variable")
-    {
-        Description =
-            "NAME=LOW..HIGH, with :log or :int after it if needed, or 'NAME=a|b|c'. Repeat the flag for each variable.",
-        HelpName = "NAME=VALUES",
-        Required = true,
     };
     private readonly Option<int?> _budget = Flags.Whole(
         "--budget",
-        "The most runs, counting those in the checkpoint.",
+        "The most runs, counting those in the checkpoint but not those of --earlier.",
         least: 1
     );
     private readonly Option<int?> _parallel = Flags.Whole(
@@ -43,7 +36,6 @@ internal sealed class MinimizeCommand : ToolCommand
         $"a number of seconds above 0, and at most {LongestTimeout:N0}",
         seconds => seconds is > 0 and <= LongestTimeout
     );
-    private readonly Option<bool> _maximize = new("--maximize") { Description = "Looks for the largest value." };
     private readonly Option<string> _checkpoint = new("--checkpoint")
     {
         Description = "Saves the search after every run. If the file exists, the search goes on from it.",
@@ -60,13 +52,13 @@ internal sealed class MinimizeCommand : ToolCommand
         : base("minimize", "Finds the settings for which any program prints the smallest number, in few runs.", streams)
     {
         _budget.Required = true;
-        Declare([_program], [_variables, _budget, _parallel, _timeout, _maximize, _checkpoint, _out, _report]);
+        Declare([_program], [_budget, _parallel, _timeout, _checkpoint, _out, _report]);
     }
 
     protected override void Run(ParseResult parsed, Terminal terminal)
     {
         string[] words = WordsOf(parsed);
-        Variable[] variables = Variable.Parse(parsed.GetRequiredValue(_variables));
+        Goal goal = GoalOf(parsed);
         (int budget, int parallel) = (parsed.GetValue(_budget)!.Value, parsed.GetValue(_parallel) ?? 1);
         if (parallel > MostParallel)
             throw new InputException(
@@ -74,7 +66,7 @@ internal sealed class MinimizeCommand : ToolCommand
                 isUsage: true
             );
         foreach (
-            Variable unused in variables.Where(own =>
+            Variable unused in goal.Variables.Where(own =>
                 !words.Any(word => word.Contains($"{{{own.Name}}}", StringComparison.Ordinal))
             )
         )
@@ -85,70 +77,109 @@ internal sealed class MinimizeCommand : ToolCommand
             parsed.GetValue(_out),
             parsed.GetValue(_report)
         );
+        string?[] inputs = [EarlierPath(parsed), .. Files(words)];
         using OutputFile? checkpoint = checkpointPath is null
             ? null
-            : new OutputFile(checkpointPath, [outPath, reportPath, .. Files(words)]);
+            : new OutputFile(checkpointPath, [outPath, reportPath, .. inputs]);
         using OutputFile? output = outPath is null ? null : new OutputFile(outPath, [reportPath, .. Files(words)]);
-        using OutputFile? report = reportPath is null ? null : new OutputFile(reportPath, Files(words));
+        using OutputFile? report = reportPath is null ? null : new OutputFile(reportPath, inputs);
         if (checkpoint is { IsDevice: true })
             throw new InputException(
                 $"The checkpoint {checkpointPath} is not an ordinary file. Name one.",
                 isUsage: true
             );
-        Study study =
-            checkpointPath is not null && new FileInfo(checkpointPath) is { Exists: true, Length: > 0 }
-                ? Study.Resume(checkpointPath, variables, parsed.GetValue(_maximize), budget)
-                : Study.Begin(variables, parsed.GetValue(_maximize), budget, Seed(parsed));
-        if (study.Runs.Count > 0)
-            terminal.Say($"Going on from {study.Runs.Count} runs in {checkpointPath}.");
+        using RunFile? checkpointFile = checkpointPath is null ? null : new RunFile(checkpointPath, terminal);
+        using RunFile? outFile = output is { IsDevice: false } ? new RunFile(outPath!, terminal) : null;
+        Study study = Prepare(parsed, goal, words, terminal);
+        outFile?.KeepOtherRuns(study.WriteRuns);
 
         var runner = new StudyRunner(
             study,
-            words,
+            budget,
             parallel,
             parsed.GetValue(_timeout) is { } seconds ? TimeSpan.FromSeconds(seconds) : null
         );
+        using IDisposable hangUp = ProgramRun.StopOnHangUp();
         runner.Run(recorded: () =>
         {
-            Replace(checkpointPath, study.WriteCheckpoint);
-            Replace(output is { IsDevice: false } ? outPath : null, study.WriteRuns);
+            checkpointFile?.Replace(study.WriteCheckpoint);
+            outFile?.Replace(study.WriteRuns);
             terminal.Status(Progress(study, budget));
+            if (study.Runs.Count == StudyRunner.SuspectFailures && study.Runs.All(run => run.Value is null))
+                WarnOfFailures(runner, terminal);
         });
         terminal.EndStatus();
-        study.WriteRuns(output?.Stream ?? Stream.Null);
-        output?.Commit();
-        if (study.BestRun is null)
+        outFile?.Finish(study.WriteRuns);
+        if (output is { IsDevice: true })
+        {
+            study.WriteRuns(output.Stream);
+            output.Commit();
+        }
+
+        checkpointFile?.Finish(study.WriteCheckpoint);
+        ZerothOrderResult result = study.Optimizer.Result;
+        if (runner.IsHopeless || double.IsNaN(result.Value))
             throw AllFailed(study, runner, checkpointPath, terminal);
 
-        ZerothOrderResult result = study.Optimizer.Result;
         Conclude(study, result, terminal);
         if (report is not null)
             StudyReport.Write(report.Stream, study, result, Threads(parsed), terminal.Warnings);
         report?.Commit();
+        if (!result.IsFeasible)
+            throw new InfeasibleException("No run met every constraint, so the result is only the nearest. Raise --budget, widen the variables or loosen a limit.");
+    }
+
+    // A new search or the checkpoint's, with the earlier runs.
+    private Study Prepare(ParseResult parsed, Goal goal, string[] words, Terminal terminal)
+    {
+        string? path = parsed.GetValue(_checkpoint);
+        int budget = parsed.GetValue(_budget)!.Value;
+        Study? resumed = path is not null && new FileInfo(path) is { Exists: true, Length: > 0 } ? Study.Resume(path, goal, budget) : null;
+        Run[] earlier = ReadEarlier(parsed, resumed?.Goal ?? goal, terminal);
+        Study study = resumed ?? Begin(parsed, goal, earlier, budget);
+        if (study.Runs.Count > 0)
+            terminal.Say($"Going on from {study.Runs.Count} runs in {path}.");
+        if (study.Command.Length > 0 && !study.Command.SequenceEqual(words))
+            terminal.Warn(
+                $"{path} was made with another command, whose values will be mixed with the new ones. It was: {string.Join(' ', study.Command)} ; and is now: {string.Join(' ', words)}"
+            );
+        study.Command = words;
+        study.Add(earlier);
+        if (earlier.Length > 0)
+            terminal.Say($"Building on {earlier.Length} earlier runs.");
+        if (earlier.Count(run => run.Value is null) is > 0 and int failed)
+            terminal.Warn($"{EarlierPath(parsed)}: {failed} rows have no value, and count as failed runs.");
+        return study;
     }
 
     // Programs and scripts that the command names, which no result may replace.
     private static string[] Files(string[] words) => Array.FindAll(words[..Math.Min(2, words.Length)], File.Exists);
 
-    private static void Replace(string? path, Action<Stream> write)
-    {
-        if (path is null)
-            return;
-        using var file = new OutputFile(path);
-        write(file.Stream);
-        file.Commit();
-    }
-
     private static string Progress(Study study, int budget) =>
-        $"Run {study.Runs.Count} of {budget}: {study.Runs[^1].Value?.ToString("G6", null) ?? study.Runs[^1].Status}."
+        $"Run {study.Runs.Count} of {budget}: {study.Runs[^1].Value?.ToString("G6", null) ?? study.Runs[^1].Status}"
+        + (study.Runs[^1].Value is null || study.Goal.IsFeasible(study.Runs[^1]) ? "." : ", infeasible.")
         + (study.BestRun is { } best ? $" Best so far: {best.Value:G6}." : "");
 
-    private static InputException AllFailed(Study study, StudyRunner runner, string? checkpointPath, Terminal terminal)
+    private static void WarnOfFailures(StudyRunner runner, Terminal terminal)
+    {
+        terminal.EndStatus();
+        terminal.Warn($"The first {StudyRunner.SuspectFailures} runs failed. Unless one succeeds, the search stops at half of its budget.");
+        ShowLastFailure(runner, terminal);
+    }
+
+    private static void ShowLastFailure(StudyRunner runner, Terminal terminal)
     {
         if (runner.LastFailure is var (words, reading))
             terminal.Relay(
                 $"The last run was: {string.Join(' ', words)}\n{(reading.ErrorOutput.Length > 0 ? $"Its error output ended with:\n{reading.ErrorOutput}" : "It wrote no error output.")}"
             );
+    }
+
+    private static InputException AllFailed(Study study, StudyRunner runner, string? checkpointPath, Terminal terminal)
+    {
+        ShowLastFailure(runner, terminal);
+        if (study.Runs.Count == 0)
+            return new InputException("Every point is an earlier run, and none of them has all its numbers. Drop the rows that are to be run again.");
         return new InputException(
             $"All {study.Runs.Count} runs so far failed ({study.Runs[^1].Status}). The program must exit with 0 and print a number on its last line."
                 + (
@@ -168,8 +199,11 @@ internal sealed class MinimizeCommand : ToolCommand
         foreach (string sentence in StudyReport.Findings(study, result))
             terminal.Say(sentence);
         var csv = new CsvWriter(StandardOutput);
-        csv.WriteRow([.. study.Variables.Select(own => own.Name), Variable.ResultNames[0]]);
-        csv.WriteRow([.. study.Texts(result.Point), $"{study.Signed(result.Value)}"]);
+        Goal goal = study.Goal;
+        string[] limited = [.. goal.Constraints.Select(constraint => constraint.Name).Distinct()];
+        Run measured = study.Measured(result);
+        csv.WriteRow([.. goal.Names, Goal.Value, .. limited]);
+        csv.WriteRow([.. goal.Texts(result.Point), $"{goal.Signed(result.Value)}", .. limited.Select(name => $"{goal.MeasureOf(measured, name)}")]);
         StandardOutput.Flush();
     }
 

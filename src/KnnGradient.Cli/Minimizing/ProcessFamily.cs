@@ -10,25 +10,22 @@ namespace KnnGradient.Cli.Minimizing;
 /// A program and all that it starts. A child whose parent has gone is no longer in the program's tree, so on Linux the
 /// family is also known by a variable in its environment that is unique to this run.
 /// </summary>
-internal sealed class ProcessFamily : IDisposable
+internal sealed class ProcessFamily(string[] words) : IDisposable
 {
     private const string MarkName = "KNNGRADIENT_RUN";
 
     // A program that is asked to end gets this long to tidy up. A scheduler's client uses it to cancel its job.
     private static readonly TimeSpan Grace = TimeSpan.FromSeconds(2);
 
-    private readonly string _mark = $"{Guid.NewGuid():N}";
-
-    public ProcessFamily(string[] words)
+    // The runtime ignores SIGPIPE, and a program would inherit that. One that is caught goes back to its default instead.
+    private static readonly Lazy<PosixSignalRegistration> BrokenPipes = new(() =>
     {
-        Leader.StartInfo = new ProcessStartInfo(words[0], words[1..])
-        {
-            RedirectStandardInput = true,
-            RedirectStandardOutput = true,
-            RedirectStandardError = true,
-        };
-        Leader.StartInfo.Environment[MarkName] = _mark;
-    }
+        const int BrokenPipe = 13;
+        _ = SetHandler(BrokenPipe, handler: 0);
+        return PosixSignalRegistration.Create((PosixSignal)BrokenPipe, signal => signal.Cancel = true);
+    });
+
+    private readonly string _mark = $"{Guid.NewGuid():N}";
 
     public Process Leader { get; } = new();
 
@@ -37,17 +34,34 @@ internal sealed class ProcessFamily : IDisposable
     {
         const int Terminate = 15;
         const int Kill = 9;
-        if (OperatingSystem.IsLinux())
+        if (OperatingSystem.IsLinux() && families.Length > 0)
         {
-            foreach (ProcessFamily family in families)
-                Try(() => _ = Signal(family.Leader.Id, family.Leader.HasExited ? 0 : Terminate));
-            SpinWait.SpinUntil(() => families.All(family => !family.IsRunning), Grace);
+            // All are asked, since a scheduler's client may be a wrapper's child.
+            IEnumerable<int> leaders = families.Where(family => family.IsRunning).Select(family => family.Leader.Id);
+            Try(() => Array.ForEach([.. leaders.Union(Marked(families))], id => _ = Signal(id, Terminate)));
+            SpinWait.SpinUntil(() => families.All(family => !family.IsRunning) && Marked(families).Count == 0, Grace);
         }
 
         foreach (ProcessFamily family in families)
             Try(() => family.Leader.Kill(entireProcessTree: true));
         foreach (int id in OperatingSystem.IsLinux() && families.Length > 0 ? Marked(families) : [])
             _ = Signal(id, Kill);
+    }
+
+    public bool Start()
+    {
+        if (!OperatingSystem.IsWindows())
+            _ = BrokenPipes.Value;
+        else if (ProgramPath.UnsafeInBatchFile(words) is { } word)
+            throw new InvalidOperationException($"cmd.exe would act on {InputException.Quote(word)}. Call the program itself, and not a batch file");
+        Leader.StartInfo = new ProcessStartInfo(ProgramPath.Find(words[0]), words[1..])
+        {
+            RedirectStandardInput = true,
+            RedirectStandardOutput = true,
+            RedirectStandardError = true,
+        };
+        Leader.StartInfo.Environment[MarkName] = _mark;
+        return Leader.Start();
     }
 
     public void Dispose() => Leader.Dispose();
@@ -102,4 +116,8 @@ internal sealed class ProcessFamily : IDisposable
     [DllImport("libc", EntryPoint = "kill")]
     [DefaultDllImportSearchPaths(DllImportSearchPath.SafeDirectories)]
     private static extern int Signal(int processId, int signal);
+
+    [DllImport("libc", EntryPoint = "signal")]
+    [DefaultDllImportSearchPaths(DllImportSearchPath.SafeDirectories)]
+    private static extern nint SetHandler(int signal, nint handler);
 }

@@ -1,16 +1,20 @@
 using System.Collections.Concurrent;
 using System.ComponentModel;
 using System.Diagnostics;
-using System.Globalization;
+using System.Runtime.InteropServices;
+using KnnGradient.Cli.Output;
 
 namespace KnnGradient.Cli.Minimizing;
 
 /// <summary>How one run of the user's program ended.</summary>
-/// <param name="Value">The number that it printed; null if it failed.</param>
+/// <param name="Numbers">The value and the measures that it printed; null if it failed.</param>
 /// <param name="Seconds">How long it took.</param>
 /// <param name="Status">"ok", or why it failed.</param>
 /// <param name="ErrorOutput">The end of its standard error.</param>
-internal sealed record Reading(double? Value, double Seconds, string Status, string ErrorOutput);
+internal sealed record Reading(double[]? Numbers, double Seconds, string Status, string ErrorOutput)
+{
+    public bool HasStarted { get; init; } = true;
+}
 
 /// <summary>Runs the user's program, with no shell, and reads its value.</summary>
 internal static class ProgramRun
@@ -30,6 +34,13 @@ internal static class ProgramRun
 
     public static bool HasStarted { get; private set; }
 
+    /// <summary>Until it is disposed, a terminal that closes ends the programs before it ends the tool.</summary>
+    public static IDisposable StopOnHangUp() => PosixSignalRegistration.Create(PosixSignal.SIGHUP, _ =>
+        {
+            StopAll();
+            OutputFile.AbandonAll();
+        });
+
     /// <summary>Ends every program that is running, as the tool is being stopped. None of them gives a reading.</summary>
     public static void StopAll()
     {
@@ -39,9 +50,10 @@ internal static class ProgramRun
     }
 
     /// <param name="words">The program and its arguments.</param>
+    /// <param name="names">What its last line must hold.</param>
     /// <param name="timeout">The time after which it is ended, or null.</param>
     /// <param name="abandon">Ends it at once.</param>
-    public static async Task<Reading> RunAsync(string[] words, TimeSpan? timeout, CancellationToken abandon)
+    public static async Task<Reading> RunAsync(string[] words, string[] names, TimeSpan? timeout, CancellationToken abandon)
     {
         long start = Stopwatch.GetTimestamp();
         using var family = new ProcessFamily(words);
@@ -50,7 +62,7 @@ internal static class ProgramRun
             lock (Gate)
             {
                 if (!_isStopping)
-                    (HasStarted, Running[family]) = (true, family.Leader.Start());
+                    (HasStarted, Running[family]) = (true, family.Start());
             }
 
             await WaitIfStoppingAsync();
@@ -60,7 +72,7 @@ internal static class ProgramRun
             string reason = exception is Win32Exception { NativeErrorCode: var code }
                 ? new Win32Exception(code).Message
                 : exception.Message;
-            return new Reading(null, 0, $"could not start: {reason}", exception.Message);
+            return new Reading(null, 0, $"could not start: {reason}", exception.Message) { HasStarted = false };
         }
 
         Process process = family.Leader;
@@ -84,14 +96,15 @@ internal static class ProgramRun
         Running.TryRemove(family, out _);
 
         string lastLine = output.LastLine;
-        bool isNumber = double.TryParse(lastLine, NumberStyles.Float, CultureInfo.InvariantCulture, out double value);
+        double[]? numbers = ResultLine.Parse(lastLine, names);
+        string lacking = names.Length == 1 ? "no number" : $"no number for each of {string.Join(" and ", names)}";
         string? failure =
             isLate ? "timeout"
             : process.ExitCode != 0 ? $"exit code {process.ExitCode}"
             : lastLine.Length == 0 ? "no number: it printed nothing"
-            : !isNumber || !double.IsFinite(value) ? $"no number: its last line was {InputException.Quote(lastLine)}"
+            : numbers is null ? $"{lacking}: its last line was {InputException.Quote(lastLine)}"
             : null;
-        return new Reading(failure is null ? value : null, seconds, failure ?? "ok", error.Text);
+        return new Reading(failure is null ? numbers : null, seconds, failure ?? "ok", error.Text);
     }
 
     // The process is about to exit, and an interrupted run must not be recorded as a failed one.

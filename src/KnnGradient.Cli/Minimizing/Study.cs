@@ -4,14 +4,11 @@ using KnnGradient.Optimization;
 
 namespace KnnGradient.Cli.Minimizing;
 
-/// <summary>One finished run of the program. Its value is null if it failed.</summary>
-internal sealed record Run(double[] Point, double? Value, double Seconds, string Status);
-
-/// <summary>A search over a program's variables: the optimiser and the finished runs. A checkpoint holds both.</summary>
-internal sealed class Study(Variable[] variables, bool maximizes, ZerothOrderOptimizer optimizer)
+/// <summary>A search towards a goal: the optimiser and the finished runs. A checkpoint holds both.</summary>
+internal sealed class Study(Goal goal, ZerothOrderOptimizer optimizer)
 {
     // The layout of the checkpoint's JSON. The optimiser's bytes inside it have a version of their own.
-    private const int Layout = 1;
+    private const int Layout = 2;
 
     private static readonly JsonSerializerOptions Json = new(JsonSerializerDefaults.Web)
     {
@@ -19,40 +16,26 @@ internal sealed class Study(Variable[] variables, bool maximizes, ZerothOrderOpt
         RespectRequiredConstructorParameters = true,
     };
 
-    public Variable[] Variables => variables;
-
-    public bool Maximizes => maximizes;
+    public Goal Goal => goal;
 
     public ZerothOrderOptimizer Optimizer => optimizer;
 
-    /// <summary>In the order in which they finished.</summary>
+    /// <summary>The program and its arguments; none if they are not known.</summary>
+    public string[] Command { get; set; } = [];
+
+    /// <summary>Its own runs, in the order in which they finished.</summary>
     public List<Run> Runs { get; private init; } = [];
 
-    /// <summary>The run with the best value, or null if all have failed.</summary>
-    public Run? BestRun => Runs.Where(run => run.Value is not null).MinBy(run => Signed(run.Value!.Value));
+    /// <summary>The runs that were made elsewhere.</summary>
+    public List<Run> Earlier { get; private init; } = [];
 
-    public static Study Begin(Variable[] variables, bool maximizes, int budget, int seed) =>
-        new(
-            variables,
-            maximizes,
-            new ZerothOrderOptimizer(
-                Array.ConvertAll(variables, own => own.Middle),
-                new ZerothOrderOptions
-                {
-                    MaximumEvaluations = budget,
-                    Seed = seed,
-                    Restarts = true,
-                    HistoryLength = 0,
-                    IsCostly = true,
-                    Kinds = Array.ConvertAll(variables, own => own.Kind),
-                    LowerBounds = Array.ConvertAll(variables, own => own.Low),
-                    UpperBounds = Array.ConvertAll(variables, own => own.High),
-                }
-            )
-        );
+    public IEnumerable<Run> AllRuns => Earlier.Concat(Runs);
 
-    /// <summary>Goes on from a checkpoint of the same variables, which may now be named in another order.</summary>
-    public static Study Resume(string path, Variable[] variables, bool maximizes, int budget)
+    /// <summary>The feasible run with the best value, or null.</summary>
+    public Run? BestRun => AllRuns.Where(run => goal.IsFeasible(run) && goal.Admits(run.Point)).MinBy(run => goal.Signed(run.Value));
+
+    /// <summary>Goes on from a checkpoint of the same goal, whose variables may now be named in another order.</summary>
+    public static Study Resume(string path, Goal goal, int budget)
     {
         InputException Refusal(string cause) =>
             new($"The checkpoint {path} {cause}, or name another file to start again.");
@@ -60,33 +43,35 @@ internal sealed class Study(Variable[] variables, bool maximizes, ZerothOrderOpt
         {
             using FileStream file = File.OpenRead(path);
             Checkpoint saved = JsonSerializer.Deserialize<Checkpoint>(file, Json) ?? throw new JsonException();
-            if (saved.Layout != Layout)
+            if (saved.Layout is < 1 or > Layout)
                 throw Refusal("is from a newer release. Update the tool");
-            if (
-                !saved
-                    .Variables.Order(StringComparer.Ordinal)
-                    .SequenceEqual(variables.Select(own => own.Definition).Order(StringComparer.Ordinal))
-            )
+            if (!saved.Variables.Order(StringComparer.Ordinal).SequenceEqual(goal.Variables.Select(variable => variable.Definition).Order(StringComparer.Ordinal)))
                 throw Refusal($"is of other variables: {string.Join(", ", saved.Variables)}. Give those");
-            if (saved.Maximizes != maximizes)
+            if (!saved.Constraints.SequenceEqual(goal.Constraints.Select(constraint => constraint.Definition)))
+                throw Refusal($"has other constraints: {string.Join(", ", saved.Constraints.DefaultIfEmpty("none"))}. Give those in that order");
+            if (saved.Maximizes != goal.Maximizes)
                 throw Refusal(
                     saved.Maximizes ? "was made with --maximize. Add that" : "was made without --maximize. Drop that"
                 );
 
-            variables = Variable.Parse(saved.Variables);
+            goal = goal with { Variables = Variable.Parse(saved.Variables) };
             var optimizer = ZerothOrderOptimizer.Load(
                 new MemoryStream(saved.Optimizer),
                 new ZerothOrderOptions { MaximumEvaluations = budget }
             );
-            bool IsValid(IReadOnlyList<double> point) =>
-                point.Count == variables.Length
-                && variables.Zip(point).All(own => own.Second >= own.First.Low && own.Second <= own.First.High);
+            bool IsWhole(Run? run) =>
+                run?.Point.Length == goal.Variables.Length
+                && run.Measures.Length == goal.Measures.Length
+                && goal.Variables.Zip(run.Point).All(cell => cell.First.Choices.Length == 0 || cell.First.Admits(cell.Second));
             ZerothOrderResult result = optimizer.Result;
-            return
+            bool isValid =
                 saved.Runs.Length == result.Evaluations
-                && IsValid(result.Point)
-                && saved.Runs.All(run => run is not null && IsValid(run.Point))
-                ? new Study(variables, maximizes, optimizer) { Runs = [.. saved.Runs] }
+                && goal.Admits(result.Point)
+                && result.Constraints.Length == goal.Constraints.Length
+                && saved.Runs.Concat(saved.Earlier).All(IsWhole)
+                && saved.Runs.All(run => goal.Admits(run.Point));
+            return isValid
+                ? new Study(goal, optimizer) { Runs = [.. saved.Runs], Earlier = [.. saved.Earlier], Command = saved.Command }
                 : throw new InvalidDataException();
         }
         catch (Exception exception) when (exception is JsonException or InvalidDataException)
@@ -95,42 +80,66 @@ internal sealed class Study(Variable[] variables, bool maximizes, ZerothOrderOpt
         }
     }
 
-    /// <summary>Between the program's values and the optimiser's, which are always to be made small.</summary>
-    public double Signed(double value) => maximizes ? -value : value;
+    /// <summary>Takes runs that were made elsewhere, except those that it has already, as a resumed search does.</summary>
+    public void Add(IEnumerable<Run> runs)
+    {
+        static string KeyOf(Run run) => $"{string.Join(' ', run.Point)} {run.Value}";
+        var known = new Dictionary<string, int>(AllRuns.CountBy(KeyOf));
+        foreach (Run run in runs)
+        {
+            if (known.GetValueOrDefault(KeyOf(run)) > 0)
+            {
+                known[KeyOf(run)]--;
+                continue;
+            }
+
+            optimizer.Add(run.Point, goal.Signed(run.Value), goal.Excesses(run));
+            Earlier.Add(run);
+        }
+    }
 
     public void Record(Trial trial, Reading reading)
     {
-        optimizer.Tell(trial.Id, Signed(reading.Value ?? double.NaN));
-        Runs.Add(new Run(trial.Point, reading.Value, Math.Round(reading.Seconds, 3), reading.Status));
+        var run = new Run(trial.Point, reading.Numbers?[0], Math.Round(reading.Seconds, 3), reading.Status)
+        {
+            Measures = [.. goal.Measures.Select((_, i) => reading.Numbers?[i + 1])],
+        };
+        optimizer.TellWithConstraints(trial.Id, goal.Signed(run.Value), goal.Excesses(run));
+        Runs.Add(run);
     }
 
-    /// <summary>A point's cells, as the program got them.</summary>
-    public IEnumerable<string> Texts(double[] point) => variables.Zip(point, (variable, value) => variable.Text(value));
+    /// <summary>A run with the result's constraints, which has the measures that those came from.</summary>
+    public Run Measured(ZerothOrderResult result) => AllRuns.First(run => goal.Excesses(run).SequenceEqual(result.Constraints));
 
     public void WriteCheckpoint(Stream stream)
     {
         var bytes = new MemoryStream();
         optimizer.Save(bytes);
-        JsonSerializer.Serialize(
-            stream,
-            new Checkpoint(
-                Layout,
-                Array.ConvertAll(variables, own => own.Definition),
-                maximizes,
-                [.. Runs],
-                bytes.ToArray()
-            ),
-            Json
-        );
+        string[] variables = Array.ConvertAll(goal.Variables, variable => variable.Definition);
+        var checkpoint = new Checkpoint(Layout, variables, goal.Maximizes, [.. Runs], bytes.ToArray())
+        {
+            Constraints = Array.ConvertAll(goal.Constraints, constraint => constraint.Definition),
+            Earlier = [.. Earlier],
+            Command = Command,
+        };
+        JsonSerializer.Serialize(stream, checkpoint, Json);
     }
 
     public void WriteRuns(Stream stream)
     {
         var csv = new CsvWriter(stream);
-        csv.WriteRow([.. variables.Select(own => own.Name), .. Variable.ResultNames]);
-        foreach (Run run in Runs)
-            csv.WriteRow([.. Texts(run.Point), $"{run.Value}", run.Seconds, run.Status]);
+        csv.WriteRow([.. goal.Names, Goal.Value, Goal.Seconds, Goal.Status, .. goal.Measures]);
+        foreach (Run run in AllRuns)
+            csv.WriteRow([.. goal.Texts(run.Point), $"{run.Value}", $"{run.Seconds}", run.Status, .. run.Measures.Select(measure => $"{measure}")]);
     }
 
-    private sealed record Checkpoint(int Layout, string[] Variables, bool Maximizes, Run[] Runs, byte[] Optimizer);
+    // Layout 2 adds the properties in the braces, and the runs' measures.
+    private sealed record Checkpoint(int Layout, string[] Variables, bool Maximizes, Run[] Runs, byte[] Optimizer)
+    {
+        public string[] Constraints { get; init; } = [];
+
+        public Run[] Earlier { get; init; } = [];
+
+        public string[] Command { get; init; } = [];
+    }
 }

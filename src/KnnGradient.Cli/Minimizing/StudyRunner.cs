@@ -4,13 +4,19 @@ namespace KnnGradient.Cli.Minimizing;
 
 /// <summary>Keeps some runs of the program going until the budget is used. As each ends, the next is chosen.</summary>
 /// <param name="study">The search.</param>
-/// <param name="words">The program and its arguments, with names in braces.</param>
+/// <param name="budget">The most runs.</param>
 /// <param name="parallel">The most runs at once.</param>
 /// <param name="timeout">The longest that one may take, or null.</param>
-internal sealed class StudyRunner(Study study, string[] words, int parallel, TimeSpan? timeout)
+internal sealed class StudyRunner(Study study, int budget, int parallel, TimeSpan? timeout)
 {
-    // With this many failures and no success, the command is more likely wrong than the points.
-    private const int MostFirstFailures = 8;
+    /// <summary>With this many failures and no success, the command is more likely wrong than the points.</summary>
+    public const int SuspectFailures = 8;
+
+    // But only a corner of the box may work, so the search goes on for this share of its budget.
+    private const double FailingShare = 0.5;
+
+    /// <summary>Whether it gave up, because no run succeeded.</summary>
+    public bool IsHopeless { get; private set; }
 
     /// <summary>The latest run that failed, with its command; or null.</summary>
     public (string[] Words, Reading Reading)? LastFailure { get; private set; }
@@ -18,7 +24,8 @@ internal sealed class StudyRunner(Study study, string[] words, int parallel, Tim
     /// <param name="recorded">Called after each result.</param>
     public void Run(Action recorded)
     {
-        int earlierRuns = study.Runs.Count;
+        double mostFailures = study.Runs.Count + Math.Max(SuspectFailures, FailingShare * budget);
+        string[] names = [Goal.Value, .. study.Goal.Measures];
         using var abandon = new CancellationTokenSource();
         Dictionary<Task<Reading>, Trial> running = [];
 
@@ -29,15 +36,16 @@ internal sealed class StudyRunner(Study study, string[] words, int parallel, Tim
             while (true)
             {
                 // Failures often end sooner than successes, so the runs that are under way are still awaited.
-                bool isHopeless = study.BestRun is null && study.Runs.Count - earlierRuns >= MostFirstFailures;
+                bool cannotStart = LastFailure is { Reading.HasStarted: false, Words: var words } && words[0] == study.Command[0];
+                IsHopeless = study.Runs.All(run => run.Value is null) && (cannotStart || study.Runs.Count >= mostFailures);
                 foreach (
                     Trial trial in study.Optimizer.Ask(
-                        isHopeless ? 0 : Math.Max(0, parallel - running.Count - waiting.Count)
+                        IsHopeless ? 0 : Math.Max(0, parallel - running.Count - waiting.Count)
                     )
                 )
                     waiting.Enqueue(trial);
                 while (running.Count < parallel && waiting.TryDequeue(out Trial? trial))
-                    running[Task.Run(() => ProgramRun.RunAsync(WordsOf(trial), timeout, abandon.Token))] = trial;
+                    running[Task.Run(() => ProgramRun.RunAsync(WordsOf(trial), names, timeout, abandon.Token))] = trial;
                 if (running.Count == 0)
                     return;
 
@@ -48,7 +56,7 @@ internal sealed class StudyRunner(Study study, string[] words, int parallel, Tim
                 {
                     running.Remove(task, out Trial? done);
                     study.Record(done!, task.Result);
-                    LastFailure = task.Result.Value is null ? (WordsOf(done!), task.Result) : LastFailure;
+                    LastFailure = task.Result.Numbers is null ? (WordsOf(done!), task.Result) : LastFailure;
                     recorded();
                 }
             }
@@ -61,5 +69,5 @@ internal sealed class StudyRunner(Study study, string[] words, int parallel, Tim
     }
 
     private string[] WordsOf(Trial trial) =>
-        Array.ConvertAll(words, word => Variable.Fill(word, study.Variables, trial.Point));
+        Array.ConvertAll(study.Command, word => Variable.Fill(word, study.Goal.Variables, trial.Point));
 }

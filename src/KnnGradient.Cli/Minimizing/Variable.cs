@@ -8,14 +8,15 @@ namespace KnnGradient.Cli.Minimizing;
 /// <summary>One --variable: a range of numbers, or some choices that are numbered from 0.</summary>
 internal sealed partial record Variable(string Name, VariableKind Kind, double Low, double High, string[] Choices)
 {
-    /// <summary>The columns of the results that follow the variables.</summary>
-    public static readonly string[] ResultNames = ["value", "seconds", "status"];
-
     // Larger whole numbers are not all exact in double precision.
     private const double LargestInteger = 1e15;
 
+    public bool IsLogarithmic => Kind is VariableKind.Logarithmic or VariableKind.LogarithmicInteger;
+
+    private bool IsWhole => Kind is not (VariableKind.Continuous or VariableKind.Logarithmic);
+
     /// <summary>The middle of its range, where a search starts.</summary>
-    public double Middle => Kind == VariableKind.Logarithmic ? Math.Sqrt(Low) * Math.Sqrt(High) : Low / 2 + High / 2;
+    public double Middle => IsLogarithmic ? Math.Sqrt(Low) * Math.Sqrt(High) : Low / 2 + High / 2;
 
     /// <summary>The flag's value in one standard spelling.</summary>
     public string Definition =>
@@ -24,13 +25,14 @@ internal sealed partial record Variable(string Name, VariableKind Kind, double L
             VariableKind.Categorical => $"{Name}={string.Join('|', Choices)}",
             VariableKind.Logarithmic => $"{Name}={Low}..{High}:log",
             VariableKind.Integer => $"{Name}={Low}..{High}:int",
+            VariableKind.LogarithmicInteger => $"{Name}={Low}..{High}:int:log",
             _ => $"{Name}={Low}..{High}",
         };
 
     public static Variable[] Parse(string[] texts)
     {
         Variable[] variables = Array.ConvertAll(texts, Parse);
-        string[] names = [.. variables.Select(own => own.Name), .. ResultNames];
+        string[] names = [.. variables.Select(own => own.Name), Goal.Value, Goal.Seconds, Goal.Status];
         if (names.CountBy(name => name).FirstOrDefault(name => name.Value > 1).Key is { } repeated)
             throw new InputException(
                 $"The name {Quote(repeated)} is taken, by another --variable or by a column of the results. Choose another.",
@@ -39,20 +41,53 @@ internal sealed partial record Variable(string Name, VariableKind Kind, double L
         return variables;
     }
 
+    /// <summary>The point that some NAME=VALUE flags give, with the other variables in their middles.</summary>
+    public static double[] ParsePoint(string[] settings, Variable[] variables)
+    {
+        double[] point = Array.ConvertAll(variables, variable => variable.Middle);
+        foreach (string setting in settings)
+        {
+            InputException Bad(string fix) => new($"--start is {Quote(setting)}, but {fix}.", isUsage: true);
+            string[] parts = setting.Split('=', 2);
+            int j = Array.FindIndex(variables, variable => variable.Name == parts[0]);
+            if (j < 0 || parts.Length < 2)
+                throw Bad("must be NAME=VALUE, with the name of a --variable");
+            point[j] = variables[j].Choices.Length > 0 ? Array.IndexOf(variables[j].Choices, parts[1]) : ResultLine.Number(parts[1]);
+            if (!variables[j].Admits(point[j]))
+                throw Bad($"must be a value of {variables[j].Definition}");
+        }
+
+        return point;
+    }
+
     /// <summary>Puts the values in place of each <c>{NAME}</c>. It takes one pass, so a value is never read as a name.</summary>
     public static string Fill(string argument, Variable[] variables, double[] point) =>
         Placeholder()
             .Replace(argument, match =>
-                Array.FindIndex(variables, own => own.Name == match.Groups[1].Value) is var j and >= 0
-                    ? variables[j].Text(point[j])
-                    : match.Value
-            );
+            {
+                string name = match.Groups[1].Value;
+                int j = Array.FindIndex(variables, variable => variable.Name == name);
+                return j >= 0 ? variables[j].Text(point[j]) : match.Value;
+            });
+
+    public bool Admits(double value) => value >= Low && value <= High && (!IsWhole || double.IsInteger(value));
 
     /// <summary>A value as the program gets it.</summary>
-    public string Text(double value) =>
-        Kind == VariableKind.Categorical
-            ? Choices[(int)value]
-            : value.ToString(Kind == VariableKind.Integer ? "F0" : "R", CultureInfo.InvariantCulture);
+    public string Text(double value) => Kind == VariableKind.Categorical ? Choices[(int)value] : WithoutExponent(value);
+
+    // The shortest digits that read back exactly. Some programs, such as bc, know no exponents.
+    private static string WithoutExponent(double value)
+    {
+        string[] parts = Math.Abs(value).ToString("R", CultureInfo.InvariantCulture).Split('E');
+        string sign = value < 0 ? "-" : "";
+        if (parts.Length == 1)
+            return sign + parts[0];
+        string digits = parts[0].Replace(".", "", StringComparison.Ordinal);
+        int exponent = int.Parse(parts[1], CultureInfo.InvariantCulture);
+        if (exponent < 0)
+            return $"{sign}0.{new string('0', -exponent - 1)}{digits}";
+        return sign + (digits.Length > exponent + 1 ? digits.Insert(exponent + 1, ".") : digits.PadRight(exponent + 1, '0'));
+    }
 
     private static Variable Parse(string text)
     {
@@ -73,24 +108,26 @@ internal sealed partial record Variable(string Name, VariableKind Kind, double L
                 out double bound
             ) && double.IsFinite(bound)
                 ? bound
-                : throw Bad("must be NAME=LOW..HIGH, with :log or :int after it if needed, or 'NAME=a|b|c' in quotes");
+                : throw Bad("must be NAME=LOW..HIGH, with :log, :int or :int:log after it if needed, or 'NAME=a|b|c' in quotes");
         (double low, double high) = (Bound(1), Bound(2));
         VariableKind kind = range.Groups[3].Value switch
         {
             "log" => VariableKind.Logarithmic,
             "int" => VariableKind.Integer,
-            _ => VariableKind.Continuous,
+            "" => VariableKind.Continuous,
+            _ => VariableKind.LogarithmicInteger,
         };
+        var variable = new Variable(name, kind, low, high, []);
         return low > high ? throw Bad("its lower bound must come first")
             : !double.IsFinite(high - low) ? throw Bad("its bounds must lie closer together")
-            : kind == VariableKind.Logarithmic && low <= 0 ? throw Bad("with :log its bounds must be above 0")
-            : kind == VariableKind.Integer
+            : variable.IsLogarithmic && low <= 0 ? throw Bad("with :log its bounds must be above 0")
+            : variable.IsWhole
             && !(double.IsInteger(low) && double.IsInteger(high) && Math.Max(-low, high) < LargestInteger)
                 ? throw Bad("with :int its bounds must be whole numbers of at most 15 digits")
-            : new Variable(name, kind, low, high, []);
+            : variable;
     }
 
-    [GeneratedRegex(@"^(.+?)\.\.(.+?)(?::(log|int))?$")]
+    [GeneratedRegex(@"^(.+?)\.\.(.+?)(?::(log|int|int:log|log:int))?$")]
     private static partial Regex Range();
 
     [GeneratedRegex(@"\{([^{}]+)\}")]

@@ -3,6 +3,7 @@ using KnnGradient.Cli.Models;
 using KnnGradient.Cli.Output;
 using KnnGradient.Cli.Tables;
 using KnnGradient.ML;
+using KnnGradient.Numerics;
 using KnnGradient.Optimization;
 using KnnGradient.Reports;
 
@@ -14,13 +15,31 @@ internal static class StudyReport
     // Fewer values show nothing about a variable.
     private const int FewestRuns = 10;
 
-    public static string[] Findings(Study study, ZerothOrderResult result) =>
-        [
-            $"The best of {result.Evaluations} runs is {study.Signed(result.Value):G6}, at {string.Join(", ", study.Variables.Zip(study.Texts(result.Point), (variable, text) => $"{variable.Name}={text}"))}.",
-            .. result.IsNoisy
-                ? ["The program's values are noisy, so this is an estimate for that point, and not the luckiest run."]
-                : Array.Empty<string>(),
-        ];
+    // A constraint is at its limit when its room is below this share of its usual distance from it.
+    private const double BindingShare = 0.01;
+
+    public static IEnumerable<string> Findings(Study study, ZerothOrderResult result)
+    {
+        if (double.IsNaN(result.Value))
+            yield break;
+        Goal goal = study.Goal;
+        string point = string.Join(", ", goal.Names.Zip(goal.Texts(result.Point), (name, text) => $"{name}={text}"));
+        string rank =
+            !result.IsFeasible ? "No run is feasible. The least infeasible"
+            : goal.Constraints.Length > 0 ? "The best feasible"
+            : "The best";
+        yield return $"{rank} of {study.AllRuns.Count()} runs is {goal.Signed(result.Value):G6}, at {point}.";
+        if (result.IsNoisy)
+            yield return "The program's values are noisy, so this is an estimate for that point, and not the luckiest run.";
+        foreach ((int c, Constraint constraint) in goal.Constraints.Index())
+        {
+            string state =
+                result.Constraints[c] > 0 ? "is broken"
+                : result.IsFeasible && Binds(study, result, c) ? "binds"
+                : "holds";
+            yield return $"{constraint.Definition} {state}: {constraint.Name} is {goal.MeasureOf(study.Measured(result), constraint.Name):G6} there.";
+        }
+    }
 
     public static void Write(
         Stream stream,
@@ -30,26 +49,27 @@ internal static class StudyReport
         IReadOnlyList<string> warnings
     )
     {
-        var page = new Page(study.Maximizes ? "The search for the largest value" : "The search for the smallest value");
+        var page = new Page(study.Goal.Maximizes ? "The search for the largest value" : "The search for the smallest value");
         page.List(Findings(study, result), "findings");
-        (double Number, double Value)[] values =
+        (double Number, double Value, bool Counts)[] values =
         [
             .. study
-                .Runs.Select((run, i) => (Number: i + 1.0, Value: run.Value ?? double.NaN))
-                .Where(own => !double.IsNaN(own.Value)),
+                .AllRuns.Select((run, i) => (Number: i + 1.0, Value: run.Value ?? double.NaN, study.Goal.IsFeasible(run) && study.Goal.Admits(run.Point)))
+                .Where(run => !double.IsNaN(run.Value)),
         ];
+        int infeasible = values.Count(run => !run.Counts);
+        (string, string)[] crosses = infeasible > 0 ? [("lowers", $"{infeasible} infeasible runs")] : [];
         page.Add($"""<h2>The best value so far</h2><div class="charts">""");
         page.Figure(
             "value",
             "by run; the worst quarter may lie off the chart",
-            Chart.Progress(values, study.Maximizes),
-            ("raises", "best so far"),
-            ("", "each run")
+            Chart.Progress(values, study.Goal.Maximizes),
+            [("raises", "best so far"), ("", "each run"), .. crosses]
         );
         page.Add($"</div>");
 
         Dataset runs = TableOf(study);
-        if (values.Length < FewestRuns || runs.Features.Length == 0 || values.DistinctBy(own => own.Value).Count() == 1)
+        if (runs.Label.Values.Length < FewestRuns || runs.Features.Length == 0 || runs.Label.Values.Distinct().Count() == 1)
         {
             page.Add(
                 $"<h2>What matters</h2><p>It takes {FewestRuns} runs with values that differ to show what each variable does.</p>"
@@ -77,9 +97,20 @@ internal static class StudyReport
         page.Finish(stream, warnings);
     }
 
+    // It binds if a better run broke it and no other, or if the result lies at its limit.
+    private static bool Binds(Study study, ZerothOrderResult result, int c)
+    {
+        Goal goal = study.Goal;
+        bool isInTheWay = study
+            .AllRuns.Where(run => goal.Signed(run.Value) < result.Value && goal.Admits(run.Point))
+            .Any(run => goal.Excesses(run).Index().All(excess => excess.Index == c ? excess.Item > 0 : excess.Item <= 0));
+        double usual = Quantiles.LowerMedian(study.AllRuns.Select(run => Math.Abs(goal.Excesses(run)[c])).Where(double.IsNormal));
+        return isInTheWay || -result.Constraints[c] <= BindingShare * usual;
+    }
+
     private static Dataset TableOf(Study study)
     {
-        Run[] runs = [.. study.Runs.Where(run => run.Value is not null)];
+        Run[] runs = [.. study.AllRuns.Where(run => run.Value is not null && study.Goal.Admits(run.Point))];
         Column ColumnOf(Variable variable, int j) =>
             variable.Kind switch
             {
@@ -89,7 +120,7 @@ internal static class StudyReport
                     Array.ConvertAll(runs, run => run.Point[j]),
                     variable.Choices
                 ),
-                VariableKind.Logarithmic => new(
+                _ when variable.IsLogarithmic => new(
                     $"log10({variable.Name})",
                     ColumnKind.Number,
                     Array.ConvertAll(runs, run => Math.Log10(run.Point[j])),
@@ -105,7 +136,7 @@ internal static class StudyReport
         return new Dataset(
             "",
             new Column("the value", ColumnKind.Number, values, []),
-            [.. study.Variables.Select(ColumnOf).Where(column => column.Values.Distinct().Skip(1).Any())]
+            [.. study.Goal.Variables.Select(ColumnOf).Where(column => column.Values.Distinct().Skip(1).Any())]
         );
     }
 }

@@ -14,8 +14,8 @@ internal sealed class BayesianSearch(Domain domain, Observation[] evaluated)
     /// <summary>The model is fitted to this many evaluations at most, since its time grows with their cube.</summary>
     public const int MostEvaluations = 200;
 
-    // In more variables, a few hundred points say too little.
-    private const int MostVariables = 32;
+    /// <summary>In more variables, a few hundred points say too little.</summary>
+    public const int MostVariables = 32;
 
     // The space-filling start has this many points, and one more for every two variables.
     private const int FewestFirstPoints = 5;
@@ -89,7 +89,10 @@ internal sealed class BayesianSearch(Domain domain, Observation[] evaluated)
         var box = new Box(domain, [.. evaluated.Select(own => own.Point), .. pending]);
         double[][] first = [domain.Start, .. box.LatinHypercube(FirstPointCount(domain) - 1, new SeededRandom(seed))];
         var random = new SeededRandom(seed, stream: firstId + 1);
-        bool hasModel = firstId + count > first.Length && _finite.DistinctBy(own => own.Value).Skip(2).Any();
+
+        // Values that hardly differ say nothing, unless there are failures or constraints to learn from.
+        bool hasLimits = _finite.Length > 0 && (_finite.Length < evaluated.Length || _finite[0].Constraints.Length > 0);
+        bool hasModel = firstId + count > first.Length && (hasLimits || _finite.DistinctBy(seen => seen.Value).Skip(2).Any());
         Acquisition? acquisition = hasModel ? new Acquisition(box, Used(evaluated)) : null;
         acquisition?.Await(pending[..Math.Min(pending.Length, MostEvaluations)]);
         List<double[]> chosen = NeedsRepeat(acquisition, pending) ? [Nudged(acquisition!.Best)] : [];
@@ -100,6 +103,7 @@ internal sealed class BayesianSearch(Domain domain, Observation[] evaluated)
             double[]? point =
                 id < first.Length ? first[id]
                 : isModelled ? acquisition!.Choose(own => !taken.Contains(own), random)
+                : _finite.Length == 0 && evaluated.Length > 0 ? box.FarFrom([.. Used(evaluated).Select(seen => seen.Point), .. pending.Concat(chosen).Take(MostEvaluations)], random)
                 : null;
 
             // Evaluations from elsewhere may hold a first point already. Only among whole numbers is there a next one.

@@ -88,6 +88,16 @@ internal sealed class Box(Domain domain, IEnumerable<double[]> seen)
         ];
     }
 
+    /// <summary>Of some random points, the one that lies farthest from some others (Mitchell's best candidate, 1991).</summary>
+    public double[] FarFrom(double[][] others, SeededRandom random)
+    {
+        // Enough to come near any gap, the corners included.
+        const int Draws = 100;
+        double Apart(double[] a, double[] b, int j) =>
+            domain.IsCategorical(j) ? (a[j] == b[j] ? 0 : LevelDistance) : ShareOf(a[j], j) - ShareOf(b[j], j);
+        return LatinHypercube(Draws, random).MaxBy(draw => others.Min(other => Free.Sum(j => Math.Pow(Apart(draw, other, j), 2))))!;
+    }
+
     /// <summary>A point with a few variables moved at random, each by about a share of its range.</summary>
     public double[] Near(double[] from, Func<int, double> shareOf, SeededRandom random)
     {

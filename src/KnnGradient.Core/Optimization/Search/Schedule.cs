@@ -282,7 +282,7 @@ internal sealed class Schedule(Domain domain, EvaluationLog log, Strategy strate
 
         double[]? lead =
             !IsOpening ? null
-            : log.NextId == 0 && !taken.Contains(_searched.Start) ? _searched.Start
+            : log.Evaluations == 0 && !taken.Contains(_searched.Start) ? _searched.Start
             : ConstrainedStepAt(turn, count, evaluated, pending);
         List<double[]> spares = lead is not null && taken.Add(lead) ? [lead] : [];
         if (spares.Count < count && IsBoxed)
