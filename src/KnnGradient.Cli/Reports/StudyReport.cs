@@ -30,7 +30,9 @@ internal static class StudyReport
             : "The best";
         yield return $"{rank} of {study.AllRuns.Count()} runs is {goal.Signed(result.Value):G6}, at {point}.";
         if (result.IsNoisy)
-            yield return "The program's values are noisy, so this is an estimate for that point, and not the luckiest run.";
+            yield return goal.Constraints.Length == 0
+                ? "The program's values are noisy, so this is an estimate for that point, and not the luckiest run."
+                : "The values or a constraint are noisy, so this is the point that a model of them prefers. Another run there may differ.";
         foreach ((int c, Constraint constraint) in goal.Constraints.Index())
         {
             string state =

@@ -178,6 +178,69 @@ public class ConstraintTests
         AssertFeasibleAndNear(-Math.Sqrt(2), 0.05, unbroken);
     }
 
+    [Theory]
+    [InlineData(60, 0.02)]
+    [InlineData(1000, 1e-6)]
+    public void A_tank_of_a_given_volume_gets_its_least_cost_though_its_units_differ(int budget, double share)
+    {
+        // An open tank of 4 m³ is cheapest at 2 m by 2 m by 1 m, with 12 m² of sheet. That must be 0.001 thick per metre of depth, or 0.002.
+        static double Sheet(ReadOnlySpan<double> x, Span<double> constraints)
+        {
+            (double length, double width, double depth, double thickness) = (x[0], x[1] / 1000, x[2], x[3]);
+            constraints[0] = 4 - length * width * depth;
+            constraints[1] = 0.001 * depth - thickness;
+            constraints[2] = 0.002 - thickness;
+            return thickness * (length * width + 2 * depth * (length + width));
+        }
+
+        ZerothOrderOptions options = Unbounded(budget) with { NumberOfConstraints = 3, LowerBounds = [0.1, 100, 0.1, 0.0005], UpperBounds = [10, 10_000, 10, 0.05] };
+        AssertFeasibleAndNear(0.024, share * 0.024, ZerothOrderOptimizer.MinimizeWithConstraints(Sheet, [5, 5000, 5, 0.02], options));
+    }
+
+    [Fact]
+    public void A_corner_of_ten_constraints_in_ten_variables_is_found()
+    {
+        // Each variable must exceed the square of the one before it by a quarter, which holds them all at a half.
+        static double Chain(ReadOnlySpan<double> x, Span<double> constraints)
+        {
+            for (int j = 0; j < x.Length; j++)
+                constraints[j] = (j == 0 ? 0.5 : x[j - 1] * x[j - 1] + 0.25) - x[j];
+            return ShortVectors.Dot(x, x);
+        }
+
+        AssertFeasibleAndNear(2.5, 1e-5, ZerothOrderOptimizer.MinimizeWithConstraints(Chain, Objectives.All(10, -1), Unbounded(2200) with { NumberOfConstraints = 10 }));
+    }
+
+    [Fact]
+    public void A_kinked_constraint_is_met_at_its_corner()
+    {
+        static double InCube(ReadOnlySpan<double> x, Span<double> constraints)
+        {
+            constraints[0] = x.ToArray().Max(Math.Abs) - 1;
+            return x.ToArray().Sum();
+        }
+
+        AssertFeasibleAndNear(-3, 1e-3, ZerothOrderOptimizer.MinimizeWithConstraints(InCube, [2, 0, 1], Unbounded(2000)));
+    }
+
+    [Fact]
+    public void A_noisy_constraint_with_room_to_spare_leaves_the_value_as_measured()
+    {
+        var random = new SeededRandom(3);
+        ZerothOrderResult result = ZerothOrderOptimizer.MinimizeWithConstraints(
+            (x, constraints) =>
+            {
+                constraints[1] = random.NextGaussian() - 50;
+                return InBall(x, constraints);
+            },
+            [2, 2],
+            Boxed(2, 50) with { NumberOfConstraints = 2 }
+        );
+
+        Assert.Equal(result.Point.Sum(), result.Value);
+        AssertFeasibleAndNear(-Math.Sqrt(2), 1e-3, result);
+    }
+
     [Fact]
     public void A_miscount_of_constraints_is_refused_and_the_trial_stays_open()
     {

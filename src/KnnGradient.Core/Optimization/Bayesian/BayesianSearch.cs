@@ -35,10 +35,16 @@ internal sealed class BayesianSearch(Domain domain, Observation[] evaluated)
 
     private readonly Observation[] _finite = Array.FindAll(evaluated, seen => double.IsFinite(seen.Value));
 
-    /// <summary>Whether a repeat has shown noise, in the value or in a constraint.</summary>
-    public bool IsNoisy =>
-        Repeats().Any(pair => pair.First.Outputs.Index().Any(output =>
-            Math.Abs(output.Item - pair.Second.Outputs[output.Index]) > SmallestNoiseShare * SpreadOf(output.Index)));
+    /// <summary>The outputs in which a repeat has shown noise: 0 for the value, and from 1 for the constraints.</summary>
+    public int[] NoisyOutputs() =>
+        [
+            .. (
+                from pair in Repeats()
+                from output in Enumerable.Range(0, pair.First.Outputs.Length)
+                where Math.Abs(pair.First.Outputs[output] - pair.Second.Outputs[output]) > SmallestNoiseShare * SpreadOf(output)
+                select output
+            ).Distinct(),
+        ];
 
     public static bool CanRun(Domain domain) =>
         domain.Free is { Length: > 0 and <= MostVariables } free && free.All(domain.IsBoxed);
@@ -60,20 +66,21 @@ internal sealed class BayesianSearch(Domain domain, Observation[] evaluated)
             ];
 
     /// <summary>
-    /// If a repeat has shown noise, the feasible evaluation that the model thinks best, with the model's value; otherwise null.
-    /// A constraint may have held by luck, so those come first where its model agrees.
+    /// If a repeat has shown noise, the feasible evaluation that the model thinks best, with the model's value if that is noisy; otherwise null.
+    /// A noisy constraint may have held by luck, so those come first where its model agrees.
     /// </summary>
     public Observation? Settle()
     {
         bool IsCandidate(Observation seen) => seen.IsFeasible && domain.Admits(seen.Point);
         Observation[] used = Used(_finite);
-        if (!IsNoisy || !used.Any(IsCandidate))
+        int[] noisy = NoisyOutputs();
+        if (noisy.Length == 0 || !used.Any(IsCandidate))
             return null;
         double[][] points = Array.ConvertAll(used, seen => seen.Point);
         var box = new Box(domain, points);
         ValueModel model = ValueModel.Fit(box, points, Array.ConvertAll(used, seen => seen.Value));
-        ConstraintModel[] constraints = [.. ConstraintModel.OfConstraints(box, used)];
-        return used.Zip(model.Surrogate.Predict(points), (seen, guess) => seen with { Value = model.Restore(guess.Mean) })
+        ConstraintModel[] constraints = [.. ConstraintModel.OfConstraints(box, used).Where((_, c) => noisy.Contains(c + 1))];
+        return used.Zip(model.Surrogate.Predict(points), (seen, guess) => noisy.Contains(0) ? seen with { Value = model.Restore(guess.Mean) } : seen)
             .Where(IsCandidate)
             .MinBy(seen => (constraints.Count(constraint => constraint.Chances([seen.Point])[0] < 0.5), seen.Value));
     }

@@ -98,7 +98,8 @@ internal sealed class SurveyPhase(SearchState state) : Phase(state)
                 // Among several variables, one that raises the value can hide another that would lower it further out.
                 bool hasChanged = pair.Any(value => !(Math.Abs(value - State.Value) <= State.VisibleChange));
                 bool hasFlatSide = pair.Where((_, side) => !points[side].SequenceEqual(State.Centre)).Contains(State.Value);
-                _isOnStairs |= hasFlatSide && hasChanged && reach < WidestStair && variables is [int only] && !Domain.IsInteger(only);
+                bool isNextStair = reach > FirstReachOf(variables) && reach < WidestStair && pair.Any(value => value < _goal);
+                _isOnStairs |= isNextStair && variables is [int only] && !Domain.IsInteger(only);
                 if (hasChanged && variables.Length > 1)
                     Array.ForEach([.. variables.Chunk((variables.Length + 1) / 2)], half =>
                         moves.Enqueue((half, reach))

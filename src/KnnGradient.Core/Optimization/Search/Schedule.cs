@@ -311,7 +311,7 @@ internal sealed class Schedule(Domain domain, EvaluationLog log, Strategy strate
             int firstTurn = isMixed ? FewestBeforeMixedSteps : BayesianSearch.FirstPointCount(_searched);
             bool isGaining = step.PoorSteps <= _searched.Free.Length && !isMixed;
             bool hasTurn = Enumerable.Range(turn, count).Any(next => isGaining ? next % Turns != 0 : next % Turns == 1);
-            if (turn < firstTurn || !hasTurn || new BayesianSearch(_searched, evaluated).IsNoisy)
+            if (turn < firstTurn || !hasTurn || new BayesianSearch(_searched, evaluated).NoisyOutputs().Contains(0))
                 return null;
         }
 
