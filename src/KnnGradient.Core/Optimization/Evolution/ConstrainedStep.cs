@@ -19,17 +19,15 @@ internal sealed class ConstrainedStep
     private const double Growth = 2; // After a gain the radius is this many times the move, and changes by this at most.
     private const double NearRadii = 1.5; // A point further away than this says nothing about the radius.
 
+    private const double MostStraightness = 1000; // Beyond this, rounding spoils the fit.
+
     // Of the evaluations that gain nothing, one in this many goes where the models know least.
     private const int ExploringPeriod = 3;
 
-    // A model errs more, the further it is from an evaluation. A step stays inside each constraint by this share of that distance,
-    // or by the root of the radius if that is less, since the slopes improve as it shrinks.
-    private const double MarginShare = 0.03;
-
-    // The models' minimum is found in this many rounds of an augmented Lagrangian, each with a stiffer penalty.
-    private const int Rounds = 8;
-    private const double PenaltyGrowth = 4;
-    private const int StepsPerRound = 40;
+    // A model errs more, the more it bends and the further it is from an evaluation. So a step stays inside a constraint
+    // by a share of that distance: the share of the model that is curvature, held between these.
+    private const double SmallestMargin = 1e-5;
+    private const double LargestMargin = 0.03;
 
     private readonly Domain _domain;
     private readonly int[] _variables;
@@ -67,14 +65,22 @@ internal sealed class ConstrainedStep
         int[] whole = Array.FindAll(_domain.Free, _domain.IsInteger);
         Observation[] alike = Array.FindAll(_complete, seen => whole.All(j => seen.Point[j] == _centre.Point[j]));
         double[][] offsets = Array.ConvertAll(alike, seen => OffsetOf(seen.Point));
+
+        // At the edge of a constraint the slopes do not vanish, so the smaller the radius, the more they outweigh curvature.
+        double straightness = Math.Clamp(1 / _radius, 1, MostStraightness);
         InterpolatingQuadratic ModelOf(double atCentre, int output) =>
-            new(offsets.Zip(alike.Select(seen => seen.Outputs[output])), new double[_variables.Length], atCentre, 1);
+            new(offsets.Zip(alike.Select(seen => seen.Outputs[output])), new double[_variables.Length], atCentre, 1, straightness);
         InterpolatingQuadratic[] models = [.. _centre.Outputs.Select(ModelOf)];
-        double Novelty(double[] step) => offsets.Min(offset => TensorPrimitives.Distance<double>(offset, step));
+        int Nearest(double[] step) => Enumerable.Range(0, offsets.Length).MinBy(i => TensorPrimitives.Distance<double>(offsets[i], step));
+        double Novelty(double[] step) => TensorPrimitives.Distance<double>(offsets[Nearest(step)], step);
 
         if (alike.Length > _variables.Length && (PoorSteps + 1) % ExploringPeriod != 0)
         {
-            double[] step = Minimum(models, Math.Min(MarginShare, Math.Sqrt(_radius)) * Novelty(Minimum(models, margin: 0)));
+            // The constraints' models pass only near their evaluations. Each is taken to miss twice as much as at the nearest.
+            double[] plain = Minimum(models, _centre.Constraints, novelty: 0);
+            int nearest = Nearest(plain);
+            double Cautious(double level, int c) => level + 2 * Math.Abs(level + models[c + 1].Change(offsets[nearest]) - alike[nearest].Constraints[c]);
+            double[] step = Minimum(models, [.. _centre.Constraints.Select(Cautious)], Novelty(plain));
             if (Novelty(step) * _radius > SmallestRadius)
                 return Moved(step, turnsAtBounds: false);
         }
@@ -127,48 +133,29 @@ internal sealed class ConstrainedStep
         return point;
     }
 
-    // Where the constraints cannot all be met within the radius, it is the step that comes nearest.
-    private double[] Minimum(InterpolatingQuadratic[] models, double margin)
+    private double[] Minimum(InterpolatingQuadratic[] models, double[] levels, double novelty)
     {
-        double[] units = Array.ConvertAll(models, model => model.Steepness > 0 ? model.Steepness : 1);
+        Quadratic Tightened(double level, int c)
+        {
+            Quadratic model = models[c + 1].Normalized(level);
+            double curvedShare = 1 - Steps.Length(model.Gradient);
 
-        // No step can mend more than about one radius, so asking for more would only drown the other constraints.
-        double[] levels = [.. _centre.Constraints.Select((level, c) => Math.Min(1, level / units[c + 1]) + margin)];
-        double[] ConstraintsAt(double[] step) =>
-            [.. levels.Select((level, c) => level + models[c + 1].Change(step) / units[c + 1])];
+            // Until some point is feasible, getting inside is all that counts.
+            double margin = _centre.IsFeasible ? novelty * Math.Clamp(curvedShare, SmallestMargin, LargestMargin) : LargestMargin;
 
-        // The radius and the bounds are walls, which weigh this many times as much as a constraint.
-        const double WallWeight = 5;
-        double[] WallsAt(double[] step) =>
-            [
-                .. step.Select((move, i) => WallWeight * (move - Math.Min(Room(i, 1), NearRadii))),
-                .. step.Select((move, i) => WallWeight * (-move - Math.Min(Room(i, -1), NearRadii))),
-                WallWeight * (ShortVectors.Dot(step, step) - 1),
-            ];
+            // No step mends more than one unit, so asking for more would only drown the other constraints.
+            return model with { Level = Math.Min(1, model.Level) + margin };
+        }
 
+        // Where not every limit can be met, the radius and the bounds weigh this many times as much as a constraint.
+        const double WallWeight = 10;
         int count = _variables.Length;
-        var constraints = new Lagrangian(new double[levels.Length], Penalty: PenaltyGrowth);
-        var walls = new Lagrangian(new double[2 * count + 1], Penalty: PenaltyGrowth);
-        (double, double[]) MeritAt(double[] step)
-        {
-            double[] excesses = ConstraintsAt(step);
-            double[] overshoots = WallsAt(step);
-            double[] pushes = Steps.Times([.. overshoots.Select(walls.Pull)], WallWeight);
-            double[] slopes = [.. step.Select((move, i) => pushes[i] - pushes[count + i] + 2 * move * pushes[^1])];
-            ShortVectors.AddScaled(models[0].Slopes(step), 1 / units[0], slopes);
-            foreach ((int c, double excess) in excesses.Index())
-                ShortVectors.AddScaled(models[c + 1].Slopes(step), constraints.Pull(excess, c) / units[c + 1], slopes);
-            return (models[0].Change(step) / units[0] + constraints.Term(excesses) + walls.Term(overshoots), slopes);
-        }
-
-        var best = new double[count];
-        for (int round = 0; round < Rounds; round++)
-        {
-            (best, _) = QuasiNewton.Minimize(MeritAt, best, [.. best.Select(_ => 1.0)], StepsPerRound, 0);
-            constraints = constraints.After(ConstraintsAt(best)) with { Penalty = PenaltyGrowth * constraints.Penalty };
-            walls = walls.After(WallsAt(best)) with { Penalty = constraints.Penalty };
-        }
-
-        return best;
+        var radius = new Quadratic(-WallWeight, new double[count], Dense.Create(count, count, (a, b) => a == b ? 2 * WallWeight : 0));
+        IEnumerable<Quadratic> bounds =
+            from i in Enumerable.Range(0, count)
+            from side in (int[])[1, -1]
+            where Room(i, side) < NearRadii
+            select new Quadratic(-WallWeight * Room(i, side), [.. _variables.Select((_, k) => k == i ? side * WallWeight : 0)]);
+        return models[0].Normalized(0).MinimumWithin([.. levels.Select(Tightened), radius, .. bounds]);
     }
 }

@@ -24,18 +24,22 @@ internal sealed class InterpolatingQuadratic
     private const int DrawsPerVariable = 4;
 
     private readonly double _radius;
+    private readonly double _slopeVariance;
     private readonly double[][] _offsets;
     private readonly double[] _gradient;
     private readonly Dense _hessian;
     private readonly RidgeSystem? _system;
 
+    // The straightness is a factor on how large slopes are expected to be beside curvatures.
     public InterpolatingQuadratic(
         IEnumerable<(double[] Offset, double Value)> evaluated,
         double[] centre,
         double value,
-        double radius
+        double radius,
+        double straightness = 1
     )
     {
+        _slopeVariance = SlopeVariance * straightness * straightness;
         int count = centre.Length;
         double[] Relative(double[] offset)
         {
@@ -75,7 +79,7 @@ internal sealed class InterpolatingQuadratic
             )
         )
         {
-            ShortVectors.AddScaled(offset, SlopeVariance * weight, _gradient);
+            ShortVectors.AddScaled(offset, _slopeVariance * weight, _gradient);
             for (int i = 0; i < count; i++)
             {
                 ShortVectors.AddScaled(offset, weight * offset[i], _hessian.Row(i));
@@ -94,12 +98,12 @@ internal sealed class InterpolatingQuadratic
         return ShortVectors.Dot(_gradient, radii) + ShortVectors.Dot(_hessian.TransposeTimes(i => radii[i]), radii) / 2;
     }
 
-    /// <summary>The model's gradient after a step.</summary>
-    public double[] Slopes(double[] step)
+    /// <summary>The model of a step in radii, in units of its steepness.</summary>
+    /// <param name="value">The value at the centre.</param>
+    public Quadratic Normalized(double value)
     {
-        double[] slopes = _hessian.TransposeTimes(i => step[i] / _radius);
-        ShortVectors.AddScaled(_gradient, 1, slopes);
-        return Steps.Times(slopes, 1 / _radius);
+        double unit = Steepness > 0 ? Steepness : 1;
+        return new(value / unit, Steps.Times(_gradient, 1 / unit), Dense.Create(_hessian.Rows, _hessian.Rows, (a, b) => _hessian[a, b] / unit));
     }
 
     /// <summary>The step to the model's lowest point within the radius.</summary>
@@ -136,9 +140,9 @@ internal sealed class InterpolatingQuadratic
     }
 
     // The slopes, any second derivatives, and a curvature that all directions share.
-    private static double Kernel(double[] a, double[] b)
+    private double Kernel(double[] a, double[] b)
     {
         double product = ShortVectors.Dot(a, b);
-        return SlopeVariance * product + (product * product + ShortVectors.Dot(a, a) * ShortVectors.Dot(b, b)) / 2;
+        return _slopeVariance * product + (product * product + ShortVectors.Dot(a, a) * ShortVectors.Dot(b, b)) / 2;
     }
 }

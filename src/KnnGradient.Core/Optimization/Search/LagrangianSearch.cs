@@ -5,8 +5,8 @@ namespace KnnGradient.Optimization.Search;
 
 /// <summary>
 /// The default search under constraints. In each round a <see cref="PhasedSearch"/> minimises an augmented
-/// <see cref="Lagrangian"/>. If that brought the constraints nearer to holding, the multipliers are updated, and otherwise
-/// the penalty grows (Conn, Gould and Toint, 1991).
+/// <see cref="Lagrangian"/>. The multipliers are then updated, and the penalty grows unless the constraints came
+/// much nearer to holding (Andreani, Birgin, Martínez and Schuverdt, 2007).
 /// </summary>
 internal sealed class LagrangianSearch(Domain domain, PhasedSearch search, int constraintCount) : Strategy
 {
@@ -100,7 +100,7 @@ internal sealed class LagrangianSearch(Domain domain, PhasedSearch search, int c
 
             bool isNoisy = Settled is not null && batch.Length > 0;
             bool hasProgressed = miss <= GoodProgress * _lastMiss || (isNoisy && miss < NoisyMiss);
-            _lagrangian = hasProgressed ? _lagrangian.After(excesses) : _lagrangian with { Penalty = PenaltyGrowth * _lagrangian.Penalty };
+            _lagrangian = _lagrangian.After(excesses) with { Penalty = (hasProgressed ? 1 : PenaltyGrowth) * _lagrangian.Penalty };
             _lastMiss = miss;
             _roundStart = _evaluations;
 
