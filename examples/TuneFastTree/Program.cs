@@ -51,7 +51,13 @@ var optimizer = new ZerothOrderOptimizer(
     {
         MaximumEvaluations = Budget,
         NumberOfConstraints = 1,
-        Kinds = [VariableKind.Logarithmic, VariableKind.LogarithmicInteger, VariableKind.LogarithmicInteger, VariableKind.Categorical],
+        Kinds =
+        [
+            VariableKind.Logarithmic,
+            VariableKind.LogarithmicInteger,
+            VariableKind.LogarithmicInteger,
+            VariableKind.Categorical,
+        ],
         LowerBounds = lowest,
         UpperBounds = highest,
     }

@@ -57,7 +57,9 @@ internal static class Tool
             streams.Error.WriteLine(
                 $"error: {Terminal.OneLine(cause is OutOfMemoryException ? "There is not enough memory for this table. Use fewer rows or columns." : cause.Message)}"
             );
-            return cause is InfeasibleException ? InfeasibleException.ExitCode : (cause as InputException)?.ExitCode ?? 1;
+            return cause is InfeasibleException
+                ? InfeasibleException.ExitCode
+                : (cause as InputException)?.ExitCode ?? 1;
         }
     }
 }

@@ -39,10 +39,19 @@ internal static class Chart
         });
 
     /// <summary>Each run's value, in orange if it cannot be the result, and the best so far. A few terrible values would flatten the rest, so the axis stops at the worst quarter.</summary>
-    public static byte[] Progress((double Number, double Value, bool Counts)[] all, bool maximizes) => Draw(hasDates: false, plot =>
+    public static byte[] Progress((double Number, double Value, bool Counts)[] all, bool maximizes) =>
+        Draw(hasDates: false, plot =>
         {
-            AddDots(plot, all.Where(run => !run.Counts).Select(run => (run.Number, run.Value)), Orange, hasDates: false);
-            (double Number, double Value)[] runs = [.. all.Where(run => run.Counts).Select(run => (run.Number, run.Value))];
+            AddDots(
+                plot,
+                all.Where(run => !run.Counts).Select(run => (run.Number, run.Value)),
+                Orange,
+                hasDates: false
+            );
+            (double Number, double Value)[] runs =
+            [
+                .. all.Where(run => run.Counts).Select(run => (run.Number, run.Value)),
+            ];
             if (runs.Length == 0)
                 return;
             double[] numbers = AddDots(plot, runs, Grey, hasDates: false);

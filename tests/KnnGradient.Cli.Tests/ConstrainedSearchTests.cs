@@ -1,3 +1,5 @@
+using KnnGradient.Testing;
+
 namespace KnnGradient.Cli.Tests;
 
 /// <summary>Constraints, earlier runs and <c>suggest</c>.</summary>
@@ -7,7 +9,8 @@ public class ConstrainedSearchTests : Workspace
 
     // With an area of at least 4, the sum is least at (2, 2).
     private const string Plain = "BEGIN { OFMT = \"%.17g\"; print {x} + {y}, {x} * {y}, {x} - {y} }";
-    private const string Json = """BEGIN { printf "{\"skew\": %.17g, \"note\": \"a\", \"area\": %.17g, \"value\": %.17g}\n", {x} - {y}, {x} * {y}, {x} + {y} }""";
+    private const string Json =
+        """BEGIN { printf "{\"skew\": %.17g, \"note\": \"a\", \"area\": %.17g, \"value\": %.17g}\n", {x} - {y}, {x} * {y}, {x} + {y} }""";
     private const string Limits = "--constraint area>=4 --constraint skew<=3 --constraint seconds<=500";
 
     private string[][] Rows(string name) => [.. File.ReadAllLines(At(name)).Select(line => line.Split(','))];
@@ -16,19 +19,28 @@ public class ConstrainedSearchTests : Workspace
     public void The_best_feasible_run_is_the_result_and_the_binding_constraint_is_named() =>
         Assert.All([Plain, Json], program =>
         {
-            Outcome outcome = Run($"minimize {Square} {Limits} --budget 30 --out runs.csv --report runs.html -- awk", program).Succeeded();
+            Outcome outcome = Run(
+                    $"minimize {Square} {Limits} --budget 30 --out runs.csv --report runs.html -- awk",
+                    program
+                )
+                .Succeeded();
 
             Assert.Equal(["x", "y", "value", "area", "skew", "seconds"], outcome.Cells[0]);
             Assert.InRange(outcome.Numbers("value")[0], 4, 4.01);
             Assert.InRange(outcome.Numbers("area")[0], 4, 4.02);
             Assert.Equal(["x", "y", "value", "seconds", "status", "area", "skew"], Rows("runs.csv")[0]);
-            Assert.All(["area&gt;=4 binds", "skew&lt;=3 holds", "infeasible runs"], part => Assert.Contains(part, File.ReadAllText(At("runs.html"))));
+            Assert.All(["area&gt;=4 binds", "skew&lt;=3 holds", "infeasible runs"], part =>
+                Assert.Contains(part, File.ReadAllText(At("runs.html")))
+            );
         });
 
     [UnixFact]
     public void With_no_feasible_run_the_results_are_written_and_the_exit_code_is_3()
     {
-        Outcome outcome = Run($"minimize {Square} --constraint area>=20 --constraint skew<=3 --budget 16 --parallel 2 --out runs.csv --report runs.html -- awk", Plain);
+        Outcome outcome = Run(
+            $"minimize {Square} --constraint area>=20 --constraint skew<=3 --budget 16 --parallel 2 --out runs.csv --report runs.html -- awk",
+            Plain
+        );
 
         outcome.Failed(3, "No run met every constraint");
         Assert.Equal(16, outcome.Numbers("area")[0], 0.5);
@@ -59,20 +71,55 @@ public class ConstrainedSearchTests : Workspace
     }
 
     [UnixFact]
+    public void A_checkpoint_of_layout_2_opens_with_its_constraints_and_its_earlier_runs()
+    {
+        string fixtures = Path.Combine(Repository.Root, "tests", "KnnGradient.Cli.Tests", "Fixtures", "v5");
+        File.Copy(Path.Combine(fixtures, "constrained.json"), At("search.json"));
+
+        Run($"minimize {Square} {Limits} --budget 9 --out runs.csv --checkpoint", At("search.json"), "--", "awk", Plain)
+            .Succeeded();
+
+        Assert.Equal(
+            File.ReadAllLines(Path.Combine(fixtures, "constrained.csv")),
+            File.ReadAllLines(At("runs.csv"))[..9]
+        );
+        Assert.Equal(12, Rows("runs.csv").Length);
+    }
+
+    [UnixFact]
     public void A_spreadsheets_rows_are_used_as_far_as_they_can_be_and_counted()
     {
-        Write("old.csv", "Who;X;Kind;Value;Load\na;0,5;B;0,25;1\nb;5,5;a;-9;1\nc;1,5;c;-9;1\nd;;a;-9;1\ne;2,5;a;;\nf;3,5;a;-9;\n");
+        Write(
+            "old.csv",
+            "Who;X;Kind;Value;Load\na;0,5;B;0,25;1\nb;5,5;a;-9;1\nc;1,5;c;-9;1\nd;;a;-9;1\ne;2,5;a;;\nf;3,5;a;-9;\n"
+        );
 
-        Outcome outcome = Run("minimize --variable x=0..4 --variable kind=a|b --constraint load<=2 --earlier old.csv --start x=3 --start kind=b --budget 1 -- echo {x} 1").Succeeded();
+        Outcome outcome = Run(
+                "minimize --variable x=0..4 --variable kind=a|b --constraint load<=2 --earlier old.csv --start x=3 --start kind=b --budget 1 -- echo {x} 1"
+            )
+            .Succeeded();
 
         Assert.Equal(["0.5", "b", "0.25", "1"], outcome.Cells[1]);
-        Assert.All(["2 of 6 rows are left out", "1 of 6 rows lie outside", "1 of 6 rows lack a constraint", "1 rows have no value", "Run 1 of 1: 3."], note => Assert.Contains(note, outcome.Error));
+        Assert.All(
+            [
+                "2 of 6 rows are left out",
+                "1 of 6 rows lie outside",
+                "1 of 6 rows lack a constraint",
+                "1 rows have no value",
+                "Run 1 of 1: 3.",
+            ],
+            note => Assert.Contains(note, outcome.Error)
+        );
     }
 
     [UnixFact]
     public void A_whole_number_on_a_logarithmic_scale_starts_at_its_geometric_middle()
     {
-        Outcome outcome = Run("minimize --variable n=1..1000000:int:log --budget 15 --out runs.csv -- awk", "BEGIN { print log({n} / 20) ^ 2 }").Succeeded();
+        Outcome outcome = Run(
+                "minimize --variable n=1..1000000:int:log --budget 15 --out runs.csv -- awk",
+                "BEGIN { print log({n} / 20) ^ 2 }"
+            )
+            .Succeeded();
 
         Assert.Equal("1000", Rows("runs.csv")[1][0]);
         Assert.Equal("20", outcome.Cells[1][0]);
@@ -88,7 +135,12 @@ public class ConstrainedSearchTests : Workspace
             Outcome next = Run($"suggest {Square} --constraint area>=4 --earlier lab.csv --count 3").Succeeded();
             foreach ((double x, double y) in next.Numbers("x").Zip(next.Numbers("y")))
             {
-                File.AppendAllText(At("lab.csv"), Join([[Text(x), Text(y), Text(x + y), Text(x * y)]]));
+                File.AppendAllText(
+                    At("lab.csv"),
+                    Join([
+                        [Text(x), Text(y), Text(x + y), Text(x * y)],
+                    ])
+                );
                 best = x * y >= 4 ? Math.Min(best, x + y) : best;
             }
         }
@@ -118,5 +170,6 @@ public class ConstrainedSearchTests : Workspace
     [InlineData("--start x=9", "x=0..4")]
     [InlineData("--start z=1", "name of a --variable")]
     [InlineData("--variable n=0..9:int:log", "above 0")]
-    public void A_mistake_in_the_command_is_named(string flags, string cause) => Run($"suggest {Square} {flags}").Failed(2, cause);
+    public void A_mistake_in_the_command_is_named(string flags, string cause) =>
+        Run($"suggest {Square} {flags}").Failed(2, cause);
 }

@@ -155,7 +155,8 @@ public class MinimizeTests : Workspace
         );
         outcome.Failed(1, "All 15 runs", "exit code 1");
         Assert.Contains("no module named 42", outcome.Error);
-        Run("minimize --variable x=0..1 --budget 300 -- ./no-such-program {x}").Failed(1, "All 1 runs", "could not start");
+        Run("minimize --variable x=0..1 --budget 300 -- ./no-such-program {x}")
+            .Failed(1, "All 1 runs", "could not start");
     }
 
     [UnixFact]
@@ -223,7 +224,11 @@ public class MinimizeTests : Workspace
     [UnixFact]
     public void A_corner_of_four_percent_is_found_though_the_rest_fails() =>
         Assert.All(Enumerable.Range(0, 5), seed =>
-            Run($"minimize --variable x=0..1 --variable y=0..1 --budget 40 --parallel 4 --seed {seed} -- awk", "BEGIN { if ({x} < 0.8 || {y} < 0.8) exit 1; print {x} + {y} }").Succeeded()
+            Run(
+                    $"minimize --variable x=0..1 --variable y=0..1 --budget 40 --parallel 4 --seed {seed} -- awk",
+                    "BEGIN { if ({x} < 0.8 || {y} < 0.8) exit 1; print {x} + {y} }"
+                )
+                .Succeeded()
         );
 
     [UnixFact]
@@ -234,7 +239,10 @@ public class MinimizeTests : Workspace
 
         Outcome outcome = Run("minimize --variable x=0..1 --budget 2 --out runs.csv -- echo {x}").Succeeded();
 
-        Assert.Equal(("older", "x,value\n1,2\n"), (File.ReadAllText(At("runs.1.csv")), File.ReadAllText(At("runs.2.csv"))));
+        Assert.Equal(
+            ("older", "x,value\n1,2\n"),
+            (File.ReadAllText(At("runs.1.csv")), File.ReadAllText(At("runs.2.csv")))
+        );
         Assert.Matches("warning: .*runs.2.csv.*--earlier", outcome.Error);
     }
 
@@ -245,7 +253,10 @@ public class MinimizeTests : Workspace
         Run($"{Search} {At("s.json")} --budget 2 -- echo {{x}}").Succeeded();
 
         Assert.DoesNotContain("warning", Run($"{Search} {At("s.json")} --budget 3 -- echo {{x}}").Succeeded().Error);
-        Assert.Matches(@"warning: .*echo \{x\}.*printf \{x\}", Run($"{Search} {At("s.json")} --budget 4 -- printf {{x}}").Succeeded().Error);
+        Assert.Matches(
+            @"warning: .*echo \{x\}.*printf \{x\}",
+            Run($"{Search} {At("s.json")} --budget 4 -- printf {{x}}").Succeeded().Error
+        );
     }
 
     [UnixFact]
@@ -272,7 +283,17 @@ public class MinimizeTests : Workspace
             Write(name, "#!/bin/sh\necho 99\n");
             if (!OperatingSystem.IsWindows())
                 File.SetUnixFileMode(At(name), UnixFileMode.UserRead | UnixFileMode.UserExecute);
-            using Process tool = Start("--variable", "x=0..1", "--budget", "1", "--out", "runs.csv", "--", name, "BEGIN { print {x} }");
+            using Process tool = Start(
+                "--variable",
+                "x=0..1",
+                "--budget",
+                "1",
+                "--out",
+                "runs.csv",
+                "--",
+                name,
+                "BEGIN { print {x} }"
+            );
             tool.WaitForExit();
             return Rows("runs.csv")[1][1];
         }
@@ -292,8 +313,11 @@ public class MinimizeTests : Workspace
     public void An_out_file_that_cannot_be_replaced_for_a_while_loses_nothing()
     {
         // A folder takes the file's place during the first runs.
-        const string Script = "cd $1; echo >> count; case $(wc -l < count) in 1) mkdir runs.csv;; 3) rmdir runs.csv;; esac; echo {x}";
-        Outcome Search(int budget) => Run($"minimize --variable x=0..1 --budget {budget} --out runs.csv -- sh -c", Script, "sh", Folder).Succeeded();
+        const string Script =
+            "cd $1; echo >> count; case $(wc -l < count) in 1) mkdir runs.csv;; 3) rmdir runs.csv;; esac; echo {x}";
+        Outcome Search(int budget) =>
+            Run($"minimize --variable x=0..1 --budget {budget} --out runs.csv -- sh -c", Script, "sh", Folder)
+                .Succeeded();
 
         Assert.Contains("tried again after the next run", Search(budget: 4).Error);
         Assert.Equal(5, Rows("runs.csv").Length);
@@ -312,13 +336,20 @@ public class MinimizeTests : Workspace
 
     [UnixFact]
     public void A_program_is_ended_by_a_broken_pipe() =>
-        Assert.Equal(141, Run("minimize --variable x=0..1 --budget 1 -- sh -c", "sh -c 'kill -PIPE $$'; echo $? # {x}").Succeeded().Numbers("value")[0]);
+        Assert.Equal(
+            141,
+            Run("minimize --variable x=0..1 --budget 1 -- sh -c", "sh -c 'kill -PIPE $$'; echo $? # {x}")
+                .Succeeded()
+                .Numbers("value")[0]
+        );
 
     [UnixFact]
     public void A_timeout_lets_a_wrapped_client_cancel_its_job()
     {
-        const string Script = """sh -c 'trap "sleep 0.3; echo cancelled > $0; exit" TERM; sleep 60 & wait' "$1"; echo {x}""";
-        Run("minimize --variable x=0..1 --budget 1 --timeout 1 -- sh -c", Script, "sh", At("job.txt")).Failed(1, "timeout");
+        const string Script =
+            """sh -c 'trap "sleep 0.3; echo cancelled > $0; exit" TERM; sleep 60 & wait' "$1"; echo {x}""";
+        Run("minimize --variable x=0..1 --budget 1 --timeout 1 -- sh -c", Script, "sh", At("job.txt"))
+            .Failed(1, "timeout");
         Assert.Equal(["cancelled"], File.ReadAllLines(At("job.txt")));
     }
 

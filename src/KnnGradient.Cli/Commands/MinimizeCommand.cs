@@ -126,7 +126,9 @@ internal sealed class MinimizeCommand : SearchCommand
             StudyReport.Write(report.Stream, study, result, Threads(parsed), terminal.Warnings);
         report?.Commit();
         if (!result.IsFeasible)
-            throw new InfeasibleException("No run met every constraint, so the result is only the nearest. Raise --budget, widen the variables or loosen a limit.");
+            throw new InfeasibleException(
+                "No run met every constraint, so the result is only the nearest. Raise --budget, widen the variables or loosen a limit."
+            );
     }
 
     // A new search or the checkpoint's, with the earlier runs.
@@ -134,7 +136,10 @@ internal sealed class MinimizeCommand : SearchCommand
     {
         string? path = parsed.GetValue(_checkpoint);
         int budget = parsed.GetValue(_budget)!.Value;
-        Study? resumed = path is not null && new FileInfo(path) is { Exists: true, Length: > 0 } ? Study.Resume(path, goal, budget) : null;
+        Study? resumed =
+            path is not null && new FileInfo(path) is { Exists: true, Length: > 0 }
+                ? Study.Resume(path, goal, budget)
+                : null;
         Run[] earlier = ReadEarlier(parsed, resumed?.Goal ?? goal, terminal);
         Study study = resumed ?? Begin(parsed, goal, earlier, budget);
         if (study.Runs.Count > 0)
@@ -163,7 +168,9 @@ internal sealed class MinimizeCommand : SearchCommand
     private static void WarnOfFailures(StudyRunner runner, Terminal terminal)
     {
         terminal.EndStatus();
-        terminal.Warn($"The first {StudyRunner.SuspectFailures} runs failed. Unless one succeeds, the search stops at half of its budget.");
+        terminal.Warn(
+            $"The first {StudyRunner.SuspectFailures} runs failed. Unless one succeeds, the search stops at half of its budget."
+        );
         ShowLastFailure(runner, terminal);
     }
 
@@ -179,7 +186,9 @@ internal sealed class MinimizeCommand : SearchCommand
     {
         ShowLastFailure(runner, terminal);
         if (study.Runs.Count == 0)
-            return new InputException("Every point is an earlier run, and none of them has all its numbers. Drop the rows that are to be run again.");
+            return new InputException(
+                "Every point is an earlier run, and none of them has all its numbers. Drop the rows that are to be run again."
+            );
         return new InputException(
             $"All {study.Runs.Count} runs so far failed ({study.Runs[^1].Status}). The program must exit with 0 and print a number on its last line."
                 + (
@@ -203,7 +212,11 @@ internal sealed class MinimizeCommand : SearchCommand
         string[] limited = [.. goal.Constraints.Select(constraint => constraint.Name).Distinct()];
         Run measured = study.Measured(result);
         csv.WriteRow([.. goal.Names, Goal.Value, .. limited]);
-        csv.WriteRow([.. goal.Texts(result.Point), $"{goal.Signed(result.Value)}", .. limited.Select(name => $"{goal.MeasureOf(measured, name)}")]);
+        csv.WriteRow([
+            .. goal.Texts(result.Point),
+            $"{goal.Signed(result.Value)}",
+            .. limited.Select(name => $"{goal.MeasureOf(measured, name)}"),
+        ]);
         StandardOutput.Flush();
     }
 

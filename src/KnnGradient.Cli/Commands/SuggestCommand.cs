@@ -16,8 +16,11 @@ internal sealed class SuggestCommand : SearchCommand
     private readonly Option<string> _out = Flags.Out();
 
     public SuggestCommand(Streams streams)
-        : base("suggest", "Reads the experiments so far, and writes the settings to try next. It runs nothing.", streams) =>
-        Declare([], [_count, _out]);
+        : base(
+            "suggest",
+            "Reads the experiments so far, and writes the settings to try next. It runs nothing.",
+            streams
+        ) => Declare([], [_count, _out]);
 
     protected override void Run(ParseResult parsed, Terminal terminal)
     {
@@ -26,7 +29,10 @@ internal sealed class SuggestCommand : SearchCommand
         if (count > MostPoints)
             throw new InputException($"--count is {count}, but must be at most {MostPoints}.", isUsage: true);
         if (goal.Variables.Count(variable => variable.Low < variable.High) > BayesianSearch.MostVariables)
-            throw new InputException($"suggest takes up to {BayesianSearch.MostVariables} variables. Leave out those that matter least.", isUsage: true);
+            throw new InputException(
+                $"suggest takes up to {BayesianSearch.MostVariables} variables. Leave out those that matter least.",
+                isUsage: true
+            );
         using OutputFile output = Open(parsed.GetValue(_out), EarlierPath(parsed));
 
         Run[] rows = ReadEarlier(parsed, goal, terminal);
@@ -36,7 +42,9 @@ internal sealed class SuggestCommand : SearchCommand
             study.Optimizer.AddPending(run.Point);
         study.Add(rows.Where(run => !EarlierRuns.IsUnderWay(run)));
         int failed = study.Earlier.Count(run => run.Value is null);
-        terminal.Say($"Runs so far: {study.Earlier.Count - failed} with a value, {failed} failed, {underWay.Length} under way.");
+        terminal.Say(
+            $"Runs so far: {study.Earlier.Count - failed} with a value, {failed} failed, {underWay.Length} under way."
+        );
         foreach (string sentence in StudyReport.Findings(study, study.Optimizer.Result))
             terminal.Say(sentence);
 

@@ -8,7 +8,20 @@ namespace KnnGradient.Cli.Minimizing;
 internal static class EarlierRuns
 {
     // Beside an empty value, any other status says why the run failed.
-    private static readonly string[] OpenStatuses = ["", "ok", "planned", "pending", "queued", "waiting", "running", "started", "in progress", "under way", "todo"];
+    private static readonly string[] OpenStatuses =
+    [
+        "",
+        "ok",
+        "planned",
+        "pending",
+        "queued",
+        "waiting",
+        "running",
+        "started",
+        "in progress",
+        "under way",
+        "todo",
+    ];
 
     public static bool IsUnderWay(Run run) =>
         run.Value is null && OpenStatuses.Select(Names.Loose).Contains(Names.Loose(run.Status));
@@ -18,8 +31,13 @@ internal static class EarlierRuns
     {
         using var table = new TableFile(path, options, [goal.Variables[0].Name], isTraining: false, terminal);
         ColumnSpec Spec(string name, string role, bool isText = false) =>
-            new(Names.Find(table.Header, [name], path, role)[0], name, isText ? ColumnKind.Text : ColumnKind.Number) { IsVerbatim = isText };
-        bool Has(string name) => table.Header.Any(column => Names.Loose(column) == Names.Loose(name)) && !goal.Names.Any(variable => Names.Loose(variable) == Names.Loose(name));
+            new(Names.Find(table.Header, [name], path, role)[0], name, isText ? ColumnKind.Text : ColumnKind.Number)
+            {
+                IsVerbatim = isText,
+            };
+        bool Has(string name) =>
+            table.Header.Any(column => Names.Loose(column) == Names.Loose(name))
+            && !goal.Names.Any(variable => Names.Loose(variable) == Names.Loose(name));
         bool isTimed = Has(Goal.Seconds) || goal.Constraints.Any(constraint => constraint.Name == Goal.Seconds);
         List<ColumnSpec> specs =
         [
@@ -58,12 +76,20 @@ internal static class EarlierRuns
         for (int row = 0; row < columns[0].Values.Length; row++)
         {
             double? Number(string name) =>
-                named.TryGetValue(name, out Column? column) && double.IsFinite(column.Values[row]) ? column.Values[row] : null;
+                named.TryGetValue(name, out Column? column) && double.IsFinite(column.Values[row])
+                    ? column.Values[row]
+                    : null;
             double[] point = Array.ConvertAll(goal.Variables, variable =>
-                variable.Choices.Length > 0 ? ChoiceOf(variable.Choices, named[variable.Name].TextAt(row)) : Number(variable.Name) ?? double.NaN
+                variable.Choices.Length > 0
+                    ? ChoiceOf(variable.Choices, named[variable.Name].TextAt(row))
+                    : Number(variable.Name) ?? double.NaN
             );
-            string status = named.GetValueOrDefault(Goal.Status)?.TextAt(row) ?? (Number(Goal.Value) is null ? "" : "ok");
-            yield return new Run(point, Number(Goal.Value), Number(Goal.Seconds), status) { Measures = Array.ConvertAll(goal.Measures, Number) };
+            string status = named.GetValueOrDefault(Goal.Status)?.TextAt(row)
+                ?? (Number(Goal.Value) is null ? "" : "ok");
+            yield return new Run(point, Number(Goal.Value), Number(Goal.Seconds), status)
+            {
+                Measures = Array.ConvertAll(goal.Measures, Number),
+            };
         }
     }
 

@@ -25,7 +25,11 @@ internal sealed record Goal(Variable[] Variables, Constraint[] Constraints, bool
     public static Goal Parse(string[] variableTexts, string[] constraintTexts, bool maximizes)
     {
         Variable[] variables = Variable.Parse(variableTexts);
-        return new Goal(variables, Array.ConvertAll(constraintTexts, text => Constraint.Parse(text, variables)), maximizes);
+        return new Goal(
+            variables,
+            Array.ConvertAll(constraintTexts, text => Constraint.Parse(text, variables)),
+            maximizes
+        );
     }
 
     public ZerothOrderOptions Options(int budget, int seed) =>
@@ -45,12 +49,14 @@ internal sealed record Goal(Variable[] Variables, Constraint[] Constraints, bool
     /// <summary>Between the program's values and the optimiser's, which are always to be made small.</summary>
     public double Signed(double? value) => (Maximizes ? -value : value) ?? double.NaN;
 
-    public bool Admits(double[] point) => point.Length == Variables.Length && Variables.Zip(point).All(cell => cell.First.Admits(cell.Second));
+    public bool Admits(double[] point) =>
+        point.Length == Variables.Length && Variables.Zip(point).All(cell => cell.First.Admits(cell.Second));
 
     /// <summary>A point's cells, as the program gets them.</summary>
     public IEnumerable<string> Texts(double[] point) => Variables.Zip(point, (variable, value) => variable.Text(value));
 
-    public double? MeasureOf(Run run, string name) => name == Seconds ? run.Seconds : run.Measures[Array.IndexOf(Measures, name)];
+    public double? MeasureOf(Run run, string name) =>
+        name == Seconds ? run.Seconds : run.Measures[Array.IndexOf(Measures, name)];
 
     /// <summary>A run's constraints as the optimiser takes them; NaN for one that was not measured.</summary>
     public double[] Excesses(Run run) =>

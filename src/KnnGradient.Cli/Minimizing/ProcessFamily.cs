@@ -53,7 +53,9 @@ internal sealed class ProcessFamily(string[] words) : IDisposable
         if (!OperatingSystem.IsWindows())
             _ = BrokenPipes.Value;
         else if (ProgramPath.UnsafeInBatchFile(words) is { } word)
-            throw new InvalidOperationException($"cmd.exe would act on {InputException.Quote(word)}. Call the program itself, and not a batch file");
+            throw new InvalidOperationException(
+                $"cmd.exe would act on {InputException.Quote(word)}. Call the program itself, and not a batch file"
+            );
         Leader.StartInfo = new ProcessStartInfo(ProgramPath.Find(words[0]), words[1..])
         {
             RedirectStandardInput = true,

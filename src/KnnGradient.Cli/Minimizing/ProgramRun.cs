@@ -53,7 +53,12 @@ internal static class ProgramRun
     /// <param name="names">What its last line must hold.</param>
     /// <param name="timeout">The time after which it is ended, or null.</param>
     /// <param name="abandon">Ends it at once.</param>
-    public static async Task<Reading> RunAsync(string[] words, string[] names, TimeSpan? timeout, CancellationToken abandon)
+    public static async Task<Reading> RunAsync(
+        string[] words,
+        string[] names,
+        TimeSpan? timeout,
+        CancellationToken abandon
+    )
     {
         long start = Stopwatch.GetTimestamp();
         using var family = new ProcessFamily(words);

@@ -11,20 +11,27 @@ internal static class ResultLine
     {
         double[] numbers = line.StartsWith('{')
             ? Named(line, names)
-            : Array.ConvertAll(names.Length == 1 ? [line] : line.Split([' ', '\t', ','], StringSplitOptions.RemoveEmptyEntries), Number);
+            : Array.ConvertAll(
+                names.Length == 1 ? [line] : line.Split([' ', '\t', ','], StringSplitOptions.RemoveEmptyEntries),
+                Number
+            );
         return numbers.Length == names.Length && numbers.All(double.IsFinite) ? numbers : null;
     }
 
     /// <summary>NaN if the text is no number.</summary>
     public static double Number(string text) =>
-        double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out double number) ? number : double.NaN;
+        double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out double number)
+            ? number
+            : double.NaN;
 
     private static double[] Named(string line, string[] names)
     {
         try
         {
             using var json = JsonDocument.Parse(line);
-            return Array.ConvertAll(names, name => json.RootElement.TryGetProperty(name, out JsonElement cell) ? Number(cell.ToString()) : double.NaN);
+            return Array.ConvertAll(names, name =>
+                json.RootElement.TryGetProperty(name, out JsonElement cell) ? Number(cell.ToString()) : double.NaN
+            );
         }
         catch (JsonException)
         {

@@ -16,11 +16,20 @@ internal sealed class RunFile : IDisposable
         _terminal = terminal;
 
         // The file itself is replaced by renaming, so the lock is on another beside it.
-        string target = (File.Exists(path) ? File.ResolveLinkTarget(Path.GetFullPath(path), returnFinalTarget: true)?.FullName : null) ?? Path.GetFullPath(path);
+        string target = (
+            File.Exists(path) ? File.ResolveLinkTarget(Path.GetFullPath(path), returnFinalTarget: true)?.FullName : null
+        ) ?? Path.GetFullPath(path);
         string lockPath = Path.Combine(Path.GetDirectoryName(target)!, $".{Path.GetFileName(target)}.lock");
         try
         {
-            _lock = new FileStream(lockPath, FileMode.OpenOrCreate, FileAccess.Write, FileShare.None, 1, FileOptions.DeleteOnClose);
+            _lock = new FileStream(
+                lockPath,
+                FileMode.OpenOrCreate,
+                FileAccess.Write,
+                FileShare.None,
+                1,
+                FileOptions.DeleteOnClose
+            );
         }
         catch (IOException) when (File.Exists(lockPath))
         {
@@ -38,7 +47,9 @@ internal sealed class RunFile : IDisposable
             return;
         string backup = FreeName();
         File.Copy(_path, backup);
-        _terminal.Warn($"{_path} exists, and is kept as {backup}. To build on the runs in such a file, pass it to --earlier.");
+        _terminal.Warn(
+            $"{_path} exists, and is kept as {backup}. To build on the runs in such a file, pass it to --earlier."
+        );
     }
 
     /// <summary>Replaces the file, or warns that it cannot for now.</summary>
@@ -52,7 +63,9 @@ internal sealed class RunFile : IDisposable
         catch (Exception exception) when (exception is IOException or UnauthorizedAccessException or InputException)
         {
             if (!_isBehind)
-                _terminal.Warn($"{_path} cannot be written just now, and is tried again after the next run. {exception.Message}");
+                _terminal.Warn(
+                    $"{_path} cannot be written just now, and is tried again after the next run. {exception.Message}"
+                );
             _isBehind = true;
         }
     }
@@ -79,5 +92,8 @@ internal sealed class RunFile : IDisposable
 
     // runs.1.csv, runs.2.csv and so on.
     private string FreeName() =>
-        Enumerable.Range(1, int.MaxValue).Select(number => Path.ChangeExtension(_path, $"{number}{Path.GetExtension(_path)}")).First(name => !Path.Exists(name));
+        Enumerable
+            .Range(1, int.MaxValue)
+            .Select(number => Path.ChangeExtension(_path, $"{number}{Path.GetExtension(_path)}"))
+            .First(name => !Path.Exists(name));
 }

@@ -32,7 +32,8 @@ internal sealed class Study(Goal goal, ZerothOrderOptimizer optimizer)
     public IEnumerable<Run> AllRuns => Earlier.Concat(Runs);
 
     /// <summary>The feasible run with the best value, or null.</summary>
-    public Run? BestRun => AllRuns.Where(run => goal.IsFeasible(run) && goal.Admits(run.Point)).MinBy(run => goal.Signed(run.Value));
+    public Run? BestRun =>
+        AllRuns.Where(run => goal.IsFeasible(run) && goal.Admits(run.Point)).MinBy(run => goal.Signed(run.Value));
 
     /// <summary>Goes on from a checkpoint of the same goal, whose variables may now be named in another order.</summary>
     public static Study Resume(string path, Goal goal, int budget)
@@ -45,10 +46,16 @@ internal sealed class Study(Goal goal, ZerothOrderOptimizer optimizer)
             Checkpoint saved = JsonSerializer.Deserialize<Checkpoint>(file, Json) ?? throw new JsonException();
             if (saved.Layout is < 1 or > Layout)
                 throw Refusal("is from a newer release. Update the tool");
-            if (!saved.Variables.Order(StringComparer.Ordinal).SequenceEqual(goal.Variables.Select(variable => variable.Definition).Order(StringComparer.Ordinal)))
+            if (
+                !saved
+                    .Variables.Order(StringComparer.Ordinal)
+                    .SequenceEqual(goal.Variables.Select(variable => variable.Definition).Order(StringComparer.Ordinal))
+            )
                 throw Refusal($"is of other variables: {string.Join(", ", saved.Variables)}. Give those");
             if (!saved.Constraints.SequenceEqual(goal.Constraints.Select(constraint => constraint.Definition)))
-                throw Refusal($"has other constraints: {string.Join(", ", saved.Constraints.DefaultIfEmpty("none"))}. Give those in that order");
+                throw Refusal(
+                    $"has other constraints: {string.Join(", ", saved.Constraints.DefaultIfEmpty("none"))}. Give those in that order"
+                );
             if (saved.Maximizes != goal.Maximizes)
                 throw Refusal(
                     saved.Maximizes ? "was made with --maximize. Add that" : "was made without --maximize. Drop that"
@@ -62,7 +69,8 @@ internal sealed class Study(Goal goal, ZerothOrderOptimizer optimizer)
             bool IsWhole(Run? run) =>
                 run?.Point.Length == goal.Variables.Length
                 && run.Measures.Length == goal.Measures.Length
-                && goal.Variables.Zip(run.Point).All(cell => cell.First.Choices.Length == 0 || cell.First.Admits(cell.Second));
+                && goal.Variables.Zip(run.Point)
+                    .All(cell => cell.First.Choices.Length == 0 || cell.First.Admits(cell.Second));
             ZerothOrderResult result = optimizer.Result;
             bool isValid =
                 saved.Runs.Length == result.Evaluations
@@ -71,7 +79,12 @@ internal sealed class Study(Goal goal, ZerothOrderOptimizer optimizer)
                 && saved.Runs.Concat(saved.Earlier).All(IsWhole)
                 && saved.Runs.All(run => goal.Admits(run.Point));
             return isValid
-                ? new Study(goal, optimizer) { Runs = [.. saved.Runs], Earlier = [.. saved.Earlier], Command = saved.Command }
+                ? new Study(goal, optimizer)
+                {
+                    Runs = [.. saved.Runs],
+                    Earlier = [.. saved.Earlier],
+                    Command = saved.Command,
+                }
                 : throw new InvalidDataException();
         }
         catch (Exception exception) when (exception is JsonException or InvalidDataException)
@@ -109,7 +122,8 @@ internal sealed class Study(Goal goal, ZerothOrderOptimizer optimizer)
     }
 
     /// <summary>A run with the result's constraints, which has the measures that those came from.</summary>
-    public Run Measured(ZerothOrderResult result) => AllRuns.First(run => goal.Excesses(run).SequenceEqual(result.Constraints));
+    public Run Measured(ZerothOrderResult result) =>
+        AllRuns.First(run => goal.Excesses(run).SequenceEqual(result.Constraints));
 
     public void WriteCheckpoint(Stream stream)
     {
@@ -130,7 +144,13 @@ internal sealed class Study(Goal goal, ZerothOrderOptimizer optimizer)
         var csv = new CsvWriter(stream);
         csv.WriteRow([.. goal.Names, Goal.Value, Goal.Seconds, Goal.Status, .. goal.Measures]);
         foreach (Run run in AllRuns)
-            csv.WriteRow([.. goal.Texts(run.Point), $"{run.Value}", $"{run.Seconds}", run.Status, .. run.Measures.Select(measure => $"{measure}")]);
+            csv.WriteRow([
+                .. goal.Texts(run.Point),
+                $"{run.Value}",
+                $"{run.Seconds}",
+                run.Status,
+                .. run.Measures.Select(measure => $"{measure}"),
+            ]);
     }
 
     // Layout 2 adds the properties in the braces, and the runs' measures.

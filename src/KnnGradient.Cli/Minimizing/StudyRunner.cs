@@ -36,8 +36,10 @@ internal sealed class StudyRunner(Study study, int budget, int parallel, TimeSpa
             while (true)
             {
                 // Failures often end sooner than successes, so the runs that are under way are still awaited.
-                bool cannotStart = LastFailure is { Reading.HasStarted: false, Words: var words } && words[0] == study.Command[0];
-                IsHopeless = study.Runs.All(run => run.Value is null) && (cannotStart || study.Runs.Count >= mostFailures);
+                bool cannotStart =
+                    LastFailure is { Reading.HasStarted: false, Words: var words } && words[0] == study.Command[0];
+                IsHopeless =
+                    study.Runs.All(run => run.Value is null) && (cannotStart || study.Runs.Count >= mostFailures);
                 foreach (
                     Trial trial in study.Optimizer.Ask(
                         IsHopeless ? 0 : Math.Max(0, parallel - running.Count - waiting.Count)

@@ -52,7 +52,10 @@ internal sealed partial record Variable(string Name, VariableKind Kind, double L
             int j = Array.FindIndex(variables, variable => variable.Name == parts[0]);
             if (j < 0 || parts.Length < 2)
                 throw Bad("must be NAME=VALUE, with the name of a --variable");
-            point[j] = variables[j].Choices.Length > 0 ? Array.IndexOf(variables[j].Choices, parts[1]) : ResultLine.Number(parts[1]);
+            point[j] =
+                variables[j].Choices.Length > 0
+                    ? Array.IndexOf(variables[j].Choices, parts[1])
+                    : ResultLine.Number(parts[1]);
             if (!variables[j].Admits(point[j]))
                 throw Bad($"must be a value of {variables[j].Definition}");
         }
@@ -86,7 +89,8 @@ internal sealed partial record Variable(string Name, VariableKind Kind, double L
         int exponent = int.Parse(parts[1], CultureInfo.InvariantCulture);
         if (exponent < 0)
             return $"{sign}0.{new string('0', -exponent - 1)}{digits}";
-        return sign + (digits.Length > exponent + 1 ? digits.Insert(exponent + 1, ".") : digits.PadRight(exponent + 1, '0'));
+        return sign
+            + (digits.Length > exponent + 1 ? digits.Insert(exponent + 1, ".") : digits.PadRight(exponent + 1, '0'));
     }
 
     private static Variable Parse(string text)
@@ -108,7 +112,9 @@ internal sealed partial record Variable(string Name, VariableKind Kind, double L
                 out double bound
             ) && double.IsFinite(bound)
                 ? bound
-                : throw Bad("must be NAME=LOW..HIGH, with :log, :int or :int:log after it if needed, or 'NAME=a|b|c' in quotes");
+                : throw Bad(
+                    "must be NAME=LOW..HIGH, with :log, :int or :int:log after it if needed, or 'NAME=a|b|c' in quotes"
+                );
         (double low, double high) = (Bound(1), Bound(2));
         VariableKind kind = range.Groups[3].Value switch
         {

@@ -51,12 +51,21 @@ internal static class StudyReport
         IReadOnlyList<string> warnings
     )
     {
-        var page = new Page(study.Goal.Maximizes ? "The search for the largest value" : "The search for the smallest value");
+        var page = new Page(
+            study.Goal.Maximizes ? "The search for the largest value" : "The search for the smallest value"
+        );
         page.List(Findings(study, result), "findings");
         (double Number, double Value, bool Counts)[] values =
         [
             .. study
-                .AllRuns.Select((run, i) => (Number: i + 1.0, Value: run.Value ?? double.NaN, study.Goal.IsFeasible(run) && study.Goal.Admits(run.Point)))
+                .AllRuns.Select(
+                    (run, i) =>
+                        (
+                            Number: i + 1.0,
+                            Value: run.Value ?? double.NaN,
+                            study.Goal.IsFeasible(run) && study.Goal.Admits(run.Point)
+                        )
+                )
                 .Where(run => !double.IsNaN(run.Value)),
         ];
         int infeasible = values.Count(run => !run.Counts);
@@ -71,7 +80,11 @@ internal static class StudyReport
         page.Add($"</div>");
 
         Dataset runs = TableOf(study);
-        if (runs.Label.Values.Length < FewestRuns || runs.Features.Length == 0 || runs.Label.Values.Distinct().Count() == 1)
+        if (
+            runs.Label.Values.Length < FewestRuns
+            || runs.Features.Length == 0
+            || runs.Label.Values.Distinct().Count() == 1
+        )
         {
             page.Add(
                 $"<h2>What matters</h2><p>It takes {FewestRuns} runs with values that differ to show what each variable does.</p>"
@@ -105,8 +118,12 @@ internal static class StudyReport
         Goal goal = study.Goal;
         bool isInTheWay = study
             .AllRuns.Where(run => goal.Signed(run.Value) < result.Value && goal.Admits(run.Point))
-            .Any(run => goal.Excesses(run).Index().All(excess => excess.Index == c ? excess.Item > 0 : excess.Item <= 0));
-        double usual = Quantiles.LowerMedian(study.AllRuns.Select(run => Math.Abs(goal.Excesses(run)[c])).Where(double.IsNormal));
+            .Any(run =>
+                goal.Excesses(run).Index().All(excess => excess.Index == c ? excess.Item > 0 : excess.Item <= 0)
+            );
+        double usual = Quantiles.LowerMedian(
+            study.AllRuns.Select(run => Math.Abs(goal.Excesses(run)[c])).Where(double.IsNormal)
+        );
         return isInTheWay || -result.Constraints[c] <= BindingShare * usual;
     }
 

@@ -85,7 +85,12 @@ public sealed partial class ZerothOrderOptimizer
     {
         ArgumentNullException.ThrowIfNull(options);
         int count = options.NumberOfConstraints;
-        FitOptions.Require(count > 0, nameof(options.NumberOfConstraints), count, "the number of constraints that the objective fills in");
+        FitOptions.Require(
+            count > 0,
+            nameof(options.NumberOfConstraints),
+            count,
+            "the number of constraints that the objective fills in"
+        );
         return new ZerothOrderOptimizer(start, options).RunWithConstraints(objective);
     }
 
@@ -151,10 +156,15 @@ public sealed partial class ZerothOrderOptimizer
     public bool Add(ReadOnlySpan<double> point, double value, ReadOnlySpan<double> constraints = default)
     {
         if (_options.Method == Method.Paper)
-            throw new InvalidOperationException("The paper's method uses only its own draws. Use Method.Auto, or start from this point.");
+            throw new InvalidOperationException(
+                "The paper's method uses only its own draws. Use Method.Auto, or start from this point."
+            );
         double[] copy = point.ToArray();
         if (copy.Length != _schedule.Domain.Count || !Array.TrueForAll(copy, double.IsFinite))
-            throw new ArgumentException($"The point must be {_schedule.Domain.Count} finite numbers, one per variable.", nameof(point));
+            throw new ArgumentException(
+                $"The point must be {_schedule.Domain.Count} finite numbers, one per variable.",
+                nameof(point)
+            );
         return _schedule.AddEarlier(new Observation(copy, value, Checked(value, constraints)));
     }
 
@@ -166,7 +176,9 @@ public sealed partial class ZerothOrderOptimizer
         ArgumentNullException.ThrowIfNull(objective);
         return _schedule.ConstraintCount == 0
             ? RunWithConstraints((point, _) => objective(point))
-            : throw new InvalidOperationException("This search has constraints. Call MinimizeWithConstraints or RunWithConstraints.");
+            : throw new InvalidOperationException(
+                "This search has constraints. Call MinimizeWithConstraints or RunWithConstraints."
+            );
     }
 
     /// <summary>As <see cref="Run(ObjectiveFunction)"/>, for an objective that measures the constraints too.</summary>
@@ -214,7 +226,8 @@ public sealed partial class ZerothOrderOptimizer
     /// <summary>Keeps new points away from one that is being evaluated elsewhere. It takes a place in the budget.</summary>
     internal void AddPending(double[] point) => _schedule.AddPending(point);
 
-    private double[] Unmeasured() => _schedule.ConstraintCount == 0 ? [] : [.. Enumerable.Repeat(double.NaN, _schedule.ConstraintCount)];
+    private double[] Unmeasured() =>
+        _schedule.ConstraintCount == 0 ? [] : [.. Enumerable.Repeat(double.NaN, _schedule.ConstraintCount)];
 
     // A failed evaluation needs no constraints.
     private double[] Checked(double value, ReadOnlySpan<double> constraints) =>

@@ -19,7 +19,10 @@ public class ConstraintTests
     {
         (double wire, double coil, double turns) = (x[0], x[1], x[2]);
         constraints[0] = 1 - Math.Pow(coil, 3) * turns / (71785 * Math.Pow(wire, 4));
-        constraints[1] = (4 * coil * coil - wire * coil) / (12566 * Math.Pow(wire, 3) * (coil - wire)) + 1 / (5108 * wire * wire) - 1;
+        constraints[1] =
+            (4 * coil * coil - wire * coil) / (12566 * Math.Pow(wire, 3) * (coil - wire))
+            + 1 / (5108 * wire * wire)
+            - 1;
         constraints[2] = 1 - 140.45 * wire / (coil * coil * turns);
         constraints[3] = (coil + wire) / 1.5 - 1;
         return (turns + 2) * coil * wire * wire;
@@ -36,7 +39,12 @@ public class ConstraintTests
         };
 
     private static ZerothOrderOptions Unbounded(int budget, int seed = 1) =>
-        new() { NumberOfConstraints = 1, MaximumEvaluations = budget, Seed = seed };
+        new()
+        {
+            NumberOfConstraints = 1,
+            MaximumEvaluations = budget,
+            Seed = seed,
+        };
 
     private static void AssertFeasibleAndNear(double least, double tolerance, ZerothOrderResult result)
     {
@@ -49,7 +57,12 @@ public class ConstraintTests
     {
         double WeightFor(int seed)
         {
-            ZerothOrderOptions options = Boxed(3, 60, seed) with { NumberOfConstraints = 4, LowerBounds = [0.05, 0.25, 2], UpperBounds = [2, 1.3, 15] };
+            ZerothOrderOptions options = Boxed(3, 60, seed) with
+            {
+                NumberOfConstraints = 4,
+                LowerBounds = [0.05, 0.25, 2],
+                UpperBounds = [2, 1.3, 15],
+            };
             ZerothOrderResult result = ZerothOrderOptimizer.MinimizeWithConstraints(Spring, [1, 0.8, 8], options);
             Assert.True(result.IsFeasible);
             return result.Value / 0.012665;
@@ -63,13 +76,21 @@ public class ConstraintTests
     [InlineData(6, 60, 0.05)]
     [InlineData(6, 1400, 1e-6)]
     public void A_minimum_on_a_curved_edge_is_found_in_a_box(int count, int budget, double tolerance) =>
-        AssertFeasibleAndNear(-Math.Sqrt(count), tolerance, ZerothOrderOptimizer.MinimizeWithConstraints(InBall, Objectives.All(count, 2), Boxed(count, budget)));
+        AssertFeasibleAndNear(
+            -Math.Sqrt(count),
+            tolerance,
+            ZerothOrderOptimizer.MinimizeWithConstraints(InBall, Objectives.All(count, 2), Boxed(count, budget))
+        );
 
     [Theory]
     [InlineData(3, 1e-6)]
     [InlineData(40, 1e-3)]
     public void It_is_found_without_bounds_and_among_many_variables(int count, double tolerance) =>
-        AssertFeasibleAndNear(-Math.Sqrt(count), tolerance, ZerothOrderOptimizer.MinimizeWithConstraints(InBall, Objectives.All(count, 2), Unbounded(200 * (count + 1))));
+        AssertFeasibleAndNear(
+            -Math.Sqrt(count),
+            tolerance,
+            ZerothOrderOptimizer.MinimizeWithConstraints(InBall, Objectives.All(count, 2), Unbounded(200 * (count + 1)))
+        );
 
     [Fact]
     public void A_corner_of_two_constraints_in_very_different_units_is_found_beside_failures()
@@ -82,10 +103,20 @@ public class ConstraintTests
             return x[0] < -1 ? double.NaN : Math.Pow(x[0] - 2, 2) + Math.Pow(x[1] - 1, 2);
         }
 
-        ZerothOrderResult result = ZerothOrderOptimizer.MinimizeWithConstraints(Distance, [-1.5, 0], Boxed(2, 60) with { NumberOfConstraints = 2 });
+        ZerothOrderResult result = ZerothOrderOptimizer.MinimizeWithConstraints(
+            Distance,
+            [-1.5, 0],
+            Boxed(2, 60) with
+            {
+                NumberOfConstraints = 2,
+            }
+        );
 
         AssertFeasibleAndNear(1, 1e-5, result);
-        Assert.Equal(result.History.Count(trial => trial.Point.Span[0] < -1 || trial.Point.Span[1] > 2), result.NonFiniteEvaluations);
+        Assert.Equal(
+            result.History.Count(trial => trial.Point.Span[0] < -1 || trial.Point.Span[1] > 2),
+            result.NonFiniteEvaluations
+        );
     }
 
     [Theory]
@@ -108,7 +139,10 @@ public class ConstraintTests
         ZerothOrderResult result = ZerothOrderOptimizer.MinimizeWithConstraints(Cost, [25, 25], options);
 
         AssertFeasibleAndNear(35, 0, result);
-        Assert.Equal(result.Evaluations, result.History.DistinctBy(trial => string.Join(' ', trial.Point.ToArray())).Count());
+        Assert.Equal(
+            result.Evaluations,
+            result.History.DistinctBy(trial => string.Join(' ', trial.Point.ToArray())).Count()
+        );
     }
 
     [Theory]
@@ -144,7 +178,9 @@ public class ConstraintTests
 
         Assert.True(result is { IsNoisy: true, IsFeasible: true });
         Assert.InRange(result.Point.Sum() + Math.Sqrt(2), 0, Noise);
-        Assert.True(result.Value > result.History.Where(trial => trial.Constraints.Span[0] <= 0).Min(trial => trial.Value));
+        Assert.True(
+            result.Value > result.History.Where(trial => trial.Constraints.Span[0] <= 0).Min(trial => trial.Value)
+        );
     }
 
     [Theory]
@@ -193,8 +229,17 @@ public class ConstraintTests
             return thickness * (length * width + 2 * depth * (length + width));
         }
 
-        ZerothOrderOptions options = Unbounded(budget) with { NumberOfConstraints = 3, LowerBounds = [0.1, 100, 0.1, 0.0005], UpperBounds = [10, 10_000, 10, 0.05] };
-        AssertFeasibleAndNear(0.024, share * 0.024, ZerothOrderOptimizer.MinimizeWithConstraints(Sheet, [5, 5000, 5, 0.02], options));
+        ZerothOrderOptions options = Unbounded(budget) with
+        {
+            NumberOfConstraints = 3,
+            LowerBounds = [0.1, 100, 0.1, 0.0005],
+            UpperBounds = [10, 10_000, 10, 0.05],
+        };
+        AssertFeasibleAndNear(
+            0.024,
+            share * 0.024,
+            ZerothOrderOptimizer.MinimizeWithConstraints(Sheet, [5, 5000, 5, 0.02], options)
+        );
     }
 
     [Fact]
@@ -208,7 +253,18 @@ public class ConstraintTests
             return ShortVectors.Dot(x, x);
         }
 
-        AssertFeasibleAndNear(2.5, 1e-5, ZerothOrderOptimizer.MinimizeWithConstraints(Chain, Objectives.All(10, -1), Unbounded(2200) with { NumberOfConstraints = 10 }));
+        AssertFeasibleAndNear(
+            2.5,
+            1e-5,
+            ZerothOrderOptimizer.MinimizeWithConstraints(
+                Chain,
+                Objectives.All(10, -1),
+                Unbounded(2200) with
+                {
+                    NumberOfConstraints = 10,
+                }
+            )
+        );
     }
 
     [Fact]
@@ -220,7 +276,11 @@ public class ConstraintTests
             return x.ToArray().Sum();
         }
 
-        AssertFeasibleAndNear(-3, 1e-3, ZerothOrderOptimizer.MinimizeWithConstraints(InCube, [2, 0, 1], Unbounded(2000)));
+        AssertFeasibleAndNear(
+            -3,
+            1e-3,
+            ZerothOrderOptimizer.MinimizeWithConstraints(InCube, [2, 0, 1], Unbounded(2000))
+        );
     }
 
     [Fact]
@@ -234,7 +294,10 @@ public class ConstraintTests
                 return InBall(x, constraints);
             },
             [2, 2],
-            Boxed(2, 50) with { NumberOfConstraints = 2 }
+            Boxed(2, 50) with
+            {
+                NumberOfConstraints = 2,
+            }
         );
 
         Assert.Equal(result.Point.Sum(), result.Value);
@@ -247,10 +310,15 @@ public class ConstraintTests
         var optimizer = new ZerothOrderOptimizer([0], Unbounded(10));
         int id = optimizer.Ask(1)[0].Id;
 
-        Assert.Contains("NumberOfConstraints is 1", Assert.Throws<ArgumentException>(() => optimizer.Tell(id, 1)).Message);
+        Assert.Contains(
+            "NumberOfConstraints is 1",
+            Assert.Throws<ArgumentException>(() => optimizer.Tell(id, 1)).Message
+        );
         Assert.Throws<InvalidOperationException>(() => optimizer.Run(x => x[0]));
         Assert.ThrowsAny<ArgumentException>(() => ZerothOrderOptimizer.MinimizeWithConstraints(InBall, [0], new()));
-        Assert.ThrowsAny<ArgumentException>(() => new ZerothOrderOptimizer([0], Unbounded(10) with { Method = Method.Paper }));
+        Assert.ThrowsAny<ArgumentException>(() =>
+            new ZerothOrderOptimizer([0], Unbounded(10) with { Method = Method.Paper })
+        );
         optimizer.Tell(id, double.NaN);
         Assert.True(optimizer.Result is { Evaluations: 1, IsFeasible: false });
     }

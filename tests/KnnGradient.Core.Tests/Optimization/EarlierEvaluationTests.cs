@@ -5,7 +5,12 @@ namespace KnnGradient.Tests.Optimization;
 public class EarlierEvaluationTests
 {
     private static ZerothOrderOptions Boxed(int count, int budget) =>
-        new() { MaximumEvaluations = budget, LowerBounds = Objectives.All(count, -2), UpperBounds = Objectives.All(count, 3) };
+        new()
+        {
+            MaximumEvaluations = budget,
+            LowerBounds = Objectives.All(count, -2),
+            UpperBounds = Objectives.All(count, 3),
+        };
 
     [Fact]
     public void A_search_that_is_given_its_own_first_half_makes_the_same_second_half()
@@ -60,7 +65,13 @@ public class EarlierEvaluationTests
         ZerothOrderResult result = ZerothOrderOptimizer.Minimize(
             x => Math.Pow(Math.Log(x[0] / 12), 2),
             [1000],
-            new() { MaximumEvaluations = 15, Kinds = [VariableKind.LogarithmicInteger], LowerBounds = [1], UpperBounds = [1e6] }
+            new()
+            {
+                MaximumEvaluations = 15,
+                Kinds = [VariableKind.LogarithmicInteger],
+                LowerBounds = [1],
+                UpperBounds = [1e6],
+            }
         );
 
         Assert.Equal(12, result.Point[0]);

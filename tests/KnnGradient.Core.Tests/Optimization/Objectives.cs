@@ -23,17 +23,18 @@ internal static class Objectives
 
     public static double[] All(int count, double value) => [.. Enumerable.Repeat(value, count)];
 
-    /// <summary>Tells values, last first within a batch, until the optimiser is finished or has had so many more.</summary>
+    /// <summary>Tells values, last first within a batch, until the optimiser is finished or has had so many more. Any constraints hold.</summary>
     public static ZerothOrderOptimizer Advance(
         this ZerothOrderOptimizer optimizer,
         Func<Trial, double> objective,
         int count = int.MaxValue
     )
     {
+        double[] met = All(optimizer.Result.Constraints.Length, -1);
         while (count > 0 && optimizer.Ask() is { Count: > 0 } trials)
         {
             foreach (Trial trial in trials.Reverse().TakeWhile(_ => count-- > 0))
-                optimizer.Tell(trial.Id, objective(trial));
+                optimizer.TellWithConstraints(trial.Id, objective(trial), met);
         }
 
         return optimizer;

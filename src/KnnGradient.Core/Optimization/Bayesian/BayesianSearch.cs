@@ -41,7 +41,9 @@ internal sealed class BayesianSearch(Domain domain, Observation[] evaluated)
             .. (
                 from pair in Repeats()
                 from output in Enumerable.Range(0, pair.First.Outputs.Length)
-                where Math.Abs(pair.First.Outputs[output] - pair.Second.Outputs[output]) > SmallestNoiseShare * SpreadOf(output)
+                where
+                    Math.Abs(pair.First.Outputs[output] - pair.Second.Outputs[output])
+                    > SmallestNoiseShare * SpreadOf(output)
                 select output
             ).Distinct(),
         ];
@@ -79,8 +81,13 @@ internal sealed class BayesianSearch(Domain domain, Observation[] evaluated)
         double[][] points = Array.ConvertAll(used, seen => seen.Point);
         var box = new Box(domain, points);
         ValueModel model = ValueModel.Fit(box, points, Array.ConvertAll(used, seen => seen.Value));
-        ConstraintModel[] constraints = [.. ConstraintModel.OfConstraints(box, used).Where((_, c) => noisy.Contains(c + 1))];
-        return used.Zip(model.Surrogate.Predict(points), (seen, guess) => noisy.Contains(0) ? seen with { Value = model.Restore(guess.Mean) } : seen)
+        ConstraintModel[] constraints =
+        [
+            .. ConstraintModel.OfConstraints(box, used).Where((_, c) => noisy.Contains(c + 1)),
+        ];
+        return used.Zip(model.Surrogate.Predict(points), (seen, guess) =>
+                noisy.Contains(0) ? seen with { Value = model.Restore(guess.Mean) } : seen
+            )
             .Where(IsCandidate)
             .MinBy(seen => (constraints.Count(constraint => constraint.Chances([seen.Point])[0] < 0.5), seen.Value));
     }
@@ -99,7 +106,8 @@ internal sealed class BayesianSearch(Domain domain, Observation[] evaluated)
 
         // Values that hardly differ say nothing, unless there are failures or constraints to learn from.
         bool hasLimits = _finite.Length > 0 && (_finite.Length < evaluated.Length || _finite[0].Constraints.Length > 0);
-        bool hasModel = firstId + count > first.Length && (hasLimits || _finite.DistinctBy(seen => seen.Value).Skip(2).Any());
+        bool hasModel =
+            firstId + count > first.Length && (hasLimits || _finite.DistinctBy(seen => seen.Value).Skip(2).Any());
         Acquisition? acquisition = hasModel ? new Acquisition(box, Used(evaluated)) : null;
         acquisition?.Await(pending[..Math.Min(pending.Length, MostEvaluations)]);
         List<double[]> chosen = NeedsRepeat(acquisition, pending) ? [Nudged(acquisition!.Best)] : [];
@@ -110,7 +118,14 @@ internal sealed class BayesianSearch(Domain domain, Observation[] evaluated)
             double[]? point =
                 id < first.Length ? first[id]
                 : isModelled ? acquisition!.Choose(own => !taken.Contains(own), random)
-                : _finite.Length == 0 && evaluated.Length > 0 ? box.FarFrom([.. Used(evaluated).Select(seen => seen.Point), .. pending.Concat(chosen).Take(MostEvaluations)], random)
+                : _finite.Length == 0 && evaluated.Length > 0
+                    ? box.FarFrom(
+                        [
+                            .. Used(evaluated).Select(seen => seen.Point),
+                            .. pending.Concat(chosen).Take(MostEvaluations),
+                        ],
+                        random
+                    )
                 : null;
 
             // Evaluations from elsewhere may hold a first point already. Only among whole numbers is there a next one.
@@ -133,7 +148,8 @@ internal sealed class BayesianSearch(Domain domain, Observation[] evaluated)
             return false;
         return evaluated[0].Constraints.Length == 0
             ? acquisition.NoiseShare > SuspectNoiseShare && pending.Length == 0
-            : acquisition.NoiseShare > SuspectConstrainedShare && !pending.Contains(Nudged(acquisition.Best), PointComparer.Instance);
+            : acquisition.NoiseShare > SuspectConstrainedShare
+                && !pending.Contains(Nudged(acquisition.Best), PointComparer.Instance);
     }
 
     private double[] Nudged(double[] point) =>

@@ -69,7 +69,8 @@ internal sealed class Box(Domain domain, IEnumerable<double[]> seen)
         {
             double share = shareOf(input);
             double value =
-                domain.IsLogarithmicInteger(j) ? Math.Floor(domain.Lower[j] * Math.Pow((domain.Upper[j] + 1) / domain.Lower[j], share))
+                domain.IsLogarithmicInteger(j)
+                    ? Math.Floor(domain.Lower[j] * Math.Pow((domain.Upper[j] + 1) / domain.Lower[j], share))
                 : domain.IsInteger(j) ? domain.Lower[j] + Math.Floor(share * (Width(j) + 1))
                 : domain.Lower[j] + share * Width(j);
             point[j] = Math.Min(value, domain.Upper[j]);
@@ -95,7 +96,8 @@ internal sealed class Box(Domain domain, IEnumerable<double[]> seen)
         const int Draws = 100;
         double Apart(double[] a, double[] b, int j) =>
             domain.IsCategorical(j) ? (a[j] == b[j] ? 0 : LevelDistance) : ShareOf(a[j], j) - ShareOf(b[j], j);
-        return LatinHypercube(Draws, random).MaxBy(draw => others.Min(other => Free.Sum(j => Math.Pow(Apart(draw, other, j), 2))))!;
+        return LatinHypercube(Draws, random)
+            .MaxBy(draw => others.Min(other => Free.Sum(j => Math.Pow(Apart(draw, other, j), 2))))!;
     }
 
     /// <summary>A point with a few variables moved at random, each by about a share of its range.</summary>
@@ -122,7 +124,9 @@ internal sealed class Box(Domain domain, IEnumerable<double[]> seen)
     }
 
     private double ShareOf(double value, int j) =>
-        domain.IsLogarithmicInteger(j) ? Math.Log(value / domain.Lower[j]) / LogWidth(j) : (value - domain.Lower[j]) / Width(j);
+        domain.IsLogarithmicInteger(j)
+            ? Math.Log(value / domain.Lower[j]) / LogWidth(j)
+            : (value - domain.Lower[j]) / Width(j);
 
     private double LogWidth(int j) => Math.Log(domain.Upper[j] / domain.Lower[j]);
 

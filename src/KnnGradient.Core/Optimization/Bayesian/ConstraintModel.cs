@@ -27,7 +27,11 @@ internal sealed record ConstraintModel(Surrogate Surrogate, double Limit, double
             );
             Standardizer scale = Standardizer.Of(warped);
             double[][] points = Array.ConvertAll(measured, seen => seen.Point);
-            yield return new(new Surrogate(box, points, Array.ConvertAll(warped, scale.Apply)), scale.Apply(0), Hopeless);
+            yield return new(
+                new Surrogate(box, points, Array.ConvertAll(warped, scale.Apply)),
+                scale.Apply(0),
+                Hopeless
+            );
         }
     }
 

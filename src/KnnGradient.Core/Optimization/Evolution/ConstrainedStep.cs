@@ -50,7 +50,8 @@ internal sealed class ConstrainedStep
     }
 
     /// <summary>Whether it has converged, or cannot run at all.</summary>
-    public bool IsOver => _variables.Length is 0 or > MostVariables || _centre.Point is null || _radius < SmallestRadius;
+    public bool IsOver =>
+        _variables.Length is 0 or > MostVariables || _centre.Point is null || _radius < SmallestRadius;
 
     /// <summary>The evaluations near the centre that have gained nothing since it last moved.</summary>
     public int PoorSteps { get; private set; }
@@ -69,9 +70,16 @@ internal sealed class ConstrainedStep
         // At the edge of a constraint the slopes do not vanish, so the smaller the radius, the more they outweigh curvature.
         double straightness = Math.Clamp(1 / _radius, 1, MostStraightness);
         InterpolatingQuadratic ModelOf(double atCentre, int output) =>
-            new(offsets.Zip(alike.Select(seen => seen.Outputs[output])), new double[_variables.Length], atCentre, 1, straightness);
+            new(
+                offsets.Zip(alike.Select(seen => seen.Outputs[output])),
+                new double[_variables.Length],
+                atCentre,
+                1,
+                straightness
+            );
         InterpolatingQuadratic[] models = [.. _centre.Outputs.Select(ModelOf)];
-        int Nearest(double[] step) => Enumerable.Range(0, offsets.Length).MinBy(i => TensorPrimitives.Distance<double>(offsets[i], step));
+        int Nearest(double[] step) =>
+            Enumerable.Range(0, offsets.Length).MinBy(i => TensorPrimitives.Distance<double>(offsets[i], step));
         double Novelty(double[] step) => TensorPrimitives.Distance<double>(offsets[Nearest(step)], step);
 
         if (alike.Length > _variables.Length && (PoorSteps + 1) % ExploringPeriod != 0)
@@ -79,7 +87,8 @@ internal sealed class ConstrainedStep
             // The constraints' models pass only near their evaluations. Each is taken to miss twice as much as at the nearest.
             double[] plain = Minimum(models, _centre.Constraints, novelty: 0);
             int nearest = Nearest(plain);
-            double Cautious(double level, int c) => level + 2 * Math.Abs(level + models[c + 1].Change(offsets[nearest]) - alike[nearest].Constraints[c]);
+            double Cautious(double level, int c) =>
+                level + 2 * Math.Abs(level + models[c + 1].Change(offsets[nearest]) - alike[nearest].Constraints[c]);
             double[] step = Minimum(models, [.. _centre.Constraints.Select(Cautious)], Novelty(plain));
             if (Novelty(step) * _radius > SmallestRadius)
                 return Moved(step, turnsAtBounds: false);
@@ -119,7 +128,8 @@ internal sealed class ConstrainedStep
     private double[] OffsetOf(double[] point) =>
         Array.ConvertAll(_variables, j => (point[j] - _centre.Point[j]) / _domain.Scales[j] / _radius);
 
-    private double Room(int i, double side) => _domain.Room(_centre.Point[_variables[i]], _variables[i], side) / _radius;
+    private double Room(int i, double side) =>
+        _domain.Room(_centre.Point[_variables[i]], _variables[i], side) / _radius;
 
     private double[] Moved(double[] step, bool turnsAtBounds)
     {
@@ -141,21 +151,33 @@ internal sealed class ConstrainedStep
             double curvedShare = 1 - Steps.Length(model.Gradient);
 
             // Until some point is feasible, getting inside is all that counts.
-            double margin = _centre.IsFeasible ? novelty * Math.Clamp(curvedShare, SmallestMargin, LargestMargin) : LargestMargin;
+            double margin = _centre.IsFeasible
+                ? novelty * Math.Clamp(curvedShare, SmallestMargin, LargestMargin)
+                : LargestMargin;
 
             // No step mends more than one unit, so asking for more would only drown the other constraints.
-            return model with { Level = Math.Min(1, model.Level) + margin };
+            return model with
+            {
+                Level = Math.Min(1, model.Level) + margin,
+            };
         }
 
         // Where not every limit can be met, the radius and the bounds weigh this many times as much as a constraint.
         const double WallWeight = 10;
         int count = _variables.Length;
-        var radius = new Quadratic(-WallWeight, new double[count], Dense.Create(count, count, (a, b) => a == b ? 2 * WallWeight : 0));
+        var radius = new Quadratic(
+            -WallWeight,
+            new double[count],
+            Dense.Create(count, count, (a, b) => a == b ? 2 * WallWeight : 0)
+        );
         IEnumerable<Quadratic> bounds =
             from i in Enumerable.Range(0, count)
             from side in (int[])[1, -1]
             where Room(i, side) < NearRadii
-            select new Quadratic(-WallWeight * Room(i, side), [.. _variables.Select((_, k) => k == i ? side * WallWeight : 0)]);
+            select new Quadratic(
+                -WallWeight * Room(i, side),
+                [.. _variables.Select((_, k) => k == i ? side * WallWeight : 0)]
+            );
         return models[0].Normalized(0).MinimumWithin([.. levels.Select(Tightened), radius, .. bounds]);
     }
 }

@@ -103,7 +103,11 @@ internal sealed class InterpolatingQuadratic
     public Quadratic Normalized(double value)
     {
         double unit = Steepness > 0 ? Steepness : 1;
-        return new(value / unit, Steps.Times(_gradient, 1 / unit), Dense.Create(_hessian.Rows, _hessian.Rows, (a, b) => _hessian[a, b] / unit));
+        return new(
+            value / unit,
+            Steps.Times(_gradient, 1 / unit),
+            Dense.Create(_hessian.Rows, _hessian.Rows, (a, b) => _hessian[a, b] / unit)
+        );
     }
 
     /// <summary>The step to the model's lowest point within the radius.</summary>

@@ -20,7 +20,8 @@ internal sealed record Quadratic(double Level, double[] Gradient, Dense? Hessian
         return slopes;
     }
 
-    public double At(double[] step) => Level + (ShortVectors.Dot(Gradient, step) + ShortVectors.Dot(Slopes(step), step)) / 2;
+    public double At(double[] step) =>
+        Level + (ShortVectors.Dot(Gradient, step) + ShortVectors.Dot(Slopes(step), step)) / 2;
 
     /// <summary>
     /// The lowest step at which some limits are 0 or below, or else the one that comes nearest to that. It takes Newton's

@@ -93,12 +93,19 @@ internal sealed class SurveyPhase(SearchState state) : Phase(state)
             var probes = new Batch([.. some.SelectMany(move => Pair(move.Variables, move.Reach))]);
             yield return probes;
             isPlateau |= probes.Values.All(value => value == State.Value);
-            foreach (((int[] variables, double reach), double[] pair, double[][] points) in some.Zip(probes.Values.Chunk(2), probes.Points.Chunk(2)))
+            foreach (
+                ((int[] variables, double reach), double[] pair, double[][] points) in some.Zip(
+                    probes.Values.Chunk(2),
+                    probes.Points.Chunk(2)
+                )
+            )
             {
                 // Among several variables, one that raises the value can hide another that would lower it further out.
                 bool hasChanged = pair.Any(value => !(Math.Abs(value - State.Value) <= State.VisibleChange));
-                bool hasFlatSide = pair.Where((_, side) => !points[side].SequenceEqual(State.Centre)).Contains(State.Value);
-                bool isNextStair = reach > FirstReachOf(variables) && reach < WidestStair && pair.Any(value => value < _goal);
+                bool hasFlatSide = pair.Where((_, side) => !points[side].SequenceEqual(State.Centre))
+                    .Contains(State.Value);
+                bool isNextStair =
+                    reach > FirstReachOf(variables) && reach < WidestStair && pair.Any(value => value < _goal);
                 _isOnStairs |= isNextStair && variables is [int only] && !Domain.IsInteger(only);
                 if (hasChanged && variables.Length > 1)
                     Array.ForEach([.. variables.Chunk((variables.Length + 1) / 2)], half =>

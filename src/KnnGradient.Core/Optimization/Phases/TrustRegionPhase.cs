@@ -110,7 +110,11 @@ internal sealed class TrustRegionPhase(SearchState state) : Phase(state)
 
         // Noisy probes would take most of a budget to learn a narrow valley's shape again. It holds only in the present scales.
         if (_hasSeenNoise && _levels[0] > ProvingFall * Math.Abs(State.Value))
-            State = State.With(SearchFlags.ScalesKnown) with { Active = _variables, Descent = Descent with { Shape = _shape } };
+            State = State.With(SearchFlags.ScalesKnown) with
+            {
+                Active = _variables,
+                Descent = Descent with { Shape = _shape },
+            };
     }
 
     // A centre that a whole round cannot beat may have had a lucky or a wild reading.

@@ -95,8 +95,12 @@ internal sealed record Domain(double[] Start, double[] Lower, double[] Upper, do
         ModelReader.Check(
             domain
                 .Kinds.Zip(domain.Lower)
-                .All(own => Enum.IsDefined(own.First) && (own.First is not (VariableKind.Logarithmic or VariableKind.LogarithmicInteger) || own.Second > 0))
-                && domain.Free.All(j => !domain.IsCategorical(j) || domain.Upper[j] - domain.Lower[j] < MostLevels),
+                .All(own =>
+                    Enum.IsDefined(own.First)
+                    && (
+                        own.First is not (VariableKind.Logarithmic or VariableKind.LogarithmicInteger) || own.Second > 0
+                    )
+                ) && domain.Free.All(j => !domain.IsCategorical(j) || domain.Upper[j] - domain.Lower[j] < MostLevels),
             "a variable's kind"
         );
         return domain;
@@ -140,13 +144,15 @@ internal sealed record Domain(double[] Start, double[] Lower, double[] Upper, do
     public bool IsCategorical(int j) => Kinds[j] == VariableKind.Categorical;
 
     /// <summary>Whether a variable takes whole numbers only, as a categorical one does too.</summary>
-    public bool IsInteger(int j) => Kinds[j] is VariableKind.Integer or VariableKind.Categorical or VariableKind.LogarithmicInteger;
+    public bool IsInteger(int j) =>
+        Kinds[j] is VariableKind.Integer or VariableKind.Categorical or VariableKind.LogarithmicInteger;
 
     /// <summary>Whether a variable is whole and its ratios matter. It is searched in its own units, so that it stays whole.</summary>
     public bool IsLogarithmicInteger(int j) => Kinds[j] == VariableKind.LogarithmicInteger;
 
     /// <summary>Whether a variable's bounds are close enough to its scale to be meant as its range.</summary>
-    public bool IsBoxed(int j) => Upper[j] - Lower[j] < (IsLogarithmicInteger(j) ? LargestWhole : WidestBox * Scales[j]);
+    public bool IsBoxed(int j) =>
+        Upper[j] - Lower[j] < (IsLogarithmicInteger(j) ? LargestWhole : WidestBox * Scales[j]);
 
     public bool Contains(double[] point) =>
         point.Index().All(x => x.Item >= Lower[x.Index] && x.Item <= Upper[x.Index]);
@@ -157,10 +163,12 @@ internal sealed record Domain(double[] Start, double[] Lower, double[] Upper, do
 
     /// <summary>Whether a searched point says something about the box: no variable lies further beyond it than it is wide.</summary>
     public bool IsNear(double[] point) =>
-        point.Index().All(x =>
-            Math.Abs(x.Item - Math.Clamp(x.Item, Lower[x.Index], Upper[x.Index])) <= Upper[x.Index] - Lower[x.Index]
-            && (!IsLogarithmicInteger(x.Index) || x.Item > 0)
-        );
+        point
+            .Index()
+            .All(x =>
+                Math.Abs(x.Item - Math.Clamp(x.Item, Lower[x.Index], Upper[x.Index])) <= Upper[x.Index] - Lower[x.Index]
+                && (!IsLogarithmicInteger(x.Index) || x.Item > 0)
+            );
 
     /// <summary>A variable's value after a step, kept within its bounds and, if it must be, whole.</summary>
     public double Step(double value, int j, double step)

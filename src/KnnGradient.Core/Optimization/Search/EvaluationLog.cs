@@ -43,7 +43,8 @@ internal sealed class EvaluationLog(int width, int historyLength)
     public IEnumerable<int> OpenIds => Enumerable.Range(_firstId, _open.Count);
 
     /// <summary>Keeps at least this long a history from now on.</summary>
-    public void Keep(int length) => _historyLength = Math.Max(_historyLength, Math.Min(length, MostHistoryCells / width));
+    public void Keep(int length) =>
+        _historyLength = Math.Max(_historyLength, Math.Min(length, MostHistoryCells / width));
 
     public void Add(IEnumerable<double[]> points) =>
         _open.AddRange(points.Select(point => (new Observation(point, 0, []), TrialStatus.Waiting)));

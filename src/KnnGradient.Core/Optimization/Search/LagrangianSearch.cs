@@ -41,7 +41,9 @@ internal sealed class LagrangianSearch(Domain domain, PhasedSearch search, int c
     // Under noise the lowest merit would be the luckiest.
     private Observation Centre =>
         Settled is var (point, _)
-            ? _kept.MinBy(seen => seen.IsComplete ? Steps.Length(domain.Between(point, seen.Point)) : double.PositiveInfinity)
+            ? _kept.MinBy(seen =>
+                seen.IsComplete ? Steps.Length(domain.Between(point, seen.Point)) : double.PositiveInfinity
+            )
             : _kept.MinBy(Merit);
 
     public override double[][] Begin(Observation[] earlier)
@@ -91,7 +93,11 @@ internal sealed class LagrangianSearch(Domain domain, PhasedSearch search, int c
     private double[][] GoOn(double[][] batch)
     {
         double length = GradientsPerRound * (domain.Free.Length + 1) + RoundShare * _roundStart;
-        while ((batch.Length == 0 || _evaluations - _roundStart >= length) && _kept.Count > 0 && Centre is { IsComplete: true } centre)
+        while (
+            (batch.Length == 0 || _evaluations - _roundStart >= length)
+            && _kept.Count > 0
+            && Centre is { IsComplete: true } centre
+        )
         {
             double[] excesses = Excesses(centre);
             double miss = _lagrangian.Miss(excesses);
@@ -100,7 +106,10 @@ internal sealed class LagrangianSearch(Domain domain, PhasedSearch search, int c
 
             bool isNoisy = Settled is not null && batch.Length > 0;
             bool hasProgressed = miss <= GoodProgress * _lastMiss || (isNoisy && miss < NoisyMiss);
-            _lagrangian = _lagrangian.After(excesses) with { Penalty = (hasProgressed ? 1 : PenaltyGrowth) * _lagrangian.Penalty };
+            _lagrangian = _lagrangian.After(excesses) with
+            {
+                Penalty = (hasProgressed ? 1 : PenaltyGrowth) * _lagrangian.Penalty,
+            };
             _lastMiss = miss;
             _roundStart = _evaluations;
 
@@ -122,11 +131,18 @@ internal sealed class LagrangianSearch(Domain domain, PhasedSearch search, int c
             _kept = [.. new[] { Centre, _kept.MinBy(seen => seen.Rank) }.Distinct()];
     }
 
-    private double[] Excesses(Observation seen) => [.. seen.Constraints.Select((level, i) => level / _units[i + 1] + Margin)];
+    private double[] Excesses(Observation seen) =>
+        [.. seen.Constraints.Select((level, i) => level / _units[i + 1] + Margin)];
 
     private double Merit(Observation seen) =>
         seen.IsComplete ? seen.Value + _units[0] * _lagrangian.Term(Excesses(seen)) : double.PositiveInfinity;
 
     private Observation[] Merits(IEnumerable<Observation> evaluated) =>
-        [.. evaluated.Select(seen => new Observation(seen.Point, double.IsFinite(Merit(seen)) ? Merit(seen) : double.NaN, []))];
+        [
+            .. evaluated.Select(seen => new Observation(
+                seen.Point,
+                double.IsFinite(Merit(seen)) ? Merit(seen) : double.NaN,
+                []
+            )),
+        ];
 }

@@ -63,8 +63,7 @@ internal sealed class PaperDescent(Domain domain, PaperDescentOptions options, i
     }
 
     // The start is evaluated twice, which shows whether the objective is noisy.
-    public override double[][] Begin(Observation[] earlier) =>
-        [domain.Start, domain.Start, .. Draw(domain.Start)];
+    public override double[][] Begin(Observation[] earlier) => [domain.Start, domain.Start, .. Draw(domain.Start)];
 
     public override double[][] Continue(Observation[] batch, Observation[] spares)
     {

@@ -77,7 +77,9 @@ internal sealed class PhasedSearch(SearchState start) : Strategy
     {
         if (_kind == PhaseKind.End || AwaitsOtherBatch)
             return;
-        bool hasChanged = _kind == PhaseKind.Survey || (_kind is PhaseKind.Gradient or PhaseKind.Line && _before.NoiseRegime == NoiseRegime.Noisy);
+        bool hasChanged =
+            _kind == PhaseKind.Survey
+            || (_kind is PhaseKind.Gradient or PhaseKind.Line && _before.NoiseRegime == NoiseRegime.Noisy);
         if ((isEarlier && hasChanged) || !Replay([.. _told]) || !isOut(_known.Unknown(_batches!.Current)))
             (AwaitsOtherBatch, _phase) = (true, null);
     }
@@ -112,7 +114,10 @@ internal sealed class PhasedSearch(SearchState start) : Strategy
 
         _hasSpares |= spares.Length > 0;
         double[] values = Array.ConvertAll(batch, seen => seen.Value);
-        Remember([.. _known.Unknown(_batches!.Current).Zip(values), .. spares.Select(seen => (seen.Point, seen.Value))]);
+        Remember([
+            .. _known.Unknown(_batches!.Current).Zip(values),
+            .. spares.Select(seen => (seen.Point, seen.Value)),
+        ]);
         Tell(_known.IsUsed ? _known.ValuesOf(_batches.Current.Points) : values);
         return NextBatch();
     }

@@ -63,7 +63,8 @@ internal sealed class Schedule(Domain domain, EvaluationLog log, Strategy strate
     public bool IsFinished => HasEnded || log.Evaluations >= budget;
 
     /// <summary>Where a noisy search has settled; null if no noise has been seen.</summary>
-    public Observation? Settled => SettledSearched() is { } seen ? seen with { Point = domain.FromSearched(seen.Point) } : null;
+    public Observation? Settled =>
+        SettledSearched() is { } seen ? seen with { Point = domain.FromSearched(seen.Point) } : null;
 
     private bool IsBoxed => BayesianSearch.CanRun(_searched);
 
@@ -103,7 +104,9 @@ internal sealed class Schedule(Domain domain, EvaluationLog log, Strategy strate
             "the open batch"
         );
         bool IsOut(double[][] points) =>
-            points.Select(domain.FromSearched).SequenceEqual(Enumerable.Range(first, count).Select(log.PointOf), PointComparer.Instance);
+            points
+                .Select(domain.FromSearched)
+                .SequenceEqual(Enumerable.Range(first, count).Select(log.PointOf), PointComparer.Instance);
         if (!isOpening)
             (strategy as PhasedSearch)?.Resume(IsOut, isEarlier);
         schedule.Advance();
@@ -156,7 +159,9 @@ internal sealed class Schedule(Domain domain, EvaluationLog log, Strategy strate
     public Trial[] Untold()
     {
         if (IsOpening && log.Evaluations == log.NextId)
-            AddSpares(IsBoxed ? Math.Max(1, BayesianSearch.FirstPointCount(_searched) - log.NextId - log.Earlier.Count) : 1);
+            AddSpares(
+                IsBoxed ? Math.Max(1, BayesianSearch.FirstPointCount(_searched) - log.NextId - log.Earlier.Count) : 1
+            );
         return [.. WantedIds().Select(log.HandOut)];
     }
 
@@ -241,7 +246,9 @@ internal sealed class Schedule(Domain domain, EvaluationLog log, Strategy strate
 
     private bool IsExhausted() =>
         double.IsFinite(_searched.PointCount)
-        && log.Evaluations + log.Earlier.Select(seen => seen.Point).Where(domain.Admits).Distinct(PointComparer.Instance).Count() >= _searched.PointCount;
+        && log.Evaluations
+            + log.Earlier.Select(seen => seen.Point).Where(domain.Admits).Distinct(PointComparer.Instance).Count()
+            >= _searched.PointCount;
 
     private void Open(double[][] searched)
     {
