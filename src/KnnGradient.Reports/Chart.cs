@@ -62,13 +62,12 @@ internal static class Chart
             var line = plot.Add.ScatterLine(numbers, bests, Color.FromHex(Blue));
             (line.LineWidth, line.ConnectStyle) = (2, ConnectStyle.StepHorizontal);
             double edge = Quantiles.Of(runs.Select(run => run.Value), maximizes ? 0.25 : 0.75);
-            double margin = Math.Abs(edge - best) / Bars;
+
+            // Infeasible runs often look better than the best, and stay in sight.
+            double furthest = maximizes ? all.Max(run => run.Value) : all.Min(run => run.Value);
+            double margin = Math.Abs(edge - furthest) / Bars;
             if (double.IsNormal(margin))
-            {
-                // Infeasible runs often look better than the best, and stay in sight.
-                double furthest = maximizes ? all.Max(run => run.Value) : all.Min(run => run.Value);
                 plot.Axes.SetLimitsY(Math.Min(furthest, edge) - margin, Math.Max(furthest, edge) + margin);
-            }
         });
 
     public static byte[] Curves(EffectPoint[] first, EffectPoint[] second, bool hasDates) => Draw(hasDates, plot =>

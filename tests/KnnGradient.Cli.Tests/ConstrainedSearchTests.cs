@@ -7,6 +7,9 @@ public class ConstrainedSearchTests : Workspace
 {
     private const string Square = "--variable x=0..4 --variable y=0..4";
 
+    // Its middle, where a search starts, is far from the best point.
+    private const string Oblong = "--variable x=0..9 --variable y=1..6";
+
     // With an area of at least 4, the sum is least at (2, 2).
     private const string Plain = "BEGIN { OFMT = \"%.17g\"; print {x} + {y}, {x} * {y}, {x} - {y} }";
     private const string Json =
@@ -20,7 +23,7 @@ public class ConstrainedSearchTests : Workspace
         Assert.All([Plain, Json], program =>
         {
             Outcome outcome = Run(
-                    $"minimize {Square} {Limits} --budget 30 --out runs.csv --report runs.html -- awk",
+                    $"minimize {Oblong} {Limits} --budget 30 --out runs.csv --report runs.html -- awk",
                     program
                 )
                 .Succeeded();
@@ -132,7 +135,7 @@ public class ConstrainedSearchTests : Workspace
         double best = double.PositiveInfinity;
         for (int round = 0; round < 8; round++)
         {
-            Outcome next = Run($"suggest {Square} --constraint area>=4 --earlier lab.csv --count 3").Succeeded();
+            Outcome next = Run($"suggest {Oblong} --constraint area>=4 --earlier lab.csv --count 3").Succeeded();
             foreach ((double x, double y) in next.Numbers("x").Zip(next.Numbers("y")))
             {
                 File.AppendAllText(

@@ -329,10 +329,10 @@ public class MinimizeTests : Workspace
     [Theory]
     [InlineData("train.CMD", "a&b", "a&b")]
     [InlineData("train.bat", "%HOME%", "%HOME%")]
-    [InlineData("train.bat", "two words", null)]
-    [InlineData("train.exe", "a&b", null)]
+    [InlineData("train.bat", "two words", "")]
+    [InlineData("train.exe", "a&b", "")]
     public void A_batch_file_gets_no_value_that_its_shell_would_act_on(string program, string value, string refused) =>
-        Assert.Equal(refused, ProgramPath.UnsafeInBatchFile([program, "--name", value]));
+        Assert.Equal(refused, ProgramPath.UnsafeInBatchFile([program, "--name", value]) ?? "");
 
     [UnixFact]
     public void A_program_is_ended_by_a_broken_pipe() =>

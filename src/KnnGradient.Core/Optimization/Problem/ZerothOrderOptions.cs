@@ -52,7 +52,7 @@ public sealed record ZerothOrderOptions : FitOptions
     /// <summary>Whether <see cref="Method.Auto"/>, once it has found a minimum, spends the rest of the budget on searches from other starts.</summary>
     public bool Restarts { get; init; }
 
-    /// <summary>Whether the objective is called from several threads at once. The result is the same as without, except that a small budget in a box is spent in batches of a given <see cref="FitOptions.NumberOfThreads"/>.</summary>
+    /// <summary>Whether the objective is called from several threads at once. The result is the same as without, except that a small budget in a box, or the opening of a search with constraints, is spent in batches of a given <see cref="FitOptions.NumberOfThreads"/>.</summary>
     public bool EvaluateInParallel { get; init; }
 
     /// <summary>How many of the latest evaluations the result lists. Fewer are kept if their points would exceed 4 million numbers.</summary>

@@ -312,7 +312,7 @@ internal sealed class Schedule(Domain domain, EvaluationLog log, Strategy strate
         if (ConstraintCount == 0)
             return null;
         var step = new ConstrainedStep(_searched, evaluated, ConstraintCount);
-        if (IsBoxed && turn < OpeningLength)
+        if (IsBoxed && log.NextId < OpeningLength)
         {
             bool isMixed = _searched.Free.Any(_searched.IsInteger);
             int firstTurn = isMixed ? FewestBeforeMixedSteps : BayesianSearch.FirstPointCount(_searched);
