@@ -26,6 +26,7 @@ internal static class Tool
             new PredictCommand(streams),
             new EvaluateCommand(streams),
             new ExplainCommand(streams),
+            new WhatIfCommand(streams),
             new MinimizeCommand(streams),
             new SuggestCommand(streams),
             new HelpOption(),

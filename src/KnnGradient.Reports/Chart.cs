@@ -32,6 +32,9 @@ internal static class Chart
         return rows[..Math.Min(rowCount, ChartedRows)];
     }
 
+    public static byte[] Scatter(IEnumerable<(double X, double Y)> points) =>
+        Draw(hasDates: false, plot => AddDots(plot, points, Blue, hasDates: false));
+
     public static byte[] AgainstDiagonal(IEnumerable<(double X, double Y)> points) => Draw(hasDates: false, plot =>
         {
             double[] xs = AddDots(plot, points, Blue, hasDates: false);

@@ -34,7 +34,7 @@ internal static class ExplanationPage
             ImportanceSection.Add(page, part);
             EffectSection.Add(page, part);
             InteractionSection.Add(page, part);
-            //            SubspaceSection.Add(page, part);
+            SubspaceSection.Add(page, part);
             if (options.ByColumnName is { } by)
                 LevelSection.Add(page, part, part[by]);
         }

@@ -43,8 +43,6 @@ internal sealed class Page
         Add($"<h1>{title}</h1>");
     }
 
-    public static string Number(double value) => Figures.Number(value);
-
     public void Add(FormattableString markup) =>
         _html
             .AppendFormat(

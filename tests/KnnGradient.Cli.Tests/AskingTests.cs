@@ -218,7 +218,11 @@ public class AskingTests : Workspace
         Run("explain d.csv --model m.zip").Failed(1, "'Features'", "Save the pipeline with the steps that build it");
         _ml.Model.Save(bare, null, At("m.zip"));
         Run("explain d.csv --model m.zip").Failed(1, "schema to Model.Save");
-        _ml.Model.Save(_ml.Transforms.CustomMapping<Priced, Priced>((_, _) => { }, "Unknown").Fit(_data), _data.Schema, At("m.zip"));
+        _ml.Model.Save(
+            _ml.Transforms.CustomMapping<Priced, Priced>((_, _) => { }, "Unknown").Fit(_data),
+            _data.Schema,
+            At("m.zip")
+        );
         Run("explain d.csv --model m.zip").Failed(1, "cannot load", "ml.Explain(model, data)");
         Run("explain d.csv").Failed(2, "--label");
     }

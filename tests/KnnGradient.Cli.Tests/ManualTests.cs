@@ -39,7 +39,9 @@ public partial class ManualTests
         double[] Figures(string trainer) => Numbers(printed, $@"{trainer}: R² (\S+), RMSE (\S+), cost (\S+)");
 
         // A slope at the edge of 450 rows has a standard error of about 8.
-        Assert.Equal([-70, -18], Numbers(printed, @"price: (\S+) to (\S+)"), (left, right) => Math.Abs(left - right) < 24);
+        Assert.Equal([-70, -18], Numbers(printed, @"price: (\S+) to (\S+)"), (left, right) =>
+            Math.Abs(left - right) < 24
+        );
         Assert.True(Figures("Guided forest")[1] < Figures("FastTree")[1], printed);
         Assert.True(Figures("Tuned to the cost")[0] < Figures("Guided forest")[0], printed);
         Assert.True(Figures("Tuned to the cost")[2] < Figures("Guided forest")[2] / 2, printed);

@@ -127,7 +127,9 @@ internal sealed class SavedModel : IDisposable
                     _ => [column.Name],
                 }
             ),
-            .. _explainer is null ? [] : (_sources?.Names ?? InputNames).Select(name => $"why_{name}").Prepend("baseline"),
+            .. _explainer is null
+                ? []
+                : (_sources?.Names ?? InputNames).Select(name => $"why_{name}").Prepend("baseline"),
         ];
 
     /// <summary>Opens a table to score, with the missing values that training was told of.</summary>
@@ -216,7 +218,9 @@ internal sealed class SavedModel : IDisposable
             _ => null,
         };
         return estimator?.Fit(scored)
-            ?? throw new InputException($"--why needs a model that ends in a forest, a local linear or a zeroth-order trainer of ours, and {path} does not. Drop --why, or try 'knngradient explain --model'.");
+            ?? throw new InputException(
+                $"--why needs a model that ends in a forest, a local linear or a zeroth-order trainer of ours, and {path} does not. Drop --why, or try 'knngradient explain --model'."
+            );
     }
 
     private static IEnumerable<ITransformer> Flatten(ITransformer model) =>

@@ -14,14 +14,22 @@ internal sealed class SlotSources
     public SlotSources(IRowToRowMapper model, string featureColumnName)
     {
         DataViewSchema.Column features = model.OutputSchema[featureColumnName];
-        Dictionary<string, DataViewSchema.Column[]> inputsOf = model.OutputSchema
-            .Where(column => !column.IsHidden)
-            .ToDictionary(column => column.Name, column => model.GetDependencies([column]).OrderBy(input => input.Index).ToArray());
+        Dictionary<string, DataViewSchema.Column[]> inputsOf = model
+            .OutputSchema.Where(column => !column.IsHidden)
+            .ToDictionary(
+                column => column.Name,
+                column => model.GetDependencies([column]).OrderBy(input => input.Index).ToArray()
+            );
         VBuffer<ReadOnlyMemory<char>> slotNames = new(((VectorDataViewType)features.Type).Size, 0, null, null);
         if (features.HasSlotNames())
             features.GetSlotNames(ref slotNames);
 
-        DataViewSchema.Column[][] sources = [.. slotNames.DenseValues().Select(name => InputsBehind(name.ToString(), inputsOf[featureColumnName], inputsOf))];
+        DataViewSchema.Column[][] sources =
+        [
+            .. slotNames
+                .DenseValues()
+                .Select(name => InputsBehind(name.ToString(), inputsOf[featureColumnName], inputsOf)),
+        ];
         static string NameOf(DataViewSchema.Column[] inputs) => string.Join("+", inputs.Select(input => input.Name));
         Names = [.. sources.Distinct().OrderBy(inputs => inputs.FirstOrDefault().Index).Select(NameOf).Distinct()];
         _sourceOfSlot = Array.ConvertAll(sources, inputs => Array.IndexOf(Names, NameOf(inputs)));
@@ -39,9 +47,14 @@ internal sealed class SlotSources
     }
 
     // Each column that the name begins with narrows the inputs, as in "Numbers.price".
-    private static DataViewSchema.Column[] InputsBehind(string slotName, DataViewSchema.Column[] inputs, Dictionary<string, DataViewSchema.Column[]> inputsOf)
+    private static DataViewSchema.Column[] InputsBehind(
+        string slotName,
+        DataViewSchema.Column[] inputs,
+        Dictionary<string, DataViewSchema.Column[]> inputsOf
+    )
     {
-        bool Begins(string column) => $"{slotName}.".StartsWith($"{column}.", StringComparison.Ordinal) && !inputsOf[column].Except(inputs).Any();
+        bool Begins(string column) =>
+            $"{slotName}.".StartsWith($"{column}.", StringComparison.Ordinal) && !inputsOf[column].Except(inputs).Any();
         if (inputs.Length == 1 || inputsOf.Keys.Where(Begins).MaxBy(column => column.Length) is not { } first)
             return inputs;
         return InputsBehind(slotName[Math.Min(slotName.Length, first.Length + 1)..], inputsOf[first], inputsOf);

@@ -46,7 +46,9 @@ internal sealed class TableView : IDataView
             DateTimeDataViewType => Of(column.Name, type, row =>
                 double.IsNaN(column.Values[row]) ? default : DateTime.UnixEpoch.AddDays(column.Values[row])
             ),
-            TimeSpanDataViewType => Of(column.Name, type, row => double.IsNaN(column.Values[row]) ? TimeSpan.MinValue : TimeSpan.FromHours(column.Values[row])),
+            TimeSpanDataViewType => Of(column.Name, type, row =>
+                double.IsNaN(column.Values[row]) ? TimeSpan.MinValue : TimeSpan.FromHours(column.Values[row])
+            ),
             DateTimeOffsetDataViewType => Of(column.Name, type, column.TimeAt),
             _ when type.RawType == typeof(double) => Of(column.Name, type, row => column.Values[row]),
             _ => Of(column.Name, type, row => (float)column.Values[row]),

@@ -35,7 +35,4 @@ internal static class Report
         PerformanceSection.Add(page, performance);
         page.Finish(stream, warnings);
     }
-
-    public static void Finish(Page page, Stream stream, IReadOnlyList<string> warnings) =>
-        page.Finish(stream, warnings);
 }

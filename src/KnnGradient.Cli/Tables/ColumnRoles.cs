@@ -57,7 +57,10 @@ internal sealed class ColumnRoles(
 
             bool hasOtherNumbers = kept.Where((_, other) => other != c)
                 .Any(other => other is { Kind: not ColumnKind.Text });
-            if (!asNumbers.Concat(asTime).Contains(specs[c].Index) && Identifiers.IsCounter(column.Name, column.Values, hasOtherNumbers))
+            if (
+                !asNumbers.Concat(asTime).Contains(specs[c].Index)
+                && Identifiers.IsCounter(column.Name, column.Values, hasOtherNumbers)
+            )
             {
                 warn(
                     $"Column {Quote(column.Name)} only numbers the rows, and is left out. To keep it, name it in --number."

@@ -147,8 +147,14 @@ internal sealed partial record Dataset(string Path, Column Label, Column[] Featu
     /// <summary>Says which columns have more levels than a model with a slot for each tells apart.</summary>
     public void WarnOfCutCategories(Terminal terminal)
     {
-        foreach (Column column in Features.Where(column => column.Use == TextUse.Categories && column.Levels.Length > MostCategories))
-            terminal.Warn($"Column {Quote(column.Name)} has {column.Levels.Length} categories; the {MostCategories} commonest are told apart.");
+        foreach (
+            Column column in Features.Where(column =>
+                column.Use == TextUse.Categories && column.Levels.Length > MostCategories
+            )
+        )
+            terminal.Warn(
+                $"Column {Quote(column.Name)} has {column.Levels.Length} categories; the {MostCategories} commonest are told apart."
+            );
     }
 
     /// <summary>The rows that have a label.</summary>

@@ -123,7 +123,14 @@ internal static class ColumnRules
 
     /// <summary>Whether <c>FeaturizeColumns</c> takes a scalar of a type.</summary>
     public static bool IsRaw(DataViewType type) =>
-        type is NumberDataViewType or BooleanDataViewType or TextDataViewType or KeyDataViewType or DateTimeDataViewType or DateTimeOffsetDataViewType or TimeSpanDataViewType;
+        type
+            is NumberDataViewType
+                or BooleanDataViewType
+                or TextDataViewType
+                or KeyDataViewType
+                or DateTimeDataViewType
+                or DateTimeOffsetDataViewType
+                or TimeSpanDataViewType;
 
     private static bool IsSingle(SchemaShape.Column column) => column.ItemType.RawType == typeof(float);
 

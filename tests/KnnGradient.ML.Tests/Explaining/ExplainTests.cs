@@ -326,23 +326,46 @@ public class ExplainTests
     public void Durations_are_in_hours_and_times_from_several_zones_keep_their_local_cycle()
     {
         var random = new Random(1);
-        var rows = Enumerable.Range(0, 600).Select(row =>
-        {
-            var time = new DateTimeOffset(new DateTime(2024, 1, 1).AddDays(60 * random.NextDouble()), TimeSpan.FromHours(row % 2 == 0 ? -8 : 4));
-            TimeSpan wait = TimeSpan.FromMinutes(120 * random.NextDouble());
-            double label = 3 * wait.TotalHours + 2 * Math.Cos((time.TimeOfDay.TotalHours - 9) * Math.PI / 12) + 0.3 * Synthetic.Normal(random);
-            return new { Time = time, Wait = row == 5 ? TimeSpan.MinValue : wait, Label = (float)label };
-        });
+        var rows = Enumerable
+            .Range(0, 600)
+            .Select(row =>
+            {
+                var time = new DateTimeOffset(
+                    new DateTime(2024, 1, 1).AddDays(60 * random.NextDouble()),
+                    TimeSpan.FromHours(row % 2 == 0 ? -8 : 4)
+                );
+                TimeSpan wait = TimeSpan.FromMinutes(120 * random.NextDouble());
+                double label =
+                    3 * wait.TotalHours
+                    + 2 * Math.Cos((time.TimeOfDay.TotalHours - 9) * Math.PI / 12)
+                    + 0.3 * Synthetic.Normal(random);
+                return new
+                {
+                    Time = time,
+                    Wait = row == 5 ? TimeSpan.MinValue : wait,
+                    Label = (float)label,
+                };
+            });
         IDataView data = View(rows);
-        ITransformer model = _ml.Transforms.FeaturizeColumns("Features", "Time", "Wait").Append(_ml.Regression.Trainers.LocalLinear()).Fit(data);
+        ITransformer model = _ml
+            .Transforms.FeaturizeColumns("Features", "Time", "Wait")
+            .Append(_ml.Regression.Trainers.LocalLinear())
+            .Fit(data);
 
         Explanation table = _ml.Explain(data);
         Explanation learnt = _ml.Explain(Components.Load(Components.Save(_ml, model, data.Schema)), data);
 
         Holds(3, table["Wait"].Mean, 0.13);
         Assert.Equal("per hour", table["Wait"].Effect.Unit);
-        Assert.Equal(3, learnt.WhatIf(ColumnChange.To("Wait", TimeSpan.FromHours(1.5))).Value - learnt.WhatIf(ColumnChange.To("Wait", 0.5)).Value, 0.13);
-        Assert.All([table, learnt], explanation => Assert.Equal(9, 24 * explanation["Time"].Cycles[0].Curve.MaxBy(point => point.Effect.Value).Value, 1.0));
+        Assert.Equal(
+            3,
+            learnt.WhatIf(ColumnChange.To("Wait", TimeSpan.FromHours(1.5))).Value
+                - learnt.WhatIf(ColumnChange.To("Wait", 0.5)).Value,
+            0.13
+        );
+        Assert.All([table, learnt], explanation =>
+            Assert.Equal(9, 24 * explanation["Time"].Cycles[0].Curve.MaxBy(point => point.Effect.Value).Value, 1.0)
+        );
     }
 
     [Fact]

@@ -89,7 +89,10 @@ internal sealed class HeldRows(DataViewSchema schema, object?[][] rows) : IDataV
             DateTime or DateTimeOffset when float.IsNaN(cell) => Activator.CreateInstance(raw.Type.RawType),
             DateTime => DateTime.UnixEpoch.AddDays(value),
             DateTimeOffset time when time == default && column.InputSlot > 0 => time,
-            DateTimeOffset time when column.InputSlot > 0 => new DateTimeOffset(time.Ticks, TimeSpan.FromMinutes(Math.Round(TimeSpan.FromDays(value).TotalMinutes))),
+            DateTimeOffset time when column.InputSlot > 0 => new DateTimeOffset(
+                time.Ticks,
+                TimeSpan.FromMinutes(Math.Round(TimeSpan.FromDays(value).TotalMinutes))
+            ),
             DateTimeOffset time => new DateTimeOffset(DateTime.UnixEpoch.AddDays(value).Ticks, time.Offset),
             TimeSpan => float.IsNaN(cell) ? TimeSpan.MinValue : TimeSpan.FromHours(value),
             _ => AsNumber(value, raw),
