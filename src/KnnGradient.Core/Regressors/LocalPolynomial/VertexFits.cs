@@ -8,13 +8,13 @@ namespace KnnGradient.Regressors.LocalPolynomial;
 
 /// <summary>
 /// The interpolation that LOESS uses for speed (Cleveland and Grosse, 1991). Local polynomials fitted once, at some
-/// of the rows. Where a neighbourhood holds thousands of rows, a point shares most of them with the vertices near it,
+/// of the rows. Where a neighbourhood holds a thousand rows, a point shares most of them with the vertices near it,
 /// and the mean of those vertices' polynomials stands in for a fit of its own.
 /// </summary>
 internal sealed class VertexFits
 {
     private const int FewestNeighbors = 1024; // A fit to fewer neighbours is quick enough as it is.
-    private const int FewestRows = 15_000; // A model of fewer rows is seldom read often enough to pay for its vertices.
+    private const int FewestEarlierRows = 15_000; // Before format version 5, a model of fewer rows had no vertices.
 
     private const int VerticesPerNeighborhood = 48; // With this many in each neighbourhood, a few lie well inside it.
     private const int MostVertices = 1000; // More would take too long to fit.
@@ -37,6 +37,7 @@ internal sealed class VertexFits
         var fitter = new PolynomialFitter(model);
         var query = new NeighborQuery(model.Space);
         (int[] rows, double[] costs) = (new int[smoothing.Neighbors], new double[smoothing.Neighbors]);
+        int[] contrasted = [.. Enumerable.Range(0, model.Width).Where(c => IsFewValued(model, c) && model.Hyperparameters.DistanceWeights[c] > 0)];
         Vertex? FitAt(int row)
         {
             query.Start(model.Space.Row(row), smoothing.Neighbors);
@@ -49,6 +50,10 @@ internal sealed class VertexFits
             }
 
             if (count < smoothing.Neighbors / 2 || !(costs[count - 1] > 0))
+                return null;
+
+            // A few-valued coordinate that hardly varies here needs a contrast, which takes searches of its own.
+            if (!contrasted.All(coordinate => model.VariesAmong(query.Rows, coordinate)))
                 return null;
             fitter.Load(query.Point, rows.AsSpan(0, count), costs.AsSpan(0, count), smoothing.TermCount);
             fitter.Solve(smoothing.Penalty, smoothing.TermCount, new double[model.Width]);
@@ -75,13 +80,15 @@ internal sealed class VertexFits
     /// <summary>The scratch space that <see cref="TryEstimate"/> needs.</summary>
     public static int ScratchLength(LocalModel model) => model.Width + 2 * model.Hyperparameters.Terms.Length;
 
-    /// <summary>Whether vertices can take the place of a model's fits. Contrasts need searches of their own.</summary>
+    /// <summary>Whether vertices can take the place of a model's fits.</summary>
     public static bool Suit(LocalModel model, Smoothing smoothing) =>
-        model.Hyperparameters is { IsPolynomial: true, Metric: DistanceMetric.Euclidean } hyperparameters
-        && hyperparameters.Levels.Concat(hyperparameters.PointMasses).All(levels => levels.Length == 0)
+        model.Hyperparameters is { IsPolynomial: true, Metric: DistanceMetric.Euclidean }
         && smoothing.Neighbors >= FewestNeighbors
-        && model.Labels.Length >= FewestRows
         && VertexCount(model, smoothing) <= MostVertices;
+
+    /// <summary>Whether they did in a file from before format version 5, which must score as it did.</summary>
+    public static bool SuitedEarlier(LocalModel model) =>
+        model.Labels.Length >= FewestEarlierRows && !Enumerable.Range(0, model.Width).Any(c => IsFewValued(model, c));
 
     /// <summary>Returns false if no vertex is near enough.</summary>
     /// <param name="point">Projected coordinates.</param>
@@ -125,6 +132,9 @@ internal sealed class VertexFits
         TensorPrimitives.Divide(variances, total, variances);
         return total >= SmallestWeight;
     }
+
+    private static bool IsFewValued(LocalModel model, int coordinate) =>
+        model.Hyperparameters.Levels[coordinate].Length > 0 || model.Hyperparameters.PointMassOf(coordinate).Length > 0;
 
     private static long VertexCount(LocalModel model, Smoothing smoothing) =>
         (long)VerticesPerNeighborhood * model.Labels.Length / smoothing.Neighbors;
