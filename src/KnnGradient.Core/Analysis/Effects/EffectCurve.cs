@@ -56,7 +56,7 @@ internal sealed class EffectCurve
         // The additive model's covariance cannot see noise in the detail. That is no more than the detail itself, nor than the
         // noise in the mean of a bin's rows.
         double[] details = rows.Surface?.Details ?? [0];
-        double noise = rows.Surface?.ResidualVariance ?? 0;
+        double noise = rows.Surface?.Residuals.Average(residual => residual * residual) ?? 0;
         double rowsPerBin =
             (double)positions.Length / rows.Positions.Length * rows.Model.Order.Length / Math.Max(1, _rises.Length);
         _detailVariance = Math.Min(details.Average(detail => detail * detail), noise / rowsPerBin);

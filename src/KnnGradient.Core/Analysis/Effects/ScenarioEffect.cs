@@ -17,6 +17,10 @@ internal sealed class ScenarioEffect(EffectAnalysis effects, CellChange[] change
     // Each costs two readings of the gradient model. The additive model is a control, so few are needed.
     private const int DetailedRows = 300;
 
+    // Ten bins are finer than a spline's five knots, and with twenty rows each their means are more than noise.
+    private const int MostBins = 10;
+    private const int RowsPerBin = 20;
+
     private readonly EffectRows _rows = effects.Rows;
     private readonly int[] _features = [.. changes.Select(change => change.Feature).Distinct()];
     private readonly int[] _read = order[..Math.Min(order.Length, Math.Max(DetailedRows, effects.Rows.MeanCount))];
@@ -57,6 +61,7 @@ internal sealed class ScenarioEffect(EffectAnalysis effects, CellChange[] change
         // Nothing says that a curve goes on beyond the rows, so the range also holds its levelling off there.
         beyondRange /= _read.Sum(row => (double)data.Weight(row)) * RangedValue.NormalQuantile;
         double variance = contrast.SamplingVariance + beyondRange * beyondRange;
+        variance += Math.Pow(_features.Where(feature => !data.KindOf(feature).IsCategory).Sum(SmoothingBias), 2);
         double degrees = _features.Min(_rows.Columns.DegreesOfFreedom);
         foreach (RangedValue[] levels in _features.Where(BecomesUnseen).Select(LevelEffects))
         {
@@ -66,6 +71,23 @@ internal sealed class ScenarioEffect(EffectAnalysis effects, CellChange[] change
             variance += spread * (levels.Length + 1) / Math.Max(1, levels.Length - 1);
         }
         return EffectModel.RangeOf(contrast with { SamplingVariance = variance }, degrees);
+    }
+
+    // A curve is smoother than the truth. Its errors cancel over rows that keep their spread, but not where all move to one value.
+    // The held-out residuals show that: their mean where the rows end, less that where they start.
+    private double SmoothingBias(int feature)
+    {
+        double[] residuals = _rows.Surface!.Residuals;
+        int[] present = [.. Enumerable.Range(0, residuals.Length).Where(i => !float.IsNaN(_rows.Row(i)[feature]))];
+        float[] sorted = [.. present.Select(i => _rows.Row(i)[feature]).Order()];
+        int binCount = Math.Min(MostBins, sorted.Length / RowsPerBin);
+        int BinOf(float cell) => float.IsNaN(cell) || binCount == 0 ? -1 : Math.Min(binCount - 1, binCount * Sorted.CountBelow(sorted, cell) / sorted.Length);
+        Dictionary<int, double> means = present
+            .GroupBy(i => BinOf(_rows.Row(i)[feature]))
+            .ToDictionary(bin => bin.Key, bin => bin.Sum(i => _rows.Weight(i) * residuals[i]) / bin.Sum(_rows.Weight));
+        double ResidualAt(float cell) => means.GetValueOrDefault(BinOf(cell));
+        double GapAt(int row) => ResidualAt(Changed(row, isHeld: true)[feature]) - ResidualAt(data.Row(row)[feature]);
+        return _read.Sum(row => data.Weight(row) * GapAt(row)) / _read.Sum(row => (double)data.Weight(row));
     }
 
     private RangedValue[] LevelEffects(int category) =>

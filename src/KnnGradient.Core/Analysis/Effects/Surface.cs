@@ -47,9 +47,7 @@ internal sealed class Surface
         double[] details = [.. Values.Zip(additive, (value, own) => double.IsNaN(value) ? 0 : value - own)];
         DetailShare = ShareBorneOut(details, additive);
         Details = Array.ConvertAll(details, detail => DetailShare * detail);
-        ResidualVariance = Details
-            .Select((detail, i) => Math.Pow(_data.Labels[order[i]] - additive[i] - detail, 2))
-            .Average();
+        Residuals = [.. Details.Select((detail, i) => _data.Labels[order[i]] - additive[i] - detail)];
     }
 
     public Readout Readout { get; }
@@ -62,8 +60,8 @@ internal sealed class Surface
     /// <summary>That share of the detail in each value.</summary>
     public double[] Details { get; }
 
-    /// <summary>The mean square of what the additive model and those details leave of the labels.</summary>
-    public double ResidualVariance { get; }
+    /// <summary>What the additive model and those details leave of each label.</summary>
+    public double[] Residuals { get; }
 
     /// <summary>The number of rows that have slopes.</summary>
     public int SlopeCount => _slopes.Rows;
