@@ -31,6 +31,9 @@ internal static class ModelSlopes
             ("Five bends", 1000, 6, true, 0.3, x => x.Take(5).Select((value, j) => Math.Sin(4 * value + j)).Sum()),
             ("A bump", 20_000, 3, false, 0.05, x => Math.Exp(-x[0] * x[0] - x[1] * x[1] / 2)),
             ("One curve", 500, 1, true, 0.2, x => Math.Sin(6 * x[0])),
+            ("A product, held out", 2500, 5, false, 0.5, x => x[0] * x[1] + Math.Tanh(2 * x[2])),
+            ("A ratio, held out", 8000, 2, true, 0.1, x => (1 + 2 * x[0]) / (0.4 + x[1])),
+            ("A bowl, held out", 700, 4, false, 0.5, x => 0.5 * x.Take(3).Sum(value => value * value)),
         ];
         Report.Table(
             "Relative error of the slopes, mean over seeds",

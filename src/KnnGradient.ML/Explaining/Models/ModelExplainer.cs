@@ -6,12 +6,12 @@ namespace KnnGradient.ML.Explaining;
 
 /// <summary>
 /// A model's output as the subject of an explanation. The model scores made-up rows near the user's, and those scores are explained
-/// as a table's label is. That smooths a tree's steps, whose own slope is 0 nearly everywhere. Scenarios ask the model itself.
+/// as a table's label is. Scenarios ask the model itself.
 /// </summary>
 internal sealed class ModelExplainer : Subject
 {
     private const int HeldRowCount = 20_000; // The mean of a scenario over more rows is then known to under 1% of their spread.
-    private const int MadeUpRowCount = 3000; // More would let the fit follow a tree's single steps, and take longer.
+    private const int MadeUpRowCount = 3000; // Their scores have little noise, so more would only take longer.
 
     // A number moves among this share of its column's values, and this share of the rows swap their levels. That parts columns
     // which go together in the data, while every row stays near a real one.
@@ -37,7 +37,7 @@ internal sealed class ModelExplainer : Subject
         int[] order = random.Sample(rows.Count, rows.Count);
         int[] sources = [.. Enumerable.Range(0, MadeUpRowCount).Select(row => order[row % order.Length])];
         _madeUp = MakeUp(rows, sources, random);
-        _scores = output.Score(Typed(_madeUp, sources), options.CancellationToken);
+        _scores = StepSmoothing.Scores(_madeUp, table.Columns, cells => output.Score(Typed(cells, sources), options.CancellationToken), random);
     }
 
     public override long RowCount => _held.SourceCount;
@@ -192,11 +192,12 @@ internal sealed class ModelExplainer : Subject
         );
     }
 
-    private HeldRows Typed(RawRows madeUp, int[] sources)
+    private HeldRows Typed(float[] cells, int[] sources)
     {
         HeldRows typed = _held.Copy(sources);
-        for (int cell = 0; cell < madeUp.Cells.Length; cell++)
-            typed.Set(cell / madeUp.Width, Table.Columns[cell % madeUp.Width], madeUp.Cells[cell], unseenLevel: null);
+        int width = Table.Columns.Length;
+        for (int cell = 0; cell < cells.Length; cell++)
+            typed.Set(cell / width, Table.Columns[cell % width], cells[cell], unseenLevel: null);
         return typed;
     }
 

@@ -60,7 +60,7 @@ internal static class Sentences
         {
             (true, true) => $"{OfModel} These columns hardly account for its output.",
             (true, false) =>
-                $"{OfModel} They come from a smooth copy of it, which accounts for {share}% of the variation in its output.",
+                OfModel,
             (false, true) =>
                 "The model behind this hardly predicts single rows that it has not seen, so trust only the effects whose range is well clear of 0.",
             (false, false) =>
