@@ -110,7 +110,7 @@ internal static class Chart
         foreach (
             EffectPoint[] points in curve
                 .GroupBy(point => stretch += point.FollowsGap ? 1 : 0)
-                .Select(own => own.ToArray())
+                .Select(inStretch => inStretch.ToArray())
         )
         {
             double[] xs = Array.ConvertAll(points, point => OnAxis(point.Value, hasDates));

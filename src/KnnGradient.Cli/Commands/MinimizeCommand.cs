@@ -66,8 +66,8 @@ internal sealed class MinimizeCommand : SearchCommand
                 isUsage: true
             );
         foreach (
-            Variable unused in goal.Variables.Where(own =>
-                !words.Any(word => word.Contains($"{{{own.Name}}}", StringComparison.Ordinal))
+            Variable unused in goal.Variables.Where(variable =>
+                !words.Any(word => word.Contains($"{{{variable.Name}}}", StringComparison.Ordinal))
             )
         )
             terminal.Warn($"No argument holds {{{unused.Name}}}, so the program never sees that variable.");
@@ -203,7 +203,7 @@ internal sealed class MinimizeCommand : SearchCommand
     {
         if (result.NonFiniteEvaluations > 0)
             terminal.Warn(
-                $"{result.NonFiniteEvaluations} of {result.Evaluations} runs failed, most often with: {study.Runs.Where(run => run.Value is null).CountBy(run => run.Status).MaxBy(own => own.Value).Key}."
+                $"{result.NonFiniteEvaluations} of {result.Evaluations} runs failed, most often with: {study.Runs.Where(run => run.Value is null).CountBy(run => run.Status).MaxBy(status => status.Value).Key}."
             );
         foreach (string sentence in StudyReport.Findings(study, result))
             terminal.Say(sentence);

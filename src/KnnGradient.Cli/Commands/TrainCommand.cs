@@ -267,7 +267,7 @@ internal sealed class TrainCommand : LearningCommand
         List<Assessment> assessments =
         [
             terminal.Run($"Cross-validating {trainer}", progress =>
-                validation.Assess(trainer, own => trainers.Create(trainer, own), progress)
+                validation.Assess(trainer, ofFold => trainers.Create(trainer, ofFold), progress)
             ),
         ];
         foreach ((string name, IEstimator<ITransformer> baseline) in trainers.Baselines())

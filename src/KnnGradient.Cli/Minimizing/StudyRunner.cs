@@ -54,7 +54,7 @@ internal sealed class StudyRunner(Study study, int budget, int parallel, TimeSpa
                 // Every result that is in is saved before anything more is chosen.
                 Task<Reading>[] tasks = [.. running.Keys];
                 Task.WaitAny(tasks);
-                foreach (Task<Reading> task in tasks.Where(own => own.IsCompleted))
+                foreach (Task<Reading> task in tasks.Where(started => started.IsCompleted))
                 {
                     running.Remove(task, out Trial? done);
                     study.Record(done!, task.Result);

@@ -32,7 +32,7 @@ internal sealed partial record Variable(string Name, VariableKind Kind, double L
     public static Variable[] Parse(string[] texts)
     {
         Variable[] variables = Array.ConvertAll(texts, Parse);
-        string[] names = [.. variables.Select(own => own.Name), Goal.Value, Goal.Seconds, Goal.Status];
+        string[] names = [.. variables.Select(parsed => parsed.Name), Goal.Value, Goal.Seconds, Goal.Status];
         if (names.CountBy(name => name).FirstOrDefault(name => name.Value > 1).Key is { } repeated)
             throw new InputException(
                 $"The name {Quote(repeated)} is taken, by another --variable or by a column of the results. Choose another.",

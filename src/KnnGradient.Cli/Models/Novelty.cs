@@ -31,7 +31,7 @@ internal sealed class Novelty(IReadOnlyDictionary<string, double[]> ranges)
                     ? []
                     :
                     [
-                        $"{_outsideRows:N0} of the rows lie outside the range of the training rows, in {string.Join(", ", _outside.OrderByDescending(own => own.Value).Take(NamedColumns).Select(own => InputException.Quote(own.Key)))}{(_outside.Count > NamedColumns ? " and more" : "")}. Their scores are extrapolations, and less sure.",
+                        $"{_outsideRows:N0} of the rows lie outside the range of the training rows, in {string.Join(", ", _outside.OrderByDescending(outside => outside.Value).Take(NamedColumns).Select(outside => InputException.Quote(outside.Key)))}{(_outside.Count > NamedColumns ? " and more" : "")}. Their scores are extrapolations, and less sure.",
                     ]
             )
             .Concat(
@@ -67,7 +67,7 @@ internal sealed class Novelty(IReadOnlyDictionary<string, double[]> ranges)
     {
         foreach (
             (string column, string text) in unseen.Concat(
-                block.SelectMany(own => own.UnknownWords, (own, word) => (own.Name, word))
+                block.SelectMany(holder => holder.UnknownWords, (holder, word) => (holder.Name, word))
             )
         )
         {

@@ -46,7 +46,7 @@ internal sealed class SavedModel : IDisposable
                         : step
                 )
                 .Select(step =>
-                    threads is { } count && step is FeatureTransformer own ? own.WithNumberOfThreads(count) : step
+                    threads is { } count && step is FeatureTransformer ours ? ours.WithNumberOfThreads(count) : step
                 ),
         ]);
 
@@ -173,7 +173,7 @@ internal sealed class SavedModel : IDisposable
             object[][] cells = Array.ConvertAll(readers, read => read().ToArray());
             IEnumerable<object> reasons =
                 contributions?.MoveNext() == true ? Reasons(cells[0].Cast<float>().Max(), contributions.Current) : [];
-            yield return cells.SelectMany(own => own).Concat(reasons);
+            yield return cells.SelectMany(ofOutput => ofOutput).Concat(reasons);
         }
     }
 

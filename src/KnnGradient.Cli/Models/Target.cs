@@ -113,9 +113,9 @@ internal sealed record Target(string Name, LearningTask Task, double[] Values, s
         [
             .. Values
                 .CountBy(value => (int)value)
-                .OrderByDescending(own => own.Value)
+                .OrderByDescending(ofClass => ofClass.Value)
                 .Take(count)
-                .Select(own => own.Key)
+                .Select(ofClass => ofClass.Key)
                 .Order(),
         ];
 

@@ -19,7 +19,7 @@ internal static class UsageSnippet
         var columns = input.Schema.Select(column => (Column: column, Field: Identifier(column.Name, taken))).ToList();
         string values = string.Join(
             ", ",
-            columns.Take(ShownValues).Select(own => $"{own.Field} = {FirstValue(input, own.Column)}")
+            columns.Take(ShownValues).Select(shown => $"{shown.Field} = {FirstValue(input, shown.Column)}")
         );
         (string outputs, string shown) = task switch
         {

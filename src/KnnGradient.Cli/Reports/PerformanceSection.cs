@@ -40,11 +40,11 @@ internal static class PerformanceSection
 
         float[][] predictions = assessments[0].Predictions;
         if (target.Task != LearningTask.Regression)
-            AddConfusion(page, target, Array.ConvertAll(predictions, own => own.Length == 1
-                        ? own[0] > 0.5
+            AddConfusion(page, target, Array.ConvertAll(predictions, scores => scores.Length == 1
+                        ? scores[0] > 0.5
                             ? 1
                             : 0
-                        : TensorPrimitives.IndexOfMax<float>(own)));
+                        : TensorPrimitives.IndexOfMax<float>(scores)));
         page.Add($"""<div class="charts">""");
         if (target.Task == LearningTask.Regression)
             page.Figure(

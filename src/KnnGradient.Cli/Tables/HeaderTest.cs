@@ -32,9 +32,9 @@ internal static class HeaderTest
             !CellText.IsMissingNumber(cell) && !CellText.IsInfinite(cell) && !missing.Contains(cell);
         int[] filled = [.. Enumerable.Range(0, row.Length).Where(column => IsPresent(row[column]))];
         bool HoldsQuantities(int column) =>
-            below.Select(own => own[column]).Where(IsPresent).ToArray() is { Length: > 0 } cells
+            below.Select(later => later[column]).Where(IsPresent).ToArray() is { Length: > 0 } cells
             && cells.All(IsQuantity);
-        return !filled.Any(column => IsQuantity(row[column]) || below.Any(own => own[column] == row[column]))
+        return !filled.Any(column => IsQuantity(row[column]) || below.Any(later => later[column] == row[column]))
             && filled.Any(HoldsQuantities);
     }
 

@@ -17,9 +17,9 @@ internal sealed class FeatureRanking
         _analyses =
         [
             .. labels.Select(
-                (own, l) =>
+                (ofLabel, l) =>
                     GradientSummary.Fit(
-                        data.WithLabels(own),
+                        data.WithLabels(ofLabel),
                         slots,
                         options with
                         {
@@ -67,11 +67,11 @@ internal sealed class FeatureRanking
     {
         RangedValue Size(int j)
         {
-            RangedValue[] own = Array.ConvertAll(_analyses, analysis => analysis.Importances[j].Importance);
+            RangedValue[] ofLabels = Array.ConvertAll(_analyses, analysis => analysis.Importances[j].Importance);
             return new RangedValue(
-                RootMeanSquare(own.Select(size => size.Value)),
-                RootMeanSquare(own.Select(size => size.Low)),
-                RootMeanSquare(own.Select(size => size.High))
+                RootMeanSquare(ofLabels.Select(size => size.Value)),
+                RootMeanSquare(ofLabels.Select(size => size.Low)),
+                RootMeanSquare(ofLabels.Select(size => size.High))
             );
         }
 

@@ -284,9 +284,9 @@ public sealed class GradientAnalysis
     // Without effects, the gradient model's own figures stand.
     private (FeatureImportance, FeatureEffect) Uncorrected(int j, GradientSummary summary)
     {
-        FeatureImportance own = summary.ImportanceOf(Outputs.Used[j]) with { Influence = 0 };
+        FeatureImportance importance = summary.ImportanceOf(Outputs.Used[j]) with { Influence = 0 };
         EffectDirection direction = Model.LabelDeviation == 0 ? EffectDirection.None : EffectDirection.CannotTell;
-        return (own, EffectOf(j, new RangedValue(own.MeanGradient, double.NaN, double.NaN), direction));
+        return (importance, EffectOf(j, new RangedValue(importance.MeanGradient, double.NaN, double.NaN), direction));
     }
 
     private (FeatureImportance, FeatureEffect) Describe(int j, EffectAnalysis effects, GradientSummary? refits)

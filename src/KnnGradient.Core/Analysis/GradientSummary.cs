@@ -46,7 +46,7 @@ internal sealed class GradientSummary
                     new FeatureImportance(
                         Outputs.Used[j],
                         name,
-                        _bootstrap.Range(sizes[j], refitted.Select(own => own[j])),
+                        _bootstrap.Range(sizes[j], refitted.Select(ofRefit => ofRefit[j])),
                         shares[j],
                         means[j] * Fitted.Profile.InverseDeviation(j),
                         rising[j] / sloped[j]

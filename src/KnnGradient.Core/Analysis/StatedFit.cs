@@ -41,21 +41,23 @@ internal readonly record struct StatedFit(double RSquared, bool BeatsChance)
             Exclusion[] none = Array.ConvertAll(unseen, _ => Exclusion.None);
             LocalEstimate[] estimates = refit.Estimate(data.Cells(unseen), none, Wanted.Value, [], workers);
             double mean = others.LabelMoments().Mean;
-            tested.AddRange(unseen.Zip(estimates, (row, own) => (row, ErrorAt(row, own.Value), ErrorAt(row, mean))));
+            tested.AddRange(
+                unseen.Zip(estimates, (row, estimate) => (row, ErrorAt(row, estimate.Value), ErrorAt(row, mean)))
+            );
         }
 
         // A difference estimator: the fit's own error, plus what the tested rows show it to understate. So it hardly matters which were tested.
         double ownError =
-            ownValues.Sum(own => ErrorAt(own.Key, own.Value)) / ownValues.Keys.Sum(row => data.Weight(row));
+            ownValues.Sum(valued => ErrorAt(valued.Key, valued.Value)) / ownValues.Keys.Sum(row => data.Weight(row));
         double understatement =
-            tested.Sum(own => own.Error - ErrorAt(own.Row, ownValues[own.Row]))
-            / tested.Sum(own => data.Weight(own.Row));
+            tested.Sum(test => test.Error - ErrorAt(test.Row, ownValues[test.Row]))
+            / tested.Sum(test => data.Weight(test.Row));
         double variance = data.Subset([.. ownValues.Keys]).LabelMoments().Variance;
 
         double[] gains =
         [
             .. tested
-                .GroupBy(own => data.Group(own.Row), own => own.MeanError - own.Error)
+                .GroupBy(test => data.Group(test.Row), test => test.MeanError - test.Error)
                 .Select(group => group.Sum()),
         ];
         Standardizer gain = Standardizer.Of(gains);

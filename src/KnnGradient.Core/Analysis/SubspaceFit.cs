@@ -26,7 +26,7 @@ internal static class SubspaceFit
         int rank = givenRank ?? ChooseRank(values);
         double[][] directions = Complete(vectors, rank, width);
 
-        var refits = Array.ConvertAll(bootstrap.Samples, own => own.Principal(factors, listed));
+        var refits = Array.ConvertAll(bootstrap.Samples, refit => refit.Principal(factors, listed));
         RangedValue[] eigenvalues =
         [
             .. Enumerable

@@ -39,23 +39,29 @@ internal sealed record Cleaning(TrainingData Scored, TrainingData Cleaned, Place
 
         FarValues[] repeated = FindPlaceholders(data, far[..^1], fences, labels, labelFence);
         var placeholders = new Placeholders(
-            Array.ConvertAll(repeated, own => own.Feature),
-            Array.ConvertAll(repeated, own => own.ValueIn(data, own.Rows[0]))
+            Array.ConvertAll(repeated, placeholder => placeholder.Feature),
+            Array.ConvertAll(repeated, placeholder => placeholder.ValueIn(data, placeholder.Rows[0]))
         );
         TrainingData scored = WithMissing(data, repeated);
-        foreach (FarValues own in repeated)
-            far[own.Feature] = own with { Rows = [.. far[own.Feature].Rows.Except(own.Rows)] };
+        foreach (FarValues placeholder in repeated)
+            far[placeholder.Feature] = placeholder with
+            {
+                Rows = [.. far[placeholder.Feature].Rows.Except(placeholder.Rows)],
+            };
 
         HashSet<int> supported =
         [
-            .. far.SelectMany(own => own.Rows).CountBy(row => row).Where(row => row.Value > 1).Select(row => row.Key),
+            .. far.SelectMany(values => values.Rows)
+                .CountBy(row => row)
+                .Where(row => row.Value > 1)
+                .Select(row => row.Key),
         ];
-        FarValues Mistakes(FarValues own, Fence fence) =>
-            own with
+        FarValues Mistakes(FarValues values, Fence fence) =>
+            values with
             {
-                Rows = [.. own.Alone(scored, fence.Middle).Rows.Where(row => !supported.Contains(row))],
+                Rows = [.. values.Alone(scored, fence.Middle).Rows.Where(row => !supported.Contains(row))],
             };
-        FarValues[] cells = [.. far.Zip(fences, Mistakes).Where(own => own.Rows.Length > 0)];
+        FarValues[] cells = [.. far.Zip(fences, Mistakes).Where(values => values.Rows.Length > 0)];
         FarValues label = Mistakes(far[^1], labelFence);
 
         TrainingData cleaned = WithMissing(scored, cells);
@@ -75,10 +81,10 @@ internal sealed record Cleaning(TrainingData Scored, TrainingData Cleaned, Place
         Fence labelFence
     )
     {
-        bool HasUsualLabels(FarValues own) =>
-            !own.Rows.All(row => labelFence.Excludes(data.Labels[row]))
-            && Kuiper.Chance([.. own.Rows.Select(row => data.Labels[row]).Order()], sortedLabels) > FalseAlarm;
-        return [.. far.Select(own => own.Repeated(data, fences[own.Feature].Middle)).Where(HasUsualLabels)];
+        bool HasUsualLabels(FarValues values) =>
+            !values.Rows.All(row => labelFence.Excludes(data.Labels[row]))
+            && Kuiper.Chance([.. values.Rows.Select(row => data.Labels[row]).Order()], sortedLabels) > FalseAlarm;
+        return [.. far.Select(values => values.Repeated(data, fences[values.Feature].Middle)).Where(HasUsualLabels)];
     }
 
     private static DataNote[] Describe(TrainingData data, FarValues label, FarValues[] cells, FarValues[] repeated)
@@ -127,8 +133,8 @@ internal sealed record Cleaning(TrainingData Scored, TrainingData Cleaned, Place
         if (missing.Length == 0)
             return data;
         float[] cells = [.. data.Features];
-        foreach (FarValues own in missing)
-            Array.ForEach(own.Rows, row => cells[row * data.FeatureCount + own.Feature] = float.NaN);
+        foreach (FarValues values in missing)
+            Array.ForEach(values.Rows, row => cells[row * data.FeatureCount + values.Feature] = float.NaN);
         return data.WithFeatures(cells);
     }
 }

@@ -13,10 +13,10 @@ internal sealed record ColumnDeclaration(
     public static ColumnDeclaration Of(SlotKinds kinds)
     {
         DateOnly epoch = DateOnly.FromDateTime(DateTime.UnixEpoch);
-        var dates = kinds.Slots.Zip(kinds.Kinds).Where(own => own.Second.IsDate);
+        var dates = kinds.Slots.Zip(kinds.Kinds).Where(pair => pair.Second.IsDate);
         return new ColumnDeclaration(
             kinds.Blocks(),
-            dates.ToDictionary(own => own.First, own => epoch.AddDays(own.Second.Origin))
+            dates.ToDictionary(pair => pair.First, pair => epoch.AddDays(pair.Second.Origin))
         );
     }
 
@@ -76,7 +76,9 @@ internal sealed record ColumnDeclaration(
             positionsOf[members[0]] = positions;
         }
 
-        SlotMap joined = slots.Using([.. kinds.Keys]).With(SlotKinds.Of(kinds.Select(own => (own.Key, own.Value))));
+        SlotMap joined = slots
+            .Using([.. kinds.Keys])
+            .With(SlotKinds.Of(kinds.Select(entry => (entry.Key, entry.Value))));
         var cells = new float[data.RowCount * joined.Width];
         foreach ((int j, int slot) in joined.Used.Index())
         {

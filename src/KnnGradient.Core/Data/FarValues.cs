@@ -36,7 +36,9 @@ internal sealed record FarValues(int Feature, int[] Rows)
 
         return
         [
-            .. rows.Select((own, column) => new FarValues(column < fences.Length ? column : Label, [.. own ?? []])),
+            .. rows.Select(
+                (farRows, column) => new FarValues(column < fences.Length ? column : Label, [.. farRows ?? []])
+            ),
         ];
     }
 

@@ -35,7 +35,11 @@ internal sealed record LevelContrasts(float[] References, int[] Features, float[
             foreach (int level in commonest.Except([reference]).Take(count - 1).Order())
                 listed.Add((feature, level));
         }
-        return new(references, [.. listed.Select(own => own.Feature)], [.. listed.Select(own => own.Level)]);
+        return new(
+            references,
+            [.. listed.Select(contrast => contrast.Feature)],
+            [.. listed.Select(contrast => contrast.Level)]
+        );
     }
 
     public static LevelContrasts Read(ModelReader reader, SlotMap slots)

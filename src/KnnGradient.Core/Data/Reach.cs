@@ -50,7 +50,10 @@ internal sealed record Reach(float[] Lows, float[] Highs, int[] Dates)
         float[] lows = reader.ReadFiniteArray<float>(featureCount);
         float[] highs = reader.ReadFiniteArray<float>(featureCount);
         double[] outputs = reader.ReadFiniteArray<double>(2);
-        ModelReader.Check(outputs[0] <= outputs[1] && lows.Zip(highs).All(own => own.First < own.Second), "a range");
+        ModelReader.Check(
+            outputs[0] <= outputs[1] && lows.Zip(highs).All(range => range.First < range.Second),
+            "a range"
+        );
         return new Reach(lows, highs, reader.ReadIndexes(featureCount)) { Outputs = (outputs[0], outputs[1]) };
     }
 

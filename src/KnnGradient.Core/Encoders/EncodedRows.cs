@@ -47,7 +47,7 @@ internal sealed record EncodedRows(RowEncoding Encoding, TrainingData Data, Leve
         workers.Silent.For(features.Length, c => categories[c] = new LevelEffects(data, targets, features[c]));
         LevelEffects[] effects =
         [
-            .. categories.Where(own => !IsSmall(own)),
+            .. categories.Where(category => !IsSmall(category)),
             .. PairSearch.Run(data, targets, categories, IsSmall, workers.Silent),
         ];
 
@@ -55,7 +55,7 @@ internal sealed record EncodedRows(RowEncoding Encoding, TrainingData Data, Leve
         if (data.Kinds is null && matches.Length == 0)
             return Unchanged(data);
 
-        LevelEncoder[] tables = Array.ConvertAll(effects, own => own.ToEncoder());
+        LevelEncoder[] tables = Array.ConvertAll(effects, ofCategory => ofCategory.ToEncoder());
         var encoding = new RowEncoding(data.FeatureCount, [.. plain, .. matches, .. tables]);
         TrainingData encoded = encoding.Apply(data);
         workers.Silent.For(effects.Length, e => effects[e].WriteHeldOut(encoded, encoding.FirstInputOf(tables[e])));
@@ -112,9 +112,9 @@ internal sealed record EncodedRows(RowEncoding Encoding, TrainingData Data, Leve
         IEnumerable<Func<int, double>> outputs = hasClasses
             ? data
                 .Labels.CountBy(label => label)
-                .OrderByDescending(own => own.Value)
+                .OrderByDescending(ofClass => ofClass.Value)
                 .Take(MostOutputs)
-                .Select(own => new Func<int, double>(row => data.Labels[row] == own.Key ? 1 : 0))
+                .Select(ofClass => new Func<int, double>(row => data.Labels[row] == ofClass.Key ? 1 : 0))
             : [row => moments.Apply(data.Labels[row])];
         int[] large = [.. data.Categories.Except(plain.Select(encoder => encoder.Feature))];
         Func<int, double>[] targets = [.. outputs];

@@ -102,13 +102,13 @@ internal sealed class LevelEffects
     /// <summary>Overwrites what <see cref="ToEncoder"/> wrote for the training rows with what each would get as a new row.</summary>
     public void WriteHeldOut(TrainingData encoded, int firstInput)
     {
-        Dictionary<(int, int), int>? own = _data.Groups is null
+        Dictionary<(int, int), int>? groupCounts = _data.Groups is null
             ? null
             : Enumerable.Range(0, _data.RowCount).CountBy(row => (_levelOf[row], _data.Group(row))).ToDictionary();
         for (int row = 0; row < _data.RowCount; row++)
         {
             Span<float> inputs = encoded.Features.AsSpan(row * encoded.FeatureCount + firstInput);
-            inputs[0] = MathF.Log(1 + _counts[_levelOf[row]] - (own?[(_levelOf[row], _data.Group(row))] ?? 1));
+            inputs[0] = MathF.Log(1 + _counts[_levelOf[row]] - (groupCounts?[(_levelOf[row], _data.Group(row))] ?? 1));
             for (int output = 0; output < HeldOut.Length; output++)
                 inputs[1 + output] = HeldOut[output][row];
         }

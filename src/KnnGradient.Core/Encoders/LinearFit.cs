@@ -70,9 +70,11 @@ internal sealed class LinearFit
             _rows
                 .Index()
                 .GroupBy(
-                    own => clusterOf(own.Item),
-                    own =>
-                        ShortVectors.Dot(influence, _design.Row(own.Index)) * _roots[own.Index] * residualOf(own.Item)
+                    place => clusterOf(place.Item),
+                    place =>
+                        ShortVectors.Dot(influence, _design.Row(place.Index))
+                        * _roots[place.Index]
+                        * residualOf(place.Item)
                 )
                 .Sum(scores => Math.Pow(scores.Sum(), 2))
         );

@@ -62,8 +62,8 @@ internal sealed class MatchEncoder(int feature, int other) : Encoder(feature, ot
         [
             .. column
                 .CountBy(cell => cell)
-                .Where(own => own.Value > Math.Max(1, CommonShare * column.Length))
-                .Select(own => own.Key),
+                .Where(tally => tally.Value > Math.Max(1, CommonShare * column.Length))
+                .Select(tally => tally.Key),
         ];
         return Array.ConvertAll(column, cell => common.Contains(cell) ? float.NaN : cell);
     }

@@ -38,16 +38,16 @@ internal static class PairSearch
         LevelEffects[] strongest =
         [
             .. singles
-                .OrderByDescending(own => own.HeldOut.Sum(effects => TensorPrimitives.SumOfSquares(effects)))
+                .OrderByDescending(single => single.HeldOut.Sum(effects => TensorPrimitives.SumOfSquares(effects)))
                 .Take(MostCategories),
         ];
         int[] rows = [.. new SeededRandom(0).Sample(data.RowCount, MostRows).Order()];
         TrainingData sample = data.Subset(rows);
-        float[][] sampled = Array.ConvertAll(targets, own => Array.ConvertAll(rows, row => own[row]));
+        float[][] sampled = Array.ConvertAll(targets, target => Array.ConvertAll(rows, row => target[row]));
         LevelEffects[] alone =
             sample == data
                 ? strongest
-                : Array.ConvertAll(strongest, own => new LevelEffects(sample, sampled, own.Feature));
+                : Array.ConvertAll(strongest, single => new LevelEffects(sample, sampled, single.Feature));
         (int A, int B)[] pairs =
         [
             .. from a in Enumerable.Range(0, alone.Length)
@@ -61,7 +61,7 @@ internal static class PairSearch
         );
         List<int> chosen = Select(
             Joined(sampled),
-            Array.ConvertAll(alone, own => Joined(own.HeldOut)),
+            Array.ConvertAll(alone, single => Joined(single.HeldOut)),
             effects,
             SmallestScore
         );
@@ -86,8 +86,13 @@ internal static class PairSearch
             return column;
         }
 
-        IEnumerable<int> chosen = targets.SelectMany(own =>
-            Select(Array.ConvertAll(rows, row => own[row]), [], Array.ConvertAll(matches, Centred), SmallestMatchScore)
+        IEnumerable<int> chosen = targets.SelectMany(target =>
+            Select(
+                Array.ConvertAll(rows, row => target[row]),
+                [],
+                Array.ConvertAll(matches, Centred),
+                SmallestMatchScore
+            )
         );
         return [.. chosen.Distinct().Take(MostPairs).Select(position => matches[position])];
     }

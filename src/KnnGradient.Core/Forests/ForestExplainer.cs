@@ -69,8 +69,8 @@ internal sealed class ForestExplainer
         for (int first = 0; first < background.Count; first += Predictor.MostPaths)
         {
             int count = Math.Min(Predictor.MostPaths, background.Count - first);
-            Range own = (first * width)..((first + count) * width);
-            AddPaths(_references.AsSpan(own), inputs.Length == width ? inputs : inputs[own], count);
+            Range ofBatch = (first * width)..((first + count) * width);
+            AddPaths(_references.AsSpan(ofBatch), inputs.Length == width ? inputs : inputs[ofBatch], count);
         }
 
         _byFeature.Clear();
@@ -88,7 +88,7 @@ internal sealed class ForestExplainer
         Array.ForEach(_paths, path => path.Clear());
         foreach ((int m, (Member member, double weight)) in _parts.Members.Index())
         {
-            Array.ForEach(_own, own => own.Clear());
+            Array.ForEach(_own, ofMember => ofMember.Clear());
             _scorer.Predictors[m].ExplainEach(from, to, _own.AsSpan(0, count));
             for (int path = 0; path < count; path++)
             {

@@ -127,7 +127,9 @@ internal static class ForestTraining
             ForestEngine engine = Earlier.CreateEngine();
             var predictions = new float[problem.Outputs];
             foreach (
-                (int i, int row) in problem.ValidationRows.Index().Where(own => rows.Features.Times![own.Item] >= Start)
+                (int i, int row) in problem
+                    .ValidationRows.Index()
+                    .Where(place => rows.Features.Times![place.Item] >= Start)
             )
             {
                 engine.Predict(rows.Features.Row(row), predictions, [], []);

@@ -76,11 +76,12 @@ internal sealed class AdditiveSearch
         workers.Silent.For(
             data.RowCount,
             () => (Whole: model.CreateEngine(), Bare: bare.CreateEngine()),
-            (row, own) =>
+            (row, engines) =>
             {
                 int fold = folds?[row] ?? -1;
                 labels[row] -= (float)(
-                    own.Whole.ValueAt(data.Row(row), fold, data.Key(row)) - own.Bare.ValueAt(data.Row(row), fold)
+                    engines.Whole.ValueAt(data.Row(row), fold, data.Key(row))
+                    - engines.Bare.ValueAt(data.Row(row), fold)
                 );
             }
         );

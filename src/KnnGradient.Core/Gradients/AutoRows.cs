@@ -72,7 +72,8 @@ internal sealed class AutoRows
     public Derivation[] Derived { get; }
 
     /// <summary>The derived columns that leave the model. Their cells are 0 in <see cref="Context"/>.</summary>
-    public int[] Dropped => [.. Derived.Where(own => !own.IsBands).Select(own => own.Feature)];
+    public int[] Dropped =>
+        [.. Derived.Where(derivation => !derivation.IsBands).Select(derivation => derivation.Feature)];
 
     public HeavyTail Tail { get; }
 

@@ -25,7 +25,8 @@ internal sealed class BlendEngine : RegressorEngine
     public BlendEngine(GradientModel model)
     {
         (_model, _members) = (model, model.Members);
-        double Inflation(Regressor own) => own is AdditiveRegressor ? 1 : Math.Sqrt(model.Uncertainty.DesignEffect);
+        double Inflation(Regressor regressor) =>
+            regressor is AdditiveRegressor ? 1 : Math.Sqrt(model.Uncertainty.DesignEffect);
         _errorWeights = Array.ConvertAll(_members, member => member.Weight * member.Optimism * Inflation(member.Model));
         _engines = Array.ConvertAll(_members, member => member.Model switch
             {
@@ -51,12 +52,12 @@ internal sealed class BlendEngine : RegressorEngine
         for (int p = 0; p < _members.Length; p++)
         {
             // The local member says how far the neighbours are even if it has no weight.
-            Wanted own = _members[p].Weight > 0 ? wanted : wanted & Wanted.Radius;
-            _results[p].Reset(count, own);
+            Wanted ofMember = _members[p].Weight > 0 ? wanted : wanted & Wanted.Radius;
+            _results[p].Reset(count, ofMember);
             if (_engines[p] is AdditiveEngine)
-                _engines[p].Estimate(points, exclusions, own, _results[p], cancellation);
+                _engines[p].Estimate(points, exclusions, ofMember, _results[p], cancellation);
             else
-                _offsets.Estimate(_engines[p], own, _results[p], cancellation);
+                _offsets.Estimate(_engines[p], ofMember, _results[p], cancellation);
         }
 
         int width = _model.Slots.Width;

@@ -146,7 +146,11 @@ internal sealed class BlendSearch
     {
         if (_rows.IsLocalOnly || _whole.Data.RowCount < FewestKernelRows || _whole.LabelDeviation == 0)
             return [];
-        KernelTargets targets = _additive?.KernelTargets(_whole, additive.Min(own => own.HeldOut.Error), near.HeldOut)
+        KernelTargets targets = _additive?.KernelTargets(
+            _whole,
+            additive.Min(candidate => candidate.HeldOut.Error),
+            near.HeldOut
+        )
             ?? new(_whole.Rows, null);
         return KernelSearch.Run(_whole, targets, heldOut, screening, near.HeldOut, _whole.Workers.Stage(0.4, 1));
     }
@@ -229,9 +233,9 @@ internal sealed class BlendSearch
         double[] ofNumbers = (_rows.Dropped.Length == 0 ? _unscaled.Profile : _whole.With(data).Profile).Deviations;
         double DeviationOf(int result)
         {
-            if (!counts.TryGetValue(contrasts.FeatureOf(result), out int[]? own))
+            if (!counts.TryGetValue(contrasts.FeatureOf(result), out int[]? ofLevels))
                 return ofNumbers[result];
-            double share = (double)own[(int)contrasts.LevelOf(result)] / data.RowCount;
+            double share = (double)ofLevels[(int)contrasts.LevelOf(result)] / data.RowCount;
             return Math.Sqrt(share * (1 - share));
         }
         return [.. Enumerable.Range(0, contrasts.ResultCount).Select(DeviationOf)];
@@ -255,7 +259,8 @@ internal sealed class BlendSearch
     /// <summary>Candidates with their weights. The first is the local one.</summary>
     private sealed class Stack(BlendCandidate[] candidates, double[] weights)
     {
-        public HeldOutResiduals HeldOut { get; } = Stacking.Blend([.. candidates.Select(own => own.HeldOut)], weights);
+        public HeldOutResiduals HeldOut { get; } =
+            Stacking.Blend([.. candidates.Select(candidate => candidate.HeldOut)], weights);
 
         /// <summary>The weight of the local and kernel members.</summary>
         public double FlexibleShare => weights.Where((_, m) => candidates[m].Regressor is not AdditiveRegressor).Sum();

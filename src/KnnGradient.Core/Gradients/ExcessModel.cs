@@ -52,7 +52,7 @@ internal sealed class ExcessModel
             int j in profile
                 .Varying()
                 .Except(data.Categories)
-                .OrderByDescending(j => Line(j) is var own ? own.Slope * own.Slope / own.Variance : 0)
+                .OrderByDescending(j => Line(j) is var fitted ? fitted.Slope * fitted.Slope / fitted.Variance : 0)
         )
         {
             (double slope, double variance, double centre) = Line(j);

@@ -77,7 +77,7 @@ internal sealed record HeavyTail(TrainingData Data, ExcessModel? Excess, double 
 
         var excess = new ExcessModel(data, context.Profile, capped, likelihood.IsLog ? means : null);
         float[] labels = [.. capped.Select((label, row) => (float)excess.Load(label, data.Row(row)))];
-        double Squared(float[] own, int row) => Math.Pow(own[row] - excess.Load(means[row], data.Row(row)), 2);
+        double Squared(float[] targets, int row) => Math.Pow(targets[row] - excess.Load(means[row], data.Row(row)), 2);
         double hidden = Standardizer
             .Of(data.RowCount, row => Squared(data.Labels, row) - Squared(labels, row), row => data.Weight(row))
             .Mean;

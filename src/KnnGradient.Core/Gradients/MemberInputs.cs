@@ -32,7 +32,12 @@ internal sealed record MemberInputs(LevelContrasts Contrasts, int[] Indicators)
         IEnumerable<int> levels = Enumerable.Range(contrasts.Width, contrasts.Levels.Length);
         return new MemberInputs(
             contrasts,
-            [.. levels.GroupBy(contrasts.FeatureOf).Where(own => own.Count() < MostLevels).SelectMany(own => own)]
+            [
+                .. levels
+                    .GroupBy(contrasts.FeatureOf)
+                    .Where(category => category.Count() < MostLevels)
+                    .SelectMany(category => category),
+            ]
         );
     }
 

@@ -50,9 +50,9 @@ internal sealed class OffsetEngine
         Span<float> held = Buffers.Reserve(ref _held, points.Length);
         _model.Reach.Hold(points, held);
         _inputs.Apply(held, ref _scratch).CopyTo(Buffers.Reserve(ref _points, _count * _inputs.Width));
-        Span<Exclusion> own = Buffers.Reserve(ref _exclusions, _count);
+        Span<Exclusion> ofMembers = Buffers.Reserve(ref _exclusions, _count);
         for (int i = 0; i < _count; i++)
-            own[i] = exclusions[i] with
+            ofMembers[i] = exclusions[i] with
             {
                 Subject = _model.Offsets.SubjectOf(points.Slice(i * width, width), exclusions[i].Subject),
             };
@@ -119,10 +119,10 @@ internal sealed class OffsetEngine
         _withOffsets.Variances(i).CopyTo(variances);
         for (int input = 0; input < _inputs.Width; input++)
         {
-            double own = _member.Variances(i)[input];
+            double ofMember = _member.Variances(i)[input];
             int result = _inputs.ResultOf(input);
-            if (result == input || double.IsFinite(own))
-                variances[result] = Math.Max(variances[result], own);
+            if (result == input || double.IsFinite(ofMember))
+                variances[result] = Math.Max(variances[result], ofMember);
         }
     }
 }

@@ -250,20 +250,20 @@ internal sealed unsafe class ScanIndex<TLanes, TVector> : NeighborIndex
         {
             int i = BitOperations.TrailingZeroCount(hitQueries);
             NeighborQuery query = queries[i];
-            float* own = costs + i * BlockRows;
+            float* ofQuery = costs + i * BlockRows;
             TVector limit = TLanes.Broadcast(limits[i]);
             float offset = IsEuclidean ? (float)query.SquaredLength : 0;
             int count = query.CandidateCount;
             for (
                 uint lanes =
-                    TLanes.AtMost(TLanes.Load(own), limit)
-                    | TLanes.AtMost(TLanes.Load(own + TLanes.Count), limit) << TLanes.Count;
+                    TLanes.AtMost(TLanes.Load(ofQuery), limit)
+                    | TLanes.AtMost(TLanes.Load(ofQuery + TLanes.Count), limit) << TLanes.Count;
                 lanes != 0;
                 lanes &= lanes - 1
             )
             {
                 int lane = BitOperations.TrailingZeroCount(lanes);
-                (query.Costs[count], query.Candidates[count]) = (own[lane] + offset, _rows[firstSlot + lane]);
+                (query.Costs[count], query.Candidates[count]) = (ofQuery[lane] + offset, _rows[firstSlot + lane]);
                 count++;
             }
 

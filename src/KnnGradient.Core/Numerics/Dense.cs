@@ -131,8 +131,8 @@ internal readonly record struct Dense(double[] Cells, int Offset, int Rows, int 
             (products[row + 2], products[row + 3]) = (Vector.Sum(sumC), Vector.Sum(sumD));
             for (int column = lanes.Length * Vector<double>.Count; column < Columns; column++)
             {
-                for (int own = row; own < row + 4; own++)
-                    products[own] += vector[column] * this[own, column];
+                for (int inBlock = row; inBlock < row + 4; inBlock++)
+                    products[inBlock] += vector[column] * this[inBlock, column];
             }
         }
 

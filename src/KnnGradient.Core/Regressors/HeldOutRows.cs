@@ -67,29 +67,29 @@ internal sealed class HeldOutRows
         _workers.For(
             batches,
             () => (Engine: model.CreateEngine(), Results: new RegressorResults(width)),
-            (batch, own) =>
+            (batch, buffers) =>
             {
                 int first = batch * BatchRows;
                 int[] rows = Rows[first..Math.Min(Rows.Length, first + BatchRows)];
                 Wanted wanted = first < SlopeRowCount ? Wanted.Value | Wanted.Slopes : Wanted.Value;
                 wanted |= first < variances.Length ? Wanted.Variance : 0;
-                own.Results.Reset(rows.Length, wanted);
-                own.Engine.Estimate(
+                buffers.Results.Reset(rows.Length, wanted);
+                buffers.Engine.Estimate(
                     data.Cells(rows),
                     Array.ConvertAll(rows, row => Exclusion.OfRow(data, row)),
                     wanted,
-                    own.Results,
+                    buffers.Results,
                     _workers.Cancellation
                 );
                 for (int i = 0; i < rows.Length; i++)
                 {
                     if (first + i >= known)
-                        residuals[first + i] = Residual(first + i, own.Results.Estimates[i].Value);
+                        residuals[first + i] = Residual(first + i, buffers.Results.Estimates[i].Value);
                     if (first + i < variances.Length)
-                        variances[first + i] = TotalVariance(own.Results.Variances(i));
+                        variances[first + i] = TotalVariance(buffers.Results.Variances(i));
                     if (first + i < SlopeRowCount)
                         ShortVectors.Multiply(
-                            own.Results.Gradient(i),
+                            buffers.Results.Gradient(i),
                             _fit.Profile.Deviations,
                             slopes.AsSpan((first + i) * width)
                         );

@@ -87,15 +87,15 @@ internal sealed record Likelihood(LikelihoodKind Kind, double Offset, double Uni
     {
         // The largest squares are cut, so that a few large losses do not decide.
         const double KeptShare = 0.98;
-        double Misfit(Likelihood own)
+        double Misfit(Likelihood candidate)
         {
             double[] squares =
             [
-                .. means.Select((mean, i) => Math.Pow(Target(labels[i]) - mean, 2) / own.Variance(mean)),
+                .. means.Select((mean, i) => Math.Pow(Target(labels[i]) - mean, 2) / candidate.Variance(mean)),
             ];
             double largest = Quantiles.Of(squares, KeptShare);
             return Math.Log(squares.Average(square => Math.Min(square, largest)))
-                + means.Average(mean => Math.Log(own.Variance(mean)));
+                + means.Average(mean => Math.Log(candidate.Variance(mean)));
         }
         return new[] { this with { Kind = LikelihoodKind.Poisson }, this with { Kind = LikelihoodKind.Gamma } }.MinBy(
             Misfit

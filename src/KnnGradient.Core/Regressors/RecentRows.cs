@@ -21,15 +21,15 @@ internal sealed class RecentRows<T>(Func<T> create, Action<float[], T> describe)
             _kept.Insert(0, (new float[row.Length], create()));
 
         // A new row takes the first place, which is empty or was used longest ago.
-        (float[] Row, T Description) own = _kept[Math.Max(found, 0)];
+        (float[] Row, T Description) entry = _kept[Math.Max(found, 0)];
         _kept.RemoveAt(Math.Max(found, 0));
-        _kept.Add(own);
+        _kept.Add(entry);
         if (found < 0)
         {
-            row.CopyTo(own.Row);
-            describe(own.Row, own.Description);
+            row.CopyTo(entry.Row);
+            describe(entry.Row, entry.Description);
         }
 
-        return own.Description;
+        return entry.Description;
     }
 }

@@ -48,8 +48,8 @@ internal readonly record struct Calibration(double Slope, double Offset)
     private static double[] Doubts(int[] classes)
     {
         var counts = new double[classes.Max() + 1];
-        foreach (int own in classes)
-            counts[own]++;
+        foreach (int ofRow in classes)
+            counts[ofRow]++;
         return Array.ConvertAll(counts, count => 1 / (count + 2));
     }
 

@@ -25,11 +25,16 @@ internal sealed class ColumnMapper : IRowToRowMapper
         FirstSlots = [0, .. Coders.Select(coder => total += coder.SlotCount)];
         (int Slot, FeatureKind Kind)[] kinds =
         [
-            .. Coders.SelectMany((coder, c) => coder.Kinded.Select(own => (FirstSlots[c] + own.Slot, own.Kind))),
+            .. Coders.SelectMany(
+                (coder, c) => coder.Kinded.Select(feature => (FirstSlots[c] + feature.Slot, feature.Kind))
+            ),
         ];
         Output = OutputColumn.Vector(transformer.OutputColumnName, new ComputedList<string>(total, SlotName)) with
         {
-            Kinds = new SlotKinds(Array.ConvertAll(kinds, own => own.Slot), Array.ConvertAll(kinds, own => own.Kind)),
+            Kinds = new SlotKinds(
+                Array.ConvertAll(kinds, feature => feature.Slot),
+                Array.ConvertAll(kinds, feature => feature.Kind)
+            ),
         };
         var builder = new DataViewSchema.Builder();
         builder.AddColumns(inputSchema);

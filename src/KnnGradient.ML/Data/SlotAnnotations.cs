@@ -36,16 +36,19 @@ internal static class SlotAnnotations
             .. Pairs(column, Blocks)
                 .Select(range => (range[0], new FeatureKind(range[^1] - range[0] + 1)))
                 .Concat(Pairs(column, Dates).Select(date => (date[0], new FeatureKind(IsDate: true, Origin: date[^1]))))
-                .OrderBy(own => own.Item1),
+                .OrderBy(feature => feature.Item1),
         ];
-        int[] ends = [.. found.Skip(1).Select(own => own.Slot), ((VectorDataViewType)column.Type).Size];
+        int[] ends = [.. found.Skip(1).Select(feature => feature.Slot), ((VectorDataViewType)column.Type).Size];
         return found
             .Zip(ends)
-            .All(own =>
-                own.First is { Slot: >= 0, Kind.Levels: >= 0 }
-                && own.First.Slot + own.First.Kind.SlotCount <= own.Second
+            .All(feature =>
+                feature.First is { Slot: >= 0, Kind.Levels: >= 0 }
+                && feature.First.Slot + feature.First.Kind.SlotCount <= feature.Second
             )
-            ? new SlotKinds(Array.ConvertAll(found, own => own.Slot), Array.ConvertAll(found, own => own.Kind))
+            ? new SlotKinds(
+                Array.ConvertAll(found, feature => feature.Slot),
+                Array.ConvertAll(found, feature => feature.Kind)
+            )
             : SlotKinds.None;
     }
 
@@ -54,12 +57,16 @@ internal static class SlotAnnotations
     {
         SlotKinds kinds = KindsOf(column);
         var features = kept.Index()
-            .GroupBy(own => kinds.Find(own.Item), own => own.Index)
-            .Where(own => own.Key.Kind != default)
+            .GroupBy(place => kinds.Find(place.Item), place => place.Index)
+            .Where(feature => feature.Key.Kind != default)
             .ToList();
         return new SlotKinds(
-            [.. features.Select(own => own.First())],
-            [.. features.Select(own => own.Key.Kind.IsCategory ? new FeatureKind(own.Count()) : own.Key.Kind)]
+            [.. features.Select(feature => feature.First())],
+            [
+                .. features.Select(feature =>
+                    feature.Key.Kind.IsCategory ? new FeatureKind(feature.Count()) : feature.Key.Kind
+                ),
+            ]
         );
     }
 
@@ -86,11 +93,17 @@ internal static class SlotAnnotations
         Add(
             Blocks,
             [
-                .. all.Where(own => own.Kind.IsCategory)
-                    .SelectMany(own => new[] { own.Slot, own.Slot + own.Kind.Levels - 1 }),
+                .. all.Where(feature => feature.Kind.IsCategory)
+                    .SelectMany(feature => new[] { feature.Slot, feature.Slot + feature.Kind.Levels - 1 }),
             ]
         );
-        Add(Dates, [.. all.Where(own => own.Kind.IsDate).SelectMany(own => new[] { own.Slot, own.Kind.Origin })]);
+        Add(
+            Dates,
+            [
+                .. all.Where(feature => feature.Kind.IsDate)
+                    .SelectMany(feature => new[] { feature.Slot, feature.Kind.Origin }),
+            ]
+        );
 
         void Add(string name, int[] pairs)
         {

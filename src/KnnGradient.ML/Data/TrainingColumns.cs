@@ -150,8 +150,8 @@ internal sealed record TrainingColumns
         {
             cancellation.ThrowIfCancellationRequested();
             ref readonly VBuffer<float> row = ref features is null ? ref zero : ref features.Read();
-            float own = label() is var value && double.IsNaN(value) ? missing : (float)value;
-            builder.Add(row.GetValues(), row.GetIndices(), own, (float)weight(), key?.Invoke(), time?.Invoke());
+            float target = label() is var value && double.IsNaN(value) ? missing : (float)value;
+            builder.Add(row.GetValues(), row.GetIndices(), target, (float)weight(), key?.Invoke(), time?.Invoke());
         }
     }
 }

@@ -19,7 +19,7 @@ internal static class AdditiveExport
         foreach (
             IGrouping<TermKind, (AdditiveTerm Term, double Coefficient)> kind in basis
                 .Terms.Zip(coefficients)
-                .GroupBy(own => own.First.Kind)
+                .GroupBy(pair => pair.First.Kind)
         )
             index += Sum([.. kind], inputs);
         if (basis.LinkTerms.Length > 0)
@@ -30,7 +30,7 @@ internal static class AdditiveExport
     // The weighted sum of some terms of one kind.
     private static Tensor Sum((AdditiveTerm Term, double Coefficient)[] weighted, Tensor inputs)
     {
-        AdditiveTerm[] terms = Array.ConvertAll(weighted, own => own.Term);
+        AdditiveTerm[] terms = Array.ConvertAll(weighted, pair => pair.Term);
         Tensor first = inputs.Columns(terms.Select(term => term.Input));
         Tensor Each(Func<AdditiveTerm, double> part) => inputs.Row(terms, part);
         Tensor Cut(Tensor input) => input.Clamp(-AdditiveTerm.ProductReach, AdditiveTerm.ProductReach);

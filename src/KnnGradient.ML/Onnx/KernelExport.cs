@@ -58,7 +58,7 @@ internal static class KernelExport
             Math.Abs(warp.WarpParameter) > Warp.SmallestParameter ? warp.WarpParameter : Warp.SmallestParameter
         );
         Tensor warpParameter = values.Row(bends);
-        Tensor growth = values.Row(bends, own => Math.Exp(own) - 1);
+        Tensor growth = values.Row(bends, bend => Math.Exp(bend) - 1);
         Tensor position = (values - values.Row(warps, warp => warp.Low)) / values.Row(warps, warp => warp.Span);
         Tensor inside = position.Clamp(0, 1);
         Tensor argument = growth * inside + 1;

@@ -106,10 +106,11 @@ internal static class OnnxExport
             Binary(predictor, rows)
         );
         if (!function.UseProbabilities)
-            return Tensor.Join(Array.ConvertAll(classes, own => own.Score));
+            return Tensor.Join(Array.ConvertAll(classes, ofClass => ofClass.Score));
 
         Tensor probabilities =
-            Tensor.Join(Array.ConvertAll(classes, own => own.Probability)) + OneVersusAllFunction.SmallestProbability;
+            Tensor.Join(Array.ConvertAll(classes, ofClass => ofClass.Probability))
+            + OneVersusAllFunction.SmallestProbability;
         return probabilities / probabilities.Sum();
     }
 

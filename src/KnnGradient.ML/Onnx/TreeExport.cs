@@ -86,21 +86,21 @@ internal static class TreeExport
             )
             .ToArray();
         var gifts = nodes
-            .Where(own => own.Node.Leaf >= 0)
-            .SelectMany(own =>
-                ofLeaf(own.Tree, own.Node.Leaf).Select(gift => (own.Tree, own.Id, gift.Target, gift.Value))
+            .Where(entry => entry.Node.Leaf >= 0)
+            .SelectMany(entry =>
+                ofLeaf(entry.Tree, entry.Node.Leaf).Select(gift => (entry.Tree, entry.Id, gift.Target, gift.Value))
             )
             .ToArray();
         long[] Children(int side) =>
-            Array.ConvertAll(nodes, own => own.Node.Leaf >= 0 ? 0L : own.Node.Left - roots[own.Tree] + side);
+            Array.ConvertAll(nodes, entry => entry.Node.Leaf >= 0 ? 0L : entry.Node.Left - roots[entry.Tree] + side);
         (string, object)[] attributes =
         [
             ("n_targets", (long)targetCount),
-            ("nodes_treeids", Array.ConvertAll(nodes, own => (long)own.Tree)),
-            ("nodes_nodeids", Array.ConvertAll(nodes, own => (long)own.Id)),
-            ("nodes_modes", Array.ConvertAll(nodes, own => own.Node.Leaf >= 0 ? "LEAF" : "BRANCH_LEQ")),
-            ("nodes_featureids", Array.ConvertAll(nodes, own => (long)own.Node.Input)),
-            ("nodes_values", Array.ConvertAll(nodes, own => own.Node.Leaf >= 0 ? 0 : own.Node.Threshold)),
+            ("nodes_treeids", Array.ConvertAll(nodes, entry => (long)entry.Tree)),
+            ("nodes_nodeids", Array.ConvertAll(nodes, entry => (long)entry.Id)),
+            ("nodes_modes", Array.ConvertAll(nodes, entry => entry.Node.Leaf >= 0 ? "LEAF" : "BRANCH_LEQ")),
+            ("nodes_featureids", Array.ConvertAll(nodes, entry => (long)entry.Node.Input)),
+            ("nodes_values", Array.ConvertAll(nodes, entry => entry.Node.Leaf >= 0 ? 0 : entry.Node.Threshold)),
             ("nodes_truenodeids", Children(0)),
             ("nodes_falsenodeids", Children(1)),
             ("target_treeids", Array.ConvertAll(gifts, gift => (long)gift.Tree)),

@@ -39,8 +39,10 @@ internal sealed class OneVersusAllFunction(PredictorFunction[] predictors, Class
         ];
         PredictorFunction first = predictors[0];
         ModelReader.Check(
-            predictors.All(own =>
-                own.IsBinary && own.GetType() == first.GetType() && own.Slots.Width == first.Slots.Width
+            predictors.All(predictor =>
+                predictor.IsBinary
+                && predictor.GetType() == first.GetType()
+                && predictor.Slots.Width == first.Slots.Width
             ),
             "a class's predictor"
         );
@@ -110,12 +112,12 @@ internal sealed class OneVersusAllFunction(PredictorFunction[] predictors, Class
             ? new ChainPredictor<IReadOnlyList<Forest>>(
                 settings,
                 this,
-                [.. predictors.Cast<ForestFunction>().Select(own => own.Forest)]
+                [.. predictors.Cast<ForestFunction>().Select(predictor => predictor.Forest)]
             )
             : new ChainPredictor<IReadOnlyList<LinearModel>>(
                 settings,
                 this,
-                [.. predictors.Cast<LinearFunction>().Select(own => own.Model)]
+                [.. predictors.Cast<LinearFunction>().Select(predictor => predictor.Model)]
             );
 
     private Span<float> Normalized(Span<float> scores)

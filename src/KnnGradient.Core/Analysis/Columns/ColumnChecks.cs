@@ -51,7 +51,7 @@ internal static class ColumnChecks
             numbers.Length <= Math.Min(MostLines, data.RowCount / RowsPerCode) ? numbers : [],
             [.. Enumerable.Range(0, data.RowCount)]
         );
-        float[] target = hasClasses ? ClassCodes.Of(data.Labels).MaxBy(own => own.Sum())! : data.Labels;
+        float[] target = hasClasses ? ClassCodes.Of(data.Labels).MaxBy(codes => codes.Sum())! : data.Labels;
         double[] coefficients = lines.Solve(row => target[row]);
         double[] residuals = [.. target.Select((label, row) => label - lines.ValueAt(row, coefficients))];
 
@@ -125,7 +125,7 @@ internal static class ColumnChecks
         (int Count, Standardizer Moments)[] codes =
         [
             .. rows.GroupBy(row => (Code: data.Row(row)[feature], Group: data.Group(row)), partialResidualOf)
-                .GroupBy(own => own.Key.Code, own => own.Average())
+                .GroupBy(inGroup => inGroup.Key.Code, inGroup => inGroup.Average())
                 .Where(code => code.Count() >= RowsPerCode)
                 .OrderBy(code => code.Key)
                 .Select(code => (code.Count(), Standardizer.Of([.. code]))),
@@ -165,7 +165,7 @@ internal static class ColumnChecks
         [
             .. lines
                 .Features.Select((j, i) => (j, Math.Round(coefficients[i] / profile.Deviations[j])))
-                .Where(own => own.Item2 != 0),
+                .Where(part => part.Item2 != 0),
         ];
         bool IsSum(int row) =>
             Math.Abs(data.Labels[row] - parts.Sum(part => part.Sign * data.Row(row)[part.Feature]))

@@ -31,7 +31,7 @@ internal static class CycleCurves
             .. positions
                 .Select(i => calendar.PhaseAt(rows.Row(i)[calendar.Feature]))
                 .GroupBy(phase => (int)(phase * steps + 1e-6))
-                .Select(own => Quantiles.Of(own, 0.5))
+                .Select(phases => Quantiles.Of(phases, 0.5))
                 .Order(),
         ];
         Contrast[] levels = Array.ConvertAll(phases, phase => rows.Model.Measure(

@@ -66,16 +66,21 @@ internal sealed class Debiasing
     /// <summary>What the step adds to something that has these derivatives.</summary>
     public double CorrectionOf(Derivatives derivatives) =>
         ShortVectors.Dot(derivatives.Dense, _step)
-        + derivatives.Sparse.Sum(own => own.Value * _step[derivatives.Dense.Length + own.Key]);
+        + derivatives.Sparse.Sum(entry => entry.Value * _step[derivatives.Dense.Length + entry.Key]);
 
     /// <summary>Its variance. Few scores understate that, and uneven noise may misstate the model's, so it is the larger of the two.</summary>
     public double VarianceOf(Derivatives derivatives)
     {
         double Form(Dense covariance) =>
             derivatives
-                .Dense.Select((own, t) => own == 0 ? 0 : own * ShortVectors.Dot(covariance.Row(t), derivatives.Dense))
+                .Dense.Select(
+                    (derivative, t) =>
+                        derivative == 0 ? 0 : derivative * ShortVectors.Dot(covariance.Row(t), derivatives.Dense)
+                )
                 .Sum();
-        double sparse = derivatives.Sparse.Sum(own => own.Value * own.Value * _sums.SparseVariance(own.Key, _priors));
+        double sparse = derivatives.Sparse.Sum(entry =>
+            entry.Value * entry.Value * _sums.SparseVariance(entry.Key, _priors)
+        );
         return _noise * (Math.Max(0, Math.Max(Form(_sandwich), Form(_modelled))) + sparse);
     }
 

@@ -26,7 +26,7 @@ internal sealed class EffectColumns
             .ToDictionary(input => input.Feature);
         _reach = new(() => Reach.Of(data));
         _derived = table.Rows.Derived;
-        _bands = _derived.Where(own => own.IsBands).ToLookup(own => own.Sources[0]);
+        _bands = _derived.Where(derivation => derivation.IsBands).ToLookup(derivation => derivation.Sources[0]);
 
         bool hasKeys = table.Rows.Scope == AdditiveScope.ColumnsAndKeys && data.Groups is not null;
         int[] groupings =
@@ -64,7 +64,8 @@ internal sealed class EffectColumns
         Math.Clamp(cell, _reach.Value.Lows[feature], _reach.Value.Highs[feature]);
 
     /// <summary>The features that a feature follows; none for most.</summary>
-    public int[] SourcesOf(int feature) => Array.Find(_derived, own => own.Feature == feature)?.Sources ?? [];
+    public int[] SourcesOf(int feature) =>
+        Array.Find(_derived, derivation => derivation.Feature == feature)?.Sources ?? [];
 
     public bool IsDerived(int output) => SourcesOf(Readout.FeatureOf(output)).Length > 0;
 
@@ -73,7 +74,7 @@ internal sealed class EffectColumns
     /// <summary>The features that change when one does: it or its sources, and any bands of those.</summary>
     public int[] MovingWith(int feature)
     {
-        int[] sources = SourcesOf(feature) is { Length: > 0 } own ? own : [feature];
+        int[] sources = SourcesOf(feature) is { Length: > 0 } followed ? followed : [feature];
         return [.. sources, .. sources.SelectMany(BandsOf).Select(bands => bands.Feature)];
     }
 

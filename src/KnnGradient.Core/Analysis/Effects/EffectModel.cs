@@ -81,12 +81,12 @@ internal sealed class EffectModel
             return null;
 
         var derivatives = new Derivatives(Fit.Basis.DenseCount);
-        derivatives.AddScaled(sums, 1 / changes.Sum(own => own.Weight));
+        derivatives.AddScaled(sums, 1 / changes.Sum(moved => moved.Weight));
         Debiasing debiasing = (hasDetail ? _ofResiduals : _ofLabels).Value;
         (double change, double changeVariance) = MeanOfSample(changes, UnreadShare(readCount));
         double unknownShare = Math.Max(DetailErrorShare, UnreadShare(Math.Min(readCount, _slopeCount)));
         (double meanDetail, double detailVariance) = MeanOfSample(details, unknownShare);
-        double[] wholes = [.. details.Zip(changes, (own, additive) => own.Value + additive.Value)];
+        double[] wholes = [.. details.Zip(changes, (ofDetail, additive) => ofDetail.Value + additive.Value)];
         return new Contrast(derivatives, debiasing)
         {
             Value = change + meanDetail + debiasing.CorrectionOf(derivatives),
@@ -130,9 +130,9 @@ internal sealed class EffectModel
     {
         if (sample.Count == 0)
             return (0, 0);
-        double total = sample.Sum(own => own.Weight);
-        double mean = sample.Sum(own => own.Weight * own.Value) / total;
-        double variance = sample.Sum(own => Math.Pow(own.Weight / total * (own.Value - mean), 2));
+        double total = sample.Sum(item => item.Weight);
+        double mean = sample.Sum(item => item.Weight * item.Value) / total;
+        double variance = sample.Sum(item => Math.Pow(item.Weight / total * (item.Value - mean), 2));
         return (mean, variance * unknownShare);
     }
 

@@ -92,7 +92,7 @@ internal static class Influences
         return
         [
             .. variances.Select(
-                (own, j) => Math.Sqrt((rows.Columns.SourcesOf(j) is [var only] ? variances[only] : own) / 2)
+                (variance, j) => Math.Sqrt((rows.Columns.SourcesOf(j) is [var only] ? variances[only] : variance) / 2)
             ),
         ];
     }

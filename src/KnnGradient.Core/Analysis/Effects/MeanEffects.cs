@@ -78,7 +78,10 @@ internal static class MeanEffects
         int[] positions = Array.FindAll(rows.Positions, Counts);
         Dictionary<int, int> donors = positions
             .Index()
-            .ToDictionary(own => own.Item, own => positions[(own.Index + positions.Length / 2) % positions.Length]);
+            .ToDictionary(
+                place => place.Item,
+                place => positions[(place.Index + positions.Length / 2) % positions.Length]
+            );
         double Step(int i) => (double)rows.Cell(donors[i], output) - rows.Cell(i, output);
         double meanSquare = positions.Sum(i => rows.Weight(i) * Step(i) * Step(i)) / positions.Sum(rows.Weight);
         if (!(meanSquare > 0) || !moved.Any(rows.Columns.IsRead))

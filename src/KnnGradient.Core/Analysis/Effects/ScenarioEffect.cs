@@ -81,7 +81,10 @@ internal sealed class ScenarioEffect(EffectAnalysis effects, CellChange[] change
         int[] present = [.. Enumerable.Range(0, residuals.Length).Where(i => !float.IsNaN(_rows.Row(i)[feature]))];
         float[] sorted = [.. present.Select(i => _rows.Row(i)[feature]).Order()];
         int binCount = Math.Min(MostBins, sorted.Length / RowsPerBin);
-        int BinOf(float cell) => float.IsNaN(cell) || binCount == 0 ? -1 : Math.Min(binCount - 1, binCount * Sorted.CountBelow(sorted, cell) / sorted.Length);
+        int BinOf(float cell) =>
+            float.IsNaN(cell) || binCount == 0
+                ? -1
+                : Math.Min(binCount - 1, binCount * Sorted.CountBelow(sorted, cell) / sorted.Length);
         Dictionary<int, double> means = present
             .GroupBy(i => BinOf(_rows.Row(i)[feature]))
             .ToDictionary(bin => bin.Key, bin => bin.Sum(i => _rows.Weight(i) * residuals[i]) / bin.Sum(_rows.Weight));

@@ -17,8 +17,9 @@ internal sealed class SlopeSizes
 
         // The model's slopes are moved to the mean effect if that is clearly not 0, or clearly not the model's.
         double Shift(RangedValue mean, int output) =>
-            rows.Mean(i => OwnSlope(i, output)) is var own && (mean.ExcludesZero || own < mean.Low || own > mean.High)
-                ? mean.Value - own
+            rows.Mean(i => OwnSlope(i, output)) is var ofModel
+            && (mean.ExcludesZero || ofModel < mean.Low || ofModel > mean.High)
+                ? mean.Value - ofModel
                 : 0;
         _shifts = [.. means.Select(Shift)];
         _ofSurface =

@@ -44,7 +44,10 @@ internal sealed class Surface
 
         _additiveSlopes = Dense.Create(SlopeCount, readout.Count);
         double[] additive = ReadAdditive();
-        double[] details = [.. Values.Zip(additive, (value, own) => double.IsNaN(value) ? 0 : value - own)];
+        double[] details =
+        [
+            .. Values.Zip(additive, (value, ofAdditive) => double.IsNaN(value) ? 0 : value - ofAdditive),
+        ];
         DetailShare = ShareBorneOut(details, additive);
         Details = Array.ConvertAll(details, detail => DetailShare * detail);
         Residuals = [.. Details.Select((detail, i) => _data.Labels[order[i]] - additive[i] - detail)];
@@ -183,7 +186,7 @@ internal sealed class Surface
                     Engine: _table.Additive.CreateEngine(Readout.Contrasts, Reach.Unlimited),
                     Results: new RegressorResults(Readout.Contrasts.ResultCount)
                 ),
-            (i, own) =>
+            (i, scratch) =>
             {
                 ReadOnlySpan<float> row = _data.Row(_order[i]);
                 Wanted wanted = i < SlopeCount ? Wanted.Slopes : Wanted.Value;
@@ -191,11 +194,11 @@ internal sealed class Surface
                 {
                     Group = _data.Key(_order[i]),
                 };
-                own.Results.Reset(1, wanted);
-                own.Engine.Estimate(row, [exclusion], wanted, own.Results, default);
-                values[i] = own.Results.Estimates[0].Value;
+                scratch.Results.Reset(1, wanted);
+                scratch.Engine.Estimate(row, [exclusion], wanted, scratch.Results, default);
+                values[i] = scratch.Results.Estimates[0].Value;
                 for (int output = 0; output < Readout.Count && i < SlopeCount; output++)
-                    _additiveSlopes[i, output] = own.Results.Gradient(0)[Readout.Results[output]];
+                    _additiveSlopes[i, output] = scratch.Results.Gradient(0)[Readout.Results[output]];
             }
         );
         return values;

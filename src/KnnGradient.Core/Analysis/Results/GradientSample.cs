@@ -34,14 +34,14 @@ internal sealed record GradientSample(int[] Features, float[][] Gradients, doubl
     }
 
     /// <summary>The same gradients per standard deviation of other rows.</summary>
-    public GradientSample InUnitsOf(FeatureProfile wanted, FeatureProfile own) =>
+    public GradientSample InUnitsOf(FeatureProfile wanted, FeatureProfile current) =>
         this with
         {
             Gradients = Array.ConvertAll(Gradients, gradient =>
                 gradient
                     .Select(
                         (slope, i) =>
-                            (float)(slope * own.InverseDeviation(Features[i]) * wanted.Deviations[Features[i]])
+                            (float)(slope * current.InverseDeviation(Features[i]) * wanted.Deviations[Features[i]])
                     )
                     .ToArray()
             ),

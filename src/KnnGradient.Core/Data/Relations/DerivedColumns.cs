@@ -52,14 +52,21 @@ internal sealed class DerivedColumns
         search.FindSums(Math.Log);
         search.FindAmongPairs(search._categories, search.AsOtherName);
         foreach (
-            SampledColumn category in search.Free(search._categories).Where(own => own.DistinctCount >= FewestBands)
+            SampledColumn category in search
+                .Free(search._categories)
+                .Where(candidate => candidate.DistinctCount >= FewestBands)
         )
             search.Add(search.AsBands(category));
         return
         [
             .. search
-                ._found.Values.OrderBy(own => own.Feature)
-                .Select(own => own with { Sources = [.. search.Roots(own.Feature).Distinct().Order()] }),
+                ._found.Values.OrderBy(derivation => derivation.Feature)
+                .Select(derivation =>
+                    derivation with
+                    {
+                        Sources = [.. search.Roots(derivation.Feature).Distinct().Order()],
+                    }
+                ),
         ];
     }
 
@@ -187,7 +194,7 @@ internal sealed class DerivedColumns
             .Select(form =>
                 Formula.Test(
                     new FormulaTerm(column, form.Target),
-                    Array.ConvertAll(form.Sources, own => new FormulaTerm(source, own))
+                    Array.ConvertAll(form.Sources, function => new FormulaTerm(source, function))
                 )
             )
             .FirstOrDefault(found => found is not null);
@@ -200,10 +207,13 @@ internal sealed class DerivedColumns
         {
             KeyValuePair<(float Left, float Right), int>[] counts =
             [
-                .. pairs.CountBy(pair => pair).OrderByDescending(own => own.Value),
+                .. pairs.CountBy(pair => pair).OrderByDescending(tally => tally.Value),
             ];
             return pairs.Length
-                - counts.DistinctBy(own => own.Key.Left).DistinctBy(own => own.Key.Right).Sum(own => own.Value);
+                - counts
+                    .DistinctBy(tally => tally.Key.Left)
+                    .DistinctBy(tally => tally.Key.Right)
+                    .Sum(tally => tally.Value);
         }
 
         if (

@@ -16,7 +16,7 @@ internal sealed class SampledColumn
     {
         Feature = feature;
         Cells = Array.ConvertAll(rows, row => data.Row(row)[feature]);
-        int[] counts = [.. Cells.Where(float.IsFinite).CountBy(cell => cell).Select(own => own.Value)];
+        int[] counts = [.. Cells.Where(float.IsFinite).CountBy(cell => cell).Select(tally => tally.Value)];
         DistinctCount = counts.Length;
         OtherCount = counts.Sum() - counts.DefaultIfEmpty().Max();
     }
@@ -57,8 +57,8 @@ internal sealed class SampledColumn
         [
             .. Cells.Where(cell => float.IsFinite(cell) && cell != 0).Select(DigitsOf),
         ];
-        double significant = Quantiles.Of(digits.Select(own => (double)own.Count), 1 - TypoShare);
-        double lastPlace = Quantiles.Of(digits.Select(own => own.Magnitude - own.Count + 1.0), TypoShare);
+        double significant = Quantiles.Of(digits.Select(written => (double)written.Count), 1 - TypoShare);
+        double lastPlace = Quantiles.Of(digits.Select(written => written.Magnitude - written.Count + 1.0), TypoShare);
         return Array.ConvertAll(Cells, cell =>
         {
             double place = Math.Max(lastPlace, MagnitudeOf(cell) - significant + 1);

@@ -18,13 +18,13 @@ internal static class ClassCodes
                 .. Enumerable
                     .Range(0, MostLabels)
                     .Select(bit =>
-                        Array.ConvertAll(classes, own => (float)(SeededRandom.Mix((ulong)own + 1) >> bit & 1))
+                        Array.ConvertAll(classes, ofRow => (float)(SeededRandom.Mix((ulong)ofRow + 1) >> bit & 1))
                     ),
             ];
 
         // Of two classes, one says all that the other would.
         return Array.ConvertAll(present.Length == 2 ? present[1..] : present, yes =>
-            Array.ConvertAll(classes, own => own == yes ? 1f : 0)
+            Array.ConvertAll(classes, ofRow => ofRow == yes ? 1f : 0)
         );
     }
 }

@@ -48,8 +48,11 @@ internal sealed class SlotKinds
     /// <summary>Those of some features, given by their ascending first slots, that are not plain numbers.</summary>
     public static SlotKinds Of(IEnumerable<(int Slot, FeatureKind Kind)> features)
     {
-        (int Slot, FeatureKind Kind)[] listed = [.. features.Where(own => own.Kind != default)];
-        return new SlotKinds(Array.ConvertAll(listed, own => own.Slot), Array.ConvertAll(listed, own => own.Kind));
+        (int Slot, FeatureKind Kind)[] listed = [.. features.Where(feature => feature.Kind != default)];
+        return new SlotKinds(
+            Array.ConvertAll(listed, feature => feature.Slot),
+            Array.ConvertAll(listed, feature => feature.Kind)
+        );
     }
 
     public static SlotKinds Read(ModelReader reader, int slotCount)
@@ -81,8 +84,8 @@ internal sealed class SlotKinds
         [
             .. Slots
                 .Zip(Kinds)
-                .Where(own => own.Second.IsCategory)
-                .Select(own => Enumerable.Range(own.First, own.Second.Levels).ToArray()),
+                .Where(pair => pair.Second.IsCategory)
+                .Select(pair => Enumerable.Range(pair.First, pair.Second.Levels).ToArray()),
         ];
 
     /// <summary>What a slot is part of, and that feature's first slot.</summary>

@@ -38,7 +38,7 @@ internal sealed class SlotScreen
         (_columns, _falseDiscoveryRate, _workers) = (columns, falseDiscoveryRate, workers);
         _weights = Array.ConvertAll(weights, weight => (double)weight);
         _totalWeight = _weights.Sum();
-        _residuals = Array.ConvertAll(labels, own => new Residuals(own, _weights));
+        _residuals = Array.ConvertAll(labels, ofLabel => new Residuals(ofLabel, _weights));
     }
 
     /// <param name="columns">The slots in use.</param>

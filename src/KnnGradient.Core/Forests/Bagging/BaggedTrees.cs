@@ -41,12 +41,12 @@ internal sealed class BaggedTrees(ForestProblem problem, Fold[] folds, BaggingPl
         workers.For(
             plan.TreesPerFold,
             () => (Grower: new TreeGrower(problem.RowCount, problem.Outputs), Copies: new int[problem.RowCount]),
-            (item, own) =>
+            (item, scratch) =>
             {
                 int tree = fold * plan.TreesPerFold + item;
                 SeededRandom random = problem.Random(ForestProblem.Stage.Bagging, plan.Stream, tree);
-                _bags[tree] = DrawBag(rows, cumulative, random, own.Grower, own.Copies);
-                _trees[tree] = own.Grower.Grow(
+                _bags[tree] = DrawBag(rows, cumulative, random, scratch.Grower, scratch.Copies);
+                _trees[tree] = scratch.Grower.Grow(
                     folds[fold].Columns,
                     plan.Propose(folds[fold]),
                     plan.Limits,

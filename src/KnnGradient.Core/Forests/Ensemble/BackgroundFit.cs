@@ -82,7 +82,7 @@ internal static class BackgroundFit
             .MinBy(drawn =>
                 TensorPrimitives.Distance<double>(
                     whole,
-                    Correlations(Array.ConvertAll(ranks, own => RanksAmong(own, drawn)))
+                    Correlations(Array.ConvertAll(ranks, ofFeature => RanksAmong(ofFeature, drawn)))
                 )
             )!;
     }

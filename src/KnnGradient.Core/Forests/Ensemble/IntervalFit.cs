@@ -110,9 +110,9 @@ internal static class IntervalFit
             .ToLookup(i => ResidualQuantiles.BandOf(edges, heldOut[positions[i]]));
         float[] TableOf(int band)
         {
-            IEnumerable<int> own =
+            IEnumerable<int> nearRows =
                 byBand[band].Count() >= RowsPerBand / 10 ? byBand[band] : Enumerable.Range(0, rows.Length);
-            return Table([.. own.Select(i => (scaled[i], weights[i])).Order()]);
+            return Table([.. nearRows.Select(i => (scaled[i], weights[i])).Order()]);
         }
 
         return new ResidualQuantiles(spread, edges, [.. Enumerable.Range(0, edges.Length + 1).Select(TableOf)]);

@@ -100,15 +100,15 @@ internal sealed class KernelTrial
             (i, engine) =>
             {
                 int row = _problem.ValidationRows[positions[i]];
-                Span<double> own = raw.AsSpan(positions[i] * outputs, outputs);
+                Span<double> ofRow = raw.AsSpan(positions[i] * outputs, outputs);
                 if (fit.LeftOut.Length > 0 && places[row] < fit.LeftOut.Length)
                 {
-                    fit.LeftOut[places[row]].CopyTo(own);
+                    fit.LeftOut[places[row]].CopyTo(ofRow);
                     return;
                 }
 
                 engine.MoveTo(_problem.Data.Row(row));
-                engine.Predict(fit.Model.WeightsWithout(_problem.Data.Subjects![row]), own);
+                engine.Predict(fit.Model.WeightsWithout(_problem.Data.Subjects![row]), ofRow);
             }
         );
     }

@@ -32,8 +32,8 @@ internal static class StepEdges
         Visit(0, rows);
         var edges = new BinEdges(fold.TrainingRows);
         BinnedColumn[] columns = [.. problem.Columns];
-        foreach (var own in steps.GroupBy(step => step.Column, step => step.Edge))
-            columns[own.Key] = edges.Bin(problem.Column(own.Key), [.. own]);
+        foreach (var ofColumn in steps.GroupBy(step => step.Column, step => step.Edge))
+            columns[ofColumn.Key] = edges.Bin(problem.Column(ofColumn.Key), [.. ofColumn]);
         return columns;
 
         void Visit(int index, int[] reached)

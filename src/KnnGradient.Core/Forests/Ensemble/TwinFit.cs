@@ -33,7 +33,7 @@ internal static class TwinFit
         foreach (
             (int position, int row) in problem
                 .ValidationRows.Index()
-                .Where(own => !double.IsNaN(heldOut[own.Index * problem.Outputs]))
+                .Where(place => !double.IsNaN(heldOut[place.Index * problem.Outputs]))
         )
             positionOf[RowLookup.KeyOf(features.Row(row))] = position;
         var labels = new Labels(problem.Scale, observed);

@@ -84,7 +84,9 @@ internal static class EarlierForest
         [
             .. Enumerable
                 .Range(0, ImputedValues.Count)
-                .SelectMany(i => sorted.Select((own, j) => Quantiles.OfSorted<float>(own, ImputedValues.Level(i, j)))),
+                .SelectMany(i =>
+                    sorted.Select((column, j) => Quantiles.OfSorted<float>(column, ImputedValues.Level(i, j)))
+                ),
         ];
     }
 }

@@ -162,15 +162,15 @@ internal sealed unsafe class TreeEnsemble
         // Children come after their parents, so the sum stops changing just when every walk has reached a leaf.
         for (int before = -1, sum; (sum = a + b + c + d + e + f + g + h) != before; before = sum)
         {
-            float* own = row;
-            a = Step(nodes + a, own);
-            b = Step(nodes + b, own += rowStep);
-            c = Step(nodes + c, own += rowStep);
-            d = Step(nodes + d, own += rowStep);
-            e = Step(nodes + e, own += rowStep);
-            f = Step(nodes + f, own += rowStep);
-            g = Step(nodes + g, own += rowStep);
-            h = Step(nodes + h, own + rowStep);
+            float* cells = row;
+            a = Step(nodes + a, cells);
+            b = Step(nodes + b, cells += rowStep);
+            c = Step(nodes + c, cells += rowStep);
+            d = Step(nodes + d, cells += rowStep);
+            e = Step(nodes + e, cells += rowStep);
+            f = Step(nodes + f, cells += rowStep);
+            g = Step(nodes + g, cells += rowStep);
+            h = Step(nodes + h, cells + rowStep);
         }
 
         (at[0], at[1], at[2], at[3], at[4], at[5], at[6], at[7]) = (a, b, c, d, e, f, g, h);

@@ -43,7 +43,7 @@ internal sealed record TimeSeries(int[]? Blocks, Trend Trend, double SlopeError)
         [
             .. encoded
                 .Encoding.Encoders.OfType<NumberEncoder>()
-                .Where(own => float.IsFinite(own.Low) && own.Low < own.High),
+                .Where(ranged => float.IsFinite(ranged.Low) && ranged.Low < ranged.High),
         ];
         if (dates.Length == 0 || data.RowCount < 2 * TimeBlocks.Count)
             return None;

@@ -48,9 +48,9 @@ internal sealed class GuidedProposal(SplitGuidance guidance, GuidedDraw draw, in
         sums.Clear();
         for (int i = 0, step = (rows.Length - 1) / draw.SampledRows + 1; i < rows.Length; i += step)
         {
-            ReadOnlySpan<Vector<float>> own = magnitudes.Slice(landmarkOf[rows[i]] * sums.Length, sums.Length);
-            for (int v = 0; v < own.Length; v++)
-                sums[v] += own[v];
+            ReadOnlySpan<Vector<float>> ofRow = magnitudes.Slice(landmarkOf[rows[i]] * sums.Length, sums.Length);
+            for (int v = 0; v < ofRow.Length; v++)
+                sums[v] += ofRow[v];
         }
 
         Span<float> weights = _weights.AsSpan(0, _left = guidance.FeatureCount);
@@ -68,8 +68,12 @@ internal sealed class GuidedProposal(SplitGuidance guidance, GuidedDraw draw, in
         _directions.Clear();
         for (int i = 0; i < draw.DirectionCount; i++)
         {
-            int[] own = guidance.Directions[landmarkOf[rows[random.Next(rows.Length)]]];
-            if (own.Length > 0 && own[random.Next(own.Length)] is var column && !_directions.Contains(column))
+            int[] ofLandmark = guidance.Directions[landmarkOf[rows[random.Next(rows.Length)]]];
+            if (
+                ofLandmark.Length > 0
+                && ofLandmark[random.Next(ofLandmark.Length)] is var column
+                && !_directions.Contains(column)
+            )
                 _directions.Add(column);
         }
     }

@@ -125,11 +125,11 @@ internal sealed unsafe class SplitFinder(int outputs)
                 d = BinsOf(columns[group[3]]);
             foreach (int row in rows)
             {
-                Vector128<float> own = statistics[row];
-                histograms[a[row]] += own;
-                histograms[Size + b[row]] += own;
-                histograms[2 * Size + c[row]] += own;
-                histograms[3 * Size + d[row]] += own;
+                Vector128<float> ofRow = statistics[row];
+                histograms[a[row]] += ofRow;
+                histograms[Size + b[row]] += ofRow;
+                histograms[2 * Size + c[row]] += ofRow;
+                histograms[3 * Size + d[row]] += ofRow;
             }
 
             return;

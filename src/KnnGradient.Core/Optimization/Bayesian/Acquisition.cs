@@ -94,14 +94,17 @@ internal sealed class Acquisition
             double[][] candidates = [.. draws.Where(isAllowed)];
             leaders =
             [
-                .. leaders.Concat(candidates.Zip(Scores(candidates))).OrderByDescending(own => own.Item2).Take(Parents),
+                .. leaders
+                    .Concat(candidates.Zip(Scores(candidates)))
+                    .OrderByDescending(scored => scored.Item2)
+                    .Take(Parents),
             ];
         }
 
         Consider([.. _box.LatinHypercube(GlobalDraws, random), .. Around(_bestPoints, LocalDraws, LongestMove)]);
         for (int round = 0; round < Refinements && leaders.Length > 0; round++)
             Consider(
-                Around(Array.ConvertAll(leaders, own => own.Point), DrawsPerRefinement, LongestMove / (round + 2))
+                Around(Array.ConvertAll(leaders, scored => scored.Point), DrawsPerRefinement, LongestMove / (round + 2))
             );
         return leaders.FirstOrDefault().Point;
     }

@@ -100,7 +100,7 @@ internal sealed class BayesianSearch(Domain domain, Observation[] evaluated)
     /// <param name="firstId">The number of points that were asked for before, or evaluated elsewhere.</param>
     public List<double[]> Propose(int count, double[][] pending, HashSet<double[]> taken, int seed, int firstId)
     {
-        var box = new Box(domain, [.. evaluated.Select(own => own.Point), .. pending]);
+        var box = new Box(domain, [.. evaluated.Select(observed => observed.Point), .. pending]);
         double[][] first = [domain.Start, .. box.LatinHypercube(FirstPointCount(domain) - 1, new SeededRandom(seed))];
         var random = new SeededRandom(seed, stream: firstId + 1);
 
@@ -117,7 +117,7 @@ internal sealed class BayesianSearch(Domain domain, Observation[] evaluated)
             bool isModelled = acquisition is not null && id >= first.Length && chosen.Count < MostEvaluations;
             double[]? point =
                 id < first.Length ? first[id]
-                : isModelled ? acquisition!.Choose(own => !taken.Contains(own), random)
+                : isModelled ? acquisition!.Choose(candidate => !taken.Contains(candidate), random)
                 : _finite.Length == 0 && evaluated.Length > 0
                     ? box.FarFrom(
                         [
@@ -169,7 +169,10 @@ internal sealed class BayesianSearch(Domain domain, Observation[] evaluated)
         where
             repeat
                 .Index()
-                .All(own => Math.Abs(own.Item - earlier.Point[own.Index]) <= 2 * Nudge * domain.Scales[own.Index])
+                .All(coordinate =>
+                    Math.Abs(coordinate.Item - earlier.Point[coordinate.Index])
+                    <= 2 * Nudge * domain.Scales[coordinate.Index]
+                )
         select (earlier, later.Item);
 
     // The point or, among whole numbers, the next that is not taken, counting as an odometer does. Null if all are.

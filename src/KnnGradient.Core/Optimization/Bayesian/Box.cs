@@ -43,7 +43,12 @@ internal sealed class Box(Domain domain, IEnumerable<double[]> seen)
 
             // The last coordinate of a category stands for all the levels that have none.
             HashSet<double>? known = double.IsNaN(level)
-                ? [.. _coordinates.Where(own => own.Input == input).Select(own => own.Level)]
+                ?
+                [
+                    .. _coordinates
+                        .Where(coordinate => coordinate.Input == input)
+                        .Select(coordinate => coordinate.Level),
+                ]
                 : null;
             for (int i = 0; i < points.Count; i++)
             {

@@ -103,7 +103,7 @@ internal sealed class Surrogate
     {
         if (points.Count == 0)
             return [];
-        double[] means = Array.ConvertAll(Predict(points), own => own.Mean);
+        double[] means = Array.ConvertAll(Predict(points), prediction => prediction.Mean);
         _points.AddRange(points);
         _values.AddRange(means);
         Solve();

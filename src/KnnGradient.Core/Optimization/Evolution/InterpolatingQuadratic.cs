@@ -51,22 +51,24 @@ internal sealed class InterpolatingQuadratic
         (double[] Offset, double Rise, double Square)[] near =
         [
             .. evaluated
-                .Where(own => !own.Offset.AsSpan().SequenceEqual(centre))
-                .Select(own => (Offset: Relative(own.Offset), Rise: own.Value - value))
-                .Select(own => (own.Offset, own.Rise, Square: ShortVectors.Dot(own.Offset, own.Offset)))
-                .OrderBy(own => own.Square)
+                .Where(sample => !sample.Offset.AsSpan().SequenceEqual(centre))
+                .Select(sample => (Offset: Relative(sample.Offset), Rise: sample.Value - value))
+                .Select(sample => (sample.Offset, sample.Rise, Square: ShortVectors.Dot(sample.Offset, sample.Offset)))
+                .OrderBy(sample => sample.Square)
                 .Take(PointsPerVariable * count),
         ];
         (_radius, _offsets, _gradient, _hessian) = (
             radius,
-            Array.ConvertAll(near, own => own.Offset),
+            Array.ConvertAll(near, sample => sample.Offset),
             new double[count],
             Dense.Create(count, count)
         );
 
         // A value far above the others, for its distance, is on a wall that no quadratic follows. It gets a wider miss.
-        double[] steepness = Array.ConvertAll(near, own => Math.Abs(own.Rise) / (own.Square + Math.Sqrt(own.Square)));
-        double usual = Quantiles.Of(steepness.Where(own => own > 0), 0.5);
+        double[] steepness = Array.ConvertAll(near, sample =>
+            Math.Abs(sample.Rise) / (sample.Square + Math.Sqrt(sample.Square))
+        );
+        double usual = Quantiles.Of(steepness.Where(slope => slope > 0), 0.5);
         double Miss(int i) =>
             SmallestMiss
             + MissVariance
@@ -75,7 +77,7 @@ internal sealed class InterpolatingQuadratic
         _system = usual > 0 ? RidgeSystem.OfGram(kernels, Miss) : null;
         foreach (
             (double[] offset, double weight) in _offsets.Zip(
-                _system?.Solve(Array.ConvertAll(near, own => own.Rise)) ?? []
+                _system?.Solve(Array.ConvertAll(near, sample => sample.Rise)) ?? []
             )
         )
         {
@@ -139,7 +141,7 @@ internal sealed class InterpolatingQuadratic
         var decomposition = Matrix<double>
             .Build.Dense(_hessian.Rows, _hessian.Rows, (a, b) => _hessian[Math.Min(a, b), Math.Max(a, b)] / largest)
             .Evd(Symmetricity.Symmetric);
-        double[] sizes = [.. decomposition.EigenValues.Select(own => Math.Abs(own.Real))];
+        double[] sizes = [.. decomposition.EigenValues.Select(eigenvalue => Math.Abs(eigenvalue.Real))];
         return (decomposition.EigenVectors.ToColumnArrays(), Steps.Times(sizes, 1 / sizes.Max()));
     }
 

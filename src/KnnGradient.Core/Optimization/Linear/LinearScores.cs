@@ -44,8 +44,8 @@ internal sealed class LinearScores
     /// <summary>Sets <see cref="Scores"/>, and sums a function of each chunk of rows in a fixed order.</summary>
     public double Update(ReadOnlySpan<double> weights, Func<Range, double> perChunk)
     {
-        double[] own = weights.ToArray();
-        int[] changed = [.. Enumerable.Range(0, own.Length).Where(j => own[j] != _reference[j])];
+        double[] current = weights.ToArray();
+        int[] changed = [.. Enumerable.Range(0, current.Length).Where(j => current[j] != _reference[j])];
         bool isFull = changed.Length > MostChangedColumns;
         _workers.For(_chunkLosses.Length, chunk =>
         {
@@ -54,21 +54,21 @@ internal sealed class LinearScores
             if (isFull)
             {
                 scores.Clear();
-                for (int j = 0; j < own.Length; j++)
-                    AddColumn(_columns[j].AsSpan(rows), own[j], scores);
+                for (int j = 0; j < current.Length; j++)
+                    AddColumn(_columns[j].AsSpan(rows), current[j], scores);
                 scores.CopyTo(_referenceScores.AsSpan(rows));
             }
             else
             {
                 _referenceScores.AsSpan(rows).CopyTo(scores);
                 foreach (int j in changed)
-                    AddColumn(_columns[j].AsSpan(rows), own[j] - _reference[j], scores);
+                    AddColumn(_columns[j].AsSpan(rows), current[j] - _reference[j], scores);
             }
 
             _chunkLosses[chunk] = perChunk(rows);
         });
         if (isFull)
-            own.CopyTo(_reference, 0);
+            current.CopyTo(_reference, 0);
         return _chunkLosses.Sum();
     }
 

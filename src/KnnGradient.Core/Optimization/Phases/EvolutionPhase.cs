@@ -93,11 +93,11 @@ internal sealed class EvolutionPhase(SearchState state) : Phase(state)
             isBelieved =
                 model?.Agreement(RankedEvaluations) >= SmallestAgreement
                 && !State.Has(SearchFlags.Wall)
-                && evaluated.All(own => !double.IsNaN(own.Value));
+                && evaluated.All(drawn => !double.IsNaN(drawn.Value));
         }
 
-        evaluated = [.. evaluated.OrderBy(own => double.IsNaN(own.Value) ? double.PositiveInfinity : own.Value)];
-        IEnumerable<double[]> ranked = evaluated.Select(own => own.Draw);
+        evaluated = [.. evaluated.OrderBy(drawn => double.IsNaN(drawn.Value) ? double.PositiveInfinity : drawn.Value)];
+        IEnumerable<double[]> ranked = evaluated.Select(drawn => drawn.Draw);
         SearchDistribution next = Distribution.After([
             .. waiting.Count > 0 ? ranked.Concat(waiting).OrderBy(draw => model!.Predict(Rounded(draw))) : ranked,
         ]);
@@ -150,7 +150,7 @@ internal sealed class EvolutionPhase(SearchState state) : Phase(state)
         double[] RandomDraw()
         {
             double[] draw = Distribution.Colour([.. Enumerable.Range(0, Count).Select(_ => Random.NextGaussian())]);
-            foreach ((int i, int j) in _population.Variables.Index().Where(own => Domain.IsInteger(own.Item)))
+            foreach ((int i, int j) in _population.Variables.Index().Where(place => Domain.IsInteger(place.Item)))
             {
                 double missing =
                     Math.Pow(IntegerDeviation / Domain.Scales[j], 2) / integers
@@ -207,7 +207,7 @@ internal sealed class EvolutionPhase(SearchState state) : Phase(state)
         foreach (
             (double[] draw, double value) in draws
                 .Zip(values)
-                .Where(own => !double.IsNaN(own.Second) && Count <= MostModelledVariables)
+                .Where(pair => !double.IsNaN(pair.Second) && Count <= MostModelledVariables)
         )
         {
             _points.Add(Rounded(draw));
@@ -239,7 +239,7 @@ internal sealed class EvolutionPhase(SearchState state) : Phase(state)
     // The gap between the quartiles of normal noise is 1.35 deviations.
     private bool IsDrowned(List<(double[] Draw, double Value)> evaluated)
     {
-        double[] sorted = [.. evaluated.Select(own => own.Value)];
+        double[] sorted = [.. evaluated.Select(drawn => drawn.Value)];
         double low = Quantiles.OfSorted<double>(sorted, 0.25);
         double high = Quantiles.OfSorted<double>(sorted, 0.75);
         return (high - low) / 1.35 < SpreadOverNoise * _population.NoiseShare * Math.Abs(low);

@@ -36,12 +36,12 @@ internal sealed class GradientPhase(SearchState state) : Phase(state)
         {
             double[][] repeats =
                 b == 0 && State.NoiseRegime == NoiseRegime.Noisy ? NoisePhase.Line(State, State.Centre, 2, Random) : [];
-            double[][] own = Probes(block);
+            double[][] ofBlock = Probes(block);
             double[][] together = b == blocks.Length - 1 && inactive.Length > 0 ? InactiveProbes(inactive) : [];
-            var all = new Batch([.. repeats, .. own, .. together]);
+            var all = new Batch([.. repeats, .. ofBlock, .. together]);
             yield return all;
 
-            var probes = new Batch(own) { Values = all.Values[repeats.Length..^together.Length] };
+            var probes = new Batch(ofBlock) { Values = all.Values[repeats.Length..^together.Length] };
             if (repeats.Length > 0)
                 TrackNoise(all.Values[0], all.Values[1]);
             foreach (Batch batch in RepeatOutlyingReadings(probes, OutlierLimit(block, probes.Values)))
@@ -236,7 +236,7 @@ internal sealed class GradientPhase(SearchState state) : Phase(state)
             IsPaired ? noise / Math.Sqrt(block.Length) : Math.Min(noise, LargestSmoothPenalty) / block.Length
         );
         double[] slopes = Descent.Shape.Slopes(_solver.Coefficients.ToArray());
-        foreach ((int c, int j) in block.Index().Where(own => IsPaired || double.IsFinite(values[own.Index])))
+        foreach ((int c, int j) in block.Index().Where(place => IsPaired || double.IsFinite(values[place.Index])))
             _gradient[j] = slopes[c] * unit / State.RadiusOf(j) is var slope && double.IsFinite(slope) ? slope : 0;
 
         // At a bound a pair is lopsided, and its rise is mostly slope.

@@ -16,7 +16,7 @@ internal sealed class Batch(params double[][] points)
 
     /// <summary>The point with the least value, which is NaN if none is finite.</summary>
     public (double[] Point, double Value) Lowest =>
-        Points.Zip(Values).MinBy(own => double.IsNaN(own.Second) ? double.PositiveInfinity : own.Second);
+        Points.Zip(Values).MinBy(pair => double.IsNaN(pair.Second) ? double.PositiveInfinity : pair.Second);
 }
 
 /// <summary>One step of the default search. It yields the batches that it wants, and leaves a new state and an outcome.</summary>

@@ -40,30 +40,36 @@ internal sealed class ScalePhase(SearchState state) : Phase(state)
         for (int round = 0; round < MostRounds && unsettled.Length > 0; round++)
         {
             var probes = new Batch([
-                .. unsettled.SelectMany(own =>
+                .. unsettled.SelectMany(variable =>
                     new[] { 1, -1 }.Select(side =>
-                        Domain.Step(State.Centre, own.Index, side * Reach * own.Scale / guessed[own.Index])
+                        Domain.Step(
+                            State.Centre,
+                            variable.Index,
+                            side * Reach * variable.Scale / guessed[variable.Index]
+                        )
                     )
                 ),
             ]);
             yield return probes;
-            foreach ((Variable own, double[] pair) in unsettled.Zip(probes.Values.Chunk(2)))
-                own.Observe(pair[0] - State.Value, pair[1] - State.Value);
-            double largest = variables.Max(own => own.Change);
-            unsettled = [.. unsettled.Where(own => Rescale(own, largest))];
+            foreach ((Variable probed, double[] pair) in unsettled.Zip(probes.Values.Chunk(2)))
+                probed.Observe(pair[0] - State.Value, pair[1] - State.Value);
+            double largest = variables.Max(variable => variable.Change);
+            unsettled = [.. unsettled.Where(variable => Rescale(variable, largest))];
         }
 
         // A variable that never showed a change may not matter at all.
-        foreach (Variable own in unsettled.Where(own => own.Change <= NoiseMultiple * State.Resolution))
-            own.Scale = Math.Max(guessed[own.Index], Math.Min(1, own.Scale));
+        foreach (Variable idle in unsettled.Where(variable => variable.Change <= NoiseMultiple * State.Resolution))
+            idle.Scale = Math.Max(guessed[idle.Index], Math.Min(1, idle.Scale));
 
         double[] scales = [.. guessed];
-        Array.ForEach(variables, own => scales[own.Index] = own.Scale);
+        Array.ForEach(variables, variable => scales[variable.Index] = variable.Scale);
         State = State with { Domain = Domain with { Scales = scales } };
 
         // The noise was measured along a line that now proves far too long or short.
         if (
-            variables.Any(own => Math.Abs(Math.Log(own.Scale / guessed[own.Index])) > Math.Log(LargestFactor))
+            variables.Any(variable =>
+                Math.Abs(Math.Log(variable.Scale / guessed[variable.Index])) > Math.Log(LargestFactor)
+            )
             && State.NoiseRegime != NoiseRegime.Noisy
         )
             (State, Outcome) = (
@@ -76,24 +82,24 @@ internal sealed class ScalePhase(SearchState state) : Phase(state)
     }
 
     // Returns whether the new scale has to be tried.
-    private bool Rescale(Variable own, double largestChange)
+    private bool Rescale(Variable variable, double largestChange)
     {
         double size = State.Value != 0 ? Math.Abs(State.Value) : double.PositiveInfinity;
         double visible = NoiseMultiple * State.Resolution;
-        double range = (Domain.Upper[own.Index] - Domain.Lower[own.Index]) / 2;
-        double wanted = own.Scale;
-        if (own.Rise > Overwhelming * size)
-            wanted *= Math.Max(1 / LargestFactor, Math.Sqrt(size / own.Rise));
+        double range = (Domain.Upper[variable.Index] - Domain.Lower[variable.Index]) / 2;
+        double wanted = variable.Scale;
+        if (variable.Rise > Overwhelming * size)
+            wanted *= Math.Max(1 / LargestFactor, Math.Sqrt(size / variable.Rise));
         else if (State.NoiseRegime == NoiseRegime.Noisy)
-            wanted = own.Change < visible ? Math.Max(own.Scale, 1) : own.Scale;
-        else if (own.Change <= visible)
-            wanted = Math.Max(1, LargestFactor * own.Scale);
+            wanted = variable.Change < visible ? Math.Max(variable.Scale, 1) : variable.Scale;
+        else if (variable.Change <= visible)
+            wanted = Math.Max(1, LargestFactor * variable.Scale);
         else if (
             Math.Max(Math.Min(largestChange, size), Faint * Math.Abs(State.Value)) is var usual
-            && own.Change < Faint * usual
+            && variable.Change < Faint * usual
         )
-            wanted *= Math.Min(LargestFactor, Math.Sqrt(usual / own.Change));
-        return own.Try(Math.Min(wanted, Math.Max(range, own.Scale)));
+            wanted *= Math.Min(LargestFactor, Math.Sqrt(usual / variable.Change));
+        return variable.Try(Math.Min(wanted, Math.Max(range, variable.Scale)));
     }
 
     private sealed class Variable(int index, double scale)

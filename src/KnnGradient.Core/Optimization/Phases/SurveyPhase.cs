@@ -182,7 +182,7 @@ internal sealed class SurveyPhase(SearchState state) : Phase(state)
     {
         double[] from = State.Centre;
         var pattern = new double[from.Length];
-        foreach ((double[] point, _) in probes.Points.Zip(probes.Values).Where(own => own.Second < _goal))
+        foreach ((double[] point, _) in probes.Points.Zip(probes.Values).Where(pair => pair.Second < _goal))
             ShortVectors.AddScaled(Domain.Between(from, point), 1, pattern);
         if (!(probes.Lowest.Value < _goal))
             yield break;

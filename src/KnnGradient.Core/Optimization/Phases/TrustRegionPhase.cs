@@ -73,7 +73,7 @@ internal sealed class TrustRegionPhase(SearchState state) : Phase(state)
             var model = new InterpolatingQuadratic(
                 _evaluated
                     .TakeLast(RememberedRounds * Round)
-                    .Select(own => (_shape.Unstretch(OffsetOf(own.Point)), own.Value)),
+                    .Select(seen => (_shape.Unstretch(OffsetOf(seen.Point)), seen.Value)),
                 _shape.Unstretch(OffsetOf(State.Centre)),
                 State.Value,
                 _radius
@@ -124,16 +124,18 @@ internal sealed class TrustRegionPhase(SearchState state) : Phase(state)
         yield return repeat;
         double value = repeat.Values[0];
         double gap = Math.Abs(value - State.Value);
-        double usualRise = Quantiles.LowerMedian(_evaluated.TakeLast(Round).Select(own => Math.Abs(own.Value - value)));
+        double usualRise = Quantiles.LowerMedian(
+            _evaluated.TakeLast(Round).Select(seen => Math.Abs(seen.Value - value))
+        );
         bool isWild = gap > WildShare * Math.Abs(value);
         _hasSeenNoise |= gap > 0 && !isWild;
         _isDrowned = NoiseMultiple * gap > usualRise && !isWild;
         if (!(value > State.Value))
             yield break;
 
-        _evaluated.RemoveAll(own => own.Value == State.Value);
+        _evaluated.RemoveAll(seen => seen.Value == State.Value);
         _evaluated.Add((State.Centre, value));
-        (double[] point, double lowest) = _isDrowned ? _evaluated[^1] : _evaluated.MinBy(own => own.Value);
+        (double[] point, double lowest) = _isDrowned ? _evaluated[^1] : _evaluated.MinBy(seen => seen.Value);
         State = State.MovedTo(point, lowest);
         _levels.Add(lowest);
     }

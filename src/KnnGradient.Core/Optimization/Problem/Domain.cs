@@ -95,10 +95,11 @@ internal sealed record Domain(double[] Start, double[] Lower, double[] Upper, do
         ModelReader.Check(
             domain
                 .Kinds.Zip(domain.Lower)
-                .All(own =>
-                    Enum.IsDefined(own.First)
+                .All(pair =>
+                    Enum.IsDefined(pair.First)
                     && (
-                        own.First is not (VariableKind.Logarithmic or VariableKind.LogarithmicInteger) || own.Second > 0
+                        pair.First is not (VariableKind.Logarithmic or VariableKind.LogarithmicInteger)
+                        || pair.Second > 0
                     )
                 ) && domain.Free.All(j => !domain.IsCategorical(j) || domain.Upper[j] - domain.Lower[j] < MostLevels),
             "a variable's kind"
@@ -290,11 +291,11 @@ internal sealed record Domain(double[] Start, double[] Lower, double[] Upper, do
             if (IsLogarithmicInteger(j))
                 return Math.Max(size, ScalesPerBox);
 
-            double own =
+            double ofKind =
                 IsInteger(j) ? Math.Max(size, ScalesPerBox)
                 : size > MuchLarger * common || (size > 0 && size < MuchSmaller * common) ? size
                 : common;
-            return width > 0 && width < WidestBox * own ? width / ScalesPerBox : own;
+            return width > 0 && width < WidestBox * ofKind ? width / ScalesPerBox : ofKind;
         }
 
         return [.. Start.Select(Guess)];

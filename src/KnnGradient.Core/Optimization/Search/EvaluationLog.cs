@@ -116,7 +116,7 @@ internal sealed class EvaluationLog(int width, int historyLength)
         writer.Write(NonFinite);
         writer.WriteVectors([.. _open.Select(trial => trial.Seen.Point)]);
         writer.WriteArray<double>([.. _open.Select(trial => trial.Seen.Value)]);
-        writer.WriteArray<TrialStatus>([.. _open.Select(own => own.Status)]);
+        writer.WriteArray<TrialStatus>([.. _open.Select(trial => trial.Status)]);
         writer.WriteArray<double>(Best?.Point ?? []);
         writer.Write(Best?.Value ?? double.PositiveInfinity);
         writer.Write(_bestId);
@@ -168,7 +168,7 @@ internal sealed class EvaluationLog(int width, int historyLength)
         log._bestId = reader.Read<int>();
         ModelReader.Check(
             log._firstId < int.MaxValue - LargestBatch - open.Length
-                && log._open.All(own => Enum.IsDefined(own.Status)),
+                && log._open.All(trial => Enum.IsDefined(trial.Status)),
             "the record of evaluations"
         );
         log.Evaluations = log.NextId - log.OpenIds.Count(log.IsWanted);

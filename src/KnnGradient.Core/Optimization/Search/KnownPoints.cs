@@ -27,9 +27,9 @@ internal sealed class KnownPoints(Domain domain)
     /// <summary>The point whose value is most surely low, with its mean.</summary>
     public (double[] Point, double Value) Surest =>
         _readings
-            .Where(own => !double.IsNaN(own.Value.Mean))
-            .OrderBy(own => own.Value.Mean + Caution * Math.Sqrt(_squares / _repeats / own.Value.Count))
-            .Select(own => (own.Key, own.Value.Mean))
+            .Where(reading => !double.IsNaN(reading.Value.Mean))
+            .OrderBy(reading => reading.Value.Mean + Caution * Math.Sqrt(_squares / _repeats / reading.Value.Count))
+            .Select(reading => (reading.Key, reading.Value.Mean))
             .FirstOrDefault((domain.Start, double.NaN));
 
     public static KnownPoints Read(ModelReader reader, Domain domain)
@@ -85,8 +85,8 @@ internal sealed class KnownPoints(Domain domain)
     public void Write(ModelWriter writer)
     {
         writer.WriteVectors(_readings.Keys);
-        writer.WriteArray<double>([.. _readings.Values.Select(own => own.Mean)]);
-        writer.WriteArray<double>([.. _readings.Values.Select(own => own.Count)]);
+        writer.WriteArray<double>([.. _readings.Values.Select(reading => reading.Mean)]);
+        writer.WriteArray<double>([.. _readings.Values.Select(reading => reading.Count)]);
         writer.Write(_squares);
         writer.Write(_repeats);
     }

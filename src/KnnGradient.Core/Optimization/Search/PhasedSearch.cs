@@ -138,8 +138,8 @@ internal sealed class PhasedSearch(SearchState start) : Strategy
     private void Remember((double[] Point, double Value)[] evaluated)
     {
         _known.Add(evaluated);
-        foreach ((double[] Point, double Value) own in evaluated)
-            _lowest = own.Value < _lowest.Value ? own : _lowest;
+        foreach ((double[] Point, double Value) seen in evaluated)
+            _lowest = seen.Value < _lowest.Value ? seen : _lowest;
     }
 
     private bool Replay(double[][] told)

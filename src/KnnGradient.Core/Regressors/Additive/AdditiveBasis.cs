@@ -77,8 +77,8 @@ internal sealed record AdditiveBasis(
                     ? SparseTerms.OfFlag(count - sparse.Length + i, first)
                     : SparseTerms.Read(reader, first);
         IEnumerable<AdditiveTerm> all = terms
-            .Concat(sparse.Select(own => own.Term))
-            .Concat(inputs.Select(own => own.Source));
+            .Concat(sparse.Select(block => block.Term))
+            .Concat(inputs.Select(input => input.Source));
         ModelReader.Check(all.All(term => (uint)term.Input < count && (uint)term.Other < count), "an additive term");
         return new AdditiveBasis(featureCount, inputs, terms, linkTerms, sparse);
     }
@@ -93,7 +93,7 @@ internal sealed record AdditiveBasis(
 
     /// <summary>The term of each coefficient. Sparse ones share theirs.</summary>
     public AdditiveTerm[] TermOfEach() =>
-        [.. Terms, .. LinkTerms, .. Sparse.SelectMany(own => Enumerable.Repeat(own.Term, own.Count))];
+        [.. Terms, .. LinkTerms, .. Sparse.SelectMany(block => Enumerable.Repeat(block.Term, block.Count))];
 
     /// <summary>Copies a value per coefficient to its place among those of a basis that was made by adding to this one.</summary>
     public void CopyInto(double[] values, AdditiveBasis wider, double[] destination)

@@ -43,7 +43,7 @@ internal sealed class AdditiveEngine : RegressorEngine
         _changes = new double[_terms.Length];
         _covaried = new double[_basis.DenseCount];
         _derivatives = new double[_basis.DenseCount];
-        _levelTerms = Array.FindAll(_basis.Sparse, own => own.Term.Kind != TermKind.Level);
+        _levelTerms = Array.FindAll(_basis.Sparse, block => block.Term.Kind != TermKind.Level);
     }
 
     /// <summary>The linear predictor at a row.</summary>
@@ -212,12 +212,12 @@ internal sealed class AdditiveEngine : RegressorEngine
             from t in Enumerable.Range(1, _terms.Length - 1)
             from feature in MovingFeatures(_basis.Terms[t])
             select (feature, t)
-        ).ToLookup(own => own.feature, own => own.t);
+        ).ToLookup(pair => pair.feature, pair => pair.t);
         var sparse = (
             from terms in _basis.Sparse
             from feature in MovingFeatures(terms.Term)
             select (feature, terms)
-        ).ToLookup(own => own.feature, own => own.terms);
+        ).ToLookup(pair => pair.feature, pair => pair.terms);
         IEnumerable<int> link = Enumerable.Range(_terms.Length, _basis.LinkTerms.Length);
         return
         [

@@ -84,7 +84,7 @@ internal sealed class AdditiveRegressor(
     /// <summary>What is left when every level and cycle adds nothing. It has no variances.</summary>
     public AdditiveRegressor WithoutOffsets()
     {
-        SparseTerms[] flags = Array.FindAll(basis.Sparse, own => own.Term.Kind == TermKind.Level);
+        SparseTerms[] flags = Array.FindAll(basis.Sparse, block => block.Term.Kind == TermKind.Level);
         Dense rest = coefficients.ColumnRange(0, basis.DenseCount + flags.Length).Copy();
         for (int t = 1; t < basis.Terms.Length; t++)
         {
@@ -103,7 +103,7 @@ internal sealed class AdditiveRegressor(
     public override Predictor CreatePredictor()
     {
         var medians = new float[basis.FeatureCount];
-        foreach (AdditiveInput input in basis.Inputs.Where(own => own.Kind == InputKind.Number))
+        foreach (AdditiveInput input in basis.Inputs.Where(candidate => candidate.Kind == InputKind.Number))
             medians[input.Feature] = input.Fill;
         return new EnginePredictor(CreateEngine(), medians, PathSteps);
     }
@@ -115,7 +115,7 @@ internal sealed class AdditiveRegressor(
         foreach (
             (int t, AdditiveTerm term) in basis
                 .Terms.Index()
-                .Where(own => own.Item.Kind is TermKind.Curve or TermKind.Product)
+                .Where(place => place.Item.Kind is TermKind.Curve or TermKind.Product)
         )
         {
             weights[basis.Inputs[term.Input].Feature] += Math.Abs(coefficients[0, t]);
@@ -126,7 +126,7 @@ internal sealed class AdditiveRegressor(
     }
 
     public override string ToString() =>
-        $"{(basis.Bends ? "additive model" : "plain regression")} in {basis.Inputs.Count(own => own.Kind is InputKind.Number or InputKind.Category)} features";
+        $"{(basis.Bends ? "additive model" : "plain regression")} in {basis.Inputs.Count(candidate => candidate.Kind is InputKind.Number or InputKind.Category)} features";
 
     /// <summary>Layout: the basis, the likelihood, the coefficients, the covariance, the sparse variances; from version 5, whether the folds were dealt.</summary>
     public override void Write(ModelWriter writer)

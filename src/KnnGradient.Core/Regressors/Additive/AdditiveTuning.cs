@@ -122,11 +122,11 @@ internal sealed class AdditiveTuning
         Likelihood suggested = Likelihood.Choose(_fit.Data);
         PenalizedFit fit = Start(suggested);
         AdditiveBasis curves = WithCurves(fit);
-        PenalizedFit Fitted(PenalizedFit own)
+        PenalizedFit Fitted(PenalizedFit candidate)
         {
-            own.Extend(curves, unevenness: null);
-            AddClearLogarithms(own.Run(_ => true), _numbers?.Logarithms ?? [], _ => true);
-            return own;
+            candidate.Extend(curves, unevenness: null);
+            AddClearLogarithms(candidate.Run(_ => true), _numbers?.Logarithms ?? [], _ => true);
+            return candidate;
         }
 
         if (!Fitted(fit).Likelihood.IsLog)
@@ -141,10 +141,14 @@ internal sealed class AdditiveTuning
         // A label may be skewed only because a feature is. Both are judged by Akaike's criterion, with the same row weights.
         PenalizedFit straight = Fitted(Start(Likelihood.Gaussian(_fit.Data)));
         double[] scales = fit.Working.Scales(fit.Working.Means(fit.Coefficients), dispersion: 1);
-        double Criterion(PenalizedFit own) =>
+        double Criterion(PenalizedFit candidate) =>
             _rows.Length
-                * Math.Log(own.Working.Misfit(own.Coefficients, scales, 0) * own.Likelihood.Unit * own.Likelihood.Unit)
-            + 2 * own.Priors.DegreesOfFreedom;
+                * Math.Log(
+                    candidate.Working.Misfit(candidate.Coefficients, scales, 0)
+                        * candidate.Likelihood.Unit
+                        * candidate.Likelihood.Unit
+                )
+            + 2 * candidate.Priors.DegreesOfFreedom;
         return Criterion(straight) < Criterion(fit) - ClearLead ? straight : fit;
     }
 
@@ -180,7 +184,8 @@ internal sealed class AdditiveTuning
         fit.Run(IsLearnt);
 
         // A steep logarithm could stand in for a product among a few rows, so it is tried after them.
-        bool IsLogged(AdditiveInput log) => wider.Inputs.Any(own => own.Kind == log.Kind && own.Feature == log.Feature);
+        bool IsLogged(AdditiveInput log) =>
+            wider.Inputs.Any(input => input.Kind == log.Kind && input.Feature == log.Feature);
         AddClearLogarithms(fit, _numbers?.SteepLogarithms.FindAll(IsLogged) ?? [], IsLearnt);
         AdditiveBasis widest = _levels.AddSlopes(fit, [.. strongest.Take(MostSplines)]);
         if (widest != fit.Basis)

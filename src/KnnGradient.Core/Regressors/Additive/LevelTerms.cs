@@ -70,7 +70,7 @@ internal sealed class LevelTerms
         AdditiveTerm[] clear =
         [
             .. (
-                from offsets in basis.Sparse.Where(own => own.Term.Kind == TermKind.Category)
+                from offsets in basis.Sparse.Where(block => block.Term.Kind == TermKind.Category)
                 from number in numbers
                 let slope = new AdditiveTerm(TermKind.LevelSlope, offsets.Term.Input, number)
                 let spread = SpreadScore(basis, slope, fit.Rows, scores)
@@ -137,7 +137,7 @@ internal sealed class LevelTerms
         foreach (
             int[] level in Enumerable
                 .Range(0, rows.Length)
-                .GroupBy(i => _data.Row(rows[i])[category], (_, own) => own.ToArray())
+                .GroupBy(i => _data.Row(rows[i])[category], (_, members) => members.ToArray())
         )
         {
             double[] numbers = Array.ConvertAll(level, i => NumberAt(basis, slope, rows[i]));
@@ -145,10 +145,11 @@ internal sealed class LevelTerms
                 continue;
             double centre = numbers.Average();
             double[] steps = Array.ConvertAll(numbers, number => number - centre);
-            double[] own = Array.ConvertAll(level, i => scores[i]);
-            double[] pulls = [.. own.Zip(steps, (score, step) => score * step)];
+            double[] levelScores = Array.ConvertAll(level, i => scores[i]);
+            double[] pulls = [.. levelScores.Zip(steps, (score, step) => score * step)];
             excess +=
-                SumOverPairs(pulls) - SumOverPairs(own) * SumOverPairs(steps) / (level.Length * (level.Length - 1.0));
+                SumOverPairs(pulls)
+                - SumOverPairs(levelScores) * SumOverPairs(steps) / (level.Length * (level.Length - 1.0));
             variance += 2 * SumOverPairs(Array.ConvertAll(pulls, pull => pull * pull));
         }
         return excess / Math.Sqrt(variance);

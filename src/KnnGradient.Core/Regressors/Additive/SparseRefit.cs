@@ -22,8 +22,8 @@ internal sealed class SparseRefit
     {
         (_fit, _columns) = (fit, columns);
         _targets = Array.ConvertAll(rows, row => (float)fit.Likelihood.Target(fit.Data.Labels[row]));
-        _precisions = Array.ConvertAll(fit.Noise.Precisions(fit.Data, rows), own =>
-            (float)(own / fit.Noise.Dispersion)
+        _precisions = Array.ConvertAll(fit.Noise.Precisions(fit.Data, rows), precision =>
+            (float)(precision / fit.Noise.Dispersion)
         );
     }
 
@@ -51,13 +51,13 @@ internal sealed class SparseRefit
             (c, scratch) =>
             {
                 int first = c * WorkingRows.ChunkRows;
-                int[] own = rows[first..Math.Min(rows.Length, first + WorkingRows.ChunkRows)];
-                var chunk = new WorkingRows(fit.Data, own, fit.Basis, fit.Likelihood, fit.Noise, scratch);
+                int[] chunkRows = rows[first..Math.Min(rows.Length, first + WorkingRows.ChunkRows)];
+                var chunk = new WorkingRows(fit.Data, chunkRows, fit.Basis, fit.Likelihood, fit.Noise, scratch);
                 for (int set = 0; set < indexes.Length; set++)
                 {
-                    for (int i = 0; i < own.Length; i++)
+                    for (int i = 0; i < chunkRows.Length; i++)
                         indexes[set][first + i] =
-                            folds?[own[i]] == set ? float.NaN : (float)chunk.IndexAt(i, coefficients.Row(set));
+                            folds?[chunkRows[i]] == set ? float.NaN : (float)chunk.IndexAt(i, coefficients.Row(set));
                 }
             }
         );

@@ -34,7 +34,10 @@ internal sealed record SparseTerms(AdditiveTerm Term, int First, int Count)
             Positions = reader.ReadArray<int>(),
             Centres = reader.ReadFiniteArray<float>(),
         };
-        ModelReader.Check(terms.Positions.All(own => own >= None && own < terms.Count), "a level's position");
+        ModelReader.Check(
+            terms.Positions.All(position => position >= None && position < terms.Count),
+            "a level's position"
+        );
         return terms;
     }
 

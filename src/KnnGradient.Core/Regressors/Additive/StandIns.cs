@@ -27,9 +27,9 @@ internal static class StandIns
             return lines;
         double[][] inputs = Array.ConvertAll(rows, row =>
         {
-            var own = new double[lines.Inputs.Length];
-            lines.ReadInputs(data.Row(row), data.Key(row), own);
-            return own;
+            var ofRow = new double[lines.Inputs.Length];
+            lines.ReadInputs(data.Row(row), data.Key(row), ofRow);
+            return ofRow;
         });
 
         AdditiveTerm[] others = Array.FindAll(lines.Terms, term =>
@@ -51,7 +51,7 @@ internal static class StandIns
         }
         return lines.With(
             TermKind.Between,
-            found.OrderByDescending(own => own.Harm).Take(MostTerms).Select(own => own.Input)
+            found.OrderByDescending(standIn => standIn.Harm).Take(MostTerms).Select(standIn => standIn.Input)
         );
     }
 

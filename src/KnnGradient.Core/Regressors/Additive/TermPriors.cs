@@ -93,11 +93,11 @@ internal sealed class TermPriors
                                 : equations.SparseVariance(t - covariance.Rows, Variances)
                         ) / Variances[t]
                 );
-            Block[] blocks = Array.ConvertAll(_blocks, own => new Block(
-                own,
-                _terms[own[0]].Kind,
-                own.Sum(t => coefficients[t] * coefficients[t]),
-                own.Sum(Decided)
+            Block[] blocks = Array.ConvertAll(_blocks, members => new Block(
+                members,
+                _terms[members[0]].Kind,
+                members.Sum(t => coefficients[t] * coefficients[t]),
+                members.Sum(Decided)
             ));
             DegreesOfFreedom = 1 + blocks.Sum(block => block.Decided);
             TunedCount = blocks.Sum(block => Math.Min(1, block.Decided));

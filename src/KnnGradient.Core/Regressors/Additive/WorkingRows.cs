@@ -50,8 +50,8 @@ internal sealed class WorkingRows
             present.Clear();
             foreach (SparseTerms terms in basis.Sparse)
             {
-                if (terms.HasRows && terms.At(inputs) is { Position: not SparseTerms.None } own)
-                    present.Add(own);
+                if (terms.HasRows && terms.At(inputs) is { Position: not SparseTerms.None } entry)
+                    present.Add(entry);
             }
             _sparse[i] = [.. present];
         }

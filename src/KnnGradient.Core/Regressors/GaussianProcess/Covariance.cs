@@ -92,10 +92,10 @@ internal sealed record Covariance(Matern Shape, double Linear)
         ReadOnlySpan<Vector<double>> from = MemoryMarshal.Cast<double, Vector<double>>(products);
         ReadOnlySpan<Vector<double>> lengths = MemoryMarshal.Cast<double, Vector<double>>(otherLengths);
         Span<Vector<double>> to = MemoryMarshal.Cast<double, Vector<double>>(covariances);
-        (Vector<double> own, Vector<double> linear, Matern shape) = (new(ownLength), new(Linear), Shape);
+        (Vector<double> constant, Vector<double> linear, Matern shape) = (new(ownLength), new(Linear), Shape);
         for (int i = 0; i < from.Length; i++)
         {
-            Vector<double> squaredDistances = own + lengths[i] - 2 * from[i];
+            Vector<double> squaredDistances = constant + lengths[i] - 2 * from[i];
             to[i] = shape.Correlations(squaredDistances) + linear * from[i] + new Vector<double>(Level);
         }
     }

@@ -45,15 +45,15 @@ internal sealed class InducingSums
             foldCount,
             () =>
                 (Covariances: Dense.Create(_inducingPoints.Columns, ChunkRows), Design: Dense.Create(ChunkRows, size)),
-            (fold, own) =>
+            (fold, scratch) =>
             {
                 IEnumerable<int> inFold = Enumerable
                     .Range(0, data.RowCount)
                     .Where(row => RowSplitter.FoldOf(data.Subjects![row], foldCount) == fold);
                 foreach (int[] rows in inFold.Chunk(ChunkRows))
                 {
-                    Dense design = own.Design.RowRange(0, rows.Length);
-                    Describe(rows, own.Covariances.ColumnRange(0, rows.Length), design, workers.Single);
+                    Dense design = scratch.Design.RowRange(0, rows.Length);
+                    Describe(rows, scratch.Covariances.ColumnRange(0, rows.Length), design, workers.Single);
                     MatrixProduct.AddUpper(sums[fold], 1, design);
                 }
 

@@ -97,18 +97,18 @@ internal sealed class KernelEngine
         DifferentiateByCoordinates(set);
         for (int input = 0; input < _values.Length; input++)
         {
-            KernelInput own = _embedding.Inputs[input];
-            if (withContrasts && own.Levels.Length > 1)
+            KernelInput described = _embedding.Inputs[input];
+            if (withContrasts && described.Levels.Length > 1)
             {
                 (double rise, double run) = Contrast(input);
                 double change = ShortVectors.Dot(weights, _high) + rise * _embedding.Along(input, plane);
-                gradient[own.Feature] = _model.Unit * change / run;
+                gradient[described.Feature] = _model.Unit * change / run;
                 continue;
             }
 
-            own.Warp.Apply(_values[input], out double steepness, out double levelling);
-            gradient[own.Feature] =
-                _model.Unit * _embedding.Along(input, _pointSlopes) * steepness * levelling / own.Spread;
+            described.Warp.Apply(_values[input], out double steepness, out double levelling);
+            gradient[described.Feature] =
+                _model.Unit * _embedding.Along(input, _pointSlopes) * steepness * levelling / described.Spread;
         }
     }
 
@@ -188,12 +188,12 @@ internal sealed class KernelEngine
     // Each of these two leaves a slope's covariance with the inducing points in _high, and returns its prior variance.
     private double DescribeDerivative(int input)
     {
-        KernelInput own = _embedding.Inputs[input];
+        KernelInput described = _embedding.Inputs[input];
         Covariance covariance = _model.Covariance;
 
         // Far outside the range the warp levels off, but the label need not, so the variance does not.
-        own.Warp.Apply(_values[input], out double steepness, out _);
-        double perUnit = steepness / own.Spread;
+        described.Warp.Apply(_values[input], out double steepness, out _);
+        double perUnit = steepness / described.Spread;
         double here = ProjectInducingPoints(input);
         for (int i = 0; i < _offsets.Length; i++)
             _high[i] = perUnit * (_shapeSlopes[i] * _offsets[i] + covariance.Linear * (_offsets[i] + here));
@@ -219,11 +219,11 @@ internal sealed class KernelEngine
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private (double Rise, double Run) Contrast(int input)
     {
-        KernelInput own = _embedding.Inputs[input];
-        (float below, float above) = Sorted.Around(own.Levels, _values[input]);
-        double here = own.Standardize(_values[input]);
-        double down = own.Standardize(below) - here;
-        double up = own.Standardize(above) - here;
+        KernelInput described = _embedding.Inputs[input];
+        (float below, float above) = Sorted.Around(described.Levels, _values[input]);
+        double here = described.Standardize(_values[input]);
+        double down = described.Standardize(below) - here;
+        double up = described.Standardize(above) - here;
         ProjectInducingPoints(input);
         CorrelationsAfter(input, down, _low);
         CorrelationsAfter(input, up, _high);

@@ -176,17 +176,17 @@ internal sealed class LocalModel
         workers.For(
             (rows.Length + batch - 1) / batch,
             () => (Queries: NeighborQuery.Create(Space, batch), Scratch: createScratch()),
-            (item, own) =>
+            (item, buffers) =>
             {
                 int first = item * batch,
                     count = Math.Min(batch, rows.Length - first);
                 for (int i = 0; i < count; i++)
-                    StartWithout(rows[first + i], own.Queries[i], Space.Row(rows[first + i]), neighborCount);
-                Index.Search(own.Queries.AsSpan(0, count));
+                    StartWithout(rows[first + i], buffers.Queries[i], Space.Row(rows[first + i]), neighborCount);
+                Index.Search(buffers.Queries.AsSpan(0, count));
                 for (int i = 0; i < count; i++)
                 {
                     workers.Cancellation.ThrowIfCancellationRequested();
-                    visit(first + i, own.Queries[i], own.Scratch);
+                    visit(first + i, buffers.Queries[i], buffers.Scratch);
                 }
             }
         );
@@ -202,12 +202,12 @@ internal sealed class LocalModel
             LocalEngine.NeighborsNeeded(Hyperparameters, Wanted.Gradient),
             workers,
             () => (Engine: new LocalEngine(this), Gradient: new double[width]),
-            (i, query, own) =>
+            (i, query, buffers) =>
             {
-                own.Engine.Estimate(query, Wanted.Gradient);
-                Hyperparameters.Projection.PullBack(own.Engine.Slopes, own.Gradient);
+                buffers.Engine.Estimate(query, Wanted.Gradient);
+                Hyperparameters.Projection.PullBack(buffers.Engine.Slopes, buffers.Gradient);
                 for (int j = 0; j < width; j++)
-                    gradients[i * width + j] = (float)(own.Gradient[j] * deviations[j]);
+                    gradients[i * width + j] = (float)(buffers.Gradient[j] * deviations[j]);
             }
         );
         return gradients;

@@ -71,7 +71,9 @@ internal sealed class LocalRegressor(LocalModel model, ulong[] rowKeys, int[] su
     public override RegressorEngine CreateEngine() => new Engine(this);
 
     public override RegressorEngine CreateEngineForBlend(bool isEarlier = false) =>
-        subjects.Length > 0 && VertexFits.Suit(model, model.Hyperparameters.ForSlope) && (!isEarlier || VertexFits.SuitedEarlier(model))
+        subjects.Length > 0
+        && VertexFits.Suit(model, model.Hyperparameters.ForSlope)
+        && (!isEarlier || VertexFits.SuitedEarlier(model))
             ? new VertexEngine(
                 model,
                 LazyInitializer.EnsureInitialized(ref _vertices, () => new VertexTables(model, subjects)),

@@ -37,7 +37,12 @@ internal sealed class VertexFits
         var fitter = new PolynomialFitter(model);
         var query = new NeighborQuery(model.Space);
         (int[] rows, double[] costs) = (new int[smoothing.Neighbors], new double[smoothing.Neighbors]);
-        int[] contrasted = [.. Enumerable.Range(0, model.Width).Where(c => IsFewValued(model, c) && model.Hyperparameters.DistanceWeights[c] > 0)];
+        int[] contrasted =
+        [
+            .. Enumerable
+                .Range(0, model.Width)
+                .Where(c => IsFewValued(model, c) && model.Hyperparameters.DistanceWeights[c] > 0),
+        ];
         Vertex? FitAt(int row)
         {
             query.Start(model.Space.Row(row), smoothing.Neighbors);

@@ -37,7 +37,12 @@ internal sealed class ModelExplainer : Subject
         int[] order = random.Sample(rows.Count, rows.Count);
         int[] sources = [.. Enumerable.Range(0, MadeUpRowCount).Select(row => order[row % order.Length])];
         _madeUp = MakeUp(rows, sources, random);
-        _scores = StepSmoothing.Scores(_madeUp, table.Columns, cells => output.Score(Typed(cells, sources), options.CancellationToken), random);
+        _scores = StepSmoothing.Scores(
+            _madeUp,
+            table.Columns,
+            cells => output.Score(Typed(cells, sources), options.CancellationToken),
+            random
+        );
     }
 
     public override long RowCount => _held.SourceCount;

@@ -45,12 +45,12 @@ internal sealed record ScenarioRows(TrainingData Data, Func<ResolvedChange[], in
         {
             int[] sources = columns.SourcesOf(feature);
             string names = string.Join(", ", sources.Select(source => $"'{table.Columns[source].Name}'"));
-            string own = changed.Contains(feature) ? ", in place of the change that was given for it" : "";
+            string instead = changed.Contains(feature) ? ", in place of the change that was given for it" : "";
             if (changed.Overlaps(sources))
                 yield return new DataNote(
                     DataNoteKind.Derived,
                     column.Name,
-                    $"Column '{column.Name}' follows {names}{own}."
+                    $"Column '{column.Name}' follows {names}{instead}."
                 );
             else if (sources.Length > 0 && changed.Contains(feature))
                 throw new ArgumentException(

@@ -59,8 +59,7 @@ internal static class Sentences
         return (explanation.DescribesModel, explanation.HardlyPredicts) switch
         {
             (true, true) => $"{OfModel} These columns hardly account for its output.",
-            (true, false) =>
-                OfModel,
+            (true, false) => OfModel,
             (false, true) =>
                 "The model behind this hardly predicts single rows that it has not seen, so trust only the effects whose range is well clear of 0.",
             (false, false) =>

@@ -120,9 +120,9 @@ internal sealed class MarginalLikelihood
 
         if (!withWarp)
             return;
-        KernelInput own = embedding.Inputs[input];
+        KernelInput described = embedding.Inputs[input];
         var warped = new double[values.Length];
-        Standardize(own.Feature, own.Warp.WarpParameter + WarpStep, warped);
+        Standardize(described.Feature, described.Warp.WarpParameter + WarpStep, warped);
         ShortVectors.AddScaled(values, -1, warped);
         gradient.WarpParameters[input] = ShortVectors.Dot(warped, byValues) / WarpStep;
     }

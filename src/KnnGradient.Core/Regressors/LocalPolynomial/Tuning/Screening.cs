@@ -31,7 +31,7 @@ internal sealed record Screening(
         IEnumerable<int[]> factors = Terms.Select(term =>
             Array.ConvertAll(term.Factors, j => Array.BinarySearch(kept, j))
         );
-        Monomial[] terms = [.. factors.Where(own => own.Min() >= 0).Select(own => new Monomial(own))];
+        Monomial[] terms = [.. factors.Where(powers => powers.Min() >= 0).Select(powers => new Monomial(powers))];
         return new Screening(
             terms,
             Pick(Size),

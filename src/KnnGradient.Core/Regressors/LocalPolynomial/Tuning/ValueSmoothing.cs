@@ -124,11 +124,11 @@ internal sealed class ValueSmoothing
             grid.MostNeighbors,
             workers,
             () => (Fitter: _model.CreateFitter(), Errors: new double[grid.Count]),
-            (i, query, own) =>
+            (i, query, buffers) =>
             {
-                grid.Score(own.Fitter, query, _model.Targets[rows[i]], own.Errors);
+                grid.Score(buffers.Fitter, query, _model.Targets[rows[i]], buffers.Errors);
                 for (int cell = 0; cell < columns.Length; cell++)
-                    columns[cell][_scored + i] = own.Errors[cell] * _context.Data.Weight(rows[i]);
+                    columns[cell][_scored + i] = buffers.Errors[cell] * _context.Data.Weight(rows[i]);
             }
         );
         _scored = count;
