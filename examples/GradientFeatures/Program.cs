@@ -1,4 +1,4 @@
-// Gives FastTree the estimated gradient and local value as extra features.
+// Gives FastTree the gradient model's estimate of the label as one more feature.
 using KnnGradient.ML;
 using Microsoft.ML;
 using Microsoft.ML.Data;
@@ -24,19 +24,15 @@ DataOperationsCatalog.TrainTestData split = ml.Data.TrainTestSplit(
     testFraction: 0.3
 );
 
-// Each training row is left out of its own estimate, so FastTree cannot read the label back from these columns.
-var withGradients = ml
-    .Transforms.EstimateGradients(new GradientEstimator.Options { ValueColumnName = "LocalValue" })
-    .Append(ml.Transforms.Concatenate("Features", "Features", "Gradient", "LocalValue"))
-    .AppendCacheCheckpoint(ml)
-    .Append(ml.Regression.Trainers.FastTree());
+// Each training row is left out of its own estimate, so FastTree cannot read the label back from that column.
+var withValue = ml.Transforms.AppendLocalValue().Append(ml.Regression.Trainers.FastTree());
 
-Console.WriteLine("Does FastTree predict better when it is also given each row's slopes? A lower error is better.");
+Console.WriteLine("Does FastTree predict better when it is also given the local value? A lower error is better.");
 foreach (
     var (name, pipeline) in new (string, IEstimator<ITransformer>)[]
     {
         ("FastTree alone", ml.Regression.Trainers.FastTree()),
-        ("With gradients", withGradients),
+        ("With the local value", withValue),
     }
 )
     Console.WriteLine(

@@ -1,5 +1,6 @@
 using KnnGradient.ML;
 using KnnGradient.ML.Interop;
+using Microsoft.ML.Data;
 
 namespace Microsoft.ML;
 
@@ -31,6 +32,39 @@ public static class GradientCatalog
         this TransformsCatalog catalog,
         GradientEstimator.Options options
     ) => new(MLNetInternals.EnvironmentOf(catalog), options ?? throw new ArgumentNullException(nameof(options)));
+
+    /// <summary>
+    /// Appends the gradient model's estimate of the label to the features, for the trainer that follows. A training
+    /// row is left out of its own estimate. The columns <c>Gradient</c> and <c>LocalValue</c> are added too.
+    /// </summary>
+    /// <remarks>The slopes are not appended: beside the value, they do next to nothing for trees or a linear model.</remarks>
+    /// <param name="catalog">The catalog.</param>
+    /// <param name="featureColumnName">The features: a fixed-size vector of Single, which is replaced by a longer one.</param>
+    /// <param name="labelColumnName">The label: Single, Boolean or a key. A key appends a probability for each class.</param>
+    /// <param name="exampleWeightColumnName">A Single column of row weights, or null.</param>
+    /// <param name="samplingKeyColumnName">A column that is equal in rows that are left out together, such as one patient's, or null.</param>
+    public static EstimatorChain<ColumnConcatenatingTransformer> AppendLocalValue(
+        this TransformsCatalog catalog,
+        string featureColumnName = "Features",
+        string labelColumnName = "Label",
+        string? exampleWeightColumnName = null,
+        string? samplingKeyColumnName = null
+    )
+    {
+        const string ValueColumnName = "LocalValue";
+        var options = new GradientEstimator.Options
+        {
+            InputColumnName = featureColumnName,
+            LabelColumnName = labelColumnName,
+            ExampleWeightColumnName = exampleWeightColumnName,
+            SamplingKeyColumnName = samplingKeyColumnName,
+            ValueColumnName = ValueColumnName,
+        };
+
+        return catalog
+            .EstimateGradients(options)
+            .Append(catalog.Concatenate(featureColumnName, featureColumnName, ValueColumnName));
+    }
 
     /// <summary>Predicts a number with a local fit around each row.</summary>
     /// <param name="catalog">The catalog.</param>
