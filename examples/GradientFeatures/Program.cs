@@ -1,5 +1,4 @@
 // Gives FastTree the gradient model's estimate of the label as one more feature.
-using KnnGradient.ML;
 using Microsoft.ML;
 using Microsoft.ML.Data;
 

@@ -132,13 +132,15 @@ public class ExplanationTests
     public void A_label_that_is_the_sum_of_two_columns_names_both() =>
         Assert.Contains(
             "'f0', 'f2' give the label away",
-            Assert.Single(
-                ColumnChecks.Find(
-                    Table(200, () => [_random.Next(99), Normal, _random.Next(99)], x => x[0] + x[2]),
-                    hasClasses: false,
-                    new Workers()
+            Assert
+                .Single(
+                    ColumnChecks.Find(
+                        Table(200, () => [_random.Next(99), Normal, _random.Next(99)], x => x[0] + x[2]),
+                        hasClasses: false,
+                        new Workers()
+                    )
                 )
-            )
+                .Text
         );
 
     [Theory]
