@@ -11,6 +11,7 @@ public class ReleasedPipelineTests
     [InlineData("v4")]
     [InlineData("v5")]
     [InlineData("v5-fine-tuned")]
+    [InlineData("v5-classes")]
     public void Slopes_and_errors_are_as_they_were_also_for_a_far_row_and_an_unseen_level(string version)
     {
         string stem = Path.Combine(Repository.Root, "tests/KnnGradient.ML.Tests/Pipelines", version);

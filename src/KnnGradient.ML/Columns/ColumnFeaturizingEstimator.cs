@@ -1,3 +1,4 @@
+using System.Text.Json.Serialization;
 using KnnGradient.Data.Sparse;
 using KnnGradient.ML.Columns;
 using KnnGradient.ML.Data;
@@ -102,6 +103,7 @@ public sealed class ColumnFeaturizingEstimator : IEstimator<ColumnFeaturizingTra
         public int MaximumNumberOfLevels { get; init; } = 1_000_000;
 
         /// <summary>Stops the fit, which then throws an <see cref="OperationCanceledException"/>.</summary>
+        [JsonIgnore]
         public CancellationToken CancellationToken { get; init; }
     }
 }

@@ -1,3 +1,4 @@
+using System.Text.Json.Serialization;
 using KnnGradient.Forests;
 using KnnGradient.ML.Data;
 using KnnGradient.ML.Interop;
@@ -181,6 +182,7 @@ public sealed class FineTuneTrainer : IEstimator<TransformerChain<ScoreCorrectio
     public sealed record Options : FitOptions
     {
         /// <summary>The loss, lower being better: one of <see cref="RowLosses"/>, or your own. It is called from one thread at a time, and is not saved.</summary>
+        [JsonIgnore]
         public Func<LossRows, double>? RowLoss { get; init; }
 
         /// <summary>The Single columns that the loss reads. Scoring does not need them.</summary>

@@ -1,3 +1,4 @@
+using System.Text.Json.Serialization;
 using KnnGradient.Data.Sparse;
 using KnnGradient.ML.Data;
 using KnnGradient.Optimization;
@@ -68,6 +69,7 @@ public sealed class ZerothOrderTrainer : Trainer<LinearModel>
         /// A loss that may read other columns, lower being better: one of <see cref="RowLosses"/>, or your own. Only what held-out rows
         /// confirm is kept. It is called from one thread at a time, and is not saved.
         /// </summary>
+        [JsonIgnore]
         public Func<LossRows, double>? RowLoss { get; init; }
 
         /// <summary>The Single columns that <see cref="RowLoss"/> reads. Scoring does not need them.</summary>

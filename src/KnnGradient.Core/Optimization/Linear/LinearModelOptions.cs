@@ -1,3 +1,5 @@
+using System.Text.Json.Serialization;
+
 namespace KnnGradient.Optimization;
 
 /// <summary>A loss that is a weighted mean over the rows.</summary>
@@ -36,6 +38,7 @@ public record LinearModelOptions : FitOptions
     public double Quantile { get; init; } = 0.5;
 
     /// <summary>A loss of your own, minimised from the best of the fit to <see cref="Loss"/> and a few cheap ones. It gets every training row in order, from one thread at a time, and is not saved with the model.</summary>
+    [JsonIgnore]
     public LossFunction? CustomLoss { get; init; }
 
     /// <summary>The factor on half the squared standardised weights, added to <see cref="Loss"/>; null for 1 over the rows if logistic, and almost none otherwise.</summary>
