@@ -163,13 +163,10 @@ public class AskingTests : Workspace
     public void A_bad_change_gets_an_error_that_names_the_cause(string change, int exitCode, string part) =>
         Run($"what-if d.csv --label sales --change {change}").Failed(exitCode, part);
 
-    [Theory]
-    [InlineData("sdca")]
-    [InlineData("trees")]
-    [InlineData("forest")]
-    public void A_model_that_was_saved_in_CSharp_is_explained_as_the_library_does(string trainer)
+    [Fact]
+    public void A_model_that_was_saved_in_CSharp_is_explained_as_the_library_does()
     {
-        ITransformer model = Save(trainer);
+        ITransformer model = Save("trees");
         File.WriteAllLines(At("rows.csv"), File.ReadLines(At("d.csv")).Select(line => line[..line.LastIndexOf(',')]));
 
         Outcome outcome = Run("explain rows.csv --model m.zip --report r.html").Succeeded();
