@@ -26,7 +26,12 @@ internal sealed class Page
         .range { position: absolute; top: 6px; height: 2px; background: #1d252c; }
         .charts { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(300px, 100%), 1fr)); gap: 12px 24px; }
         figure { margin: 0; } img { width: 100%; } figcaption { font-size: .9em; }
-        @media (max-width: 560px) { body { font-size: 14px; padding: 8px 12px; } th, td { padding-right: 8px; } td small { display: block; } tbody th { max-width: 8em; } }
+        @media (max-width: 560px) {
+          body { font-size: 14px; padding: 8px 12px; } th, td { padding-right: 8px; } td small { display: block; } tbody th { max-width: 12em; }
+          table:has(.effect), table:has(.effect) tbody { display: block; } table:has(.effect) thead { display: none; }
+          tr:has(.effect) { display: grid; grid-template-columns: minmax(0, 1fr) 25% 5.5em; align-items: center; border-bottom: 1px solid #eceff2; }
+          tr:has(.effect) > * { width: auto; max-width: none; border: 0; } tr > td.effect { grid-column: 1 / -1; padding-top: 0; } td.effect small { display: inline; }
+        }
         """;
 
     private readonly StringBuilder _html = new();
