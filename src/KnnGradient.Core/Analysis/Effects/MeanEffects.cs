@@ -52,7 +52,14 @@ internal static class MeanEffects
         Derivatives ofMean = rows.Model.DerivativesOfMean(Array.FindAll(present, i => i < rows.MeanCount));
         Contrast[] parts = [slopes, new Contrast(ofMean, slopes.Debiasing)];
         double[] weights = [1 / meanLabel, -elasticity / meanLabel];
-        return rows.RangeOf(Contrast.Sum(parts, part => weights[part]), output);
+        Contrast ratio = Contrast.Sum(parts, part => weights[part]);
+
+        // The curve is least right at the ends of the range, and the largest values count most here.
+        var residuals = new ResidualCurve(rows, rows.Readout.FeatureOf(output));
+        double MissedAt(int i) =>
+            number.IsPresent(rows.Cell(i, output)) ? ValueAt(i) * residuals.SlopeAt(rows.Cell(i, output)) : 0;
+        double bias = rows.Mean(MissedAt) / meanLabel;
+        return rows.RangeOf(ratio with { SamplingVariance = ratio.SamplingVariance + bias * bias }, output);
     }
 
     // Across a sharp step nearly all the slope falls on a row or two, and how much of it they catch is chance. Chords then do better.

@@ -17,10 +17,6 @@ internal sealed class ScenarioEffect(EffectAnalysis effects, CellChange[] change
     // Each costs two readings of the gradient model. The additive model is a control, so few are needed.
     private const int DetailedRows = 300;
 
-    // Ten bins are finer than a spline's five knots, and with twenty rows each their means are more than noise.
-    private const int MostBins = 10;
-    private const int RowsPerBin = 20;
-
     private readonly EffectRows _rows = effects.Rows;
     private readonly int[] _features = [.. changes.Select(change => change.Feature).Distinct()];
     private readonly int[] _read = order[..Math.Min(order.Length, Math.Max(DetailedRows, effects.Rows.MeanCount))];
@@ -77,19 +73,9 @@ internal sealed class ScenarioEffect(EffectAnalysis effects, CellChange[] change
     // The held-out residuals show that: their mean where the rows end, less that where they start.
     private double SmoothingBias(int feature)
     {
-        double[] residuals = _rows.Surface!.Residuals;
-        int[] present = [.. Enumerable.Range(0, residuals.Length).Where(i => !float.IsNaN(_rows.Row(i)[feature]))];
-        float[] sorted = [.. present.Select(i => _rows.Row(i)[feature]).Order()];
-        int binCount = Math.Min(MostBins, sorted.Length / RowsPerBin);
-        int BinOf(float cell) =>
-            float.IsNaN(cell) || binCount == 0
-                ? -1
-                : Math.Min(binCount - 1, binCount * Sorted.CountBelow(sorted, cell) / sorted.Length);
-        Dictionary<int, double> means = present
-            .GroupBy(i => BinOf(_rows.Row(i)[feature]))
-            .ToDictionary(bin => bin.Key, bin => bin.Sum(i => _rows.Weight(i) * residuals[i]) / bin.Sum(_rows.Weight));
-        double ResidualAt(float cell) => means.GetValueOrDefault(BinOf(cell));
-        double GapAt(int row) => ResidualAt(Changed(row, isHeld: true)[feature]) - ResidualAt(data.Row(row)[feature]);
+        var residuals = new ResidualCurve(_rows, feature);
+        double GapAt(int row) =>
+            residuals.At(Changed(row, isHeld: true)[feature]) - residuals.At(data.Row(row)[feature]);
         return _read.Sum(row => data.Weight(row) * GapAt(row)) / _read.Sum(row => (double)data.Weight(row));
     }
 
