@@ -49,17 +49,19 @@ internal static class MeanEffects
             return null;
 
         double elasticity = slopes.Value / meanLabel;
-        Derivatives ofMean = rows.Model.DerivativesOfMean(Array.FindAll(present, i => i < rows.MeanCount));
+        int[] read = Array.FindAll(present, i => i < rows.MeanCount);
+        Derivatives ofMean = rows.Model.DerivativesOfMean(read);
         Contrast[] parts = [slopes, new Contrast(ofMean, slopes.Debiasing)];
         double[] weights = [1 / meanLabel, -elasticity / meanLabel];
         Contrast ratio = Contrast.Sum(parts, part => weights[part]);
 
         // The curve is least right at the ends of the range, and the largest values count most here.
         var residuals = new ResidualCurve(rows, rows.Readout.FeatureOf(output));
-        double MissedAt(int i) =>
-            number.IsPresent(rows.Cell(i, output)) ? ValueAt(i) * residuals.SlopeAt(rows.Cell(i, output)) : 0;
-        double bias = rows.Mean(MissedAt) / meanLabel;
-        return rows.RangeOf(ratio with { SamplingVariance = ratio.SamplingVariance + bias * bias }, output);
+        double total = meanLabel * read.Sum(rows.Weight);
+        double squaredBias = residuals.SquaredSumOfSlopes(
+            read.Select(i => (rows.Cell(i, output), rows.Weight(i) * ValueAt(i) / total))
+        );
+        return rows.RangeOf(ratio with { SamplingVariance = ratio.SamplingVariance + squaredBias }, output);
     }
 
     // Across a sharp step nearly all the slope falls on a row or two, and how much of it they catch is chance. Chords then do better.

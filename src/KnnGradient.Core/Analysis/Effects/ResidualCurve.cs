@@ -24,27 +24,41 @@ internal sealed class ResidualCurve
         _sorted = [.. present.Select(CellAt).Order()];
         _binCount = Math.Max(1, Math.Min(MostBins, _sorted.Length / RowsPerBin));
 
-        Bin Summary(IGrouping<int, int> bin) =>
-            new(
-                bin.Key,
-                bin.Average(i => (double)CellAt(i)),
-                bin.Sum(i => rows.Weight(i) * residuals[i]) / bin.Sum(rows.Weight)
-            );
+        Bin Summary(IGrouping<int, int> bin)
+        {
+            double weight = bin.Sum(rows.Weight);
+            double mean = bin.Sum(i => rows.Weight(i) * residuals[i]) / weight;
+            double variance = bin.Sum(i => Math.Pow(rows.Weight(i) * (residuals[i] - mean) / weight, 2));
+            return new Bin(bin.Key, bin.Average(i => (double)CellAt(i)), mean, variance);
+        }
         _bins = [.. present.GroupBy(i => IndexOf(CellAt(i))).OrderBy(bin => bin.Key).Select(Summary)];
     }
 
     /// <summary>The mean residual in a value's bin; 0 for a missing value.</summary>
     public double At(float cell) => PositionOf(cell) is >= 0 and var position ? _bins[position].Residual : 0;
 
-    /// <summary>The slope of the chord between the bins on either side of a value's.</summary>
-    public double SlopeAt(float cell)
+    /// <summary>
+    /// The square of a sum of slopes, each times a factor, less what the bins' noise adds to that square. A slope is that of the
+    /// chord between the bins on either side of a value's.
+    /// </summary>
+    public double SquaredSumOfSlopes(IEnumerable<(float Cell, double Factor)> terms)
     {
-        int position = PositionOf(cell);
-        if (position < 0 || _bins.Length < 2)
+        if (_bins.Length < 2)
             return 0;
-        Bin below = _bins[Math.Max(0, position - 1)];
-        Bin above = _bins[Math.Min(_bins.Length - 1, position + 1)];
-        return (above.Residual - below.Residual) / (above.Centre - below.Centre);
+        var shares = new double[_bins.Length];
+        foreach ((float cell, double factor) in terms)
+        {
+            int position = PositionOf(cell);
+            int below = Math.Max(0, position - 1);
+            int above = Math.Min(_bins.Length - 1, position + 1);
+            double share = factor / (_bins[above].Centre - _bins[below].Centre);
+            shares[above] += share;
+            shares[below] -= share;
+        }
+
+        double sum = _bins.Zip(shares, (bin, share) => share * bin.Residual).Sum();
+        double noise = _bins.Zip(shares, (bin, share) => share * share * bin.Variance).Sum();
+        return Math.Max(0, sum * sum - noise);
     }
 
     // Equal values share a bin, so some indexes have no rows.
@@ -59,5 +73,5 @@ internal sealed class ResidualCurve
     private int IndexOf(float cell) =>
         Math.Min(_binCount - 1, _binCount * Sorted.CountBelow(_sorted, cell) / _sorted.Length);
 
-    private readonly record struct Bin(int Index, double Centre, double Residual);
+    private readonly record struct Bin(int Index, double Centre, double Residual, double Variance);
 }
