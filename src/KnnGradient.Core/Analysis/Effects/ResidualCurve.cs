@@ -12,6 +12,10 @@ internal sealed class ResidualCurve
     private const int MostBins = 10;
     private const int RowsPerBin = 20;
 
+    // Bins blur the ends of the range, where the bias lies. With all their noise taken off, ranges covered too little; with none,
+    // they grew on straight lines, which have no bias.
+    private const double NoiseTakenOff = 0.5;
+
     private readonly float[] _sorted;
     private readonly int _binCount;
     private readonly Bin[] _bins;
@@ -38,7 +42,7 @@ internal sealed class ResidualCurve
     public double At(float cell) => PositionOf(cell) is >= 0 and var position ? _bins[position].Residual : 0;
 
     /// <summary>
-    /// The square of a sum of slopes, each times a factor, less what the bins' noise adds to that square. A slope is that of the
+    /// The square of a sum of slopes, each times a factor, less part of what the bins' noise adds to it. A slope is that of the
     /// chord between the bins on either side of a value's.
     /// </summary>
     public double SquaredSumOfSlopes(IEnumerable<(float Cell, double Factor)> terms)
@@ -58,7 +62,7 @@ internal sealed class ResidualCurve
 
         double sum = _bins.Zip(shares, (bin, share) => share * bin.Residual).Sum();
         double noise = _bins.Zip(shares, (bin, share) => share * share * bin.Variance).Sum();
-        return Math.Max(0, sum * sum - noise);
+        return Math.Max(0, sum * sum - NoiseTakenOff * noise);
     }
 
     // Equal values share a bin, so some indexes have no rows.
