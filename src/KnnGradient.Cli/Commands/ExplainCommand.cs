@@ -116,10 +116,7 @@ internal sealed class ExplainCommand : LearningCommand
 
         var table = new ExplainedTable(new Dataset(DataPath(parsed), columns[0], columns), terminal);
         Column? by = parsed.GetValue(_by) is { } name ? table.Find(name, "--by") : null;
-        ExplainOptions options = Explaining(parsed, column => table.Find(column, "--reference").Name) with
-        {
-            PositiveClass = Positive(parsed),
-        };
+        ExplainOptions options = Explaining(parsed, table) with { PositiveClass = Positive(parsed) };
         Explanation explanation = terminal.Run("Explaining the model", progress =>
             new MLContext().Explain(model, inputs.View(columns), options with { Progress = progress })
         );

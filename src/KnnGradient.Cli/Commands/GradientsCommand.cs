@@ -108,7 +108,7 @@ internal sealed class GradientsCommand : LearningCommand
     }
 
     private ExplainOptions Settings(ParseResult parsed, ExplainedTable table) =>
-        Explaining(parsed, name => table.Find(name, "--reference").Name) with
+        Explaining(parsed, table) with
         {
             SlopesOnly = true,
             ExcludeMatchingRows = !parsed.GetValue(_keep),

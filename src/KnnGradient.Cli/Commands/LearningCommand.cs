@@ -122,8 +122,8 @@ internal abstract class LearningCommand(string name, string description, Streams
 
     protected Method MethodOf(ParseResult parsed) => parsed.GetValue(_method) ?? Method.Auto;
 
-    /// <summary>The flags as the library's options, given what finds a column by a name that was typed.</summary>
-    protected ExplainOptions Explaining(ParseResult parsed, Func<string, string> findColumn)
+    /// <summary>The flags as the library's options for a table.</summary>
+    protected ExplainOptions Explaining(ParseResult parsed, ExplainedTable table)
     {
         Dictionary<string, string> references = [];
         foreach (string reference in parsed.GetValue(_reference) ?? [])
@@ -133,7 +133,7 @@ internal abstract class LearningCommand(string name, string description, Streams
                     $"--reference is {InputException.Quote(reference)}, but must be COL=VALUE, such as plan=basic.",
                     isUsage: true
                 );
-            references[findColumn(column)] = level;
+            references[table.Find(column, _reference.Name).Name] = level;
         }
 
         var options = new ExplainOptions
@@ -157,11 +157,7 @@ internal abstract class LearningCommand(string name, string description, Streams
 
     /// <summary>Explains a table's label.</summary>
     protected Explanation Explain(ParseResult parsed, ExplainedTable table, Target target) =>
-        table.Explain(
-            table.LabelOf(target),
-            Explaining(parsed, name => table.Find(name, "--reference").Name),
-            $"Explaining {target.Name}"
-        );
+        table.Explain(table.LabelOf(target), Explaining(parsed, table), $"Explaining {target.Name}");
 
     protected Dataset Load(ParseResult parsed, Terminal terminal, bool usesFreeText = false, string? time = null)
     {

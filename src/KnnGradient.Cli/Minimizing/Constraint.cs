@@ -1,4 +1,3 @@
-using System.Globalization;
 using static KnnGradient.Cli.InputException;
 
 namespace KnnGradient.Cli.Minimizing;
@@ -14,8 +13,7 @@ internal sealed record Constraint(string Name, bool IsUpper, double Limit)
         InputException Bad(string fix) => new($"--constraint is {Quote(text)}, but {fix}.", isUsage: true);
         if (
             text.Split(["<=", ">="], StringSplitOptions.TrimEntries) is not [{ Length: > 0 } name, var number]
-            || !double.TryParse(number, NumberStyles.Float, CultureInfo.InvariantCulture, out double limit)
-            || !double.IsFinite(limit)
+            || (ResultLine.Number(number) is var limit && !double.IsFinite(limit))
         )
             throw Bad("must be 'NAME<=LIMIT' or 'NAME>=LIMIT', in quotes");
         if (variables.Any(variable => variable.Name == name))

@@ -63,4 +63,6 @@ internal sealed record Goal(Variable[] Variables, Constraint[] Constraints, bool
         Array.ConvertAll(Constraints, constraint => constraint.Excess(MeasureOf(run, constraint.Name) ?? double.NaN));
 
     public bool IsFeasible(Run run) => run.Value is not null && Excesses(run).All(excess => excess <= 0);
+
+    public bool CanBeResult(Run run) => IsFeasible(run) && Admits(run.Point);
 }

@@ -32,8 +32,7 @@ internal sealed class Study(Goal goal, ZerothOrderOptimizer optimizer)
     public IEnumerable<Run> AllRuns => Earlier.Concat(Runs);
 
     /// <summary>The feasible run with the best value, or null.</summary>
-    public Run? BestRun =>
-        AllRuns.Where(run => goal.IsFeasible(run) && goal.Admits(run.Point)).MinBy(run => goal.Signed(run.Value));
+    public Run? BestRun => AllRuns.Where(goal.CanBeResult).MinBy(run => goal.Signed(run.Value));
 
     /// <summary>Goes on from a checkpoint of the same goal, whose variables may now be named in another order.</summary>
     public static Study Resume(string path, Goal goal, int budget)

@@ -59,12 +59,7 @@ internal static class StudyReport
         [
             .. study
                 .AllRuns.Select(
-                    (run, i) =>
-                        (
-                            Number: i + 1.0,
-                            Value: run.Value ?? double.NaN,
-                            study.Goal.IsFeasible(run) && study.Goal.Admits(run.Point)
-                        )
+                    (run, i) => (Number: i + 1.0, Value: run.Value ?? double.NaN, study.Goal.CanBeResult(run))
                 )
                 .Where(run => !double.IsNaN(run.Value)),
         ];

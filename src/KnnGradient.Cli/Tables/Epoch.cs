@@ -3,18 +3,16 @@ namespace KnnGradient.Cli.Tables;
 /// <summary>Dates that are written as a count since 1970, as pandas writes them to JSON. Nothing marks them, so a flag must.</summary>
 internal static class Epoch
 {
-    private const double SecondsPerDay = 86_400;
-
     // A column is pointed out if it lies from 1990 to 2050, where the dates of most tables do and few other whole numbers.
     private const double FirstLikelyDay = 20 * 365.25;
     private const double LastLikelyDay = 80 * 365.25;
 
     private static readonly Dictionary<string, double> CountsPerDay = new()
     {
-        ["s"] = SecondsPerDay,
-        ["ms"] = SecondsPerDay * 1e3,
-        ["us"] = SecondsPerDay * 1e6,
-        ["ns"] = SecondsPerDay * 1e9,
+        ["s"] = TimeSpan.SecondsPerDay,
+        ["ms"] = TimeSpan.MillisecondsPerDay,
+        ["us"] = TimeSpan.MicrosecondsPerDay,
+        ["ns"] = TimeSpan.TicksPerDay * TimeSpan.NanosecondsPerTick,
     };
 
     private static readonly double FirstDay = (DateTime.MinValue - DateTime.UnixEpoch).Days;

@@ -125,10 +125,7 @@ internal sealed class ClassFit
         foreach (IReadOnlyList<int> linked in Analysis.FindLinkedFeatures())
         {
             int[] slots = [.. linked.Where(slot => Table.PlainSlots.PositionOf(slot) >= 0)];
-            string names = string.Join(
-                " + ",
-                slots.Take(NamedMembers).Select(slot => Table.ColumnAt(slot).NameAt(slot))
-            );
+            string names = string.Join(" + ", slots.Take(NamedMembers).Select(Table.NameAt));
             string rest = slots.Length > NamedMembers ? $" + {slots.Length - NamedMembers} more" : "";
             var group = new LinkedColumns(names + rest, Analysis.CombinedImportance(slots));
             Array.ForEach(slots, slot => groups[slot] = group);

@@ -39,9 +39,7 @@ internal static class SubspaceSection
             IReadOnlyList<double> weights = subspace.Directions[direction];
             IEnumerable<string> terms = mixed[direction]
                 .OrderByDescending(slot => Math.Abs(weights[slot]))
-                .Select(slot =>
-                    $"{Figures.Signed(Math.Round(weights[slot], 2))} {explanation.Fit.Table.ColumnAt(slot).NameAt(slot)}"
-                );
+                .Select(slot => $"{Figures.Signed(Math.Round(weights[slot], 2))} {explanation.Fit.Table.NameAt(slot)}");
             page.Figure(
                 $"Mix {direction + 1}",
                 string.Join(" ", terms),

@@ -123,7 +123,8 @@ internal sealed class EffectModel
     // The mean over all the table's rows is wanted, so a sample of them all has no variance.
     private double UnreadShare(int readCount) => Math.Max(0, 1 - (double)readCount / Order.Length);
 
-    private static (double Mean, double Variance) MeanOfSample(
+    /// <summary>A weighted mean with its variance, given the share of the whole that the sample leaves unknown.</summary>
+    public static (double Mean, double Variance) MeanOfSample(
         List<(double Weight, double Value)> sample,
         double unknownShare
     )

@@ -30,9 +30,10 @@ internal sealed class ResidualCurve
 
         Bin Summary(IGrouping<int, int> bin)
         {
-            double weight = bin.Sum(rows.Weight);
-            double mean = bin.Sum(i => rows.Weight(i) * residuals[i]) / weight;
-            double variance = bin.Sum(i => Math.Pow(rows.Weight(i) * (residuals[i] - mean) / weight, 2));
+            (double mean, double variance) = EffectModel.MeanOfSample(
+                [.. bin.Select(i => (rows.Weight(i), residuals[i]))],
+                unknownShare: 1
+            );
             return new Bin(bin.Key, bin.Average(i => (double)CellAt(i)), mean, variance);
         }
         _bins = [.. present.GroupBy(i => IndexOf(CellAt(i))).OrderBy(bin => bin.Key).Select(Summary)];

@@ -24,8 +24,8 @@ internal sealed class SlopeFunction(ClassFit fit, bool excludeMatchingRows) : Ro
             new("IsFar", BooleanDataViewType.Instance),
             new("HasUnseenLevel", BooleanDataViewType.Instance),
             new("Converged", BooleanDataViewType.Instance),
-            .. _slots.Select(slot => OutputColumn.Number($"Slope.{fit.Table.ColumnAt(slot).NameAt(slot)}")),
-            .. _slots.Select(slot => OutputColumn.Number($"StandardError.{fit.Table.ColumnAt(slot).NameAt(slot)}")),
+            .. _slots.Select(slot => OutputColumn.Number($"Slope.{fit.Table.NameAt(slot)}")),
+            .. _slots.Select(slot => OutputColumn.Number($"StandardError.{fit.Table.NameAt(slot)}")),
         ];
 
     public override string Summary => fit.Model.ToString();

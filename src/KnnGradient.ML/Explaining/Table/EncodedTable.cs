@@ -99,6 +99,9 @@ internal sealed class EncodedTable
 
     public TableColumn ColumnAt(int slot) => _columnOfSlot[slot];
 
+    /// <summary>A slot's column, with any level after a dot.</summary>
+    public string NameAt(int slot) => ColumnAt(slot).NameAt(slot);
+
     /// <summary>The position of a column. A vector's slot may go by its own name alone.</summary>
     public int Find(string name)
     {
@@ -138,7 +141,7 @@ internal sealed class EncodedTable
     public TrainingData Plain(TrainingData data)
     {
         Limits.Check(data.RowCount, PlainSlots.Width);
-        return data.WithInputs(Plain(data.Features), [.. PlainSlots.Used.Select(slot => ColumnAt(slot).NameAt(slot))]);
+        return data.WithInputs(Plain(data.Features), [.. PlainSlots.Used.Select(NameAt)]);
     }
 
     private ReadOnlySpan<float> Lump(ReadOnlySpan<float> rows)
