@@ -72,7 +72,7 @@ internal static class ForestTraining
     )
     {
         var clock = new Clock(options.TimeLimit);
-        var rows = new ForestRows(given, task, options, new Workers(options).Silent);
+        var rows = ForestRows.Prepare(given, task, options, new Workers(options).Silent);
         TrainingData data = rows.Encoded.Data;
         bool isAuto = options.Method == Method.Auto && options.UseGradients && data.RowCount >= AutoForest.FewestRows;
         bool isFast = options.Effort == Effort.Fast;

@@ -1,7 +1,6 @@
 using KnnGradient.Data.Sparse;
 using KnnGradient.Regressors.Additive;
 using KnnGradient.Regressors.LocalPolynomial.Tuning;
-using KnnGradient.Validation;
 
 namespace KnnGradient.Gradients;
 
@@ -32,7 +31,7 @@ internal sealed class AutoFit
             return fit.Blend(slots, additive: null, fit.Screen(fit._rows.Context.Data));
 
         (AdditiveTuning tuning, PenalizedFit curves) = fit.FitCurves();
-        if (given.Groups is null && FindSerialDate(curves, given) is { } blocks)
+        if (given.Groups is null && SerialDate.Find(curves)?.GroupsOf(given) is { } blocks)
         {
             // A series has other groups, so it starts again.
             fit = new AutoFit(
@@ -49,28 +48,6 @@ internal sealed class AutoFit
         AdditiveSearch? additive = tuning.HasFeatures ? new AdditiveSearch(fit._rows, tuning, curves, screening) : null;
         workers.Report(0.2);
         return fit.Blend(slots, additive, screening);
-    }
-
-    // Each given row's block of time, if neighbours in some date share what the curves leave; otherwise null.
-    private static int[]? FindSerialDate(PenalizedFit curves, TrainingData given)
-    {
-        int[] dates = [.. Enumerable.Range(0, given.FeatureCount).Where(feature => given.KindOf(feature).IsDate)];
-        if (dates.Length == 0 || curves.Rows.Length < 2 * TimeBlocks.Count)
-            return null;
-        double[] means = curves.Working.Means(curves.Coefficients);
-        double[] residuals = curves.Working.Residuals(means, curves.Working.Scales(means, dispersion: 1));
-        double Correlation(int date) =>
-            TimeBlocks.SerialScore([
-                .. Enumerable
-                    .Range(0, residuals.Length)
-                    .OrderBy(i => curves.Data.Row(curves.Rows[i])[date])
-                    .Select(i => residuals[i]),
-            ]);
-        int time = dates.MaxBy(Correlation);
-        int[] blocks = TimeBlocks.Of([
-            .. Enumerable.Range(0, given.RowCount).Select(row => (double)given.Row(row)[time]),
-        ]);
-        return Correlation(time) > TimeBlocks.ClearCorrelation && TimeBlocks.AreEnough(blocks) ? blocks : null;
     }
 
     private (AdditiveTuning Tuning, PenalizedFit Curves) FitCurves()

@@ -1,4 +1,3 @@
-using System.Numerics.Tensors;
 using KnnGradient.Numerics;
 
 namespace KnnGradient.Validation;
@@ -11,9 +10,6 @@ internal static class TimeBlocks
 {
     /// <summary>Enough blocks for every fold to have several, and each long enough for most noise to fade.</summary>
     public const int Count = 20;
-
-    /// <summary>The residuals of neighbours must correlate by this many standard errors.</summary>
-    public const double ClearCorrelation = 3;
 
     /// <summary>Each row's block, of about equal rows. Equal times share one, and missing ones come first.</summary>
     public static int[] Of(double[] times)
@@ -30,11 +26,4 @@ internal static class TimeBlocks
 
     /// <summary>Whether equal times have left enough blocks to serve as groups.</summary>
     public static bool AreEnough(int[] blocks) => blocks.Distinct().Count() > Count / 2;
-
-    /// <summary>The z-score of the correlation between successive residuals.</summary>
-    public static double SerialScore(double[] residuals)
-    {
-        double[] products = [.. residuals.Zip(residuals.Skip(1), (earlier, later) => earlier * later)];
-        return double.MaxNumber(0, products.Sum() / TensorPrimitives.Norm<double>(products));
-    }
 }

@@ -1,5 +1,6 @@
 using KnnGradient.Encoders;
 using KnnGradient.Forests;
+using KnnGradient.Forests.Inputs;
 using KnnGradient.Testing;
 using MathNet.Numerics.Distributions;
 

@@ -1,4 +1,5 @@
 using KnnGradient.Encoders;
+using KnnGradient.Forests.Inputs;
 using KnnGradient.Testing;
 
 namespace KnnGradient.Tests.Forests;

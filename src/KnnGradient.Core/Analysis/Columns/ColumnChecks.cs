@@ -1,7 +1,7 @@
 using KnnGradient.Data;
 using KnnGradient.Data.Sparse;
-using KnnGradient.Encoders;
 using KnnGradient.Numerics;
+using KnnGradient.Regressors;
 using KnnGradient.Validation;
 
 namespace KnnGradient.Analysis.Columns;

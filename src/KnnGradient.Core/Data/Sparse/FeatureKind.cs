@@ -17,6 +17,8 @@ internal readonly record struct FeatureKind(int Levels = 0, bool IsDate = false,
 
     public bool IsCategory => Levels > 0;
 
+    public bool TellsTime => IsDate || IsTime;
+
     /// <summary>The number of slots that it takes in a wide row, where a category is one-hot.</summary>
     public int SlotCount => Math.Max(1, Levels);
 

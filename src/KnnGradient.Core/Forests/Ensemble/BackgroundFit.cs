@@ -1,6 +1,6 @@
 using System.Numerics.Tensors;
 using KnnGradient.Data;
-using KnnGradient.Encoders;
+using KnnGradient.Forests.Inputs;
 using KnnGradient.Forests.Scoring;
 using KnnGradient.Numerics;
 

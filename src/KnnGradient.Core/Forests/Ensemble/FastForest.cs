@@ -1,9 +1,9 @@
-using KnnGradient.Encoders;
 using KnnGradient.Forests.Boosting;
 using KnnGradient.Forests.Guidance;
 using KnnGradient.Forests.Scoring;
 using KnnGradient.Forests.Training;
 using KnnGradient.Forests.Trees;
+using KnnGradient.Regressors;
 
 namespace KnnGradient.Forests.Ensemble;
 

@@ -12,12 +12,9 @@ namespace KnnGradient.Forests.Scoring;
 /// <param name="Medians">What stands in.</param>
 internal sealed record TypoLimits(float[] Lows, float[] Highs, float[] Medians)
 {
-    // A column that drifts, such as a year or a price, does not get this many of its ranges beyond them in a model's life.
-    private const double Ranges = 5;
-
     public static TypoLimits None { get; } = new([], [], []);
 
-    /// <summary>The limits of some inputs. They also lie outside each one's <see cref="Fence"/>, so a long tail stays inside.</summary>
+    /// <summary>Each input's <see cref="Fence"/>, as in training, but no nearer than where the input levels off.</summary>
     public static TypoLimits Of(TrainingData inputs, Reach reach, Predicate<int> hasLimits, Workers workers)
     {
         int width = inputs.FeatureCount;
@@ -25,7 +22,7 @@ internal sealed record TypoLimits(float[] Lows, float[] Highs, float[] Medians)
         new ColumnSample(inputs).ForEachFeature(workers, (j, sorted) =>
         {
             Fence fence = hasLimits(j) ? Fence.Around(sorted) : Fence.None;
-            double margin = Ranges * ((double)reach.Highs[j] - reach.Lows[j]);
+            double margin = Reach.Margin * ((double)reach.Highs[j] - reach.Lows[j]);
             limits.Lows[j] = (float)Math.Max(float.MinValue, Math.Min(fence.Low, reach.Lows[j] - margin));
             limits.Highs[j] = (float)Math.Min(float.MaxValue, Math.Max(fence.High, reach.Highs[j] + margin));
             limits.Medians[j] = sorted.IsEmpty ? 0 : sorted[sorted.Length / 2];

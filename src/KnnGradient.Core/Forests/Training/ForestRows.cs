@@ -1,5 +1,5 @@
 using KnnGradient.Data;
-using KnnGradient.Encoders;
+using KnnGradient.Forests.Inputs;
 using KnnGradient.Gradients;
 using KnnGradient.Regressors;
 using KnnGradient.Validation;
@@ -13,75 +13,73 @@ internal sealed class ForestRows
     private const int FewEffectiveRows = 30;
     private const double SmallEffectiveShare = 0.25; // Equal weights on few rows are no fault of the weights.
 
+    /// <summary>The rows that are learnt from, before they are encoded.</summary>
+    public required TrainingData Features { get; init; }
+
+    /// <summary>The same rows as the members read them.</summary>
+    public required EncodedRows Encoded { get; init; }
+
+    /// <summary>Every row, copies included, with only the user's own groups and without the trend.</summary>
+    public required TrainingData Observed { get; init; }
+
+    public required Placeholders Placeholders { get; init; }
+
+    public required TimeSeries Series { get; init; }
+
+    public required bool IsNonNegative { get; init; }
+
+    /// <inheritdoc cref="Constraints.OfFeatures"/>
+    public required int[] Signs { get; init; }
+
+    public required List<string> Warnings { get; init; }
+
     /// <param name="given">The user's rows.</param>
     /// <param name="task">What to predict.</param>
     /// <param name="options">The user's options.</param>
     /// <param name="workers">The threads.</param>
-    public ForestRows(TrainingData given, ForestTask task, ForestOptions options, Workers workers)
+    public static ForestRows Prepare(TrainingData given, ForestTask task, ForestOptions options, Workers workers)
     {
         // The paper's method learns from the rows as they are. Only its held-out error needs to know which belong together.
         bool keepsAll = options.Method == Method.Paper || options.KeepOutliers;
         bool isAuto = options.Method == Method.Auto && options.UseGradients;
         bool isRegression = task == ForestTask.Regression;
-        bool hasClasses = task == ForestTask.MulticlassClassification;
         PreparedData prepared = PreparedData.Of(given, workers, hasNumericLabel: isRegression, keepsAll);
         TrainingData data = isAuto ? prepared.WithoutCopies() : prepared.Data;
         if (given.Times is not null && isAuto)
             data = TimeSeries.WithKnownTimes(data);
-        Signs = Constraints.OfFeatures(data, task, options);
+        int[] signs = Constraints.OfFeatures(data, task, options);
 
-        EncodedRows encoded = isAuto ? EncodedRows.Of(data, hasClasses, Signs, workers) : EncodedRows.Unchanged(data);
         bool isNumeric = isRegression && Likelihood.Choose(data).Kind != LikelihoodKind.Bernoulli;
-        Series = TimeSeries.Of(
-            data,
-            encoded,
-            isNumeric,
-            hasKeys: given.Groups is not null || given.Times is not null,
-            workers
-        );
-        if (Signs.ElementAtOrDefault(Series.Trend.Feature) * Series.Trend.Slope < 0)
-            Series = Series with { Trend = Series.Trend with { Slope = 0 } };
-        Features = Series.Apply(data);
-        TrainingData Inputs() => Features.WithInputs(encoded.Data.Features, encoded.Data.FeatureNames);
-        HeavyTail tail =
-            isAuto && !keepsAll && isRegression
-                ? HeavyTail.Of(Inputs(), options.Seed ?? 0, workers)
-                : HeavyTail.None(Features);
+        bool hasKeys = given.Groups is not null || given.Times is not null;
+        TimeSeries series = isAuto ? TimeSeries.Of(data, isNumeric, hasKeys, workers) : TimeSeries.None;
+        if (signs.ElementAtOrDefault(series.Trend.Feature) * series.Trend.Slope < 0)
+            series = series with { Trend = series.Trend with { Slope = 0 } };
+        data = series.Apply(data);
+
+        EncodedRows Encode() => EncodedRows.Of(data, task == ForestTask.MulticlassClassification, signs, workers);
+        EncodedRows encoded = isAuto ? Encode() : EncodedRows.Unchanged(data);
+        bool mayCap = isAuto && isRegression && !keepsAll;
+        HeavyTail tail = mayCap ? HeavyTail.Of(encoded.Data, options.Seed ?? 0, workers) : HeavyTail.None(data);
         if (tail.Excess is not null)
-            Features = Features.WithCappedLabels(tail.Data.Labels);
-        if (encoded.HasEffects && Features != data)
-            encoded = EncodedRows.Of(Features, hasClasses, Signs, workers);
+        {
+            data = data.WithCappedLabels(tail.Data.Labels);
+            encoded = Encode();
+        }
 
-        Encoded = encoded with { Data = Inputs() };
-        Placeholders = prepared.Placeholders;
-        Observed = Series.Trend.RemoveFrom(given.Groups is null ? prepared.Data.WithGroups(null, null) : prepared.Data);
-        IsNonNegative = isAuto && isNumeric && given.Labels.Min() >= 0;
-        Warnings =
-        [
-            .. DataNote.TextsOf([.. prepared.Notes, .. isAuto ? prepared.DescribeCopies() : [], .. tail.Notes]),
-            .. WeightWarnings(given),
-        ];
+        DataNote[] notes = [.. prepared.Notes, .. isAuto ? prepared.DescribeCopies() : [], .. tail.Notes];
+        TrainingData observed = given.Groups is null ? prepared.Data.WithGroups(null, null) : prepared.Data;
+        return new ForestRows
+        {
+            Features = data,
+            Encoded = encoded,
+            Observed = series.Trend.RemoveFrom(observed),
+            Placeholders = prepared.Placeholders,
+            Series = series,
+            IsNonNegative = isAuto && isNumeric && given.Labels.Min() >= 0,
+            Signs = signs,
+            Warnings = [.. DataNote.TextsOf(notes), .. WeightWarnings(given)],
+        };
     }
-
-    /// <summary>The rows that are learnt from, before they are encoded.</summary>
-    public TrainingData Features { get; }
-
-    /// <summary>The same rows as the members read them.</summary>
-    public EncodedRows Encoded { get; }
-
-    /// <summary>Every row, copies included, with only the user's own groups and without the trend.</summary>
-    public TrainingData Observed { get; }
-
-    public Placeholders Placeholders { get; }
-
-    public TimeSeries Series { get; }
-
-    public bool IsNonNegative { get; }
-
-    /// <inheritdoc cref="Constraints.OfFeatures"/>
-    public int[] Signs { get; }
-
-    public List<string> Warnings { get; }
 
     /// <summary>Other rows as the members would read them, without the trend in their labels.</summary>
     public TrainingData Encode(TrainingData others)

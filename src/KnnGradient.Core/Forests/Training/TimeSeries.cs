@@ -1,9 +1,9 @@
 using System.Numerics.Tensors;
 using KnnGradient.Data;
 using KnnGradient.Data.Sparse;
-using KnnGradient.Encoders;
 using KnnGradient.Forests.Scoring;
 using KnnGradient.Numerics;
+using KnnGradient.Regressors.Additive;
 using KnnGradient.Validation;
 
 namespace KnnGradient.Forests.Training;
@@ -24,77 +24,21 @@ internal sealed record TimeSeries(int[]? Blocks, Trend Trend, double SlopeError)
 
     private const int HorizonBlocks = 5; // A trend is tested this far ahead: a quarter of the rows.
 
-    private const int MostLines = 256; // Their time grows with the square of their number.
-    private const int MostRows = 20_000; // Enough for a slope and a correlation.
-
-    // With fewer rows per line, the other inputs are left out of the regression.
-    private const int RowsPerLine = 3;
-
     public static TimeSeries None { get; } = new(null, Trend.None, double.NaN);
 
-    /// <param name="data">The rows, before they are encoded.</param>
-    /// <param name="encoded">The same rows after that.</param>
+    /// <param name="data">The rows.</param>
     /// <param name="isNumeric">Whether the label is a number, of more than two values.</param>
     /// <param name="hasKeys">Whether the user gave groups, which are then kept.</param>
     /// <param name="workers">The threads.</param>
-    public static TimeSeries Of(TrainingData data, EncodedRows encoded, bool isNumeric, bool hasKeys, Workers workers)
+    public static TimeSeries Of(TrainingData data, bool isNumeric, bool hasKeys, Workers workers)
     {
-        NumberEncoder[] dates =
-        [
-            .. encoded
-                .Encoding.Encoders.OfType<NumberEncoder>()
-                .Where(ranged => float.IsFinite(ranged.Low) && ranged.Low < ranged.High),
-        ];
-        if (dates.Length == 0 || data.RowCount < 2 * TimeBlocks.Count)
+        if (data.Kinds?.Any(kind => kind.TellsTime) != true || (hasKeys && !isNumeric))
             return None;
-        int[] rows = new SeededRandom(0).Sample(data.RowCount, MostRows);
-        var profile = new FeatureProfile(encoded.Data, workers);
-        int[] varying = profile.Varying();
-        bool takesAll = varying.Length <= Math.Min(MostLines, rows.Length / RowsPerLine);
-        var lines = new LinearFit(
-            encoded.Data,
-            profile,
-            takesAll ? varying : Array.ConvertAll(dates, encoded.Encoding.FirstInputOf),
-            rows
-        );
-        double[] coefficients = lines.Solve(row => data.Labels[row]);
-        double Residual(int row) => data.Labels[row] - lines.ValueAt(row, coefficients);
-
-        double Correlation(NumberEncoder date) =>
-            TimeBlocks.SerialScore([.. rows.OrderBy(row => data.Row(row)[date.Feature]).Select(Residual)]);
-        NumberEncoder time = dates.MaxBy(Correlation)!;
-        int[] blocks = TimeBlocks.Of([
-            .. Enumerable.Range(0, data.RowCount).Select(row => (double)data.Row(row)[time.Feature]),
-        ]);
-        int[]? groups =
-            !hasKeys && Correlation(time) > TimeBlocks.ClearCorrelation && TimeBlocks.AreEnough(blocks) ? blocks : null;
-        int input = encoded.Encoding.FirstInputOf(time);
-        if (!isNumeric)
-            return None with { Blocks = groups };
-
-        int position = Array.IndexOf(lines.Features, input);
-        double slope = coefficients[position] / profile.Deviations[input];
-        double error = lines.StandardError(position, Residual, row => blocks[row]) / profile.Deviations[input];
-        (double Time, double Residual)[] levels =
-        [
-            .. rows.Where(row => float.IsFinite(data.Row(row)[time.Feature]))
-                .GroupBy(row => blocks[row])
-                .OrderBy(block => block.Key)
-                .Select(block => (block.Average(row => (double)data.Row(row)[time.Feature]), block.Average(Residual))),
-        ];
-        bool goesOn = Math.Abs(slope) > ClearTrend * error && PredictsLatest(levels, slope);
-        var trend = new Trend(time.Feature, profile.Means[input], goesOn ? slope : 0)
-        {
-            Span = new Reach([time.Low], [time.High], Dates: [0]),
-        };
-        double wander = Wander(Array.ConvertAll(levels, level => level.Residual));
-        double[] errors =
-        [
-            error,
-            trend.Slope == 0 ? slope : SlopeDrift * slope,
-            wander / ((double)time.High - time.Low),
-        ];
-        return new TimeSeries(groups, trend, TensorPrimitives.Norm<double>(errors));
+        JointLines lines = JointLines.Run(data, workers);
+        if (SerialDate.Find(lines.Fit) is not { } date)
+            return None;
+        TimeSeries series = isNumeric ? WithTrend(lines, date) : None;
+        return series with { Blocks = hasKeys ? null : date.GroupsOf(data) };
     }
 
     /// <summary>Rows that the user gave times: in blocks, which take the place of any keys, and with a feature that is their time marked so.</summary>
@@ -120,6 +64,34 @@ internal sealed record TimeSeries(int[]? Blocks, Trend Trend, double SlopeError)
     /// <summary>The rows in these groups, and without the trend.</summary>
     public TrainingData Apply(TrainingData data) =>
         Trend.RemoveFrom(Blocks is null ? data : data.WithGroups(Blocks, Blocks));
+
+    // The trend is the date's line. It is judged by the blocks' means, which share no noise.
+    private static TimeSeries WithTrend(JointLines lines, SerialDate date)
+    {
+        TrainingData data = lines.Fit.Data;
+        float TimeOf(int row) => data.Row(row)[date.Feature];
+        int[] rows = [.. Enumerable.Range(0, data.RowCount).Where(row => float.IsFinite(TimeOf(row)))];
+        int[] blocks = date.BlocksOf(data);
+        double[] residuals = lines.Residuals(categories: []);
+        (double Time, double Residual)[] means =
+        [
+            .. from block in rows.GroupBy(row => blocks[row])
+            orderby block.Key
+            select (block.Average(row => (double)TimeOf(row)), block.Average(row => residuals[row])),
+        ];
+        double centre = rows.Average(row => (double)TimeOf(row));
+        double error =
+            Math.Sqrt(means.Sum(block => Math.Pow((block.Time - centre) * block.Residual, 2)))
+            / means.Sum(block => Math.Pow(block.Time - centre, 2));
+
+        double slope = lines.SlopeOf(date.Feature);
+        bool goesOn = Math.Abs(slope) > ClearTrend * error && PredictsLatest(means, slope);
+        float first = rows.Min(TimeOf);
+        float last = rows.Max(TimeOf);
+        var trend = new Trend(date.Feature, centre, goesOn ? slope : 0) { Span = new Reach([first], [last], Dates: [0]) };
+        double wander = Wander(Array.ConvertAll(means, block => block.Residual)) / ((double)last - first);
+        return new TimeSeries(null, trend, TensorPrimitives.Norm<double>([error, goesOn ? SlopeDrift * slope : slope, wander]));
+    }
 
     // Whether, from each block of the later half, the earlier blocks' slope predicted the next few better than no change did.
     private static bool PredictsLatest((double Time, double Residual)[] blocks, double slope)

@@ -1,5 +1,5 @@
-using KnnGradient.Encoders;
 using KnnGradient.Numerics;
+using KnnGradient.Regressors;
 
 namespace KnnGradient.Optimization.Linear;
 

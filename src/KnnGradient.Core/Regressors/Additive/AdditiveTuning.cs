@@ -14,6 +14,9 @@ internal enum AdditiveScope
 
     /// <summary>Those, and the means of the rows' groups, which are the user's sampling keys.</summary>
     ColumnsAndKeys,
+
+    /// <summary>The columns, for a caller that wants only the numbers' lines. Every level is then a sparse term, which is faster.</summary>
+    Lines,
 }
 
 /// <summary>
@@ -101,7 +104,7 @@ internal sealed class AdditiveTuning
 
         _numbers = scope == AdditiveScope.Numbers ? null : new NumberTerms(fit, dense, workers);
         _firstNoise = new NoiseStructure(data.MeanWeight) { HasKeys = scope == AdditiveScope.ColumnsAndKeys };
-        _levels = new LevelTerms(data);
+        _levels = new LevelTerms(data, hasDenseLevels: scope != AdditiveScope.Lines);
         _means = new LevelMeans(data, _levels, _firstNoise.HasKeys, workers);
         AdditiveBasis lines = AdditiveBasis.Lines(data.FeatureCount, [.. dense, .. sparse], sparse.Length);
         _lines = _means.AddTo(_levels.AddOffsets(_numbers?.AddLines(lines) ?? lines), first: 1);
@@ -202,10 +205,15 @@ internal sealed class AdditiveTuning
     }
 
     /// <summary>The plain regression: unshrunk lines beside the levels, with the rows, the likelihood and the uneven noise of another fit.</summary>
-    public PenalizedFit FitPlain(PenalizedFit other)
+    public PenalizedFit FitPlain(PenalizedFit other) =>
+        RunPlain(new PenalizedFit(other.Data, _rows, _lines, other.Likelihood, other.Noise, _workers));
+
+    /// <summary>The same with even noise.</summary>
+    public PenalizedFit FitPlain(Likelihood likelihood) => RunPlain(Start(likelihood));
+
+    private PenalizedFit RunPlain(PenalizedFit plain)
     {
         bool hasRareFlags = _lines.Sparse.Any(terms => terms.Term.Kind == TermKind.Level);
-        var plain = new PenalizedFit(other.Data, _rows, _lines, other.Likelihood, other.Noise, _workers);
         return plain.Run(kind =>
             kind is TermKind.Category or TermKind.Between || (kind == TermKind.Level && hasRareFlags)
         );

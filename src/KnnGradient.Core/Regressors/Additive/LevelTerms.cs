@@ -30,13 +30,13 @@ internal sealed class LevelTerms
     // How many of each category's levels are common enough to be dense.
     private readonly Dictionary<int, int> _commonCounts;
 
-    public LevelTerms(TrainingData data)
+    public LevelTerms(TrainingData data, bool hasDenseLevels)
     {
         _data = data;
         _levels = data.Categories.ToDictionary(feature => feature, data.CommonestLevels);
         _commonCounts = data.Categories.ToDictionary(
             feature => feature,
-            feature => data.LevelCounts(feature).Count(count => count > SmallestDenseShare * data.RowCount)
+            feature => data.LevelCounts(feature).Count(count => hasDenseLevels && count > SmallestDenseShare * data.RowCount)
         );
 
         // Backfitting settles sooner if a coarse category has its turn before one that is nested in it.

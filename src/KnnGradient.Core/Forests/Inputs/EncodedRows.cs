@@ -1,8 +1,10 @@
 using KnnGradient.Data;
 using KnnGradient.Data.Sparse;
+using KnnGradient.Encoders;
 using KnnGradient.Numerics;
+using KnnGradient.Regressors.Additive;
 
-namespace KnnGradient.Encoders;
+namespace KnnGradient.Forests.Inputs;
 
 /// <summary>An encoding that was learnt from some rows, and those rows as it would encode them if they were new.</summary>
 /// <param name="Encoding">The encoding.</param>
@@ -14,14 +16,6 @@ internal sealed record EncodedRows(RowEncoding Encoding, TrainingData Data, Leve
     private const int MostIndicators = 32;
 
     private const int MostOutputs = 4; // Of many classes, the commonest get effects.
-    private const int LinearRows = 10_000; // Enough for the lines that are taken out of the targets.
-    private const int MostLines = 256; // Their time grows with the square of their number.
-
-    // With fewer rows per line, the lines would carry a row's label into the other rows' targets.
-    private const int RowsPerLine = 20;
-
-    /// <summary>Whether the encoding depends on the labels.</summary>
-    public bool HasEffects => Encoding.Encoders.Any(encoder => encoder is LevelEncoder);
 
     /// <param name="data">Prepared rows.</param>
     /// <param name="hasClasses">Whether the labels number more than two classes.</param>
@@ -39,10 +33,9 @@ internal sealed record EncodedRows(RowEncoding Encoding, TrainingData Data, Leve
         [
             .. Enumerable.Range(0, data.FeatureCount).SelectMany(feature => PlainEncoders(data, feature)),
         ];
-        int[] features = [.. Enumerable.Range(0, data.FeatureCount).Where(feature => data.KindOf(feature).IsCategory)];
-        if (features.All(feature => plain.Any(encoder => encoder.Feature == feature)))
-            features = [];
-        float[][] targets = features.Length + matches.Length == 0 ? [] : Targets(data, plain, hasClasses, workers);
+        int[] large = [.. data.Categories.Except(plain.Select(encoder => encoder.Feature))];
+        int[] features = large.Length == 0 ? [] : [.. data.Categories];
+        float[][] targets = large.Length + matches.Length == 0 ? [] : Targets(data, large, hasClasses, workers);
         var categories = new LevelEffects[features.Length];
         workers.Silent.For(features.Length, c => categories[c] = new LevelEffects(data, targets, features[c]));
         LevelEffects[] effects =
@@ -82,7 +75,7 @@ internal sealed record EncodedRows(RowEncoding Encoding, TrainingData Data, Leve
                 : [new IndicatorEncoder(feature, levels.Length == 2 ? levels[1..] : levels)];
         }
 
-        if (!(kind.IsDate || kind.IsTime) || !cells.Any())
+        if (!kind.TellsTime || !cells.Any())
             return [new NumberEncoder(feature)];
         float[] sample =
         [
@@ -95,35 +88,25 @@ internal sealed record EncodedRows(RowEncoding Encoding, TrainingData Data, Leve
         ];
     }
 
-    // What the plain inputs' lines within the levels leave of the label, or of each common class. A level's mean of that is its offset.
-    private static float[][] Targets(TrainingData data, Encoder[] plain, bool hasClasses, Workers workers)
+    // What the joint fit leaves to the large categories, of the label or of each common class.
+    private static float[][] Targets(TrainingData data, int[] large, bool hasClasses, Workers workers)
     {
-        TrainingData inputs = new RowEncoding(data.FeatureCount, plain).Apply(data);
-        int[] rows = new SeededRandom(0).Sample(data.RowCount, LinearRows);
-        var profile = new FeatureProfile(inputs, workers, isRobust: true);
-        int[] varying = plain.Length > 0 ? profile.Varying() : [];
-        var lines = new LinearFit(
-            inputs,
-            profile,
-            varying.Length <= Math.Min(MostLines, rows.Length / RowsPerLine) ? varying : [],
-            rows
-        );
-        Standardizer moments = data.LabelMoments();
-        IEnumerable<Func<int, double>> outputs = hasClasses
-            ? data
-                .Labels.CountBy(label => label)
-                .OrderByDescending(ofClass => ofClass.Value)
-                .Take(MostOutputs)
-                .Select(ofClass => new Func<int, double>(row => data.Labels[row] == ofClass.Key ? 1 : 0))
-            : [row => moments.Apply(data.Labels[row])];
-        int[] large = [.. data.Categories.Except(plain.Select(encoder => encoder.Feature))];
-        Func<int, double>[] targets = [.. outputs];
-        double[][] coefficients = lines.SolveWithin(
-            targets,
-            large.Select(category => Array.ConvertAll(rows, row => (int)data.Row(row)[category]))
-        );
-        float[] Residuals(Func<int, double> targetOf, double[] solved) =>
-            [.. Enumerable.Range(0, data.RowCount).Select(row => (float)(targetOf(row) - lines.ValueAt(row, solved)))];
-        return [.. targets.Zip(coefficients, Residuals)];
+        float[] TargetsOf(float[] labels)
+        {
+            double[] residuals =
+                large.Length == data.FeatureCount
+                    ? Array.ConvertAll(labels, label => (double)label)
+                    : JointLines.Run(data.WithLabels(labels), workers).Residuals(large);
+            Standardizer scale = Standardizer.Of(data.RowCount, row => residuals[row], row => data.Weight(row));
+            return Array.ConvertAll(residuals, residual => (float)scale.Apply(residual));
+        }
+
+        if (!hasClasses)
+            return [TargetsOf(data.Labels)];
+        return
+        [
+            .. from ofClass in data.Labels.CountBy(label => label).OrderByDescending(tally => tally.Value).Take(MostOutputs)
+            select TargetsOf(Array.ConvertAll(data.Labels, label => label == ofClass.Key ? 1f : 0)),
+        ];
     }
 }

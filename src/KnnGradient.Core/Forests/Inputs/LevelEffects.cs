@@ -1,14 +1,19 @@
 using System.Numerics.Tensors;
 using System.Runtime.InteropServices;
+using KnnGradient.Encoders;
 using KnnGradient.Validation;
 
-namespace KnnGradient.Encoders;
+namespace KnnGradient.Forests.Inputs;
 
 /// <summary>
 /// The count and the shrunken mean target of each level of a category, or of each pair of levels (Micci-Barreca, 2001):
 /// <c>effect = Σ weight · (target - prior) / (Σ weight + shrinkage)</c>. A training row gets the effect that the other
 /// folds give, so neither its own label nor its group's can reach it.
 /// </summary>
+/// <remarks>
+/// The targets are what the joint fit leaves to the large categories, so a lone category's effect is its offset there. Several are
+/// each shrunk alone. Jointly, nested ones would divide one effect among them, and trees make less of the parts than of the whole.
+/// </remarks>
 internal sealed class LevelEffects
 {
     // A row's effect comes from seven eighths of the rows. More folds would let trees undo the split.

@@ -1,7 +1,8 @@
 using System.Numerics.Tensors;
+using KnnGradient.Encoders;
 using KnnGradient.Numerics;
 
-namespace KnnGradient.Encoders;
+namespace KnnGradient.Forests.Inputs;
 
 /// <summary>
 /// Finds the few pairs of categories that say more together than apart, which trees could not find among many levels
