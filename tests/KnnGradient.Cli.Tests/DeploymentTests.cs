@@ -79,11 +79,11 @@ public class DeploymentTests : Workspace
             (double a, double b) = (N, N);
             return [a, b, a + b + 0.1 * N];
         });
-        Write("q.csv", "a,b\n-999,1\n1e6,1\n12,1\n");
+        Write("q.csv", "a,b\n-999,1\n1e6,1\n6,1\n");
 
         double[] scores = Scores();
 
-        // At the median of a, the label is 1. The largest a of 300 is above 2.
+        // At the median of a, the label is 1. The largest a of 300 is above 2, and the fence is near 10.
         Assert.All(scores[..2], score => Assert.Equal(1, score, 0.3));
         Assert.InRange(scores[2], 3, 7);
     }

@@ -1,9 +1,10 @@
+using KnnGradient.Data;
+
 namespace KnnGradient.Cli.Tables;
 
 /// <summary>The cells that <c>--missing</c> names. A number matches however many decimals the file gives it.</summary>
 internal sealed class MissingValues(string[] texts)
 {
-    private const int FewestRepeats = 3; // A placeholder fills at least this many cells.
     private const int FewestOtherValues = 10; // With fewer other values, none can be called far from the rest.
 
     private readonly HashSet<string> _texts = new(texts, StringComparer.OrdinalIgnoreCase);
@@ -22,7 +23,7 @@ internal sealed class MissingValues(string[] texts)
             (ends[0], ends[1]) = (double.MinNumber(ends[0], value), double.MaxNumber(ends[1], value));
         foreach (
             double end in ends.Where(value =>
-                value != 0 && double.IsInteger(value) && values.Count(value) >= FewestRepeats
+                value != 0 && double.IsInteger(value) && values.Count(value) >= FarValues.FewestAlike
             )
         )
         {
@@ -30,7 +31,7 @@ internal sealed class MissingValues(string[] texts)
             if (rest.Distinct().Take(FewestOtherValues).Count() < FewestOtherValues)
                 continue;
             (double lowest, double highest) = (rest.Min(), rest.Max());
-            if (Math.Max(lowest - end, end - highest) > highest - lowest || (end < 0 && lowest >= 0))
+            if (Placeholders.StandsApart(end, lowest, highest) || (end < 0 && lowest >= 0))
                 return end;
         }
 

@@ -10,6 +10,14 @@ internal sealed record Placeholders(int[] Features, float[] Values)
 {
     public static Placeholders None { get; } = new([], []);
 
+    /// <summary>
+    /// Whether a repeated value lies farther from all the others than they spread, and so is a code and no quantity. The additive
+    /// model gives such a value a term of its own, and the tool warns of it. Only <see cref="Cleaning"/>, which also reads the
+    /// labels, may take one for missing.
+    /// </summary>
+    public static bool StandsApart(double value, double lowestOther, double highestOther) =>
+        lowestOther < highestOther && Math.Max(lowestOther - value, value - highestOther) > highestOther - lowestOther;
+
     /// <summary>Files before format version 4 have none.</summary>
     public static Placeholders Read(ModelReader reader, int featureCount)
     {

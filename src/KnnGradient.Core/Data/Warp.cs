@@ -19,15 +19,6 @@ internal readonly record struct Warp(double Low, double Span, double WarpParamet
     /// <summary>The map stays straight for this many ranges on either side, and then approaches one range more.</summary>
     public const double StraightReach = 1;
 
-    /// <summary>The warp parameter that puts the median in the middle, which makes a skewed feature about symmetric.</summary>
-    public static double SymmetricParameter(double low, double median, double high) =>
-        Math.Clamp(2 * Math.Log((high - median) / (median - low)), -LargestParameter, LargestParameter)
-            is var warpParameter
-        && median > low
-        && median < high
-            ? warpParameter
-            : 0;
-
     public double Apply(double value) => Apply(value, out _, out _);
 
     /// <param name="value">The feature.</param>

@@ -45,7 +45,7 @@ internal sealed class AutoFit
             fit._screened = fit._screened.WithLogarithms(curves.Basis, fit._rows.Context.Rows);
         Screening screening = fit.Screen(fit.LessOffsets(curves));
         fit._rows.Weigh(screening);
-        AdditiveSearch? additive = tuning.HasFeatures ? new AdditiveSearch(fit._rows, tuning, curves, screening) : null;
+        AdditiveMember? additive = tuning.HasFeatures ? AdditiveMember.Fit(fit._rows, tuning, curves, screening) : null;
         workers.Report(0.2);
         return fit.Blend(slots, additive, screening);
     }
@@ -70,7 +70,7 @@ internal sealed class AutoFit
             return curves.Data;
         AdditiveRegressor model = curves.ForValues();
         TrainingData rows = curves.Data.Subset(curves.Rows);
-        TrainingData rest = AdditiveSearch.LessOffsets(model, rows, folds: null, _rows.Context.Workers);
+        TrainingData rest = AdditiveMember.LessOffsets(model, rows, folds: null, _rows.Context.Workers);
         return KeyEffects.Subtract(rest, KeyEffects.Predict(model, curves.Noise, rows, folds: null));
     }
 
@@ -78,7 +78,7 @@ internal sealed class AutoFit
     private Screening Screen(TrainingData data) =>
         _screening ??= GlobalScreen.Run(_rows.Context.With(_screened.Apply(data)));
 
-    private FittedModel Blend(SlotMap slots, AdditiveSearch? additive, Screening screening)
+    private FittedModel Blend(SlotMap slots, AdditiveMember? additive, Screening screening)
     {
         (MemberInputs inputs, screening) = _screened.KeepInteracting(screening);
         return new BlendSearch(_rows, additive, inputs).Run(screening, slots);

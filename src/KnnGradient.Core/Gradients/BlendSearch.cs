@@ -23,14 +23,14 @@ internal sealed class BlendSearch
     private const double KindRidge = 6;
 
     // Where held-out values cannot tell, the additive model has the steadiest slopes that still bend. So it starts this far
-    // ahead, in twice the log-likelihood, and the plain regression, which it contains, this far behind.
+    // ahead, in twice the log-likelihood.
     private const double HeadStart = 6;
 
     // The neighbours give the size of a detail's slopes only to within this factor.
     private const double DetailTolerance = 2;
 
     private readonly AutoRows _rows;
-    private readonly AdditiveSearch? _additive;
+    private readonly AdditiveMember? _additive;
     private readonly Offsets _offsets;
 
     // All the rows, as the local and kernel members read them.
@@ -39,7 +39,7 @@ internal sealed class BlendSearch
     // The same on the numbers' own scales, in which errors and deviations are stated.
     private readonly FitRows _unscaled;
 
-    public BlendSearch(AutoRows rows, AdditiveSearch? additive, MemberInputs inputs)
+    public BlendSearch(AutoRows rows, AdditiveMember? additive, MemberInputs inputs)
     {
         (_rows, _additive) = (rows, additive);
         _offsets = (Offsets.None(rows.Contrasts) with { Inputs = inputs }).WithSmallLevels(
@@ -83,35 +83,31 @@ internal sealed class BlendSearch
         );
         var heldOut = new HeldOutRows(local.Context.Rows, (int)(_whole.Effort * heldOutCount), workers);
         BlendCandidate near = Test(local, heldOut);
-        BlendCandidate[] additive = _additive?.Test(heldOut, _offsets.Inputs, _unscaled.Profile) ?? [];
-        BlendCandidate[] flexible = [near, .. Kernels(heldOut, screening, near, additive)];
-
-        Stack best = Weigh(flexible, additive, heldOut.IndependentCount);
-        Stack chosen = best;
-        if (screening.Terms.Length == 0 && _whole.Options.Lambda is null && _additive?.BeatsChance() != true)
-        {
-            TunedLocalFit flat = LocalSearch.Flat(local.Context);
-            var mean = new Stack([Test(flat, heldOut)], [1]);
-            if (!Stacking.BeatsChance(best.HeldOut, mean.HeldOut, heldOut.IndependentCount))
-                (local, chosen) = (flat, mean);
-        }
+        BlendCandidate[] additive = _additive is null
+            ? []
+            : [_additive.Test(heldOut, _offsets.Inputs, _unscaled.Profile)];
+        Stack chosen = Weigh(
+            [near, .. Kernels(heldOut, screening, near, additive)],
+            additive,
+            heldOut.IndependentCount
+        );
 
         SlopeUncertainty uncertainty = MeasureUncertainty(heldOut, chosen);
-        uncertainty = uncertainty.WithMissed(MissedSlopes(heldOut, screening.Detail, chosen, best), _unscaled.Profile);
+        uncertainty = uncertainty.WithMissed(MissedSlopes(heldOut, screening.Detail, chosen), _unscaled.Profile);
         double error = _additive?.ErrorAcrossGroups(heldOut, chosen.HeldOut) ?? chosen.HeldOut.Error;
         error += _rows.Incomplete.HiddenError(local.Context.Data, heldOut, chosen.HeldOut);
         return Assemble(slots, local, chosen.Members(), error, uncertainty);
     }
 
-    // How large a slope the chosen blend may lack along each feature: one that it set to 0, or one that the neighbours show.
-    private static double[] MissedSlopes(HeldOutRows heldOut, FineDetail detail, Stack chosen, Stack best)
+    // How large a slope the chosen blend may lack along each feature, of those that the neighbours show.
+    private static double[] MissedSlopes(HeldOutRows heldOut, FineDetail detail, Stack chosen)
     {
         double[] fitted = heldOut.SlopeSizes(chosen.HeldOut).Size;
-        double[] missed = chosen == best ? new double[fitted.Length] : heldOut.SlopeSizes(best.HeldOut).Size;
+        var missed = new double[fitted.Length];
         foreach (int feature in detail.Features)
         {
             double unexplained = Math.Pow(detail.Slope(feature), 2) - Math.Pow(DetailTolerance * fitted[feature], 2);
-            missed[feature] = Math.Max(missed[feature], Math.Sqrt(Math.Max(0, unexplained)));
+            missed[feature] = Math.Sqrt(Math.Max(0, unexplained));
         }
         return missed;
     }
@@ -127,13 +123,13 @@ internal sealed class BlendSearch
         new(RegressorOf(local), heldOut.Test(RegressorOf(local, heldOut.Rows.Length), local.HeldOut!.Optimism));
 
     // The flexible regressors are blended first, where the variance of their slopes tells them apart. That blend then meets
-    // the additive models on error alone: their variances are small because they assume more, which is no merit.
+    // the additive model on error alone: its variances are small because it assumes more, which is no merit.
     private static Stack Weigh(BlendCandidate[] flexible, BlendCandidate[] additive, int independentRows)
     {
         HeldOutResiduals[] tests = [.. flexible.Select(candidate => candidate.HeldOut)];
         double[] inner = Stacking.Weigh(tests, independentRows);
         HeldOutResiduals[] kinds = [Stacking.Blend(tests, inner), .. additive.Select(candidate => candidate.HeldOut)];
-        double[] outer = Stacking.Weigh(kinds, independentRows, KindRidge, [0, -HeadStart, HeadStart]);
+        double[] outer = Stacking.Weigh(kinds, independentRows, KindRidge, [0, -HeadStart]);
         return new Stack([.. flexible, .. additive], [.. inner.Select(weight => weight * outer[0]), .. outer[1..]]);
     }
 
@@ -146,13 +142,8 @@ internal sealed class BlendSearch
     {
         if (_rows.IsLocalOnly || _whole.Data.RowCount < FewestKernelRows || _whole.LabelDeviation == 0)
             return [];
-        KernelTargets targets = _additive?.KernelTargets(
-            _whole,
-            additive.Min(candidate => candidate.HeldOut.Error),
-            near.HeldOut
-        )
-            ?? new(_whole.Rows, null);
-        return KernelSearch.Run(_whole, targets, heldOut, screening, near.HeldOut, _whole.Workers.Stage(0.4, 1));
+        double additiveError = additive.FirstOrDefault()?.HeldOut.PenalizedError ?? double.PositiveInfinity;
+        return KernelSearch.Run(_whole, heldOut, screening, near.HeldOut, additiveError, _whole.Workers.Stage(0.4, 1));
     }
 
     private SlopeUncertainty MeasureUncertainty(HeldOutRows heldOut, Stack chosen)

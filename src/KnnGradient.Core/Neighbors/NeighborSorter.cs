@@ -6,83 +6,71 @@ namespace KnnGradient.Neighbors;
 /// <summary>Sorts by (cost, row) in about linear time: spread into buckets by cost, then fix the order within each.</summary>
 internal sealed class NeighborSorter
 {
-    // Insertion sort is quadratic, so a fuller bucket gets a general sort.
+    // Insertion sort is quadratic, so a fuller bucket is spread again.
     private const int CrowdedBucket = 32;
 
-    private Entry[] _entries = [];
+    // Costs crowd towards the largest, so it takes several buckets per row to keep them apart.
+    private const int BucketsPerRow = 4;
+
+    private (double Cost, int Row)[] _entries = [];
     private int[] _ends = [];
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Sort(Span<double> costs, Span<int> rows)
     {
-        double low = double.MaxValue,
-            high = 0;
-        foreach (double cost in costs)
-            (low, high) = (double.MinNative(low, cost), double.MaxNative(high, cost));
-
-        // Costs crowd towards the largest, so it takes several buckets per row to keep them apart.
-        int buckets = 4 * costs.Length;
-        double scale = (buckets - 1) / (high - low);
-        scale = double.IsFinite(scale) ? scale : 0;
-        Span<int> ends = Buffers.Reserve(ref _ends, buckets);
-        Span<Entry> entries = Buffers.Reserve(ref _entries, costs.Length);
-        ends.Clear();
-        int fullest = 0;
-        foreach (double cost in costs)
-            fullest = Math.Max(fullest, ++ends[double.ConvertToIntegerNative<int>((cost - low) * scale)]);
-        for (int bucket = 0, total = 0; bucket < ends.Length; bucket++)
-            (ends[bucket], total) = (total, total + ends[bucket]);
-        for (int i = 0; i < costs.Length; i++)
-            entries[ends[double.ConvertToIntegerNative<int>((costs[i] - low) * scale)]++] = new Entry(
-                costs[i],
-                rows[i]
-            );
-
-        for (int bucket = 0, start = 0; fullest > CrowdedBucket && bucket < ends.Length; start = ends[bucket++])
+        Spread(costs, rows);
+        for (int i = 1; i < costs.Length; i++)
         {
-            if (ends[bucket] - start > CrowdedBucket)
-                SortCrowded(entries[start..ends[bucket]], rows);
-        }
-
-        for (int i = 0; i < entries.Length; i++)
-        {
-            Entry entry = entries[i];
+            double cost = costs[i];
+            int row = rows[i];
             int at = i;
-            for (
-                ;
-                at > 0 && (costs[at - 1] > entry.Cost || (costs[at - 1] == entry.Cost && rows[at - 1] > entry.Row));
-                at--
-            )
+            for (; at > 0 && (costs[at - 1] > cost || (costs[at - 1] == cost && rows[at - 1] > row)); at--)
                 (costs[at], rows[at]) = (costs[at - 1], rows[at - 1]);
-            (costs[at], rows[at]) = (entry.Cost, entry.Row);
+            (costs[at], rows[at]) = (cost, row);
         }
     }
 
-    // Features with few values crowd a bucket with one cost. Its rows are then sorted as plain numbers, which is faster.
+    // Leaves each row within a bucket of its place.
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static void SortCrowded(Span<Entry> bucket, Span<int> scratch)
+    private void Spread(Span<double> costs, Span<int> rows)
     {
-        double cost = bucket[0].Cost;
-        int tied = 0;
-        for (; tied < bucket.Length && bucket[tied].Cost == cost; tied++)
-            scratch[tied] = bucket[tied].Row;
-        if (tied < bucket.Length)
+        double low = double.MaxValue;
+        double high = 0;
+        foreach (double cost in costs)
         {
-            bucket.Sort();
+            low = double.MinNative(low, cost);
+            high = double.MaxNative(high, cost);
+        }
+        double scale = (BucketsPerRow * costs.Length - 1) / (high - low);
+        if (!(scale > 0 && double.IsFinite(scale)))
+        {
+            // Features with few values give many rows one cost.
+            if (low == high)
+                rows.Sort();
             return;
         }
 
-        scratch[..tied].Sort();
-        for (int i = 0; i < tied; i++)
-            bucket[i] = new Entry(cost, scratch[i]);
-    }
+        int BucketOf(double cost) => double.ConvertToIntegerNative<int>((cost - low) * scale);
+        Span<int> ends = Buffers.Reserve(ref _ends, BucketsPerRow * costs.Length);
+        Span<(double Cost, int Row)> entries = Buffers.Reserve(ref _entries, costs.Length);
+        ends.Clear();
+        int fullest = 0;
+        foreach (double cost in costs)
+            fullest = Math.Max(fullest, ++ends[BucketOf(cost)]);
+        for (int bucket = 0, total = 0; bucket < ends.Length; bucket++)
+            (ends[bucket], total) = (total, total + ends[bucket]);
+        for (int i = 0; i < costs.Length; i++)
+            entries[ends[BucketOf(costs[i])]++] = (costs[i], rows[i]);
+        for (int i = 0; i < costs.Length; i++)
+            (costs[i], rows[i]) = entries[i];
 
-    private readonly record struct Entry(double Cost, int Row) : IComparable<Entry>
-    {
-        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-        public int CompareTo(Entry other) =>
-            Cost < other.Cost ? -1
-            : Cost > other.Cost ? 1
-            : Row - other.Row;
+        for (int start = 0, end = 1; fullest > CrowdedBucket && end <= costs.Length; end++)
+        {
+            if (end < costs.Length && BucketOf(costs[end]) == BucketOf(costs[start]))
+                continue;
+            if (end - start > CrowdedBucket)
+                Spread(costs[start..end], rows[start..end]);
+            start = end;
+        }
     }
 }

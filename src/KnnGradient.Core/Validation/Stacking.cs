@@ -6,8 +6,7 @@ namespace KnnGradient.Validation;
 /// <summary>
 /// Stacked regression (Breiman, 1996): the weights, at least 0 and summing to 1, that give a blend the least held-out
 /// squared error. Penalties are added for what each model learnt from those labels, for the variance of its slopes,
-/// and for unequal weights. A forest's members are weighed by <c>BlendWeights</c> instead, since log-loss is not
-/// quadratic in the weights and trees have no slopes.
+/// and for unequal weights. It is the one blender, for gradients and for forests.
 /// </summary>
 /// <remarks>
 /// In units of twice a log-likelihood, with n independent rows and errors relative to the best model's, it minimises
@@ -24,9 +23,6 @@ internal static class Stacking
 
     // A smaller share than this is not worth the time that the model takes at every query.
     private const double SmallestWeight = 0.05;
-
-    // Noise alone gives a model this lead over the plain mean less than once in a hundred times.
-    private const double ChanceLead = 8;
 
     // Weight is traded between every pair of models this many times, which settles the few that there are.
     private const int Sweeps = 100;
@@ -110,10 +106,6 @@ internal static class Stacking
 
         return new HeldOutResiduals(residuals, slopes, variance, optimism);
     }
-
-    /// <summary>Whether a model has found anything at all.</summary>
-    public static bool BeatsChance(HeldOutResiduals model, HeldOutResiduals mean, int independentRows) =>
-        independentRows * Math.Log(mean.Error / model.PenalizedError) > ChanceLead;
 
     // A few large residuals say as little as a few rows. Normal residuals, whose kurtosis is 3, count in full.
     private static double EffectiveRows(HeldOutResiduals model) =>

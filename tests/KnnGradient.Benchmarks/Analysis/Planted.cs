@@ -15,14 +15,15 @@ internal static class Planted
     private const int FewRows = 150;
     private const int ManyLevels = 12;
 
-    [Experiment("planted", "Effects, slopes and the forest on --data FOLDER/designs, under known labels [--first SEED] [--seeds N] [--only NAMES]")]
+    [Experiment(
+        "planted",
+        "Effects, slopes and the forest on --data FOLDER/designs, under known labels [--first SEED] [--seeds N] [--only NAMES]"
+    )]
     public static void Run(Arguments arguments)
     {
         Outcome[] outcomes =
         [
-            .. from table in Tables(arguments).AsParallel().AsOrdered()
-            from outcome in Measure(table)
-            select outcome,
+            .. from table in Tables(arguments).AsParallel().AsOrdered() from outcome in Measure(table) select outcome,
         ];
         Report.Table("Planted labels", "Measure", "All", $"Under {FewRows} rows", $"Over {ManyLevels} levels");
         foreach (IGrouping<string, Outcome> measure in outcomes.GroupBy(outcome => outcome.Measure))
@@ -68,7 +69,10 @@ internal static class Planted
     private static IEnumerable<Outcome> Measure(PlantedTable table)
     {
         Func<double[], double> regression = table.FitRegression();
-        var analysis = GradientAnalysis.Fit(table.Data, new AnalysisOptions { NumberOfBootstraps = 0, NumberOfThreads = 1 });
+        var analysis = GradientAnalysis.Fit(
+            table.Data,
+            new AnalysisOptions { NumberOfBootstraps = 0, NumberOfThreads = 1 }
+        );
         foreach (FeatureEffect effect in analysis.Effects.Take(table.NumberCount))
             yield return JudgeEffect(table, effect);
 
@@ -94,7 +98,8 @@ internal static class Planted
     {
         if (table.IsIdle(effect.Slot))
         {
-            bool hasDirection = effect.Direction is EffectDirection.Raises or EffectDirection.Lowers or EffectDirection.Varies;
+            bool hasDirection =
+                effect.Direction is EffectDirection.Raises or EffectDirection.Lowers or EffectDirection.Varies;
             return new Outcome(table, "An idle number is given a direction", hasDirection ? 1 : 0);
         }
         double truth = table.Slopes(table.Mean, table.Rows, effect.Slot).Average();

@@ -52,7 +52,10 @@ internal sealed class PlantedTable
         _scales = Array.ConvertAll(numbers, j => Standardizer.Of(Array.ConvertAll(rows, row => row[j])));
         _sizes = Array.ConvertAll(numbers, j => j == 0 || _random.NextDouble() < 0.65 ? DrawSize() : 0);
         _bends = Array.ConvertAll(numbers, DrawBend);
-        _levelEffects = [.. Enumerable.Range(numberCount, rows[0].Length - numberCount).Select(c => DrawLevels(rows, c))];
+        _levelEffects =
+        [
+            .. Enumerable.Range(numberCount, rows[0].Length - numberCount).Select(c => DrawLevels(rows, c)),
+        ];
         _productSize = numberCount > 1 && _sizes[1] != 0 && _random.NextDouble() < 0.45 ? 0.5 : 0;
         _index = Standardizer.Of(Array.ConvertAll(Rows, RawIndex));
 
@@ -79,14 +82,19 @@ internal sealed class PlantedTable
 
     public TrainingData Data =>
         new TrainingData(Slots(Rows), Width, Labels)
-            .WithCategories([.. _levelEffects.Select((effects, c) => Enumerable.Range(FirstSlot(c), effects.Length).ToArray())])
+            .WithCategories([
+                .. _levelEffects.Select((effects, c) => Enumerable.Range(FirstSlot(c), effects.Length).ToArray()),
+            ])
             .WithDates(_dates.ToDictionary(j => j, _ => DateOnly.FromDateTime(DateTime.UnixEpoch)));
 
     public static PlantedTable Load(string path, int seed)
     {
         using var reader = new StreamReader(new GZipStream(File.OpenRead(path), CompressionMode.Decompress));
         string[] names = reader.ReadLine()!.Split(',');
-        string[][] lines = [.. reader.ReadToEnd().Split('\n', StringSplitOptions.RemoveEmptyEntries).Select(line => line.Split(','))];
+        string[][] lines =
+        [
+            .. reader.ReadToEnd().Split('\n', StringSplitOptions.RemoveEmptyEntries).Select(line => line.Split(',')),
+        ];
         bool IsA(string kind, int column) => names[column].StartsWith(kind, StringComparison.Ordinal);
         int[] order = [.. Enumerable.Range(0, names.Length).OrderBy(column => IsA("kind", column))];
 
@@ -94,7 +102,9 @@ internal sealed class PlantedTable
         {
             string[] cells = Array.ConvertAll(lines, line => line[column]);
             if (IsA("date", column))
-                return Array.ConvertAll(cells, cell => (DateTime.Parse(cell, CultureInfo.InvariantCulture) - DateTime.UnixEpoch).TotalDays);
+                return Array.ConvertAll(cells, cell =>
+                    (DateTime.Parse(cell, CultureInfo.InvariantCulture) - DateTime.UnixEpoch).TotalDays
+                );
             if (!IsA("kind", column))
                 return Array.ConvertAll(cells, cell => (double)float.Parse(cell, CultureInfo.InvariantCulture));
             string[] levels = [.. cells.Distinct()];

@@ -36,7 +36,7 @@ public class MemberTests
             return boosting.Conclude() with { Weight = 0.5 };
         });
         Forest forest = ForestAssembler.Assemble(
-            new ForestRows(data, problem.Task, problem.Options, problem.Workers),
+            ForestRows.Prepare(data, problem.Task, problem.Options, problem.Workers),
             problem,
             candidates,
             BlendWeights.HeldOut(problem, candidates),

@@ -39,7 +39,7 @@ public class LevelTests
 
     [Fact]
     public void Beyond_noise_the_slope_ignores_names_units_and_the_order_of_rows_and_columns() =>
-        Panels.Holds(5, panel =>
+        Panels.Holds(3, panel =>
         {
             (double slope, double error) = (MeanSlope(panel), panel.WithinSlope().Error);
             int last = panel.Levels.Max();

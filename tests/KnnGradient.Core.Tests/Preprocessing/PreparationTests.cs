@@ -65,10 +65,6 @@ public class PreparationTests
             });
 
     [Fact]
-    public void The_symmetric_bend_puts_the_median_in_the_middle() =>
-        Assert.Equal(0.5, new Warp(1, 99, Warp.SymmetricParameter(1, 10, 100)).Apply(10), 1e-12);
-
-    [Fact]
     public void Two_subjects_that_share_an_equal_row_stay_whole()
     {
         float[] features = Synthetic.Uniform(40, 1, 1);

@@ -9,8 +9,8 @@ using KnnGradient.Validation;
 namespace KnnGradient.Forests.Ensemble;
 
 /// <summary>
-/// The additive model and the plain regression as candidates, under the likelihood that suits the label. They do best where
-/// the rows say little: with rare events, counts and large losses, and past the end of a series.
+/// The additive model as a candidate, under the likelihood that suits the label. It does best where the rows say little: with
+/// rare events, counts and large losses, and past the end of a series. Under constraints the plain regression takes its place.
 /// </summary>
 internal static class AdditiveTrial
 {
@@ -21,7 +21,6 @@ internal static class AdditiveTrial
     private const int RowsPerInput = 5;
 
     // Where held-out rows cannot tell members apart, the one with the fewest assumptions to pay for in variance is the safer.
-    // The plain regression, which the additive model contains, gets half of this.
     private const double HeadStart = 20;
 
     // Each tuner does without one share in this many, and answers for it. Few rows cannot spare a half.
@@ -40,7 +39,8 @@ internal static class AdditiveTrial
         int[] order = problem.Random(ForestProblem.Stage.Additive).Sample(data.RowCount, data.RowCount);
         int[] folds = RowSplitter.Hashed(data.RowCount, data.Group, FoldFit.FoldCount);
         int tunerCount = data.RowCount <= FewRows ? TunersOnFewRows : Tuners;
-        var tuned = new (Refitted Smooth, Refitted Plain)[tunerCount];
+        bool isPlain = problem.Signs.Length > 0;
+        var fits = new Refitted[tunerCount];
         workers.For(tunerCount, tuner =>
         {
             int[] others = Array.FindAll(order, row => folds[row] % tunerCount != tuner);
@@ -51,53 +51,44 @@ internal static class AdditiveTrial
                 effort: 1,
                 workers.Single
             );
-            Refitted ToAllRows(PenalizedFit fit) =>
-                new(fit, new FoldFit(fit, order, workers.Single).Coefficients(folds));
-            PenalizedFit smooth = tuning.FitCurves();
-            tuning.Complete(smooth, new double[data.FeatureCount]);
-            tuned[tuner].Plain = ToAllRows(tuning.FitPlain(smooth));
-            if (problem.Signs.Length == 0)
-                tuned[tuner].Smooth = ToAllRows(smooth);
+            PenalizedFit fit = tuning.FitCurves();
+            tuning.Complete(fit, new double[data.FeatureCount]);
+            fit = isPlain ? tuning.FitPlain(fit) : fit;
+            fits[tuner] = new Refitted(fit, new FoldFit(fit, order, workers.Single).Coefficients(folds));
         });
-
-        List<Candidate> candidates = [];
-        if (problem.Signs.Length == 0)
-            candidates.Add(Propose("additive model", Array.ConvertAll(tuned, fits => fits.Smooth), HeadStart));
-        if (tuned.All(fits => fits.Plain.Keeps(problem.Signs)))
-            candidates.Add(Propose("plain regression", Array.ConvertAll(tuned, fits => fits.Plain), HeadStart / 2));
-        return [.. candidates];
+        if (!fits.All(refitted => refitted.Keeps(problem.Signs)))
+            return [];
 
         // Each tuner's model predicts the folds that it was not tuned on. The member is their mean.
-        Candidate Propose(string name, Refitted[] fits, double headStart)
-        {
-            AdditiveEngine[] engines = Array.ConvertAll(fits, refitted =>
-                refitted.Fit.With(refitted.Coefficients).CreateEngine()
-            );
-            var line = new Calibration(1 / problem.Scale.Scale, -problem.Scale.Offset / problem.Scale.Scale);
-            double[] heldOut = Array.ConvertAll(problem.ValidationRows, row =>
-                line.LogOdds(engines[folds[row] % tunerCount].ValueAt(data.Row(row), folds[row]))
-            );
+        AdditiveEngine[] engines = Array.ConvertAll(fits, refitted =>
+            refitted.Fit.With(refitted.Coefficients).CreateEngine()
+        );
+        var line = new Calibration(1 / problem.Scale.Scale, -problem.Scale.Offset / problem.Scale.Scale);
+        double[] heldOut = Array.ConvertAll(problem.ValidationRows, row =>
+            line.LogOdds(engines[folds[row] % tunerCount].ValueAt(data.Row(row), folds[row]))
+        );
 
-            // Log-odds are gentle where probabilities are steep, so contributions are shared out on that scale.
-            Member MemberOf(Refitted refitted)
-            {
-                bool isLogOdds =
-                    problem.Scale.IsProbability && refitted.Fit.Likelihood.Kind == LikelihoodKind.Bernoulli;
-                AdditiveRegressor model = isLogOdds
-                    ? refitted.Fit.With(refitted.OfAllRows, Likelihood.Identity)
-                    : refitted.Fit.With(refitted.OfAllRows);
-                return new RegressorMember(model, line, isLogOdds);
-            }
-            return new Candidate(name, heldOut, () =>
+        // Log-odds are gentle where probabilities are steep, so contributions are shared out on that scale.
+        Member MemberOf(Refitted refitted)
+        {
+            bool isLogOdds = problem.Scale.IsProbability && refitted.Fit.Likelihood.Kind == LikelihoodKind.Bernoulli;
+            AdditiveRegressor model = isLogOdds
+                ? refitted.Fit.With(refitted.OfAllRows, Likelihood.Identity)
+                : refitted.Fit.With(refitted.OfAllRows);
+            return new RegressorMember(model, line, isLogOdds);
+        }
+        return
+        [
+            new Candidate(isPlain ? "plain regression" : "additive model", heldOut, () =>
                 new Finished(
                     Array.ConvertAll(fits, MemberOf),
                     SquaredSlopes(problem, fits[0].Fit.With(fits[0].OfAllRows), order)
                 )
             )
             {
-                HeadStart = headStart,
-            };
-        }
+                HeadStart = isPlain ? HeadStart / 2 : HeadStart,
+            },
+        ];
     }
 
     // Per standard deviation, summed over some rows.

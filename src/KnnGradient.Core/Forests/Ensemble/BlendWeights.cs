@@ -1,36 +1,22 @@
-using System.Runtime.CompilerServices;
 using KnnGradient.Forests.Scoring;
 using KnnGradient.Forests.Training;
-using KnnGradient.Numerics;
 using KnnGradient.Validation;
 
 namespace KnnGradient.Forests.Ensemble;
 
 /// <summary>
-/// Bagged ensemble selection (Caruana, Niculescu-Mizil, Crew and Ksikes, 2004). Weighs candidates by held-out error.
-/// It adds them greedily, with repeats, on resamples of the held-out rows and averages the results, so that on little
-/// data several good ones share the weight instead of one taking it by chance. Unlike <see cref="Stacking"/>, it
-/// takes any loss.
+/// Weighs a forest's candidates by <see cref="Stacking"/>. Log-loss is not quadratic in the weights, so it takes Newton's steps:
+/// around a blend's probability b of a row's own class, <c>-2 log p</c> is about <c>(p / b - 2)²</c> and a constant.
 /// </summary>
 internal static class BlendWeights
 {
-    private const int Resamples = 32; // Enough bags for weights that hardly change with the seed.
-    private const int Steps = 10; // Each bag picks this many times, so its weights come in tenths.
-
-    // A bag takes one row in this many. Bags then disagree, which evens the weights, but hold enough of a rare class.
-    private const int RowsPerResampled = 3;
-
-    // More rows than this would make the bags agree, and take ever longer.
-    private const int MostResampled = 1500;
-
-    // A smaller bag would pick by chance alone.
-    private const int FewestResampled = 8;
+    // The penalty on the squared weights, in twice the log-likelihood. It only keeps one of two equals from winning by chance.
+    private const double WeightRidge = 3;
 
     // A head start is at most this share of the least loss, or on few rows it would let in a clearly worse member.
     private const double LargestLead = 0.05;
 
-    // A member must earn its scoring time.
-    private const double SmallestWeight = 0.06;
+    private const int NewtonSteps = 4; // From equal weights, more hardly move them.
 
     /// <summary>The candidates with their weights, judged on the validation rows that all of them predict.</summary>
     public static Candidate[] Weigh(ForestProblem problem, IReadOnlyList<Candidate> candidates)
@@ -54,25 +40,24 @@ internal static class BlendWeights
                     .ToArray()
             ),
         ];
-        // One unit of twice the log-likelihood is the noise's variance in squared errors, and a half in log-loss.
-        double least = candidates.Min(candidate => problem.Loss(candidate.HeldOut, positions));
-        double unit = (problem.Task == ForestTask.Regression ? least : 0.5) / rows.Length;
-        double[] leads = [.. candidates.Select(candidate => Math.Min(candidate.HeadStart * unit, LargestLead * least))];
-        var picks = new int[Resamples][];
-        problem.Workers.Silent.For(Resamples, resample =>
-            picks[resample] = Pick(
-                problem,
-                rows,
-                outputs,
-                leads,
-                problem.Random(ForestProblem.Stage.Blend, 0, resample)
-            )
-        );
-        double[] shares = Shares.OfSum([
-            .. candidates.Select((_, c) => (double)picks.Sum(picked => picked.Count(pick => pick == c))),
-        ]);
-        shares = Shares.OfSum(Array.ConvertAll(shares, share => share >= SmallestWeight ? share : 0));
-        return [.. candidates.Zip(shares, (candidate, share) => candidate with { Weight = share })];
+        // Twice the negative log-likelihood. With the noise's variance as their unit, squared errors add up to the rows.
+        bool isSquared = problem.Task == ForestTask.Regression;
+        double deviance =
+            rows.Length * (isSquared ? 1 : 2 * candidates.Min(candidate => problem.Loss(candidate.HeldOut, positions)));
+        double[] priors = [.. candidates.Select(candidate => -Math.Min(candidate.HeadStart, LargestLead * deviance))];
+
+        double[] weights = [.. candidates.Select(_ => 1.0 / candidates.Count)];
+        for (int step = 0; step < (isSquared ? 1 : NewtonSteps); step++)
+        {
+            var blend = new double[rows.Length];
+            foreach ((double[] ofCandidate, double weight) in outputs.Zip(weights))
+                Blend.Add(ofCandidate, weight, blend);
+            HeldOutResiduals[] tested = Array.ConvertAll(outputs, ofCandidate =>
+                Residuals(problem, rows, ofCandidate, blend)
+            );
+            weights = Stacking.Weigh(tested, rows.Length, WeightRidge, priors);
+        }
+        return [.. candidates.Zip(weights, (candidate, weight) => candidate with { Weight = weight })];
     }
 
     /// <summary>The blend's calibrated held-out outputs.</summary>
@@ -85,37 +70,13 @@ internal static class BlendWeights
         return sums;
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static int[] Pick(
-        ForestProblem problem,
-        int[] rows,
-        double[][] outputs,
-        double[] leads,
-        SeededRandom random
-    )
+    private static HeldOutResiduals Residuals(ForestProblem problem, int[] rows, double[] outputs, double[] blend)
     {
-        int[] resampled = random.Sample(
-            rows.Length,
-            Math.Clamp(rows.Length / RowsPerResampled, FewestResampled, MostResampled)
-        );
-        var sums = new double[rows.Length];
-        var picked = new int[Steps];
-        for (int step = 0; step < Steps; step++)
-        {
-            double least = double.MaxValue;
-            for (int c = 0; c < outputs.Length; c++)
-            {
-                double loss = -leads[c] * resampled.Length / (step + 1);
-                foreach (int i in resampled)
-                    loss += problem.Weights[rows[i]] * problem.Loss((sums[i] + outputs[c][i]) / (step + 1), rows[i]);
-                if (loss < least)
-                    (least, picked[step]) = (loss, c);
-            }
-
-            foreach (int i in resampled)
-                sums[i] += outputs[picked[step]][i];
-        }
-
-        return picked;
+        double Residual(int row, int i) =>
+            problem.Task == ForestTask.Regression
+                ? outputs[i] - problem.Targets[row]
+                : Math.Exp(problem.Loss(blend[i], row) - problem.Loss(outputs[i], row)) - 2;
+        double[] residuals = [.. rows.Select((row, i) => Math.Sqrt(problem.Weights[row]) * Residual(row, i))];
+        return new HeldOutResiduals(residuals, Slopes: [], SlopeVariance: 0, Optimism: 1);
     }
 }

@@ -12,7 +12,8 @@ namespace KnnGradient.Forests.Ensemble;
 
 /// <summary>
 /// The kernels that the default forest tunes, by <see cref="KernelTuning"/>, on some of the rows. Tuning reads those
-/// rows' labels, so these kernels are used only in folds that hold out none of them.
+/// rows' labels, so these kernels are used only in folds that hold out none of them. Gradients are judged on the same
+/// rows with an allowance instead, which trees could not be given.
 /// </summary>
 internal sealed class KernelTuner
 {

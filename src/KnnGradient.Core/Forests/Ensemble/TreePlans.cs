@@ -26,9 +26,6 @@ internal sealed class TreePlans(ForestProblem problem, Fold[] folds)
     // A bag larger than the rows makes a stronger tree, and folds need no out-of-bag rows.
     private const double DrawsPerRow = 1.2;
 
-    // Placing a sharp step needs nearly every row.
-    private const double GreedyDrawsPerRow = 1.6;
-
     // A bag holds no more draws than this. Trees gain little from more, and take ever longer.
     private const int MostDraws = 240_000;
 
@@ -101,29 +98,22 @@ internal sealed class TreePlans(ForestProblem problem, Fold[] folds)
         if (!IsCostly(problem))
             yield return AxialBoosting();
         yield return GuidedForest(hasDirections ? "oblique forest" : "guided forest");
-        if (!IsCostly(problem) && _options.NumberOfFeaturesPerSplit is null && _width > _root)
-            yield return GreedyForest();
     }
 
     private BaggedTrees GuidedForest(string description)
     {
         var draw = new GuidedDraw(UniformShare: 0.5, GuidingRows, DirectionCount: 3);
         int quota = draw.DirectionCount + (_options.NumberOfFeaturesPerSplit ?? _root);
-        return Bagged(description, stream: 2, TreesPerFold, DrawsPerRow, fold => new GuidedProposal(
-            fold.Guidance!,
-            draw,
-            quota,
-            countsConstantColumns: false
-        ));
+        var plan = new BaggingPlan(
+            description,
+            Stream: 2,
+            TreesPerFold,
+            Math.Min(DrawsPerRow, (double)MostDraws / folds[0].TrainingRows.Length),
+            new TreeLimits(SmallestLeaf, _options.MaximumDepth),
+            fold => new GuidedProposal(fold.Guidance!, draw, quota, countsConstantColumns: false)
+        );
+        return new BaggedTrees(problem, folds, plan);
     }
-
-    // Sharp steps with little noise want the best split at every node, not a random one.
-    private BaggedTrees GreedyForest() =>
-        Bagged("greedy forest", stream: 3, (TreesPerFold + 2) / 3, GreedyDrawsPerRow, _ => new UniformProposal(
-            _width,
-            Math.Min(_width, 12 * _root),
-            countsConstantColumns: false
-        ));
 
     public BoostedTrees AxialBoosting() => AxialBoosting(stream: 2, depth: _rows < DeepRows ? 4 : 6);
 
@@ -147,26 +137,6 @@ internal sealed class TreePlans(ForestProblem problem, Fold[] folds)
             countsConstantColumns: false
         ));
     }
-
-    private BaggedTrees Bagged(
-        string description,
-        int stream,
-        int trees,
-        double drawsPerRow,
-        Func<Fold, SplitProposal> propose
-    ) =>
-        new(
-            problem,
-            folds,
-            new BaggingPlan(
-                description,
-                stream,
-                trees,
-                Math.Min(drawsPerRow, (double)MostDraws / folds[0].TrainingRows.Length),
-                new TreeLimits(SmallestLeaf, _options.MaximumDepth),
-                propose
-            )
-        );
 
     private BoostedTrees Boosted(string description, int stream, int depth, Func<Fold, SplitProposal> propose)
     {

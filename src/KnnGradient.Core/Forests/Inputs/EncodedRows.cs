@@ -105,7 +105,10 @@ internal sealed record EncodedRows(RowEncoding Encoding, TrainingData Data, Leve
             return [TargetsOf(data.Labels)];
         return
         [
-            .. from ofClass in data.Labels.CountBy(label => label).OrderByDescending(tally => tally.Value).Take(MostOutputs)
+            .. from ofClass in data
+                .Labels.CountBy(label => label)
+                .OrderByDescending(tally => tally.Value)
+                .Take(MostOutputs)
             select TargetsOf(Array.ConvertAll(data.Labels, label => label == ofClass.Key ? 1f : 0)),
         ];
     }

@@ -77,8 +77,7 @@ internal sealed class ForestProblem
         Directions,
         Bagging,
         Boosting,
-        Blend,
-        Spread,
+        Spread = 7, // The numbers are part of the seeds.
         Kernel,
         Additive,
         Linear,

@@ -2,7 +2,6 @@ using System.Numerics.Tensors;
 using KnnGradient.Data;
 using KnnGradient.Data.Sparse;
 using KnnGradient.Forests.Scoring;
-using KnnGradient.Numerics;
 using KnnGradient.Regressors.Additive;
 using KnnGradient.Validation;
 
@@ -88,9 +87,16 @@ internal sealed record TimeSeries(int[]? Blocks, Trend Trend, double SlopeError)
         bool goesOn = Math.Abs(slope) > ClearTrend * error && PredictsLatest(means, slope);
         float first = rows.Min(TimeOf);
         float last = rows.Max(TimeOf);
-        var trend = new Trend(date.Feature, centre, goesOn ? slope : 0) { Span = new Reach([first], [last], Dates: [0]) };
+        var trend = new Trend(date.Feature, centre, goesOn ? slope : 0)
+        {
+            Span = new Reach([first], [last], Dates: [0]),
+        };
         double wander = Wander(Array.ConvertAll(means, block => block.Residual)) / ((double)last - first);
-        return new TimeSeries(null, trend, TensorPrimitives.Norm<double>([error, goesOn ? SlopeDrift * slope : slope, wander]));
+        return new TimeSeries(
+            null,
+            trend,
+            TensorPrimitives.Norm<double>([error, goesOn ? SlopeDrift * slope : slope, wander])
+        );
     }
 
     // Whether, from each block of the later half, the earlier blocks' slope predicted the next few better than no change did.

@@ -8,6 +8,10 @@ namespace KnnGradient.Optimization.Bayesian;
 /// A Gaussian process of some values at points of a box, with a length scale per variable. The marginal likelihood sets
 /// those and the noise (Rasmussen and Williams, Gaussian Processes for Machine Learning, sections 2.2 and 5.4).
 /// </summary>
+/// <remarks>
+/// It shares the covariance and the likelihood of <see cref="KernelTuning"/>, but not its stages. Those learn warps, directions and
+/// smoothness from hundreds of rows. Here there are dozens, in a known box, so the prior must do most of the work.
+/// </remarks>
 internal sealed class Surrogate
 {
     // The prior of an inverse length scale is log-normal, around this over the root of the number of variables. More

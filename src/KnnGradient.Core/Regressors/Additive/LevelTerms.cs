@@ -36,7 +36,8 @@ internal sealed class LevelTerms
         _levels = data.Categories.ToDictionary(feature => feature, data.CommonestLevels);
         _commonCounts = data.Categories.ToDictionary(
             feature => feature,
-            feature => data.LevelCounts(feature).Count(count => hasDenseLevels && count > SmallestDenseShare * data.RowCount)
+            feature =>
+                data.LevelCounts(feature).Count(count => hasDenseLevels && count > SmallestDenseShare * data.RowCount)
         );
 
         // Backfitting settles sooner if a coarse category has its turn before one that is nested in it.

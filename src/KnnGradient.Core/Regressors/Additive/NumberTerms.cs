@@ -85,8 +85,8 @@ internal sealed class NumberTerms
         float[] rest = [.. sorted.Where(cell => cell != mass).DefaultIfEmpty(mass)];
         float median = Quantiles.OfSorted<float>(rest, 0.5);
 
-        // A value that lies farther from all the others than they spread is a code, as 999 for "never" is.
-        if (rest[0] < rest[^1] && Math.Max(rest[0] - mass, mass - rest[^1]) > rest[^1] - rest[0])
+        // Such as 999 for "never".
+        if (Placeholders.StandsApart(mass, rest[0], rest[^1]))
         {
             Standardizer moments = Standardizer.Of(Array.ConvertAll(rest, cell => (double)cell));
             number = number with { Fill = median, Origin = moments.Mean, Unit = moments.Unit, Marked = mass };

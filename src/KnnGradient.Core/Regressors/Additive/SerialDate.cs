@@ -14,14 +14,23 @@ internal sealed record SerialDate(int Feature, double Score)
     public static SerialDate? Find(PenalizedFit fit)
     {
         TrainingData data = fit.Data;
-        int[] dates = [.. fit.Basis.Inputs.Select(input => input.Feature).Distinct().Where(j => j >= 0 && data.KindOf(j).TellsTime)];
+        int[] dates =
+        [
+            .. fit
+                .Basis.Inputs.Select(input => input.Feature)
+                .Distinct()
+                .Where(j => j >= 0 && data.KindOf(j).TellsTime),
+        ];
         if (dates.Length == 0 || fit.Rows.Length < 2 * TimeBlocks.Count)
             return null;
         double[] means = fit.Working.Means(fit.Coefficients);
         double[] residuals = fit.Working.Residuals(means, fit.Working.Scales(means, dispersion: 1));
         SerialDate Test(int date)
         {
-            double[] inOrder = [.. residuals.Zip(fit.Rows).OrderBy(pair => data.Row(pair.Second)[date]).Select(pair => pair.First)];
+            double[] inOrder =
+            [
+                .. residuals.Zip(fit.Rows).OrderBy(pair => data.Row(pair.Second)[date]).Select(pair => pair.First),
+            ];
             double[] products = [.. inOrder.Zip(inOrder.Skip(1), (earlier, later) => earlier * later)];
             return new SerialDate(date, double.MaxNumber(0, products.Sum() / TensorPrimitives.Norm<double>(products)));
         }

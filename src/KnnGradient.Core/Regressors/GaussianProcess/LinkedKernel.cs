@@ -4,7 +4,7 @@ using KnnGradient.Storage;
 
 namespace KnnGradient.Regressors.GaussianProcess;
 
-/// <summary>A Gaussian process of the linear predictor, read in the label's units by the chain rule.</summary>
+/// <summary>A Gaussian process of the linear predictor, read in the label's units by the chain rule. Only saved models hold one.</summary>
 internal sealed class LinkedKernel(KernelRegressor kernel, Likelihood likelihood, int featureCount) : Regressor
 {
     public static LinkedKernel Read(ModelReader reader, int featureCount) =>

@@ -1,4 +1,3 @@
-using KnnGradient.Data;
 using KnnGradient.Regressors.LocalPolynomial.Tuning;
 using KnnGradient.Validation;
 using MathNet.Numerics.LinearAlgebra;
@@ -8,9 +7,6 @@ namespace KnnGradient.Regressors.GaussianProcess.Tuning;
 /// <summary>A fitted kernel and how it did on the held-out rows.</summary>
 internal sealed record KernelCandidate(TunedKernel Tuned, KernelFit Fit, Regressor Regressor, HeldOutResiduals HeldOut)
     : BlendCandidate(Regressor, HeldOut);
-
-/// <summary>What a kernel is fitted to: the rows, and the likelihood if their labels are on its link scale.</summary>
-internal sealed record KernelTargets(FitRows Rows, Likelihood? Link);
 
 /// <summary>Proposes the Gaussian process's members: one for each stage of <see cref="KernelTuning"/>.</summary>
 internal sealed class KernelSearch
@@ -33,42 +29,38 @@ internal sealed class KernelSearch
     // With this many rows for each scale, it no longer can.
     private const int RowsPerScale = 50;
 
+    // A first kernel whose error is above the additive model's, by less than this factor, has found the same surface. The later
+    // stages then gain nothing, and take most of a fit's time.
+    private const double SameSurface = 1.05;
+
     private readonly TuningContext _whole;
     private readonly HeldOutRows _heldOut;
     private readonly KernelProblem _problem;
-    private readonly Likelihood? _link;
     private readonly KernelTuning _tuning;
     private readonly Screening _screening;
     private readonly double _selectionDegrees;
     private readonly List<KernelCandidate> _pilots = [];
 
-    private KernelSearch(
-        TuningContext whole,
-        KernelTargets targets,
-        HeldOutRows heldOut,
-        Screening screening,
-        double selectionDegrees
-    )
+    private KernelSearch(TuningContext whole, HeldOutRows heldOut, Screening screening, double selectionDegrees)
     {
         _screening = screening;
         (_whole, _heldOut, _selectionDegrees) = (whole, heldOut, selectionDegrees);
-        _problem = new KernelProblem(targets.Rows);
-        _link = targets.Link;
+        _problem = new KernelProblem(whole.Rows);
         _tuning = new KernelTuning(_problem, whole.Effort, whole.Workers);
     }
 
     /// <param name="whole">All the rows.</param>
-    /// <param name="targets">The same rows, as the kernel is to see them.</param>
     /// <param name="heldOut">The first of them, to test on.</param>
     /// <param name="screening">What the screen found.</param>
     /// <param name="local">How the local regressor did.</param>
+    /// <param name="additiveError">The penalised error of the additive model, or infinity.</param>
     /// <param name="progress">The same threads, for the progress of this step.</param>
     public static List<KernelCandidate> Run(
         TuningContext whole,
-        KernelTargets targets,
         HeldOutRows heldOut,
         Screening screening,
         HeldOutResiduals local,
+        double additiveError,
         Workers progress
     )
     {
@@ -82,7 +74,12 @@ internal sealed class KernelSearch
 
         return features.Length == 0
             ? []
-            : new KernelSearch(whole, targets, heldOut, screening, degreesOfFreedom).Propose(features, local, progress);
+            : new KernelSearch(whole, heldOut, screening, degreesOfFreedom).Propose(
+                features,
+                local,
+                additiveError,
+                progress
+            );
     }
 
     private static bool TakesAll(int featureCount, int rowCount) =>
@@ -98,7 +95,12 @@ internal sealed class KernelSearch
                 .Order(),
         ];
 
-    private List<KernelCandidate> Propose(int[] features, HeldOutResiduals local, Workers progress)
+    private List<KernelCandidate> Propose(
+        int[] features,
+        HeldOutResiduals local,
+        double additiveError,
+        Workers progress
+    )
     {
         if (CanAffordOnlyOneScale(features.Length))
         {
@@ -116,6 +118,8 @@ internal sealed class KernelSearch
         {
             AddPilot(kernel);
             progress.Report(_pilots.Count / 4.0);
+            if (_pilots is [var first] && first.HeldOut.PenalizedError / additiveError is > 1 and < SameSurface)
+                break;
         }
 
         if (_pilots.All(pilot => pilot.Fit.Model.InducingPoints.Columns == _whole.Data.RowCount))
@@ -165,26 +169,21 @@ internal sealed class KernelSearch
             1
         );
         double degreesOfFreedom = _selectionDegrees + overlap * tuned.DegreesOfFreedom * rowCount / _tuning.RowCount;
-        double[] known = Array.ConvertAll(fit.LeftOut, outputs => _link?.ToLabel(_link.Mean(outputs[0])) ?? outputs[0]);
+        double[] known = Array.ConvertAll(fit.LeftOut, outputs => outputs[0]);
         HeldOutResiduals tested = _heldOut.Test(
-            RegressorOf(fit.Model),
+            new KernelRegressor(fit.Model),
             HeldOutResiduals.OptimismOf(degreesOfFreedom, rowCount),
             known
         );
         KernelModel compact = fit.Model.Compact();
-        return new KernelCandidate(tuned, fit with { Model = compact }, RegressorOf(compact), tested)
+        return new KernelCandidate(tuned, fit with { Model = compact }, new KernelRegressor(compact), tested)
         {
             Prepare = () =>
                 VarianceSketch.Of(compact, _problem, tuned.Settings, _whole.Workers.Silent) is { } sketch
-                    ? RegressorOf(compact.WithoutVariances(), sketch)
-                    : RegressorOf(compact),
+                    ? new KernelRegressor(compact.WithoutVariances(), sketch)
+                    : new KernelRegressor(compact),
         };
     }
-
-    private Regressor RegressorOf(KernelModel model, VarianceSketch? sketch = null) =>
-        _link is null
-            ? new KernelRegressor(model, sketch)
-            : new LinkedKernel(new KernelRegressor(model, sketch), _link, _whole.Data.FeatureCount);
 
     // A model's held-out gradients, per unit of a kernel's warped and standardised inputs.
     private Matrix<double> InInputsOf(TunedKernel kernel, HeldOutResiduals tested)
