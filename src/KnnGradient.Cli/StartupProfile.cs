@@ -16,9 +16,13 @@ internal sealed class StartupProfile : IDisposable
     private readonly string _shared;
 
     // The runtime rewrites its file in place, so each process works on a copy, which then replaces the shared one whole.
-    private readonly string _own;
+    private readonly string _copy;
 
-    private StartupProfile(string shared) => (_shared, _own) = (shared, $"{shared}.{Environment.ProcessId}");
+    private StartupProfile(string shared)
+    {
+        _shared = shared;
+        _copy = $"{shared}.{Environment.ProcessId}";
+    }
 
     /// <summary>Null if there is nothing to gain, or no folder to keep the notes in.</summary>
     public static StartupProfile? Begin(string[] arguments)
@@ -41,9 +45,9 @@ internal sealed class StartupProfile : IDisposable
                 Path.Combine(folder, command + string.Concat(Array.FindAll(FlagsWithOtherCode, arguments.Contains)))
             );
             if (File.Exists(profile._shared))
-                File.Copy(profile._shared, profile._own, overwrite: true);
+                File.Copy(profile._shared, profile._copy, overwrite: true);
             AssemblyLoadContext.Default.SetProfileOptimizationRoot(folder);
-            AssemblyLoadContext.Default.StartProfileOptimization(Path.GetFileName(profile._own));
+            AssemblyLoadContext.Default.StartProfileOptimization(Path.GetFileName(profile._copy));
             return profile;
         }
         catch (Exception exception) when (exception is IOException or UnauthorizedAccessException)
@@ -58,7 +62,7 @@ internal sealed class StartupProfile : IDisposable
         {
             // Starting no profile makes the runtime write the one that it has.
             AssemblyLoadContext.Default.StartProfileOptimization(null);
-            File.Move(_own, _shared, overwrite: true);
+            File.Move(_copy, _shared, overwrite: true);
         }
         catch (Exception exception) when (exception is IOException or UnauthorizedAccessException)
         {

@@ -30,8 +30,14 @@ internal sealed class Workers : IProgress<double>
     public Workers(FitOptions options)
         : this(options.NumberOfThreads, options.Progress, options.CancellationToken) { }
 
-    private Workers(int count, IProgress<double>? progress, double from, double to, CancellationToken cancellation) =>
-        (Count, _progress, _from, _to, Cancellation) = (count, progress, from, to, cancellation);
+    private Workers(int count, IProgress<double>? progress, double from, double to, CancellationToken cancellation)
+    {
+        Count = count;
+        _progress = progress;
+        _from = from;
+        _to = to;
+        Cancellation = cancellation;
+    }
 
     public int Count { get; private init; }
 
@@ -70,9 +76,9 @@ internal sealed class Workers : IProgress<double>
     /// </summary>
     public void For<TScratch>(int count, Func<TScratch> createScratch, Action<int, TScratch> body)
     {
-        int taken = -1,
-            done = 0,
-            reportEvery = Math.Max(1, count / 100);
+        int taken = -1;
+        int done = 0;
+        int reportEvery = Math.Max(1, count / 100);
         ExceptionDispatchInfo? failure = null;
         var gate = new Lock();
 
@@ -104,7 +110,8 @@ internal sealed class Workers : IProgress<double>
             }
         }
 
-        if (Math.Min(Count, count) is var threads and > 1)
+        int threads = Math.Min(Count, count);
+        if (threads > 1)
             Share(Work, helpers: threads - 1);
         else
             Work();

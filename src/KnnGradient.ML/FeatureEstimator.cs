@@ -15,7 +15,9 @@ public abstract class FeatureEstimator<TTransformer> : IEstimator<TTransformer>
     private protected FeatureEstimator(IHostEnvironment environment, TrainingColumns columns, FitOptions options)
     {
         options.Validate();
-        (_host, Columns, SharedOptions) = (environment, columns, options);
+        _host = environment;
+        Columns = columns;
+        SharedOptions = options;
     }
 
     internal TrainingColumns Columns { get; }

@@ -63,7 +63,8 @@ internal static class Chart
                 best = maximizes ? Math.Max(best, run.Value) : Math.Min(best, run.Value)
             );
             var line = plot.Add.ScatterLine(numbers, bests, Color.FromHex(Blue));
-            (line.LineWidth, line.ConnectStyle) = (2, ConnectStyle.StepHorizontal);
+            line.LineWidth = 2;
+            line.ConnectStyle = ConnectStyle.StepHorizontal;
             double edge = Quantiles.Of(runs.Select(run => run.Value), maximizes ? 0.25 : 0.75);
 
             // Infeasible runs often look better than the best, and stay in sight.
@@ -117,7 +118,8 @@ internal static class Chart
             if (points is [{ Effect: var alone }])
             {
                 var range = plot.Add.Line(xs[0], alone.Low, xs[0], alone.High);
-                (range.Color, range.LineWidth) = (bandColour, 6);
+                range.Color = bandColour;
+                range.LineWidth = 6;
                 plot.Add.Marker(xs[0], alone.Value, MarkerShape.FilledCircle, 8, Color.FromHex(colour));
                 continue;
             }
@@ -127,7 +129,8 @@ internal static class Chart
                 Array.ConvertAll(points, point => point.Effect.Low),
                 Array.ConvertAll(points, point => point.Effect.High)
             );
-            (band.FillColor, band.LineWidth) = (bandColour, 0);
+            band.FillColor = bandColour;
+            band.LineWidth = 0;
             plot
                 .Add.ScatterLine(xs, Array.ConvertAll(points, point => point.Effect.Value), Color.FromHex(colour))
                 .LineWidth = 2;

@@ -30,7 +30,8 @@ internal sealed class EvaluateCommand : TableCommand
 
     protected override void Run(ParseResult parsed, Terminal terminal)
     {
-        (string modelPath, string dataPath) = (parsed.GetRequiredValue(_model), parsed.GetRequiredValue(_data));
+        string modelPath = parsed.GetRequiredValue(_model);
+        string dataPath = parsed.GetRequiredValue(_data);
         using OutputFile output = Open(parsed.GetValue(_out), modelPath, dataPath, parsed.GetValue(_report));
         using OutputFile? report = parsed.GetValue(_report) is { } path
             ? new OutputFile(path, modelPath, dataPath)

@@ -57,7 +57,8 @@ internal sealed class ExplainCommand : LearningCommand
                 isUsage: true
             );
 
-        (string? reportPath, string? curvesPath) = (parsed.GetValue(_report), parsed.GetValue(_curves));
+        string? reportPath = parsed.GetValue(_report);
+        string? curvesPath = parsed.GetValue(_curves);
         using OutputFile output = Open(parsed.GetValue(_out), DataPath(parsed), modelPath, reportPath, curvesPath);
         using OutputFile? report = reportPath is null
             ? null

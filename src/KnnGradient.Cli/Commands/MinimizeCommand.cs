@@ -59,7 +59,8 @@ internal sealed class MinimizeCommand : SearchCommand
     {
         string[] words = WordsOf(parsed);
         Goal goal = GoalOf(parsed);
-        (int budget, int parallel) = (parsed.GetValue(_budget)!.Value, parsed.GetValue(_parallel) ?? 1);
+        int budget = parsed.GetValue(_budget)!.Value;
+        int parallel = parsed.GetValue(_parallel) ?? 1;
         if (parallel > MostParallel)
             throw new InputException(
                 $"--parallel is {parallel}, but must be at most {MostParallel:N0}.",
@@ -72,11 +73,9 @@ internal sealed class MinimizeCommand : SearchCommand
         )
             terminal.Warn($"No argument holds {{{unused.Name}}}, so the program never sees that variable.");
 
-        (string? checkpointPath, string? outPath, string? reportPath) = (
-            parsed.GetValue(_checkpoint),
-            parsed.GetValue(_out),
-            parsed.GetValue(_report)
-        );
+        string? checkpointPath = parsed.GetValue(_checkpoint);
+        string? outPath = parsed.GetValue(_out);
+        string? reportPath = parsed.GetValue(_report);
         string?[] inputs = [EarlierPath(parsed), .. Files(words)];
         using OutputFile? checkpoint = checkpointPath is null
             ? null

@@ -42,7 +42,8 @@ internal sealed class PredictCommand : TableCommand
 
     protected override void Run(ParseResult parsed, Terminal terminal)
     {
-        (string modelPath, string dataPath) = (parsed.GetRequiredValue(_model), parsed.GetRequiredValue(_data));
+        string modelPath = parsed.GetRequiredValue(_model);
+        string dataPath = parsed.GetRequiredValue(_data);
         using OutputFile output = Open(parsed.GetValue(_out), modelPath, dataPath);
         using var model = new SavedModel(modelPath, parsed.GetValue(_interval), Threads(parsed), parsed.GetValue(_why));
         using TableFile file = model.OpenTable(dataPath, Reading(parsed) with { IsStreamed = true }, terminal);
@@ -55,7 +56,8 @@ internal sealed class PredictCommand : TableCommand
 
         long written = terminal.Run("Predicting", progress =>
         {
-            (CsvWriter csv, long done) = (new CsvWriter(output.Stream), 0);
+            CsvWriter csv = new CsvWriter(output.Stream);
+            long done = 0;
             csv.WriteRow([.. kept.Select(spec => spec.Name), .. model.OutputNames]);
             foreach (Column[] block in file.Read(specs, Math.Clamp(BlockCells / specs.Length, 1, MostBlockRows)))
             {

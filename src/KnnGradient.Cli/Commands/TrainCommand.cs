@@ -72,11 +72,9 @@ internal sealed class TrainCommand : LearningCommand
 
     protected override void Run(ParseResult parsed, Terminal terminal)
     {
-        (string trainer, string modelPath, string? reportPath) = (
-            parsed.GetRequiredValue(_trainer),
-            parsed.GetRequiredValue(_model),
-            parsed.GetValue(_report)
-        );
+        string trainer = parsed.GetRequiredValue(_trainer);
+        string modelPath = parsed.GetRequiredValue(_model);
+        string? reportPath = parsed.GetValue(_report);
         if (parsed.GetValue(_task) is { } asked && !Trainers.Supports(trainer, asked))
             throw new InputException(
                 $"--trainer {trainer} cannot do --task {asked.ToString().ToLowerInvariant()}. Use --trainer forest.",
@@ -183,7 +181,7 @@ internal sealed class TrainCommand : LearningCommand
                 terminal.Say(
                     $"Each fold holds the latest rows by {data.Time.Name} so far, and is predicted from the earlier ones alone."
                 );
-            var validation = new CrossValidation(rows, count, Seed(parsed));
+            var validation = CrossValidation.Split(rows, count, Seed(parsed));
             Assessment[] assessments = Assess(validation, trainer, trainers, terminal);
             var performance = new Performance(validation.Target, count, assessments);
             var table = new ExplainedTable(data, terminal);

@@ -84,11 +84,13 @@ internal static class ProgramRun
         process.StandardInput.Close();
         using Stream outputPipe = process.StandardOutput.BaseStream,
             errorPipe = process.StandardError.BaseStream;
-        (OutputTail output, OutputTail error) = (new(outputPipe), new(errorPipe));
+        OutputTail output = new(outputPipe);
+        OutputTail error = new(errorPipe);
         Task exit = process.WaitForExitAsync(CancellationToken.None);
         await exit.WaitAsync(timeout ?? Timeout.InfiniteTimeSpan, abandon)
             .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-        (bool isLate, double seconds) = (!exit.IsCompleted, Stopwatch.GetElapsedTime(start).TotalSeconds);
+        bool isLate = !exit.IsCompleted;
+        double seconds = Stopwatch.GetElapsedTime(start).TotalSeconds;
         if (isLate)
             ProcessFamily.End([family]);
         await Task.WhenAny(Task.WhenAll(output.Ended, error.Ended), Task.Delay(PipeGrace, CancellationToken.None));

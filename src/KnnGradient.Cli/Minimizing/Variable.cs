@@ -115,7 +115,8 @@ internal sealed partial record Variable(string Name, VariableKind Kind, double L
                 : throw Bad(
                     "must be NAME=LOW..HIGH, with :log, :int or :int:log after it if needed, or 'NAME=a|b|c' in quotes"
                 );
-        (double low, double high) = (Bound(1), Bound(2));
+        double low = Bound(1);
+        double high = Bound(2);
         VariableKind kind = range.Groups[3].Value switch
         {
             "log" => VariableKind.Logarithmic,

@@ -16,12 +16,21 @@ internal sealed class CrossValidation
     private readonly (int[] Training, int[] HeldOut)[] _folds;
     private readonly int[] _assessed;
 
-    public CrossValidation(TrainingRows rows, int foldCount, int seed)
+    private CrossValidation(TrainingRows rows, (int[] Training, int[] HeldOut)[] folds, int[] assessed, Target target)
     {
-        (Target target, Dataset data) = (rows.Target, rows.Data);
-        int[] groups = data.Inseparable(target.Values);
+        _rows = rows;
+        _folds = folds;
+        _assessed = assessed;
+        Target = target;
+    }
+
+    public static CrossValidation Split(TrainingRows rows, int foldCount, int seed)
+    {
+        Dataset data = rows.Data;
+        int[] groups = data.Inseparable(rows.Target.Values);
         int parts = data.Time is null ? foldCount : foldCount + 1;
-        if (data.Time is null && groups.Distinct().Count() is var distinct && distinct < parts)
+        int distinct = groups.Distinct().Count();
+        if (data.Time is null && distinct < parts)
             throw new InputException(
                 $"{data.Path} has {distinct} rows that are not copies, too few for {foldCount} folds. Pass fewer --folds, or more rows."
             );
@@ -32,13 +41,14 @@ internal sealed class CrossValidation
         int[] all = [.. Enumerable.Range(0, data.RowCount)];
         int[] order = [.. all];
         new Random(seed).Shuffle(order);
-        Func<int, double>? classOf = target.Task == LearningTask.Regression ? null : row => target.Values[row];
+        Func<int, double>? classOf =
+            rows.Target.Task == LearningTask.Regression ? null : row => rows.Target.Values[row];
         int[] partOf = data.Time is { } time
             ? RowSplitter.InTimeOrder(time.Values, SameTimes(time), parts)
             : RowSplitter.Deal(order.Length, order, row => groups[row], parts, classOf);
 
         // In time order, a part is predicted from the earlier ones alone, so the first is never held out.
-        _folds =
+        (int[] Training, int[] HeldOut)[] folds =
         [
             .. from part in all.GroupBy(row => partOf[row])
             let training = Array.FindAll(all, row =>
@@ -47,8 +57,9 @@ internal sealed class CrossValidation
             where training.Length > 0
             select (training, part.ToArray()),
         ];
-        (_rows, _assessed) = (rows, [.. _folds.SelectMany(fold => fold.HeldOut).Order()]);
-        Target = target with { Values = Array.ConvertAll(_assessed, row => target.Values[row]) };
+        int[] assessed = [.. folds.SelectMany(fold => fold.HeldOut).Order()];
+        Target target = rows.Target with { Values = Array.ConvertAll(assessed, row => rows.Target.Values[row]) };
+        return new CrossValidation(rows, folds, assessed, target);
     }
 
     /// <summary>The labels of the rows that are held out.</summary>

@@ -1,4 +1,5 @@
 using KnnGradient.Cli.Tables;
+using KnnGradient.Numerics;
 using Microsoft.ML;
 using Microsoft.ML.Data;
 
@@ -11,8 +12,12 @@ internal sealed class EncodedColumns
     private readonly int[] _firstSlots;
     private readonly int[] _categories;
 
-    private EncodedColumns(DataViewSchema.Column features, int[] firstSlots, int[] categories) =>
-        (_features, _firstSlots, _categories) = (features, firstSlots, categories);
+    private EncodedColumns(DataViewSchema.Column features, int[] firstSlots, int[] categories)
+    {
+        _features = features;
+        _firstSlots = firstSlots;
+        _categories = categories;
+    }
 
     /// <summary>Null if the model does not encode its columns as the tool does.</summary>
     public static EncodedColumns? Of(DataViewSchema input, DataViewSchema output)
@@ -44,7 +49,7 @@ internal sealed class EncodedColumns
     {
         var sums = new double[_firstSlots.Length - 1];
         foreach ((int slot, float value) in bySlot.Items())
-            sums[Array.BinarySearch(_firstSlots, slot) is var found && found >= 0 ? found : ~found - 1] += value;
+            sums[Sorted.LastUpTo(_firstSlots, slot)] += value;
         return sums;
     }
 

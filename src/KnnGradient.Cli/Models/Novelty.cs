@@ -46,7 +46,8 @@ internal sealed class Novelty(IReadOnlyDictionary<string, double[]> ranges)
         Dictionary<string, double[]> found = [];
         foreach (Column column in columns.Where(column => column.Kind != ColumnKind.Text && column.Present.Any()))
         {
-            (double low, double high) = (column.Present.Min(), column.Present.Max());
+            double low = column.Present.Min();
+            double high = column.Present.Max();
             double Tail(double level, double end) =>
                 column.Kind == ColumnKind.Date
                     ? 0

@@ -16,7 +16,8 @@ internal sealed class TableView : IDataView
 
     public TableView(int rowCount, params IEnumerable<Field> fields)
     {
-        (_rowCount, _fields) = (rowCount, [.. fields]);
+        _rowCount = rowCount;
+        _fields = [.. fields];
         var builder = new DataViewSchema.Builder();
         foreach (Field field in _fields)
             builder.AddColumn(field.Name, field.Type, field.Annotations);

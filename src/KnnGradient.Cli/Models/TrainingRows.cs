@@ -17,7 +17,9 @@ internal sealed class TrainingRows
 
     public TrainingRows(IDataView featurized, Target target, Dataset data)
     {
-        (_features, Target, Data) = (featurized.Schema["Features"], target, data);
+        _features = featurized.Schema["Features"];
+        Target = target;
+        Data = data;
         using DataViewRowCursor cursor = featurized.GetRowCursor([_features]);
         ValueGetter<VBuffer<float>> read = cursor.GetGetter<VBuffer<float>>(_features);
         for (VBuffer<float> row = default; cursor.MoveNext(); _starts.Add((_slots.Count, _values.Count)))

@@ -29,7 +29,9 @@ internal static class FloatText
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static int WritePlain(float number, Span<byte> room)
     {
-        (double size, double power, int decimals) = (Math.Abs(number), 1, 0);
+        double size = Math.Abs(number);
+        double power = 1;
+        int decimals = 0;
         while (size * power < SixDigits || (float)(Math.Round(size * power) / power) != size)
             (power, decimals) = (10 * power, decimals + 1);
         uint digits = (uint)Math.Round(size * power);

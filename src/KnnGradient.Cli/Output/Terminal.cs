@@ -65,13 +65,15 @@ internal sealed class Terminal(TextWriter error, bool isInteractive, bool isQuie
 
         // A plain line each time that another quarter is done, but no more than one every few seconds.
         Say($"{title}...");
-        (int quarters, long lastLine) = (0, Environment.TickCount64);
+        int quarters = 0;
+        long lastLine = Environment.TickCount64;
         return work(
             new Reporter(share =>
             {
                 if ((int)(share * 4) <= quarters || share >= 1 || Environment.TickCount64 - lastLine < 3000)
                     return;
-                (quarters, lastLine) = ((int)(share * 4), Environment.TickCount64);
+                quarters = (int)(share * 4);
+                lastLine = Environment.TickCount64;
                 Say($"{title}: {share * 100:F0}%");
             })
         );

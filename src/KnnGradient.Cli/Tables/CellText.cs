@@ -119,7 +119,8 @@ internal static partial class CellText
             return false;
 
         // Digits alone are a date only if they start as a recent year does.
-        int run = cell.IndexOfAnyExceptInRange('0', '9') is var end and >= 0 ? end : cell.Length;
+        int end = cell.IndexOfAnyExceptInRange('0', '9');
+        int run = end >= 0 ? end : cell.Length;
         bool isCompact = run is 8 or 14 && cell[..2] is "19" or "20";
         if (run == cell.Length && !isCompact)
             return false;

@@ -33,7 +33,8 @@ internal sealed class ColumnParser(
 
     public void Begin(int rowCount)
     {
-        (_values, _count) = (new double[rowCount], 0);
+        _values = new double[rowCount];
+        _count = 0;
         _offsets = [];
         _levels.Clear();
         _unknownWords.Clear();

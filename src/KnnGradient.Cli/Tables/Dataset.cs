@@ -117,7 +117,8 @@ internal sealed partial record Dataset(string Path, Column Label, Column[] Featu
             throw new InputException(
                 $"{path}: the label {Quote(columns[0].Name)} is empty in every row. Name another column with --label."
             );
-        if (columns[0].Values.Count(double.IsNaN) is var unlabelled and > 0 && !columns[0].IsOverflowing)
+        int unlabelled = columns[0].Values.Count(double.IsNaN);
+        if (unlabelled > 0 && !columns[0].IsOverflowing)
             terminal.Warn($"{unlabelled} rows have no label and are not learnt from.");
         return new Dataset(path, columns[0].FoldCase(), features)
         {

@@ -66,10 +66,8 @@ internal sealed record HeaderRows(string[] Names, int Last, string? Note = null)
     {
         string title = "";
         string[] groups = [.. upper.Select((cell, c) => title = cell != "" || lower[c] == "" ? cell : title)];
-        (ILookup<string, string> lowers, ILookup<string, string> uppers) = (
-            lower.ToLookup(name => name),
-            groups.ToLookup(name => name)
-        );
+        ILookup<string, string> lowers = lower.ToLookup(name => name);
+        ILookup<string, string> uppers = groups.ToLookup(name => name);
         return [.. groups.Zip(lower, (group, name) => name == ""
                 || (uppers[group].Count() == 1 && Tables.Names.Loose(group) == expected)
                     ? group

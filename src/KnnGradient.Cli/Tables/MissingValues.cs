@@ -30,7 +30,8 @@ internal sealed class MissingValues(string[] texts)
             IEnumerable<double> rest = values.Where(value => value != end && double.IsFinite(value));
             if (rest.Distinct().Take(FewestOtherValues).Count() < FewestOtherValues)
                 continue;
-            (double lowest, double highest) = (rest.Min(), rest.Max());
+            double lowest = rest.Min();
+            double highest = rest.Max();
             if (Placeholders.StandsApart(end, lowest, highest) || (end < 0 && lowest >= 0))
                 return end;
         }

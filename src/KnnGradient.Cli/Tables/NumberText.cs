@@ -21,8 +21,11 @@ internal static class NumberText
     public static bool TryParsePlain(ReadOnlySpan<char> cell, out double value, out int decimals)
     {
         bool isNegative = cell.Length > 0 && cell[0] == '-';
-        (long digits, int count, int point) = (0, 0, -1);
-        (value, decimals) = (0, -1);
+        long digits = 0;
+        int count = 0;
+        int point = -1;
+        value = 0;
+        decimals = -1;
         for (int i = isNegative ? 1 : 0; i < cell.Length; i++)
         {
             if (char.IsAsciiDigit(cell[i]) && ++count < PowersOfTen.Length)
@@ -62,9 +65,8 @@ internal static class NumberText
 
         bool isPercent = cell[^1] == '%';
         cell = (isPercent ? cell[..^1] : cell).Trim(Currencies);
-        int wholeLength = cell.IndexOfAny(mark == DecimalMark.Point ? '.' : ',', 'e', 'E') is var end and >= 0
-            ? end
-            : cell.Length;
+        int end = cell.IndexOfAny(mark == DecimalMark.Point ? '.' : ',', 'e', 'E');
+        int wholeLength = end >= 0 ? end : cell.Length;
         if (
             !IsGroupedProperly(cell[..wholeLength], mark == DecimalMark.Point ? ',' : '.')
             || cell[wholeLength..].Contains(mark == DecimalMark.Point ? ',' : '.')
@@ -97,8 +99,8 @@ internal static class NumberText
     // Digits alone; or groups of three (or of two, as in India, before the last) after a first that does not start with 0.
     private static bool IsGroupedProperly(ReadOnlySpan<char> whole, char grouping)
     {
-        int groups = 0,
-            run = 0;
+        int groups = 0;
+        int run = 0;
         foreach (char c in whole)
         {
             if (char.IsAsciiDigit(c))
@@ -120,7 +122,8 @@ internal static class NumberText
                 || whole[0] == '0'
             )
                 return false;
-            (groups, run) = (groups + 1, 0);
+            groups = groups + 1;
+            run = 0;
         }
 
         return groups == 0 || run == 3;

@@ -17,7 +17,8 @@ internal sealed class RowReader : Rows
     /// <param name="hasQuotes">False if quotation marks are ordinary characters, such as inch marks.</param>
     public RowReader(TextReader text, string path, char separator, bool hasQuotes)
     {
-        (_path, _hasQuotes) = (path, hasQuotes);
+        _path = path;
+        _hasQuotes = hasQuotes;
         _reader = Guard(() =>
             Sep.New(separator == ' ' ? '\t' : separator)
                 .Reader(options =>

@@ -29,7 +29,8 @@ internal sealed class TableFile : IDisposable
     public TableFile(string path, ReadOptions options, string[] required, bool isTraining, Terminal terminal)
     {
         _table = Table.Open(path, options, isTraining, terminal.Warn);
-        (_options, _isTraining) = (options, isTraining);
+        _options = options;
+        _isTraining = isTraining;
         _missing = new MissingValues(options.Missing);
         try
         {
@@ -145,7 +146,9 @@ internal sealed class TableFile : IDisposable
     {
         using Rows reader = OpenRows(Enumerable.Range(0, Header.Length));
         int named = Array.FindLastIndex(Header, name => name != "") + 1;
-        (int totals, int totalLine, int line) = (0, -1, 0);
+        int totals = 0;
+        int totalLine = -1;
+        int line = 0;
         long characters = 0;
         while (reader.Read())
         {
@@ -272,10 +275,8 @@ internal sealed class TableFile : IDisposable
                 .Where(column => KindOf(column) == spec.Kind)
                 .Select(column => convention(_surveys[column])),
         ];
-        (bool anyFirst, bool anySecond) = (
-            peers.Any(peer => peer.OnlyFirst is not null),
-            peers.Any(peer => peer.OnlySecond is not null)
-        );
+        bool anyFirst = peers.Any(peer => peer.OnlyFirst is not null);
+        bool anySecond = peers.Any(peer => peer.OnlySecond is not null);
         return anyFirst != anySecond || (!anySecond && presumesFirst(doubt.Text))
             ? anySecond
                 ? 1

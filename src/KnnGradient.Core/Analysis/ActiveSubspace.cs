@@ -27,8 +27,12 @@ public sealed class ActiveSubspace
     )
     {
         Placeholders = placeholders;
-        (Slots, _directions, _means, _scales) = (slots, directions, means, scales);
-        (Eigenvalues, AngleRange) = (Array.AsReadOnly(eigenvalues), angleRange);
+        Slots = slots;
+        _directions = directions;
+        _means = means;
+        _scales = scales;
+        Eigenvalues = Array.AsReadOnly(eigenvalues);
+        AngleRange = angleRange;
         double[][] perUnit = Array.ConvertAll(directions, direction =>
             direction.Zip(scales, (factor, scale) => factor * scale).ToArray()
         );

@@ -61,8 +61,8 @@ internal sealed record Bootstrap(GradientSample[] Samples, double Scale)
     {
         // Their spread is taken around their own mean, since fewer rows also mean more shrinkage.
         double[] values = [.. refitted];
-        double centre = values.Length > 1 ? values.Average() : estimate,
-            reach = Reach(values.Select(value => value - centre));
+        double centre = values.Length > 1 ? values.Average() : estimate;
+        double reach = Reach(values.Select(value => value - centre));
         return new RangedValue(estimate, Math.Max(0, estimate - reach), estimate + reach);
     }
 

@@ -10,8 +10,8 @@ public sealed class Disentanglement
 
     internal Disentanglement(double[] meanAbsoluteGradient)
     {
-        double total = meanAbsoluteGradient.Sum(),
-            passed = 0;
+        double total = meanAbsoluteGradient.Sum();
+        double passed = 0;
         Score = TensorPrimitives.Norm<double>(meanAbsoluteGradient) / total;
         Shares = Array.AsReadOnly(Array.ConvertAll(meanAbsoluteGradient, size => total > 0 ? size / total : 0));
         DominantAxes =

@@ -9,12 +9,17 @@ internal sealed class FeatureRanking
     private readonly GradientSummary[] _analyses;
     private readonly SlotMap _slots;
 
-    public FeatureRanking(TrainingData data, SlotMap slots, AnalysisOptions options, bool hasClasses)
+    private FeatureRanking(GradientSummary[] analyses, SlotMap slots)
+    {
+        _analyses = analyses;
+        _slots = slots;
+    }
+
+    public static FeatureRanking Fit(TrainingData data, SlotMap slots, AnalysisOptions options, bool hasClasses)
     {
         float[][] labels = hasClasses ? ClassCodes.Of(data.Labels) : [data.Labels];
         var workers = new Workers(options);
-        _slots = slots;
-        _analyses =
+        GradientSummary[] analyses =
         [
             .. labels.Select(
                 (ofLabel, l) =>
@@ -28,11 +33,11 @@ internal sealed class FeatureRanking
                     )
             ),
         ];
-        Importances = _analyses.Length == 1 ? _analyses[0].Importances : Combined();
+        return new FeatureRanking(analyses, slots);
     }
 
     /// <summary>Of the slots in use.</summary>
-    public FeatureImportance[] Importances { get; }
+    public FeatureImportance[] Importances => field ??= _analyses.Length == 1 ? _analyses[0].Importances : Combined();
 
     public IEnumerable<string> Warnings => _analyses.SelectMany(analysis => analysis.Model.Warnings).Distinct();
 

@@ -26,8 +26,11 @@ public sealed class GradientAnalysis
         EffectAnalysis? effects
     )
     {
-        (Model, _readout, _effects) = (model, readout, effects);
-        (_summary, _statedFit) = (summary, statedFit);
+        Model = model;
+        _readout = readout;
+        _effects = effects;
+        _summary = summary;
+        _statedFit = statedFit;
     }
 
     /// <summary>
@@ -220,7 +223,7 @@ public sealed class GradientAnalysis
         );
         FittedModel fitted = options.IsLocalOnly ? GradientModel.Fit(data, slots, options, workers.Silent) : table;
         Workers refitting = options.NumberOfBootstraps > 0 ? workers.Stage(fitting, 1) : workers.Silent;
-        var summary = new Once<GradientSummary>(() => new GradientSummary(fitted, options, refitting));
+        var summary = new Once<GradientSummary>(() => GradientSummary.Of(fitted, options, refitting));
 
         EffectRows? rows = EffectRowsOf(table, fitted.Model, options.Seed ?? 0, workers.Silent);
         var statedFit = new Once<StatedFit>(() =>

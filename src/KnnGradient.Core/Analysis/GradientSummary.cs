@@ -14,46 +14,60 @@ internal sealed class GradientSummary
     private readonly Bootstrap _bootstrap;
     private readonly double _labelRange;
 
+    private GradientSummary(
+        Bootstrap bootstrap,
+        double labelRange,
+        FittedModel fitted,
+        GradientSample sample,
+        FeatureImportance[] importances
+    )
+    {
+        _bootstrap = bootstrap;
+        _labelRange = labelRange;
+        Fitted = fitted;
+        Sample = sample;
+        Importances = importances;
+    }
+
     /// <param name="fitted">The model.</param>
     /// <param name="options">Its options.</param>
     /// <param name="workers">The threads.</param>
-    public GradientSummary(FittedModel fitted, AnalysisOptions options, Workers workers)
+    public static GradientSummary Of(FittedModel fitted, AnalysisOptions options, Workers workers)
     {
-        Fitted = fitted;
         TrainingData data = fitted.Data;
         double sampling = options.NumberOfBootstraps > 0 ? 0.1 : 1;
-        Sample = GradientSample.Take(
+        GradientSample sample = GradientSample.Take(
             fitted,
             fitted.Context.Random(3).Sample(data.RowCount, SampledRows),
             workers.Stage(0, sampling)
         );
-        _bootstrap = Bootstrap.Run(fitted, options.NumberOfBootstraps, workers.Stage(sampling, 1));
-        _labelRange = (double)data.Labels.Max() - data.Labels.Min();
+        Bootstrap bootstrap = Bootstrap.Run(fitted, options.NumberOfBootstraps, workers.Stage(sampling, 1));
+        double labelRange = (double)data.Labels.Max() - data.Labels.Min();
 
-        int width = Outputs.Width;
-        double[] sizes = Sample.RootMeanSquares(width, _labelRange);
+        SlotMap outputs = fitted.Model.Readout.Slots;
+        int width = outputs.Width;
+        double[] sizes = sample.RootMeanSquares(width, labelRange);
         double[] shares = Shares.OfSum(sizes);
-        double[] means = Sample.Mean(width, slope => slope);
-        double[] rising = Sample.Mean(width, slope => Math.Max(slope, 0));
-        double[] sloped = Sample.Mean(width, Math.Abs);
-        double[][] refitted = Array.ConvertAll(_bootstrap.Samples, sample =>
-            sample.RootMeanSquares(width, _labelRange)
-        );
-        Importances =
+        double[] means = sample.Mean(width, slope => slope);
+        double[] rising = sample.Mean(width, slope => Math.Max(slope, 0));
+        double[] sloped = sample.Mean(width, Math.Abs);
+        double[][] refitted = Array.ConvertAll(bootstrap.Samples, sample => sample.RootMeanSquares(width, labelRange));
+        FeatureImportance[] importances =
         [
-            .. Outputs.UsedNames.Select(
+            .. outputs.UsedNames.Select(
                 (name, j) =>
                     new FeatureImportance(
-                        Outputs.Used[j],
+                        outputs.Used[j],
                         name,
-                        _bootstrap.Range(sizes[j], refitted.Select(ofRefit => ofRefit[j])),
+                        bootstrap.Range(sizes[j], refitted.Select(ofRefit => ofRefit[j])),
                         shares[j],
-                        means[j] * Fitted.Profile.InverseDeviation(j),
+                        means[j] * fitted.Profile.InverseDeviation(j),
                         rising[j] / sloped[j]
                     )
             ),
         ];
         workers.Report(1);
+        return new GradientSummary(bootstrap, labelRange, fitted, sample, importances);
     }
 
     public FittedModel Fitted { get; }
@@ -72,7 +86,7 @@ internal sealed class GradientSummary
     {
         var workers = new Workers(options);
         double fitting = options.NumberOfBootstraps > 0 ? 0.3 : 0.8;
-        return new GradientSummary(
+        return GradientSummary.Of(
             GradientModel.Fit(data, slots, options, workers.Stage(0, fitting)),
             options,
             workers.Stage(fitting, 1)

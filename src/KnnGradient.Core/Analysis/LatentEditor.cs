@@ -21,7 +21,8 @@ public sealed class LatentEditor
     public LatentEditor(GradientModel model)
     {
         ArgumentNullException.ThrowIfNull(model);
-        (_model, _engine) = (model, model.CreateEngine());
+        _model = model;
+        _engine = model.CreateEngine();
     }
 
     /// <summary>Moves a point in a straight line up the gradient there, or down it if <paramref name="distance"/> is negative.</summary>
@@ -30,7 +31,8 @@ public sealed class LatentEditor
     public LatentEdit Step(ReadOnlySpan<float> point, double distance)
     {
         FitOptions.Require(double.IsFinite(distance), nameof(distance), distance, "finite");
-        (float[] moved, float[] gradient) = (Present(point), new float[point.Length]);
+        float[] moved = Present(point);
+        float[] gradient = new float[point.Length];
         _engine.Estimate(moved, gradient);
         double steepness = Math.Sqrt(gradient.Sum(slope => (double)slope * slope));
         if (steepness > 0)
@@ -47,22 +49,24 @@ public sealed class LatentEditor
         FitOptions.Require(double.IsFinite(target), nameof(target), target, "finite");
         FitOptions.Require(tolerance is null or > 0, nameof(tolerance), tolerance, "positive, or null");
         tolerance ??= ((double)_model.Local.Labels.Max() - _model.Local.Labels.Min()) / 100;
-        (float[] moved, float[] gradient) = (Present(point), new float[point.Length]);
+        float[] moved = Present(point);
+        float[] gradient = new float[point.Length];
         LatentEdit? closest = null;
-        double damping = 1,
-            lastGap = 0;
+        double damping = 1;
+        double lastGap = 0;
         for (int stride = 0; stride <= MostStrides; stride++)
         {
             float value = _engine.Estimate(moved, gradient).Value;
-            double gap = target - value,
-                squared = gradient.Sum(slope => (double)slope * slope);
+            double gap = target - value;
+            double squared = gradient.Sum(slope => (double)slope * slope);
             if (closest is null || Math.Abs(gap) < Math.Abs(target - closest.Value))
                 closest = new LatentEdit([.. moved], value, Math.Abs(gap) <= tolerance);
             if (closest.Succeeded || squared == 0)
                 break;
 
             // Newton's step, halved each time that it overshoots.
-            (damping, lastGap) = (gap * lastGap < 0 ? damping / 2 : damping, gap);
+            damping = gap * lastGap < 0 ? damping / 2 : damping;
+            lastGap = gap;
             double reach =
                 LongestStride
                 / Math.Sqrt(

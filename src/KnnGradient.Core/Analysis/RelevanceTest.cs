@@ -43,7 +43,8 @@ internal sealed class RelevanceTest
 
     private RelevanceTest(FittedModel fitted, int labelCount)
     {
-        (_fitted, _data) = (fitted, fitted.Data);
+        _fitted = fitted;
+        _data = fitted.Data;
         _rows = fitted.Context.Random(4).Sample(_data.RowCount, RowCounts[^1]);
         _threshold = Normal.InvCDF(0, 1, 1 - FalseAlarm / _data.FeatureCount / labelCount);
     }

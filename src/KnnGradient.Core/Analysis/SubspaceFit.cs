@@ -17,8 +17,8 @@ internal static class SubspaceFit
     {
         FeatureProfile profile = fitted.Profile;
         Readout readout = fitted.Model.Readout;
-        int width = readout.Count,
-            listed = Math.Min(width, Math.Max(ListedEigenvalues, givenRank ?? 0));
+        int width = readout.Count;
+        int listed = Math.Min(width, Math.Max(ListedEigenvalues, givenRank ?? 0));
         Limits.Check(listed, width);
         bool standardize = fitted.Context.Options.Standardize;
         double[] factors = [.. Enumerable.Range(0, width).Select(j => standardize ? 1 : profile.InverseDeviation(j))];

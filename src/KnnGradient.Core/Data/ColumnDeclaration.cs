@@ -39,7 +39,8 @@ internal sealed record ColumnDeclaration(
         }
         foreach (IReadOnlyList<int> slots in Categories ?? [])
         {
-            if (FindNotOneHot(data, slots) is var row and >= 0)
+            int row = FindNotOneHot(data, slots);
+            if (row >= 0)
                 throw new ArgumentException(
                     $"The category that starts with '{data.FeatureNames[slots[0]]}' is not 0s and at most one 1 in row {data.SourceRow(row)} (counting from 0). Encode it so, or leave its slots as numbers.",
                     parameter

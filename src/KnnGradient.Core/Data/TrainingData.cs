@@ -79,11 +79,16 @@ public sealed class TrainingData
             builder.Add(features.Slice(row * featureCount, featureCount), [], labels[row], weight, key);
         }
 
-        (_columns, FeatureCount) = (builder.BuildOver(slots)._columns, featureCount);
+        _columns = builder.BuildOver(slots)._columns;
+        FeatureCount = featureCount;
     }
 
     /// <summary>Wraps arrays that are already checked, without copying them.</summary>
-    internal TrainingData(Columns columns) => (_columns, FeatureCount) = (columns, columns.FeatureNames.Count);
+    internal TrainingData(Columns columns)
+    {
+        _columns = columns;
+        FeatureCount = columns.FeatureNames.Count;
+    }
 
     /// <summary>The number of rows kept.</summary>
     public int RowCount => Labels.Length;

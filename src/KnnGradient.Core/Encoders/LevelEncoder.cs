@@ -21,7 +21,9 @@ internal sealed class LevelEncoder : Encoder
     public LevelEncoder(int feature, int other, long[] keys, float[] statistics)
         : base(feature, other)
     {
-        (Keys, Statistics, Width) = (keys, statistics, statistics.Length / keys.Length);
+        Keys = keys;
+        Statistics = statistics;
+        Width = statistics.Length / keys.Length;
         _rowOfKey = new Dictionary<long, int>(keys.Length, KeyComparer);
         for (int i = 0; i < keys.Length; i++)
             _rowOfKey[keys[i]] = i;
@@ -42,7 +44,8 @@ internal sealed class LevelEncoder : Encoder
 
     public static LevelEncoder Read(ModelReader reader, int feature, int other)
     {
-        (long[] keys, float[] statistics) = (reader.ReadArray<long>(), reader.ReadFiniteArray<float>());
+        long[] keys = reader.ReadArray<long>();
+        float[] statistics = reader.ReadFiniteArray<float>();
         ModelReader.Check(keys.Length > 0 && statistics.Length % keys.Length == 0, "a category's statistics");
         return new LevelEncoder(feature, other, keys, statistics);
     }

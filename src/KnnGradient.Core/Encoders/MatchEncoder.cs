@@ -48,11 +48,12 @@ internal sealed class MatchEncoder(int feature, int other) : Encoder(feature, ot
 
     public bool Matches(ReadOnlySpan<float> row) => row[Feature] == row[Other] && float.IsFinite(row[Feature]);
 
-    public override void Apply(ReadOnlySpan<float> row, Span<float> inputs) =>
-        (inputs[0], inputs[1]) = (
-            Matches(row) ? 1 : 0,
-            row[Feature] - row[Other] is var gap && float.IsFinite(gap) ? gap : float.NaN
-        );
+    public override void Apply(ReadOnlySpan<float> row, Span<float> inputs)
+    {
+        float gap = row[Feature] - row[Other];
+        inputs[0] = Matches(row) ? 1 : 0;
+        inputs[1] = float.IsFinite(gap) ? gap : float.NaN;
+    }
 
     public override void WriteBody(ModelWriter writer) { }
 

@@ -27,8 +27,12 @@ public sealed class Forest
         ForestParts parts
     )
     {
-        (Task, Slots, Parts) = (task, slots, parts);
-        (_importances, Components, OutOfBagError) = (importances, Array.AsReadOnly(components), outOfBagError);
+        Task = task;
+        Slots = slots;
+        Parts = parts;
+        _importances = importances;
+        Components = Array.AsReadOnly(components);
+        OutOfBagError = outOfBagError;
     }
 
     /// <summary>What the forest predicts.</summary>

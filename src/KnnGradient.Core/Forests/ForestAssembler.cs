@@ -129,7 +129,8 @@ internal static class ForestAssembler
     private static Extent ExtentOf(ForestRows rows, OutputScale scale, double[] importances)
     {
         TrainingData data = rows.Features;
-        (float[] lows, float[] highs) = ([.. data.Row(0)], [.. data.Row(0)]);
+        float[] lows = [.. data.Row(0)];
+        float[] highs = [.. data.Row(0)];
         for (int row = 1; row < data.RowCount; row++)
         {
             TensorPrimitives.MinNumber(lows, data.Row(row), lows);
@@ -153,7 +154,8 @@ internal static class ForestAssembler
     // The members never saw the trend, so its share of the label's variance is added to its date's importance.
     private static double[] WithTrend(ForestRows rows, double[] importances)
     {
-        (TrainingData data, Trend trend) = (rows.Features, rows.Series.Trend);
+        TrainingData data = rows.Features;
+        Trend trend = rows.Series.Trend;
         if (trend.Slope == 0)
             return importances;
         double ofTrend = Enumerable.Range(0, data.RowCount).Average(row => Math.Pow(trend.At(data.Row(row)), 2));

@@ -28,7 +28,9 @@ public sealed class ForestEngine
 
     internal ForestEngine(Forest forest)
     {
-        (_forest, _parts, _scorer) = (forest, forest.Parts, new BlendScorer(forest.Parts));
+        _forest = forest;
+        _parts = forest.Parts;
+        _scorer = new BlendScorer(forest.Parts);
         _spread = forest.Parts.Quantiles?.Spread.CreatePredictor();
     }
 

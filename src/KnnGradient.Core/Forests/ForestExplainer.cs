@@ -13,7 +13,7 @@ internal sealed class ForestExplainer
     private readonly ForestParts _parts;
     private readonly BlendScorer _scorer;
     private readonly bool _isLogOdds;
-    private readonly Attribution[] _own;
+    private readonly Attribution[] _ofMember;
     private readonly Attribution[] _paths;
     private readonly Attribution _byInput;
     private readonly Attribution _byFeature;
@@ -27,12 +27,18 @@ internal sealed class ForestExplainer
 
     public ForestExplainer(Forest forest, BlendScorer scorer)
     {
-        (_parts, _scorer, _isLogOdds) = (forest.Parts, scorer, forest.Task == ForestTask.BinaryClassification);
+        _parts = forest.Parts;
+        _scorer = scorer;
+        _isLogOdds = forest.Task == ForestTask.BinaryClassification;
         Attribution ByInput() => new(forest.OutputCount, _parts.Encoding.InputCount);
         Attribution[] ForEachPath() => [.. Enumerable.Range(0, Predictor.MostPaths).Select(_ => ByInput())];
-        (_own, _paths, _byInput) = (ForEachPath(), ForEachPath(), ByInput());
+        _ofMember = ForEachPath();
+        _paths = ForEachPath();
+        _byInput = ByInput();
         _byFeature = new Attribution(forest.OutputCount, forest.Slots.Width);
-        (_link, _toScore, _scores) = (_parts.Scale.Link, ToScore, new double[forest.OutputCount]);
+        _link = _parts.Scale.Link;
+        _toScore = ToScore;
+        _scores = new double[forest.OutputCount];
         _references = _parts.Encoding.Apply(_parts.Background.Rows, ref _inputs).ToArray();
         for (int r = 0; r < _parts.Background.Count; r++)
             _meanTrend += _parts.Trend.At(_parts.Background.Row(r)) / _parts.Background.Count;
@@ -88,13 +94,13 @@ internal sealed class ForestExplainer
         Array.ForEach(_paths, path => path.Clear());
         foreach ((int m, (Member member, double weight)) in _parts.Members.Index())
         {
-            Array.ForEach(_own, ofMember => ofMember.Clear());
-            _scorer.Predictors[m].ExplainEach(from, to, _own.AsSpan(0, count));
+            Array.ForEach(_ofMember, path => path.Clear());
+            _scorer.Predictors[m].ExplainEach(from, to, _ofMember.AsSpan(0, count));
             for (int path = 0; path < count; path++)
             {
                 if (member.IsLogOdds && _parts.Scale.IsProbability)
-                    _own[path].Apply(_link, isSoftmax: _scores.Length > 1);
-                _paths[path].Add(_own[path], weight);
+                    _ofMember[path].Apply(_link, isSoftmax: _scores.Length > 1);
+                _paths[path].Add(_ofMember[path], weight);
             }
         }
 

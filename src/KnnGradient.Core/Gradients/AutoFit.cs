@@ -14,7 +14,11 @@ internal sealed class AutoFit
     private MemberInputs _screened;
     private Screening? _screening;
 
-    private AutoFit(AutoRows rows) => (_rows, _screened) = (rows, MemberInputs.ForScreen(rows.Contrasts));
+    private AutoFit(AutoRows rows)
+    {
+        _rows = rows;
+        _screened = MemberInputs.ForScreen(rows.Contrasts);
+    }
 
     public static FittedModel Run(
         TrainingData given,
@@ -24,7 +28,7 @@ internal sealed class AutoFit
         double effort
     )
     {
-        var fit = new AutoFit(new AutoRows(given, hasKeys: given.Groups is not null, options, workers, effort));
+        var fit = new AutoFit(AutoRows.Prepare(given, hasKeys: given.Groups is not null, options, workers, effort));
         if (!LocalSearch.HasChoice(fit._rows.Context))
             return BlendSearch.Untuned(fit._rows, slots);
         if (fit._rows.IsLocalOnly)
@@ -35,7 +39,7 @@ internal sealed class AutoFit
         {
             // A series has other groups, so it starts again.
             fit = new AutoFit(
-                new AutoRows(given.WithGroups(blocks, subjects: null), hasKeys: false, options, workers, effort)
+                AutoRows.Prepare(given.WithGroups(blocks, subjects: null), hasKeys: false, options, workers, effort)
             );
             (tuning, curves) = fit.FitCurves();
         }

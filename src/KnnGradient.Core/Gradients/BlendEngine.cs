@@ -24,7 +24,8 @@ internal sealed class BlendEngine : RegressorEngine
 
     public BlendEngine(GradientModel model)
     {
-        (_model, _members) = (model, model.Members);
+        _model = model;
+        _members = model.Members;
         double Inflation(Regressor regressor) =>
             regressor is AdditiveRegressor ? 1 : Math.Sqrt(model.Uncertainty.DesignEffect);
         _errorWeights = Array.ConvertAll(_members, member => member.Weight * member.Optimism * Inflation(member.Model));
@@ -89,7 +90,9 @@ internal sealed class BlendEngine : RegressorEngine
         Span<double> mixed = results.Variances(point);
         for (int j = 0; j < mixed.Length; j++)
         {
-            (double errors, double squaredErrors, double disagreement) = (0, 0, 0);
+            double errors = 0;
+            double squaredErrors = 0;
+            double disagreement = 0;
             for (int p = 0; p < _members.Length; p++)
             {
                 if (_members[p].Weight == 0)

@@ -41,7 +41,8 @@ internal sealed class BlendSearch
 
     public BlendSearch(AutoRows rows, AdditiveMember? additive, MemberInputs inputs)
     {
-        (_rows, _additive) = (rows, additive);
+        _rows = rows;
+        _additive = additive;
         _offsets = (Offsets.None(rows.Contrasts) with { Inputs = inputs }).WithSmallLevels(
             rows.Context.Data,
             rows.FinestCategory

@@ -18,15 +18,35 @@ internal sealed class ExcessModel
     private readonly FeatureProfile _profile;
     private readonly bool _isRelative;
     private readonly List<(int Feature, double Slope)> _lines = [];
-    private readonly double _level;
+    private double _level;
+
+    private ExcessModel(FeatureProfile profile, bool isRelative)
+    {
+        _profile = profile;
+        _isRelative = isRelative;
+        SlopeVariances = new double[profile.Deviations.Length];
+    }
 
     /// <param name="data">The rows as given.</param>
     /// <param name="profile">Their profile.</param>
     /// <param name="capped">Their capped labels.</param>
     /// <param name="means">The fit of those, if the excess is in proportion to it; null if it is added.</param>
-    public ExcessModel(TrainingData data, FeatureProfile profile, float[] capped, double[]? means)
+    public static ExcessModel Fit(TrainingData data, FeatureProfile profile, float[] capped, double[]? means)
     {
-        (_profile, _isRelative) = (profile, means is not null);
+        var model = new ExcessModel(profile, isRelative: means is not null);
+        model.FitLines(data, capped, means);
+
+        // The level is whatever keeps the labels' total.
+        IEnumerable<int> rows = Enumerable.Range(0, data.RowCount);
+        double missing = rows.Sum(row =>
+            data.Weight(row) * (data.Labels[row] - model.Load(capped[row], data.Row(row)))
+        );
+        model._level = missing / rows.Sum(row => data.Weight(row) * (model._isRelative ? capped[row] : 1.0));
+        return model;
+    }
+
+    private void FitLines(TrainingData data, float[] capped, double[]? means)
+    {
         IEnumerable<int> rows = Enumerable.Range(0, data.RowCount);
         double Exposure(int row) => data.Weight(row) * (means?[row] ?? 1);
         double exposure = rows.Sum(Exposure);
@@ -45,15 +65,14 @@ internal sealed class ExcessModel
             return (rows.Sum(row => residuals[row] * Offset(row)) / squares, variance, centre);
         }
 
-        SlopeVariances = new double[data.FeatureCount];
         double meanExposure = exposure / rows.Sum(row => (double)data.Weight(row));
         double levelVariance = ShortVectors.Dot(residuals, residuals) / (exposure * exposure);
-        foreach (
-            int j in profile
-                .Varying()
-                .Except(data.Categories)
-                .OrderByDescending(j => Line(j) is var fitted ? fitted.Slope * fitted.Slope / fitted.Variance : 0)
-        )
+        IEnumerable<int> clearestFirst =
+            from j in _profile.Varying().Except(data.Categories)
+            let line = Line(j)
+            orderby line.Slope * line.Slope / line.Variance descending
+            select j;
+        foreach (int j in clearestFirst)
         {
             (double slope, double variance, double centre) = Line(j);
             double shrunk = slope * double.MaxNumber(0, 1 - Threshold * Threshold * variance / (slope * slope));
@@ -61,7 +80,7 @@ internal sealed class ExcessModel
             double trust = prior / (prior + variance);
             SlopeVariances[j] =
                 double.MaxNumber(0, trust * variance + Math.Pow(trust * slope - shrunk, 2))
-                * Math.Pow(meanExposure / profile.Deviations[j], 2);
+                * Math.Pow(meanExposure / _profile.Deviations[j], 2);
             if (!(Math.Abs(shrunk) > 0))
                 continue;
             _lines.Add((j, shrunk));
@@ -69,9 +88,6 @@ internal sealed class ExcessModel
                 residuals[row] -= shrunk * Exposure(row) * (Input(data.Row(row), j) - centre);
         }
 
-        // The level is whatever keeps the labels' total.
-        double missing = rows.Sum(row => data.Weight(row) * (data.Labels[row] - Load(capped[row], data.Row(row))));
-        _level = missing / rows.Sum(row => data.Weight(row) * (_isRelative ? capped[row] : 1.0));
         RelativeVariance = _isRelative ? levelVariance / Math.Pow(1 + rate, 2) : 0;
     }
 
@@ -79,7 +95,7 @@ internal sealed class ExcessModel
     public double[] SlopeVariances { get; }
 
     /// <summary>The variance that an unsure proportion adds to every slope, as a share of its square.</summary>
-    public double RelativeVariance { get; }
+    public double RelativeVariance { get; private set; }
 
     /// <summary>A capped label with its share of the excess.</summary>
     public double Load(double capped, ReadOnlySpan<float> row)

@@ -19,8 +19,12 @@ public sealed class GradientEngine
     private float[] _narrowErrors = [];
     private float? _unreadSlotError;
 
-    internal GradientEngine(GradientModel model) =>
-        (_model, _blend, _blended) = (model, new BlendEngine(model), new RegressorResults(model.Contrasts.ResultCount));
+    internal GradientEngine(GradientModel model)
+    {
+        _model = model;
+        _blend = new BlendEngine(model);
+        _blended = new RegressorResults(model.Contrasts.ResultCount);
+    }
 
     /// <summary>Estimates the gradient at a point.</summary>
     /// <param name="point">A value per feature. NaN and infinities count as missing.</param>

@@ -22,7 +22,9 @@ public sealed class GradientModel
 
     internal GradientModel(SlotMap slots, LevelContrasts contrasts, WeightedRegressor[] members, Offsets offsets)
     {
-        (Slots, Members, Offsets) = (slots, members, offsets);
+        Slots = slots;
+        Members = members;
+        Offsets = offsets;
         Readout = new Readout(slots, contrasts);
     }
 
@@ -184,7 +186,9 @@ public sealed class GradientModel
         Shapes.CheckLength(estimates.Length, estimates.IsEmpty ? 0 : count, nameof(estimates));
         Wanted wanted = Wanted.For(gradients, standardErrors) | (estimates.IsEmpty ? 0 : Wanted.Value | Wanted.Radius);
         SlotMap outputs = Readout.Slots;
-        (float[] narrowPoints, float[] narrowGradients, float[] narrowErrors) = ([], [], []);
+        float[] narrowPoints = [];
+        float[] narrowGradients = [];
+        float[] narrowErrors = [];
         Estimate(
             Slots.Narrow(points, ref narrowPoints),
             outputs.RoomFor(gradients, ref narrowGradients),

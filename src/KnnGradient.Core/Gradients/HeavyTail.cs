@@ -75,7 +75,7 @@ internal sealed record HeavyTail(TrainingData Data, ExcessModel? Excess, double 
         )
             return None(data);
 
-        var excess = new ExcessModel(data, context.Profile, capped, likelihood.IsLog ? means : null);
+        var excess = ExcessModel.Fit(data, context.Profile, capped, likelihood.IsLog ? means : null);
         float[] labels = [.. capped.Select((label, row) => (float)excess.Load(label, data.Row(row)))];
         double Squared(float[] targets, int row) => Math.Pow(targets[row] - excess.Load(means[row], data.Row(row)), 2);
         double hidden = Standardizer
@@ -103,11 +103,13 @@ internal sealed record HeavyTail(TrainingData Data, ExcessModel? Excess, double 
         double Residual(int row) => (data.Labels[row] - centreOf(row)) / spreadOf(row);
         IEnumerable<int> others = new ColumnSample(data).Rows.Where(row => data.Labels[row] != median);
         double limit = Reach * Quantiles.Of(others.Select(row => Math.Abs(Residual(row))), Level);
-        (double all, double kept) = (0, 0);
+        double all = 0;
+        double kept = 0;
         for (int row = 0; row < data.RowCount; row++)
         {
             double square = Math.Pow(Residual(row), 2);
-            (all, kept) = (all + square, kept + Math.Min(square, limit * limit));
+            all = all + square;
+            kept = kept + Math.Min(square, limit * limit);
         }
 
         if (!(limit > 0 && kept < (1 - SmallestShare) * all))

@@ -23,7 +23,8 @@ internal sealed class OffsetEngine
 
     public OffsetEngine(GradientModel model)
     {
-        (_model, _inputs) = (model, model.Offsets.Inputs);
+        _model = model;
+        _inputs = model.Offsets.Inputs;
         if (model.Offsets.Source >= 0)
         {
             _whole = ((AdditiveRegressor)model.Members[model.Offsets.Source].Model).CreateEngine(

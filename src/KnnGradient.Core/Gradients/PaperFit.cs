@@ -11,7 +11,8 @@ internal static class PaperFit
     public static FittedModel Run(TuningContext context, SlotMap slots)
     {
         TunedLocalFit selected = PaperTuning.Run(context);
-        (TrainingData data, double[] deviations) = (context.Data, context.Profile.Deviations);
+        TrainingData data = context.Data;
+        double[] deviations = context.Profile.Deviations;
         var local = new LocalRegressor(
             new LocalModel(selected.Hyperparameters, data),
             RowLookup.KeysOf(data),

@@ -24,7 +24,8 @@ internal sealed class Design
     /// <summary>Sets the shape. The caller then writes every cell.</summary>
     public void Reshape(int rows, int columns)
     {
-        (RowCount, ColumnCount) = (rows, columns);
+        RowCount = rows;
+        ColumnCount = columns;
 
         // An odd number of cache lines per column keeps a row's cells in different cache sets.
         Stride = ((rows + Padding - 1) / Padding | 1) * Padding;

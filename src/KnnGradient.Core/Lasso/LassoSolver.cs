@@ -33,19 +33,19 @@ internal sealed class LassoSolver
 
     private readonly Design _design = new();
     private readonly WorkingSet _set = new();
-    private double[] _means = [],
-        _norms = [],
-        _rootWeights = [],
-        _coefficients = [],
-        _urgency = [];
+    private double[] _means = [];
+    private double[] _norms = [];
+    private double[] _rootWeights = [];
+    private double[] _coefficients = [];
+    private double[] _urgency = [];
     private int[] _candidates = [],
         _shortlist = [];
     private bool[] _isWaiting = [];
-    private double _totalWeight,
-        _lambda,
-        _startLambda;
-    private int _waiting,
-        _shortlisted;
+    private double _totalWeight;
+    private double _lambda;
+    private double _startLambda;
+    private int _waiting;
+    private int _shortlisted;
 
     public int ColumnCount => _design.ColumnCount - 2;
 
@@ -184,8 +184,8 @@ internal sealed class LassoSolver
                 ShortVectors.AddScaled(_design.Column(_set.Columns[s]), -_set.Coefficients[s], residual);
         }
 
-        int found = 0,
-            count = fromShortlist ? _shortlisted : ColumnCount;
+        int found = 0;
+        int count = fromShortlist ? _shortlisted : ColumnCount;
         _shortlisted = fromShortlist ? _shortlisted : 0;
         for (int i = 0; i < count; i++)
         {

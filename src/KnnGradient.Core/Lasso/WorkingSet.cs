@@ -22,15 +22,15 @@ internal sealed class WorkingSet
     private readonly IncrementalCholesky _factor = new();
     private int[] _columns = [],
         _support = [];
-    private double[] _gram = [],
-        _coefficients = [],
-        _correlations = [],
-        _targetProducts = [],
-        _inverseNorms = [],
-        _step = [];
+    private double[] _gram = [];
+    private double[] _coefficients = [];
+    private double[] _correlations = [];
+    private double[] _targetProducts = [];
+    private double[] _inverseNorms = [];
+    private double[] _step = [];
     private int _capacity;
-    private double _targetNorm,
-        _objective;
+    private double _targetNorm;
+    private double _objective;
     private bool _needsNewton;
 
     public int Count { get; private set; }
@@ -53,7 +53,10 @@ internal sealed class WorkingSet
 
     public void Clear(double targetNorm)
     {
-        (Count, _targetNorm, _objective, _needsNewton) = (0, targetNorm, targetNorm, false);
+        Count = 0;
+        _targetNorm = targetNorm;
+        _objective = targetNorm;
+        _needsNewton = false;
         _factor.Reset(_capacity);
     }
 
@@ -109,8 +112,8 @@ internal sealed class WorkingSet
         int padded = (Count + 7) & ~7;
         for (int j = 0; j < coefficients.Length; j++)
         {
-            double free = coefficients[j] + correlation * _inverseNorms[j],
-                shrink = lambda * _inverseNorms[j];
+            double free = coefficients[j] + correlation * _inverseNorms[j];
+            double shrink = lambda * _inverseNorms[j];
             double next = free - double.MinNative(double.MaxNative(free, -shrink), shrink);
             int following = Math.Min(j + 1, coefficients.Length - 1);
             correlation = correlations[following];
@@ -133,14 +136,14 @@ internal sealed class WorkingSet
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private bool IsOptimal(double lambda, double tolerance)
     {
-        double largest = lambda,
-            penalty = 0,
-            explained = 0,
-            worst = 0;
+        double largest = lambda;
+        double penalty = 0;
+        double explained = 0;
+        double worst = 0;
         for (int j = 0; j < Count; j++)
         {
-            double coefficient = _coefficients[j],
-                correlation = _correlations[j];
+            double coefficient = _coefficients[j];
+            double correlation = _correlations[j];
             largest = double.MaxNative(largest, Math.Abs(correlation));
             penalty += lambda * Math.Abs(coefficient);
             explained += coefficient * correlation;
@@ -151,8 +154,8 @@ internal sealed class WorkingSet
             worst = double.MaxNative(worst, violation * violation * _inverseNorms[j]);
         }
 
-        double residual = ResidualNorm,
-            scale = largest > 0 ? lambda / largest : 1;
+        double residual = ResidualNorm;
+        double scale = largest > 0 ? lambda / largest : 1;
         double gap = 0.5 * (1 - scale) * (1 - scale) * residual + penalty - scale * explained;
         _objective = 0.5 * residual + penalty;
         RelativeGap = worst <= RoundOff * RoundOff * _targetNorm ? 0 : gap / _objective;
@@ -188,7 +191,8 @@ internal sealed class WorkingSet
                 step[s] = _correlations[_support[s]] - Math.CopySign(lambda, _coefficients[_support[s]]);
             _factor.Solve(step);
 
-            (double length, int blocked) = (1, -1);
+            double length = 1;
+            int blocked = -1;
             for (int s = 0; s < step.Length && lambda > 0; s++)
             {
                 double toZero = -_coefficients[_support[s]] / step[s];
@@ -224,7 +228,8 @@ internal sealed class WorkingSet
         var gram = new double[checked(capacity * capacity)];
         for (int j = 0; j < Count; j++)
             GramRow(j).CopyTo(gram.AsSpan(j * capacity));
-        (_gram, _capacity) = (gram, capacity);
+        _gram = gram;
+        _capacity = capacity;
         Array.Resize(ref _columns, capacity);
         Array.Resize(ref _coefficients, capacity);
         Array.Resize(ref _correlations, capacity);

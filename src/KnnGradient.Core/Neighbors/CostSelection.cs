@@ -12,9 +12,9 @@ internal static class CostSelection
     public static float Cutoff(ReadOnlySpan<float> costs, int count)
     {
         (float low, float high) = Range(costs);
-        int below = 0,
-            within = costs.Length,
-            enough = count + 1 + count / 32;
+        int below = 0;
+        int within = costs.Length;
+        int enough = count + 1 + count / 32;
         for (int round = 0; round < 40 && within > enough; round++)
         {
             // Interpolation is fast on smooth costs; bisecting every other round bounds the worst case.
@@ -40,8 +40,8 @@ internal static class CostSelection
         ReadOnlySpan<Vector<float>> vectors = MemoryMarshal.Cast<float, Vector<float>>(costs);
         foreach (Vector<float> vector in vectors)
             (lows, highs) = (Vector.MinNative(lows, vector), Vector.MaxNative(highs, vector));
-        float low = costs[0],
-            high = low;
+        float low = costs[0];
+        float high = low;
         for (int lane = 0; lane < Vector<float>.Count; lane++)
             (low, high) = (float.MinNative(low, lows[lane]), float.MaxNative(high, highs[lane]));
         foreach (float cost in costs[(vectors.Length * Vector<float>.Count)..])

@@ -18,17 +18,15 @@ internal sealed class KdTree
     private readonly List<Node> _nodes = [];
     private readonly float[] _sample = new float[SampleSize];
     private readonly float[] _coordinates;
-    private readonly double[] _sums,
-        _squares;
+    private readonly double[] _sums;
+    private readonly double[] _squares;
 
     public KdTree(PointSpace space)
     {
         Space = space;
-        (_coordinates, _sums, _squares) = (
-            new float[space.Dimension],
-            new double[space.Dimension],
-            new double[space.Dimension]
-        );
+        _coordinates = new float[space.Dimension];
+        _sums = new double[space.Dimension];
+        _squares = new double[space.Dimension];
         Rows = [.. Enumerable.Range(0, space.RowCount)];
         _nodes.Add(new Node(0, Rows.Length, 0));
         for (int node = 0; node < _nodes.Count; node++)
@@ -129,8 +127,8 @@ internal sealed class KdTree
     private int Partition(Span<int> rows, int column, float pivot)
     {
         float[] points = Space.Points;
-        int width = Space.Width,
-            left = 0;
+        int width = Space.Width;
+        int left = 0;
         for (int i = 0; i < rows.Length; i++)
         {
             int row = rows[i];
@@ -160,7 +158,8 @@ internal sealed class KdTree
             }
         }
 
-        (int widest, double most) = (-1, 0);
+        int widest = -1;
+        double most = 0;
         for (int j = 0; j < origin.Length; j++)
         {
             double spread = _squares[j] - _sums[j] * _sums[j] / SampleSize;

@@ -26,14 +26,14 @@ internal sealed class NeighborQuery
     private ulong _skippedKey;
     private int[]? _groups;
     private int _skippedGroup;
-    private int _wanted,
-        _skippedRow,
-        _compactAt,
-        _mostCandidates;
+    private int _wanted;
+    private int _skippedRow;
+    private int _compactAt;
+    private int _mostCandidates;
     private float _guess;
     private bool _isMoved;
-    private double _relativeSlack,
-        _absoluteSlack;
+    private double _relativeSlack;
+    private double _absoluteSlack;
 
     public NeighborQuery(PointSpace space)
     {
@@ -72,7 +72,10 @@ internal sealed class NeighborQuery
     public void Start(ReadOnlySpan<float> point, int count, int skippedRow = -1)
     {
         point.CopyTo(_point);
-        (_wanted, _skippedRow, _keys, _isMoved) = (Math.Min(count, _space.RowCount), skippedRow, null, false);
+        _wanted = Math.Min(count, _space.RowCount);
+        _skippedRow = skippedRow;
+        _keys = null;
+        _isMoved = false;
         _groups = null;
         SquaredLength = _space.Project(point, Coordinates);
         _mostCandidates = 2 * _wanted + 32;
@@ -82,17 +85,28 @@ internal sealed class NeighborQuery
     }
 
     /// <summary>Also leaves out each row at the point itself whose entry in <paramref name="keys"/> is <paramref name="key"/>.</summary>
-    public void SkipMatches(ulong key, ulong[] keys) => (_skippedKey, _keys) = (key, keys);
+    public void SkipMatches(ulong key, ulong[] keys)
+    {
+        _skippedKey = key;
+        _keys = keys;
+    }
 
     /// <summary>Also leaves out each row, wherever it is, whose entry in <paramref name="groups"/> is <paramref name="group"/>.</summary>
-    public void SkipGroup(int group, int[] groups) => (_skippedGroup, _groups) = (group, groups);
+    public void SkipGroup(int group, int[] groups)
+    {
+        _skippedGroup = group;
+        _groups = groups;
+    }
 
     /// <summary>Begins a search elsewhere that leaves out the same rows as <paramref name="other"/>.</summary>
     public void StartLike(NeighborQuery other, ReadOnlySpan<float> point, int count)
     {
         Start(point, count, other._skippedRow);
-        (_skippedKey, _keys, _isMoved) = (other._skippedKey, other._keys, true);
-        (_skippedGroup, _groups) = (other._skippedGroup, other._groups);
+        _skippedKey = other._skippedKey;
+        _keys = other._keys;
+        _isMoved = true;
+        _skippedGroup = other._skippedGroup;
+        _groups = other._groups;
     }
 
     /// <summary>Forgets any candidates, as an index begins its search.</summary>
@@ -100,7 +114,9 @@ internal sealed class NeighborQuery
     /// <param name="guessing">Whether rows come in an order unrelated to their distance, so that the threshold may run ahead of them.</param>
     public void Reset(bool fromInnerProducts, bool guessing)
     {
-        (CandidateCount, Threshold, _guess) = (0, float.MaxValue, float.MaxValue);
+        CandidateCount = 0;
+        Threshold = float.MaxValue;
+        _guess = float.MaxValue;
         _compactAt = guessing ? Math.Min(48, _mostCandidates) : _wanted;
 
         // Coordinates carry a relative error of epsilon, and a row at distance d has length at most |q| + d.
@@ -134,7 +150,8 @@ internal sealed class NeighborQuery
         {
             if (IsSkipped(row))
                 continue;
-            (_costs[CandidateCount], _candidates[CandidateCount]) = (cost, row);
+            _costs[CandidateCount] = cost;
+            _candidates[CandidateCount] = row;
             Offered(CandidateCount + 1);
             if (++taken == _wanted)
                 return;
@@ -188,7 +205,8 @@ internal sealed class NeighborQuery
         for (int i = 0; i < costs.Length; i++)
         {
             float cost = costs[i];
-            (costs[kept], candidates[kept]) = (cost, candidates[i]);
+            costs[kept] = cost;
+            candidates[kept] = candidates[i];
             kept += cost <= limit ? 1 : 0;
         }
 

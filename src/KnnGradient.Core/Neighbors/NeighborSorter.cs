@@ -26,7 +26,8 @@ internal sealed class NeighborSorter
             int at = i;
             for (; at > 0 && (costs[at - 1] > cost || (costs[at - 1] == cost && rows[at - 1] > row)); at--)
                 (costs[at], rows[at]) = (costs[at - 1], rows[at - 1]);
-            (costs[at], rows[at]) = (cost, row);
+            costs[at] = cost;
+            rows[at] = row;
         }
     }
 

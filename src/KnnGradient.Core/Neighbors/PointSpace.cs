@@ -24,7 +24,9 @@ internal sealed class PointSpace
     /// <param name="metric">The norm.</param>
     public PointSpace(float[] points, double[] weights, DistanceMetric metric)
     {
-        (Points, Metric, Width) = (points, metric, weights.Length);
+        Points = points;
+        Metric = metric;
+        Width = weights.Length;
         Columns = [.. Enumerable.Range(0, Width).Where(column => weights[column] > 0).DefaultIfEmpty(0)];
         _weights = Array.ConvertAll(Columns, column => weights[column]);
         _centres = new double[Dimension];
@@ -71,8 +73,8 @@ internal sealed class PointSpace
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public double Project(ReadOnlySpan<float> point, Span<float> coordinates, int stride = 1)
     {
-        double squaredLength = 0,
-            inverseUnit = 1 / Unit;
+        double squaredLength = 0;
+        double inverseUnit = 1 / Unit;
         int[] columns = Columns;
         for (int j = 0; j < columns.Length; j++)
         {

@@ -26,8 +26,8 @@ internal sealed unsafe class ScanIndex<TLanes, TVector> : NeighborIndex
     public ScanIndex(PointSpace space)
         : base(space)
     {
-        int count = space.RowCount,
-            blocks = (count + BlockRows - 1) / BlockRows;
+        int count = space.RowCount;
+        int blocks = (count + BlockRows - 1) / BlockRows;
         _blocks = new AlignedArray<float>(blocks * BlockLength);
         _rows = new int[blocks * BlockRows];
         long step = (long)(count * 0.6180339887) | 1;
@@ -76,9 +76,9 @@ internal sealed unsafe class ScanIndex<TLanes, TVector> : NeighborIndex
     private void Scan(ReadOnlySpan<NeighborQuery> queries, bool guessing)
     {
         // Per group: a limit for each of its queries, then each coordinate of each. An absent query's limit admits nothing.
-        int dimension = Space.Dimension,
-            groupLength = GroupSize * (dimension + 1),
-            groups = (queries.Length + GroupSize - 1) / GroupSize;
+        int dimension = Space.Dimension;
+        int groupLength = GroupSize * (dimension + 1);
+        int groups = (queries.Length + GroupSize - 1) / GroupSize;
         float[] packed = ArrayPool<float>.Shared.Rent(groups * groupLength);
         for (int i = 0; i < groups * GroupSize; i++)
         {
@@ -116,11 +116,11 @@ internal sealed unsafe class ScanIndex<TLanes, TVector> : NeighborIndex
     {
         const int ChunkFloats = 4096; // A chunk of rows stays in the first-level cache.
         const int LineFloats = 16; // The floats in a cache line.
-        int dimension = Space.Dimension,
-            blockLength = BlockLength,
-            blockCount = _rows.Length / BlockRows;
-        int chunk = Math.Max(1, ChunkFloats / blockLength),
-            linesPerGroup = chunk * blockLength / LineFloats / groups + 1;
+        int dimension = Space.Dimension;
+        int blockLength = BlockLength;
+        int blockCount = _rows.Length / BlockRows;
+        int chunk = Math.Max(1, ChunkFloats / blockLength);
+        int linesPerGroup = chunk * blockLength / LineFloats / groups + 1;
         float* costs = stackalloc float[GroupSize * BlockRows];
         for (int first = 0; first < blockCount; first += chunk)
         {
@@ -263,7 +263,8 @@ internal sealed unsafe class ScanIndex<TLanes, TVector> : NeighborIndex
             )
             {
                 int lane = BitOperations.TrailingZeroCount(lanes);
-                (query.Costs[count], query.Candidates[count]) = (ofQuery[lane] + offset, _rows[firstSlot + lane]);
+                query.Costs[count] = ofQuery[lane] + offset;
+                query.Candidates[count] = _rows[firstSlot + lane];
                 count++;
             }
 

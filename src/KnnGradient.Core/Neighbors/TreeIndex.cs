@@ -28,8 +28,8 @@ internal sealed unsafe class TreeIndex<TLanes, TVector> : NeighborIndex
                 .Where(node => tree.Nodes[node].IsLeaf && !tree.Nodes[node].IsTied)
                 .OrderBy(node => tree.Nodes[node].Start),
         ];
-        int length = 0,
-            blockLength = TLanes.Count * Space.Dimension;
+        int length = 0;
+        int blockLength = TLanes.Count * Space.Dimension;
         foreach (int leaf in leaves)
         {
             _blockStarts[leaf] = length;
@@ -85,14 +85,15 @@ internal sealed unsafe class TreeIndex<TLanes, TVector> : NeighborIndex
         int width = _tree.BoxWidth;
         for (int left; (left = nodes[node].Left) != 0; )
         {
-            float leftCost = BoxCost<TNorm>(point, boxes + 2 * left * width, width),
-                rightCost = BoxCost<TNorm>(point, boxes + 2 * (left + 1) * width, width);
+            float leftCost = BoxCost<TNorm>(point, boxes + 2 * left * width, width);
+            float rightCost = BoxCost<TNorm>(point, boxes + 2 * (left + 1) * width, width);
             int near = rightCost < leftCost ? 1 : 0;
             float nearCost = float.MinNative(leftCost, rightCost);
             if (nearCost > query.Threshold)
                 return;
             Visit<TNorm>(left + near, nearCost, query, point, blocks, boxes);
-            (node, boxCost) = (left + 1 - near, float.MaxNative(leftCost, rightCost));
+            node = left + 1 - near;
+            boxCost = float.MaxNative(leftCost, rightCost);
             if (boxCost > query.Threshold)
                 return;
         }
@@ -157,7 +158,8 @@ internal sealed unsafe class TreeIndex<TLanes, TVector> : NeighborIndex
             for (; hits != 0; hits &= hits - 1, count++)
             {
                 int i = first + BitOperations.TrailingZeroCount(hits);
-                (query.Costs[count], query.Candidates[count]) = (costs[i], rows[i]);
+                query.Costs[count] = costs[i];
+                query.Candidates[count] = rows[i];
             }
         }
 

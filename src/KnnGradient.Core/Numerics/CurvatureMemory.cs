@@ -36,8 +36,8 @@ internal sealed class CurvatureMemory(int width)
     /// <summary>Keeps a pair if the gradient rose along the step by more than <paramref name="riseNoise"/> could explain.</summary>
     public bool TryAdd(double[] step, double[] change, double riseNoise)
     {
-        double rise = ShortVectors.Dot(step, change),
-            length = Math.Sqrt(ShortVectors.Dot(step, step));
+        double rise = ShortVectors.Dot(step, change);
+        double length = Math.Sqrt(ShortVectors.Dot(step, step));
         if (
             !(rise > Math.Max(riseNoise, 1e-8 * length * Math.Sqrt(ShortVectors.Dot(change, change))))
             || !double.IsFinite(rise)
@@ -76,8 +76,8 @@ internal sealed class CurvatureMemory(int width)
         if (pairs.Length == 0)
             return null;
 
-        double[] direction = Array.ConvertAll(Restrict(gradient), slope => -slope),
-            shares = new double[pairs.Length];
+        double[] direction = Array.ConvertAll(Restrict(gradient), slope => -slope);
+        double[] shares = new double[pairs.Length];
         for (int i = pairs.Length - 1; i >= 0; i--)
             ShortVectors.AddScaled(
                 pairs[i].Change,

@@ -22,7 +22,8 @@ internal sealed class IncrementalCholesky
 
     public void Reset(int capacity)
     {
-        (Size, _stride) = (0, capacity);
+        Size = 0;
+        _stride = capacity;
         Buffers.Reserve(ref _rows, capacity * capacity);
         Buffers.Reserve(ref _inverseDiagonal, capacity);
     }
@@ -33,7 +34,8 @@ internal sealed class IncrementalCholesky
         var rows = new double[capacity * capacity];
         for (int i = 0; i < Size; i++)
             Array.Copy(_rows, i * _stride, rows, i * capacity, i + 1);
-        (_rows, _stride) = (rows, capacity);
+        _rows = rows;
+        _stride = capacity;
         Array.Resize(ref _inverseDiagonal, capacity);
     }
 
@@ -79,8 +81,8 @@ internal sealed class IncrementalCholesky
                 _rows[j * _stride + j] * _rows[j * _stride + j]
                     + _rows[j * _stride + j + 1] * _rows[j * _stride + j + 1]
             );
-            double cos = _rows[j * _stride + j] / length,
-                sin = _rows[j * _stride + j + 1] / length;
+            double cos = _rows[j * _stride + j] / length;
+            double sin = _rows[j * _stride + j + 1] / length;
             for (int at = j * _stride + j; at < Size * _stride; at += _stride)
                 (_rows[at], _rows[at + 1]) = (
                     cos * _rows[at] + sin * _rows[at + 1],

@@ -54,7 +54,10 @@ internal static class QuasiNewton
             }
 
             memory.TryAdd(step, [.. trialGradient.Zip(gradient, (after, before) => after - before)], riseNoise: 0);
-            (point, loss, gradient, step) = (trial, trialLoss, trialGradient, null);
+            point = trial;
+            loss = trialLoss;
+            gradient = trialGradient;
+            step = null;
             losses.Add(loss);
             if (losses.Count > StallSteps && losses[^(StallSteps + 1)] - loss < tolerance)
                 break;

@@ -3,6 +3,20 @@ namespace KnnGradient.Numerics;
 /// <summary>Searches in ascending values.</summary>
 internal static class Sorted
 {
+    /// <summary>The position of a value, or else of the last one below it; -1 if there is none.</summary>
+    public static int LastUpTo<T>(T[] ascending, T value)
+    {
+        int found = Array.BinarySearch(ascending, value);
+        return found >= 0 ? found : ~found - 1;
+    }
+
+    /// <summary>The position of a value, or else of the first one above it.</summary>
+    public static int FirstFrom<T>(T[] ascending, T value)
+    {
+        int found = Array.BinarySearch(ascending, value);
+        return found >= 0 ? found : ~found;
+    }
+
     /// <summary>The position of the value closest to <paramref name="value"/>. There must be at least one.</summary>
     public static int Nearest(ReadOnlySpan<float> values, float value)
     {

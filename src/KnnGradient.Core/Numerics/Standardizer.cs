@@ -23,7 +23,8 @@ internal readonly record struct Standardizer(double Mean, double Variance)
         double squares = 0;
         for (int i = 0; i < count; i++)
         {
-            (double value, double weight) = (valueAt(i), weightAt(i));
+            double value = valueAt(i);
+            double weight = weightAt(i);
             Debug.Assert(weight > 0, "Rows without weight are dropped when they are read.");
             double offset = value - mean;
             total += weight;

@@ -38,11 +38,9 @@ public sealed partial class ZerothOrderOptimizer
     // Layout: method, budget, history length, the paper's settings, the domain, the log, the schedule.
     private ZerothOrderOptimizer(ModelReader reader, ZerothOrderOptions? overrides)
     {
-        (Method method, int budget, int historyLength) = (
-            reader.ReadEnum<Method>(),
-            reader.ReadInt32(1, int.MaxValue),
-            reader.ReadInt32(0, int.MaxValue)
-        );
+        Method method = reader.ReadEnum<Method>();
+        int budget = reader.ReadInt32(1, int.MaxValue);
+        int historyLength = reader.ReadInt32(0, int.MaxValue);
         _options = (overrides ?? new ZerothOrderOptions()) with
         {
             Method = method,

@@ -23,7 +23,8 @@ internal sealed class HeldOutRows
 
     public HeldOutRows(FitRows fit, int count, Workers workers)
     {
-        (_fit, _workers) = (fit, workers.Silent);
+        _fit = fit;
+        _workers = workers.Silent;
         Rows = fit.Sample(count);
         SlopeRowCount = Math.Min(
             Rows.Length,

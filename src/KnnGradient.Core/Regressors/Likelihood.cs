@@ -56,7 +56,8 @@ internal sealed record Likelihood(LikelihoodKind Kind, double Offset, double Uni
     public static Likelihood Choose(TrainingData data)
     {
         float[] labels = data.Labels;
-        (float lowest, float highest) = (labels.Min(), labels.Max());
+        float lowest = labels.Min();
+        float highest = labels.Max();
         if (lowest < highest && !labels.AsSpan().ContainsAnyExcept(lowest, highest))
             return new Likelihood(LikelihoodKind.Bernoulli, lowest, (double)highest - lowest);
 

@@ -23,7 +23,10 @@ internal sealed class LinearFit
     /// <param name="rows">The sample.</param>
     public LinearFit(TrainingData data, FeatureProfile profile, int[] features, int[] rows)
     {
-        (_data, _profile, Features, _rows) = (data, profile, features, rows);
+        _data = data;
+        _profile = profile;
+        Features = features;
+        _rows = rows;
         double meanWeight = rows.Average(row => data.Weight(row));
         _roots = Array.ConvertAll(rows, row => Math.Sqrt(data.Weight(row) / meanWeight));
         _design = Dense.Create(rows.Length, features.Length + 1, (i, j) => _roots[i] * Cell(rows[i], j));

@@ -68,7 +68,8 @@ internal readonly record struct Calibration(double Slope, double Offset)
         int first = outputs == 1 ? 1 : 0;
         var logOdds = new double[first + outputs];
         var odds = new double[logOdds.Length];
-        (double loss, double[] gradient) = (0, new double[2]);
+        double loss = 0;
+        double[] gradient = new double[2];
         for (int row = 0; row < classes.Length; row++)
         {
             double largest = first == 1 ? 0 : double.MinValue;

@@ -81,7 +81,8 @@ internal static class Copies
         int rowCount = sets.SetOfRow.Length;
         int[] sizes = sets.Sizes();
         double[] bounds = [.. sizes.Select((size, set) => size > 1 ? rowCount * chanceOf(set) / (size - 1) : 1)];
-        (double limit, int found) = (-1, 0);
+        double limit = -1;
+        int found = 0;
         foreach (
             int set in Enumerable
                 .Range(0, sizes.Length)

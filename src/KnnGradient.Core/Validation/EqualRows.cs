@@ -26,7 +26,8 @@ internal sealed class EqualRows
                 earliest = Math.Min(earliest, rows[i]);
             for (int i = start; i < end; i++)
                 SetOfRow[rows[i]] = earliest;
-            (keys[distinct], rows[distinct]) = (keys[start], earliest);
+            keys[distinct] = keys[start];
+            rows[distinct] = earliest;
             distinct++;
             start = end;
         }
@@ -44,7 +45,8 @@ internal sealed class EqualRows
         Array.Resize(ref rows, distinct);
         foreach (ref int row in rows.AsSpan())
             row = SetOfRow[row];
-        (_sortedKeys, _setOfKey) = (keys, rows);
+        _sortedKeys = keys;
+        _setOfKey = rows;
     }
 
     public int[] SetOfRow { get; }

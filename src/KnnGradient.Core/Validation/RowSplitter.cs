@@ -101,7 +101,8 @@ internal static class RowSplitter
         [
             .. Enumerable
                 .Range(0, rowCount)
-                .Select(row => places[groupOf(row)] is var place and not NoFold ? foldAt(place, groups) : NoFold),
+                .Select(row => places[groupOf(row)])
+                .Select(place => place == NoFold ? NoFold : foldAt(place, groups)),
         ];
     }
 }

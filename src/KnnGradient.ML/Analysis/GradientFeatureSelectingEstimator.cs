@@ -38,7 +38,7 @@ public sealed class GradientFeatureSelectingEstimator : FeatureEstimator<Gradien
 
     internal override RowFunction Fit(FitContext context)
     {
-        var ranking = new FeatureRanking(
+        var ranking = FeatureRanking.Fit(
             context.Data,
             context.Slots,
             context.Complete(_options),

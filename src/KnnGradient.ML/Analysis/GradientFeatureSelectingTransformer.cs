@@ -7,8 +7,11 @@ namespace KnnGradient.ML;
 public sealed class GradientFeatureSelectingTransformer : FeatureTransformer
 {
     internal GradientFeatureSelectingTransformer(TransformerSettings settings, SelectionFunction function)
-        : base(settings, function) =>
-        (SelectedSlots, Importances) = (Array.AsReadOnly(function.Slots.Used), function.Importances);
+        : base(settings, function)
+    {
+        SelectedSlots = Array.AsReadOnly(function.Slots.Used);
+        Importances = function.Importances;
+    }
 
     /// <summary>The slots kept, ascending. If nothing was found it is empty and, since ML.NET has no empty vectors, the output is a single 0.</summary>
     public IReadOnlyList<int> SelectedSlots { get; }

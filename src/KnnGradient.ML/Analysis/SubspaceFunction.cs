@@ -36,7 +36,8 @@ internal sealed class SubspaceFunction(string columnName, ActiveSubspace subspac
         float[] replaced = [];
         return (features, results) =>
         {
-            (int width, int rank) = (Slots.Width, subspace.Rank);
+            int width = Slots.Width;
+            int rank = subspace.Rank;
             ReadOnlySpan<float> rows = subspace.Placeholders.Replace(features, width, ref replaced);
             Span<float> coordinates = results[0];
             for (int cell = 0; cell < coordinates.Length; cell++)

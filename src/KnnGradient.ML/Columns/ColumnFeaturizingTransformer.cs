@@ -15,7 +15,8 @@ public sealed class ColumnFeaturizingTransformer : ITransformer
     internal ColumnFeaturizingTransformer(string outputColumnName, ColumnCoder[] coders)
     {
         Limits.CheckSparse((int)Math.Min(int.MaxValue, coders.Sum(coder => (long)coder.SlotCount)), cellCount: 0);
-        (OutputColumnName, Coders) = (outputColumnName, coders);
+        OutputColumnName = outputColumnName;
+        Coders = coders;
     }
 
     /// <inheritdoc/>

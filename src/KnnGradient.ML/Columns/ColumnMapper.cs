@@ -1,6 +1,7 @@
 using System.Runtime.InteropServices;
 using KnnGradient.Data.Sparse;
 using KnnGradient.ML.Data;
+using KnnGradient.Numerics;
 using Microsoft.ML;
 using Microsoft.ML.Data;
 
@@ -12,7 +13,8 @@ internal sealed class ColumnMapper : IRowToRowMapper
     public ColumnMapper(ColumnFeaturizingTransformer transformer, DataViewSchema inputSchema)
     {
         ArgumentNullException.ThrowIfNull(inputSchema);
-        (Coders, InputSchema) = (transformer.Coders, inputSchema);
+        Coders = transformer.Coders;
+        InputSchema = inputSchema;
         Inputs = Array.ConvertAll(Coders, coder =>
             inputSchema.GetColumnOrNull(coder.Name) is { } column && coder.Accepts(column)
                 ? column
@@ -78,13 +80,14 @@ internal sealed class ColumnMapper : IRowToRowMapper
 
     private string SlotName(int slot)
     {
-        int coder = Array.BinarySearch(FirstSlots, slot) is var found && found >= 0 ? found : ~found - 1;
+        int coder = Sorted.LastUpTo(FirstSlots, slot);
         return Coders[coder].SlotName(slot - FirstSlots[coder]);
     }
 
     private ValueGetter<VBuffer<float>> CreateGetter(DataViewRow input)
     {
-        (List<int> slots, List<float> values) = ([], []);
+        List<int> slots = [];
+        List<float> values = [];
         Action[] writers = [.. Coders.Select((coder, c) => coder.Bind(input, Inputs[c], (slot, value) =>
                     {
                         slots.Add(FirstSlots[c] + slot);

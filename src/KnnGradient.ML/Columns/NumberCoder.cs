@@ -88,7 +88,10 @@ internal sealed class NumberCoder(string name, bool isDate, double origin, doubl
     {
         Func<double> read = NumberReader.For(row, column);
         return () =>
-            write(0, read() is var value && Array.IndexOf(missing, value) < 0 ? (float)(value - origin) : float.NaN);
+        {
+            double value = read();
+            write(0, Array.IndexOf(missing, value) < 0 ? (float)(value - origin) : float.NaN);
+        };
     }
 
     protected override void WriteBody(ModelWriter writer)

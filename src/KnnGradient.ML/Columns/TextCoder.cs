@@ -32,7 +32,9 @@ internal sealed class TextCoder : ColumnCoder
     public TextCoder(string name, string[] levels, string[] missing)
         : base(name)
     {
-        (Levels, Missing, _missing) = (levels, missing, new MissingTexts(missing));
+        Levels = levels;
+        Missing = missing;
+        _missing = new MissingTexts(missing);
         foreach ((int slot, string level) in levels.Index())
         {
             _slotOfText[level.AsMemory()] = slot;

@@ -30,7 +30,11 @@ internal static class NumberReader
             _ => Converted<float>(row, column, value => value),
         };
         return column.Type is KeyDataViewType type
-            ? () => read() is var key && key > 0 && key <= type.Count ? key - 1 : double.NaN
+            ? () =>
+            {
+                double key = read();
+                return key > 0 && key <= type.Count ? key - 1 : double.NaN;
+            }
             : read;
     }
 

@@ -29,15 +29,16 @@ internal sealed class ReadAheadCursor : DataViewRowCursor
     private ExceptionDispatchInfo? _moveFailure;
     private long[] _batches = [];
     private long _position = -1;
-    private int _row = -1,
-        _count,
-        _capacity;
-    private bool _isInputDone,
-        _isDone;
+    private int _row = -1;
+    private int _count;
+    private int _capacity;
+    private bool _isInputDone;
+    private bool _isDone;
 
     public ReadAheadCursor(DataViewRowCursor input, RowMapper mapper, DataViewSchema.Column[] active)
     {
-        (_input, _block) = (input, new ScoredBlock(mapper, input, active, waitsForGetters: false));
+        _input = input;
+        _block = new ScoredBlock(mapper, input, active, waitsForGetters: false);
         if (!_block.HasWork)
             return;
         // A source disposes an object, such as an image, when it is asked for the next. So objects are not read ahead.
@@ -85,7 +86,8 @@ internal sealed class ReadAheadCursor : DataViewRowCursor
     {
         if (disposing)
         {
-            (_isDone, _position) = (true, -1);
+            _isDone = true;
+            _position = -1;
             _input.Dispose();
         }
 
@@ -104,7 +106,8 @@ internal sealed class ReadAheadCursor : DataViewRowCursor
         _capacity = Math.Min(Math.Max(2 * _capacity, FirstBlockRows), _mostRows);
         _block.Clear(_capacity);
         Buffers.Reserve(ref _batches, _capacity);
-        (_row, _count) = (0, 0);
+        _row = 0;
+        _count = 0;
         for (long bytes = 0; _count < _capacity && bytes < MostBlockBytes && TryAdvance(); _count++)
         {
             _block.ReadRow();
@@ -130,7 +133,8 @@ internal sealed class ReadAheadCursor : DataViewRowCursor
         }
         catch (Exception failure)
         {
-            (_moveFailure, _isInputDone) = (ExceptionDispatchInfo.Capture(failure), true);
+            _moveFailure = ExceptionDispatchInfo.Capture(failure);
+            _isInputDone = true;
         }
         return !_isInputDone;
     }

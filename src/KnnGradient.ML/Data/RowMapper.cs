@@ -9,7 +9,9 @@ internal sealed class RowMapper : IRowToRowMapper
     public RowMapper(FeatureTransformer transformer, DataViewSchema inputSchema)
     {
         ArgumentNullException.ThrowIfNull(inputSchema);
-        (Settings, Function, InputSchema) = (transformer.Settings, transformer.Function, inputSchema);
+        Settings = transformer.Settings;
+        Function = transformer.Function;
+        InputSchema = inputSchema;
         ColumnRules.CheckFeatures(ColumnRules.ShapeOf(inputSchema), Settings.FeatureColumnName);
         Features = inputSchema[Settings.FeatureColumnName];
         if (((VectorDataViewType)Features.Type).Size != Function.Slots.Count)

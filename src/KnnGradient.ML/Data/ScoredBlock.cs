@@ -55,7 +55,8 @@ internal sealed class ScoredBlock
     /// <summary>Empties the block and makes room for so many rows.</summary>
     public void Clear(int capacity)
     {
-        (_count, _isScored) = (0, false);
+        _count = 0;
+        _isScored = false;
         _failures.Clear();
         Buffers.Reserve(ref _features, capacity * Width);
     }

@@ -17,7 +17,10 @@ internal sealed record TrainingColumns
     {
         ArgumentException.ThrowIfNullOrEmpty(featureColumnName);
         ArgumentException.ThrowIfNullOrEmpty(labelColumnName);
-        (Features, Label, Weight, LabelKinds) = (featureColumnName, labelColumnName, weightColumnName, labelKinds);
+        Features = featureColumnName;
+        Label = labelColumnName;
+        Weight = weightColumnName;
+        LabelKinds = labelKinds;
     }
 
     public string Features { get; }
@@ -150,7 +153,8 @@ internal sealed record TrainingColumns
         {
             cancellation.ThrowIfCancellationRequested();
             ref readonly VBuffer<float> row = ref features is null ? ref zero : ref features.Read();
-            float target = label() is var value && double.IsNaN(value) ? missing : (float)value;
+            double value = label();
+            float target = double.IsNaN(value) ? missing : (float)value;
             builder.Add(row.GetValues(), row.GetIndices(), target, (float)weight(), key?.Invoke(), time?.Invoke());
         }
     }

@@ -25,7 +25,9 @@ internal sealed class UnmarkedCategories
         CancellationToken cancellation
     )
     {
-        (_data, _column, _cancellation) = (data, column, cancellation);
+        _data = data;
+        _column = column;
+        _cancellation = cancellation;
         _open = [.. blocks];
         _blockOf = new Block?[blocks.Length == 0 ? 0 : ((VectorDataViewType)column.Type).Size];
         foreach (Block block in blocks)

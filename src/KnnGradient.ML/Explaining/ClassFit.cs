@@ -8,8 +8,13 @@ internal sealed class ClassFit
 {
     private readonly GradientAnalysis? _analysis;
 
-    private ClassFit(EncodedTable table, GradientModel model, GradientAnalysis? analysis, double labelOrigin) =>
-        (Table, Model, _analysis, LabelOrigin) = (table, model, analysis, labelOrigin);
+    private ClassFit(EncodedTable table, GradientModel model, GradientAnalysis? analysis, double labelOrigin)
+    {
+        Table = table;
+        Model = model;
+        _analysis = analysis;
+        LabelOrigin = labelOrigin;
+    }
 
     public EncodedTable Table { get; }
 

@@ -19,7 +19,9 @@ public sealed class Explanation
 
     internal Explanation(Subject subject, ClassFit fit, int position)
     {
-        (Source, _fit, _class) = (subject, fit, position);
+        Source = subject;
+        _fit = fit;
+        _class = position;
         Parts = [this];
         Columns = fit.RankColumns();
         Interactions = fit.FindInteractions();
@@ -30,7 +32,8 @@ public sealed class Explanation
 
     internal Explanation(Subject subject, Explanation[] classes)
     {
-        (Source, Parts) = (subject, classes);
+        Source = subject;
+        Parts = classes;
         ExplainedColumn Over(IEnumerable<ExplainedColumn> column) =>
             new(
                 column.First().Source,

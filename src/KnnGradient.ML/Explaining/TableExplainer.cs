@@ -22,7 +22,12 @@ internal sealed class TableExplainer : Subject
         TrainingData data,
         string[] classes
     )
-        : base(ml, options, table, label.Name) => (_data, _origin, Classes) = (data, label.Origin, classes);
+        : base(ml, options, table, label.Name)
+    {
+        _data = data;
+        _origin = label.Origin;
+        Classes = classes;
+    }
 
     public override long RowCount => _data.RowCount;
 

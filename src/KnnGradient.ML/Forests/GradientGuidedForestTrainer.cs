@@ -35,7 +35,9 @@ public sealed class GradientGuidedForestTrainer : Trainer<Forest>
             options
         )
     {
-        (_options, _task, _levels) = (options, task, [.. options.Quantiles ?? []]);
+        _options = options;
+        _task = task;
+        _levels = [.. options.Quantiles ?? []];
         ForestEngine.CheckLevels(task, _levels);
     }
 

@@ -34,15 +34,13 @@ public sealed class GradientEstimator : FeatureEstimator<GradientTransformer>
         )
     {
         ArgumentException.ThrowIfNullOrEmpty(options.OutputColumnName);
-        (_options, _outputs) = (
-            options,
-            new GradientColumns(
-                options.OutputColumnName,
-                options.ImportanceColumnName ?? "",
-                options.ValueColumnName ?? "",
-                options.RadiusColumnName ?? "",
-                options.StandardErrorColumnName ?? ""
-            )
+        _options = options;
+        _outputs = new GradientColumns(
+            options.OutputColumnName,
+            options.ImportanceColumnName ?? "",
+            options.ValueColumnName ?? "",
+            options.RadiusColumnName ?? "",
+            options.StandardErrorColumnName ?? ""
         );
         if (_outputs.Names.Where(name => name != "").CountBy(name => name).Any(name => name.Value > 1))
             throw new ArgumentException(

@@ -125,7 +125,8 @@ internal sealed class GradientFunction(GradientModel model, GradientColumns colu
     public override BlockScorer CreateScorer(ComponentLog log)
     {
         GradientEngine engine = model.CreateEngine();
-        (int[] at, double[] deviations) = (columns.Positions, model.Readout.Gather(model.Summary.FeatureDeviations));
+        int[] at = columns.Positions;
+        double[] deviations = model.Readout.Gather(model.Summary.FeatureDeviations);
         return (features, results) =>
         {
             Span<float> importances = results[at[1]],

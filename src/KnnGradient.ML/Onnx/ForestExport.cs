@@ -65,7 +65,9 @@ internal static class ForestExport
     // ONNX cannot hash a number's bits. So each cell is numbered among its column's values, and those numbers are hashed.
     private static Tensor Pulled(Forest forest, Tensor rows, Tensor outputs)
     {
-        (Twins twins, int width, int count) = (forest.Parts.Twins, forest.Slots.Width, forest.OutputCount);
+        Twins twins = forest.Parts.Twins;
+        int width = forest.Slots.Width;
+        int count = forest.OutputCount;
         if (twins.Count == 0)
             return outputs;
         Tensor cells = rows.FiniteOr(rows.Row(double.PositiveInfinity)).Cast<float>();
@@ -160,11 +162,9 @@ internal static class ForestExport
     // the members are stored once and other rows cost nothing more. A row of zeros is always among them, so they are never none.
     private static (Tensor Outputs, Tensor Variance) Score(Forest forest, Tensor rows, bool withVariance)
     {
-        (Background background, int width, int outputs) = (
-            forest.Parts.Background,
-            forest.Slots.Width,
-            forest.OutputCount
-        );
+        Background background = forest.Parts.Background;
+        int width = forest.Slots.Width;
+        int outputs = forest.OutputCount;
         if (background.Categories.Length == 0 && !(withVariance && background.Fills.Contains(true)))
             return (ScoreKnown(forest, rows), rows.Zeros(1));
         rows.Graph.RequireOpSet(RunningSumOpSet);

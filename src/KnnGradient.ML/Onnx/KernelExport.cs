@@ -8,7 +8,8 @@ internal static class KernelExport
 {
     public static Tensor Outputs(KernelModel model, Tensor rows)
     {
-        (int width, int inducingPoints) = (model.InducingPoints.Rows, model.InducingPoints.Columns);
+        int width = model.InducingPoints.Rows;
+        int inducingPoints = model.InducingPoints.Columns;
         Tensor point = Embed(model.Embedding, rows);
 
         // |point - centre|² = |point|² - 2 point·centre + |centre|²

@@ -37,7 +37,10 @@ public sealed class FineTuneTrainer : IEstimator<TransformerChain<ScoreCorrectio
         ArgumentNullException.ThrowIfNull(trainer);
         ArgumentNullException.ThrowIfNull(options);
         options.Validate();
-        (_host, _trainer, _options, _isClassifier) = (environment, trainer, options, isClassifier);
+        _host = environment;
+        _trainer = trainer;
+        _options = options;
+        _isClassifier = isClassifier;
         _corrected = [Score, .. (options.CorrectionColumnNames ?? []).Except([Score])];
         TrainingColumns? ofTrainer = ColumnsOf(trainer);
         _columns = new TrainingColumns(

@@ -51,7 +51,8 @@ internal sealed class LossColumns(Func<LossRows, double> loss, IReadOnlyList<str
         foreach ((string name, double[] values) in columns)
         {
             IEnumerable<long> used = Enumerable.Range(0, rows.RowCount).Select(rows.SourceRow);
-            if (used.FirstOrDefault(row => !double.IsFinite(values[row]), -1) is var bad and >= 0)
+            long bad = used.FirstOrDefault(row => !double.IsFinite(values[row]), -1);
+            if (bad >= 0)
                 throw new ArgumentException(
                     $"The loss column '{name}' is NaN or infinite in row {bad}, counting from 0. Fill it with Transforms.ReplaceMissingValues, or drop such rows with Data.FilterRowsByMissingValues."
                 );

@@ -35,7 +35,8 @@ public sealed class ZerothOrderTrainer : Trainer<LinearModel>
         )
     {
         options.LossFor(isClassifier);
-        (_options, _isClassifier) = (options, isClassifier);
+        _options = options;
+        _isClassifier = isClassifier;
     }
 
     internal override RowFunction Fit(FitContext context)

@@ -42,8 +42,10 @@ internal sealed class ContributionFunction(
     public override BlockScorer CreateScorer(ComponentLog log)
     {
         RowExplainer explain = predictor.CreateExplainer(log);
-        (int width, int stride) = (Slots.Width, Outputs[0].Width);
-        (var sorted, var order) = (new float[width], new int[width]);
+        int width = Slots.Width;
+        int stride = Outputs[0].Width;
+        var sorted = new float[width];
+        var order = new int[width];
         return (features, results) =>
         {
             for (int row = 0; row < results.RowCount; row++)

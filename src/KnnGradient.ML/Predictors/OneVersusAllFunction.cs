@@ -94,7 +94,8 @@ internal sealed class OneVersusAllFunction(PredictorFunction[] predictors, Class
     public override RowExplainer CreateExplainer(ComponentLog log)
     {
         RowExplainer[] explainers = Array.ConvertAll(predictors, predictor => predictor.CreateExplainer(log));
-        (BlockScorer scorer, OutputColumn[] outputs) = (CreateScorer(log), Outputs);
+        BlockScorer scorer = CreateScorer(log);
+        OutputColumn[] outputs = Outputs;
         float[][] results =
         [
             [],

@@ -15,6 +15,7 @@ public class EffectTests
         var table = new MixedTable(800, isYesNo, seed: 100);
         var analysis = GradientAnalysis.Fit(table.Data, Quick with { Categories = MixedTable.Categories });
 
+        // Of about twenty 95% ranges, four miss in 2% of draws.
         Assert.InRange(analysis.Effects.Count(effect => !Holds(effect.Mean, table.TrueEffects[effect.Slot])), 0, 3);
         Assert.All(
             analysis.Effects.Where(effect => effect.Name is "months" or "fee" or "total" or "net.none"),
@@ -42,11 +43,15 @@ public class EffectTests
         RangedValue weak = analysis.Effects[1].Mean;
 
         Assert.True(Holds(weak, 0.3));
+
+        // Over the width from least squares. Curves that are left free cost up to a quarter more, and chance 5%.
         Assert.InRange((weak.High - weak.Low) / (2 * 1.96 / Math.Sqrt(1000)), 0.9, 1.3);
         Assert.Equal(
             [EffectDirection.Raises, EffectDirection.Raises, EffectDirection.None],
             analysis.Effects.Select(effect => effect.Direction)
         );
+
+        // The noise's variance is known to √(2 / 1000) of itself, which is 0.003 here. The signal's adds as much.
         Assert.Equal(16.09 / 17.09, analysis.HeldOutRSquared, 0.015);
         Assert.Equal(EffectDirection.CannotTell, Fit(30).Effects[2].Direction);
     }
@@ -64,11 +69,17 @@ public class EffectTests
 
         IReadOnlyList<EffectPoint> curve = analysis.FindEffectCurve(0);
         double offset = curve.Average(point => point.Effect.Value - point.Value * point.Value);
+
+        // A curve is centred on the rows, where x² has a mean of 1 with a standard error of 0.05.
         Assert.Equal(-1, offset, 0.15);
-        Assert.All(curve, point => Assert.Equal(point.Value * point.Value + offset, point.Effect.Value, 0.3));
+
+        // An end bin has about 20 rows, whose mean has a standard error of 0.3 / √20, or 0.07.
+        Assert.All(curve, point => Assert.Equal(point.Value * point.Value + offset, point.Effect.Value, 0.2));
         Assert.All(curve, point => Assert.InRange(point.Effect.High - point.Effect.Low, 0.01, 1));
         FeatureInteraction pair = Assert.Single(analysis.FindInteractions());
         Assert.Equal((2, 3), (Math.Min(pair.First, pair.Second), Math.Max(pair.First, pair.Second)));
+
+        // The product of two normals has a deviation of 1, known to 0.05 from 900 rows.
         Assert.Equal(1, pair.Strength, 0.2);
         Assert.Equal(
             [EffectDirection.Varies, EffectDirection.Raises, EffectDirection.Varies],
@@ -112,6 +123,8 @@ public class EffectTests
         );
 
         Assert.Equal(EffectDirection.Reference, analysis.Effects[0].Direction);
+
+        // A contrast between 100 rows and 200 has a standard error of 0.012.
         Assert.Equal([0, 2, -1], analysis.Effects.Take(3).Select(effect => effect.Mean.Value), (a, b) =>
             Math.Abs(a - b) < 0.05
         );

@@ -14,6 +14,8 @@ public class ForestTests
     {
         (TrainingData train, TrainingData test) = (Samples.Friedman(600, 30), Samples.Friedman(500, 30, seed: 2));
         double Error(string kind) => SquaredError(Forest.Fit(train, options: Options(kind)), test);
+
+        // Five of 30 features matter, so an unguided split sees none of them over a third of the time. The noise alone gives an error of 1.
         Assert.InRange(Error("paper") / Error("unguided"), 0, 0.85);
         Assert.InRange(Error("auto"), 0.8, 1.6);
     }
@@ -44,6 +46,8 @@ public class ForestTests
     public void Out_of_bag_error_is_not_optimistic_on_wide_noise(string kind)
     {
         TrainingData data = Samples.Of(Synthetic.Gaussian(80, 120, 3), 120, _ => 0, noise: 1);
+
+        // An honest error is at least the variance, less what the best of several members gains by chance on 80 rows: about 5 / 80.
         Assert.InRange(
             Forest.Fit(data, options: Options(kind)).OutOfBagError / data.LabelMoments().Variance,
             0.92,
@@ -126,6 +130,8 @@ public class ForestTests
             .Fit(Draw(1), options: Options(kind))
             .CreateEngine()
             .PredictQuantiles(test.Features, [0.05, 0.95], ranges);
+
+        // Calibrating on 1,500 rows and testing on as many gives a standard error of 0.011.
         Assert.InRange(
             test.Labels.Where((label, row) => label >= ranges[2 * row] && label <= ranges[2 * row + 1]).Count()
                 / 1500.0,
@@ -137,6 +143,8 @@ public class ForestTests
                 .Range(0, 1500)
                 .Where(row => where(test.Row(row)[1]))
                 .Average(row => ranges[2 * row + 1] - ranges[2 * row]);
+
+        // The true ratio is 5. Half of it shows that the width follows the noise.
         Assert.True(Width(x => x > 0.8) > 2.5 * Width(x => x < 0.2));
     }
 

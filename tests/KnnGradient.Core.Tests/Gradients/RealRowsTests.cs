@@ -34,6 +34,7 @@ public class RealRowsTests
                 / model.LeaveOneOutError;
         }
 
+        // An error on 240 rows is known to 10%, a mean of three to 6%, and that on the test rows to 7%.
         Assert.InRange(Enumerable.Range(1, 3).Average(Understatement), 0.8, 1.3);
     }
 
@@ -74,6 +75,8 @@ public class RealRowsTests
             new() { NumberOfNeighbors = 400 }
         );
         Assert.Equal((800, 400), (model.RowCount, model.NumberOfNeighbors));
+
+        // The noise's variance is 0.09, known to 0.009 from 200 rows, and the misfit adds to it. With copies left in it would be near 0.
         Assert.InRange(model.LeaveOneOutError, 0.07, 0.14);
         Assert.InRange(Error(model), 0, 0.4);
     }
@@ -85,6 +88,8 @@ public class RealRowsTests
         float[] settings = Synthetic.Uniform(60, 1, 1);
         float[] features = [.. settings.SelectMany((x, i) => Enumerable.Repeat(x, i % 2 == 0 ? 40 : 1))];
         GradientModel model = GradientModel.Fit(Samples.Of(features, 1, x => 2 * x[0], noise: 1));
+
+        // From 1,230 rows the slope has a standard error of 0.1, and the variance one of 0.04.
         Assert.Equal(2, model.GradientsAt([0.5f])[0], 0.3);
         Assert.Equal(1, model.LeaveOneOutError, 0.15);
     }
@@ -124,6 +129,8 @@ public class RealRowsTests
         );
 
         Assert.InRange(Error(keyed.Model), 0, 0.3);
+
+        // A new subject's noise has a variance of 0.09, and a known subject's one of 0.001.
         Assert.InRange(keyed.Model.LeaveOneOutError, 0.07, 0.14);
         Assert.Equal([0, 1], keyed.FindRelevantFeatures());
         Assert.InRange(GradientModel.Fit(new TrainingData(features, Width, labels)).LeaveOneOutError, 0, 0.02);
@@ -141,6 +148,7 @@ public class RealRowsTests
             features[(17 + 31 * i) * Width + 1] = value;
         GradientAnalysis analysis = GradientAnalysis.Fit(new TrainingData(features, Width, clean.Labels), Quick);
 
+        // Read as a number, the cell would leave the feature no slope, and an error of about 0.7.
         Assert.InRange(Error(analysis.Model), 0, Error(GradientModel.Fit(clean)) + 0.03);
         Assert.Equal([0, 1], analysis.FindRelevantFeatures());
         Assert.Matches($"'f1' has {count} value.* {value} in row 17 ", Assert.Single(analysis.Model.Warnings));
@@ -194,6 +202,7 @@ public class RealRowsTests
         GradientAnalysis analysis = GradientAnalysis.Fit(data, Quick with { NumberOfNeighbors = neighbors });
         double meanSlope = features.Where((_, cell) => cell % 2 == 0).Average(x => 3 * Math.Cos(3 * x));
 
+        // Off a point mass the slope is taken over a step, and that of sin(3x) over a step of 0.3 is 2.6.
         Assert.Equal(3, analysis.Model.GradientsAt([0, 0.5f])[0], 0.45);
         Assert.Equal(meanSlope, analysis.Importances[0].MeanGradient, 0.3);
     }

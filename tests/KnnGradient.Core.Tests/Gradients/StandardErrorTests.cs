@@ -25,6 +25,7 @@ public class StandardErrorTests
                 .Sum();
         }
 
+        // Eight fits measure 90% to about 5 points. Twice the true error would waste three quarters of the rows.
         Assert.InRange(covered, 0.85, 1);
         Assert.InRange(Math.Sqrt(claimed / missed), 0.9, 2);
     }
@@ -41,6 +42,8 @@ public class StandardErrorTests
         double noise = x.Zip(data.Labels, (value, label) => Math.Pow(label - intercept - slope * value, 2)).Sum() / 398;
         double mean = x.Average();
         GradientModel model = GradientModel.Fit(data, new() { NumberOfNeighbors = 400, Lambda = 0 });
+
+        // The error is 0.025. The rows differ in distance but not in weight, so only the degrees of freedom, 2% of it, may differ.
         Assert.Equal(Math.Sqrt(noise / x.Sum(value => Math.Pow(value - mean, 2))), ErrorsAt(model, [0])[0], 5e-4);
     }
 
@@ -56,6 +59,8 @@ public class StandardErrorTests
         );
         float[] centre = ErrorsAt(model, [0, 0, 0, 7]);
         Assert.All(centre, error => Assert.InRange(error, 1e-4, 10));
+
+        // At 2.6 deviations rows are 30 times sparser than at the centre, and at 8 there are none.
         Assert.InRange(ErrorsAt(model, [8, 0, 0, 7])[0] / centre[0], 2, 1000);
         if (method == Method.Auto)
             Assert.InRange(ErrorsAt(model, [2.6f, 0, 0, 7])[0] / centre[0], 1.5, 1000);
@@ -69,6 +74,8 @@ public class StandardErrorTests
             features[cell] = features[cell - 1] + 0.002f * features[cell];
         GradientModel model = GradientModel.Fit(Samples.Of(features, 3, x => x[0] + x[1] + x[2], noise: 0.2));
         float[] errors = ErrorsAt(model, [0, 0, 0]);
+
+        // Least squares gives a ratio of 1 / 0.002. A prior caps it at the size of a slope over 0.2 / √500, about 100.
         Assert.InRange(Math.Min(errors[0], errors[1]) / errors[2], 15, 1e4);
         Assert.Equal(1, Coverage(model, [0, 0, 0], [1, 1, 1], 0, 1));
     }
@@ -79,6 +86,8 @@ public class StandardErrorTests
         GradientModel model = GradientModel.Fit(RealRowsTests.Rows(500, noise: 0.1));
         float[] points = Synthetic.Uniform(200, 5, 9);
         float[] missing = points.Map(5, (j, value) => j == 1 ? float.NaN : value);
+
+        // The slope is 3 cos(3x) of an unknown x, which is not normal. The other slope does not depend on it.
         Assert.InRange(Coverage(model, missing, Synthetic.Gradients(RealRowsTests.Curve, points, 5), 1), 0.8, 1);
         Assert.InRange(ErrorsAt(model, missing[..5])[0] / ErrorsAt(model, points[..5])[0], 0.3, 3);
     }

@@ -20,7 +20,8 @@ internal sealed class SpaceSeparatedReader(TextReader text, bool hasQuotes) : Te
         bool isLineEnd = next is -1 or '\r' or '\n';
         bool needsSeparator = _hasPassedBlanks && _isAfterCell && !isLineEnd;
         _isQuoted ^= hasQuotes && next == '"';
-        (_isAfterCell, _hasPassedBlanks) = (!isLineEnd, false);
+        _isAfterCell = !isLineEnd;
+        _hasPassedBlanks = false;
         _held = needsSeparator ? next : -1;
         return needsSeparator ? '\t' : next;
     }

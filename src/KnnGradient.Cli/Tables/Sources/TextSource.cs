@@ -95,8 +95,8 @@ internal sealed class TextSource : IDisposable
     // UTF-16 without a mark shows as a zero in every other byte.
     private Encoding Detect(ReadOnlySpan<byte> start)
     {
-        int even = 0,
-            odd = 0;
+        int even = 0;
+        int odd = 0;
         for (int i = 0; i + 1 < start.Length; i += 2)
             (even, odd) = (even + (start[i] == 0 ? 1 : 0), odd + (start[i + 1] == 0 ? 1 : 0));
         return odd > start.Length / 8 ? Encoding.Unicode
@@ -141,7 +141,9 @@ internal sealed class TextSource : IDisposable
 
             public override bool Fallback(byte[] bytesUnknown, int index)
             {
-                (_text, _next, owner.WasUsed) = (Windows1252.GetString(bytesUnknown), 0, true);
+                _text = Windows1252.GetString(bytesUnknown);
+                _next = 0;
+                owner.WasUsed = true;
                 return true;
             }
 

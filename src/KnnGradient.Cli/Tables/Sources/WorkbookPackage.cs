@@ -55,7 +55,10 @@ internal sealed class WorkbookPackage : IDisposable
         if (target is null || Entry(target.StartsWith('/') ? target[1..] : $"xl/{target}") is not { } entry)
             return null;
 
-        (long formulas, long empty, long zeros, string? firstEmpty) = (0, 0, 0, null);
+        long formulas = 0;
+        long empty = 0;
+        long zeros = 0;
+        string? firstEmpty = null;
         using XmlReader xml = XmlReader.Create(
             entry.Open(),
             new XmlReaderSettings { CloseInput = true, IgnoreWhitespace = true }
@@ -71,7 +74,9 @@ internal sealed class WorkbookPackage : IDisposable
                 ? xml.ReadElementContentAsString()
                 : null;
             bool isEmpty = value is null || (value == "" && !isText);
-            (formulas, empty, zeros) = (formulas + 1, empty + (isEmpty ? 1 : 0), zeros + (value == "0" ? 1 : 0));
+            formulas = formulas + 1;
+            empty = empty + (isEmpty ? 1 : 0);
+            zeros = zeros + (value == "0" ? 1 : 0);
             firstEmpty ??= isEmpty ? address : null;
         }
 

@@ -25,7 +25,8 @@ internal static class NearProducts
     public static int[][] FindFactors(int[] candidates, int rowCount, Func<int, int, double> cellAt, Workers workers)
     {
         int[] features = [.. candidates.Take(MostFeatures)];
-        (int width, int count) = (features.Length, Math.Min(rowCount, MostRows));
+        int width = features.Length;
+        int count = Math.Min(rowCount, MostRows);
         (int A, int B)[] pairs =
         [
             .. from a in Enumerable.Range(0, width) from b in Enumerable.Range(0, a) select (a, b),

@@ -25,14 +25,33 @@ internal sealed class Debiasing
     private readonly Dense _modelled;
     private readonly Dense _sandwich;
 
+    private Debiasing(
+        double[] step,
+        double[] priors,
+        double noise,
+        NormalEquations sums,
+        Dense modelled,
+        Dense sandwich,
+        double degreesOfFreedom
+    )
+    {
+        _step = step;
+        _priors = priors;
+        _noise = noise;
+        _sums = sums;
+        _modelled = modelled;
+        _sandwich = sandwich;
+        DegreesOfFreedom = degreesOfFreedom;
+    }
+
     /// <param name="fit">The additive model.</param>
     /// <param name="data">Rows with its columns, and with the labels that it is to explain.</param>
     /// <param name="workers">The threads.</param>
-    public Debiasing(PenalizedFit fit, TrainingData data, Workers workers)
+    public static Debiasing Run(PenalizedFit fit, TrainingData data, Workers workers)
     {
         int[] rows = [.. Enumerable.Range(0, data.RowCount).OrderBy(data.Group)];
         double spareShare = Math.Max(1, fit.Data.RowCount - fit.Priors.DegreesOfFreedom) / fit.Data.RowCount;
-        DegreesOfFreedom = Math.Max(1, Math.Min(spareShare * rows.Length, EffectiveGroups(data) - 1));
+        double degreesOfFreedom = Math.Max(1, Math.Min(spareShare * rows.Length, EffectiveGroups(data) - 1));
 
         // These labels may be noisier or quieter than those that the fit was tuned on. Its equations are in units of its own noise.
         double MisfitOf(WorkingRows chunk) =>
@@ -41,7 +60,7 @@ internal sealed class Debiasing
                 chunk.Scales(chunk.Means(fit.Coefficients), fit.Noise.Dispersion),
                 fit.Noise.Correlation
             );
-        _noise =
+        double noise =
             fit.Likelihood.Kind == LikelihoodKind.Bernoulli
                 ? 1
                 : Math.Max(
@@ -49,15 +68,16 @@ internal sealed class Debiasing
                     fit.Chunks(data, rows, new WorkingRows.Scratch()).Sum(MisfitOf) / (spareShare * rows.Length)
                 );
         double allowance = fit.Likelihood.Kind == LikelihoodKind.Bernoulli ? YesOrNoAllowance : CurveAllowance;
-        _priors = Array.ConvertAll(fit.Priors.Freed(allowance), variance => variance / _noise);
-        _sums = new FoldFit(fit, data, rows, _priors, workers).Sum();
-        (double[] freed, RidgeSystem system) = _sums.Solve(fit.Coefficients, _priors);
-        _step = [.. freed.Zip(fit.Coefficients, (to, from) => to - from)];
+        double[] priors = Array.ConvertAll(fit.Priors.Freed(allowance), variance => variance / noise);
+        NormalEquations sums = new FoldFit(fit, data, rows, priors, workers).Sum();
+        (double[] freed, RidgeSystem system) = sums.Solve(fit.Coefficients, priors);
+        double[] step = [.. freed.Zip(fit.Coefficients, (to, from) => to - from)];
 
         Dense scores = Dense.Create(fit.Basis.DenseCount, fit.Basis.DenseCount);
-        scores.AddScaled(_sums.ScoreProducts, 1 / (spareShare * _noise));
-        _sandwich = _sums.Sandwich(scores, system, _priors, workers);
-        _modelled = system.Inverse(workers);
+        scores.AddScaled(sums.ScoreProducts, 1 / (spareShare * noise));
+        Dense sandwich = sums.Sandwich(scores, system, priors, workers);
+        Dense modelled = system.Inverse(workers);
+        return new Debiasing(step, priors, noise, sums, modelled, sandwich, degreesOfFreedom);
     }
 
     /// <summary>Those of Student's t for a range: what the fit leaves of the rows, and at most the effective number of groups less one.</summary>

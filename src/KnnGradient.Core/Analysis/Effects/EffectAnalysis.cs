@@ -17,7 +17,8 @@ internal sealed class EffectAnalysis
     /// <param name="workers">The threads.</param>
     public EffectAnalysis(EffectRows rows, Workers workers)
     {
-        (Rows, _workers) = (rows, workers);
+        Rows = rows;
+        _workers = workers;
         Means = MeanEffects.Measure(rows, workers);
         Sizes = new SlopeSizes(rows, Means);
         Influences = Effects.Influences.Measure(rows, Sizes, workers);

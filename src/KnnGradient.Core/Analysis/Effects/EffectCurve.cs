@@ -36,7 +36,8 @@ internal sealed class EffectCurve
     /// <param name="positions">Those of the rows to follow it among.</param>
     public EffectCurve(EffectRows rows, int output, int[] positions)
     {
-        (_rows, _output) = (rows, output);
+        _rows = rows;
+        _output = output;
         FeatureProfile profile = rows.Columns.Profile;
         positions = Array.FindAll(positions, i => !float.IsNaN(rows.Cell(i, output)));
         float[] sorted = [.. positions.Select(i => rows.Cell(i, output)).Order()];
@@ -114,7 +115,8 @@ internal sealed class EffectCurve
     // A slope says nothing of what lies across a gap, so there the additive model speaks alone.
     private Contrast Rise(int bin, int[] positions)
     {
-        (float low, float high) = (_edges[bin], _edges[bin + 1]);
+        float low = _edges[bin];
+        float high = _edges[bin + 1];
         return _rows.Measure(
             positions.Where(i => _rows.Cell(i, _output) >= low && _rows.Cell(i, _output) <= high),
             _output,

@@ -24,17 +24,23 @@ internal sealed class EffectModel
     /// <param name="workers">The threads.</param>
     public EffectModel(PenalizedFit fit, TrainingData data, int[] order, Surface? surface, Workers workers)
     {
-        (Fit, Data, Order) = (fit, data, order);
-        _ofLabels = new(() => new Debiasing(fit, data.WithLabels(data.Labels), workers));
+        Fit = fit;
+        Data = data;
+        Order = order;
+        _ofLabels = new(() => Debiasing.Run(fit, data.WithLabels(data.Labels), workers));
         _ofResiduals =
-            surface?.DetailShare > 0 ? new(() => new Debiasing(fit, LessDetails(surface.Details), workers)) : _ofLabels;
+            surface?.DetailShare > 0 ? new(() => Debiasing.Run(fit, LessDetails(surface.Details), workers)) : _ofLabels;
         _slopeCount = surface?.SlopeCount ?? 0;
     }
 
     private EffectModel(EffectModel learnt, TrainingData data, int[] order, int slopeCount)
     {
-        (Fit, Data, Order) = (learnt.Fit, data, order);
-        (_ofLabels, _ofResiduals, _slopeCount) = (learnt._ofLabels, learnt._ofResiduals, slopeCount);
+        Fit = learnt.Fit;
+        Data = data;
+        Order = order;
+        _ofLabels = learnt._ofLabels;
+        _ofResiduals = learnt._ofResiduals;
+        _slopeCount = slopeCount;
     }
 
     public PenalizedFit Fit { get; }
@@ -59,7 +65,8 @@ internal sealed class EffectModel
     /// <param name="hasDetail">False reads the additive model alone, for a move whose detail is not known.</param>
     public Contrast? Measure(IEnumerable<int> positions, int readCount, Move move, bool hasDetail)
     {
-        (MeanReader from, MeanReader to) = (CreateReader(), CreateReader());
+        MeanReader from = CreateReader();
+        MeanReader to = CreateReader();
         var sums = new Derivatives(Fit.Basis.DenseCount);
         List<(double Weight, double Value)> changes = [];
         List<(double Weight, double Value)> details = [];

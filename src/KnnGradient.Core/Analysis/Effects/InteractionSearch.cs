@@ -32,9 +32,13 @@ internal sealed class InteractionSearch
 
     private InteractionSearch(EffectRows rows)
     {
-        (_rows, _count) = (rows, Math.Min(MostRows, rows.Model.Order.Length));
-        (_roots, _toLabel, _response) = (new double[_count], new double[_count], new double[_count]);
-        (EffectModel model, MeanReader reader) = (rows.Model, rows.Model.CreateReader());
+        _rows = rows;
+        _count = Math.Min(MostRows, rows.Model.Order.Length);
+        _roots = new double[_count];
+        _toLabel = new double[_count];
+        _response = new double[_count];
+        EffectModel model = rows.Model;
+        MeanReader reader = rows.Model.CreateReader();
         _groups = Array.ConvertAll(model.Order[.._count], model.Data.Group);
 
         // Probabilities and counts are additive on the scale of their link, so theirs is the working response.
@@ -45,7 +49,8 @@ internal sealed class InteractionSearch
         {
             model.MoveTo(reader, i);
             double predictor = link.Link(link.Target(reader.Mean()));
-            (double mean, double slope) = (link.Mean(predictor), link.Slope(predictor));
+            double mean = link.Mean(predictor);
+            double slope = link.Slope(predictor);
             _roots[i] = slope * Math.Sqrt(rows.Weight(i) / link.Variance(mean));
             _response[i] = _roots[i] * (predictor + (link.Target(model.Data.Labels[model.Order[i]]) - mean) / slope);
             _toLabel[i] = link.Unit * slope / _roots[i];
@@ -140,10 +145,8 @@ internal sealed class InteractionSearch
         Dense transposed = terms.Transposed();
         workers.For(matrices.Length, m =>
         {
-            (Dense overlaps, Dense coefficients) = (
-                Dense.Create(terms.Columns, matrices[m].Columns),
-                Dense.Create(terms.Columns, matrices[m].Columns)
-            );
+            Dense overlaps = Dense.Create(terms.Columns, matrices[m].Columns);
+            Dense coefficients = Dense.Create(terms.Columns, matrices[m].Columns);
             MatrixProduct.Add(overlaps, 1, terms, matrices[m]);
             MatrixProduct.Add(coefficients, 1, inverse, overlaps);
             MatrixProduct.Add(matrices[m], -1, transposed, coefficients);
@@ -239,7 +242,8 @@ internal sealed class InteractionSearch
     // What the additive model makes of all the other columns, as one term; and the flags and cycles of the numbers themselves.
     private IEnumerable<double[]> OtherColumns(int[] outputs)
     {
-        (EffectModel model, MeanReader reader) = (_rows.Model, _rows.Model.CreateReader());
+        EffectModel model = _rows.Model;
+        MeanReader reader = _rows.Model.CreateReader();
         AdditiveInput[] numbers = [.. outputs.Select(_rows.Columns.NumberOf).OfType<AdditiveInput>()];
         int[] flags =
         [

@@ -13,7 +13,8 @@ internal sealed class SlopeSizes
 
     public SlopeSizes(EffectRows rows, RangedValue[] means)
     {
-        (_rows, _means) = (rows, means);
+        _rows = rows;
+        _means = means;
 
         // The model's slopes are moved to the mean effect if that is clearly not 0, or clearly not the model's.
         double Shift(RangedValue mean, int output) =>
@@ -55,10 +56,8 @@ internal sealed class SlopeSizes
         Dense pulls = outputs.Length == 1 ? slopes : Pulls(outputs, slopes);
         double Square(int i) => Math.Max(0, ShortVectors.Dot(slopes.Row(i), pulls.Row(i)));
         double range = _rows.LabelRange;
-        (double value, double size) = (
-            Math.Sqrt(_rows.Mean(i => Math.Min(Square(i), range * range))),
-            Math.Sqrt(_rows.Mean(Square))
-        );
+        double value = Math.Sqrt(_rows.Mean(i => Math.Min(Square(i), range * range)));
+        double size = Math.Sqrt(_rows.Mean(Square));
         int[] measured = [.. Enumerable.Range(0, outputs.Length).Where(a => !double.IsNaN(_means[outputs[a]].Low))];
         if (measured.Length == 0)
             return new RangedValue(value, double.NaN, double.NaN);

@@ -34,8 +34,12 @@ internal sealed class Surface
     /// <param name="workers">The threads.</param>
     public Surface(TableFit table, Readout readout, GradientModel model, int[] order, Workers workers)
     {
-        (_table, Readout, _model) = (table, readout, model);
-        (_data, _order, _workers) = (table.Rows.Prepared.Data, order, workers);
+        _table = table;
+        Readout = readout;
+        _model = model;
+        _data = table.Rows.Prepared.Data;
+        _order = order;
+        _workers = workers;
         int most = Math.Min(order.Length, Math.Max(1, MostCells / model.Readout.Count));
         _slopes = ReadSlopes(Math.Min(most, MostSlopeRows));
         Values = Array.ConvertAll(EstimateHeldOut(Math.Min(most, MostValueRows), Wanted.Value, []), estimate =>

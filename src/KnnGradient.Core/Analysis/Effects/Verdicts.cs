@@ -127,7 +127,8 @@ internal sealed class Verdicts(EffectRows rows, RangedValue[] means, SlopeSizes 
                 .OfType<Contrast>()
                 .Select(contrast => rows.RangeOf(contrast, output)),
         ];
-        (RangedValue highest, RangedValue lowest) = (parts.MaxBy(part => part.Value), parts.MinBy(part => part.Value));
+        RangedValue highest = parts.MaxBy(part => part.Value);
+        RangedValue lowest = parts.MinBy(part => part.Value);
         return AreBothClear(highest, new RangedValue(-lowest.Value, -lowest.High, -lowest.Low));
     }
 }

@@ -125,7 +125,8 @@ internal sealed class DerivedColumns
         bool wasRising = true;
         for (int rank = 1; rank < order.Length && turnsLeft >= 0; rank++)
         {
-            (int before, int row) = (order[rank - 1], order[rank]);
+            int before = order[rank - 1];
+            int row = order[rank];
             double change = (double)column.Cells[row] - column.Cells[before];
             if (source.Cells[row] == source.Cells[before])
             {

@@ -34,7 +34,8 @@ internal sealed class FeatureStore : IDisposable
     /// <param name="allowsSparse">False stores every slot of every row.</param>
     public FeatureStore(int width, long? expectedRows, bool allowsSparse)
     {
-        (_width, _expectedRows) = (width, expectedRows);
+        _width = width;
+        _expectedRows = expectedRows;
         Limits.Check(expectedRows ?? 0, featureCount: 1);
         _sparse = new SparseRows();
         if (allowsSparse && width >= FewestSparseSlots)
@@ -102,7 +103,8 @@ internal sealed class FeatureStore : IDisposable
     private void BecomeDense()
     {
         Limits.Check(_expectedRows ?? 0, _width);
-        (SparseRows earlier, _sparse) = (_sparse!, null);
+        SparseRows earlier = _sparse!;
+        _sparse = null;
         _expected = GC.AllocateUninitializedArray<float>((int)(_expectedRows ?? 0) * _width);
         for (int row = 0; row < earlier.RowCount; row++)
             AddDense(earlier.ValuesOf(row), earlier.SlotsOf(row));

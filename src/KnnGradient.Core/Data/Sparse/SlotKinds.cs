@@ -1,3 +1,4 @@
+using KnnGradient.Numerics;
 using KnnGradient.Storage;
 
 namespace KnnGradient.Data.Sparse;
@@ -18,7 +19,9 @@ internal sealed class SlotKinds
     /// <param name="kinds">What each holds.</param>
     public SlotKinds(int[] slots, FeatureKind[] kinds)
     {
-        (Slots, Kinds, _positions) = (slots, kinds, new int[slots.Length]);
+        Slots = slots;
+        Kinds = kinds;
+        _positions = new int[slots.Length];
         for (int i = 0; i < slots.Length; i++)
         {
             _positions[i] = slots[i] - SlotsSaved;
@@ -93,7 +96,7 @@ internal sealed class SlotKinds
     {
         if (_scattered.TryGetValue(slot, out int listed))
             return (Kinds[listed], Slots[listed]);
-        listed = LastUpTo(Slots, slot);
+        listed = Sorted.LastUpTo(Slots, slot);
         bool isInside =
             listed >= 0 && Kinds[listed].ScatteredSlots is null && slot < Slots[listed] + Kinds[listed].SlotCount;
         return isInside ? (Kinds[listed], Slots[listed]) : (default, slot);
@@ -101,13 +104,13 @@ internal sealed class SlotKinds
 
     /// <summary>A slot's position in a joined row, where no category is scattered.</summary>
     public int PositionOf(int slot) =>
-        LastUpTo(Slots, slot) is var i and >= 0
+        Sorted.LastUpTo(Slots, slot) is var i and >= 0
             ? _positions[i] + Math.Max(0, slot - Slots[i] - Kinds[i].SlotCount + 1)
             : slot;
 
     /// <summary>The first slot of what stands at a position of a joined row.</summary>
     public int SlotAt(int position) =>
-        LastUpTo(_positions, position - 1) is var i and >= 0
+        Sorted.LastUpTo(_positions, position - 1) is var i and >= 0
             ? Slots[i] + Kinds[i].SlotCount - 1 + position - _positions[i]
             : position;
 
@@ -129,7 +132,4 @@ internal sealed class SlotKinds
                 writer.WriteArray<float>(kind.Thresholds);
         }
     }
-
-    private static int LastUpTo(int[] ascending, int value) =>
-        Array.BinarySearch(ascending, value) is var found && found >= 0 ? found : ~found - 1;
 }

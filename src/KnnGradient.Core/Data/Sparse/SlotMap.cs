@@ -19,8 +19,11 @@ internal sealed class SlotMap
     /// <param name="typicalValue">The usual size of a value other than 0.</param>
     public SlotMap(int count, int[] used, int[] namedSlots, string[] names, double typicalValue = 1)
     {
-        (Count, Used, TypicalValue) = (count, used, typicalValue);
-        (_namedSlots, _names) = (namedSlots, names);
+        Count = count;
+        Used = used;
+        TypicalValue = typicalValue;
+        _namedSlots = namedSlots;
+        _names = names;
         Names = new ComputedList<string>(count, NameOf);
     }
 

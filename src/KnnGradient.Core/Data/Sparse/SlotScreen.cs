@@ -35,7 +35,9 @@ internal sealed class SlotScreen
         Workers workers
     )
     {
-        (_columns, _falseDiscoveryRate, _workers) = (columns, falseDiscoveryRate, workers);
+        _columns = columns;
+        _falseDiscoveryRate = falseDiscoveryRate;
+        _workers = workers;
         _weights = Array.ConvertAll(weights, weight => (double)weight);
         _totalWeight = _weights.Sum();
         _residuals = Array.ConvertAll(labels, ofLabel => new Residuals(ofLabel, _weights));
@@ -143,7 +145,11 @@ internal sealed class SlotScreen
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private (double Slope, double SquaredScore) Regress(SparseColumn column, Residuals residuals)
     {
-        (double sum, double squares, double product, double ownVariance, double usualVariance) = (0, 0, 0, 0, 0);
+        double sum = 0;
+        double squares = 0;
+        double product = 0;
+        double ownVariance = 0;
+        double usualVariance = 0;
         for (int i = 0; i < column.Rows.Length; i++)
         {
             int row = column.Rows[i];
@@ -176,7 +182,8 @@ internal sealed class SlotScreen
 
         public Residuals(float[] labels, double[] weights)
         {
-            (_weights, _totalWeight) = (weights, weights.Sum());
+            _weights = weights;
+            _totalWeight = weights.Sum();
             Standardizer moments = Standardizer.Of(labels.Length, row => labels[row], row => weights[row]);
             _values = Array.ConvertAll(labels, label => label - moments.Mean);
             _meanSquare = moments.Variance;

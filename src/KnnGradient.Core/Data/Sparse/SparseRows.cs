@@ -54,7 +54,8 @@ internal sealed class SparseRows
             {
                 SparseColumn column = columns[_slots[cell]];
                 int position = --CollectionsMarshal.GetValueRefOrNullRef(counts, column.Slot);
-                (column.Rows[position], column.Values[position]) = (row, _values[cell]);
+                column.Rows[position] = row;
+                column.Values[position] = _values[cell];
             }
         }
 

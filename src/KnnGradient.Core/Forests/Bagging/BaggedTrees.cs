@@ -71,7 +71,7 @@ internal sealed class BaggedTrees(ForestProblem problem, Fold[] folds, BaggingPl
     }
 
     private static int Draw(double[] cumulative, SeededRandom random) =>
-        Array.BinarySearch(cumulative, random.NextDouble() * cumulative[^1]) is var found && found < 0 ? ~found : found;
+        Sorted.FirstFrom(cumulative, random.NextDouble() * cumulative[^1]);
 
     // Gives the grower the bag, and leaves the counts at 0.
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -85,7 +85,8 @@ internal sealed class BaggedTrees(ForestProblem problem, Fold[] folds, BaggingPl
             if (copies[row] == 0)
                 continue;
             problem.AddTo(grower, row, copies[row], copies[row]);
-            (bag[row], copies[row]) = (true, 0);
+            bag[row] = true;
+            copies[row] = 0;
         }
 
         return bag;

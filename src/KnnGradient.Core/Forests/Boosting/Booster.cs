@@ -33,8 +33,12 @@ internal sealed class Booster
 
     public Booster(ForestProblem problem, Fold fold, BoostingPlan plan, SeededRandom random)
     {
-        (_problem, _plan, _random) = (problem, plan, random);
-        (Fold, _outputs, _proposal) = (fold, problem.Outputs, plan.Propose(fold));
+        _problem = problem;
+        _plan = plan;
+        _random = random;
+        Fold = fold;
+        _outputs = problem.Outputs;
+        _proposal = plan.Propose(fold);
         _state = new RowState(problem.RowCount, _outputs);
         Apply(Start(), _state);
     }
@@ -115,8 +119,11 @@ internal sealed class Booster
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Differentiate(RowState state)
     {
-        (double[] sums, float[] residuals, float[] curvatures) = (state.Sums, state.Residuals, state.Curvatures);
-        (float[] weights, float[] targets) = (_problem.Weights, _problem.Targets);
+        double[] sums = state.Sums;
+        float[] residuals = state.Residuals;
+        float[] curvatures = state.Curvatures;
+        float[] weights = _problem.Weights;
+        float[] targets = _problem.Targets;
         if (!_problem.Scale.IsProbability)
         {
             foreach (int row in Fold.TrainingRows)
@@ -162,7 +169,9 @@ internal sealed class Booster
     private void SampleByGradient(RowState state)
     {
         int[] rows = Fold.TrainingRows;
-        (float[] residuals, float[] sizes, int outputs) = (state.Residuals, state.Sizes, _outputs);
+        float[] residuals = state.Residuals;
+        float[] sizes = state.Sizes;
+        int outputs = _outputs;
         double total = 0;
         foreach (int row in rows)
         {
@@ -202,11 +211,9 @@ internal sealed class Booster
     {
         var residuals = new double[tree.Values.Length];
         var curvatures = new double[tree.Values.Length];
-        (byte[] leaves, float[] rowResiduals, float[] rowCurvatures) = (
-            state.Leaves,
-            state.Residuals,
-            state.Curvatures
-        );
+        byte[] leaves = state.Leaves;
+        float[] rowResiduals = state.Residuals;
+        float[] rowCurvatures = state.Curvatures;
         int outputs = _outputs;
         foreach (int row in Fold.TrainingRows)
         {
@@ -238,7 +245,9 @@ internal sealed class Booster
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Apply(GrownTree tree, RowState state)
     {
-        (float[] values, double[] sums, byte[] leaves) = (tree.Values, state.Sums, state.Leaves);
+        float[] values = tree.Values;
+        double[] sums = state.Sums;
+        byte[] leaves = state.Leaves;
         int outputs = _outputs;
         if (outputs == 1)
         {

@@ -145,9 +145,9 @@ internal static class IntervalFit
     // The k-th of m equal residuals sits at level k / (m + 1), which gives a new row the stated coverage.
     private static float[] Table((float Value, float Weight)[] sorted)
     {
-        double total = sorted.Sum(item => (double)item.Weight),
-            margin = total / sorted.Length / 2,
-            passed = 0;
+        double total = sorted.Sum(item => (double)item.Weight);
+        double margin = total / sorted.Length / 2;
+        double passed = 0;
         double[] levels =
         [
             .. sorted.Select(item => ((passed += item.Weight) - item.Weight / 2.0 + margin) / (total + 2 * margin)),
@@ -160,7 +160,7 @@ internal static class IntervalFit
                 .Select(step =>
                 {
                     double level = step / (TableLength - 1.0);
-                    int above = Array.BinarySearch(levels, level) is var found && found < 0 ? ~found : found;
+                    int above = Sorted.FirstFrom(levels, level);
                     bool isInside = above > 0 && above < levels.Length;
                     return (float)
                         Quantiles.Interpolate(

@@ -35,7 +35,9 @@ internal sealed class KernelTrial
 
     public KernelTrial(ForestProblem problem, FoldTuner[] tuners, int stage, Workers workers)
     {
-        (_problem, _tuners, _stage) = (problem, tuners, stage);
+        _problem = problem;
+        _tuners = tuners;
+        _stage = stage;
         _pilots = new KernelModel?[tuners.Length];
         double[] raw = problem.NoPredictions();
         Workers each = tuners.Length > 1 ? workers.Single : workers;

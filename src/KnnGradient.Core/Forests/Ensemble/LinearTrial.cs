@@ -28,7 +28,11 @@ internal sealed class LinearTrial
     private readonly ForestProblem _problem;
     private readonly FeatureProfile _profile;
 
-    private LinearTrial(ForestProblem problem) => (_problem, _profile) = (problem, problem.Profile);
+    private LinearTrial(ForestProblem problem)
+    {
+        _problem = problem;
+        _profile = problem.Profile;
+    }
 
     private int Width => _problem.Data.FeatureCount;
 

@@ -59,8 +59,8 @@ internal static class StepEdges
         var gains = new double[rows.Length];
         for (int output = 0; output < problem.Outputs && rows.Length > 0; output++)
         {
-            double mean = rows.Average(row => problem.Target(row, output)),
-                left = 0;
+            double mean = rows.Average(row => problem.Target(row, output));
+            double left = 0;
             for (int i = 1; i < rows.Length; i++)
             {
                 left += problem.Target(rows[i - 1], output) - mean;

@@ -29,8 +29,8 @@ internal static class DirectionPool
         SeededRandom random
     )
     {
-        int width = profile.Deviations.Length,
-            landmarks = field.Landmarks.Length;
+        int width = profile.Deviations.Length;
+        int landmarks = field.Landmarks.Length;
         var mass = new double[width];
         foreach (float[] source in field.Gradients)
         {
@@ -100,8 +100,8 @@ internal static class DirectionPool
             () => new float[Together * data.RowCount],
             (item, positions) =>
             {
-                int first = item * Together,
-                    count = Math.Min(Together, columns.Length - first);
+                int first = item * Together;
+                int count = Math.Min(Together, columns.Length - first);
                 var offsets = new double[set.Features.Length];
                 for (int row = 0; row < data.RowCount; row++)
                 {
@@ -129,7 +129,8 @@ internal static class DirectionPool
                     .GroupBy(a => Closest(centres, gradients[a], a))
                     .Select(group =>
                     {
-                        (double[] mean, double share) = (new double[gradients[0].Length], 1.0 / group.Count());
+                        double[] mean = new double[gradients[0].Length];
+                        double share = 1.0 / group.Count();
                         foreach (int a in group)
                             ShortVectors.AddScaled(gradients[a], share, mean);
                         return mean;
@@ -143,7 +144,8 @@ internal static class DirectionPool
     // A zero gradient resembles them all equally, so such landmarks are spread over them.
     private static int Closest(double[][] centres, double[] gradient, int landmark)
     {
-        (int closest, double best) = (landmark % centres.Length, 0);
+        int closest = landmark % centres.Length;
+        double best = 0;
         for (int c = 0; c < centres.Length; c++)
         {
             double likeness =

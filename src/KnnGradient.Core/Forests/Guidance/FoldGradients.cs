@@ -50,7 +50,9 @@ internal sealed class FoldGradients
     /// <param name="stream">Keeps the random draws of different folds apart.</param>
     public FoldGradients(ForestProblem problem, int[] rows, int stream)
     {
-        (_problem, _rows, _stream) = (problem, rows, stream);
+        _problem = problem;
+        _rows = rows;
+        _stream = stream;
         _outputs = GradientField.GuidingOutputs(problem);
         _landmarks = GradientField.ChooseLandmarks(
             rows.Length,

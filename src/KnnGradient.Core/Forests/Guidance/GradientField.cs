@@ -63,8 +63,8 @@ internal sealed record GradientField(int[] Landmarks, float[][] Gradients)
                 () => NeighborQuery.Create(landmarks, Batch),
                 (item, queries) =>
                 {
-                    int first = item * Batch,
-                        count = Math.Min(Batch, rows.RowCount - first);
+                    int first = item * Batch;
+                    int count = Math.Min(Batch, rows.RowCount - first);
                     for (int i = 0; i < count; i++)
                         queries[i].Start(rows.Row(first + i), 1);
                     index.Search(queries.AsSpan(0, count));
@@ -77,8 +77,8 @@ internal sealed record GradientField(int[] Landmarks, float[][] Gradients)
         for (int landmark = 0; landmark < Landmarks.Length; landmark++)
             landmarkOf[fold.TrainingRows[Landmarks[landmark]]] = landmark;
 
-        int width = problem.Data.FeatureCount,
-            stride = SplitGuidance.StrideFor(width);
+        int width = problem.Data.FeatureCount;
+        int stride = SplitGuidance.StrideFor(width);
         var magnitudes = new float[Landmarks.Length * stride];
         foreach (float[] source in Gradients)
         {

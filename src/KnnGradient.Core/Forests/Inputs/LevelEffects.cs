@@ -51,7 +51,11 @@ internal sealed class LevelEffects
         (LevelEffects, LevelEffects)? parts
     )
     {
-        (_data, _targets, Feature, Other, _parts) = (data, targets, feature, other, parts);
+        _data = data;
+        _targets = targets;
+        Feature = feature;
+        Other = other;
+        _parts = parts;
         var numbers = new Dictionary<long, int>(LevelEncoder.KeyComparer);
         _levelOf = new int[data.RowCount];
         for (int row = 0; row < data.RowCount; row++)
@@ -72,7 +76,8 @@ internal sealed class LevelEffects
         _weights = [.. Enumerable.Range(0, data.RowCount).Select(row => data.Weight(row) / meanWeight)];
         (double[] totals, float[] others) = Sum(_ => 1);
         UnseenShare = (double)others.Count(weight => weight <= 0) / data.RowCount;
-        (_effects, HeldOut) = (new float[targets.Length][], new float[targets.Length][]);
+        _effects = new float[targets.Length][];
+        HeldOut = new float[targets.Length][];
         for (int output = 0; output < targets.Length; output++)
             Fit(output, totals, others);
     }
@@ -132,9 +137,10 @@ internal sealed class LevelEffects
         {
             double loss = 0;
             for (int row = 0; row < targets.Length; row++)
-                loss += targets[row] - heldOutPriors[row] - Effect(row, trial) is var miss
-                    ? _weights[row] * miss * miss
-                    : 0;
+            {
+                double miss = targets[row] - heldOutPriors[row] - Effect(row, trial);
+                loss += _weights[row] * miss * miss;
+            }
             return loss;
         });
         HeldOut[output] = [.. Enumerable.Range(0, targets.Length).Select(row => Effect(row, shrinkage))];
@@ -149,7 +155,8 @@ internal sealed class LevelEffects
     // What is expected of each level, and of each row from the other folds: 0, or for a pair a multiple of its two effects' sum.
     private (float[] OfLevels, float[] HeldOut) Priors(int output)
     {
-        (float[] ofLevels, float[] heldOut) = (new float[LevelCount], new float[_data.RowCount]);
+        float[] ofLevels = new float[LevelCount];
+        float[] heldOut = new float[_data.RowCount];
         if (_parts is not var (first, second))
             return (ofLevels, heldOut);
         TensorPrimitives.Add(first.HeldOut[output], second.HeldOut[output], heldOut);
@@ -171,7 +178,8 @@ internal sealed class LevelEffects
     // A weighted sum over each level's rows; and for each row, over those of its level that are in other folds.
     private (double[] OfLevels, float[] OfOthers) Sum(Func<int, float> valueOf)
     {
-        (double[] totals, float[] others) = (new double[LevelCount], new float[_data.RowCount]);
+        double[] totals = new double[LevelCount];
+        float[] others = new float[_data.RowCount];
         byte[] folds =
         [
             .. Enumerable.Range(0, _data.RowCount).Select(row => (byte)RowSplitter.FoldOf(_data.Group(row), FoldCount)),

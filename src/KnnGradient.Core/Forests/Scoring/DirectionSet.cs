@@ -17,7 +17,8 @@ internal sealed record DirectionSet(int[] Features, float[] Origins, double[][] 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Centre(ReadOnlySpan<float> row, Span<double> offsets)
     {
-        (int[] features, float[] origins) = (Features, Origins);
+        int[] features = Features;
+        float[] origins = Origins;
         for (int i = 0; i < features.Length; i++)
             offsets[i] = float.IsFinite(row[features[i]]) ? (double)row[features[i]] - origins[i] : 0;
     }

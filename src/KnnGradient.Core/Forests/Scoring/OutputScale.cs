@@ -31,11 +31,9 @@ internal sealed record OutputScale(
 
     public static OutputScale Read(ModelReader reader)
     {
-        (int outputs, bool isProbability, double[] numbers) = (
-            reader.ReadInt32(1, MaximumClasses),
-            reader.ReadBoolean(),
-            reader.ReadFiniteArray<double>(4)
-        );
+        int outputs = reader.ReadInt32(1, MaximumClasses);
+        bool isProbability = reader.ReadBoolean();
+        double[] numbers = reader.ReadFiniteArray<double>(4);
         return new OutputScale(outputs, isProbability, numbers[0], numbers[1], numbers[2], numbers[3]);
     }
 

@@ -35,10 +35,13 @@ internal sealed unsafe class TreeEnsemble
         int outputs
     )
     {
-        (_nodes, _values, _slopes, _outputs) = (new Node[inputs.Length], values, slopes, outputs);
+        _nodes = new Node[inputs.Length];
+        _values = values;
+        _slopes = slopes;
+        _outputs = outputs;
         var roots = new List<int>();
-        int inner = 0,
-            nextChild = 0;
+        int inner = 0;
+        int nextChild = 0;
         for (int i = 0; i < inputs.Length; i++)
         {
             if (i == nextChild)
@@ -75,10 +78,8 @@ internal sealed unsafe class TreeEnsemble
         int[] inputs = reader.ReadArray<int>();
         int leaves = inputs.AsSpan().Count(-1);
         ModelReader.Check(!inputs.AsSpan().ContainsAnyExceptInRange(-1, inputCount - 1), "a tree's input");
-        (float[] thresholds, float[] values) = (
-            reader.ReadFiniteArray<float>(inputs.Length - leaves),
-            reader.ReadFiniteArray<float>((long)leaves * outputs)
-        );
+        float[] thresholds = reader.ReadFiniteArray<float>(inputs.Length - leaves);
+        float[] values = reader.ReadFiniteArray<float>((long)leaves * outputs);
         LeafSlope[] slopes = reader.ReadArray<LeafSlope>();
         ModelReader.Check(
             slopes.Length == 0
@@ -114,8 +115,8 @@ internal sealed unsafe class TreeEnsemble
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void AddTo(ReadOnlySpan<float> inputs, int inputCount, Span<double> sums)
     {
-        int rowCount = sums.Length / _outputs,
-            whole = rowCount - rowCount % Walkers;
+        int rowCount = sums.Length / _outputs;
+        int whole = rowCount - rowCount % Walkers;
         int* at = stackalloc int[Walkers];
         fixed (Node* nodes = _nodes)
         fixed (float* rows = inputs[..(rowCount * inputCount)])

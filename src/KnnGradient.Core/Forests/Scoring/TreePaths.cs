@@ -53,14 +53,16 @@ internal sealed class TreePaths(TreeEnsemble trees, InputMap map)
     public void Explain(ReadOnlySpan<float> references, ReadOnlySpan<float> rows, ReadOnlySpan<Attribution> results)
     {
         int width = references.Length / results.Length;
-        (Vector256<uint> keys, Vector256<float> stop) = (default, default);
+        Vector256<uint> keys = default;
+        Vector256<float> stop = default;
         Array.Clear(_changes);
         for (int path = 0; path < results.Length; path++)
         {
             End from = _ends.Of(references.Slice(path * width, width));
             End to = _ends.Of(rows.Slice(path * width % rows.Length, width));
             SetPath(path, from, to);
-            (keys, stop) = (keys.WithElement(path, (uint)from.Key), stop.WithElement(path, 1));
+            keys = keys.WithElement(path, (uint)from.Key);
+            stop = stop.WithElement(path, 1);
             from.Outputs.CopyTo(results[path].Baseline, 0);
             if (trees.Slopes.Count > 0)
                 AddSlopes(from.Inputs, to.Inputs, ChangesOf(path));
@@ -113,7 +115,8 @@ internal sealed class TreePaths(TreeEnsemble trees, InputMap map)
                 continue;
 
             // A path is on the near side of the split until the cut, and then on the far side.
-            (Vector256<float> start, Vector256<float> stop) = (visit.Start, visit.Stop);
+            Vector256<float> start = visit.Start;
+            Vector256<float> stop = visit.Stop;
             Vector256<float> cut = Clamp(Crossing(node, out Vector256<float> nearIsRight), start, stop);
             visit.NearIsRight = nearIsRight;
             visit.HasNear = Vector256.LessThan(start, cut);
@@ -194,12 +197,14 @@ internal sealed class TreePaths(TreeEnsemble trees, InputMap map)
     private void AddChanges(int input, uint paths, Vector256<int> left, Vector256<int> entered)
     {
         ReadOnlySpan<float> values = trees.Values;
-        (double[] changes, int outputs) = (_changes, trees.Outputs);
+        double[] changes = _changes;
+        int outputs = trees.Outputs;
         for (; paths != 0; paths &= paths - 1)
         {
             int path = BitOperations.TrailingZeroCount(paths);
             int at = path * (changes.Length / Lanes) + input * outputs;
-            (int before, int after) = (left[path] * outputs, entered[path] * outputs);
+            int before = left[path] * outputs;
+            int after = entered[path] * outputs;
             int o = 0;
             for (; o + Vector128<float>.Count <= outputs; o += Vector128<float>.Count)
             {
@@ -250,7 +255,9 @@ internal sealed class TreePaths(TreeEnsemble trees, InputMap map)
         [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public int Begin(int node, Vector256<float> start, Vector256<float> stop)
         {
-            (Node, Start, Stop) = (node, start, stop);
+            Node = node;
+            Start = start;
+            Stop = stop;
             return Vector256.LessThanAny(start, stop) ? 1 : 0;
         }
     }

@@ -17,7 +17,10 @@ internal sealed class Twins
     /// <param name="outputs">The number of outputs.</param>
     public Twins(float[] rows, float[] pulls, int outputs)
     {
-        (Rows, Pulls, Count, _outputs) = (rows, pulls, pulls.Length / (1 + outputs), outputs);
+        Rows = rows;
+        Pulls = pulls;
+        Count = pulls.Length / (1 + outputs);
+        _outputs = outputs;
         for (int set = 0; set < Count; set++)
             _setOfKey[RowLookup.KeyOf(rows.AsSpan(set * (rows.Length / Count), rows.Length / Count))] = set;
     }

@@ -21,7 +21,8 @@ internal sealed class Clock(TimeSpan? limit)
         // A timer cannot be set further ahead than about this.
         TimeSpan longestTimer = TimeSpan.FromDays(20);
         using var deadline = CancellationTokenSource.CreateLinkedTokenSource(workers.Cancellation);
-        if (limit is not null && Remaining is var remaining && remaining < longestTimer)
+        TimeSpan remaining = limit is null ? longestTimer : Remaining;
+        if (remaining < longestTimer)
         {
             if (remaining <= TimeSpan.Zero)
                 return false;

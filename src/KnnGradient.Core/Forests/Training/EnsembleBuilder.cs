@@ -10,8 +10,8 @@ internal sealed class EnsembleBuilder
     private readonly InputMap _map = new();
 
     private readonly List<int> _inputs = [];
-    private readonly List<float> _thresholds = [],
-        _values = [];
+    private readonly List<float> _thresholds = [];
+    private readonly List<float> _values = [];
 
     private readonly Dictionary<Fold, int[]> _inputsByFold = new(ReferenceEqualityComparer.Instance);
 
@@ -26,7 +26,8 @@ internal sealed class EnsembleBuilder
 
     private void Add(MemberTree member)
     {
-        (GrownTree tree, Fold fold) = (member.Tree, member.Fold);
+        GrownTree tree = member.Tree;
+        Fold fold = member.Fold;
         if (!_inputsByFold.TryGetValue(fold, out int[]? known))
             known = _inputsByFold[fold] = [.. Enumerable.Repeat(-1, 2 * fold.Columns.Length)];
 

@@ -38,8 +38,12 @@ internal sealed class ForestProblem
         OutputScale? scale = null
     )
     {
-        (Data, Task, Options) = (data, task, options);
-        (Workers, ReservedRows, Clock) = (new Workers(options), reservedRows, clock);
+        Data = data;
+        Task = task;
+        Options = options;
+        Workers = new Workers(options);
+        ReservedRows = reservedRows;
+        Clock = clock;
         Scale = scale ?? ScaleFor(data, task, outputs);
         Targets = Array.ConvertAll(data.Labels, label => (float)((label - Scale.Offset) / Scale.Scale));
         TargetData = data.WithLabels(Targets);
@@ -134,9 +138,8 @@ internal sealed class ForestProblem
                 $"The label has {classCount} classes; the limit is {limit}. Merge the rare ones, or use regression if the label is a number.",
                 nameof(data)
             );
-        if (
-            Array.FindIndex(labels, label => label < 0 || label >= limit || !float.IsInteger(label)) is var row and >= 0
-        )
+        int row = Array.FindIndex(labels, label => label < 0 || label >= limit || !float.IsInteger(label));
+        if (row >= 0)
             throw new ArgumentException(
                 FormattableString.Invariant(
                     $"A label is {labels[row]}, but {task} needs whole numbers from 0 to {limit - 1}. Recode the labels, or use regression."
@@ -154,7 +157,8 @@ internal sealed class ForestProblem
     public float[] Column(int feature, float[]? values = null)
     {
         values ??= new float[RowCount];
-        (float[] features, int width) = (Data.Features, Data.FeatureCount);
+        float[] features = Data.Features;
+        int width = Data.FeatureCount;
         for (int row = 0; row < values.Length; row++)
             values[row] = features[row * width + feature];
         return values;
@@ -251,7 +255,8 @@ internal sealed class ForestProblem
         if (task != ForestTask.Regression)
             return new OutputScale(outputs, IsProbability: true, Offset: 0, Scale: 1, floor / outputs);
         float[] labels = data.Labels;
-        (float lowest, float highest) = (labels.Min(), labels.Max());
+        float lowest = labels.Min();
+        float highest = labels.Max();
         if (lowest < highest && !labels.AsSpan().ContainsAnyExcept(lowest, highest))
             return new OutputScale(1, IsProbability: true, lowest, (double)highest - lowest, floor);
 

@@ -13,13 +13,17 @@ internal sealed class BinEdges(int[] rows, int sampleSize = 16_384)
     ];
 
     /// <summary>An edge that parts two values, as near midway as rounding allows.</summary>
-    public static float Between(float low, float high) =>
-        (float)(((double)low + high) / 2) is var middle && middle < high ? middle : low;
+    public static float Between(float low, float high)
+    {
+        float middle = (float)(((double)low + high) / 2);
+        return middle < high ? middle : low;
+    }
 
     /// <summary>Bins a column, with <paramref name="required"/> among the edges.</summary>
     public BinnedColumn Bin(ReadOnlySpan<float> values, params float[] required)
     {
-        (float[] sorted, int count) = (new float[_sample.Length], 0);
+        float[] sorted = new float[_sample.Length];
+        int count = 0;
         foreach (int row in _sample)
         {
             sorted[count] = values[row];

@@ -58,8 +58,8 @@ internal sealed class GuidedProposal(SplitGuidance guidance, GuidedDraw draw, in
         foreach (float weight in weights)
             total += weight;
         bool isUsable = total is > 1e-30f and < float.PositiveInfinity;
-        float scale = (float)(1 - draw.UniformShare) / total,
-            floor = (float)draw.UniformShare / weights.Length;
+        float scale = (float)(1 - draw.UniformShare) / total;
+        float floor = (float)draw.UniformShare / weights.Length;
         foreach (ref float weight in weights)
             weight = isUsable ? weight * scale + floor : 1;
         Accumulate();
@@ -117,7 +117,9 @@ internal sealed class GuidedProposal(SplitGuidance guidance, GuidedDraw draw, in
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Accumulate()
     {
-        (double total, double[] cumulative, float[] weights) = (0, _cumulative, _weights);
+        double total = 0;
+        double[] cumulative = _cumulative;
+        float[] weights = _weights;
         for (int feature = 0; feature < cumulative.Length; feature++)
             cumulative[feature] = total += weights[feature];
     }

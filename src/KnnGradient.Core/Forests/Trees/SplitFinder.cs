@@ -26,9 +26,9 @@ internal sealed unsafe class SplitFinder(int outputs)
     private readonly float[] _totals = new float[StatisticsWidth(outputs)];
     private int _minimumLeaf;
     private int[]? _signs;
-    private double _ridge,
-        _parentScore,
-        _bestScore;
+    private double _ridge;
+    private double _parentScore;
+    private double _bestScore;
 
     private interface IWidth
     {
@@ -45,7 +45,8 @@ internal sealed unsafe class SplitFinder(int outputs)
     public void Begin(ReadOnlySpan<double> totals, TreeLimits limits)
     {
         (_minimumLeaf, _, _ridge, _signs) = limits;
-        (_parentScore, Best) = (0, default);
+        _parentScore = 0;
+        Best = default;
         for (int i = 0; i < totals.Length; i++)
         {
             _totals[i] = (float)totals[i];
@@ -65,8 +66,8 @@ internal sealed unsafe class SplitFinder(int outputs)
     private int Try<TWidth>(BinnedColumn[] columns, ReadOnlySpan<int> group, ReadOnlySpan<int> rows, float[] statistics)
         where TWidth : struct, IWidth
     {
-        int vectors = TWidth.IsOneVector ? 1 : _totals.Length / 4,
-            varying = 0;
+        int vectors = TWidth.IsOneVector ? 1 : _totals.Length / 4;
+        int varying = 0;
         byte* occupied = stackalloc byte[BinnedColumn.BinCount + 1];
         fixed (
             float* histogramStart = _histograms.Span,
@@ -157,8 +158,8 @@ internal sealed unsafe class SplitFinder(int outputs)
         byte* occupied
     )
     {
-        int count = 0,
-            last = column.LastBin;
+        int count = 0;
+        int last = column.LastBin;
         if (rows.Length >= FewRows || last <= rows.Length)
         {
             for (int bin = 0; bin <= last; bin++)
@@ -197,16 +198,15 @@ internal sealed unsafe class SplitFinder(int outputs)
         bool hasMissing = occupied[0] == 0;
         int sign = _signs?[column] ?? 0;
         float[] totals = _totals;
-        (float mostLeft, double totalWeight, double totalSum, double ridge, double best) = (
-            totals[0] - _minimumLeaf,
-            totals[1],
-            totals[2],
-            _ridge,
-            _bestScore
-        );
+        float mostLeft = totals[0] - _minimumLeaf;
+        double totalWeight = totals[1];
+        double totalSum = totals[2];
+        double ridge = _ridge;
+        double best = _bestScore;
         Span<Vector128<float>> others = TWidth.IsOneVector ? default : stackalloc Vector128<float>[vectors];
         Vector128<float> left = default;
-        (int bestAt, float bestCount) = (-1, 0);
+        int bestAt = -1;
+        float bestCount = 0;
 
         // With the missing rows on the right, everything present may go left.
         for (int i = hasMissing && !missingGoesLeft ? 1 : 0; i < count; i++)
@@ -220,19 +220,17 @@ internal sealed unsafe class SplitFinder(int outputs)
             if (leftCount < _minimumLeaf || occupied[i] == 0)
                 continue;
 
-            double leftWeight = left[1] + ridge,
-                rightWeight = totalWeight - left[1] + ridge,
-                leftSquares = 0,
-                rightSquares = 0;
+            double leftWeight = left[1] + ridge;
+            double rightWeight = totalWeight - left[1] + ridge;
+            double leftSquares = 0;
+            double rightSquares = 0;
             if (TWidth.IsOneVector)
                 (leftSquares, rightSquares) = ((double)left[2] * left[2], (totalSum - left[2]) * (totalSum - left[2]));
             for (int o = 2; !TWidth.IsOneVector && o < totals.Length; o++)
             {
                 double sum = MemoryMarshal.Cast<Vector128<float>, float>(others)[o];
-                (leftSquares, rightSquares) = (
-                    leftSquares + sum * sum,
-                    rightSquares + (totals[o] - sum) * (totals[o] - sum)
-                );
+                leftSquares = leftSquares + sum * sum;
+                rightSquares = rightSquares + (totals[o] - sum) * (totals[o] - sum);
             }
 
             double score = (leftSquares * rightWeight + rightSquares * leftWeight) / (leftWeight * rightWeight);

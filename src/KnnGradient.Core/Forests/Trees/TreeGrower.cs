@@ -15,8 +15,8 @@ internal readonly record struct TreeLimits(int MinimumLeaf, int MaximumDepth, do
 /// <summary>Grows every kind of tree in the library; only the split proposals differ. One per thread.</summary>
 internal sealed class TreeGrower
 {
-    private readonly int _outputs,
-        _width;
+    private readonly int _outputs;
+    private readonly int _width;
     private readonly SplitFinder _finder;
     private readonly float[] _statistics;
     private readonly int[] _rows,
@@ -29,13 +29,13 @@ internal sealed class TreeGrower
 
     public TreeGrower(int rowCount, int outputs)
     {
-        (_outputs, _width, _finder) = (outputs, SplitFinder.StatisticsWidth(outputs), new SplitFinder(outputs));
-        (_statistics, _rows, _spare, _totals) = (
-            new float[checked(rowCount * _width)],
-            new int[rowCount],
-            new int[rowCount],
-            new double[_width]
-        );
+        _outputs = outputs;
+        _width = SplitFinder.StatisticsWidth(outputs);
+        _finder = new SplitFinder(outputs);
+        _statistics = new float[checked(rowCount * _width)];
+        _rows = new int[rowCount];
+        _spare = new int[rowCount];
+        _totals = new double[_width];
     }
 
     /// <summary>Adds a row to the next tree, in ascending order. The caller fills the span with its weighted targets.</summary>
@@ -102,8 +102,8 @@ internal sealed class TreeGrower
         proposal.BeginNode(rows, random);
         for (int drawn = 0, varying = 0; ; )
         {
-            int owed = proposal.Quota - (proposal.CountsConstantColumns ? drawn : varying),
-                size = 0;
+            int owed = proposal.Quota - (proposal.CountsConstantColumns ? drawn : varying);
+            int size = 0;
             if (owed <= 0 && (!_finder.Best.IsLeaf || varying >= 2 * proposal.Quota))
                 return;
             for (
@@ -123,10 +123,11 @@ internal sealed class TreeGrower
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private bool Sum(ReadOnlySpan<int> rows)
     {
-        (float[] statistics, int width) = (_statistics, _width);
-        double count = 0,
-            weight = 0,
-            first = 0;
+        float[] statistics = _statistics;
+        int width = _width;
+        double count = 0;
+        double weight = 0;
+        double first = 0;
         foreach (int row in rows)
             (count, weight, first) = (
                 count + statistics[row * width],
@@ -161,12 +162,17 @@ internal sealed class TreeGrower
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private int Partition(Span<int> rows, byte[] bins, GrownTree.Node node)
     {
-        (int left, int right, int[] spare, byte shift, byte limit) = (0, 0, _spare, node.Shift, node.Limit);
+        int left = 0;
+        int right = 0;
+        int[] spare = _spare;
+        byte shift = node.Shift;
+        byte limit = node.Limit;
         foreach (int row in rows)
         {
             int side = (byte)(bins[row] - shift) > limit ? 1 : 0;
             rows[left] = spare[right] = row;
-            (left, right) = (left + 1 - side, right + side);
+            left = left + 1 - side;
+            right = right + side;
         }
 
         spare.AsSpan(0, right).CopyTo(rows[left..]);

@@ -49,7 +49,10 @@ internal sealed class Surrogate
     /// <param name="values">Their values, which should have a deviation near 1. Far from them all, 0 is expected.</param>
     public Surrogate(Box box, double[][] points, double[] values)
     {
-        (_box, _points, _values, _observedCount) = (box, [.. points], [.. values], points.Length);
+        _box = box;
+        _points = [.. points];
+        _values = [.. values];
+        _observedCount = points.Length;
         int count = box.Free.Length;
         var block = new LikelihoodBlock(
             Dense.Create(1, values.Length, (_, i) => values[i]),
@@ -64,7 +67,8 @@ internal sealed class Surrogate
             MostTuningSteps,
             Tolerance
         );
-        (Scales, Noise) = (Array.ConvertAll(tuned[..count], Math.Exp), SmallestNoise + Math.Exp(tuned[count]));
+        Scales = Array.ConvertAll(tuned[..count], Math.Exp);
+        Noise = SmallestNoise + Math.Exp(tuned[count]);
         Solve();
         _signalVariance = Math.Max(SmallestNoise, ShortVectors.Dot(_weights, values) / values.Length);
     }

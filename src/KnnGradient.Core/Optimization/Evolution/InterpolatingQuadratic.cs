@@ -57,12 +57,10 @@ internal sealed class InterpolatingQuadratic
                 .OrderBy(sample => sample.Square)
                 .Take(PointsPerVariable * count),
         ];
-        (_radius, _offsets, _gradient, _hessian) = (
-            radius,
-            Array.ConvertAll(near, sample => sample.Offset),
-            new double[count],
-            Dense.Create(count, count)
-        );
+        _radius = radius;
+        _offsets = Array.ConvertAll(near, sample => sample.Offset);
+        _gradient = new double[count];
+        _hessian = Dense.Create(count, count);
 
         // A value far above the others, for its distance, is on a wall that no quadratic follows. It gets a wider miss.
         double[] steepness = Array.ConvertAll(near, sample =>

@@ -31,12 +31,37 @@ internal sealed class LocalQuadratic
     private readonly double[] _targets;
     private readonly int _count;
 
-    public LocalQuadratic(SearchDistribution distribution, IReadOnlyList<double[]> points, IReadOnlyList<double> values)
+    private LocalQuadratic(
+        SearchDistribution distribution,
+        double[] coefficients,
+        Dense design,
+        RidgeSystem? system,
+        int[] rows,
+        double[] weights,
+        double[] targets,
+        int count
+    )
     {
-        (_distribution, _count) = (distribution, distribution.Mean.Length);
-        int terms = TermCount(_count);
+        _distribution = distribution;
+        _coefficients = coefficients;
+        _design = design;
+        _system = system;
+        _rows = rows;
+        _weights = weights;
+        _targets = targets;
+        _count = count;
+    }
+
+    public static LocalQuadratic Fit(
+        SearchDistribution distribution,
+        IReadOnlyList<double[]> points,
+        IReadOnlyList<double> values
+    )
+    {
+        int count = distribution.Mean.Length;
+        int terms = TermCount(count);
         double[][] whites = [.. points.Select(distribution.Whiten)];
-        _rows =
+        int[] rows =
         [
             .. Enumerable
                 .Range(0, whites.Length)
@@ -45,20 +70,21 @@ internal sealed class LocalQuadratic
         ];
 
         // Values are measured from a low one, at the first tenth, in units of the gap from it to the first third.
-        double[] sorted = [.. _rows.Select(i => values[i]).Order()];
+        double[] sorted = [.. rows.Select(i => values[i]).Order()];
         double low = Quantiles.OfSorted<double>(sorted, 0.1);
         double gap = Quantiles.OfSorted<double>(sorted, 1.0 / 3) - low;
-        _targets = Array.ConvertAll(_rows, i => (values[i] - low) / (gap > 0 ? gap : 1));
-        _weights = Array.ConvertAll(_targets, target => 1 / (1 + Math.Abs(target)));
-        _design = Dense.Create(_rows.Length, terms);
-        for (int r = 0; r < _rows.Length; r++)
-            ShortVectors.AddScaled(Terms(whites[_rows[r]]), _weights[r], _design.Row(r));
+        double[] targets = Array.ConvertAll(rows, i => (values[i] - low) / (gap > 0 ? gap : 1));
+        double[] weights = Array.ConvertAll(targets, target => 1 / (1 + Math.Abs(target)));
+        Dense design = Dense.Create(rows.Length, terms);
+        for (int r = 0; r < rows.Length; r++)
+            ShortVectors.AddScaled(Terms(whites[rows[r]]), weights[r], design.Row(r));
 
-        Dense gram = _design.Gram();
+        Dense gram = design.Gram();
         double ridge =
-            Ridge * Enumerable.Range(0, terms).Average(t => gram[t, t]) * (_rows.Length < terms ? FewPointsRidge : 1);
-        _system = RidgeSystem.OfGram(gram, t => t <= _count ? LinearRidgeShare * ridge : ridge);
-        _coefficients = _system?.Solve(_design.TransposeTimes(r => _weights[r] * _targets[r])) ?? new double[terms];
+            Ridge * Enumerable.Range(0, terms).Average(t => gram[t, t]) * (rows.Length < terms ? FewPointsRidge : 1);
+        RidgeSystem? system = RidgeSystem.OfGram(gram, t => t <= count ? LinearRidgeShare * ridge : ridge);
+        double[] coefficients = system?.Solve(design.TransposeTimes(r => weights[r] * targets[r])) ?? new double[terms];
+        return new LocalQuadratic(distribution, coefficients, design, system, rows, weights, targets, count);
     }
 
     public static int TermCount(int variables) => (variables + 1) * (variables + 2) / 2;
@@ -121,14 +147,14 @@ internal sealed class LocalQuadratic
     }
 
     // 1, each coordinate, and each product of two.
-    private double[] Terms(double[] white)
+    private static double[] Terms(double[] white)
     {
-        var terms = new double[TermCount(_count)];
+        var terms = new double[TermCount(white.Length)];
         terms[0] = 1;
         white.CopyTo(terms, 1);
-        for (int i = 0, t = _count + 1; i < _count; i++)
+        for (int i = 0, t = white.Length + 1; i < white.Length; i++)
         {
-            for (int j = i; j < _count; j++)
+            for (int j = i; j < white.Length; j++)
                 terms[t++] = white[i] * white[j];
         }
 

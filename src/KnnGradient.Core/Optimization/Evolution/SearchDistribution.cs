@@ -50,11 +50,9 @@ internal sealed record SearchDistribution(
 
     public static SearchDistribution Read(ModelReader reader, int count)
     {
-        (double[] mean, double size, Dense covariance) = (
-            reader.ReadArray<double>(count),
-            reader.Read<double>(),
-            reader.ReadMatrix()
-        );
+        double[] mean = reader.ReadArray<double>(count);
+        double size = reader.Read<double>();
+        Dense covariance = reader.ReadMatrix();
         ModelReader.Check(covariance.Rows == count && covariance.Columns == count, "a covariance");
         return new SearchDistribution(
             mean,
@@ -92,10 +90,8 @@ internal sealed record SearchDistribution(
         [
             .. Enumerable.Range(1, ranked.Length).Select(rank => Math.Log((ranked.Length + 1) / 2.0 / rank)),
         ];
-        (double gain, double loss) = (
-            weights.Sum(weight => Math.Max(weight, 0)),
-            weights.Sum(weight => Math.Max(-weight, 0))
-        );
+        double gain = weights.Sum(weight => Math.Max(weight, 0));
+        double loss = weights.Sum(weight => Math.Max(-weight, 0));
         double parents = gain * gain / weights.Sum(weight => Math.Pow(Math.Max(weight, 0), 2));
         double sizeRate = (parents + 2) / (n + parents + 5);
         double pathRate = (4 + parents / n) / (n + 4 + 2 * parents / n);
@@ -107,7 +103,8 @@ internal sealed record SearchDistribution(
         double[][] steps = Array.ConvertAll(whites, white =>
             Colour(white).Zip(Mean, (value, mean) => (value - mean) / Size).ToArray()
         );
-        (double[] move, double[] whiteMove) = (new double[n], new double[n]);
+        double[] move = new double[n];
+        double[] whiteMove = new double[n];
         for (int k = 0; weights[k] > 0; k++)
         {
             ShortVectors.AddScaled(steps[k], weights[k] / gain, move);

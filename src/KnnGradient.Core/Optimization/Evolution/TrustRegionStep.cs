@@ -16,7 +16,9 @@ internal static class TrustRegionStep
         double enough =
             Steps.Length(gradient) / radius
             + 2 * Enumerable.Range(0, gradient.Length).Sum(i => Steps.Length(hessian.Row(i)[i..].ToArray()));
-        (double damping, double tooLittle, double[] best) = (0, 0, new double[gradient.Length]);
+        double damping = 0;
+        double tooLittle = 0;
+        double[] best = new double[gradient.Length];
         for (int attempt = 0; attempt < MostAttempts; attempt++)
         {
             RidgeSystem? system = RidgeSystem.OfGram(hessian.Copy(), _ => damping);

@@ -24,8 +24,12 @@ public sealed class LinearModel
         double trainingLoss
     )
     {
-        (Slots, _weights, _medians) = (slots, weights, medians);
-        (_scoreAtMedians, Calibration, TrainingLoss) = (scoreAtMedians, calibration, trainingLoss);
+        Slots = slots;
+        _weights = weights;
+        _medians = medians;
+        _scoreAtMedians = scoreAtMedians;
+        Calibration = calibration;
+        TrainingLoss = trainingLoss;
     }
 
     /// <summary>The name of each feature.</summary>

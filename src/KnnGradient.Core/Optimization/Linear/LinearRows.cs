@@ -31,7 +31,10 @@ internal sealed class LinearRows
         LinearRows? whole = null
     )
     {
-        (Data, Options, IsClassifier, _workers) = (data, options, isClassifier, workers.Silent);
+        Data = data;
+        Options = options;
+        IsClassifier = isClassifier;
+        _workers = workers.Silent;
         Profile = whole?.Profile ?? new FeatureProfile(data, _workers);
         _label = whole?._label ?? (isClassifier ? Standardizer.Identity : data.LabelMoments());
         _scores = new LinearScores(data, Profile, _workers);

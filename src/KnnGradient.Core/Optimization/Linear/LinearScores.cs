@@ -15,15 +15,16 @@ internal sealed class LinearScores
     private const int MostChangedColumns = 4; // With more changes, a full product is worth making as the new reference.
 
     private readonly float[][] _columns;
-    private readonly double[] _reference,
-        _referenceScores,
-        _chunkLosses;
+    private readonly double[] _reference;
+    private readonly double[] _referenceScores;
+    private readonly double[] _chunkLosses;
     private readonly Workers _workers;
 
     /// <summary>Standardises the features. The last weight is the bias.</summary>
     public LinearScores(TrainingData data, FeatureProfile profile, Workers workers)
     {
-        (_workers, _columns) = (workers, new float[data.FeatureCount + 1][]);
+        _workers = workers;
+        _columns = new float[data.FeatureCount + 1][];
         workers.For(_columns.Length, j =>
             _columns[j] = [
                 .. Enumerable
@@ -31,11 +32,9 @@ internal sealed class LinearScores
                     .Select(row => j < data.FeatureCount ? (float)profile.Standardize(data.Row(row)[j], j) : 1),
             ]
         );
-        (_reference, _referenceScores, Scores) = (
-            new double[_columns.Length],
-            new double[data.RowCount],
-            new double[data.RowCount]
-        );
+        _reference = new double[_columns.Length];
+        _referenceScores = new double[data.RowCount];
+        Scores = new double[data.RowCount];
         _chunkLosses = new double[(data.RowCount + ChunkRows - 1) / ChunkRows];
     }
 
@@ -112,8 +111,8 @@ internal sealed class LinearScores
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static void AddColumn(ReadOnlySpan<float> column, double weight, Span<double> scores)
     {
-        int i = 0,
-            half = Vector<double>.Count;
+        int i = 0;
+        int half = Vector<double>.Count;
         for (; i + 2 * half <= column.Length; i += 2 * half)
         {
             Vector.Widen(new Vector<float>(column[i..]), out Vector<double> low, out Vector<double> high);

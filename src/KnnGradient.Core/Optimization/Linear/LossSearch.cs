@@ -59,6 +59,9 @@ internal sealed class LossSearch(LinearRows rows, UserLoss loss)
 /// <summary>A user's loss, with the columns that it reads by their rows' places in the user's data.</summary>
 internal sealed record UserLoss(Func<LossRows, double> Function, IReadOnlyDictionary<string, double[]> Columns)
 {
-    public double Of(LossRows rows) =>
-        Function(rows) is var value && double.IsFinite(value) ? value : double.PositiveInfinity;
+    public double Of(LossRows rows)
+    {
+        double value = Function(rows);
+        return double.IsFinite(value) ? value : double.PositiveInfinity;
+    }
 }

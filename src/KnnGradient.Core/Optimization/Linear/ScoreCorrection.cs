@@ -71,7 +71,8 @@ internal sealed record ScoreCorrection(LinearModel Line, ColumnScale[] Scales)
                 .Where(float.IsFinite)
                 .DefaultIfEmpty(),
         ];
-        (float low, float high) = (values.Min(), values.Max());
+        float low = values.Min();
+        float high = values.Max();
         bool isLogarithm =
             low >= 0
             && high > 0

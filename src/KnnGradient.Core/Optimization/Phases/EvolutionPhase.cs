@@ -141,7 +141,7 @@ internal sealed class EvolutionPhase(SearchState state) : Phase(state)
 
     private LocalQuadratic? Fit() =>
         Count <= MostModelledVariables && _points.Count >= Count + SpareEvaluations
-            ? new LocalQuadratic(Distribution, _points, _values)
+            ? LocalQuadratic.Fit(Distribution, _points, _values)
             : null;
 
     private List<double[]> Draw(LocalQuadratic? model)
@@ -221,7 +221,8 @@ internal sealed class EvolutionPhase(SearchState state) : Phase(state)
     {
         // A value within this many deviations of the noise is not clearly worse.
         const double ClearDeviations = 3;
-        (double[] point, double value) = (PointOf(evaluated[0].Draw), evaluated[0].Value);
+        double[] point = PointOf(evaluated[0].Draw);
+        double value = evaluated[0].Value;
         double share = _population.NoiseShare;
         if (measuresNoise && double.IsFinite(value))
         {

@@ -202,7 +202,8 @@ internal sealed class GradientPhase(SearchState state) : Phase(state)
     // the intercept and, for pairs, all the curvature. A slope that no finite probe informs keeps its last value.
     private void Fit(int[] block, Batch probes)
     {
-        (double[][] points, double[] values) = (probes.Points, probes.Values);
+        double[][] points = probes.Points;
+        double[] values = probes.Values;
 
         _rises.Add(values.Where(double.IsFinite).DefaultIfEmpty(State.Value).Average() - State.Value);
 
@@ -237,7 +238,10 @@ internal sealed class GradientPhase(SearchState state) : Phase(state)
         );
         double[] slopes = Descent.Shape.Slopes(_solver.Coefficients.ToArray());
         foreach ((int c, int j) in block.Index().Where(place => IsPaired || double.IsFinite(values[place.Index])))
-            _gradient[j] = slopes[c] * unit / State.RadiusOf(j) is var slope && double.IsFinite(slope) ? slope : 0;
+        {
+            double slope = slopes[c] * unit / State.RadiusOf(j);
+            _gradient[j] = double.IsFinite(slope) ? slope : 0;
+        }
 
         // At a bound a pair is lopsided, and its rise is mostly slope.
         if (

@@ -38,8 +38,10 @@ internal sealed class LinePhase(SearchState state) : Phase(state)
         double[] direction = Direction();
         double[] At(double length) => Domain.Step(State.Centre, direction, length);
         double noise = State.NoiseRegime == NoiseRegime.Noisy ? HiddenDeviations * State.Noise : 0;
-        (double length, double tooFar) = (1, double.PositiveInfinity);
-        (double bestLength, double bestValue) = (0, State.Value);
+        double length = 1;
+        double tooFar = double.PositiveInfinity;
+        double bestLength = 0;
+        double bestValue = State.Value;
         for (int trial = 1; trial <= MostTrials; trial++)
         {
             var batch = new Batch(At(length));
@@ -116,7 +118,8 @@ internal sealed class LinePhase(SearchState state) : Phase(state)
         const double FewestRadii = 10; // A smooth step of fewer radii is at the limit of what the probes can see.
         const double FewestRoundings = 100; // So is a gain of fewer rounding errors.
         const double ShortestRoughStep = 0.25; // In radii. A shorter step means that the probes are too wide.
-        (double before, double[] earlier) = (State.Value, Descent.LastStep);
+        double before = State.Value;
+        double[] earlier = Descent.LastStep;
         double[] step = Domain.Between(State.Centre, point);
         double length = Steps.Length(step);
         State = State.MovedTo(point, value) with { Descent = Descent with { LastStep = step, StepLength = length } };

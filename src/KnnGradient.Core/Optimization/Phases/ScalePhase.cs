@@ -87,6 +87,7 @@ internal sealed class ScalePhase(SearchState state) : Phase(state)
         double size = State.Value != 0 ? Math.Abs(State.Value) : double.PositiveInfinity;
         double visible = NoiseMultiple * State.Resolution;
         double range = (Domain.Upper[variable.Index] - Domain.Lower[variable.Index]) / 2;
+        double usual = Math.Max(Math.Min(largestChange, size), Faint * Math.Abs(State.Value));
         double wanted = variable.Scale;
         if (variable.Rise > Overwhelming * size)
             wanted *= Math.Max(1 / LargestFactor, Math.Sqrt(size / variable.Rise));
@@ -94,10 +95,7 @@ internal sealed class ScalePhase(SearchState state) : Phase(state)
             wanted = variable.Change < visible ? Math.Max(variable.Scale, 1) : variable.Scale;
         else if (variable.Change <= visible)
             wanted = Math.Max(1, LargestFactor * variable.Scale);
-        else if (
-            Math.Max(Math.Min(largestChange, size), Faint * Math.Abs(State.Value)) is var usual
-            && variable.Change < Faint * usual
-        )
+        else if (variable.Change < Faint * usual)
             wanted *= Math.Min(LargestFactor, Math.Sqrt(usual / variable.Change));
         return variable.Try(Math.Min(wanted, Math.Max(range, variable.Scale)));
     }

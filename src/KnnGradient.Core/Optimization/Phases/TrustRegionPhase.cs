@@ -79,7 +79,8 @@ internal sealed class TrustRegionPhase(SearchState state) : Phase(state)
                 _radius
             );
             bool explores = poorSteps == MostPoorSteps;
-            (double[] from, double before) = (State.Centre, State.Value);
+            double[] from = State.Centre;
+            double before = State.Value;
             double[] point = Moved(explores ? model.LeastKnownStep(Random) : model.Minimum());
             double[] move = _shape.Unstretch([.. OffsetOf(point).Zip(OffsetOf(from), (to, at) => to - at)]);
             double promised = -model.Change(move);

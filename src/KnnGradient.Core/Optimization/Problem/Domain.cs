@@ -246,7 +246,9 @@ internal sealed record Domain(double[] Start, double[] Lower, double[] Upper, do
                 lower,
                 "low enough to leave a whole number between the bounds"
             );
-            (start, lower, upper) = (Math.Round(start), Math.Ceiling(lower), Math.Floor(upper));
+            start = Math.Round(start);
+            lower = Math.Ceiling(lower);
+            upper = Math.Floor(upper);
         }
 
         start = Math.Clamp(start, lower, upper);
@@ -284,7 +286,8 @@ internal sealed record Domain(double[] Start, double[] Lower, double[] Upper, do
         double common = Quantiles.Of(sizes.DefaultIfEmpty(1), 0.5);
         double Guess(double value, int j)
         {
-            (double size, double width) = (Math.Abs(value), Upper[j] - Lower[j]);
+            double size = Math.Abs(value);
+            double width = Upper[j] - Lower[j];
             if (Kinds[j] == VariableKind.Logarithmic)
                 return width is > 0 and < WidestLogarithmicBox ? width / ScalesPerBox : 1;
 

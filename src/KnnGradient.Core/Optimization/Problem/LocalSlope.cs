@@ -26,8 +26,8 @@ internal static class LocalSlope
         unit = 1;
         if (rows.Length < 2)
             return false;
-        double origin = values[rows[0]] / 2,
-            largest = rows.Max(i => Math.Abs(values[i] / 2 - origin));
+        double origin = values[rows[0]] / 2;
+        double largest = rows.Max(i => Math.Abs(values[i] / 2 - origin));
         unit = largest > 0 ? largest : 1;
         solver.Reshape(rows.Length, columns);
         for (int r = 0; r < rows.Length; r++)

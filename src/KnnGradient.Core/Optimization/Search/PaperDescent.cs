@@ -20,12 +20,12 @@ internal sealed class PaperDescent(Domain domain, PaperDescentOptions options, i
     private readonly SeededRandom _random = new(seed);
     private readonly LassoSolver _solver = new();
     private readonly List<double[]> _points = [];
-    private double[] _values = [],
-        _velocity = new double[domain.Count],
-        _best = domain.Start,
-        _settled = domain.Start;
-    private double _bestValue = double.PositiveInfinity,
-        _settledValue = double.NaN;
+    private double[] _values = [];
+    private double[] _velocity = new double[domain.Count];
+    private double[] _best = domain.Start;
+    private double[] _settled = domain.Start;
+    private double _bestValue = double.PositiveInfinity;
+    private double _settledValue = double.NaN;
     private bool _isNoisy;
 
     public override (double[] Point, double Value)? Settled =>
@@ -45,7 +45,8 @@ internal sealed class PaperDescent(Domain domain, PaperDescentOptions options, i
 
     public static PaperDescentOptions ReadOptions(ModelReader reader)
     {
-        (int[] counts, double[] numbers) = (reader.ReadArray<int>(2), reader.ReadArray<double>(5));
+        int[] counts = reader.ReadArray<int>(2);
+        double[] numbers = reader.ReadArray<double>(5);
         ModelReader.Check(
             counts[0] is >= 2 and <= 4096 && counts[1] is -1 or >= 2 && numbers[..4].All(number => number >= 0),
             "a setting"
@@ -71,8 +72,8 @@ internal sealed class PaperDescent(Domain domain, PaperDescentOptions options, i
         double[] values = Array.ConvertAll(batch, seen => seen.Value);
         _isNoisy |= _points.Count == 0 && Math.Abs(values[0] - values[1]) > 0;
         Remember(points, values);
-        double[] gradient = Gradient(),
-            step = new double[domain.Count];
+        double[] gradient = Gradient();
+        double[] step = new double[domain.Count];
         for (int j = 0; j < step.Length; j++)
         {
             double descent = -options.StepSize * Math.Clamp(gradient[j], -options.GradientClip, options.GradientClip);
@@ -90,8 +91,10 @@ internal sealed class PaperDescent(Domain domain, PaperDescentOptions options, i
         descent._points.AddRange(reader.ReadVectors(domain.Count));
         descent._values = reader.ReadArray<double>(descent._points.Count);
         descent._velocity = reader.ReadArray<double>(domain.Count);
-        (descent._best, descent._bestValue) = (reader.ReadArray<double>(domain.Count), reader.Read<double>());
-        (descent._settled, descent._settledValue) = (reader.ReadArray<double>(domain.Count), reader.Read<double>());
+        descent._best = reader.ReadArray<double>(domain.Count);
+        descent._bestValue = reader.Read<double>();
+        descent._settled = reader.ReadArray<double>(domain.Count);
+        descent._settledValue = reader.Read<double>();
         descent._isNoisy = reader.ReadBoolean();
         ModelReader.Check(
             domain.Contains(descent._best) && domain.Contains(descent._settled) && pendingCount >= options.BatchSize,
@@ -168,7 +171,8 @@ internal sealed class PaperDescent(Domain domain, PaperDescentOptions options, i
 
         // The fit averages the noise away, so its lowest neighbour is a fairer answer than the lowest value.
         int lowest = near[Enumerable.Range(0, near.Length).MinBy(i => ShortVectors.Dot(offsets[i], gradient))];
-        (_settled, _settledValue) = (_points[lowest], _values[lowest]);
+        _settled = _points[lowest];
+        _settledValue = _values[lowest];
         return gradient;
     }
 

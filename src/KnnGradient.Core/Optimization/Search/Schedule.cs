@@ -253,7 +253,8 @@ internal sealed class Schedule(Domain domain, EvaluationLog log, Strategy strate
     private void Open(double[][] searched)
     {
         log.File();
-        (_batch, _untoldInBatch) = ((log.NextId, searched.Length), searched.Length);
+        _batch = (log.NextId, searched.Length);
+        _untoldInBatch = searched.Length;
         log.Add(searched.Select(domain.FromSearched));
     }
 

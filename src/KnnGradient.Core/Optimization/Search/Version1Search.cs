@@ -11,7 +11,8 @@ internal static class Version1Search
     public static PhasedSearch Read(ModelReader reader, Domain domain, EvaluationLog log, int budget)
     {
         ulong randomState = reader.Read<ulong>();
-        (double[] centre, double value) = (reader.ReadArray<double>(domain.Count), reader.Read<double>());
+        double[] centre = reader.ReadArray<double>(domain.Count);
+        double value = reader.Read<double>();
         (double noise, _, NoiseRegime regime) = (
             reader.Read<double>(),
             reader.Read<double>(),

@@ -41,7 +41,8 @@ internal sealed record Descent(double[] Gradient, CurvatureMemory Memory)
     public static Descent Read(ModelReader reader, int count, int activeCount)
     {
         double[] gradient = reader.ReadArray<double>(count);
-        (double[][] steps, double[][] changes) = (reader.ReadVectors(count), reader.ReadVectors(count));
+        double[][] steps = reader.ReadVectors(count);
+        double[][] changes = reader.ReadVectors(count);
         ModelReader.Check(steps.Length == changes.Length, "the curvature memory");
         var descent = new Descent(gradient, CurvatureMemory.Of(count, steps, changes))
         {

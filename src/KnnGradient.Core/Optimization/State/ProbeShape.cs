@@ -79,7 +79,8 @@ internal sealed record ProbeShape(double[][] Forward, double[][] Inverse)
             double length = Steps.Length(direction);
             double factor = Math.Exp(LearningRate * (logs.Average() - log));
             double[] unit = Steps.Times(direction, 1 / length);
-            (double[] stretched, double[] pulled) = (next.Stretch(unit), next.Slopes(unit));
+            double[] stretched = next.Stretch(unit);
+            double[] pulled = next.Slopes(unit);
             if (!(length > 0 && double.IsFinite(factor)) || (factor > 1 && Steps.Length(stretched) > longest))
                 continue;
 

@@ -35,8 +35,10 @@ internal sealed class AdditiveEngine : RegressorEngine
 
     public AdditiveEngine(AdditiveRegressor model, LevelContrasts contrasts, Reach reach)
     {
-        (_model, _basis) = (model, model.Basis);
-        (_contrasts, _reach) = (contrasts, reach);
+        _model = model;
+        _basis = model.Basis;
+        _contrasts = contrasts;
+        _reach = reach;
         _inputs = new double[_basis.Inputs.Length];
         _moved = new double[_inputs.Length];
         _terms = new double[_basis.Terms.Length];

@@ -90,7 +90,8 @@ internal sealed class AdditiveTuning
     /// <param name="workers">The threads.</param>
     public AdditiveTuning(FitRows fit, Func<double[]> screen, AdditiveScope scope, double effort, Workers workers)
     {
-        (_fit, _workers) = (fit, workers);
+        _fit = fit;
+        _workers = workers;
         (TrainingData data, FeatureProfile profile, _) = fit;
         AdditiveInput[] all = [.. profile.Varying().Except(data.Categories).Select(j => AdditiveInput.Of(profile, j))];
         bool IsRare(AdditiveInput input) =>

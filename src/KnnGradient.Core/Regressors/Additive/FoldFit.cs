@@ -30,7 +30,9 @@ internal sealed class FoldFit
     /// <param name="workers">The threads.</param>
     public FoldFit(PenalizedFit fit, TrainingData data, int[] rows, double[] priors, Workers workers)
     {
-        (_fit, _data, _workers) = (fit, data, workers.Silent);
+        _fit = fit;
+        _data = data;
+        _workers = workers.Silent;
         _rows = [.. rows];
         Array.Sort(Array.ConvertAll(rows, data.Group), _rows);
         _columns = SparseColumns.Of(fit.Basis, data, _rows);

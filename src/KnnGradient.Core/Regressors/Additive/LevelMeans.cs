@@ -85,7 +85,8 @@ internal sealed class LevelMeans(TrainingData data, LevelTerms levels, bool hasK
 
         public Grouping(TrainingData data, int feature)
         {
-            (_data, _feature) = (data, feature);
+            _data = data;
+            _feature = feature;
             _levelOf =
                 feature == AdditiveInput.SamplingKey
                     ? data.Groups!

@@ -52,8 +52,12 @@ internal sealed class PenalizedFit
         Workers workers
     )
     {
-        (Data, Rows, Basis) = (data, rows, basis);
-        (Likelihood, Noise, _workers) = (likelihood, noise, workers.Silent);
+        Data = data;
+        Rows = rows;
+        Basis = basis;
+        Likelihood = likelihood;
+        Noise = noise;
+        _workers = workers.Silent;
         Priors = new TermPriors(basis);
         Working = new WorkingRows(data, rows, basis, likelihood, noise, _scratch);
         Coefficients = new double[basis.DenseCount + basis.SparseCount];
@@ -96,7 +100,9 @@ internal sealed class PenalizedFit
         var priors = new TermPriors(wider) { DegreesOfFreedom = Priors.DegreesOfFreedom };
         Basis.CopyInto(Coefficients, wider, coefficients);
         Basis.CopyInto(Priors.Variances, wider, priors.Variances);
-        (Basis, Coefficients, Priors) = (wider, coefficients, priors);
+        Basis = wider;
+        Coefficients = coefficients;
+        Priors = priors;
         Noise = Noise with { Unevenness = unevenness };
         Working = new WorkingRows(Data, Rows, Basis, Likelihood, Noise, _scratch);
     }

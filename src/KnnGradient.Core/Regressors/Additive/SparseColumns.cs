@@ -27,7 +27,8 @@ internal sealed class SparseColumns
         foreach ((int row, int position, float value) in cells)
         {
             int at = next[ColumnOf[position]]++;
-            (_rows[at], _values[at]) = (row, value);
+            _rows[at] = row;
+            _values[at] = value;
         }
         AreDisjoint = cells.Zip(cells.Skip(1)).All(pair => pair.First.Row != pair.Second.Row);
     }

@@ -20,7 +20,8 @@ internal sealed class SparseRefit
 
     private SparseRefit(PenalizedFit fit, SparseColumns columns, int[] rows)
     {
-        (_fit, _columns) = (fit, columns);
+        _fit = fit;
+        _columns = columns;
         _targets = Array.ConvertAll(rows, row => (float)fit.Likelihood.Target(fit.Data.Labels[row]));
         _precisions = Array.ConvertAll(fit.Noise.Precisions(fit.Data, rows), precision =>
             (float)(precision / fit.Noise.Dispersion)
@@ -78,7 +79,8 @@ internal sealed class SparseRefit
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private double Sweep(float[] indexes, Span<double> coefficients)
     {
-        (AdditiveBasis basis, Likelihood likelihood) = (_fit.Basis, _fit.Likelihood);
+        AdditiveBasis basis = _fit.Basis;
+        Likelihood likelihood = _fit.Likelihood;
         double longest = likelihood.Kind == LikelihoodKind.Gaussian ? double.MaxValue : LongestStep;
         double gain = 0;
         for (int column = 0; column < _columns.Count; column++)

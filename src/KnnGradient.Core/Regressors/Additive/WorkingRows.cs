@@ -34,7 +34,9 @@ internal sealed class WorkingRows
         Scratch scratch
     )
     {
-        (_basis, _likelihood, _scratch) = (basis, likelihood, scratch);
+        _basis = basis;
+        _likelihood = likelihood;
+        _scratch = scratch;
         _targets = Array.ConvertAll(rows, row => likelihood.Target(data.Labels[row]));
         Weights = Array.ConvertAll(rows, row => data.Weight(row) / noise.MeanWeight);
         Precisions = noise.Precisions(data, rows);
@@ -109,17 +111,16 @@ internal sealed class WorkingRows
     }
 
     /// <summary>The weighted log-loss of a label with two values; 0 for any other.</summary>
-    public double LogLoss(double[] coefficients) =>
-        _likelihood.Kind != LikelihoodKind.Bernoulli
-            ? 0
-            : Indexes(coefficients)
-                .Select(
-                    (index, i) =>
-                        (1 - 2 * _targets[i]) * _basis.Predictor(index, coefficients) is var against
-                            ? Weights[i] * (Math.Max(against, 0) + Math.Log(1 + Math.Exp(-Math.Abs(against))))
-                            : 0
-                )
-                .Sum();
+    public double LogLoss(double[] coefficients)
+    {
+        double loss = 0;
+        for (int i = 0; i < Count && _likelihood.Kind == LikelihoodKind.Bernoulli; i++)
+        {
+            double against = (1 - 2 * _targets[i]) * _basis.Predictor(IndexAt(i, coefficients), coefficients);
+            loss += Weights[i] * (Math.Max(against, 0) + Math.Log(1 + Math.Exp(-Math.Abs(against))));
+        }
+        return loss;
+    }
 
     /// <summary>Adds the rows to the normal equations of a step from some coefficients.</summary>
     public void AddTo(NormalEquations equations, double[] coefficients, NoiseStructure noise, Workers workers)

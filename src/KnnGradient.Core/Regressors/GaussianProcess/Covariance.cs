@@ -92,7 +92,9 @@ internal sealed record Covariance(Matern Shape, double Linear)
         ReadOnlySpan<Vector<double>> from = MemoryMarshal.Cast<double, Vector<double>>(products);
         ReadOnlySpan<Vector<double>> lengths = MemoryMarshal.Cast<double, Vector<double>>(otherLengths);
         Span<Vector<double>> to = MemoryMarshal.Cast<double, Vector<double>>(covariances);
-        (Vector<double> constant, Vector<double> linear, Matern shape) = (new(ownLength), new(Linear), Shape);
+        Vector<double> constant = new(ownLength);
+        Vector<double> linear = new(Linear);
+        Matern shape = Shape;
         for (int i = 0; i < from.Length; i++)
         {
             Vector<double> squaredDistances = constant + lengths[i] - 2 * from[i];

@@ -52,7 +52,9 @@ internal static class InducingFit
             return null;
 
         Dense[] room = problem.Tiles(FoldCount + 2, count + problem.Outputs);
-        (Dense[] sums, Dense total, Dense others) = (room[..FoldCount], room[^2], room[^1]);
+        Dense[] sums = room[..FoldCount];
+        Dense total = room[^2];
+        Dense others = room[^1];
         new InducingSums(problem, settings, inducingPoints, factor).AddTo(sums, workers);
         foreach (Dense sum in sums)
             total.AddScaled(sum, 1);

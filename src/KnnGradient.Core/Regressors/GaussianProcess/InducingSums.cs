@@ -25,7 +25,9 @@ internal sealed class InducingSums
 
     public InducingSums(KernelProblem problem, KernelSettings settings, Dense inducingPoints, Dense factor)
     {
-        (_problem, _settings, _inducingPoints) = (problem, settings, inducingPoints);
+        _problem = problem;
+        _settings = settings;
+        _inducingPoints = inducingPoints;
         Dense lower = Dense.Create(factor.Rows, factor.Rows);
         DenseCholesky.InverseColumns(factor, 0, lower);
         _inverse = lower.Transposed();

@@ -26,7 +26,8 @@ internal sealed class KernelEngine
 
     public KernelEngine(KernelModel model)
     {
-        (_model, _embedding) = (model, model.Embedding);
+        _model = model;
+        _embedding = model.Embedding;
         _point = new double[_embedding.Width];
         _pointSlopes = new double[_embedding.Width];
         _unresolved = new double[_embedding.Inputs.Length];
@@ -157,7 +158,8 @@ internal sealed class KernelEngine
             int next = Math.Min(c + 1, _point.Length - 1);
             ReadOnlySpan<Vector<double>> firsts = _model.InducingPoints.Lanes(c)[..distances.Length];
             ReadOnlySpan<Vector<double>> seconds = _model.InducingPoints.Lanes(next)[..distances.Length];
-            (Vector<double> atFirst, Vector<double> atSecond) = (new(_point[c]), new(_point[next]));
+            Vector<double> atFirst = new(_point[c]);
+            Vector<double> atSecond = new(_point[next]);
             for (int i = 0; i < distances.Length; i++)
             {
                 Vector<double> first = firsts[i] - atFirst;

@@ -31,8 +31,13 @@ internal sealed class KernelModel
         Posterior? posterior
     )
     {
-        (Embedding, Covariance, InducingPoints, Weights) = (embedding, covariance, inducingPoints, weights);
-        (Offsets, Unit, Posterior) = (offsets, unit, posterior);
+        Embedding = embedding;
+        Covariance = covariance;
+        InducingPoints = inducingPoints;
+        Weights = weights;
+        Offsets = offsets;
+        Unit = unit;
+        Posterior = posterior;
 
         // The covariance's linear term and level add up to one plane for each set of weights.
         Planes = Dense.Create(weights.Rows, inducingPoints.Rows + 1);

@@ -21,7 +21,8 @@ internal sealed class KernelProblem
         if (outputs == 1)
         {
             Standardizer label = data.LabelMoments();
-            (Offsets[0], Unit) = (label.Mean, label.Unit);
+            Offsets[0] = label.Mean;
+            Unit = label.Unit;
             return;
         }
 

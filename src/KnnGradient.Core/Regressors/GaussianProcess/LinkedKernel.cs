@@ -72,7 +72,8 @@ internal sealed class LinkedKernel(KernelRegressor kernel, Likelihood likelihood
         private double LinkSlope(KernelInput input, float value, double predictor, double slope)
         {
             (float below, float above) = input.Levels.Length > 1 ? Sorted.Around(input.Levels, value) : (value, value);
-            (double low, double high) = (predictor + slope * (below - value), predictor + slope * (above - value));
+            double low = predictor + slope * (below - value);
+            double high = predictor + slope * (above - value);
             return low == high
                 ? likelihood.Slope(predictor)
                 : (likelihood.Mean(high) - likelihood.Mean(low)) / (high - low);

@@ -33,8 +33,11 @@ internal sealed class Posterior
         Dense? factor = null
     )
     {
-        (_covariance, _inducingPoints, _noise) = (covariance, inducingPoints, noise);
-        (_inducingFactor, SignalVariance) = (inducingFactor, signalVariance);
+        _covariance = covariance;
+        _inducingPoints = inducingPoints;
+        _noise = noise;
+        _inducingFactor = inducingFactor;
+        SignalVariance = signalVariance;
         _factor = new(() => factor ?? FactorOf(covariance, inducingPoints, noise, new Workers(1)));
     }
 

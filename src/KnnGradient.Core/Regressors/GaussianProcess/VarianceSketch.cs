@@ -105,7 +105,8 @@ internal sealed record VarianceSketch(KernelModel Coarse, double[][] Factors)
         var engine = new KernelEngine(model);
         int width = model.Embedding.Inputs.Length;
         Dense covariances = Dense.Create(model.InducingPoints.Columns, probes.Length * width);
-        (double[] unresolved, double[] unknown) = (new double[covariances.Columns], new double[covariances.Columns]);
+        double[] unresolved = new double[covariances.Columns];
+        double[] unknown = new double[covariances.Columns];
         foreach ((int probe, float[] cells) in probes.Index())
         {
             engine.MoveTo(cells);

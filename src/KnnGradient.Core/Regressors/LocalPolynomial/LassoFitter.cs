@@ -41,10 +41,11 @@ internal sealed class LassoFitter(LocalModel model) : LocalFitter(model)
         for (int i = 0; i < weights.Length; i++)
             weights[i] = Model.Weights![rows[i]];
         _solver.Prepare(weights);
-        (_supportLimit, _isSaturated) = (
-            Math.Min(point.Length > 10 * rows.Length ? rows.Length / 2 + 1 : rows.Length - 1, LargestSupport),
-            false
+        _supportLimit = Math.Min(
+            point.Length > 10 * rows.Length ? rows.Length / 2 + 1 : rows.Length - 1,
+            LargestSupport
         );
+        _isSaturated = false;
     }
 
     protected override double Fit(double penalty, int termCount, Span<double> slopes, bool isRough)

@@ -6,8 +6,8 @@ namespace KnnGradient.Regressors.LocalPolynomial;
 /// <summary>One thread's scratch space for fitting a model around a point.</summary>
 internal abstract class LocalFitter(LocalModel model)
 {
-    private double _lowest,
-        _highest;
+    private double _lowest;
+    private double _highest;
 
     /// <summary>Whether a smaller penalty than the last could add nothing worth its cost.</summary>
     public virtual bool IsSaturated => false;
@@ -30,14 +30,18 @@ internal abstract class LocalFitter(LocalModel model)
             !rows.IsEmpty && !(costs[0] > costs[^1]),
             "The last cost is the bandwidth, so rows come nearest first."
         );
-        (_lowest, _highest) = (double.NegativeInfinity, double.PositiveInfinity);
+        _lowest = double.NegativeInfinity;
+        _highest = double.PositiveInfinity;
         if (Model.Hyperparameters.ClampsValues)
         {
             // Slopes fitted among ordinary rows blow up at a query with an extreme feature.
-            (double low, double high, double[] targets) = (double.MaxValue, double.MinValue, Model.Targets);
+            double low = double.MaxValue;
+            double high = double.MinValue;
+            double[] targets = Model.Targets;
             foreach (int row in rows)
                 (low, high) = (double.MinNative(low, targets[row]), double.MaxNative(high, targets[row]));
-            (_lowest, _highest) = (low - (high - low) / 2, high + (high - low) / 2);
+            _lowest = low - (high - low) / 2;
+            _highest = high + (high - low) / 2;
         }
 
         Gather(point, rows, costs, termCount);

@@ -141,7 +141,8 @@ internal sealed record LocalHyperparameters
                 reader.Read<double>(),
                 reader.ReadInt32(hyperparameters.IsPolynomial ? 1 : 0, hyperparameters.Terms.Length)
             );
-        (Smoothing forValue, Smoothing forSlope) = (ReadSmoothing(), ReadSmoothing());
+        Smoothing forValue = ReadSmoothing();
+        Smoothing forSlope = ReadSmoothing();
         var grid = new SmoothingGrid(reader.ReadIndexes(rowCount + 1), reader.ReadArray<double>(), [0]);
         ModelReader.Check(
             grid.Penalties.Append(forValue.Penalty).Append(forSlope.Penalty).All(penalty => penalty >= 0),

@@ -23,7 +23,9 @@ internal sealed class LocalModel
         int expectedQueries = int.MaxValue
     )
     {
-        (Hyperparameters, Labels, Weights) = (hyperparameters, labels, weights);
+        Hyperparameters = hyperparameters;
+        Labels = labels;
+        Weights = weights;
 
         Space = new PointSpace(points, hyperparameters.DistanceWeights, hyperparameters.Metric);
         InverseMeanWeight = weights is null ? 1 : weights.Length / weights.Sum(weight => (double)weight);
@@ -43,8 +45,13 @@ internal sealed class LocalModel
 
     private LocalModel(LocalModel other, Smoothing smoothing)
     {
-        (Hyperparameters, Space, _index) = (other.Hyperparameters.With(smoothing), other.Space, other._index);
-        (Labels, Targets, Weights, Groups) = (other.Labels, other.Targets, other.Weights, other.Groups);
+        Hyperparameters = other.Hyperparameters.With(smoothing);
+        Space = other.Space;
+        _index = other._index;
+        Labels = other.Labels;
+        Targets = other.Targets;
+        Weights = other.Weights;
+        Groups = other.Groups;
         InverseMeanWeight = other.InverseMeanWeight;
         PerQuery = other.PerQuery is null ? null : new ValidationCache(Labels.Length);
     }
@@ -127,9 +134,9 @@ internal sealed class LocalModel
             // Four rows at a time fill half a cache line of each column. The last group repeats its last row.
             for (int i = 0, last = rows.Length - 1; i <= last; i += 4)
             {
-                int i1 = Math.Min(i + 1, last),
-                    i2 = Math.Min(i + 2, last),
-                    i3 = Math.Min(i + 3, last);
+                int i1 = Math.Min(i + 1, last);
+                int i2 = Math.Min(i + 2, last);
+                int i3 = Math.Min(i + 3, last);
                 float* r0 = points + rows[i] * width,
                     r1 = points + rows[i1] * width,
                     r2 = points + rows[i2] * width,
@@ -152,8 +159,8 @@ internal sealed class LocalModel
 
                 for (; c < width; c++, column += stride)
                 {
-                    double at = origin[c],
-                        scale = scales[c];
+                    double at = origin[c];
+                    double scale = scales[c];
                     column[i] = (r0[c] - at) * scale;
                     column[i1] = (r1[c] - at) * scale;
                     column[i2] = (r2[c] - at) * scale;
@@ -178,8 +185,8 @@ internal sealed class LocalModel
             () => (Queries: NeighborQuery.Create(Space, batch), Scratch: createScratch()),
             (item, buffers) =>
             {
-                int first = item * batch,
-                    count = Math.Min(batch, rows.Length - first);
+                int first = item * batch;
+                int count = Math.Min(batch, rows.Length - first);
                 for (int i = 0; i < count; i++)
                     StartWithout(rows[first + i], buffers.Queries[i], Space.Row(rows[first + i]), neighborCount);
                 Index.Search(buffers.Queries.AsSpan(0, count));

@@ -11,8 +11,8 @@ internal sealed class PerQuerySelector(LocalModel model, SmoothingGrid grid, Loc
     public const int ValidationNeighbors = 20;
 
     private readonly NeighborQuery _query = new(model.Space);
-    private readonly double[] _totals = new double[grid.Count],
-        _errors = new double[grid.Count];
+    private readonly double[] _totals = new double[grid.Count];
+    private readonly double[] _errors = new double[grid.Count];
 
     public Smoothing Select(ReadOnlySpan<int> neighbors)
     {

@@ -30,14 +30,14 @@ internal sealed class PolynomialFitter : LocalFitter
     private readonly int[] _columns,
         _powers,
         _distinctValues;
-    private readonly double[] _gram,
-        _forValue,
-        _forTarget,
-        _solution,
-        _beyond;
+    private readonly double[] _gram;
+    private readonly double[] _forValue;
+    private readonly double[] _forTarget;
+    private readonly double[] _solution;
+    private readonly double[] _beyond;
     private int _termCount;
-    private double _factoredPenalty,
-        _origin;
+    private double _factoredPenalty;
+    private double _origin;
 
     public PolynomialFitter(LocalModel model)
         : base(model)
@@ -45,13 +45,12 @@ internal sealed class PolynomialFitter : LocalFitter
         _terms = model.Hyperparameters.Terms;
         int size = _terms.Length + 1;
         _columns = [.. Enumerable.Range(0, size)];
-        (_gram, _forValue, _forTarget, _solution) = (
-            new double[size * size],
-            new double[size],
-            new double[size],
-            new double[size]
-        );
-        (_distinctValues, _beyond) = (new int[model.Width], new double[model.Width]);
+        _gram = new double[size * size];
+        _forValue = new double[size];
+        _forTarget = new double[size];
+        _solution = new double[size];
+        _distinctValues = new int[model.Width];
+        _beyond = new double[model.Width];
         _powers = new int[_terms.Length];
         _highestPowers = new int[model.Width];
         for (int t = 1; t < _terms.Length; t++)
@@ -122,7 +121,9 @@ internal sealed class PolynomialFitter : LocalFitter
         int termCount
     )
     {
-        (_termCount, _factoredPenalty, _origin) = (termCount, double.NaN, Model.Targets[rows[0]]);
+        _termCount = termCount;
+        _factoredPenalty = double.NaN;
+        _origin = Model.Targets[rows[0]];
         _offsets.Reshape(rows.Length, point.Length);
         Model.WriteOffsets(point, rows, _offsets.Cells, _offsets.Stride);
         for (int c = 0; c < point.Length; c++)
@@ -138,7 +139,8 @@ internal sealed class PolynomialFitter : LocalFitter
         Span<double> roots = _design.Column(0),
             target = _design.Column(termCount);
         double scale = costs[^1] > 0 ? 1 / costs[^1] : 0;
-        (float[]? weights, double[] targets) = (Model.Weights, Model.Targets);
+        float[]? weights = Model.Weights;
+        double[] targets = Model.Targets;
         bool isSquared = Model.Hyperparameters.Metric == DistanceMetric.Euclidean;
         for (int i = 0; i < rows.Length; i++)
         {

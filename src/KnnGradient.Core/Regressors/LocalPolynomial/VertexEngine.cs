@@ -54,7 +54,8 @@ internal sealed class VertexEngine(LocalModel model, VertexTables tables, Regres
     )
     {
         Wanted missing = wanted & ~Wanted.Contrasts;
-        (double value, double radius) = (double.NaN, double.NaN);
+        double value = double.NaN;
+        double radius = double.NaN;
         model.Hyperparameters.Projection.Apply(point, _coordinates);
         VertexFits? forSlope = wanted.HasAny(Wanted.Gradient | Wanted.Radius) ? tables.ForSlope(subject) : null;
         VertexFits? forValue = wanted.HasAny(Wanted.Value) ? tables.ForValue(subject) : null;

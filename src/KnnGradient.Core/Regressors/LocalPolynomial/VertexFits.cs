@@ -28,15 +28,21 @@ internal sealed class VertexFits
     private readonly LocalModel _model;
     private readonly Vertex[] _vertices;
 
+    private VertexFits(LocalModel model, Vertex[] vertices)
+    {
+        _model = model;
+        _vertices = vertices;
+    }
+
     /// <param name="model">The rows and the hyperparameters.</param>
     /// <param name="smoothing">A smoothing that <see cref="Suit"/>s them.</param>
     /// <param name="isLeftOut">The rows whose labels must not be read.</param>
-    public VertexFits(LocalModel model, Smoothing smoothing, Predicate<int> isLeftOut)
+    public static VertexFits Fit(LocalModel model, Smoothing smoothing, Predicate<int> isLeftOut)
     {
-        _model = model;
         var fitter = new PolynomialFitter(model);
         var query = new NeighborQuery(model.Space);
-        (int[] rows, double[] costs) = (new int[smoothing.Neighbors], new double[smoothing.Neighbors]);
+        int[] rows = new int[smoothing.Neighbors];
+        double[] costs = new double[smoothing.Neighbors];
         int[] contrasted =
         [
             .. Enumerable
@@ -50,7 +56,8 @@ internal sealed class VertexFits
             int count = 0;
             for (int i = 0; i < query.Rows.Length; i++)
             {
-                (rows[count], costs[count]) = (query.Rows[i], query.ExactCosts[i]);
+                rows[count] = query.Rows[i];
+                costs[count] = query.ExactCosts[i];
                 count += isLeftOut(query.Rows[i]) ? 0 : 1;
             }
 
@@ -67,19 +74,20 @@ internal sealed class VertexFits
                     row,
                     costs[count - 1],
                     coefficients,
-                    BoxOf(rows.AsSpan(0, count)),
+                    BoxOf(model, rows.AsSpan(0, count)),
                     [.. Enumerable.Range(0, model.Width).Select(c => fitter.SlopeVarianceAlong(c, smoothing.TermCount))]
                 )
                 : null;
         }
 
-        _vertices =
+        Vertex[] vertices =
         [
             .. new SeededRandom(0)
                 .Sample(model.Labels.Length, (int)VertexCount(model, smoothing))
                 .Select(FitAt)
                 .OfType<Vertex>(),
         ];
+        return new VertexFits(model, vertices);
     }
 
     /// <summary>The scratch space that <see cref="TryEstimate"/> needs.</summary>
@@ -112,7 +120,8 @@ internal sealed class VertexFits
         out double radius
     )
     {
-        (value, radius) = (0, 0);
+        value = 0;
+        radius = 0;
         double total = 0;
         slopes.Clear();
         variances.Clear();
@@ -131,7 +140,8 @@ internal sealed class VertexFits
                 variances[c] += weight * Polynomial.Evaluate(scratch[c], vertex.Variances[c]);
         }
 
-        (value, radius) = (value / total + _model.TrendAt(point), radius / total);
+        value = value / total + _model.TrendAt(point);
+        radius = radius / total;
         for (int c = 0; c < slopes.Length; c++)
             slopes[c] = slopes[c] / total * _model.Hyperparameters.Scales[c] + _model.Hyperparameters.Trend[c];
         TensorPrimitives.Divide(variances, total, variances);
@@ -153,13 +163,13 @@ internal sealed class VertexFits
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private (float Low, float High)[] BoxOf(ReadOnlySpan<int> rows)
+    private static (float Low, float High)[] BoxOf(LocalModel model, ReadOnlySpan<int> rows)
     {
-        var box = new (float Low, float High)[_model.Width];
+        var box = new (float Low, float High)[model.Width];
         Array.Fill(box, (float.MaxValue, float.MinValue));
         foreach (int row in rows)
         {
-            ReadOnlySpan<float> point = _model.Space.Row(row);
+            ReadOnlySpan<float> point = model.Space.Row(row);
             for (int c = 0; c < box.Length; c++)
                 box[c] = (float.MinNative(box[c].Low, point[c]), float.MaxNative(box[c].High, point[c]));
         }
@@ -178,7 +188,8 @@ internal sealed class VertexFits
         Span<double> scratch
     )
     {
-        (Term[] terms, int count) = (_model.Hyperparameters.Terms, vertex.Coefficients.Length);
+        Term[] terms = _model.Hyperparameters.Terms;
+        int count = vertex.Coefficients.Length;
         Span<double> offsets = scratch[..point.Length];
         Span<double> values = scratch.Slice(point.Length, count);
         Span<double> pulls = scratch.Slice(point.Length + count, count);

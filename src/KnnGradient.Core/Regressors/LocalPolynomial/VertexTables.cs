@@ -19,7 +19,7 @@ internal sealed class VertexTables
                     .Range(0, 1 + FoldCount)
                     .Select(table => new Once<VertexFits?>(() =>
                         VertexFits.Suit(model, smoothing)
-                            ? new VertexFits(model, smoothing, row => TableWithout(subjects[row]) == table)
+                            ? VertexFits.Fit(model, smoothing, row => TableWithout(subjects[row]) == table)
                             : null
                     )),
             ];

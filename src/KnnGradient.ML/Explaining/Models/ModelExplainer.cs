@@ -32,7 +32,9 @@ internal sealed class ModelExplainer : Subject
     )
         : base(ml, options, table, output.Column.Name)
     {
-        (_output, _held, Classes) = (output, held, output.Classes);
+        _output = output;
+        _held = held;
+        Classes = output.Classes;
         var random = new SeededRandom(options.Seed ?? 0, stream: 1);
         int[] order = random.Sample(rows.Count, rows.Count);
         int[] sources = [.. Enumerable.Range(0, MadeUpRowCount).Select(row => order[row % order.Length])];

@@ -17,7 +17,8 @@ internal sealed class ModelOutput
                 nameof(model)
             );
         IRowToRowMapper mapper = model.GetRowToRowMapper(input);
-        (_model, InputSchema) = (model, input);
+        _model = model;
+        InputSchema = input;
         Column = Find(mapper, name);
         Inputs = [.. mapper.GetDependencies([Column])];
         DataViewType item = (Column.Type as VectorDataViewType)?.ItemType ?? Column.Type;

@@ -61,7 +61,8 @@ internal static class StepSmoothing
         for (int output = 0; output < plain[0].Length; output++)
         {
             double[] given = [.. plain.Select(outputs => outputs[output]).Where(double.IsFinite).DefaultIfEmpty()];
-            (double least, double most) = (given.Min(), given.Max());
+            double least = given.Min();
+            double most = given.Max();
             Array.ForEach(sums, outputs => outputs[output] = Math.Clamp(outputs[output], least, most));
         }
         return sums;

@@ -10,7 +10,10 @@ public sealed class ColumnChange
         ArgumentException.ThrowIfNullOrEmpty(column);
         FitOptions.Require(double.IsFinite(factor), nameof(factor), factor, "a finite number");
         FitOptions.Require(double.IsFinite(amount), nameof(amount), amount, "a finite number");
-        (Column, Value, Factor, Amount) = (column, value, factor, amount);
+        Column = column;
+        Value = value;
+        Factor = factor;
+        Amount = amount;
     }
 
     /// <summary>The column.</summary>

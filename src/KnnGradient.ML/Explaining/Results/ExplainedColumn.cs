@@ -14,7 +14,9 @@ public sealed class ExplainedColumn
     /// <summary>A column of a label of several classes, which has an effect only on each of them.</summary>
     internal ExplainedColumn(TableColumn source, double influence, EffectDirection direction)
     {
-        (Source, Influence, Direction) = (source, influence, direction);
+        Source = source;
+        Influence = influence;
+        Direction = direction;
         Effect = new ColumnEffect(
             Name,
             null,

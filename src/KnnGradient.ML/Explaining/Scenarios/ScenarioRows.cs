@@ -63,7 +63,8 @@ internal sealed record ScenarioRows(TrainingData Data, Func<ResolvedChange[], in
     {
         foreach (IGrouping<int, ResolvedChange> ofColumn in changes.GroupBy(change => change.OfCells.Feature))
         {
-            (int feature, TableColumn column) = (ofColumn.Key, ofColumn.First().Column);
+            int feature = ofColumn.Key;
+            TableColumn column = ofColumn.First().Column;
             if (ofColumn.Last().UnseenLevel is { } level)
                 yield return new DataNote(
                     DataNoteKind.UnseenLevel,

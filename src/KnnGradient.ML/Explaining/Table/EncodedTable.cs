@@ -18,7 +18,9 @@ internal sealed class EncodedTable
     /// <param name="columns">The columns.</param>
     public EncodedTable(ColumnFeaturizingTransformer featurizer, SlotMap slots, TableColumn[] columns)
     {
-        (Featurizer, Slots, Columns) = (featurizer, slots, columns);
+        Featurizer = featurizer;
+        Slots = slots;
+        Columns = columns;
         (int Feature, float Level)[] listed =
         [
             .. from feature in Enumerable.Range(0, columns.Length)

@@ -44,7 +44,9 @@ internal sealed class KernelSearch
     private KernelSearch(TuningContext whole, HeldOutRows heldOut, Screening screening, double selectionDegrees)
     {
         _screening = screening;
-        (_whole, _heldOut, _selectionDegrees) = (whole, heldOut, selectionDegrees);
+        _whole = whole;
+        _heldOut = heldOut;
+        _selectionDegrees = selectionDegrees;
         _problem = new KernelProblem(whole.Rows);
         _tuning = new KernelTuning(_problem, whole.Effort, whole.Workers);
     }

@@ -25,7 +25,8 @@ internal sealed class MarginalLikelihood
 
     public MarginalLikelihood(KernelProblem problem, int rowCount, int blockCount, Workers workers)
     {
-        (_problem, _workers) = (problem, workers.Silent);
+        _problem = problem;
+        _workers = workers.Silent;
         int[] sample = problem.Order[^rowCount..];
         _rows = problem.Data.Groups is null ? sample : [.. RowSplitter.ByGroup(sample, problem.Data.Group)];
         _columns = new float[problem.Data.FeatureCount][];

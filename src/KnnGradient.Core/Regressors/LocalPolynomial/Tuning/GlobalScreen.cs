@@ -30,17 +30,19 @@ internal sealed class GlobalScreen
     private readonly StepwiseFit _fit;
     private readonly int[] _rows;
     private readonly List<Monomial> _terms = [Monomial.One];
-    private readonly int _width,
-        _rowCount,
-        _capacity;
+    private readonly int _width;
+    private readonly int _rowCount;
+    private readonly int _capacity;
 
     private GlobalScreen(TuningContext context, double rowCount)
     {
         TrainingData data = context.Data;
-        (_context, _width) = (context, data.FeatureCount);
+        _context = context;
+        _width = data.FeatureCount;
         int[] rows = context.Random(1).Sample(data.RowCount, (int)rowCount);
         _rows = rows = [.. rows.OrderBy(data.Group)];
-        (_rowCount, _capacity) = (rows.Length, Math.Clamp(rows.Length / 3, 2, MostTerms));
+        _rowCount = rows.Length;
+        _capacity = Math.Clamp(rows.Length / 3, 2, MostTerms);
         _basis = new ScreenBasis(context, rows);
         double mean = data.LabelMoments().Mean;
         double unit = context.LabelDeviation > 0 ? context.LabelDeviation : 1;
@@ -157,10 +159,15 @@ internal sealed class GlobalScreen
             _terms.RemoveAt(weakest);
         }
 
-        double Margin(int i) =>
-            _fit.Significance(i) is var significance && significance > 100
+        double Margin(int i)
+        {
+            const double BeyondAnyThreshold = 100; // Such a term's threshold need not be worked out.
+            const double StayingShare = 0.9; // A term stays on less than it took to enter, or it could go in and out for ever.
+            double significance = _fit.Significance(i);
+            return significance > BeyondAnyThreshold
                 ? significance
-                : significance - 0.9 * Threshold(_terms[i], ignored: i);
+                : significance - StayingShare * Threshold(_terms[i], ignored: i);
+        }
     }
 
     private List<(Monomial, double)> SingleFeatures() =>
@@ -276,13 +283,14 @@ internal sealed class GlobalScreen
 
     private Screening Summarize(FineDetail detail)
     {
-        (double[] variation, double[] slopes) = (new double[_width], new double[_width]);
+        double[] variation = new double[_width];
+        double[] slopes = new double[_width];
         double searchDegrees = 0;
         for (int i = 1; i < _terms.Count; i++)
         {
             // Keeping a term only if it passes a bar costs degrees of freedom, the more the closer it came to failing.
-            double bar = Math.Sqrt(Threshold(_terms[i], ignored: i)),
-                clearance = Math.Sqrt(Math.Max(0, _fit.Significance(i))) - bar;
+            double bar = Math.Sqrt(Threshold(_terms[i], ignored: i));
+            double clearance = Math.Sqrt(Math.Max(0, _fit.Significance(i))) - bar;
             searchDegrees += 1.5 * bar * Math.Exp(-clearance * clearance / 4);
 
             double coefficient = _fit.Coefficients[i] * _context.LabelDeviation;

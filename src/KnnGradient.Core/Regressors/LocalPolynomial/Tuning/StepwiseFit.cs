@@ -20,7 +20,9 @@ internal sealed class StepwiseFit
     public StepwiseFit(float[] constant, float[] target, int capacity, int[] groups)
     {
         _groups = groups;
-        (_target, _trial, Residual) = (target, new float[target.Length], [.. target]);
+        _target = target;
+        _trial = new float[target.Length];
+        Residual = [.. target];
         _factor.Reset(capacity + 1);
         Append(constant, []);
         Refit();
@@ -40,15 +42,15 @@ internal sealed class StepwiseFit
     public bool TryAdd(float[] column, double threshold)
     {
         double[] products = [.. _columns.Select(other => Dot(other, column))];
-        double norm = Dot(column, column),
-            pull = Dot(column, Residual);
+        double norm = Dot(column, column);
+        double pull = Dot(column, Residual);
         double[] explained = [.. products];
         _factor.SolveLower(explained);
         double novel = norm - TensorPrimitives.SumOfSquares<double>(explained);
         if (!(novel > 1e-5 * norm))
             return false;
-        double gain = pull * pull / novel,
-            left = Math.Max(ResidualVariance * DegreesOfFreedom - gain, 1e-6 * gain);
+        double gain = pull * pull / novel;
+        double left = Math.Max(ResidualVariance * DegreesOfFreedom - gain, 1e-6 * gain);
         if (!(Statistic(gain, left / (DegreesOfFreedom - 1)) > threshold))
             return false;
 

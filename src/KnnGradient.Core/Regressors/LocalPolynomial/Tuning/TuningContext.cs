@@ -44,7 +44,11 @@ internal sealed class TuningContext
         int[]? order
     )
     {
-        (Data, Options, Workers, Effort, Profile) = (data, options, workers, effort, profile);
+        Data = data;
+        Options = options;
+        Workers = workers;
+        Effort = effort;
+        Profile = profile;
         LabelDeviation = data.LabelMoments().Deviation;
         Metric = options.Metric
             ?? (options.Method == Method.Paper ? DistanceMetric.Chebyshev : DistanceMetric.Euclidean);

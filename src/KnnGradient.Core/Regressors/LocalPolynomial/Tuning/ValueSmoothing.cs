@@ -33,7 +33,8 @@ internal sealed class ValueSmoothing
 
     private ValueSmoothing(TuningContext context, LocalModel model, SmoothingGrid grid)
     {
-        (_context, _model) = (context, model);
+        _context = context;
+        _model = model;
         int[] rows = context.Validation.Rows;
         double work = context.Options.Method == Method.Paper ? PaperWork : RaceWork;
         _rows = rows[
@@ -153,8 +154,7 @@ internal sealed class ValueSmoothing
     private Smoothing BestWith(SmoothingGrid grid, int neighbors) =>
         grid.Cells.Where(cell => cell.Neighbors == neighbors).MinBy(Total);
 
-    private double Total(Smoothing cell) =>
-        _errors[cell].Sum() is var total && double.IsFinite(total) ? total : double.MaxValue;
+    private double Total(Smoothing cell) => double.MinNumber(_errors[cell].Sum(), double.MaxValue);
 
     // Of the difference between two totals.
     private double StandardError(Smoothing cell, Smoothing other) =>
