@@ -21,7 +21,7 @@ internal static class ForestTables
 
     [Experiment(
         "forest-tables",
-        "Default and Fast against peers, on --data FOLDER/tables [--peers MODULE.py] [--no-python] [--seeds N] [--only NAMES] [--fast-only]"
+        "Default and Fast against peers, on --data FOLDER/tables [--no-python] [--seeds N] [--only NAMES] [--fast-only]"
     )]
     public static void Run(Arguments arguments)
     {
@@ -54,9 +54,7 @@ internal static class ForestTables
                 Measure("LightGBM", seeds),
                 Measure("FastTree", 1)
             );
-            Dictionary<string, double> peers = arguments.Has("no-python")
-                ? []
-                : PythonPeers(table, splits, arguments.Text("peers"));
+            Dictionary<string, double> peers = arguments.Has("no-python") ? [] : PythonPeers(table, splits);
             (peers["LightGBM"], peers["FastTree"]) = (lightGbm.Error, fastTree.Error);
 
             (string best, double error) = peers.MinBy(peer => peer.Value);
@@ -132,11 +130,7 @@ internal static class ForestTables
         };
     }
 
-    private static Dictionary<string, double> PythonPeers(
-        PaperData table,
-        (PaperData Train, PaperData Test)[] splits,
-        string? module
-    )
+    private static Dictionary<string, double> PythonPeers(PaperData table, (PaperData Train, PaperData Test)[] splits)
     {
         var predictions = new List<(string Name, float[] Values)>();
         foreach ((PaperData train, PaperData test) in splits)
@@ -145,11 +139,8 @@ internal static class ForestTables
             peer.Write("points.f32", train.Features);
             peer.Write("labels.f32", train.Labels);
             peer.Write("queries.f32", test.Features);
-            object[] words = module is null
-                ? [table.FeatureCount, table.ClassCount]
-                : [table.FeatureCount, table.ClassCount, Path.GetFullPath(module)];
             predictions.AddRange(
-                peer.Run("tables.py", words)
+                peer.Run("tables.py", table.FeatureCount, table.ClassCount)
                     .EnumerateArray()
                     .Select(name => ($"{name}", peer.Read<float>($"{name}.f32")))
             );

@@ -11,18 +11,12 @@ internal static class OrdinaryForests
     // This share of the true means' deviation is added to both errors, so that two nearly exact fits count as equal.
     private const double Floor = 0.05;
 
-    [Experiment(
-        "ordinary-forests",
-        "The forest on ordinary-tables' generator --peers MODULE.py [--first SEED] [--tables N]"
-    )]
+    [Experiment("ordinary-forests", "The forest on ordinary-tables' generator [--first SEED] [--tables N]")]
     public static void Tables(Arguments arguments)
     {
-        string module = Path.GetFullPath(
-            arguments.Text("peers") ?? throw new ArgumentException("Pass --peers MODULE.py.")
-        );
         var results = new (string Kind, double Ratio, double Covered)[arguments.Number("tables", 48)];
         Parallel.For(0, results.Length, i =>
-            results[i] = MeasureTable(new OrdinaryTable(arguments.Number("first", 0) + i), module)
+            results[i] = MeasureTable(new OrdinaryTable(arguments.Number("first", 0) + i))
         );
         Write("Error over the better of the regression's and XGBoost's", results);
     }
@@ -38,7 +32,7 @@ internal static class OrdinaryForests
         Write("Error over that of a regression with Fourier terms", results);
     }
 
-    private static (string, double, double) MeasureTable(OrdinaryTable table, string module)
+    private static (string, double, double) MeasureTable(OrdinaryTable table)
     {
         (float[] queries, double[] truth) = (OrdinaryTable.Flat(table.Queries), table.TrueMeans());
         var ours = new float[truth.Length];
@@ -54,7 +48,7 @@ internal static class OrdinaryForests
         peer.Write("points.f32", table.Data.Features);
         peer.Write("labels.f32", table.Data.Labels);
         peer.Write("queries.f32", queries);
-        peer.Run("tables.py", table.Width, table.IsBinary ? 2 : 0, module, "XGBoost");
+        peer.Run("tables.py", table.Width, table.IsBinary ? 2 : 0, "XGBoost");
         IEnumerable<double> boosted = peer.Read<float>("XGBoost.f32")
             .Chunk(table.IsBinary ? 2 : 1)
             .Select(own => (double)own[^1]);

@@ -11,7 +11,7 @@ internal static class RealGradients
 {
     [Experiment(
         "gradient-files",
-        "Auto beside a Gaussian process, on --data FOLDER/gradients [--peers MODULE.py] [--no-python] [--seeds N] [--only NAMES]"
+        "Auto beside a Gaussian process, on --data FOLDER/gradients [--no-python] [--seeds N] [--only NAMES]"
     )]
     public static void Run(Arguments arguments)
     {
@@ -39,7 +39,7 @@ internal static class RealGradients
             var runs = Enumerable.Range(1, seeds).Select(seed => RunOurs(file, seed)).ToList();
             (double peerError, double peerSeconds) = arguments.Has("no-python")
                 ? (double.NaN, double.NaN)
-                : RunPeer(file, arguments.Text("peers"));
+                : RunPeer(file);
             double error = runs.Average(run => run.Error);
             double seconds = runs.Average(run => run.Seconds);
             results.Add((error / peerError, seconds, peerSeconds));
@@ -91,14 +91,13 @@ internal static class RealGradients
         return (file.Error(gradients), coverage, seconds, fitted.Model);
     }
 
-    private static (double Error, double Seconds) RunPeer(GradientFile file, string? module)
+    private static (double Error, double Seconds) RunPeer(GradientFile file)
     {
         using var peer = new Peer();
         peer.Write("points.f32", file.Features);
         peer.Write("labels.f32", file.Labels);
         peer.Write("queries.f32", file.Points);
-        object[] words = module is null ? [file.Width] : [file.Width, Path.GetFullPath(module)];
-        double seconds = peer.Run("gaussian_process.py", words).GetDouble();
+        double seconds = peer.Run("gaussian_process.py", file.Width).GetDouble();
         return (file.Error(peer.Read<float>("gradients.f32")), seconds);
     }
 }

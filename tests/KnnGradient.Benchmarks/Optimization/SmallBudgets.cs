@@ -20,12 +20,12 @@ internal static class SmallBudgets
 
     [Experiment(
         "small-budgets",
-        "Regret over random search's, beside Optuna and bayesian_search, whose runs are kept in --out: --data FOLDER --peers MODULE.py [--seeds N] [--only NAMES]"
+        "Regret over random search's, beside Optuna, whose runs are kept in --out: --data FOLDER [--seeds N] [--only NAMES]"
     )]
     public static void Run(Arguments arguments)
     {
         int[] seeds = [.. Enumerable.Range(1, arguments.Number("seeds", 5))];
-        string[] methods = ["Auto", "TPE", "Bayesian search", "GPSampler"];
+        string[] methods = ["Auto", "TPE", "GPSampler"];
         Report.Table(
             $"Mean regret over random search's, of {seeds.Length} seeds",
             [
@@ -50,19 +50,17 @@ internal static class SmallBudgets
                     () =>
                         method == "random"
                             ? [.. Enumerable.Range(1, RandomRuns).Select(seed => AtRandom(problem, seed))]
-                            : RunPeer(problem, method, budget, seeds, arguments.Text("peers"))
+                            : RunPeer(problem, method, budget, seeds)
                 );
             double[] At(string method, int budget) =>
-                [.. Theirs(method, method == "bayesian" ? budget : LongBudget).Select(curve => curve[budget - 1])];
+                [.. Theirs(method, LongBudget).Select(curve => curve[budget - 1])];
             double[] Own(int budget, int batchSize) =>
                 [.. seeds.AsParallel().Select(seed => Ours(problem, budget, batchSize, seed))];
 
             (int Budget, double[] Values)[] cells =
             [
                 .. Budgets.SelectMany(budget =>
-                    new[] { Own(budget, 1), At("tpe", budget), At("bayesian", budget), At("gp", budget) }.Select(
-                        values => (budget, values)
-                    )
+                    new[] { Own(budget, 1), At("tpe", budget), At("gp", budget) }.Select(values => (budget, values))
                 ),
                 (LongBudget, Own(LongBudget, BatchSize)),
             ];
@@ -148,7 +146,7 @@ internal static class SmallBudgets
         return [.. run.Curve];
     }
 
-    private static double[][] RunPeer(BoxedProblem problem, string method, int budget, int[] seeds, string? module)
+    private static double[][] RunPeer(BoxedProblem problem, string method, int budget, int[] seeds)
     {
         using Process peer = Peer.Start("costly_optimizer.py");
         object[][] variables = [.. problem.Variables.Select(own => new object[] { $"{own.Kind}", own.Low, own.High })];
@@ -165,7 +163,6 @@ internal static class SmallBudgets
                         seed,
                         start = run.Draw(),
                         variables,
-                        module,
                     }
                 ),
                 run.Observe

@@ -1,11 +1,8 @@
 """Runs peer optimisers for costly objectives, on functions that the caller evaluates.
 
-Each line on standard input is a job in JSON: the method, budget, seed, start and variables, and for "bayesian" the module
-that defines bayesian_search. The script prints each point on a line, reads its value, and prints "done" at the end.
+Each line on standard input is a job in JSON: the method, budget, seed, start and variables. The script prints each point on a line, reads its value, and prints "done" at the end.
 """
 import json
-import math
-import runpy
 import sys
 import warnings
 
@@ -28,17 +25,7 @@ def suggest(trial, name, kind, low, high):
     return trial.suggest_float(name, low, high, log=kind == "Logarithmic")
 
 
-def from_unit(share, kind, low, high):
-    if kind in ("Integer", "Categorical"):
-        return min(high, math.floor(low + share * (high - low + 1)))
-    return low * (high / low) ** float(share) if kind == "Logarithmic" else low + float(share) * (high - low)
-
-
-def run(method, budget, seed, start, variables, module):
-    if method == "bayesian":
-        search = runpy.run_path(module)["bayesian_search"]
-        search(lambda unit: observe([from_unit(share, *own) for share, own in zip(unit, variables)]), len(variables), budget, seed)
-        return
+def run(method, budget, seed, start, variables):
     study = optuna.create_study(sampler=(optuna.samplers.GPSampler if method == "gp" else optuna.samplers.TPESampler)(seed=seed))
     study.enqueue_trial({str(j): int(value) if own[0] in ("Integer", "Categorical") else value for j, (value, own) in enumerate(zip(start, variables))})
     study.optimize(lambda trial: observe([suggest(trial, str(j), *own) for j, own in enumerate(variables)]), n_trials=budget)

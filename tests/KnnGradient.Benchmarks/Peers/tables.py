@@ -1,14 +1,14 @@
 """Scores untuned peers on one split of a table, and writes each one's predictions.
 
-Usage: tables.py COLUMNS CLASSES [MODULE.py [NAME]]
+Usage: tables.py COLUMNS CLASSES [NAME]
 Reads points.f32, labels.f32 and queries.f32, and writes NAME.f32 for each name that it prints.
-CLASSES is 0 for regression. MODULE.py adds its classes Boosting, GaussianProcess and FeatureMachine. NAME runs only one peer.
+CLASSES is 0 for regression. NAME runs only one peer.
 """
 import json
-import runpy
 import sys
 
 import numpy as np
+from models import FeatureMachine, GaussianProcess, fit_xgboost
 from sklearn.ensemble import ExtraTreesClassifier, ExtraTreesRegressor
 from sklearn.linear_model import LogisticRegression, RidgeCV
 from sklearn.pipeline import make_pipeline
@@ -16,7 +16,6 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 columns, classes = int(sys.argv[1]), int(sys.argv[2])
-module = runpy.run_path(sys.argv[3]) if len(sys.argv) > 3 else None
 points, labels, queries = (np.fromfile(f"{name}.f32", np.float32).astype(float) for name in ("points", "labels", "queries"))
 points, queries = points.reshape(-1, columns), queries.reshape(-1, columns)
 
@@ -29,15 +28,10 @@ if classes:
     }
 else:
     peers = {"Extra trees": ExtraTreesRegressor(n_jobs=-1, random_state=0), "Ridge": make_pipeline(StandardScaler(), RidgeCV())}
-if module:
-    peers["XGBoost"] = module["Boosting"](classes=classes > 0)
-if module and not classes:
-    peers |= {"Gaussian process": module["GaussianProcess"](), "Feature machine": module["FeatureMachine"]()}
+    peers |= {"Gaussian process": GaussianProcess(), "Feature machine": FeatureMachine()}
+names = sys.argv[3:] or [*peers, "XGBoost"]
 
-if len(sys.argv) > 4:
-    peers = {sys.argv[4]: peers[sys.argv[4]]}
-
-for name, peer in peers.items():
-    peer.fit(points, labels)
+for name in names:
+    peer = fit_xgboost(points, labels, classes > 0) if name == "XGBoost" else peers[name].fit(points, labels)
     (peer.predict_proba(queries) if classes else peer.predict(queries)).astype(np.float32).tofile(f"{name}.f32")
-print(json.dumps(list(peers)))
+print(json.dumps(names))
