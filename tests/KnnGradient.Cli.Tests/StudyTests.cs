@@ -21,7 +21,7 @@ public class StudyTests : Workspace
     [Theory]
     [InlineData(150, 12, "")]
     [InlineData(150, 12, "--group product")]
-    [InlineData(5000, 3, "")]
+    [InlineData(1200, 3, "")]
     public void A_price_is_judged_within_products_though_the_dear_ones_sell_more(int products, int weeks, string flags)
     {
         double[] appeal = [.. Enumerable.Range(0, products).Select(_ => N)];

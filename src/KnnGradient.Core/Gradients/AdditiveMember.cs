@@ -4,13 +4,18 @@ using KnnGradient.Regressors;
 using KnnGradient.Regressors.Additive;
 using KnnGradient.Regressors.LocalPolynomial.Tuning;
 using KnnGradient.Validation;
+using MathNet.Numerics.Distributions;
 
 namespace KnnGradient.Gradients;
 
 /// <summary>The additive member of a blend. It is fitted first, and the other members learn the labels less its offsets.</summary>
 internal sealed class AdditiveMember
 {
+    // The chance that the plain regression finds an effect in pure noise.
+    private const double FalseAlarm = 0.005;
+
     private readonly AutoRows _rows;
+    private readonly AdditiveTuning _tuning;
 
     // The model with the folds that test it, and the held-out effect of each row's key.
     private readonly AdditiveRegressor _tested;
@@ -20,6 +25,7 @@ internal sealed class AdditiveMember
 
     private AdditiveMember(
         AutoRows rows,
+        AdditiveTuning tuning,
         PenalizedFit smooth,
         AdditiveRegressor tested,
         double[] keyEffects,
@@ -27,6 +33,7 @@ internal sealed class AdditiveMember
     )
     {
         _rows = rows;
+        _tuning = tuning;
         Smooth = smooth;
         _tested = tested;
         _keyEffects = keyEffects;
@@ -56,7 +63,14 @@ internal sealed class AdditiveMember
         AdditiveRegressor tested = folds.Run(rows.TestFolds);
         bool areSame = rows.TestFolds.SequenceEqual(rows.QueryFolds);
         double[] keyEffects = KeyEffects.Predict(tested, curves.Noise, curves.Data, rows.TestFolds);
-        return new AdditiveMember(rows, curves, tested, keyEffects, tuning.TakesAll ? 0 : screening.DegreesOfFreedom)
+        return new AdditiveMember(
+            rows,
+            tuning,
+            curves,
+            tested,
+            keyEffects,
+            tuning.TakesAll ? 0 : screening.DegreesOfFreedom
+        )
         {
             Model = areSame ? tested : tested.With(folds.Coefficients(rows.QueryFolds)),
         };
@@ -134,6 +148,20 @@ internal sealed class AdditiveMember
             Model,
             new HeldOutResiduals(residuals, slopes, 0, HeldOutResiduals.OptimismOf(degrees, Data.RowCount))
         );
+    }
+
+    /// <summary>Whether Wald's test finds an effect among the plain regression's lines in the numbers.</summary>
+    public bool BeatsChance()
+    {
+        int count = Smooth.Basis.Numbers.Length;
+        if (count == 0 || _selectionDegrees > 0)
+            return false;
+        AdditiveRegressor plain = new FoldFit(_tuning.FitPlain(Smooth), _rows.Context.Order, _rows.Context.Workers).Run(
+            _rows.TestFolds
+        );
+        RidgeSystem? covariance = RidgeSystem.OfGram(plain.Covariance.Block(1, count, 1, count).Copy(), _ => 0);
+        return covariance?.QuadraticForm(plain.CoefficientsWithout(-1).Slice(1, count))
+            > ChiSquared.InvCDF(count, 1 - FalseAlarm);
     }
 
     /// <summary>

@@ -87,28 +87,34 @@ internal sealed class BlendSearch
         BlendCandidate[] additive = _additive is null
             ? []
             : [_additive.Test(heldOut, _offsets.Inputs, _unscaled.Profile)];
-        Stack chosen = Weigh(
-            [near, .. Kernels(heldOut, screening, near, additive)],
-            additive,
-            heldOut.IndependentCount
-        );
+        Stack best = Weigh([near, .. Kernels(heldOut, screening, near, additive)], additive, heldOut.IndependentCount);
+
+        // Slopes that are only noise would get features selected, so a blend that has found nothing gives way to the mean.
+        Stack chosen = best;
+        if (screening.Terms.Length == 0 && _whole.Options.Lambda is null && _additive?.BeatsChance() != true)
+        {
+            TunedLocalFit flat = LocalSearch.Flat(local.Context);
+            var mean = new Stack([Test(flat, heldOut)], [1]);
+            if (!Stacking.BeatsChance(best.HeldOut, mean.HeldOut, heldOut.IndependentCount))
+                (local, chosen) = (flat, mean);
+        }
 
         SlopeUncertainty uncertainty = MeasureUncertainty(heldOut, chosen);
-        uncertainty = uncertainty.WithMissed(MissedSlopes(heldOut, screening.Detail, chosen), _unscaled.Profile);
+        uncertainty = uncertainty.WithMissed(MissedSlopes(heldOut, screening.Detail, chosen, best), _unscaled.Profile);
         double error = _additive?.ErrorAcrossGroups(heldOut, chosen.HeldOut) ?? chosen.HeldOut.Error;
         error += _rows.Incomplete.HiddenError(local.Context.Data, heldOut, chosen.HeldOut);
         return Assemble(slots, local, chosen.Members(), error, uncertainty);
     }
 
-    // How large a slope the chosen blend may lack along each feature, of those that the neighbours show.
-    private static double[] MissedSlopes(HeldOutRows heldOut, FineDetail detail, Stack chosen)
+    // How large a slope the chosen blend may lack along each feature: one that it set to 0, or one that the neighbours show.
+    private static double[] MissedSlopes(HeldOutRows heldOut, FineDetail detail, Stack chosen, Stack best)
     {
         double[] fitted = heldOut.SlopeSizes(chosen.HeldOut).Size;
-        var missed = new double[fitted.Length];
+        double[] missed = chosen == best ? new double[fitted.Length] : heldOut.SlopeSizes(best.HeldOut).Size;
         foreach (int feature in detail.Features)
         {
             double unexplained = Math.Pow(detail.Slope(feature), 2) - Math.Pow(DetailTolerance * fitted[feature], 2);
-            missed[feature] = Math.Sqrt(Math.Max(0, unexplained));
+            missed[feature] = Math.Max(missed[feature], Math.Sqrt(Math.Max(0, unexplained)));
         }
         return missed;
     }

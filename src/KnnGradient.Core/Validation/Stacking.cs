@@ -24,6 +24,9 @@ internal static class Stacking
     // A smaller share than this is not worth the time that the model takes at every query.
     private const double SmallestWeight = 0.05;
 
+    // Noise alone gives a model this lead over the plain mean less than once in a hundred times.
+    private const double ChanceLead = 8;
+
     // Weight is traded between every pair of models this many times, which settles the few that there are.
     private const int Sweeps = 100;
 
@@ -106,6 +109,10 @@ internal static class Stacking
 
         return new HeldOutResiduals(residuals, slopes, variance, optimism);
     }
+
+    /// <summary>Whether a model has found anything at all.</summary>
+    public static bool BeatsChance(HeldOutResiduals model, HeldOutResiduals mean, int independentRows) =>
+        independentRows * Math.Log(mean.Error / model.PenalizedError) > ChanceLead;
 
     // A few large residuals say as little as a few rows. Normal residuals, whose kurtosis is 3, count in full.
     private static double EffectiveRows(HeldOutResiduals model) =>

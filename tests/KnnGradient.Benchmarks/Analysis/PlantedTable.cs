@@ -1,6 +1,5 @@
 using System.Globalization;
 using System.IO.Compression;
-using KnnGradient.Data;
 using KnnGradient.Numerics;
 using KnnGradient.Testing;
 using MathNet.Numerics.Statistics;

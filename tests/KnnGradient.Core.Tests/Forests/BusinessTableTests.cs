@@ -1,4 +1,3 @@
-using KnnGradient.Encoders;
 using KnnGradient.Forests;
 using KnnGradient.Forests.Inputs;
 using KnnGradient.Testing;

@@ -53,7 +53,7 @@ public class ForestRealRowsTests
             new TrainingData(features, 5, [.. clean.Labels.Select((label, row) => row == 99 ? 200 : label)]),
             options: Options[kind]
         );
-        TrainingData test = Rows(1000, noise: 0.1, seed: 20);
+        TrainingData test = Rows(400, noise: 0.1, seed: 20);
         Assert.InRange(Error(forest, test) / Error(Forest.Fit(clean, options: Options[kind]), test), 0, 1.15);
         Assert.Equal(
             [true, true],

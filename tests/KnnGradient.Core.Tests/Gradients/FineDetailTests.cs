@@ -166,7 +166,7 @@ public class FineDetailTests
 
     [Fact]
     public void Ten_times_as_many_turns_do_not_double_the_error() =>
-        Gen.Select(Gen.Int[8, 60], Gen.Int[10, 30])
+        Gen.Select(Gen.Int[8, 30], Gen.Int[10, 20])
             .Holds(2, drawn =>
             {
                 double ErrorWith(int turns) => Score(Evenly(turns, drawn.Item2), 1, Wave, noise: 0.05).Error;

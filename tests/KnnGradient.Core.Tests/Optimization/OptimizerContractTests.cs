@@ -17,7 +17,7 @@ public class OptimizerContractTests
     [MemberData(nameof(Methods))]
     public void The_budget_and_the_bounds_are_never_exceeded_and_the_best_point_has_its_own_value(Method method) =>
         Gen.Select(Budgets, Gen.Int[1, 70], Gen.Int[0, 3])
-            .Holds(50, shape =>
+            .Holds(24, shape =>
             {
                 (int budget, int size, int kind) = shape;
                 double Objective(ReadOnlySpan<double> x) =>

@@ -117,7 +117,7 @@ public class ExplainModelTests
             .Fit(data);
 
         Explanation ofBinary = _ml.Explain(binary, data);
-        Explanation ofSeveral = _ml.Explain(several, data);
+        Explanation ofSeveral = _ml.Explain(several, data, new ExplainOptions { PositiveClass = "mid" });
 
         Assert.Equal("the model's Probability", ofBinary.Subject);
         Assert.Equal(

@@ -46,6 +46,17 @@ internal static class LocalSearch
         return new TunedLocalFit(context.PlainLasso().With(new Smoothing(count, lambda, 0)), lambda, null, context);
     }
 
+    /// <summary>The hyperparameters for when no feature matters: the mean of many rows, and no slope.</summary>
+    public static TunedLocalFit Flat(TuningContext context)
+    {
+        LocalCandidate flat = ValueSmoothing.Tune(
+            context,
+            context.PlainLasso(),
+            new SmoothingGrid(LassoLadder(context)[..1], [double.PositiveInfinity], [0])
+        );
+        return new TunedLocalFit(flat.Hyperparameters, double.PositiveInfinity, flat.HeldOut, context);
+    }
+
     /// <summary>The features whose slope, by these sizes, is not small beside the largest.</summary>
     public static int[] Survivors(double[] sizes, Screening screening)
     {
