@@ -38,8 +38,8 @@ internal sealed class KernelTuning
     // More rows hardly change the hyperparameters.
     private const int MostRows = 2000;
 
-    // Time is cubic in a block's rows, and blocks of 425 lower the error by under 1%.
-    private const int MostBlockRows = 256;
+    // Time is cubic in a block's rows. Larger blocks hardly change the result, and smaller ones miss an intricate surface.
+    private const int MostBlockRows = 425;
 
     private const int ScaleEvaluations = 25; // The budget of the first stage, which usually ends sooner.
     private const int WarpEvaluations = 20; // The second starts near its optimum.
