@@ -89,10 +89,11 @@ internal sealed class Workers : IProgress<double>
                 if (Volatile.Read(ref taken) + 1 >= count)
                     return;
                 TScratch scratch = createScratch();
-                while (
-                    Volatile.Read(ref failure) is null && Interlocked.Increment(ref taken) is var item && item < count
-                )
+                while (Volatile.Read(ref failure) is null)
                 {
+                    int item = Interlocked.Increment(ref taken);
+                    if (item >= count)
+                        return;
                     Cancellation.ThrowIfCancellationRequested();
                     body(item, scratch);
                     if (_progress is null)

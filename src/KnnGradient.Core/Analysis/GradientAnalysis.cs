@@ -172,11 +172,12 @@ public sealed class GradientAnalysis
         new([.. Model.Readout.Slots.Widened(_summary.Value.MeanAbsoluteSlopes())]);
 
     /// <summary>A slot's curve among the rows whose other slot is at most a value, or above it.</summary>
-    internal EffectPoint[] FindEffectCurve(int slot, int otherSlot, double cut, bool isAbove) =>
-        _effects?.Curve(Outputs.PositionOf(slot), i =>
-            _effects.Rows.Cell(i, Outputs.PositionOf(otherSlot)) is var cell && (isAbove ? cell > cut : cell <= cut)
-        )
-        ?? [];
+    internal EffectPoint[] FindEffectCurve(int slot, int otherSlot, double cut, bool isAbove)
+    {
+        bool IsOnSide(float cell) => isAbove ? cell > cut : cell <= cut;
+        int other = Outputs.PositionOf(otherSlot);
+        return _effects?.Curve(Outputs.PositionOf(slot), i => IsOnSide(_effects.Rows.Cell(i, other))) ?? [];
+    }
 
     /// <summary>Fits the model, and reads the effects from it.</summary>
     /// <param name="data">Narrow rows.</param>
@@ -263,8 +264,8 @@ public sealed class GradientAnalysis
         if (fitted.Table is not { Rows.Prepared.Data: { RowCount: >= EffectAnalysis.FewestRows } data } table)
             return null;
         int[] order = new SeededRandom(seed, stream: 3).Sample(data.RowCount, data.RowCount);
-        var surface = new Surface(table, fitted.Model.Readout, model, order, workers);
-        var columns = new EffectColumns(table, fitted.Model.Readout, workers);
+        var surface = Surface.Read(table, fitted.Model.Readout, model, order, workers);
+        var columns = EffectColumns.Find(table, fitted.Model.Readout, workers);
         return new EffectRows(columns, new EffectModel(table.Fit, data, order, surface, workers), surface);
     }
 

@@ -41,8 +41,11 @@ internal sealed record RowLookup(ulong[] Keys, int[] Subjects)
         return new RowLookup(keys, reader.ReadIndexes(int.MaxValue, keys.Length));
     }
 
-    public int SubjectOf(ulong key) =>
-        Array.BinarySearch(Keys, key) is var found and >= 0 ? Subjects[found] : NoSubject;
+    public int SubjectOf(ulong key)
+    {
+        int found = Array.BinarySearch(Keys, key);
+        return found < 0 ? NoSubject : Subjects[found];
+    }
 
     public void Write(ModelWriter writer)
     {

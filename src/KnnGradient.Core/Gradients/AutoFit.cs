@@ -57,7 +57,7 @@ internal sealed class AutoFit
     private (AdditiveTuning Tuning, PenalizedFit Curves) FitCurves()
     {
         TuningContext context = _rows.Context;
-        var tuning = new AdditiveTuning(
+        var tuning = AdditiveTuning.Begin(
             context.Rows,
             () => Screen(context.Data).Size,
             _rows.Scope,

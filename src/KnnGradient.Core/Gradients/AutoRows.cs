@@ -29,7 +29,7 @@ internal sealed class AutoRows
     public required Derivation[] Derived { get; init; }
 
     /// <summary>The derived columns that leave the model. Their cells are 0 in <see cref="Context"/>.</summary>
-    public required int[] Dropped { get; init; }
+    public int[] Dropped => field ??= Leaving(Derived);
 
     public required HeavyTail Tail { get; init; }
 
@@ -85,8 +85,7 @@ internal sealed class AutoRows
         MergedRows merged = options.IsLocalOnly ? MergedRows.Untouched(prepared.Data) : prepared.Merge();
         Derivation[] derived =
             options.IsLocalOnly || options.KeepDerivedColumns ? [] : DerivedColumns.Find(merged.Data);
-        int[] dropped = [.. derived.Where(derivation => !derivation.IsBands).Select(derivation => derivation.Feature)];
-        TrainingData data = merged.Data.WithContrasts(contrasts).WithZeros(dropped);
+        TrainingData data = merged.Data.WithContrasts(contrasts).WithZeros(Leaving(derived));
         HeavyTail tail = options.KeepOutliers ? HeavyTail.None(data) : HeavyTail.Of(data, options.Seed ?? 0, workers);
 
         // A level's rows are dealt to the folds in turn, so that leaving one out never takes the whole level.
@@ -115,7 +114,6 @@ internal sealed class AutoRows
             Unlisted = [.. given.Categories.Where(IsUnlisted)],
             Merged = merged,
             Derived = derived,
-            Dropped = dropped,
             Tail = tail,
             FinestCategory = finest,
             TestFolds = testFolds,
@@ -136,4 +134,7 @@ internal sealed class AutoRows
         if (data != Context.Data)
             Context = Context.With(data);
     }
+
+    private static int[] Leaving(Derivation[] derived) =>
+        [.. derived.Where(derivation => !derivation.IsBands).Select(derivation => derivation.Feature)];
 }

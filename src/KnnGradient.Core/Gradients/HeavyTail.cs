@@ -49,13 +49,9 @@ internal sealed record HeavyTail(TrainingData Data, ExcessModel? Excess, double 
 
         var context = new TuningContext(data.WithLabels(roughly), new GradientOptions { Seed = seed }, workers.Silent);
         double[] Screen() => GlobalScreen.Run(RowBudget.Sample(context)).Size;
-        PenalizedFit fit = new AdditiveTuning(
-            context.Rows,
-            Screen,
-            AdditiveScope.Numbers,
-            effort: 1,
-            workers
-        ).FitCurves();
+        PenalizedFit fit = AdditiveTuning
+            .Begin(context.Rows, Screen, AdditiveScope.Numbers, effort: 1, workers)
+            .FitCurves();
         // The rough cap hides how the spread grows with the mean.
         float[] given = Array.ConvertAll(fit.Rows, row => data.Labels[row]);
         Likelihood likelihood = fit.Likelihood.IsLog

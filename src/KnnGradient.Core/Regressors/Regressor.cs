@@ -4,8 +4,8 @@ using KnnGradient.Validation;
 namespace KnnGradient.Regressors;
 
 /// <summary>
-/// A fitted model of the label's mean, with slopes. The gradient blend and the effects read it through an engine, and a
-/// forest through a predictor. To add a kind, derive from this and give it a tag in <c>RegressorFile</c>.
+/// A fitted model of the label's mean, with slopes. The gradient blend and the effects read it through an engine.
+/// To add a kind, derive from this and give it a tag in <c>RegressorFile</c>.
 /// </summary>
 internal abstract class Regressor
 {
@@ -15,12 +15,16 @@ internal abstract class Regressor
     /// <param name="isEarlier">Whether the model was fitted before format version 5. It then takes only those that it took then.</param>
     public virtual RegressorEngine CreateEngineForBlend(bool isEarlier = false) => CreateEngine();
 
-    public abstract Predictor CreatePredictor();
-
     /// <summary>How much one standard deviation of each feature counts in its distance, in any common unit.</summary>
     public abstract double[] FeatureWeights(double[] deviations);
 
     public abstract void Write(ModelWriter writer);
+}
+
+/// <summary>A regressor that may also be a member of a forest, which reads it through a predictor.</summary>
+internal abstract class ForestRegressor : Regressor
+{
+    public abstract Predictor CreatePredictor();
 }
 
 /// <summary>One thread's scratch space for reading a <see cref="Regressor"/>.</summary>

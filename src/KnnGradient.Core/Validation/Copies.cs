@@ -36,11 +36,9 @@ internal static class Copies
         // Rows that could be equal by chance may still be copies if their labels are equal too.
         EqualRows identical = alike.Split(row => BitConverter.SingleToInt32Bits(data.Labels[row]));
         float[] labels = sample.SortedLabels();
-        bool[] isRepeated = BeyondChance(identical, set =>
-            identical.FirstRows[set] is var row
-                ? chances[alike.SetOfRow[row]] * Share(labels, data.Labels[row], sample.RowCount, data)
-                : 0
-        );
+        double ChanceOf(int row) =>
+            chances[alike.SetOfRow[row]] * Share(labels, data.Labels[row], sample.RowCount, data);
+        bool[] isRepeated = BeyondChance(identical, set => ChanceOf(identical.FirstRows[set]));
 
         bool IsFrequent(int set) =>
             sizes[set] >= FrequentRatio * (data.RowCount - sizes[set]) / Math.Max(1.0, sizes.Length - 1);

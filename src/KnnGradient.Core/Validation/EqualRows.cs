@@ -8,14 +8,28 @@ internal sealed class EqualRows
     private readonly ulong[] _sortedKeys;
     private readonly int[] _setOfKey;
 
+    private EqualRows(ulong[] sortedKeys, int[] setOfKey, int[] setOfRow, int[] firstRows)
+    {
+        _sortedKeys = sortedKeys;
+        _setOfKey = setOfKey;
+        SetOfRow = setOfRow;
+        FirstRows = firstRows;
+    }
+
+    public int[] SetOfRow { get; }
+
+    public int[] FirstRows { get; }
+
+    public bool HasRepeats => FirstRows.Length < SetOfRow.Length;
+
     /// <param name="keys">A key per row. The array is overwritten.</param>
-    public EqualRows(ulong[] keys)
+    public static EqualRows Find(ulong[] keys)
     {
         int[] rows = [.. Enumerable.Range(0, keys.Length)];
         Array.Sort(keys, rows);
 
         // Each row first points at the earliest row of its set. The distinct keys gather at the front meanwhile.
-        SetOfRow = new int[keys.Length];
+        var setOfRow = new int[keys.Length];
         int distinct = 0;
         for (int start = 0, end = 1; end <= keys.Length; end++)
         {
@@ -25,39 +39,32 @@ internal sealed class EqualRows
             for (int i = start + 1; i < end; i++)
                 earliest = Math.Min(earliest, rows[i]);
             for (int i = start; i < end; i++)
-                SetOfRow[rows[i]] = earliest;
+                setOfRow[rows[i]] = earliest;
             keys[distinct] = keys[start];
             rows[distinct] = earliest;
             distinct++;
             start = end;
         }
 
-        FirstRows = new int[distinct];
-        for (int row = 0, sets = 0; row < SetOfRow.Length; row++)
+        var firstRows = new int[distinct];
+        for (int row = 0, sets = 0; row < setOfRow.Length; row++)
         {
-            bool isFirst = SetOfRow[row] == row;
+            bool isFirst = setOfRow[row] == row;
             if (isFirst)
-                FirstRows[sets] = row;
-            SetOfRow[row] = isFirst ? sets++ : SetOfRow[SetOfRow[row]];
+                firstRows[sets] = row;
+            setOfRow[row] = isFirst ? sets++ : setOfRow[setOfRow[row]];
         }
 
         Array.Resize(ref keys, distinct);
         Array.Resize(ref rows, distinct);
         foreach (ref int row in rows.AsSpan())
-            row = SetOfRow[row];
-        _sortedKeys = keys;
-        _setOfKey = rows;
+            row = setOfRow[row];
+        return new EqualRows(keys, rows, setOfRow, firstRows);
     }
-
-    public int[] SetOfRow { get; }
-
-    public int[] FirstRows { get; }
-
-    public bool HasRepeats => FirstRows.Length < SetOfRow.Length;
 
     /// <summary>The sets of rows that are together here and also have the same number.</summary>
     public EqualRows Split(Func<int, int> numberOf) =>
-        new([.. SetOfRow.Select((set, row) => (ulong)set << 32 | (uint)numberOf(row))]);
+        Find([.. SetOfRow.Select((set, row) => (ulong)set << 32 | (uint)numberOf(row))]);
 
     /// <summary>The number of rows in each set.</summary>
     public int[] Sizes()

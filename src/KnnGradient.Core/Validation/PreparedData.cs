@@ -38,7 +38,7 @@ internal sealed record PreparedData(
             : Cleaning.Of(given, hasNumericLabel, workers);
 
         // Rows are equal if scoring will see them so, since that is how a point is recognised.
-        var equal = new EqualRows(RowLookup.KeysOf(scored));
+        var equal = EqualRows.Find(RowLookup.KeysOf(scored));
         EqualRows? copies = Validation.Copies.Find(scored, equal);
         int[] subjects = scored.Groups is null ? equal.SetOfRow : SubjectsOfKeys(scored.Groups, equal);
         int[] sizes = equal.HasRepeats ? (copies is null ? equal.Sizes() : ObservationCounts(equal, copies)) : [];

@@ -36,7 +36,7 @@ internal static class ColumnChecks
     public static DataNote[] Find(TrainingData data, bool hasClasses, Workers workers)
     {
         // Copies would agree in any column's order, so one of each is taken.
-        int[] all = Copies.Find(data, new EqualRows(RowLookup.KeysOf(data)))?.FirstRows
+        int[] all = Copies.Find(data, EqualRows.Find(RowLookup.KeysOf(data)))?.FirstRows
             ?? [.. Enumerable.Range(0, data.RowCount)];
         data = data.Subset(Array.ConvertAll(new SeededRandom(0).Sample(all.Length, MostRows), i => all[i]));
         if (data.RowCount < FewestRows || data.FeatureCount > MostColumns || data.LabelMoments().Variance == 0)

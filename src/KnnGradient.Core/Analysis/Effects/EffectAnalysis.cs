@@ -58,7 +58,7 @@ internal sealed class EffectAnalysis
         if (double.IsNaN(Means[output].Low) || positions.Length == 0)
             return [];
         if (!Rows.Columns.IsDerived(output))
-            return new EffectCurve(Rows, output, positions).Points();
+            return EffectCurve.Measure(Rows, output, positions).Points();
         if (
             Rows.Columns.SourcesOf(Rows.Readout.FeatureOf(output)) is not [int feature]
             || Rows.Readout.Contrasts.IsCategory(feature)
@@ -81,7 +81,7 @@ internal sealed class EffectAnalysis
         || Rows.Columns.IsDerived(output)
         || Rows.Columns.NumberOf(output) is not { IsYesOrNo: false }
             ? default
-            : CurveShapes.Of(new EffectCurve(Rows, output, Rows.Positions));
+            : CurveShapes.Of(EffectCurve.Measure(Rows, output, Rows.Positions));
 
     /// <summary>The mean effects within each level of an output's column, each debiased by that level's rows alone.</summary>
     public (int Output, double Low, double High, int RowCount, RangedValue[] Means)[] MeansBy(int output)

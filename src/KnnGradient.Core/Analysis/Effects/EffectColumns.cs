@@ -16,30 +16,16 @@ internal sealed class EffectColumns
     // For a column that is constant within the levels of a category, or of the sampling key: that one, and its number of levels.
     private readonly Dictionary<int, (int Grouping, int LevelCount)> _constantWithin = [];
 
-    public EffectColumns(TableFit table, Readout readout, Workers workers)
+    private EffectColumns(TableFit table, Readout readout, FeatureProfile profile)
     {
-        TrainingData data = table.Rows.Prepared.Data;
         Readout = readout;
-        Profile = readout.Profile(data, workers);
+        Profile = profile;
         _inputs = table
             .Fit.Basis.Inputs.Where(input => input.Kind is InputKind.Number or InputKind.Category)
             .ToDictionary(input => input.Feature);
-        _reach = new(() => Reach.Of(data));
+        _reach = new(() => Reach.Of(table.Rows.Prepared.Data));
         _derived = table.Rows.Derived;
         _bands = _derived.Where(derivation => derivation.IsBands).ToLookup(derivation => derivation.Sources[0]);
-
-        bool hasKeys = table.Rows.Scope == AdditiveScope.ColumnsAndKeys && data.Groups is not null;
-        int[] groupings =
-        [
-            .. data.Categories.Where(IsRead),
-            .. hasKeys ? [AdditiveInput.SamplingKey] : Array.Empty<int>(),
-        ];
-        Array.ForEach(groupings, grouping => FindConstants(data, grouping));
-        Notes =
-        [
-            .. _constantWithin.Keys.Order().Select(feature => DescribeConstant(feature, data.FeatureNames)),
-            .. DerivedColumns.FindSteps(data).Select(step => DescribeStep(step, data.FeatureNames)),
-        ];
     }
 
     public Readout Readout { get; }
@@ -48,7 +34,25 @@ internal sealed class EffectColumns
     public FeatureProfile Profile { get; }
 
     /// <summary>On effects that rest on less than the rows suggest.</summary>
-    public DataNote[] Notes { get; }
+    public DataNote[] Notes { get; private set; } = [];
+
+    public static EffectColumns Find(TableFit table, Readout readout, Workers workers)
+    {
+        TrainingData data = table.Rows.Prepared.Data;
+        var columns = new EffectColumns(table, readout, readout.Profile(data, workers));
+        foreach (int category in data.Categories.Where(columns.IsRead))
+            columns.FindConstants(data, category);
+        if (table.Rows.Scope == AdditiveScope.ColumnsAndKeys && data.Groups is not null)
+            columns.FindConstants(data, AdditiveInput.SamplingKey);
+        columns.Notes =
+        [
+            .. columns
+                ._constantWithin.Keys.Order()
+                .Select(feature => columns.DescribeConstant(feature, data.FeatureNames)),
+            .. DerivedColumns.FindSteps(data).Select(step => DescribeStep(step, data.FeatureNames)),
+        ];
+        return columns;
+    }
 
     /// <summary>Whether the additive model has a term for a feature.</summary>
     public bool IsRead(int feature) => _inputs.ContainsKey(feature);

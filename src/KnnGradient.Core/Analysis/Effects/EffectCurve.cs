@@ -23,44 +23,42 @@ internal sealed class EffectCurve
 
     private readonly EffectRows _rows;
     private readonly int _output;
-    private readonly double _detailVariance;
     private readonly float[] _edges;
     private readonly bool[] _isGap;
-    private readonly Contrast[] _rises;
+    private Contrast[] _rises = [];
+    private double _detailVariance;
 
     // The share of the rows that lie beyond the middle of each bin, which centres the curve.
     private readonly double[] _beyond;
 
-    /// <param name="rows">The rows.</param>
-    /// <param name="output">The output.</param>
-    /// <param name="positions">Those of the rows to follow it among.</param>
-    public EffectCurve(EffectRows rows, int output, int[] positions)
+    private EffectCurve(EffectRows rows, int output, float[] edges, bool[] isGap, double[] beyond)
     {
         _rows = rows;
         _output = output;
+        _edges = edges;
+        _isGap = isGap;
+        _beyond = beyond;
+    }
+
+    /// <param name="rows">The rows.</param>
+    /// <param name="output">The output.</param>
+    /// <param name="positions">Those of the rows to follow it among.</param>
+    public static EffectCurve Measure(EffectRows rows, int output, int[] positions)
+    {
         FeatureProfile profile = rows.Columns.Profile;
-        positions = Array.FindAll(positions, i => !float.IsNaN(rows.Cell(i, output)));
-        float[] sorted = [.. positions.Select(i => rows.Cell(i, output)).Order()];
-        (_edges, _isGap) = profile.IsDiscrete(output)
+        int[] present = Array.FindAll(positions, i => !float.IsNaN(rows.Cell(i, output)));
+        float[] sorted = [.. present.Select(i => rows.Cell(i, output)).Order()];
+        (float[] edges, bool[] isGap) = profile.IsDiscrete(output)
             ? ([.. sorted.Distinct()], new bool[sorted.Length])
             : Edges(sorted, profile.PointMasses[output] is [_, var mass, _] ? mass : float.NaN);
-        _beyond =
-        [
-            .. _edges
-                .Skip(1)
-                .Select(
-                    (high, bin) => (double)sorted.Count(value => value > _edges[bin] / 2 + high / 2) / sorted.Length
-                ),
-        ];
-        _rises = [.. Enumerable.Range(0, _beyond.Length).Select(bin => Rise(bin, positions))];
+        double Beyond(float low, float high) =>
+            (double)sorted.Count(value => value > low / 2 + high / 2) / sorted.Length;
+        double[] beyond = [.. edges.Zip(edges.Skip(1), Beyond)];
 
-        // The additive model's covariance cannot see noise in the detail. That is no more than the detail itself, nor than the
-        // noise in the mean of a bin's rows.
-        double[] details = rows.Surface?.Details ?? [0];
-        double noise = rows.Surface?.Residuals.Average(residual => residual * residual) ?? 0;
-        double rowsPerBin =
-            (double)positions.Length / rows.Positions.Length * rows.Model.Order.Length / Math.Max(1, _rises.Length);
-        _detailVariance = Math.Min(details.Average(detail => detail * detail), noise / rowsPerBin);
+        var curve = new EffectCurve(rows, output, edges, isGap, beyond);
+        curve._rises = [.. beyond.Select((_, bin) => curve.Rise(bin, present))];
+        curve._detailVariance = DetailVariance(rows, present.Length, beyond.Length);
+        return curve;
     }
 
     public EffectPoint[] Points() =>
@@ -98,6 +96,18 @@ internal sealed class EffectCurve
             select (earlier, last);
         (int start, int end) = pairs.MaxBy(pair => sign * (Heights[pair.End] - Heights[pair.Start]));
         return Change(start, end, sign);
+    }
+
+    // The additive model's covariance cannot see noise in the detail. That is no more than the detail itself, nor than the
+    // noise in the mean of a bin's rows.
+    private static double DetailVariance(EffectRows rows, int presentCount, int binCount)
+    {
+        if (rows.Surface is not { } surface)
+            return 0;
+        double noise = surface.Residuals.Average(residual => residual * residual);
+        double rowsPerBin =
+            (double)presentCount / rows.Positions.Length * rows.Model.Order.Length / Math.Max(1, binCount);
+        return Math.Min(surface.Details.Average(detail => detail * detail), noise / rowsPerBin);
     }
 
     private RangedValue RangeOf(Func<int, double> weightOfBin, int pointCount)

@@ -17,11 +17,12 @@ internal sealed class SlopeSizes
         _means = means;
 
         // The model's slopes are moved to the mean effect if that is clearly not 0, or clearly not the model's.
-        double Shift(RangedValue mean, int output) =>
-            rows.Mean(i => OwnSlope(i, output)) is var ofModel
-            && (mean.ExcludesZero || ofModel < mean.Low || ofModel > mean.High)
-                ? mean.Value - ofModel
-                : 0;
+        double Shift(RangedValue mean, int output)
+        {
+            double ofModel = rows.Mean(i => OwnSlope(i, output));
+            return mean.ExcludesZero || ofModel < mean.Low || ofModel > mean.High ? mean.Value - ofModel : 0;
+        }
+
         _shifts = [.. means.Select(Shift)];
         _ofSurface =
         [

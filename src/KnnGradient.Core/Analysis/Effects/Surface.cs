@@ -27,12 +27,7 @@ internal sealed class Surface
     private readonly Dense _slopes;
     private readonly Dense _additiveSlopes;
 
-    /// <param name="table">The additive model, and the rows.</param>
-    /// <param name="readout">The outputs.</param>
-    /// <param name="model">The gradient model. The paper's reads a slot for each level.</param>
-    /// <param name="order">The rows in random order.</param>
-    /// <param name="workers">The threads.</param>
-    public Surface(TableFit table, Readout readout, GradientModel model, int[] order, Workers workers)
+    private Surface(TableFit table, Readout readout, GradientModel model, int[] order, Workers workers)
     {
         _table = table;
         Readout = readout;
@@ -41,20 +36,11 @@ internal sealed class Surface
         _order = order;
         _workers = workers;
         int most = Math.Min(order.Length, Math.Max(1, MostCells / model.Readout.Count));
-        _slopes = ReadSlopes(Math.Min(most, MostSlopeRows));
-        Values = Array.ConvertAll(EstimateHeldOut(Math.Min(most, MostValueRows), Wanted.Value, []), estimate =>
-            (double)estimate.Value
-        );
-
+        _slopes = Dense.Create(Math.Min(most, MostSlopeRows), readout.Count);
         _additiveSlopes = Dense.Create(SlopeCount, readout.Count);
-        double[] additive = ReadAdditive();
-        double[] details =
-        [
-            .. Values.Zip(additive, (value, ofAdditive) => double.IsNaN(value) ? 0 : value - ofAdditive),
-        ];
-        DetailShare = ShareBorneOut(details, additive);
-        Details = Array.ConvertAll(details, detail => DetailShare * detail);
-        Residuals = [.. Details.Select((detail, i) => _data.Labels[order[i]] - additive[i] - detail)];
+        Values = new double[Math.Min(most, MostValueRows)];
+        Details = new double[Values.Length];
+        Residuals = new double[Values.Length];
     }
 
     public Readout Readout { get; }
@@ -62,7 +48,7 @@ internal sealed class Surface
     public double[] Values { get; }
 
     /// <summary>How much of the detail the held-out labels bear out, from 0 to 1.</summary>
-    public double DetailShare { get; }
+    public double DetailShare { get; private set; }
 
     /// <summary>That share of the detail in each value.</summary>
     public double[] Details { get; }
@@ -72,6 +58,23 @@ internal sealed class Surface
 
     /// <summary>The number of rows that have slopes.</summary>
     public int SlopeCount => _slopes.Rows;
+
+    /// <param name="table">The additive model, and the rows.</param>
+    /// <param name="readout">The outputs.</param>
+    /// <param name="model">The gradient model. The paper's reads a slot for each level.</param>
+    /// <param name="order">The rows in random order.</param>
+    /// <param name="workers">The threads.</param>
+    public static Surface Read(TableFit table, Readout readout, GradientModel model, int[] order, Workers workers)
+    {
+        var surface = new Surface(table, readout, model, order, workers);
+        surface.ReadSlopes();
+        foreach (
+            (int i, LocalEstimate estimate) in surface.EstimateHeldOut(surface.Values.Length, Wanted.Value, []).Index()
+        )
+            surface.Values[i] = estimate.Value;
+        surface.MeasureDetails(surface.ReadAdditive());
+        return surface;
+    }
 
     public double Slope(int position, int output) => _slopes[position, output];
 
@@ -129,6 +132,20 @@ internal sealed class Surface
         return rows.WithInputs(cells, _model.Slots.UsedNames);
     }
 
+    private void MeasureDetails(double[] additive)
+    {
+        double[] details =
+        [
+            .. Values.Zip(additive, (value, ofAdditive) => double.IsNaN(value) ? 0 : value - ofAdditive),
+        ];
+        DetailShare = ShareBorneOut(details, additive);
+        for (int i = 0; i < details.Length; i++)
+        {
+            Details[i] = DetailShare * details[i];
+            Residuals[i] = _data.Labels[_order[i]] - additive[i] - Details[i];
+        }
+    }
+
     // The detail's settings were chosen on these rows. So it counts only if its score test passes Akaike's charge for them.
     private double ShareBorneOut(double[] details, double[] additive)
     {
@@ -164,20 +181,23 @@ internal sealed class Surface
     }
 
     // A model that reads a slot for each level may have a slope for the reference too, which is taken off.
-    private Dense ReadSlopes(int count)
+    private void ReadSlopes()
     {
         int width = _model.Readout.Count;
-        var slopes = new float[count * width];
-        EstimateHeldOut(count, Wanted.Slopes, slopes);
+        var slopes = new float[SlopeCount * width];
+        EstimateHeldOut(SlopeCount, Wanted.Slopes, slopes);
         int[] positions = Array.ConvertAll(Readout.Slots.Used, _model.Readout.Slots.PositionOf);
         Dictionary<int, int> references = Enumerable
             .Range(0, Readout.Count)
             .Where(Readout.IsReference)
             .ToDictionary(Readout.FeatureOf, output => positions[output]);
         float SlopeAt(int i, int position) => position < 0 ? 0 : slopes[i * width + position];
-        return Dense.Create(count, Readout.Count, (i, output) =>
-            SlopeAt(i, positions[output]) - SlopeAt(i, references.GetValueOrDefault(Readout.FeatureOf(output), -1))
-        );
+        foreach ((int output, int position) in positions.Index())
+        {
+            int reference = references.GetValueOrDefault(Readout.FeatureOf(output), -1);
+            for (int i = 0; i < SlopeCount; i++)
+                _slopes[i, output] = SlopeAt(i, position) - SlopeAt(i, reference);
+        }
     }
 
     private double[] ReadAdditive()

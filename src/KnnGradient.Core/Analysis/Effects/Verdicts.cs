@@ -99,7 +99,7 @@ internal sealed class Verdicts(EffectRows rows, RangedValue[] means, SlopeSizes 
     {
         if (rows.Columns.NumberOf(output) is not { IsYesOrNo: false })
             return false;
-        var curve = new EffectCurve(rows, output, rows.Positions);
+        var curve = EffectCurve.Measure(rows, output, rows.Positions);
         return AreBothClear(curve.LargestChange(1, ..), curve.LargestChange(-1, ..));
     }
 

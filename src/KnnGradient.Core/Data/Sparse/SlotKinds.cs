@@ -103,16 +103,18 @@ internal sealed class SlotKinds
     }
 
     /// <summary>A slot's position in a joined row, where no category is scattered.</summary>
-    public int PositionOf(int slot) =>
-        Sorted.LastUpTo(Slots, slot) is var i and >= 0
-            ? _positions[i] + Math.Max(0, slot - Slots[i] - Kinds[i].SlotCount + 1)
-            : slot;
+    public int PositionOf(int slot)
+    {
+        int i = Sorted.LastUpTo(Slots, slot);
+        return i < 0 ? slot : _positions[i] + Math.Max(0, slot - Slots[i] - Kinds[i].SlotCount + 1);
+    }
 
     /// <summary>The first slot of what stands at a position of a joined row.</summary>
-    public int SlotAt(int position) =>
-        Sorted.LastUpTo(_positions, position - 1) is var i and >= 0
-            ? Slots[i] + Kinds[i].SlotCount - 1 + position - _positions[i]
-            : position;
+    public int SlotAt(int position)
+    {
+        int i = Sorted.LastUpTo(_positions, position - 1);
+        return i < 0 ? position : Slots[i] + Kinds[i].SlotCount - 1 + position - _positions[i];
+    }
 
     /// <summary>Layout: the slots; for each, its levels, its form, its origin and, from version 5, any scattered slots and thresholds.</summary>
     public void Write(ModelWriter writer)

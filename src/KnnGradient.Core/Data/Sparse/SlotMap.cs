@@ -107,13 +107,18 @@ internal sealed class SlotMap
 
     /// <summary>A read-only item per slot, from one per slot in use.</summary>
     public IReadOnlyList<T> Widened<T>(IReadOnlyList<T> narrow, Func<int, T> unused) =>
-        new ComputedList<T>(Count, slot => PositionOf(slot) is var position and >= 0 ? narrow[position] : unused(slot));
+        new ComputedList<T>(Count, slot =>
+        {
+            int position = PositionOf(slot);
+            return position < 0 ? unused(slot) : narrow[position];
+        });
 
     /// <summary>A read-only number per slot, which is 0 for those not in use. A category's is spread over its slots.</summary>
-    public IReadOnlyList<double> Widened(IReadOnlyList<double> narrow) =>
-        new ComputedList<double>(Count, slot =>
-            PositionOf(slot) is var position and >= 0 ? narrow[position] / Kinds.Find(slot).Kind.SlotCount : 0
-        );
+    public IReadOnlyList<double> Widened(IReadOnlyList<double> narrow) => new ComputedList<double>(Count, slot =>
+        {
+            int position = PositionOf(slot);
+            return position < 0 ? 0 : narrow[position] / Kinds.Find(slot).Kind.SlotCount;
+        });
 
     /// <summary>Writes the narrow form of one row.</summary>
     /// <param name="values">All of the row's values, or those at <paramref name="slots"/>.</param>
@@ -134,10 +139,8 @@ internal sealed class SlotMap
         for (int i = 0; i < values.Length; i++)
         {
             (FeatureKind kind, int first) = Kinds.Find(slots[i]);
-            if (
-                Array.BinarySearch(Used, first) is var position and >= 0
-                && (!kind.IsCategory || kind.IsHot(kind.LevelOf(slots[i], first), values[i]))
-            )
+            int position = Array.BinarySearch(Used, first);
+            if (position >= 0 && (!kind.IsCategory || kind.IsHot(kind.LevelOf(slots[i], first), values[i])))
                 narrow[position] = kind.IsCategory ? kind.LevelOf(slots[i], first) : values[i];
         }
     }
@@ -202,6 +205,9 @@ internal sealed class SlotMap
         return kind.IsCategory && dot > 0 ? first[..dot] : first;
     }
 
-    private string NameOf(int slot) =>
-        Array.BinarySearch(_namedSlots, slot) is var position and >= 0 ? _names[position] : $"f{slot}";
+    private string NameOf(int slot)
+    {
+        int position = Array.BinarySearch(_namedSlots, slot);
+        return position < 0 ? $"f{slot}" : _names[position];
+    }
 }

@@ -44,7 +44,7 @@ internal static class AdditiveTrial
         workers.For(tunerCount, tuner =>
         {
             int[] others = Array.FindAll(order, row => folds[row] % tunerCount != tuner);
-            var tuning = new AdditiveTuning(
+            var tuning = AdditiveTuning.Begin(
                 new FitRows(data, problem.Profile, others.Length >= RowsPerInput ? others : order),
                 () => new double[data.FeatureCount],
                 AdditiveScope.Numbers,
@@ -52,7 +52,7 @@ internal static class AdditiveTrial
                 workers.Single
             );
             PenalizedFit fit = tuning.FitCurves();
-            tuning.Complete(fit, new double[data.FeatureCount]);
+            tuning.Complete(fit, sizes: null);
             fit = isPlain ? tuning.FitPlain(fit) : fit;
             fits[tuner] = new Refitted(fit, new FoldFit(fit, order, workers.Single).Coefficients(folds));
         });

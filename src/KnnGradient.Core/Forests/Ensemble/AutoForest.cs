@@ -115,7 +115,7 @@ internal sealed class AutoForest
             .Stage(0, 0.25)
             .For(plans.Length, g =>
                 tuners[g] = new FoldTuner(
-                    new KernelTuner(_problem, plans[g].Rows, each),
+                    KernelTuner.Run(_problem, plans[g].Rows, each),
                     [.. plans[g].Folds.SelectMany(fold => folds[fold].HeldOut)]
                 )
             );
@@ -125,7 +125,7 @@ internal sealed class AutoForest
         [
             .. Enumerable
                 .Range(0, stages)
-                .Select(stage => new KernelTrial(_problem, tuners, stage, workers))
+                .Select(stage => KernelTrial.RunPilots(_problem, tuners, stage, workers))
                 .OrderBy(trial => trial.PilotLoss),
         ];
         IEnumerable<KernelTrial> kept = kernels.Take(_problem.RowCount <= FewRows ? 2 : 1);

@@ -30,30 +30,36 @@ internal sealed class KernelTrial
     private readonly ForestProblem _problem;
     private readonly FoldTuner[] _tuners;
     private readonly int _stage;
-
     private readonly KernelModel?[] _pilots;
 
-    public KernelTrial(ForestProblem problem, FoldTuner[] tuners, int stage, Workers workers)
+    private KernelTrial(ForestProblem problem, FoldTuner[] tuners, int stage)
     {
         _problem = problem;
         _tuners = tuners;
         _stage = stage;
         _pilots = new KernelModel?[tuners.Length];
+    }
+
+    /// <summary>The held-out loss of the kernels on their tuners' rows alone.</summary>
+    public double PilotLoss { get; private set; } = double.PositiveInfinity;
+
+    /// <summary>Fits each tuner's kernel to its own rows, and tests it.</summary>
+    public static KernelTrial RunPilots(ForestProblem problem, FoldTuner[] tuners, int stage, Workers workers)
+    {
+        var trial = new KernelTrial(problem, tuners, stage);
         double[] raw = problem.NoPredictions();
         Workers each = tuners.Length > 1 ? workers.Single : workers;
         workers.Silent.For(tuners.Length, g =>
         {
             (KernelTuner tuner, int[] positions) = tuners[g];
-            if ((_pilots[g] = tuner.Fit(SettingsOf(tuner), each)) is { } pilot)
-                Predict(new KernelFit(pilot, []), positions[..Math.Min(PilotRows, positions.Length)], [], raw, each);
+            trial._pilots[g] = tuner.Fit(trial.SettingsOf(tuner), each);
+            if (trial._pilots[g] is { } pilot)
+                trial.Predict(new KernelFit(pilot, []), [.. positions.Take(PilotRows)], [], raw, each);
         });
-        PilotLoss = _pilots.Contains(null)
-            ? double.PositiveInfinity
-            : problem.Loss(Linked(raw, problem.Calibrate(raw)));
+        if (!trial._pilots.Contains(null))
+            trial.PilotLoss = problem.Loss(trial.Linked(raw, problem.Calibrate(raw)));
+        return trial;
     }
-
-    /// <summary>The held-out loss of the kernels on their tuners' rows alone.</summary>
-    public double PilotLoss { get; }
 
     public KernelModel? PilotOf(int tuner) => _pilots[tuner];
 

@@ -36,10 +36,7 @@ internal sealed class KernelTuner
     private readonly TrainingData _data;
     private readonly KernelProblem _kernelProblem;
 
-    /// <param name="problem">The forest's rows.</param>
-    /// <param name="rows">Those to learn from, in random order.</param>
-    /// <param name="workers">The threads.</param>
-    public KernelTuner(ForestProblem problem, int[] rows, Workers workers)
+    private KernelTuner(ForestProblem problem, int[] rows)
     {
         _problem = problem;
         _data = problem.TargetData.Subset(rows);
@@ -47,11 +44,20 @@ internal sealed class KernelTuner
             new FitRows(_data, problem.Profile, [.. Enumerable.Range(0, rows.Length)]),
             problem.Outputs
         );
-        Kernels = TuneKernels(rows, workers);
     }
 
     /// <summary>Each stage of tuning. Every tuner of a forest has the same stages.</summary>
-    public (string Name, KernelSettings Settings)[] Kernels { get; }
+    public (string Name, KernelSettings Settings)[] Kernels { get; private set; } = [];
+
+    /// <param name="problem">The forest's rows.</param>
+    /// <param name="rows">Those to learn from, in random order.</param>
+    /// <param name="workers">The threads.</param>
+    public static KernelTuner Run(ForestProblem problem, int[] rows, Workers workers)
+    {
+        var tuner = new KernelTuner(problem, rows);
+        tuner.Kernels = tuner.TuneKernels(rows, workers);
+        return tuner;
+    }
 
     /// <summary>A kernel fitted to the tuner's own rows, or null if its covariance has no factor.</summary>
     public KernelModel? Fit(KernelSettings settings, Workers workers) =>

@@ -26,7 +26,7 @@ internal static class TwinFit
     public static Twins Run(ForestProblem problem, double[] heldOut, TrainingData features, TrainingData observed)
     {
         ulong[] keys = RowLookup.KeysOf(observed);
-        var equal = new EqualRows([.. keys]);
+        var equal = EqualRows.Find([.. keys]);
         if (!equal.HasRepeats || (long)equal.FirstRows.Length * (observed.FeatureCount + problem.Outputs) > MostCells)
             return Twins.None;
         var positionOf = new Dictionary<ulong, int>();

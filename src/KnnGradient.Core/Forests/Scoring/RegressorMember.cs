@@ -10,7 +10,7 @@ namespace KnnGradient.Forests.Scoring;
 /// <param name="regressor">The regressor.</param>
 /// <param name="line">What is done to its outputs.</param>
 /// <param name="isLogOdds">Whether the results are log-odds.</param>
-internal sealed class RegressorMember(Regressor regressor, Calibration line, bool isLogOdds) : Member
+internal sealed class RegressorMember(ForestRegressor regressor, Calibration line, bool isLogOdds) : Member
 {
     public Regressor Regressor => regressor;
 

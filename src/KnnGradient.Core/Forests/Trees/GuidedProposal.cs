@@ -69,11 +69,10 @@ internal sealed class GuidedProposal(SplitGuidance guidance, GuidedDraw draw, in
         for (int i = 0; i < draw.DirectionCount; i++)
         {
             int[] ofLandmark = guidance.Directions[landmarkOf[rows[random.Next(rows.Length)]]];
-            if (
-                ofLandmark.Length > 0
-                && ofLandmark[random.Next(ofLandmark.Length)] is var column
-                && !_directions.Contains(column)
-            )
+            if (ofLandmark.Length == 0)
+                continue;
+            int column = ofLandmark[random.Next(ofLandmark.Length)];
+            if (!_directions.Contains(column))
                 _directions.Add(column);
         }
     }

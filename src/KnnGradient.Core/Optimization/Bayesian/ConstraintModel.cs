@@ -28,7 +28,7 @@ internal sealed record ConstraintModel(Surrogate Surrogate, double Limit, double
             Standardizer scale = Standardizer.Of(warped);
             double[][] points = Array.ConvertAll(measured, seen => seen.Point);
             yield return new(
-                new Surrogate(box, points, Array.ConvertAll(warped, scale.Apply)),
+                Surrogate.Fit(box, points, Array.ConvertAll(warped, scale.Apply)),
                 scale.Apply(0),
                 Hopeless
             );
@@ -42,7 +42,7 @@ internal sealed record ConstraintModel(Surrogate Surrogate, double Limit, double
         const double Accident = 1e-6;
         double[][] points = Array.ConvertAll(evaluated, seen => seen.Point);
         double[] signs = Array.ConvertAll(evaluated, seen => double.IsFinite(seen.Value) ? -1.0 : 1);
-        return new(new Surrogate(box, points, signs), Limit: 0, Accident);
+        return new(Surrogate.Fit(box, points, signs), Limit: 0, Accident);
     }
 
     /// <summary>The chance that a reading at each point is within the limit.</summary>

@@ -38,53 +38,45 @@ internal sealed class Surrogate
     private readonly Box _box;
     private readonly List<double[]> _points;
     private readonly List<double> _values;
-    private readonly double _signalVariance;
     private readonly int _observedCount;
+    private double _signalVariance;
     private Dense _embedded;
     private Dense _factor;
     private double[] _weights = [];
 
-    /// <param name="box">The box.</param>
-    /// <param name="points">Some points in it.</param>
-    /// <param name="values">Their values, which should have a deviation near 1. Far from them all, 0 is expected.</param>
-    public Surrogate(Box box, double[][] points, double[] values)
+    private Surrogate(Box box, double[][] points, double[] values)
     {
         _box = box;
         _points = [.. points];
         _values = [.. values];
         _observedCount = points.Length;
-        int count = box.Free.Length;
-        var block = new LikelihoodBlock(
-            Dense.Create(1, values.Length, (_, i) => values[i]),
-            [.. values.Select(_ => 1.0)],
-            groups: []
-        );
-        double[] start = [.. Enumerable.Repeat(UsualLogScale, count), UsualLogNoise + NoiseDeviation];
-        (double[] tuned, Loss) = QuasiNewton.Minimize(
-            parameters => LossAt(parameters, block),
-            start,
-            [.. start.Select(_ => 1.0)],
-            MostTuningSteps,
-            Tolerance
-        );
-        Scales = Array.ConvertAll(tuned[..count], Math.Exp);
-        Noise = SmallestNoise + Math.Exp(tuned[count]);
-        Solve();
-        _signalVariance = Math.Max(SmallestNoise, ShortVectors.Dot(_weights, values) / values.Length);
     }
 
     /// <summary>Each input's inverse length scale.</summary>
-    public double[] Scales { get; }
+    public double[] Scales { get; private set; } = [];
 
     /// <summary>The negative logarithm of the values' probability, up to a constant.</summary>
-    public double Loss { get; }
+    public double Loss { get; private set; }
 
     /// <summary>The standard deviation of the noise, in the values' units.</summary>
     public double NoiseSize => Math.Sqrt(Noise * _signalVariance);
 
-    private double Noise { get; }
+    private double Noise { get; set; }
 
     private double UsualLogScale => Math.Log(UsualScale / Math.Sqrt(_box.Free.Length));
+
+    /// <param name="box">The box.</param>
+    /// <param name="points">Some points in it.</param>
+    /// <param name="values">Their values, which should have a deviation near 1. Far from them all, 0 is expected.</param>
+    public static Surrogate Fit(Box box, double[][] points, double[] values)
+    {
+        var surrogate = new Surrogate(box, points, values);
+        surrogate.Tune();
+        surrogate.Solve();
+        double signalVariance = ShortVectors.Dot(surrogate._weights, values) / values.Length;
+        surrogate._signalVariance = Math.Max(SmallestNoise, signalVariance);
+        return surrogate;
+    }
 
     /// <summary>The mean and the standard deviation of the true value at each point.</summary>
     public (double Mean, double Deviation)[] Predict(IReadOnlyList<double[]> points)
@@ -119,6 +111,22 @@ internal sealed class Surrogate
     }
 
     private static double Penalty(double offset, double deviation) => 0.5 * offset * offset / (deviation * deviation);
+
+    private void Tune()
+    {
+        Dense targets = Dense.Create(1, _values.Count, (_, i) => _values[i]);
+        var block = new LikelihoodBlock(targets, rowWeights: [.. _values.Select(_ => 1.0)], groups: []);
+        double[] start = [.. Enumerable.Repeat(UsualLogScale, _box.Free.Length), UsualLogNoise + NoiseDeviation];
+        (double[] tuned, Loss) = QuasiNewton.Minimize(
+            parameters => LossAt(parameters, block),
+            start,
+            units: Array.ConvertAll(start, _ => 1.0),
+            MostTuningSteps,
+            Tolerance
+        );
+        Scales = Array.ConvertAll(tuned[..^1], Math.Exp);
+        Noise = SmallestNoise + Math.Exp(tuned[^1]);
+    }
 
     private void Solve()
     {

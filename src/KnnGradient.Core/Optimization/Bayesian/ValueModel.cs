@@ -35,7 +35,7 @@ internal sealed class ValueModel
         Standardizer usual = Standardizer.Of(warped);
 
         _standardizer = new Standardizer(usual.Mean + Pessimism * (warped.Max() - usual.Mean), usual.Variance);
-        Surrogate = new Surrogate(box, points, Array.ConvertAll(warped, _standardizer.Apply));
+        Surrogate = Surrogate.Fit(box, points, Array.ConvertAll(warped, _standardizer.Apply));
 
         // The warp's Jacobian makes the losses of different warps comparable.
         Loss = Surrogate.Loss + warped.Sum() + values.Length * (Math.Log(_unit) + Math.Log(usual.Unit));

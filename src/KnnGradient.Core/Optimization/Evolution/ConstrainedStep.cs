@@ -70,7 +70,7 @@ internal sealed class ConstrainedStep
         // At the edge of a constraint the slopes do not vanish, so the smaller the radius, the more they outweigh curvature.
         double straightness = Math.Clamp(1 / _radius, 1, MostStraightness);
         InterpolatingQuadratic ModelOf(double atCentre, int output) =>
-            new(
+            InterpolatingQuadratic.Fit(
                 offsets.Zip(alike.Select(seen => seen.Outputs[output])),
                 new double[_variables.Length],
                 atCentre,

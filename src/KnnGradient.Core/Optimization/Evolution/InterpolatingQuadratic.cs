@@ -28,10 +28,19 @@ internal sealed class InterpolatingQuadratic
     private readonly double[][] _offsets;
     private readonly double[] _gradient;
     private readonly Dense _hessian;
-    private readonly RidgeSystem? _system;
+    private RidgeSystem? _system;
+
+    private InterpolatingQuadratic(double[][] offsets, int count, double radius, double slopeVariance)
+    {
+        _offsets = offsets;
+        _radius = radius;
+        _slopeVariance = slopeVariance;
+        _gradient = new double[count];
+        _hessian = Dense.Create(count, count);
+    }
 
     // The straightness is a factor on how large slopes are expected to be beside curvatures.
-    public InterpolatingQuadratic(
+    public static InterpolatingQuadratic Fit(
         IEnumerable<(double[] Offset, double Value)> evaluated,
         double[] centre,
         double value,
@@ -39,8 +48,6 @@ internal sealed class InterpolatingQuadratic
         double straightness = 1
     )
     {
-        _slopeVariance = SlopeVariance * straightness * straightness;
-        int count = centre.Length;
         double[] Relative(double[] offset)
         {
             double[] relative = Steps.Times(offset, 1 / radius);
@@ -48,44 +55,19 @@ internal sealed class InterpolatingQuadratic
             return relative;
         }
 
-        (double[] Offset, double Rise, double Square)[] near =
+        Sample[] near =
         [
             .. evaluated
-                .Where(sample => !sample.Offset.AsSpan().SequenceEqual(centre))
-                .Select(sample => (Offset: Relative(sample.Offset), Rise: sample.Value - value))
-                .Select(sample => (sample.Offset, sample.Rise, Square: ShortVectors.Dot(sample.Offset, sample.Offset)))
+                .Where(seen => !seen.Offset.AsSpan().SequenceEqual(centre))
+                .Select(seen => new Sample(Relative(seen.Offset), seen.Value - value))
                 .OrderBy(sample => sample.Square)
-                .Take(PointsPerVariable * count),
+                .Take(PointsPerVariable * centre.Length),
         ];
-        _radius = radius;
-        _offsets = Array.ConvertAll(near, sample => sample.Offset);
-        _gradient = new double[count];
-        _hessian = Dense.Create(count, count);
-
-        // A value far above the others, for its distance, is on a wall that no quadratic follows. It gets a wider miss.
-        double[] steepness = Array.ConvertAll(near, sample =>
-            Math.Abs(sample.Rise) / (sample.Square + Math.Sqrt(sample.Square))
-        );
-        double usual = Quantiles.Of(steepness.Where(slope => slope > 0), 0.5);
-        double Miss(int i) =>
-            SmallestMiss
-            + MissVariance
-                * (Math.Pow(near[i].Square, 3) + WallShare * Math.Pow(near[i].Rise / usual, 2) * steepness[i] / usual);
-        Dense kernels = Dense.Create(near.Length, near.Length, (a, b) => b < a ? 0 : Kernel(_offsets[a], _offsets[b]));
-        _system = usual > 0 ? RidgeSystem.OfGram(kernels, Miss) : null;
-        foreach (
-            (double[] offset, double weight) in _offsets.Zip(
-                _system?.Solve(Array.ConvertAll(near, sample => sample.Rise)) ?? []
-            )
-        )
-        {
-            ShortVectors.AddScaled(offset, _slopeVariance * weight, _gradient);
-            for (int i = 0; i < count; i++)
-            {
-                ShortVectors.AddScaled(offset, weight * offset[i], _hessian.Row(i));
-                _hessian[i, i] += weight * ShortVectors.Dot(offset, offset);
-            }
-        }
+        double[][] offsets = Array.ConvertAll(near, sample => sample.Offset);
+        double slopeVariance = SlopeVariance * straightness * straightness;
+        var model = new InterpolatingQuadratic(offsets, centre.Length, radius, slopeVariance);
+        model.Interpolate(near);
+        return model;
     }
 
     /// <summary>About how much the model changes within one radius.</summary>
@@ -143,10 +125,42 @@ internal sealed class InterpolatingQuadratic
         return (decomposition.EigenVectors.ToColumnArrays(), Steps.Times(sizes, 1 / sizes.Max()));
     }
 
+    private void Interpolate(Sample[] near)
+    {
+        // A value far above the others, for its distance, is on a wall that no quadratic follows. It gets a wider miss.
+        double usual = Quantiles.Of(near.Select(sample => sample.Slope).Where(slope => slope > 0), 0.5);
+        double Miss(int i)
+        {
+            double ofWall = WallShare * Math.Pow(near[i].Rise / usual, 2) * near[i].Slope / usual;
+            return SmallestMiss + MissVariance * (Math.Pow(near[i].Square, 3) + ofWall);
+        }
+
+        Dense kernels = Dense.Create(near.Length, near.Length, (a, b) => b < a ? 0 : Kernel(_offsets[a], _offsets[b]));
+        _system = usual > 0 ? RidgeSystem.OfGram(kernels, Miss) : null;
+        double[] weights = _system?.Solve(Array.ConvertAll(near, sample => sample.Rise)) ?? [];
+        foreach ((Sample sample, double weight) in near.Zip(weights))
+        {
+            ShortVectors.AddScaled(sample.Offset, _slopeVariance * weight, _gradient);
+            for (int i = 0; i < _gradient.Length; i++)
+            {
+                ShortVectors.AddScaled(sample.Offset, weight * sample.Offset[i], _hessian.Row(i));
+                _hessian[i, i] += weight * sample.Square;
+            }
+        }
+    }
+
     // The slopes, any second derivatives, and a curvature that all directions share.
     private double Kernel(double[] a, double[] b)
     {
         double product = ShortVectors.Dot(a, b);
         return _slopeVariance * product + (product * product + ShortVectors.Dot(a, a) * ShortVectors.Dot(b, b)) / 2;
+    }
+
+    /// <summary>An evaluation, by its offset from the centre and its value's rise from the centre's.</summary>
+    private sealed record Sample(double[] Offset, double Rise)
+    {
+        public double Square { get; } = ShortVectors.Dot(Offset, Offset);
+
+        public double Slope => Math.Abs(Rise) / (Square + Math.Sqrt(Square));
     }
 }

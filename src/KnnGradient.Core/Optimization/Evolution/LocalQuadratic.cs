@@ -29,7 +29,6 @@ internal sealed class LocalQuadratic
     private readonly int[] _rows;
     private readonly double[] _weights;
     private readonly double[] _targets;
-    private readonly int _count;
 
     private LocalQuadratic(
         SearchDistribution distribution,
@@ -38,8 +37,7 @@ internal sealed class LocalQuadratic
         RidgeSystem? system,
         int[] rows,
         double[] weights,
-        double[] targets,
-        int count
+        double[] targets
     )
     {
         _distribution = distribution;
@@ -49,8 +47,9 @@ internal sealed class LocalQuadratic
         _rows = rows;
         _weights = weights;
         _targets = targets;
-        _count = count;
     }
+
+    private int VariableCount => _distribution.Mean.Length;
 
     public static LocalQuadratic Fit(
         SearchDistribution distribution,
@@ -84,7 +83,7 @@ internal sealed class LocalQuadratic
             Ridge * Enumerable.Range(0, terms).Average(t => gram[t, t]) * (rows.Length < terms ? FewPointsRidge : 1);
         RidgeSystem? system = RidgeSystem.OfGram(gram, t => t <= count ? LinearRidgeShare * ridge : ridge);
         double[] coefficients = system?.Solve(design.TransposeTimes(r => weights[r] * targets[r])) ?? new double[terms];
-        return new LocalQuadratic(distribution, coefficients, design, system, rows, weights, targets, count);
+        return new LocalQuadratic(distribution, coefficients, design, system, rows, weights, targets);
     }
 
     public static int TermCount(int variables) => (variables + 1) * (variables + 2) / 2;
@@ -119,7 +118,7 @@ internal sealed class LocalQuadratic
             double damping = attempt == 0 ? 0 : scale * FirstDamping * Math.Pow(DampingGrowth, attempt);
             double[]? step = RidgeSystem
                 .OfGram(Hessian(), _ => damping)
-                ?.Solve(Steps.Times(_coefficients[1..(_count + 1)], -1));
+                ?.Solve(Steps.Times(_coefficients[1..(VariableCount + 1)], -1));
             if (step is not null && Steps.Length(step) <= radius)
                 return _distribution.Colour(step);
         }
@@ -136,10 +135,10 @@ internal sealed class LocalQuadratic
 
     private Dense Hessian()
     {
-        Dense hessian = Dense.Create(_count, _count);
-        for (int i = 0, t = _count + 1; i < _count; i++)
+        Dense hessian = Dense.Create(VariableCount, VariableCount);
+        for (int i = 0, t = VariableCount + 1; i < VariableCount; i++)
         {
-            for (int j = i; j < _count; j++, t++)
+            for (int j = i; j < VariableCount; j++, t++)
                 hessian[i, j] = i == j ? 2 * _coefficients[t] : _coefficients[t];
         }
 

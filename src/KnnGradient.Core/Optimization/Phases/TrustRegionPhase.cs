@@ -70,7 +70,7 @@ internal sealed class TrustRegionPhase(SearchState state) : Phase(state)
             step++
         )
         {
-            var model = new InterpolatingQuadratic(
+            var model = InterpolatingQuadratic.Fit(
                 _evaluated
                     .TakeLast(RememberedRounds * Round)
                     .Select(seen => (_shape.Unstretch(OffsetOf(seen.Point)), seen.Value)),

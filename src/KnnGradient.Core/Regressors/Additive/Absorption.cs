@@ -33,12 +33,26 @@ internal sealed class Absorption
     // A row per column: first its inner products with the dense columns and the residual, and then their regression on it.
     private readonly Dense _regression;
 
+    private Absorption(PenalizedFit fit, double[] priors, SparseColumns columns)
+    {
+        int dense = fit.Basis.DenseCount;
+        _columns = columns;
+        _correlation = fit.Noise.Correlation;
+        _sparse = Array.ConvertAll(columns.Positions, position => fit.Coefficients[dense + position]);
+        _penalties = Array.ConvertAll(columns.Positions, position => 1 / priors[dense + position]);
+        _information = new double[columns.Count];
+        _regression = Dense.Create(columns.Count, dense + 1);
+    }
+
+    /// <summary>What the sparse terms' priors add to the upper triangle of <c>[H g; gᵀ squares]</c>.</summary>
+    public Dense PriorGram { get; private set; }
+
     /// <param name="fit">The coefficients at which the step starts, and the noise.</param>
     /// <param name="priors">Each coefficient's prior variance.</param>
     /// <param name="columns">The sparse terms of some rows.</param>
     /// <param name="chunks">The same rows, in the same order.</param>
     /// <param name="workers">The threads.</param>
-    public Absorption(
+    public static Absorption Run(
         PenalizedFit fit,
         double[] priors,
         SparseColumns columns,
@@ -47,24 +61,20 @@ internal sealed class Absorption
     )
     {
         int dense = fit.Basis.DenseCount;
-        _columns = columns;
-        _correlation = fit.Noise.Correlation;
-        _sparse = Array.ConvertAll(columns.Positions, position => fit.Coefficients[dense + position]);
-        _penalties = Array.ConvertAll(columns.Positions, position => 1 / priors[dense + position]);
-        _regression = Dense.Create(columns.Count, dense + 1);
+        var absorbed = new Absorption(fit, priors, columns);
         foreach (WorkingRows chunk in chunks)
-            Gather(chunk, fit);
+            absorbed.Gather(chunk, fit);
         for (int column = 0; column < columns.Count; column++)
-            _regression[column, dense] -= _penalties[column] * _sparse[column];
-        _information = [.. Enumerable.Range(0, columns.Count).Select(MeasureInformation)];
+        {
+            absorbed._regression[column, dense] -= absorbed._penalties[column] * absorbed._sparse[column];
+            absorbed._information[column] = absorbed.MeasureInformation(column);
+        }
 
         int laneCount = (dense + Vector<double>.Count) / Vector<double>.Count;
-        workers.For(laneCount, () => new Backfit(this), (lane, backfit) => backfit.Run(lane));
-        PriorGram = SumPriorRows(workers);
+        workers.For(laneCount, () => new Backfit(absorbed), (lane, backfit) => backfit.Run(lane));
+        absorbed.PriorGram = absorbed.SumPriorRows(workers);
+        return absorbed;
     }
-
-    /// <summary>What the sparse terms' priors add to the upper triangle of <c>[H g; gᵀ squares]</c>.</summary>
-    public Dense PriorGram { get; }
 
     /// <summary>Takes the regression on a row's sparse term out of its derivatives and residual.</summary>
     public void TakeOut(int position, double derivative, Span<double> linear) =>
@@ -72,7 +82,7 @@ internal sealed class Absorption
 
     /// <summary>What the rows say of a sparse coefficient, given all the others.</summary>
     public double InformationOf(int position) =>
-        _columns.ColumnOf[position] is var column and not SparseTerms.None ? _information[column] : 0;
+        _columns.ColumnOf[position] == SparseTerms.None ? 0 : _information[_columns.ColumnOf[position]];
 
     /// <summary>Writes the sparse coefficients that go with a step of the dense ones, under priors that may have changed since.</summary>
     public void Complete(double[] denseStep, ReadOnlySpan<double> priors, Span<double> sparse)

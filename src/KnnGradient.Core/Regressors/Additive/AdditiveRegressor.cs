@@ -20,7 +20,7 @@ internal sealed class AdditiveRegressor(
     Dense coefficients,
     Dense covariance,
     double[] sparseVariances
-) : Regressor
+) : ForestRegressor
 {
     // Its curves are gentle, and a forest averages many paths.
     private const int PathSteps = 3;

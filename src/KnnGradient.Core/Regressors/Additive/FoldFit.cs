@@ -49,7 +49,7 @@ internal sealed class FoldFit
                 folds: null,
                 _workers
             );
-        _absorbed = new Absorption(fit, priors, _columns, fit.Chunks(data, _rows, new WorkingRows.Scratch()), _workers);
+        _absorbed = Absorption.Run(fit, priors, _columns, fit.Chunks(data, _rows, new WorkingRows.Scratch()), _workers);
     }
 
     public FoldFit(PenalizedFit fit, int[] rows, Workers workers)

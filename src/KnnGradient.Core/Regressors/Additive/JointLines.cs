@@ -18,7 +18,7 @@ internal sealed record JointLines(PenalizedFit Fit)
 
         // Among too many numbers for a line each, only those that tell the time get one.
         double[] Times() => [.. Enumerable.Range(0, data.FeatureCount).Select(j => data.KindOf(j).TellsTime ? 1.0 : 0)];
-        var tuning = new AdditiveTuning(rows, Times, AdditiveScope.Lines, effort: 1, workers);
+        var tuning = AdditiveTuning.Begin(rows, Times, AdditiveScope.Lines, effort: 1, workers);
         return new JointLines(tuning.FitPlain(Likelihood.Gaussian(data)));
     }
 

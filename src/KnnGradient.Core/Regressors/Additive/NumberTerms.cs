@@ -26,35 +26,35 @@ internal sealed class NumberTerms
     private readonly List<AdditiveInput> _cycles = [];
     private readonly List<AdditiveInput> _masses = [];
 
-    /// <param name="rows">The rows.</param>
-    /// <param name="numbers">The inputs of the numbers.</param>
-    /// <param name="workers">The threads.</param>
-    public NumberTerms(FitRows rows, AdditiveInput[] numbers, Workers workers)
-    {
-        _numbers = numbers.ToDictionary(input => input.Feature);
-        var sample = new ColumnSample(rows.Data);
-        sample.ForEachFeature(workers.Single, (feature, sorted) =>
-        {
-            if (!_numbers.TryGetValue(feature, out AdditiveInput? number) || sorted.IsEmpty)
-                return;
-            if (sample.RowCount - sorted.Length >= FewestMissing)
-                _absences.Add(AdditiveInput.Of(InputKind.Absent, feature));
-            if (rows.Data.KindOf(feature) is { IsDate: true, Origin: var origin })
-                _cycles.AddRange(CalendarEncoder.For(feature, origin, sorted.ToArray()).SelectMany(InputsOf));
-            if (!number.IsYesOrNo)
-                _numbers[feature] = Describe(
-                    number,
-                    sorted.ToArray(),
-                    number.Levels.Length == 0 ? rows.Profile.PointMasses[feature] : []
-                );
-        });
-    }
+    private NumberTerms(AdditiveInput[] numbers) => _numbers = numbers.ToDictionary(input => input.Feature);
 
     /// <summary>One for each number with a long tail.</summary>
     public List<AdditiveInput> Logarithms { get; } = [];
 
     /// <summary>A second one for those whose values crowd at the short end, as a series of dilutions does.</summary>
     public List<AdditiveInput> SteepLogarithms { get; } = [];
+
+    /// <param name="rows">The rows.</param>
+    /// <param name="numbers">The inputs of the numbers.</param>
+    /// <param name="workers">The threads.</param>
+    public static NumberTerms Find(FitRows rows, AdditiveInput[] numbers, Workers workers)
+    {
+        var terms = new NumberTerms(numbers);
+        var sample = new ColumnSample(rows.Data);
+        sample.ForEachFeature(workers.Single, (feature, sorted) =>
+        {
+            if (!terms._numbers.TryGetValue(feature, out AdditiveInput? number) || sorted.IsEmpty)
+                return;
+            if (sample.RowCount - sorted.Length >= FewestMissing)
+                terms._absences.Add(AdditiveInput.Of(InputKind.Absent, feature));
+            if (rows.Data.KindOf(feature) is { IsDate: true, Origin: var origin })
+                terms._cycles.AddRange(CalendarEncoder.For(feature, origin, sorted.ToArray()).SelectMany(InputsOf));
+            float[] pointMass = number.Levels.Length == 0 ? rows.Profile.PointMasses[feature] : [];
+            if (!number.IsYesOrNo)
+                terms._numbers[feature] = terms.Describe(number, sorted.ToArray(), pointMass);
+        });
+        return terms;
+    }
 
     /// <summary>A plain regression with the flags for absent values, and the cycles.</summary>
     public AdditiveBasis AddLines(AdditiveBasis lines) =>

@@ -242,7 +242,7 @@ internal sealed class PenalizedFit
     {
         Absorption? absorbed = sparse is null
             ? null
-            : new Absorption(this, Priors.Variances, sparse, [Working], _workers);
+            : Absorption.Run(this, Priors.Variances, sparse, [Working], _workers);
         var equations = new NormalEquations(Basis, absorbed);
         Working.AddTo(equations, Coefficients, Noise, _workers);
         return equations;

@@ -6,7 +6,7 @@ namespace KnnGradient.Regressors.GaussianProcess;
 /// <summary>A <see cref="KernelModel"/> as a regressor. Its engine needs a model of one output.</summary>
 /// <param name="model">The process.</param>
 /// <param name="sketch">What gives its variances, if it has none of its own.</param>
-internal sealed class KernelRegressor(KernelModel model, VarianceSketch? sketch = null) : Regressor
+internal sealed class KernelRegressor(KernelModel model, VarianceSketch? sketch = null) : ForestRegressor
 {
     public KernelModel Model => model;
 

@@ -5,14 +5,12 @@ using KnnGradient.Storage;
 namespace KnnGradient.Regressors.GaussianProcess;
 
 /// <summary>A Gaussian process of the linear predictor, read in the label's units by the chain rule. Only saved models hold one.</summary>
-internal sealed class LinkedKernel(KernelRegressor kernel, Likelihood likelihood, int featureCount) : Regressor
+internal sealed class LinkedKernel(KernelRegressor kernel, Likelihood likelihood) : Regressor
 {
     public static LinkedKernel Read(ModelReader reader, int featureCount) =>
-        new(KernelRegressor.Read(reader, featureCount), Likelihood.Read(reader), featureCount);
+        new(KernelRegressor.Read(reader, featureCount), Likelihood.Read(reader));
 
     public override RegressorEngine CreateEngine() => new Engine(kernel, likelihood);
-
-    public override Predictor CreatePredictor() => new EnginePredictor(CreateEngine(), Medians());
 
     public override double[] FeatureWeights(double[] deviations) => kernel.FeatureWeights(deviations);
 
@@ -23,14 +21,6 @@ internal sealed class LinkedKernel(KernelRegressor kernel, Likelihood likelihood
     {
         kernel.Write(writer);
         likelihood.Write(writer);
-    }
-
-    private float[] Medians()
-    {
-        var medians = new float[featureCount];
-        foreach (KernelInput input in kernel.Model.Embedding.Inputs)
-            medians[input.Feature] = input.Fill;
-        return medians;
     }
 
     private sealed class Engine(KernelRegressor kernel, Likelihood likelihood) : RegressorEngine

@@ -82,9 +82,6 @@ internal sealed class LocalRegressor(LocalModel model, ulong[] rowKeys, int[] su
             )
             : CreateEngine();
 
-    public override Predictor CreatePredictor() =>
-        new EnginePredictor(CreateEngine(), model.Hyperparameters.Projection.Fills);
-
     public override double[] FeatureWeights(double[] deviations) => model.Hyperparameters.FeatureWeights(deviations);
 
     public override string ToString()
