@@ -52,7 +52,7 @@ internal sealed class AutoRows
     public DataNote[] Notes =>
         [
             .. Prepared.Notes,
-            .. IsLocalOnly ? [] : Prepared.DescribeCopies(),
+            .. IsLocalOnly ? [] : Prepared.DescribeCopies("Copies count as one row."),
             .. Derived.Select(derivation => derivation.Describe(Prepared.Data.FeatureNames)),
             .. Tail.Notes,
             .. from category in Unlisted

@@ -217,6 +217,8 @@ public sealed class GradientModel
                         "; ",
                         used.Select(member => FormattableString.Invariant($"{100 * member.Weight:F0}% {member.Model}"))
                     );
+        if (Offsets.Source >= 0 && Members[Offsets.Source].Weight == 0)
+            blend += ", beside the levels and cycles of an additive model";
         return Summary.Likelihood is null ? blend : $"{blend}; {Summary.Likelihood}";
     }
 

@@ -55,15 +55,15 @@ internal sealed record PreparedData(
         );
     }
 
-    /// <summary>What a fit that counts copies once says about them.</summary>
-    public DataNote[] DescribeCopies()
+    /// <summary>What a fit says about the copies, with a sentence on what it does with them.</summary>
+    public DataNote[] DescribeCopies(string treatment)
     {
         if (Copies is null)
             return [];
         int count = Data.RowCount - Copies.FirstRows.Length;
         string subject = count == 1 ? "1 row repeats" : $"{count} rows repeat";
         string text =
-            $"{subject} another more exactly than chance allows. Copies count as one row. If they are separate observations, give them different sampling keys.";
+            $"{subject} another more exactly than chance allows. {treatment} If they are separate observations, give them different sampling keys.";
         return [new DataNote(DataNoteKind.Copies, null, text)];
     }
 

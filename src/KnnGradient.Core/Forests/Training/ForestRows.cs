@@ -66,7 +66,12 @@ internal sealed class ForestRows
             encoded = Encode();
         }
 
-        DataNote[] notes = [.. prepared.Notes, .. isAuto ? prepared.DescribeCopies() : [], .. tail.Notes];
+        DataNote[] notes =
+        [
+            .. prepared.Notes,
+            .. isAuto ? prepared.DescribeCopies("Copies keep their weight, and are held out together.") : [],
+            .. tail.Notes,
+        ];
         TrainingData observed = given.Groups is null ? prepared.Data.WithGroups(null, null) : prepared.Data;
         return new ForestRows
         {
@@ -75,7 +80,7 @@ internal sealed class ForestRows
             Observed = series.Trend.RemoveFrom(observed),
             Placeholders = prepared.Placeholders,
             Series = series,
-            IsNonNegative = isAuto && isNumeric && given.Labels.Min() >= 0,
+            IsNonNegative = isAuto && isRegression && given.Labels.Min() >= 0,
             Signs = signs,
             Warnings = [.. DataNote.TextsOf(notes), .. WeightWarnings(given)],
         };

@@ -68,7 +68,7 @@ internal sealed record Domain(double[] Start, double[] Lower, double[] Upper, do
         return options.Scales is null && options.Method == Method.Auto
             ? user with
             {
-                Scales = user.Searched().GuessScales(),
+                Scales = user.Searched().GuessScales(options.AreBoundsRanges),
             }
             : user;
     }
@@ -267,7 +267,7 @@ internal sealed record Domain(double[] Start, double[] Lower, double[] Upper, do
 
     // The first guess, which a search then measures. It is one scale for all, so that a start which happens to be small
     // in some variable does not stretch the problem. A box, or a start far from the others', says that the units differ.
-    private double[] GuessScales()
+    private double[] GuessScales(bool areRanges)
     {
         // A start this many times the others' is in other units.
         const double MuchLarger = 30;
@@ -288,8 +288,9 @@ internal sealed record Domain(double[] Start, double[] Lower, double[] Upper, do
         {
             double size = Math.Abs(value);
             double width = Upper[j] - Lower[j];
+            bool IsRange(double widest) => width > 0 && width < (areRanges ? double.PositiveInfinity : widest);
             if (Kinds[j] == VariableKind.Logarithmic)
-                return width is > 0 and < WidestLogarithmicBox ? width / ScalesPerBox : 1;
+                return IsRange(WidestLogarithmicBox) ? width / ScalesPerBox : 1;
 
             if (IsLogarithmicInteger(j))
                 return Math.Max(size, ScalesPerBox);
@@ -298,7 +299,7 @@ internal sealed record Domain(double[] Start, double[] Lower, double[] Upper, do
                 IsInteger(j) ? Math.Max(size, ScalesPerBox)
                 : size > MuchLarger * common || (size > 0 && size < MuchSmaller * common) ? size
                 : common;
-            return width > 0 && width < WidestBox * ofKind ? width / ScalesPerBox : ofKind;
+            return IsRange(WidestBox * ofKind) ? width / ScalesPerBox : ofKind;
         }
 
         return [.. Start.Select(Guess)];

@@ -64,6 +64,9 @@ public sealed record ZerothOrderOptions : FitOptions
     /// <summary>Whether evaluations are known to be costly, however large the budget.</summary>
     internal bool IsCostly { get; init; }
 
+    /// <summary>Whether the bounds are known to be the ranges to search, however far apart they are.</summary>
+    internal bool AreBoundsRanges { get; init; }
+
     internal override void Validate()
     {
         base.Validate();

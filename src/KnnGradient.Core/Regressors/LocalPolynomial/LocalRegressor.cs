@@ -89,6 +89,8 @@ internal sealed class LocalRegressor(LocalModel model, ulong[] rowKeys, int[] su
         LocalHyperparameters hyperparameters = model.Hyperparameters;
         if (hyperparameters.PerQuery is not null)
             return $"local Lasso, {hyperparameters.Metric} distance, k and lambda chosen at each query";
+        if (double.IsPositiveInfinity(hyperparameters.ForSlope.Penalty))
+            return $"mean of {hyperparameters.ForValue.Neighbors} neighbours, with no slope along any number";
         Projection projection = hyperparameters.Projection;
         string directions = projection.Rank > 0 ? $" and {projection.Rank} directions" : "";
         string fit = hyperparameters.IsPolynomial
