@@ -33,9 +33,7 @@ internal sealed class EvaluateCommand : TableCommand
         string modelPath = parsed.GetRequiredValue(_model);
         string dataPath = parsed.GetRequiredValue(_data);
         using OutputFile output = Open(parsed.GetValue(_out), modelPath, dataPath, parsed.GetValue(_report));
-        using OutputFile? report = parsed.GetValue(_report) is { } path
-            ? new OutputFile(path, modelPath, dataPath)
-            : null;
+        using OutputFile? report = OutputFile.OpenIfNamed(parsed.GetValue(_report), modelPath, dataPath);
         using var model = new SavedModel(modelPath, interval: null, Threads(parsed), explains: false);
         using TableFile file = model.OpenTable(dataPath, Reading(parsed), terminal);
         Limits.Check(file.RowCount, file.Required.Length);

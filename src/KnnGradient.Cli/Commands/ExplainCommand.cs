@@ -60,10 +60,8 @@ internal sealed class ExplainCommand : LearningCommand
         string? reportPath = parsed.GetValue(_report);
         string? curvesPath = parsed.GetValue(_curves);
         using OutputFile output = Open(parsed.GetValue(_out), DataPath(parsed), modelPath, reportPath, curvesPath);
-        using OutputFile? report = reportPath is null
-            ? null
-            : new OutputFile(reportPath, DataPath(parsed), modelPath, curvesPath);
-        using OutputFile? curves = curvesPath is null ? null : new OutputFile(curvesPath, DataPath(parsed), modelPath);
+        using OutputFile? report = OutputFile.OpenIfNamed(reportPath, DataPath(parsed), modelPath, curvesPath);
+        using OutputFile? curves = OutputFile.OpenIfNamed(curvesPath, DataPath(parsed), modelPath);
         (Explanation explanation, ExplainedTable table, Column? by, string[] classes) = modelPath is null
             ? ExplainTable(parsed, terminal)
             : ExplainModel(modelPath, parsed, terminal);

@@ -77,18 +77,16 @@ internal sealed class MinimizeCommand : SearchCommand
         string? outPath = parsed.GetValue(_out);
         string? reportPath = parsed.GetValue(_report);
         string?[] inputs = [EarlierPath(parsed), .. Files(words)];
-        using OutputFile? checkpoint = checkpointPath is null
-            ? null
-            : new OutputFile(checkpointPath, [outPath, reportPath, .. inputs]);
-        using OutputFile? output = outPath is null ? null : new OutputFile(outPath, [reportPath, .. Files(words)]);
-        using OutputFile? report = reportPath is null ? null : new OutputFile(reportPath, inputs);
+        using OutputFile? checkpoint = OutputFile.OpenIfNamed(checkpointPath, [outPath, reportPath, .. inputs]);
+        using OutputFile? output = OutputFile.OpenIfNamed(outPath, [reportPath, .. Files(words)]);
+        using OutputFile? report = OutputFile.OpenIfNamed(reportPath, inputs);
         if (checkpoint is { IsDevice: true })
             throw new InputException(
                 $"The checkpoint {checkpointPath} is not an ordinary file. Name one.",
                 isUsage: true
             );
-        using RunFile? checkpointFile = checkpointPath is null ? null : new RunFile(checkpointPath, terminal);
-        using RunFile? outFile = output is { IsDevice: false } ? new RunFile(outPath!, terminal) : null;
+        using RunFile? checkpointFile = checkpointPath is null ? null : RunFile.Claim(checkpointPath, terminal);
+        using RunFile? outFile = output is { IsDevice: false } ? RunFile.Claim(outPath!, terminal) : null;
         Study study = Prepare(parsed, goal, words, terminal);
         outFile?.KeepOtherRuns(study.WriteRuns);
 

@@ -123,5 +123,5 @@ internal abstract class TableCommand(string name, string description, Streams st
         };
 
     protected OutputFile Open(string? path, params string?[] others) =>
-        path is null ? new OutputFile(StandardOutput) : new OutputFile(path, others);
+        OutputFile.OpenIfNamed(path, others) ?? OutputFile.Over(StandardOutput);
 }

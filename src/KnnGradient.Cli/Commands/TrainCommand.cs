@@ -91,8 +91,8 @@ internal sealed class TrainCommand : LearningCommand
                 "--effort, --time-limit, --rises and --falls are for the default forest. Drop them, or --trainer and --method.",
                 isUsage: true
             );
-        using OutputFile modelFile = new(modelPath, DataPath(parsed), reportPath);
-        using OutputFile? reportFile = reportPath is null ? null : new OutputFile(reportPath, DataPath(parsed));
+        using OutputFile modelFile = OutputFile.Open(modelPath, DataPath(parsed), reportPath);
+        using OutputFile? reportFile = OutputFile.OpenIfNamed(reportPath, DataPath(parsed));
         Dataset data = Load(parsed, terminal, usesFreeText: true, parsed.GetValue(_time)).Labelled();
         Target target = ChooseTarget(parsed, data, trainer, terminal);
         data.CheckColumns(target.Values, target.Task == LearningTask.Multiclass, Threads(parsed), terminal);

@@ -3,26 +3,18 @@ using KnnGradient.Cli.Output;
 namespace KnnGradient.Cli.Minimizing;
 
 /// <summary>A file that holds finished runs, and is replaced after each. One search at a time may have it.</summary>
-internal sealed class RunFile : IDisposable
+internal sealed class RunFile(string path, FileStream heldLock, Terminal terminal) : IDisposable
 {
-    private readonly string _path;
-    private readonly Terminal _terminal;
-    private readonly FileStream _lock;
     private bool _isBehind;
 
-    public RunFile(string path, Terminal terminal)
+    public static RunFile Claim(string path, Terminal terminal)
     {
-        _path = path;
-        _terminal = terminal;
-
         // The file itself is replaced by renaming, so the lock is on another beside it.
-        string target = (
-            File.Exists(path) ? File.ResolveLinkTarget(Path.GetFullPath(path), returnFinalTarget: true)?.FullName : null
-        ) ?? Path.GetFullPath(path);
+        string target = OutputFile.Resolve(path);
         string lockPath = Path.Combine(Path.GetDirectoryName(target)!, $".{Path.GetFileName(target)}.lock");
         try
         {
-            _lock = new FileStream(
+            var heldLock = new FileStream(
                 lockPath,
                 FileMode.OpenOrCreate,
                 FileAccess.Write,
@@ -30,6 +22,7 @@ internal sealed class RunFile : IDisposable
                 1,
                 FileOptions.DeleteOnClose
             );
+            return new RunFile(path, heldLock, terminal);
         }
         catch (IOException) when (File.Exists(lockPath))
         {
@@ -43,12 +36,12 @@ internal sealed class RunFile : IDisposable
         var known = new MemoryStream();
         write(known);
         string[] lines = System.Text.Encoding.UTF8.GetString(known.ToArray()).Split('\n');
-        if (!File.Exists(_path) || !File.ReadLines(_path).Except(lines).Any())
+        if (!File.Exists(path) || !File.ReadLines(path).Except(lines).Any())
             return;
         string backup = FreeName();
-        File.Copy(_path, backup);
-        _terminal.Warn(
-            $"{_path} exists, and is kept as {backup}. To build on the runs in such a file, pass it to --earlier."
+        File.Copy(path, backup);
+        terminal.Warn(
+            $"{path} exists, and is kept as {backup}. To build on the runs in such a file, pass it to --earlier."
         );
     }
 
@@ -57,14 +50,14 @@ internal sealed class RunFile : IDisposable
     {
         try
         {
-            Write(_path, write);
+            Write(path, write);
             _isBehind = false;
         }
         catch (Exception exception) when (exception is IOException or UnauthorizedAccessException or InputException)
         {
             if (!_isBehind)
-                _terminal.Warn(
-                    $"{_path} cannot be written just now, and is tried again after the next run. {exception.Message}"
+                terminal.Warn(
+                    $"{path} cannot be written just now, and is tried again after the next run. {exception.Message}"
                 );
             _isBehind = true;
         }
@@ -78,14 +71,14 @@ internal sealed class RunFile : IDisposable
             return;
         string other = FreeName();
         Write(other, write);
-        _terminal.Warn($"{_path} still cannot be written, so the runs are in {other}.");
+        terminal.Warn($"{path} still cannot be written, so the runs are in {other}.");
     }
 
-    public void Dispose() => _lock.Dispose();
+    public void Dispose() => heldLock.Dispose();
 
     private static void Write(string path, Action<Stream> write)
     {
-        using var file = new OutputFile(path);
+        using var file = OutputFile.Open(path);
         write(file.Stream);
         file.Commit();
     }
@@ -94,6 +87,6 @@ internal sealed class RunFile : IDisposable
     private string FreeName() =>
         Enumerable
             .Range(1, int.MaxValue)
-            .Select(number => Path.ChangeExtension(_path, $"{number}{Path.GetExtension(_path)}"))
+            .Select(number => Path.ChangeExtension(path, $"{number}{Path.GetExtension(path)}"))
             .First(name => !Path.Exists(name));
 }

@@ -10,43 +10,62 @@ internal sealed class OutputFile : IDisposable
 {
     private static readonly ConcurrentDictionary<string, bool> Unfinished = new();
 
-    private readonly string? _path,
-        _temporary;
+    private readonly string? _path;
+    private readonly string? _temporary;
     private readonly bool _ownsStream;
 
-    /// <summary>Wraps standard output.</summary>
-    public OutputFile(Stream stream) => Stream = stream;
-
-    /// <param name="path">The file to write.</param>
-    /// <param name="others">The command's other files, none of which it may replace.</param>
-    public OutputFile(string path, params string?[] others)
+    private OutputFile(Stream stream, bool ownsStream, string? path = null, string? temporary = null)
     {
-        _ownsStream = true;
-        if (OpenIfDevice(path) is { } device)
-        {
-            Stream = device;
-            return;
-        }
-
-        _path = Resolve(path);
-        if (others.OfType<string>().Any(other => Resolve(other) == _path))
-            throw new InputException(
-                $"{path} is also one of this command's other files, and would be overwritten. Choose another name.",
-                isUsage: true
-            );
-        if (Directory.Exists(_path) || !Directory.Exists(Path.GetDirectoryName(_path)))
-            throw new InputException(
-                $"{path} cannot be written: {(Directory.Exists(_path) ? "it is a folder. Name a file" : "its folder does not exist. Create it first")}."
-            );
-        _temporary = Path.Combine(Path.GetDirectoryName(_path)!, $".{Guid.NewGuid():N}.tmp");
-        Unfinished[_temporary] = true;
-        Stream = new FileStream(_temporary, FileMode.CreateNew, FileAccess.ReadWrite, FileShare.Delete, 1 << 16);
+        Stream = stream;
+        _ownsStream = ownsStream;
+        _path = path;
+        _temporary = temporary;
     }
 
     public Stream Stream { get; }
 
     /// <summary>Whether it is written in place, and so only once.</summary>
     public bool IsDevice => _temporary is null;
+
+    /// <summary>Wraps standard output.</summary>
+    public static OutputFile Over(Stream stream) => new(stream, ownsStream: false);
+
+    /// <param name="path">The file to write.</param>
+    /// <param name="others">The command's other files, none of which it may replace.</param>
+    public static OutputFile Open(string path, params string?[] others)
+    {
+        if (OpenIfDevice(path) is { } device)
+            return new OutputFile(device, ownsStream: true);
+
+        string target = Resolve(path);
+        string? folder = Path.GetDirectoryName(target);
+        if (others.OfType<string>().Any(other => Resolve(other) == target))
+            throw new InputException(
+                $"{path} is also one of this command's other files, and would be overwritten. Choose another name.",
+                isUsage: true
+            );
+        if (Directory.Exists(target))
+            throw new InputException($"{path} cannot be written: it is a folder. Name a file.");
+        if (!Directory.Exists(folder))
+            throw new InputException($"{path} cannot be written: its folder does not exist. Create it first.");
+
+        string temporary = Path.Combine(folder, $".{Guid.NewGuid():N}.tmp");
+        Unfinished[temporary] = true;
+        var stream = new FileStream(temporary, FileMode.CreateNew, FileAccess.ReadWrite, FileShare.Delete, 1 << 16);
+        return new OutputFile(stream, ownsStream: true, target, temporary);
+    }
+
+    /// <summary>The same for a flag that need not be given.</summary>
+    public static OutputFile? OpenIfNamed(string? path, params string?[] others) =>
+        path is null ? null : Open(path, others);
+
+    /// <summary>The full path, past any links.</summary>
+    public static string Resolve(string path)
+    {
+        string full = Path.GetFullPath(path);
+        FileSystemInfo? target = File.Exists(path) ? File.ResolveLinkTarget(full, returnFinalTarget: true) : null;
+        return target?.FullName ?? full;
+    }
 
     /// <summary>Deletes every temporary file, as the process is being stopped.</summary>
     public static void AbandonAll()
@@ -95,8 +114,4 @@ internal sealed class OutputFile : IDisposable
         stream.Dispose();
         return null;
     }
-
-    private static string Resolve(string path) =>
-        (File.Exists(path) ? File.ResolveLinkTarget(Path.GetFullPath(path), returnFinalTarget: true)?.FullName : null)
-        ?? Path.GetFullPath(path);
 }
