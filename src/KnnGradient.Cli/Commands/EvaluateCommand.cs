@@ -39,16 +39,9 @@ internal sealed class EvaluateCommand : TableCommand
         Limits.Check(file.RowCount, file.Required.Length);
 
         int label = FindLabel(parsed.GetValue(_label) ?? model.Notes?.Label, file);
-        ColumnKind kind =
-            model.Classes.Length > 0 ? ColumnKind.Text
-            : file.KindOf(label) == ColumnKind.Date ? ColumnKind.Date
-            : ColumnKind.Number;
-        Column[] columns = file.Read(
-                [.. model.Specs(file.Required), new ColumnSpec(label, file.Header[label], kind)],
-                int.MaxValue
-            )
-            .SingleOrDefault()
-            ?? throw new InputException($"{dataPath} has a header but no rows.");
+        ColumnKind numeric = file.KindOf(label) == ColumnKind.Date ? ColumnKind.Date : ColumnKind.Number;
+        ColumnKind kind = model.Classes.Length > 0 ? ColumnKind.Text : numeric;
+        Column[] columns = file.ReadAll([.. model.Specs(file.Required), file.Spec(label, kind)]);
         Target all = Target.Known(columns[^1], model.Task, model.Classes);
         int[] rows = [.. Enumerable.Range(0, all.Values.Length).Where(row => !double.IsNaN(all.Values[row]))];
         if (rows.Length == 0)
@@ -81,11 +74,16 @@ internal sealed class EvaluateCommand : TableCommand
     }
 
     // An older model does not name its label, which is then the one column that it does not take.
-    private static int FindLabel(string? name, TableFile file) =>
-        name is not null ? Names.Find(file.Header, [name], file.Path, "label")[0]
-        : Enumerable.Range(0, file.Header.Length).Except(file.Required).ToArray() is [int only] ? only
-        : throw new InputException(
-            "The model does not say which column is its label. Name it with --label.",
-            isUsage: true
-        );
+    private static int FindLabel(string? name, TableFile file)
+    {
+        if (name is not null)
+            return file.FindOne(name, "label");
+        int[] others = [.. Enumerable.Range(0, file.Header.Length).Except(file.Required)];
+        if (others.Length != 1)
+            throw new InputException(
+                "The model does not say which column is its label. Name it with --label.",
+                isUsage: true
+            );
+        return others[0];
+    }
 }

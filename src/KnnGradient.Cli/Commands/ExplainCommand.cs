@@ -108,10 +108,8 @@ internal sealed class ExplainCommand : LearningCommand
         var inputs = new ModelInputs(path, model, schema);
         ReadOptions reading = Reading(parsed);
         reading = reading with { Missing = [.. reading.Missing, .. notes?.Missing ?? []] };
-        using var file = new TableFile(DataPath(parsed), reading, inputs.Names, isTraining: false, terminal);
-        if (file.RowCount == 0)
-            throw new InputException($"{DataPath(parsed)} has a header but no rows.");
-        Column[] columns = file.Read(inputs.Specs(file.Required, notes), int.MaxValue).Single();
+        using var file = TableFile.Open(DataPath(parsed), reading, inputs.Names, isTraining: false, terminal);
+        Column[] columns = file.ReadAll(inputs.Specs(file.Required, notes));
 
         var table = new ExplainedTable(new Dataset(DataPath(parsed), columns[0], columns), terminal);
         Column? by = parsed.GetValue(_by) is { } name ? table.Find(name, "--by") : null;

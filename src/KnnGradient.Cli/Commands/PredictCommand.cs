@@ -50,7 +50,7 @@ internal sealed class PredictCommand : TableCommand
         ColumnSpec[] kept =
         [
             .. file.Find(parsed.GetValue(_keep) ?? [], "--keep flag")
-                .Select(column => new ColumnSpec(column, file.Header[column], ColumnKind.Text) { IsVerbatim = true }),
+                .Select(column => file.Spec(column, ColumnKind.Text) with { IsVerbatim = true }),
         ];
         ColumnSpec[] specs = [.. model.Specs(file.Required), .. kept];
 

@@ -79,8 +79,7 @@ internal sealed class WhatIfCommand : LearningCommand
     private static IDataView ReadRows(ExplainedTable table, string path, ReadOptions options)
     {
         using TableFile file = table.Open(path, options);
-        return file.RowCount > 0
-            ? table.Read(file, int.MaxValue).Single()
-            : throw new InputException($"{path} has a header but no rows.");
+        file.RequireRows();
+        return table.Read(file, int.MaxValue).Single();
     }
 }

@@ -1,3 +1,4 @@
+using KnnGradient.Cli.Tables;
 using static KnnGradient.Cli.InputException;
 
 namespace KnnGradient.Cli.Minimizing;
@@ -11,10 +12,10 @@ internal sealed record Constraint(string Name, bool IsUpper, double Limit)
     public static Constraint Parse(string text, Variable[] variables)
     {
         InputException Bad(string fix) => new($"--constraint is {Quote(text)}, but {fix}.", isUsage: true);
-        if (
-            text.Split(["<=", ">="], StringSplitOptions.TrimEntries) is not [{ Length: > 0 } name, var number]
-            || (ResultLine.Number(number) is var limit && !double.IsFinite(limit))
-        )
+        string[] parts = text.Split(["<=", ">="], StringSplitOptions.TrimEntries);
+        string name = parts[0];
+        double limit = parts.Length == 2 ? NumberText.Strict(parts[1]) : double.NaN;
+        if (name == "" || !double.IsFinite(limit))
             throw Bad("must be 'NAME<=LIMIT' or 'NAME>=LIMIT', in quotes");
         if (variables.Any(variable => variable.Name == name))
             throw Bad("must name something that a run measures. Limit a variable by its range");

@@ -29,12 +29,9 @@ internal static class EarlierRuns
     /// <summary>The rows that have a point. Whatever cannot be used in full is counted in a warning.</summary>
     public static Run[] Read(string path, ReadOptions options, Goal goal, Terminal terminal)
     {
-        using var table = new TableFile(path, options, [goal.Variables[0].Name], isTraining: false, terminal);
+        using var table = TableFile.Open(path, options, [goal.Variables[0].Name], isTraining: false, terminal);
         ColumnSpec Spec(string name, string role, bool isText = false) =>
-            new(Names.Find(table.Header, [name], path, role)[0], name, isText ? ColumnKind.Text : ColumnKind.Number)
-            {
-                IsVerbatim = isText,
-            };
+            new(table.FindOne(name, role), name, isText ? ColumnKind.Text : ColumnKind.Number) { IsVerbatim = isText };
         bool Has(string name) =>
             table.Header.Any(column => Names.Loose(column) == Names.Loose(name))
             && !goal.Names.Any(variable => Names.Loose(variable) == Names.Loose(name));

@@ -1,5 +1,6 @@
 using System.Globalization;
 using System.Text.RegularExpressions;
+using KnnGradient.Cli.Tables;
 using KnnGradient.Optimization;
 using static KnnGradient.Cli.InputException;
 
@@ -55,7 +56,7 @@ internal sealed partial record Variable(string Name, VariableKind Kind, double L
             point[j] =
                 variables[j].Choices.Length > 0
                     ? Array.IndexOf(variables[j].Choices, parts[1])
-                    : ResultLine.Number(parts[1]);
+                    : NumberText.Strict(parts[1]);
             if (!variables[j].Admits(point[j]))
                 throw Bad($"must be a value of {variables[j].Definition}");
         }
@@ -104,19 +105,12 @@ internal sealed partial record Variable(string Name, VariableKind Kind, double L
                 : throw Bad("must list each choice once");
 
         Match range = Range().Match(values);
-        double Bound(int group) =>
-            double.TryParse(
-                range.Groups[group].Value,
-                NumberStyles.Float,
-                CultureInfo.InvariantCulture,
-                out double bound
-            ) && double.IsFinite(bound)
-                ? bound
-                : throw Bad(
-                    "must be NAME=LOW..HIGH, with :log, :int or :int:log after it if needed, or 'NAME=a|b|c' in quotes"
-                );
-        double low = Bound(1);
-        double high = Bound(2);
+        double low = NumberText.Strict(range.Groups[1].Value);
+        double high = NumberText.Strict(range.Groups[2].Value);
+        if (!double.IsFinite(low) || !double.IsFinite(high))
+            throw Bad(
+                "must be NAME=LOW..HIGH, with :log, :int or :int:log after it if needed, or 'NAME=a|b|c' in quotes"
+            );
         VariableKind kind = range.Groups[3].Value switch
         {
             "log" => VariableKind.Logarithmic,
@@ -125,13 +119,16 @@ internal sealed partial record Variable(string Name, VariableKind Kind, double L
             _ => VariableKind.LogarithmicInteger,
         };
         var variable = new Variable(name, kind, low, high, []);
-        return low > high ? throw Bad("its lower bound must come first")
-            : !double.IsFinite(high - low) ? throw Bad("its bounds must lie closer together")
-            : variable.IsLogarithmic && low <= 0 ? throw Bad("with :log its bounds must be above 0")
-            : variable.IsWhole
-            && !(double.IsInteger(low) && double.IsInteger(high) && Math.Max(-low, high) < LargestInteger)
-                ? throw Bad("with :int its bounds must be whole numbers of at most 15 digits")
-            : variable;
+        if (low > high)
+            throw Bad("its lower bound must come first");
+        if (!double.IsFinite(high - low))
+            throw Bad("its bounds must lie closer together");
+        if (variable.IsLogarithmic && low <= 0)
+            throw Bad("with :log its bounds must be above 0");
+        bool hasWholeBounds = double.IsInteger(low) && double.IsInteger(high) && Math.Max(-low, high) < LargestInteger;
+        if (variable.IsWhole && !hasWholeBounds)
+            throw Bad("with :int its bounds must be whole numbers of at most 15 digits");
+        return variable;
     }
 
     [GeneratedRegex(@"^(.+?)\.\.(.+?)(?::(log|int|int:log|log:int))?$")]

@@ -77,12 +77,14 @@ internal static class ChangeText
             );
     }
 
-    private static double NumberOf(string value, string text) =>
-        double.TryParse(value, NumberStyles.Float, CultureInfo.InvariantCulture, out double number)
-        && double.IsFinite(number)
-            ? number
-            : throw new InputException(
+    private static double NumberOf(string value, string text)
+    {
+        double number = NumberText.Strict(value);
+        if (!double.IsFinite(number))
+            throw new InputException(
                 $"--change {Quote(text)} needs a number with a decimal point, and {Quote(value)} is none. For 10% more, write *1.1.",
                 isUsage: true
             );
+        return number;
+    }
 }

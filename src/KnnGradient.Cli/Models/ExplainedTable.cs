@@ -106,7 +106,7 @@ internal sealed class ExplainedTable(Dataset data, Terminal terminal)
 
     /// <summary>Opens another file with the same inputs.</summary>
     public TableFile Open(string path, ReadOptions options) =>
-        new(path, options, Array.ConvertAll(Inputs, column => column.Name), isTraining: false, terminal);
+        TableFile.Open(path, options, Array.ConvertAll(Inputs, column => column.Name), isTraining: false, terminal);
 
     /// <summary>That file's rows, a block at a time.</summary>
     public IEnumerable<IDataView> Read(TableFile file, int blockRows)

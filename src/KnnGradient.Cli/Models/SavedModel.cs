@@ -134,7 +134,7 @@ internal sealed class SavedModel : IDisposable
 
     /// <summary>Opens a table to score, with the missing values that training was told of.</summary>
     public TableFile OpenTable(string path, ReadOptions options, Terminal terminal) =>
-        new(
+        TableFile.Open(
             path,
             options with
             {

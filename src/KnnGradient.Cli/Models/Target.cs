@@ -128,10 +128,7 @@ internal sealed record Target(string Name, LearningTask Task, double[] Values, s
         {
             if (CellText.TryParseBoolean(text, out bool isYes))
                 return isYes ? 1.0 : 0.0;
-            bool isNumber =
-                NumberText.TryParse(text, DecimalMark.Point, out double value)
-                || NumberText.TryParse(text, DecimalMark.Comma, out value);
-            return isNumber ? value : Names.Folded(text);
+            return NumberText.TryParse(text, out double value) ? value : Names.Folded(text);
         }
 
         object[] keys = Array.ConvertAll(classes, Key);

@@ -3,6 +3,7 @@ using System.Globalization;
 using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Text;
+using KnnGradient.Cli.Tables;
 
 namespace KnnGradient.Cli.Output;
 
@@ -62,13 +63,7 @@ internal sealed class CsvWriter(Stream stream)
     // Semicolons and tabs are quoted too, since a spreadsheet may split on them and find a formula after one.
     private static string Escape(string text)
     {
-        if (
-            text.TrimStart() is ['=' or '+' or '-' or '@', ..]
-            && !(
-                double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out double number)
-                && double.IsFinite(number)
-            )
-        )
+        if (text.TrimStart() is ['=' or '+' or '-' or '@', ..] && !double.IsFinite(NumberText.Strict(text)))
             text = "'" + text;
         return text.AsSpan().ContainsAny(NeedQuotes)
             ? $"\"{text.Replace("\"", "\"\"", StringComparison.Ordinal)}\""

@@ -89,7 +89,7 @@ internal sealed class ColumnRoles(
     }
 
     private ColumnSpec Spec(int column, ColumnKind kind) =>
-        new(column, file.Header[column], kind)
+        file.Spec(column, kind) with
         {
             IsWordy = usesFreeText && file.SurveyOf(column).IsWordy,
             IsClock = file.SurveyOf(column).Clocks > file.SurveyOf(column).Numbers.Count,

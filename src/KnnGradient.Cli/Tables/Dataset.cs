@@ -46,30 +46,30 @@ internal sealed partial record Dataset(string Path, Column Label, Column[] Featu
 
     public static Dataset Load(string path, string label, ReadOptions options, Terminal terminal)
     {
-        using var file = new TableFile(path, options, [label], isTraining: true, terminal);
-        if (file.RowCount == 0)
-            throw new InputException($"{path} has a header but no rows.");
-        int labelIndex = file.Required[0];
+        using var file = TableFile.Open(path, options, [label], isTraining: true, terminal);
+        file.RequireRows();
 
+        int[] Named(string? column, string flag) => column is null ? [] : [file.FindOne(column, flag)];
+        int labelIndex = file.Required[0];
         int[] ignored = file.Find(options.Ignored, "--ignore flag");
         int[] text = file.Find(options.Text, "--text flag");
         int[] numbers = file.Find(options.Numbers, "--number flag");
-        int[] group = Names.Find(file.Header, options.Group is null ? [] : [options.Group], path, "--group flag");
+        int[] group = Named(options.Group, "--group flag");
         if (group.Contains(labelIndex))
             throw new InputException(
                 "--group names the label. Name the column that tells subjects apart.",
                 isUsage: true
             );
-        int[] weight = Names.Find(file.Header, options.Weight is null ? [] : [options.Weight], path, "--weight flag");
+        int[] weight = Named(options.Weight, "--weight flag");
         if (weight.Intersect([labelIndex, .. group]).Any())
             throw new InputException("--weight names the label or the group. Name a column of its own.", isUsage: true);
-
-        int[] time = Names.Find(file.Header, options.Time is null ? [] : [options.Time], path, "--time flag");
+        int[] time = Named(options.Time, "--time flag");
         if (time.Contains(labelIndex))
             throw new InputException(
                 "--time names the label. Name the column that tells when each row happened.",
                 isUsage: true
             );
+
         int[] unnamed = [.. Enumerable.Range(0, file.Header.Length).Where(column => file.Header[column] == "")];
         foreach (int column in unnamed.Where(column => file.SurveyOf(column).Count > 0))
             terminal.Warn($"Column {column + 1} has no name and is left out.");
@@ -80,33 +80,12 @@ internal sealed partial record Dataset(string Path, Column Label, Column[] Featu
             .. Enumerable.Range(0, file.Header.Length).Except([labelIndex, .. unnamed, .. group, .. weight]),
         ];
         ColumnSpec[] specs = [.. candidates.Except(ignored).Select(roles.ForFeature)];
-        IEnumerable<ColumnSpec> keys = group.Select(column => new ColumnSpec(
-            column,
-            file.Header[column],
-            ColumnKind.Text
-        )
-        {
-            IsKey = true,
-        });
-        IEnumerable<ColumnSpec> weights = weight.Select(column => new ColumnSpec(
-            column,
-            file.Header[column],
-            ColumnKind.Number
-        ));
-        Column[] columns = file.Read(
-                [
-                    roles.ForLabel(labelIndex) with
-                    {
-                        IsWordy = false,
-                    },
-                    .. specs,
-                    .. weights,
-                    .. time.Select(roles.ForFeature),
-                    .. keys,
-                ],
-                int.MaxValue
-            )
-            .Single();
+        ColumnSpec labelSpec = roles.ForLabel(labelIndex) with { IsWordy = false };
+        IEnumerable<ColumnSpec> weights = weight.Select(column => file.Spec(column, ColumnKind.Number));
+        IEnumerable<ColumnSpec> times = time.Select(roles.ForFeature);
+        IEnumerable<ColumnSpec> keys = group.Select(column => file.Spec(column, ColumnKind.Text) with { IsKey = true });
+        Column[] columns = file.ReadAll([labelSpec, .. specs, .. weights, .. times, .. keys]);
+
         Column[] features = roles.Features(columns[1..(1 + specs.Length)], specs);
         roles.WarnOfPlaceholder(columns[0]);
         if (features.Length == 0)

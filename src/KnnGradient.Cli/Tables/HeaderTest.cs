@@ -51,8 +51,7 @@ internal static class HeaderTest
     }
 
     private static bool IsQuantity(string cell) =>
-        NumberText.TryParse(cell, DecimalMark.Point, out _)
-        || NumberText.TryParse(cell, DecimalMark.Comma, out _)
+        NumberText.TryParse(cell, out _)
         || CellText.TryParseClock(cell, out _)
         || CellText.TryParseDate(cell, DateOrder.Dmy, out _)
         || CellText.TryParseDate(cell, DateOrder.Mdy, out _);

@@ -59,10 +59,5 @@ internal sealed class MissingValues(string[] texts)
 
     private bool Contains(ReadOnlySpan<char> cell) =>
         _texts.GetAlternateLookup<ReadOnlySpan<char>>().Contains(cell)
-        || (
-            (
-                NumberText.TryParse(cell, DecimalMark.Point, out double value)
-                || NumberText.TryParse(cell, DecimalMark.Comma, out value)
-            ) && _numbers.Contains(value)
-        );
+        || (NumberText.TryParse(cell, out double value) && _numbers.Contains(value));
 }

@@ -96,6 +96,14 @@ internal static class NumberText
         return isNumber;
     }
 
+    /// <summary>The same with a decimal point, or else with a decimal comma.</summary>
+    public static bool TryParse(ReadOnlySpan<char> cell, out double value) =>
+        TryParse(cell, DecimalMark.Point, out value) || TryParse(cell, DecimalMark.Comma, out value);
+
+    /// <summary>A number as a flag or a program gives it, or NaN. It has no thousands separator, so 0,5 is not read as 5.</summary>
+    public static double Strict(string text) =>
+        double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out double value) ? value : double.NaN;
+
     // Digits alone; or groups of three (or of two, as in India, before the last) after a first that does not start with 0.
     private static bool IsGroupedProperly(ReadOnlySpan<char> whole, char grouping)
     {

@@ -21,38 +21,15 @@ internal sealed class TableFile : IDisposable
     private readonly MissingValues _missing;
     private readonly Dictionary<int, string> _epochUnits = [];
 
-    /// <param name="path">The file.</param>
-    /// <param name="options">What the user settled.</param>
-    /// <param name="required">Columns that it must have.</param>
-    /// <param name="isTraining">Whether it will be learnt from, and so held in memory and subject to the library's limits.</param>
-    /// <param name="terminal">Hears of anything that had to be presumed.</param>
-    public TableFile(string path, ReadOptions options, string[] required, bool isTraining, Terminal terminal)
+    private TableFile(Table table, Layout layout, ReadOptions options, bool isTraining)
     {
-        _table = Table.Open(path, options, isTraining, terminal.Warn);
+        _table = table;
+        _layout = layout;
         _options = options;
         _isTraining = isTraining;
         _missing = new MissingValues(options.Missing);
-        try
-        {
-            _layout = _table.Guard(() => _table.FindLayout(options, required[0], terminal.Warn));
-            Limits.Check(0, _layout.Header.Length - 1);
-            Header = Names.Distinct(_layout.Header);
-            WarnOfNames(terminal);
-            Required = Names.Find(Header, required, path, isTraining ? "label" : "feature");
-            foreach ((string column, string unit) in options.Epochs)
-                _epochUnits[Names.Find(Header, [column], path, "--epoch flag")[0]] = unit;
-            _surveys = Array.ConvertAll(Header, _ => new ColumnSurvey());
-            Survey(terminal);
-            if (_table.Source?.IsLegacy == true)
-                terminal.Warn(
-                    $"{path} is not UTF-8, and is read as Windows-1252. If its letters look wrong, pass --encoding, such as --encoding windows-1251 for Cyrillic."
-                );
-        }
-        catch
-        {
-            _table.Dispose();
-            throw;
-        }
+        Header = Names.Distinct(layout.Header);
+        _surveys = Array.ConvertAll(Header, _ => new ColumnSurvey());
     }
 
     public string Path => _table.Path;
@@ -60,9 +37,49 @@ internal sealed class TableFile : IDisposable
     public string[] Header { get; }
 
     /// <summary>The positions of the required columns.</summary>
-    public int[] Required { get; }
+    public int[] Required { get; private set; } = [];
 
     public long RowCount { get; private set; }
+
+    /// <summary>Opens a file, and makes the first pass.</summary>
+    /// <param name="path">The file.</param>
+    /// <param name="options">What the user settled.</param>
+    /// <param name="required">Columns that it must have.</param>
+    /// <param name="isTraining">Whether it will be learnt from, and so held in memory and subject to the library's limits.</param>
+    /// <param name="terminal">Hears of anything that had to be presumed.</param>
+    public static TableFile Open(
+        string path,
+        ReadOptions options,
+        string[] required,
+        bool isTraining,
+        Terminal terminal
+    )
+    {
+        Table table = Table.Open(path, options, isTraining, terminal.Warn);
+        try
+        {
+            Layout layout = table.Guard(() => table.FindLayout(options, required[0], terminal.Warn));
+            Limits.Check(0, layout.Header.Length - 1);
+            var file = new TableFile(table, layout, options, isTraining);
+            file.WarnOfNames(terminal);
+            file.Required = Names.Find(file.Header, required, path, isTraining ? "label" : "feature");
+            foreach ((string column, string unit) in options.Epochs)
+                file._epochUnits[file.FindOne(column, "--epoch flag")] = unit;
+            file.Survey(terminal);
+            if (table.Source?.IsLegacy == true)
+                terminal.Warn(
+                    $"{path} is not UTF-8, and is read as Windows-1252. If its letters look wrong, pass --encoding, such as --encoding windows-1251 for Cyrillic."
+                );
+            return file;
+        }
+        catch
+        {
+            table.Dispose();
+            throw;
+        }
+    }
+
+    public int FindOne(string name, string role) => Names.Find(Header, [name], Path, role)[0];
 
     /// <summary>The positions of the columns that a flag names, in lists that are separated by commas unless they are one name.</summary>
     public int[] Find(string[] lists, string role) => Names.Find(Header, Names.Split(lists, Header), Path, role);
@@ -80,6 +97,22 @@ internal sealed class TableFile : IDisposable
             var survey when survey.Numbers.Count + survey.Clocks >= survey.Words => ColumnKind.Number,
             _ => ColumnKind.Text,
         };
+
+    /// <summary>How to read a column under its own name.</summary>
+    public ColumnSpec Spec(int column, ColumnKind kind) => new(column, Header[column], kind);
+
+    public void RequireRows()
+    {
+        if (RowCount == 0)
+            throw new InputException($"{Path} has a header but no rows.");
+    }
+
+    /// <summary>Parses every row of some columns. There must be one.</summary>
+    public Column[] ReadAll(ColumnSpec[] columns)
+    {
+        RequireRows();
+        return Read(columns, int.MaxValue).Single();
+    }
 
     /// <summary>Parses some columns, a block of rows at a time.</summary>
     public IEnumerable<Column[]> Read(ColumnSpec[] columns, int blockRows)

@@ -10,16 +10,16 @@ using TimeUnit = Apache.Arrow.Types.TimeUnit;
 namespace KnnGradient.Cli.Tables;
 
 /// <summary>One Parquet file, open in Apache Arrow's reader, which gives it a few rows at a time.</summary>
-internal sealed class ParquetFile : IDisposable
+internal sealed class ParquetFile(FileReader reader, FileStream? opened) : IDisposable
 {
     // Few rows are held at once, since a short file can repeat one very long text in every row.
     private const int BatchRows = 512;
 
-    private readonly FileStream? _opened;
-    private readonly FileReader _reader;
-    private readonly ParquetFileReader _parquet;
+    private readonly ParquetFileReader _parquet = reader.ParquetReader;
 
-    public ParquetFile(ParquetPart part)
+    public long RowCount => _parquet.FileMetaData.NumRows;
+
+    public static ParquetFile Open(ParquetPart part)
     {
         using ReaderProperties properties = ReaderProperties.GetDefaultReaderProperties();
         properties.EnablePageChecksumVerification();
@@ -30,30 +30,25 @@ internal sealed class ParquetFile : IDisposable
 
         // Spark's old timestamps reach years that nanoseconds cannot count to.
         arrow.CoerceInt96TimestampUnit = TimeUnit.Microsecond;
-        Stream bytes = part.Lent?.Invoke() ?? (_opened = TextSource.OpenFile(part.Path));
+        FileStream? opened = part.Lent is null ? TextSource.OpenFile(part.Path) : null;
+        Stream bytes = opened ?? part.Lent!();
         try
         {
-            _reader = new FileReader(bytes, properties, arrow, leaveOpen: true);
+            return new ParquetFile(new FileReader(bytes, properties, arrow, leaveOpen: true), opened);
         }
         catch
         {
-            _opened?.Dispose();
+            opened?.Dispose();
             throw;
         }
-
-        _parquet = _reader.ParquetReader;
     }
-
-    public long RowCount => _parquet.FileMetaData.NumRows;
 
     /// <summary>The columns. Those that are lists or records have no leaf.</summary>
     public ParquetColumn[] Describe()
     {
         Dictionary<string, JsonNode> pandas = PandasColumns();
         List<ParquetColumn> columns = [];
-        foreach (
-            (Field field, SchemaField stored) in _reader.Schema.FieldsList.Zip(_reader.SchemaManifest.SchemaFields)
-        )
+        foreach ((Field field, SchemaField stored) in reader.Schema.FieldsList.Zip(reader.SchemaManifest.SchemaFields))
         {
             JsonNode? notes = pandas.GetValueOrDefault(field.Name);
             IArrowType type = (field.DataType as DictionaryType)?.ValueType ?? field.DataType;
@@ -73,7 +68,7 @@ internal sealed class ParquetFile : IDisposable
     /// <summary>The rows of some columns. Each batch is good until the next.</summary>
     public IEnumerable<RecordBatch> Batches(IEnumerable<ParquetColumn> columns)
     {
-        using IArrowArrayStream batches = _reader.GetRecordBatchReader(
+        using IArrowArrayStream batches = reader.GetRecordBatchReader(
             columns: [.. columns.Select(column => column.Leaf)]
         );
         while (batches.ReadNextRecordBatchAsync().AsTask().GetAwaiter().GetResult() is { } batch)
@@ -86,8 +81,8 @@ internal sealed class ParquetFile : IDisposable
     public void Dispose()
     {
         _parquet.Dispose();
-        _reader.Dispose();
-        _opened?.Dispose();
+        reader.Dispose();
+        opened?.Dispose();
     }
 
     private LogicalTypeEnum LogicalTypeOf(int leaf)

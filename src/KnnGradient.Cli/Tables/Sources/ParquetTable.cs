@@ -62,7 +62,7 @@ internal sealed class ParquetTable(string path, ParquetPart[] parts, bool isStre
     {
         try
         {
-            return new ParquetFile(part);
+            return ParquetFile.Open(part);
         }
         catch (ParquetException)
         {

@@ -26,7 +26,7 @@ internal abstract class Table(string path, string damage) : IDisposable
     {
         if (Directory.Exists(path))
             return new ParquetTable(path, ParquetPart.InFolder(path, warn), options.IsStreamed, isTraining);
-        var source = new TextSource(path, options.Encoding);
+        var source = TextSource.Of(path, options.Encoding);
         Table table =
             source.StartsWith(ParquetPart.Signature)
                 ? new ParquetTable(path, [new ParquetPart(path, source.OpenBytes, [])], options.IsStreamed, isTraining)

@@ -11,32 +11,42 @@ internal sealed class TextSource : IDisposable
     private static readonly Encoding Windows1252 = CodePagesEncodingProvider.Instance.GetEncoding(1252)!;
 
     private readonly FileStream _file;
-    private readonly Encoding _encoding;
-    private readonly LegacyFallback _fallback = new();
     private readonly bool _isCompressed;
+    private readonly LegacyFallback _fallback = new();
+    private Encoding _encoding = Encoding.UTF8;
 
-    public TextSource(string path, string? encoding)
+    private TextSource(string path, FileStream file, bool isCompressed)
     {
         Path = path;
-        _file = Seekable(OpenFile(path));
-        try
-        {
-            _isCompressed = Start().StartsWith<byte>([0x1F, 0x8B]);
-            _encoding = encoding is null ? Detect(Start()) : Named(encoding);
-        }
-        catch (Exception exception)
-        {
-            _file.Dispose();
-            if (exception is InvalidDataException)
-                throw Damaged(path);
-            throw;
-        }
+        _file = file;
+        _isCompressed = isCompressed;
     }
 
     public string Path { get; }
 
     /// <summary>Whether some of the text read so far was taken for Windows-1252.</summary>
     public bool IsLegacy => _fallback.WasUsed;
+
+    /// <summary>Opens a file, in a named encoding or else in the one that it shows.</summary>
+    public static TextSource Of(string path, string? encoding)
+    {
+        FileStream file = Seekable(OpenFile(path));
+        try
+        {
+            file.Position = 0;
+            bool isCompressed = file.ReadByte() == 0x1F && file.ReadByte() == 0x8B;
+            var source = new TextSource(path, file, isCompressed);
+            source._encoding = encoding is null ? source.Detect() : Named(encoding);
+            return source;
+        }
+        catch (Exception exception)
+        {
+            file.Dispose();
+            if (exception is InvalidDataException)
+                throw Damaged(path);
+            throw;
+        }
+    }
 
     public static InputException Damaged(string path) => new($"{path} {Damage}");
 
@@ -93,14 +103,19 @@ internal sealed class TextSource : IDisposable
     }
 
     // UTF-16 without a mark shows as a zero in every other byte.
-    private Encoding Detect(ReadOnlySpan<byte> start)
+    private Encoding Detect()
     {
+        ReadOnlySpan<byte> start = Start();
         int even = 0;
         int odd = 0;
         for (int i = 0; i + 1 < start.Length; i += 2)
-            (even, odd) = (even + (start[i] == 0 ? 1 : 0), odd + (start[i + 1] == 0 ? 1 : 0));
-        return odd > start.Length / 8 ? Encoding.Unicode
-            : even > start.Length / 8 ? Encoding.BigEndianUnicode
+        {
+            even += start[i] == 0 ? 1 : 0;
+            odd += start[i + 1] == 0 ? 1 : 0;
+        }
+        int many = start.Length / 8; // A quarter of the characters, since only Latin ones have a zero.
+        return odd > many ? Encoding.Unicode
+            : even > many ? Encoding.BigEndianUnicode
             : Encoding.GetEncoding("utf-8", EncoderFallback.ReplacementFallback, _fallback);
     }
 
@@ -117,7 +132,8 @@ internal sealed class TextSource : IDisposable
 
     private ReadOnlySpan<byte> Start()
     {
-        var start = new byte[512];
+        const int StartBytes = 512; // Enough characters to show their encoding.
+        var start = new byte[StartBytes];
         Stream bytes = OpenBytes();
         using (_isCompressed ? bytes : null)
             return start.AsSpan(0, bytes.ReadAtLeast(start, start.Length, throwOnEndOfStream: false));

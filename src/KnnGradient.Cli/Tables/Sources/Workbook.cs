@@ -30,7 +30,7 @@ internal sealed partial class Workbook(TextSource source)
     public override Layout FindLayout(ReadOptions options, string expected, Action<string> warn)
     {
         using WorkbookPackage? package = source.StartsWith(ZipSignature)
-            ? new WorkbookPackage(source.OpenBytes(), Path)
+            ? WorkbookPackage.Open(source.OpenBytes(), Path)
             : null;
         _hasUnread1904 = package?.HasUnread1904 == true;
         Encoding.RegisterProvider(CodePagesEncodingProvider.Instance);
