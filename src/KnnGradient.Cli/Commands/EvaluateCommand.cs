@@ -34,14 +34,14 @@ internal sealed class EvaluateCommand : TableCommand
         string dataPath = parsed.GetRequiredValue(_data);
         using OutputFile output = Open(parsed.GetValue(_out), modelPath, dataPath, parsed.GetValue(_report));
         using OutputFile? report = OutputFile.OpenIfNamed(parsed.GetValue(_report), modelPath, dataPath);
-        using var model = new SavedModel(modelPath, interval: null, Threads(parsed), explains: false);
-        using TableFile file = model.OpenTable(dataPath, Reading(parsed), terminal);
+        using var model = SavedModel.Load(modelPath, interval: null, Threads(parsed), explains: false);
+        using TableFile file = model.Inputs.OpenTable(dataPath, Reading(parsed), terminal);
         Limits.Check(file.RowCount, file.Required.Length);
 
-        int label = FindLabel(parsed.GetValue(_label) ?? model.Notes?.Label, file);
+        int label = FindLabel(parsed.GetValue(_label) ?? model.Inputs.Notes?.Label, file);
         ColumnKind numeric = file.KindOf(label) == ColumnKind.Date ? ColumnKind.Date : ColumnKind.Number;
         ColumnKind kind = model.Classes.Length > 0 ? ColumnKind.Text : numeric;
-        Column[] columns = file.ReadAll([.. model.Specs(file.Required), file.Spec(label, kind)]);
+        Column[] columns = file.ReadAll([.. model.Inputs.Specs(file), file.Spec(label, kind)]);
         Target all = Target.Known(columns[^1], model.Task, model.Classes);
         int[] rows = [.. Enumerable.Range(0, all.Values.Length).Where(row => !double.IsNaN(all.Values[row]))];
         if (rows.Length == 0)

@@ -104,12 +104,9 @@ internal sealed class ExplainCommand : LearningCommand
 
     private Explained ExplainModel(string path, ParseResult parsed, Terminal terminal)
     {
-        (ITransformer model, DataViewSchema? schema, ModelNotes? notes) = ModelArchive.Load(path);
-        var inputs = new ModelInputs(path, model, schema);
-        ReadOptions reading = Reading(parsed);
-        reading = reading with { Missing = [.. reading.Missing, .. notes?.Missing ?? []] };
-        using var file = TableFile.Open(DataPath(parsed), reading, inputs.Names, isTraining: false, terminal);
-        Column[] columns = file.ReadAll(inputs.Specs(file.Required, notes));
+        (ITransformer model, ModelInputs inputs) = ModelArchive.Load(path);
+        using TableFile file = inputs.OpenTable(DataPath(parsed), Reading(parsed), terminal);
+        Column[] columns = file.ReadAll(inputs.Specs(file));
 
         var table = new ExplainedTable(new Dataset(DataPath(parsed), columns[0], columns), terminal);
         Column? by = parsed.GetValue(_by) is { } name ? table.Find(name, "--by") : null;

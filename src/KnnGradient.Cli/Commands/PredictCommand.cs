@@ -45,14 +45,19 @@ internal sealed class PredictCommand : TableCommand
         string modelPath = parsed.GetRequiredValue(_model);
         string dataPath = parsed.GetRequiredValue(_data);
         using OutputFile output = Open(parsed.GetValue(_out), modelPath, dataPath);
-        using var model = new SavedModel(modelPath, parsed.GetValue(_interval), Threads(parsed), parsed.GetValue(_why));
-        using TableFile file = model.OpenTable(dataPath, Reading(parsed) with { IsStreamed = true }, terminal);
+        using var model = SavedModel.Load(
+            modelPath,
+            parsed.GetValue(_interval),
+            Threads(parsed),
+            parsed.GetValue(_why)
+        );
+        using TableFile file = model.Inputs.OpenTable(dataPath, Reading(parsed) with { IsStreamed = true }, terminal);
         ColumnSpec[] kept =
         [
             .. file.Find(parsed.GetValue(_keep) ?? [], "--keep flag")
                 .Select(column => file.Spec(column, ColumnKind.Text) with { IsVerbatim = true }),
         ];
-        ColumnSpec[] specs = [.. model.Specs(file.Required), .. kept];
+        ColumnSpec[] specs = [.. model.Inputs.Specs(file), .. kept];
 
         long written = terminal.Run("Predicting", progress =>
         {

@@ -6,19 +6,11 @@ using Microsoft.ML.Data;
 namespace KnnGradient.Cli.Models;
 
 /// <summary>Where each of a table's columns is in the Features of a saved model.</summary>
-internal sealed class EncodedColumns
+/// <param name="Features">That vector.</param>
+/// <param name="Sources">The column of each of its slots.</param>
+/// <param name="Categories">The columns that are one-hot blocks.</param>
+internal sealed record EncodedColumns(DataViewSchema.Column Features, SlotSources Sources, int[] Categories)
 {
-    private readonly DataViewSchema.Column _features;
-    private readonly int[] _firstSlots;
-    private readonly int[] _categories;
-
-    private EncodedColumns(DataViewSchema.Column features, int[] firstSlots, int[] categories)
-    {
-        _features = features;
-        _firstSlots = firstSlots;
-        _categories = categories;
-    }
-
     /// <summary>Null if the model does not encode its columns as the tool does.</summary>
     public static EncodedColumns? Of(DataViewSchema input, DataViewSchema output)
     {
@@ -41,30 +33,24 @@ internal sealed class EncodedColumns
             type is TextDataViewType ? blocks.GetValueOrDefault(slots, 1) : (type as VectorDataViewType)?.Size ?? 1;
         int[] firstSlots = [0, .. input.Select(column => slots += SizeOf(earlier[column.Name].Last().Type))];
         int[] categories = [.. Enumerable.Range(0, input.Count).Where(c => blocks.ContainsKey(firstSlots[c]))];
-        return slots == joined.Size ? new EncodedColumns(features, firstSlots, categories) : null;
-    }
-
-    /// <summary>Sums a value per slot of Features into one per column.</summary>
-    public double[] SumByColumn(VBuffer<float> bySlot)
-    {
-        var sums = new double[_firstSlots.Length - 1];
-        foreach ((int slot, float value) in bySlot.Items())
-            sums[Sorted.LastUpTo(_firstSlots, slot)] += value;
-        return sums;
+        var sources = new SlotSources([.. input.Select(column => column.Name)], slot =>
+            Sorted.LastUpTo(firstSlots, slot)
+        );
+        return slots == joined.Size ? new EncodedColumns(features, sources, categories) : null;
     }
 
     /// <summary>The cells of a block whose category is encoded as nothing, each with its column's name.</summary>
     public IEnumerable<(string Column, string Text)> FindUnseen(IDataView scored, Column[] block)
     {
         IEnumerable<VBuffer<float>> rows =
-            _categories.Length == 0 ? [] : scored.GetColumn<VBuffer<float>>(scored.Schema[_features.Index]);
+            Categories.Length == 0 ? [] : scored.GetColumn<VBuffer<float>>(scored.Schema[Features.Index]);
         foreach ((int row, VBuffer<float> features) in rows.Index())
         {
-            double[] sums = SumByColumn(features);
-            foreach (int c in _categories)
+            double[] sums = Sources.SumByColumn(features);
+            foreach (int c in Categories)
             {
-                if (sums[c] == 0 && block[c].TextAt(row) is var text and not "")
-                    yield return (block[c].Name, text);
+                if (sums[c] == 0 && block[c].TextAt(row) != "")
+                    yield return (block[c].Name, block[c].TextAt(row));
             }
         }
     }

@@ -8,7 +8,13 @@ namespace KnnGradient.Cli.Models;
 /// <summary>Opens a model.zip, or says in one line why it cannot be.</summary>
 internal static class ModelArchive
 {
-    public static (ITransformer, DataViewSchema?, ModelNotes?) Load(string path)
+    public static (ITransformer Model, ModelInputs Inputs) Load(string path)
+    {
+        (ITransformer model, DataViewSchema? schema, ModelNotes? notes) = Read(path);
+        return (model, ModelInputs.Of(path, model, schema, notes));
+    }
+
+    private static (ITransformer, DataViewSchema?, ModelNotes?) Read(string path)
     {
         using FileStream file = TextSource.OpenFile(path);
         bool isIntact = false;

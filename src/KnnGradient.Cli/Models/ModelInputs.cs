@@ -1,4 +1,5 @@
 using System.Numerics;
+using KnnGradient.Cli.Output;
 using KnnGradient.Cli.Tables;
 using Microsoft.ML;
 using Microsoft.ML.Data;
@@ -7,40 +8,44 @@ using static KnnGradient.Cli.InputException;
 namespace KnnGradient.Cli.Models;
 
 /// <summary>The columns that a saved model's score is computed from, and how a file's cells become their types.</summary>
-internal sealed class ModelInputs
+internal sealed record ModelInputs(DataViewSchema Schema, DataViewSchema.Column[] Columns, ModelNotes? Notes)
 {
-    public ModelInputs(string path, ITransformer model, DataViewSchema? schema)
-    {
-        Schema = schema
-            ?? throw new InputException(
-                $"{path} does not say which columns it takes. Pass the training data's schema to Model.Save."
-            );
-        IRowToRowMapper mapper = model.IsRowToRowMapper
-            ? model.GetRowToRowMapper(schema)
-            : throw new InputException(
-                $"{path} does not score row by row. Save it without any step that filters or orders the rows."
-            );
-        DataViewSchema.Column score = mapper.OutputSchema.GetColumnOrNull("Score")
-            ?? throw new InputException($"{path} gives no Score. Save the whole pipeline, with its trainer.");
-        Columns = [.. mapper.GetDependencies([score]).OrderBy(column => column.Index)];
-        foreach (
-            DataViewSchema.Column column in Columns.Where(column =>
-                column.Type is VectorDataViewType or KeyDataViewType or RowIdDataViewType or not PrimitiveDataViewType
-            )
-        )
-            throw new InputException(
-                $"{path} takes {Quote(column.Name)} as {column.Type}, which is no plain column of a file. Save the pipeline with the steps that build it, or use the model from C#."
-            );
-    }
-
-    public DataViewSchema Schema { get; }
-
-    public DataViewSchema.Column[] Columns { get; }
-
     public string[] Names => Array.ConvertAll(Columns, column => column.Name);
 
-    /// <summary>How to read them, given their positions in a file.</summary>
-    public ColumnSpec[] Specs(int[] positions, ModelNotes? notes)
+    public static ModelInputs Of(string path, ITransformer model, DataViewSchema? schema, ModelNotes? notes)
+    {
+        if (schema is null)
+            throw new InputException(
+                $"{path} does not say which columns it takes. Pass the training data's schema to Model.Save."
+            );
+        if (!model.IsRowToRowMapper)
+            throw new InputException(
+                $"{path} does not score row by row. Save it without any step that filters or orders the rows."
+            );
+        IRowToRowMapper mapper = model.GetRowToRowMapper(schema);
+        if (mapper.OutputSchema.GetColumnOrNull("Score") is not { } score)
+            throw new InputException($"{path} gives no Score. Save the whole pipeline, with its trainer.");
+
+        DataViewSchema.Column[] columns = [.. mapper.GetDependencies([score]).OrderBy(column => column.Index)];
+        foreach (DataViewSchema.Column column in columns)
+        {
+            if (column.Type is KeyDataViewType or RowIdDataViewType or not PrimitiveDataViewType)
+                throw new InputException(
+                    $"{path} takes {Quote(column.Name)} as {column.Type}, which is no plain column of a file. Save the pipeline with the steps that build it, or use the model from C#."
+                );
+        }
+        return new ModelInputs(schema, columns, notes);
+    }
+
+    /// <summary>Opens a table to score, with the missing values that training was told of.</summary>
+    public TableFile OpenTable(string path, ReadOptions options, Terminal terminal)
+    {
+        string[] missing = [.. options.Missing, .. Notes?.Missing ?? []];
+        return TableFile.Open(path, options with { Missing = missing }, Names, isTraining: false, terminal);
+    }
+
+    /// <summary>How to read them from such a table.</summary>
+    public ColumnSpec[] Specs(TableFile file)
     {
         ColumnSpec SpecOf(DataViewSchema.Column column, int position)
         {
@@ -52,10 +57,10 @@ internal sealed class ModelInputs
             };
             return new ColumnSpec(position, column.Name, kind)
             {
-                IsYesOrNo = notes?.YesOrNo.Contains(column.Name) == true,
+                IsYesOrNo = Notes?.YesOrNo.Contains(column.Name) == true,
             };
         }
-        return [.. Columns.Zip(positions, SpecOf)];
+        return [.. Columns.Zip(file.Required, SpecOf)];
     }
 
     /// <summary>A block that starts with those columns, in the model's schema. A column that it only wants to see, such as the label, is never read.</summary>

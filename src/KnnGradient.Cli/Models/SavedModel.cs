@@ -1,4 +1,3 @@
-using KnnGradient.Cli.Output;
 using KnnGradient.Cli.Tables;
 using KnnGradient.Forests;
 using KnnGradient.Gradients;
@@ -16,76 +15,29 @@ internal sealed class SavedModel : IDisposable
     public const string ClassColumn = "PredictedClass";
 
     private readonly TransformerChain<ITransformer> _model;
-    private readonly ModelInputs _inputs;
     private readonly DataViewSchema.Column[] _outputs;
     private readonly EncodedColumns? _encoded;
+    private readonly Explainer? _explainer;
     private readonly Novelty _novelty;
     private readonly List<string> _warnings = [];
-    private readonly FeatureContributionTransformer? _explainer;
-    private readonly SlotSources? _sources;
 
-    /// <param name="path">The file.</param>
-    /// <param name="interval">The coverage of the intervals to add, or null.</param>
-    /// <param name="threads">The most threads, or null.</param>
-    /// <param name="explains">Whether to add the reasons for each score.</param>
-    public SavedModel(string path, double? interval, int? threads, bool explains)
+    private SavedModel(
+        TransformerChain<ITransformer> model,
+        ModelInputs inputs,
+        DataViewSchema.Column[] outputs,
+        EncodedColumns? encoded,
+        Explainer? explainer
+    )
     {
-        (ITransformer loaded, DataViewSchema? saved, Notes) = ModelArchive.Load(path);
-        _inputs = new ModelInputs(path, loaded, saved);
-        DataViewSchema schema = _inputs.Schema;
-        ITransformer[] steps = [.. Flatten(loaded)];
-        bool hasIntervals = steps.Any(step =>
-            step is PredictionTransformer<Forest> { Model.Task: ForestTask.Regression }
-        );
-
-        _model = new TransformerChain<ITransformer>([
-            .. steps
-                .Select(step =>
-                    hasIntervals && interval is { } share && step is PredictionTransformer<Forest> forest
-                        ? forest.WithQuantiles((1 - share) / 2, (1 + share) / 2)
-                        : step
-                )
-                .Select(step =>
-                    threads is { } count && step is FeatureTransformer ours ? ours.WithNumberOfThreads(count) : step
-                ),
-        ]);
-
-        // A raw column may share a name with an output, so only the columns that the model adds count.
-        DataViewSchema output = _model.GetOutputSchema(schema);
-        _encoded = _inputs.Columns.Length == schema.Count ? EncodedColumns.Of(schema, output) : null;
-        _explainer = explains ? ExplainerFor(path, _model.Transform(Empty())) : null;
-        if (_explainer is not null && (Notes is null || _encoded is null))
-            _sources = new SlotSources(((ITransformer)_model).GetRowToRowMapper(schema), _explainer.FeatureColumnName);
-        DataViewSchema.Column? Added(string name) =>
-            output.GetColumnOrNull(name) is { } column
-            && column.Index >= schema.Count
-            && (name == "Score" || column.Index > output["Score"].Index)
-                ? column
-                : null;
-        if (Added("Score") is null)
-            throw new InputException($"{path} gives no Score. Make the model with 'knngradient train'.");
-        _outputs =
-        [
-            .. new[]
-            {
-                Added("Score"),
-                Added("Quantiles"),
-                Added("Probability"),
-                Added(ClassColumn) ?? Added("PredictedLabel"),
-            }.OfType<DataViewSchema.Column>(),
-        ];
-        _novelty = new Novelty(Notes?.Ranges ?? []);
-        if (interval is not null && !hasIntervals)
-            _warnings.Add(
-                Task != LearningTask.Regression
-                    ? "--interval adds nothing for a classifier: its probabilities already say how sure it is."
-                    : throw new InputException(
-                        $"{path} has no intervals: they come from the forest trainer on a regression task. Drop --interval, or train such a model."
-                    )
-            );
+        _model = model;
+        Inputs = inputs;
+        _outputs = outputs;
+        _encoded = encoded;
+        _explainer = explainer;
+        _novelty = new Novelty(inputs.Notes?.Ranges ?? []);
     }
 
-    public ModelNotes? Notes { get; }
+    public ModelInputs Inputs { get; }
 
     /// <summary>What scoring has had to presume so far.</summary>
     public IEnumerable<string> Warnings => _warnings.Concat(_novelty.Warnings);
@@ -96,62 +48,46 @@ internal sealed class SavedModel : IDisposable
         : LearningTask.Regression;
 
     /// <summary>The label's classes as the training file wrote them; none for a number.</summary>
-    public string[] Classes =>
-        Notes?.Classes
-        ?? (
-            Task == LearningTask.Multiclass ? [.. SlotNames(_outputs[0])]
-            : _outputs[^1].Name != ClassColumn
-                ? Task == LearningTask.Binary ? ["0", "1"]
-                    : []
-            :
-            [
-                .. _model
-                    .LastTransformer.Transform(
-                        new TableView(2, TableView.Of("PredictedLabel", BooleanDataViewType.Instance, row => row == 1))
-                    )
-                    .GetColumn<string>(ClassColumn),
-            ]
+    public string[] Classes => Inputs.Notes?.Classes ?? ClassesOfOutputs();
+
+    public IEnumerable<string> OutputNames => _outputs.SelectMany(NamesOf).Concat(_explainer?.Names ?? []);
+
+    /// <param name="path">The file.</param>
+    /// <param name="interval">The coverage of the intervals to add, or null.</param>
+    /// <param name="threads">The most threads, or null.</param>
+    /// <param name="explains">Whether to add the reasons for each score.</param>
+    public static SavedModel Load(string path, double? interval, int? threads, bool explains)
+    {
+        (ITransformer loaded, ModelInputs inputs) = ModelArchive.Load(path);
+        ITransformer[] steps = [.. Flatten(loaded)];
+        bool hasIntervals = steps.Any(step =>
+            step is PredictionTransformer<Forest> { Model.Task: ForestTask.Regression }
+        );
+        var model = new TransformerChain<ITransformer>(
+            Array.ConvertAll(steps, step => Configure(step, hasIntervals ? interval : null, threads))
         );
 
-    public string[] InputNames => _inputs.Names;
+        DataViewSchema output = model.GetOutputSchema(inputs.Schema);
+        bool readsEveryColumn = inputs.Columns.Length == inputs.Schema.Count;
+        EncodedColumns? encoded = readsEveryColumn ? EncodedColumns.Of(inputs.Schema, output) : null;
+        Explainer? explainer = explains ? ExplainerFor(path, model, inputs, encoded) : null;
+        var saved = new SavedModel(model, inputs, FindOutputs(path, inputs.Schema, output), encoded, explainer);
 
-    public string[] OutputNames =>
-        [
-            .. _outputs.SelectMany(column =>
-                column.Name switch
-                {
-                    "Quantiles" => ["Lower", "Upper"],
-                    ClassColumn => ["PredictedLabel"],
-                    _ when column.Type is VectorDataViewType => SlotNames(column)
-                        .Select(slot => $"{column.Name}.{slot}"),
-                    _ => [column.Name],
-                }
-            ),
-            .. _explainer is null
-                ? []
-                : (_sources?.Names ?? InputNames).Select(name => $"why_{name}").Prepend("baseline"),
-        ];
-
-    /// <summary>Opens a table to score, with the missing values that training was told of.</summary>
-    public TableFile OpenTable(string path, ReadOptions options, Terminal terminal) =>
-        TableFile.Open(
-            path,
-            options with
-            {
-                Missing = [.. options.Missing, .. Notes?.Missing ?? []],
-            },
-            InputNames,
-            isTraining: false,
-            terminal
-        );
-
-    public ColumnSpec[] Specs(int[] positions) => _inputs.Specs(positions, Notes);
+        if (interval is null || hasIntervals)
+            return saved;
+        if (saved.Task == LearningTask.Regression)
+            throw new InputException(
+                $"{path} has no intervals: they come from the forest trainer on a regression task. Drop --interval, or train such a model."
+            );
+        saved._warnings.Add("--interval adds nothing for a classifier: its probabilities already say how sure it is.");
+        return saved;
+    }
 
     /// <summary>Scores a block that starts with the model's inputs.</summary>
     public IDataView Transform(Column[] block)
     {
-        IDataView scored = _model.Transform(_inputs.View(block));
-        _novelty.Count(block[.._inputs.Columns.Length], _encoded?.FindUnseen(scored, block) ?? []);
+        IDataView scored = _model.Transform(Inputs.View(block));
+        _novelty.Count(block[..Inputs.Columns.Length], _encoded?.FindUnseen(scored, block) ?? []);
         return scored;
     }
 
@@ -165,62 +101,89 @@ internal sealed class SavedModel : IDisposable
             .. _outputs.Select(column => Reader(cursor, scored.Schema[column.Index])),
         ];
         using IEnumerator<VBuffer<float>>? contributions = _explainer
-            ?.Transform(scored)
+            ?.Contributions.Transform(scored)
             .GetColumn<VBuffer<float>>("FeatureContributions")
             .GetEnumerator();
         while (cursor.MoveNext())
         {
             object[][] cells = Array.ConvertAll(readers, read => read().ToArray());
             IEnumerable<object> reasons =
-                contributions?.MoveNext() == true ? Reasons(cells[0].Cast<float>().Max(), contributions.Current) : [];
+                contributions?.MoveNext() == true
+                    ? _explainer!.Reasons(cells[0].Cast<float>().Max(), contributions.Current)
+                    : [];
             yield return cells.SelectMany(ofOutput => ofOutput).Concat(reasons);
         }
     }
 
     public void Dispose() => _model.Dispose();
 
-    // Of several classes the predicted one is explained, and its score is the largest.
-    private IEnumerable<object> Reasons(float score, VBuffer<float> contributions)
+    private string[] ClassesOfOutputs()
     {
-        double[] parts = _sources?.SumByColumn(contributions) ?? _encoded!.SumByColumn(contributions);
-        return parts.Prepend(score - parts.Sum()).Cast<object>();
+        if (Task == LearningTask.Multiclass)
+            return [.. SlotNames(_outputs[0])];
+        if (_outputs[^1].Name != ClassColumn)
+            return Task == LearningTask.Binary ? ["0", "1"] : [];
+        var noAndYes = new TableView(2, TableView.Of("PredictedLabel", BooleanDataViewType.Instance, row => row == 1));
+        return [.. _model.LastTransformer.Transform(noAndYes).GetColumn<string>(ClassColumn)];
     }
 
-    private TableView Empty() => _inputs.View(Array.ConvertAll(InputNames, name => new Column(name, default, [], [])));
-
-    private FeatureContributionTransformer ExplainerFor(string path, IDataView scored)
+    private static ITransformer Configure(ITransformer step, double? interval, int? threads)
     {
-        const int All = int.MaxValue;
-        TransformsCatalog catalog = new MLContext().Transforms;
-        FeatureContributionEstimator? estimator = _model.LastOrDefault(step => step is FeatureTransformer) switch
+        if (interval is { } share && step is PredictionTransformer<Forest> forest)
+            step = forest.WithQuantiles((1 - share) / 2, (1 + share) / 2);
+        return threads is { } count && step is FeatureTransformer ours ? ours.WithNumberOfThreads(count) : step;
+    }
+
+    // A raw column may share a name with an output, so only the columns that the model adds count.
+    private static DataViewSchema.Column[] FindOutputs(string path, DataViewSchema input, DataViewSchema output)
+    {
+        if (output.GetColumnOrNull("Score") is not { } score || score.Index < input.Count)
+            throw new InputException($"{path} gives no Score. Make the model with 'knngradient train'.");
+        DataViewSchema.Column? AfterScore(string name) =>
+            output.GetColumnOrNull(name)?.Index > score.Index ? output[name] : null;
+        DataViewSchema.Column? predicted = AfterScore(ClassColumn) ?? AfterScore("PredictedLabel");
+        DataViewSchema.Column?[] outputs = [score, AfterScore("Quantiles"), AfterScore("Probability"), predicted];
+        return [.. outputs.OfType<DataViewSchema.Column>()];
+    }
+
+    private static IEnumerable<string> NamesOf(DataViewSchema.Column output) =>
+        output.Name switch
+        {
+            "Quantiles" => ["Lower", "Upper"],
+            ClassColumn => ["PredictedLabel"],
+            _ when output.Type is VectorDataViewType => SlotNames(output).Select(slot => $"{output.Name}.{slot}"),
+            _ => [output.Name],
+        };
+
+    private static Explainer ExplainerFor(string path, ITransformer model, ModelInputs inputs, EncodedColumns? encoded)
+    {
+        static FeatureContributionEstimator Every<TModel>(PredictionTransformer<TModel> predictor)
+            where TModel : class =>
+            new MLContext().Transforms.CalculateFeatureContribution(
+                predictor,
+                int.MaxValue,
+                int.MaxValue,
+                normalize: false
+            );
+        FeatureContributionEstimator estimator = Flatten(model).LastOrDefault(step => step is FeatureTransformer) switch
         {
             PredictionTransformer<Forest> { Model.CanExplain: false } => throw new InputException(
                 $"{path} was saved in format version 1, with a part that --why cannot explain. Train it again."
             ),
-            PredictionTransformer<Forest> forest => catalog.CalculateFeatureContribution(
-                forest,
-                All,
-                All,
-                normalize: false
-            ),
-            PredictionTransformer<GradientModel> local => catalog.CalculateFeatureContribution(
-                local,
-                All,
-                All,
-                normalize: false
-            ),
-            PredictionTransformer<LinearModel> linear => catalog.CalculateFeatureContribution(
-                linear,
-                All,
-                All,
-                normalize: false
-            ),
-            _ => null,
-        };
-        return estimator?.Fit(scored)
-            ?? throw new InputException(
+            PredictionTransformer<Forest> forest => Every(forest),
+            PredictionTransformer<GradientModel> local => Every(local),
+            PredictionTransformer<LinearModel> linear => Every(linear),
+            _ => throw new InputException(
                 $"--why needs a model that ends in a forest, a local linear or a zeroth-order trainer of ours, and {path} does not. Drop --why, or try 'knngradient explain --model'."
-            );
+            ),
+        };
+        TableView noRows = inputs.View(Array.ConvertAll(inputs.Names, name => new Column(name, default, [], [])));
+        FeatureContributionTransformer contributions = estimator.Fit(model.Transform(noRows));
+        SlotSources sources =
+            inputs.Notes is not null && encoded is not null
+                ? encoded.Sources
+                : SlotSources.Trace(model.GetRowToRowMapper(inputs.Schema), contributions.FeatureColumnName);
+        return new Explainer(contributions, sources);
     }
 
     private static IEnumerable<ITransformer> Flatten(ITransformer model) =>
@@ -259,5 +222,18 @@ internal sealed class SavedModel : IDisposable
             getter(ref value);
             return cells(value);
         };
+    }
+
+    /// <summary>What <c>--why</c> adds: a baseline, and each column's part of the score.</summary>
+    private sealed record Explainer(FeatureContributionTransformer Contributions, SlotSources Sources)
+    {
+        public IEnumerable<string> Names => Sources.Names.Select(name => $"why_{name}").Prepend("baseline");
+
+        // Of several classes the predicted one is explained, and its score is the largest.
+        public IEnumerable<object> Reasons(float score, VBuffer<float> bySlot)
+        {
+            double[] parts = Sources.SumByColumn(bySlot);
+            return parts.Prepend(score - parts.Sum()).Cast<object>();
+        }
     }
 }

@@ -3,15 +3,17 @@ using Microsoft.ML.Data;
 
 namespace KnnGradient.Cli.Models;
 
-/// <summary>
-/// Which raw column each slot of a model's features comes from, in a pipeline that the tool did not make. ML.NET names a slot after the
-/// column that was concatenated, and knows what that was computed from. A slot that mixes several columns is named after them all.
-/// </summary>
-internal sealed class SlotSources
+/// <summary>Which raw column each slot of a model's features comes from.</summary>
+/// <param name="Names">The columns.</param>
+/// <param name="SourceOf">Gives a slot's position among them.</param>
+internal sealed record SlotSources(string[] Names, Func<int, int> SourceOf)
 {
-    private readonly int[] _sourceOfSlot;
-
-    public SlotSources(IRowToRowMapper model, string featureColumnName)
+    /// <summary>
+    /// Those of a pipeline that the tool did not make. ML.NET names a slot after the column that was concatenated, and knows what
+    /// that was computed from. A slot that mixes several columns is named after them all. Names cannot tell the level b of a column
+    /// a from a column a.b, so the tool's own models go by position, through <see cref="EncodedColumns"/>.
+    /// </summary>
+    public static SlotSources Trace(IRowToRowMapper model, string featureColumnName)
     {
         DataViewSchema.Column features = model.OutputSchema[featureColumnName];
         Dictionary<string, DataViewSchema.Column[]> inputsOf = model
@@ -31,18 +33,20 @@ internal sealed class SlotSources
                 .Select(name => InputsBehind(name.ToString(), inputsOf[featureColumnName], inputsOf)),
         ];
         static string NameOf(DataViewSchema.Column[] inputs) => string.Join("+", inputs.Select(input => input.Name));
-        Names = [.. sources.Distinct().OrderBy(inputs => inputs.FirstOrDefault().Index).Select(NameOf).Distinct()];
-        _sourceOfSlot = Array.ConvertAll(sources, inputs => Array.IndexOf(Names, NameOf(inputs)));
+        string[] names =
+        [
+            .. sources.Distinct().OrderBy(inputs => inputs.FirstOrDefault().Index).Select(NameOf).Distinct(),
+        ];
+        int[] sourceOfSlot = Array.ConvertAll(sources, inputs => Array.IndexOf(names, NameOf(inputs)));
+        return new SlotSources(names, slot => sourceOfSlot[slot]);
     }
-
-    public string[] Names { get; }
 
     /// <summary>Sums a value per slot into one for each of <see cref="Names"/>.</summary>
     public double[] SumByColumn(VBuffer<float> bySlot)
     {
         var sums = new double[Names.Length];
         foreach ((int slot, float value) in bySlot.Items())
-            sums[_sourceOfSlot[slot]] += value;
+            sums[SourceOf(slot)] += value;
         return sums;
     }
 
