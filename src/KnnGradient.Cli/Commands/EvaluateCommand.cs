@@ -3,6 +3,7 @@ using KnnGradient.Cli.Models;
 using KnnGradient.Cli.Output;
 using KnnGradient.Cli.Reports;
 using KnnGradient.Cli.Tables;
+using Microsoft.ML;
 
 namespace KnnGradient.Cli.Commands;
 
@@ -53,11 +54,12 @@ internal sealed class EvaluateCommand : TableCommand
                 $"{all.Values.Length - rows.Length:N0} rows have no label, or a class that the model does not know, and are left out."
             );
 
-        Target target = all with { Values = Array.ConvertAll(rows, row => all.Values[row]) };
+        Target target = all.Take(rows);
+        IDataView scored = model.Transform(Array.ConvertAll(columns, column => column.Take(rows)));
         Assessment assessment = Assessment.Of(
             Path.GetFileName(modelPath),
             target,
-            [.. Assessment.Read(model.Transform(Array.ConvertAll(columns, column => column.Take(rows))), model.Task)]
+            [.. Assessment.Read(scored, model.Task)]
         );
         foreach (string warning in model.Warnings)
             terminal.Warn(warning);

@@ -20,6 +20,9 @@ internal sealed class TrainCommand : LearningCommand
     // Each fold must still have two subjects to train on.
     private const int FewestValidatedSubjects = 4;
 
+    // A label of so few numbers may be numbered classes, as digits are.
+    private const int MostLikelyClasses = 10;
+
     private readonly Option<string> _model = new("--model")
     {
         Description = "The ML.NET model to write. It takes the raw columns.",
@@ -75,104 +78,42 @@ internal sealed class TrainCommand : LearningCommand
         string trainer = parsed.GetRequiredValue(_trainer);
         string modelPath = parsed.GetRequiredValue(_model);
         string? reportPath = parsed.GetValue(_report);
-        if (parsed.GetValue(_task) is { } asked && !Trainers.Supports(trainer, asked))
-            throw new InputException(
-                $"--trainer {trainer} cannot do --task {asked.ToString().ToLowerInvariant()}. Use --trainer forest.",
-                isUsage: true
-            );
-        Effort effort = parsed.GetValue(_effort) ?? Effort.Default;
-        TimeSpan? timeLimit = parsed.GetValue(_timeLimit) is { } seconds ? TimeSpan.FromSeconds(seconds) : null;
-        bool isMonotone = parsed.GetValue(_rises)?.Length > 0 || parsed.GetValue(_falls)?.Length > 0;
-        if (
-            (effort != Effort.Default || timeLimit is not null || isMonotone)
-            && (trainer != Trainers.Forest || MethodOf(parsed) != Method.Auto)
-        )
-            throw new InputException(
-                "--effort, --time-limit, --rises and --falls are for the default forest. Drop them, or --trainer and --method.",
-                isUsage: true
-            );
+        CheckFlags(parsed, trainer);
+
         using OutputFile modelFile = OutputFile.Open(modelPath, DataPath(parsed), reportPath);
         using OutputFile? reportFile = OutputFile.OpenIfNamed(reportPath, DataPath(parsed));
         Dataset data = Load(parsed, terminal, usesFreeText: true, parsed.GetValue(_time)).Labelled();
         Target target = ChooseTarget(parsed, data, trainer, terminal);
         data.CheckColumns(target.Values, target.Task == LearningTask.Multiclass, Threads(parsed), terminal);
-        int? folds = parsed.GetValue(_folds)
-            ?? (
-                reportPath is null && (data.Time is null || trainer == Trainers.Forest)
-                    ? null
-                    : Math.Clamp(data.RowCount, 2, ReportFolds)
-            );
-        if (folds > data.RowCount)
-            throw new InputException(
-                $"{data.Path} has {data.RowCount} labelled rows, too few for {folds} folds. Pass fewer --folds, or more rows."
-            );
-
-        if (
-            data.Groups.Length > 0
-            && data.Time is null
-            && data.Groups.Distinct().Count() is var subjects
-            && folds is not null
-            && subjects < Math.Max(folds.Value, FewestValidatedSubjects)
-        )
-            throw new InputException(
-                $"{data.Path} has {subjects} subjects, too few for {folds} folds. Pass fewer --folds, or leave out --group."
-            );
+        int? folds = CountFolds(parsed, data, trainer);
 
         var ml = new MLContext(Seed(parsed));
         var raw = new TableView(
             data.RowCount,
             data.Features.Select(column => TableView.Raw(column, TableView.TypeOf(column)))
         );
-        bool joinsLevels = trainer == Trainers.Forest && MethodOf(parsed) == Method.Auto;
+        bool joinsLevels = IsDefaultForest(parsed, trainer);
         if (!joinsLevels)
             data.WarnOfCutCategories(terminal);
         ITransformer featurizer = Featurizer
             .For(ml, data.Features, Reading(parsed).Missing, joinsLevels ? int.MaxValue : Dataset.MostCategories)
             .Fit(raw);
-        var trainers = new Trainers(
-            ml,
-            target.Task,
-            MethodOf(parsed),
-            Threads(parsed),
-            HasSubjects: data.Groups.Length > 0
-        )
+        var trainers = new Trainers(ml, target.Task, MethodOf(parsed), Threads(parsed), data)
         {
-            Effort = effort,
-            TimeLimit = timeLimit,
+            Effort = parsed.GetValue(_effort) ?? Effort.Default,
+            TimeLimit = parsed.GetValue(_timeLimit) is { } seconds ? TimeSpan.FromSeconds(seconds) : null,
             KeepOutliers = KeepsOutliers(parsed),
-            WeightColumn = data.Weights.Length > 0 ? TableView.WeightColumn : null,
-            TimeColumn = data.Time is null ? null : TableView.TimeColumn,
             Rising = Names.Split(parsed.GetValue(_rises), data.Features.Select(column => column.Name)),
             Falling = Names.Split(parsed.GetValue(_falls), data.Features.Select(column => column.Name)),
         };
-        var rows = new TrainingRows(featurizer.Transform(raw), target, data);
+        var rows = TrainingRows.Read(featurizer.Transform(raw), target, data);
         TableView training = rows.View([.. Enumerable.Range(0, data.RowCount)]);
-        var warnings = new ConcurrentQueue<string>();
-        ml.Log += (_, entry) =>
-        {
-            if (entry.Kind == ChannelMessageKind.Warning)
-                warnings.Enqueue(entry.RawMessage);
-        };
-        ITransformer predictor = terminal.Run("Training", progress => trainers.Create(trainer, progress).Fit(training));
-        foreach (string warning in warnings)
-            terminal.Warn(data.InFlags(warning));
-        if (predictor is PredictionTransformer<Forest> forest)
-            Describe(forest.Model, data, terminal);
+        ITransformer predictor = Fit(trainers, trainer, training, terminal);
+
+        ITransformer[] steps = [featurizer, predictor, .. ClassNames(ml, target, predictor.Transform(training))];
         using var saved = new MemoryStream();
-        ml.Model.Save(
-            new TransformerChain<ITransformer>([
-                featurizer,
-                predictor,
-                .. ClassNames(ml, target, predictor.Transform(training)),
-            ]),
-            raw.Schema,
-            saved
-        );
-        new ModelNotes(target.Name, target.Classes, Reading(parsed).Missing)
-        {
-            YesOrNo = [.. data.Features.Where(column => column.Spellings != default).Select(column => column.Name)],
-            Ranges = Novelty.RangesOf(data.Features),
-        }.AddTo(saved);
+        ml.Model.Save(new TransformerChain<ITransformer>(steps), raw.Schema, saved);
+        ModelNotes.Of(data, target, Reading(parsed).Missing).AddTo(saved);
         saved.WriteTo(modelFile.Stream);
 
         if (folds is { } count)
@@ -197,6 +138,61 @@ internal sealed class TrainCommand : LearningCommand
         terminal.Show("\n" + UsageSnippet.For(modelPath, raw, target.Task));
     }
 
+    private bool IsDefaultForest(ParseResult parsed, string trainer) =>
+        trainer == Trainers.Forest && MethodOf(parsed) == Method.Auto;
+
+    private void CheckFlags(ParseResult parsed, string trainer)
+    {
+        if (parsed.GetValue(_task) is { } asked && !Trainers.Supports(trainer, asked))
+            throw new InputException(
+                $"--trainer {trainer} cannot do --task {asked.ToString().ToLowerInvariant()}. Use --trainer forest.",
+                isUsage: true
+            );
+        bool isPaced =
+            parsed.GetValue(_effort) is not (null or Effort.Default) || parsed.GetValue(_timeLimit) is not null;
+        bool isMonotone = parsed.GetValue(_rises)?.Length > 0 || parsed.GetValue(_falls)?.Length > 0;
+        if ((isPaced || isMonotone) && !IsDefaultForest(parsed, trainer))
+            throw new InputException(
+                "--effort, --time-limit, --rises and --falls are for the default forest. Drop them, or --trainer and --method.",
+                isUsage: true
+            );
+    }
+
+    // Null if there is no cross-validation. A report needs one, and so does --time, unless the forest validates by it.
+    private int? CountFolds(ParseResult parsed, Dataset data, string trainer)
+    {
+        bool isNeeded = parsed.GetValue(_report) is not null || (data.Time is not null && trainer != Trainers.Forest);
+        if (parsed.GetValue(_folds) is null && !isNeeded)
+            return null;
+        int folds = parsed.GetValue(_folds) ?? Math.Clamp(data.RowCount, 2, ReportFolds);
+        if (folds > data.RowCount)
+            throw new InputException(
+                $"{data.Path} has {data.RowCount} labelled rows, too few for {folds} folds. Pass fewer --folds, or more rows."
+            );
+        int subjects = data.Groups.Distinct().Count();
+        if (subjects > 0 && data.Time is null && subjects < Math.Max(folds, FewestValidatedSubjects))
+            throw new InputException(
+                $"{data.Path} has {subjects} subjects, too few for {folds} folds. Pass fewer --folds, or leave out --group."
+            );
+        return folds;
+    }
+
+    private static ITransformer Fit(Trainers trainers, string trainer, IDataView training, Terminal terminal)
+    {
+        var warnings = new ConcurrentQueue<string>();
+        trainers.Context.Log += (_, entry) =>
+        {
+            if (entry.Kind == ChannelMessageKind.Warning)
+                warnings.Enqueue(entry.RawMessage);
+        };
+        ITransformer predictor = terminal.Run("Training", progress => trainers.Create(trainer, progress).Fit(training));
+        foreach (string warning in warnings)
+            terminal.Warn(trainers.Data.InFlags(warning));
+        if (predictor is PredictionTransformer<Forest> forest)
+            Describe(forest.Model, trainers.Data, terminal);
+        return predictor;
+    }
+
     private Target ChooseTarget(ParseResult parsed, Dataset data, string trainer, Terminal terminal)
     {
         LearningTask? asked = parsed.GetValue(_task);
@@ -211,14 +207,16 @@ internal sealed class TrainCommand : LearningCommand
             terminal.Warn(
                 $"ML.NET's scores have seven digits, which is few for a label so far from 0. Subtract about {data.Label.Origin()} from it first."
             );
+        bool mayBeClasses = asked is null && !data.Label.Present.Distinct().Skip(MostLikelyClasses).Any();
         terminal.Say(
             target switch
             {
                 { Task: LearningTask.Multiclass } => $"The task is multiclass, with {target.Classes.Length} classes.",
                 { Classes: [_, var positive] } =>
                     $"The task is {target.Task.ToString().ToLowerInvariant()}, on the probability that {target.Name} is {positive}.",
-                _ =>
-                    $"The task is regression.{(asked is null && data.Label.Present.Distinct().Take(11).Count() <= 10 ? " If the label's few values are classes, pass --task multiclass." : "")}",
+                _ when mayBeClasses =>
+                    "The task is regression. If the label's few values are classes, pass --task multiclass.",
+                _ => "The task is regression.",
             }
         );
         return target;
@@ -243,40 +241,26 @@ internal sealed class TrainCommand : LearningCommand
     }
 
     // The steps that give a predicted class the name it has in the file.
-    private static IEnumerable<ITransformer> ClassNames(MLContext ml, Target target, IDataView scored) =>
-        target.Task switch
-        {
-            LearningTask.Multiclass => [ml.Transforms.Conversion.MapKeyToValue("PredictedLabel").Fit(scored)],
-            LearningTask.Binary =>
-            [
-                ml
-                    .Transforms.Conversion.MapValue(
-                        SavedModel.ClassColumn,
-                        new Dictionary<bool, string> { [false] = target.Classes[0], [true] = target.Classes[1] },
-                        "PredictedLabel"
-                    )
-                    .Fit(scored),
-            ],
-            _ => [],
-        };
+    private static IEnumerable<ITransformer> ClassNames(MLContext ml, Target target, IDataView scored)
+    {
+        if (target.Task == LearningTask.Regression)
+            return [];
+        if (target.Task == LearningTask.Multiclass)
+            return [ml.Transforms.Conversion.MapKeyToValue("PredictedLabel").Fit(scored)];
+        var names = new Dictionary<bool, string> { [false] = target.Classes[0], [true] = target.Classes[1] };
+        return [ml.Transforms.Conversion.MapValue(SavedModel.ClassColumn, names, "PredictedLabel").Fit(scored)];
+    }
 
     private Assessment[] Assess(CrossValidation validation, string trainer, Trainers trainers, Terminal terminal)
     {
-        List<Assessment> assessments =
-        [
-            terminal.Run($"Cross-validating {trainer}", progress =>
-                validation.Assess(trainer, ofFold => trainers.Create(trainer, ofFold), progress)
-            ),
-        ];
+        Assessment Run(string name, Func<IProgress<double>, IEstimator<ITransformer>> create) =>
+            terminal.Run($"Cross-validating {name}", progress => validation.Assess(name, create, progress));
+        List<Assessment> assessments = [Run(trainer, progress => trainers.Create(trainer, progress))];
         foreach ((string name, IEstimator<ITransformer> baseline) in trainers.Baselines())
         {
             try
             {
-                assessments.Add(
-                    terminal.Run($"Cross-validating {name}", progress =>
-                        validation.Assess(name, _ => baseline, progress)
-                    )
-                );
+                assessments.Add(Run(name, _ => baseline));
             }
             catch (Exception exception) when (exception is InvalidOperationException or ArgumentException)
             {

@@ -10,19 +10,12 @@ namespace KnnGradient.Cli.Models;
 /// Runs every trainer on the same folds. The held-out predictions are pooled and evaluated once, so that a small fold
 /// without some class cannot leave a metric undefined.
 /// </summary>
-internal sealed class CrossValidation
+internal sealed class CrossValidation(TrainingRows rows, (int[] Training, int[] HeldOut)[] folds)
 {
-    private readonly TrainingRows _rows;
-    private readonly (int[] Training, int[] HeldOut)[] _folds;
-    private readonly int[] _assessed;
+    /// <summary>The labels of the rows that are held out.</summary>
+    public Target Target => rows.Target.Take(Assessed);
 
-    private CrossValidation(TrainingRows rows, (int[] Training, int[] HeldOut)[] folds, int[] assessed, Target target)
-    {
-        _rows = rows;
-        _folds = folds;
-        _assessed = assessed;
-        Target = target;
-    }
+    private int[] Assessed => [.. folds.SelectMany(fold => fold.HeldOut).Order()];
 
     public static CrossValidation Split(TrainingRows rows, int foldCount, int seed)
     {
@@ -57,13 +50,8 @@ internal sealed class CrossValidation
             where training.Length > 0
             select (training, part.ToArray()),
         ];
-        int[] assessed = [.. folds.SelectMany(fold => fold.HeldOut).Order()];
-        Target target = rows.Target with { Values = Array.ConvertAll(assessed, row => rows.Target.Values[row]) };
-        return new CrossValidation(rows, folds, assessed, target);
+        return new CrossValidation(rows, folds);
     }
-
-    /// <summary>The labels of the rows that are held out.</summary>
-    public Target Target { get; }
 
     /// <param name="name">The trainer's name.</param>
     /// <param name="create">Makes the trainer, given where to report one fit's progress.</param>
@@ -74,24 +62,24 @@ internal sealed class CrossValidation
         IProgress<double> progress
     )
     {
-        var results = new (float Score, float[] Prediction)[_rows.Data.RowCount];
-        foreach ((int f, (int[] training, int[] fold)) in _folds.Index())
+        var results = new (float Score, float[] Prediction)[rows.Data.RowCount];
+        foreach ((int f, (int[] training, int[] fold)) in folds.Index())
         {
             IEstimator<ITransformer> trainer = create(
-                new Reporter(share => progress.Report((f + share) / _folds.Length))
+                new Reporter(share => progress.Report((f + share) / folds.Length))
             );
-            IDataView scored = trainer.Fit(_rows.View(training)).Transform(_rows.View(fold));
+            IDataView scored = trainer.Fit(rows.View(training)).Transform(rows.View(fold));
 
-            foreach ((int row, var result) in fold.Zip(Assessment.Read(scored, Target.Task)))
+            foreach ((int row, var result) in fold.Zip(Assessment.Read(scored, rows.Target.Task)))
                 results[row] = result;
         }
 
         // ML.NET's metrics pass over such rows, and are all 0 if none is left.
-        if (_assessed.Any(row => !results[row].Prediction.All(float.IsFinite)))
+        if (Assessed.Any(row => !results[row].Prediction.All(float.IsFinite)))
             throw new InvalidOperationException(
                 "it gives no score for some rows, as when a fold has too few to split."
             );
-        return Assessment.Of(name, Target, Array.ConvertAll(_assessed, row => results[row]));
+        return Assessment.Of(name, Target, Array.ConvertAll(Assessed, row => results[row]));
     }
 
     private static Func<int, int> SameTimes(Column time)

@@ -1,5 +1,6 @@
 using System.IO.Compression;
 using System.Text.Json;
+using KnnGradient.Cli.Tables;
 
 namespace KnnGradient.Cli.Models;
 
@@ -22,6 +23,13 @@ internal sealed record ModelNotes(string Label, string[] Classes, string[] Missi
 
     /// <summary>What <see cref="Novelty"/> needs.</summary>
     public Dictionary<string, double[]> Ranges { get; init; } = [];
+
+    public static ModelNotes Of(Dataset data, Target target, string[] missing) =>
+        new(target.Name, target.Classes, missing)
+        {
+            YesOrNo = [.. data.Features.Where(column => column.Spellings != default).Select(column => column.Name)],
+            Ranges = Novelty.RangesOf(data.Features),
+        };
 
     public static ModelNotes? Read(ZipArchive archive)
     {

@@ -7,10 +7,6 @@ namespace KnnGradient.Cli.Models;
 /// <summary>Rows in memory as a data view whose columns are known only at run time.</summary>
 internal sealed class TableView : IDataView
 {
-    public const string SubjectColumn = "Subject";
-    public const string WeightColumn = "Weight";
-    public const string TimeColumn = "Time";
-
     private readonly Field[] _fields;
     private readonly int _rowCount;
 
@@ -62,15 +58,6 @@ internal sealed class TableView : IDataView
         new(name, new VectorDataViewType(NumberDataViewType.Single, width), cursor => new ValueGetter<VBuffer<float>>(
             (ref destination) => values((int)cursor.Position).CopyTo(ref destination)
         ));
-
-    /// <summary>The label, the sampling key, the weight and the time of a table's rows, given where each row of the view comes from.</summary>
-    public static Field[] Training(Target target, Dataset data, Func<int, int> rowOf) =>
-        [
-            Label("Label", target, i => target.Values[rowOf(i)]),
-            Of(SubjectColumn, NumberDataViewType.Int32, i => data.Groups.Length == 0 ? i : data.Groups[rowOf(i)]),
-            Of(WeightColumn, NumberDataViewType.Single, i => data.Weights.Length == 0 ? 1 : data.Weights[rowOf(i)]),
-            Of(TimeColumn, NumberDataViewType.Double, i => data.Time?.Values[rowOf(i)] ?? 0),
-        ];
 
     /// <summary>A label in the type that ML.NET's trainers want for its task.</summary>
     public static Field Label(string name, Target target, Func<int, double> value)

@@ -86,7 +86,10 @@ internal sealed record Target(string Name, LearningTask Task, double[] Values, s
                 $"--positive is {Quote(positive)}, which the label {Quote(label.Name)} never is. Its classes include {string.Join(", ", all.Classes.Take(NamedClasses).Select(name => Quote(name)))}."
             );
         string no = all.Classes.Length == 2 ? all.Classes[1 - yes] : AllBut(all.Classes[yes]);
-        return new Target(label.Name, task ?? LearningTask.Binary, all.Indicator(yes), [no, all.Classes[yes]]);
+        double[] isYes = Array.ConvertAll(all.Values, value => double.IsNaN(value) ? value
+            : value == yes ? 1
+            : 0);
+        return new Target(label.Name, task ?? LearningTask.Binary, isYes, [no, all.Classes[yes]]);
     }
 
     /// <summary>A label in terms of the classes that a model already has. Any other class counts as missing.</summary>
@@ -103,10 +106,7 @@ internal sealed record Target(string Name, LearningTask Task, double[] Values, s
         return new Target(label.Name, task, Array.ConvertAll(label.Values, ValueOf), classes);
     }
 
-    /// <summary>1 where the row is of a class and 0 where it is not.</summary>
-    public double[] Indicator(int position) => Array.ConvertAll(Values, value => double.IsNaN(value) ? value
-            : value == position ? 1
-            : 0);
+    public Target Take(int[] rows) => this with { Values = Array.ConvertAll(rows, row => Values[row]) };
 
     /// <summary>The positions of the commonest classes, in ascending order.</summary>
     public int[] Commonest(int count) =>

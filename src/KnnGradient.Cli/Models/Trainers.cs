@@ -1,3 +1,4 @@
+using KnnGradient.Cli.Tables;
 using KnnGradient.Forests;
 using KnnGradient.ML;
 using Microsoft.ML;
@@ -6,7 +7,7 @@ using Microsoft.ML.Trainers.FastTree;
 namespace KnnGradient.Cli.Models;
 
 /// <summary>The trainers that the tool offers, and the baselines that it sets beside them. All read "Features" and "Label".</summary>
-internal sealed record Trainers(MLContext Context, LearningTask Task, Method Method, int? Threads, bool HasSubjects)
+internal sealed record Trainers(MLContext Context, LearningTask Task, Method Method, int? Threads, Dataset Data)
 {
     public const string Forest = "forest",
         LocalLinear = "local-linear",
@@ -21,17 +22,13 @@ internal sealed record Trainers(MLContext Context, LearningTask Task, Method Met
     /// <summary>Whether far cells and labels are fitted as they are.</summary>
     public bool KeepOutliers { get; init; }
 
-    /// <summary>The column of weights, or null.</summary>
-    public string? WeightColumn { get; init; }
-
-    /// <summary>The column of times, by which the forest validates, or null.</summary>
-    public string? TimeColumn { get; init; }
-
     /// <summary>The columns that the forest's score may never fall with.</summary>
     public string[] Rising { get; init; } = [];
 
     /// <summary>Those that it may never rise with.</summary>
     public string[] Falling { get; init; } = [];
+
+    private string? WeightColumn => Data.Weights.Length > 0 ? TrainingRows.WeightColumn : null;
 
     /// <summary>Whether a trainer exists for a task.</summary>
     public static bool Supports(string trainer, LearningTask task) =>
@@ -39,12 +36,12 @@ internal sealed record Trainers(MLContext Context, LearningTask Task, Method Met
 
     public IEstimator<ITransformer> Create(string trainer, IProgress<double> progress)
     {
-        string? key = HasSubjects ? TableView.SubjectColumn : null;
+        string? key = Data.Groups.Length > 0 ? TrainingRows.SubjectColumn : null;
         var forest = new GradientGuidedForestTrainer.Options
         {
             Effort = Effort,
             TimeLimit = TimeLimit,
-            TimeColumnName = TimeColumn,
+            TimeColumnName = Data.Time is null ? null : TrainingRows.TimeColumn,
             RisingColumnNames = Rising,
             FallingColumnNames = Falling,
             SamplingKeyColumnName = key,
@@ -85,45 +82,28 @@ internal sealed record Trainers(MLContext Context, LearningTask Task, Method Met
     /// <summary>ML.NET's two tree trainers at their defaults.</summary>
     public (string Name, IEstimator<ITransformer> Estimator)[] Baselines()
     {
+        TOptions Shared<TOptions>()
+            where TOptions : TreeOptions, new() =>
+            new() { ExampleWeightColumnName = WeightColumn, NumberOfThreads = Threads };
         if (Task == LearningTask.Regression)
-        {
             return
             [
-                (
-                    "FastForest",
-                    Context.Regression.Trainers.FastForest(
-                        new FastForestRegressionTrainer.Options
-                        {
-                            ExampleWeightColumnName = WeightColumn,
-                            NumberOfThreads = Threads,
-                        }
-                    )
-                ),
-                (
-                    "FastTree",
-                    Context.Regression.Trainers.FastTree(
-                        new FastTreeRegressionTrainer.Options
-                        {
-                            ExampleWeightColumnName = WeightColumn,
-                            NumberOfThreads = Threads,
-                        }
-                    )
-                ),
+                ("FastForest", Context.Regression.Trainers.FastForest(Shared<FastForestRegressionTrainer.Options>())),
+                ("FastTree", Context.Regression.Trainers.FastTree(Shared<FastTreeRegressionTrainer.Options>())),
             ];
-        }
 
-        FastForestBinaryTrainer forest = Context.BinaryClassification.Trainers.FastForest(
-            new FastForestBinaryTrainer.Options { ExampleWeightColumnName = WeightColumn, NumberOfThreads = Threads }
-        );
-        FastTreeBinaryTrainer tree = Context.BinaryClassification.Trainers.FastTree(
-            new FastTreeBinaryTrainer.Options { ExampleWeightColumnName = WeightColumn, NumberOfThreads = Threads }
-        );
-        return Task == LearningTask.Binary
-            ? [("FastForest", forest.Append(Context.BinaryClassification.Calibrators.Platt())), ("FastTree", tree)]
-            :
+        var forest = Context.BinaryClassification.Trainers.FastForest(Shared<FastForestBinaryTrainer.Options>());
+        var tree = Context.BinaryClassification.Trainers.FastTree(Shared<FastTreeBinaryTrainer.Options>());
+        if (Task == LearningTask.Binary)
+            return
             [
-                ("FastForest", Context.MulticlassClassification.Trainers.OneVersusAll(forest)),
-                ("FastTree", Context.MulticlassClassification.Trainers.OneVersusAll(tree)),
+                ("FastForest", forest.Append(Context.BinaryClassification.Calibrators.Platt())),
+                ("FastTree", tree),
             ];
+        return
+        [
+            ("FastForest", Context.MulticlassClassification.Trainers.OneVersusAll(forest)),
+            ("FastTree", Context.MulticlassClassification.Trainers.OneVersusAll(tree)),
+        ];
     }
 }
