@@ -2,7 +2,6 @@ using System.CommandLine;
 using System.CommandLine.Help;
 using System.Globalization;
 using KnnGradient.Cli.Commands;
-using KnnGradient.Cli.Minimizing;
 using KnnGradient.Cli.Output;
 
 namespace KnnGradient.Cli;
@@ -58,9 +57,7 @@ internal static class Tool
             streams.Error.WriteLine(
                 $"error: {Terminal.OneLine(cause is OutOfMemoryException ? "There is not enough memory for this table. Use fewer rows or columns." : cause.Message)}"
             );
-            return cause is InfeasibleException
-                ? InfeasibleException.ExitCode
-                : (cause as InputException)?.ExitCode ?? 1;
+            return (cause as InputException)?.ExitCode ?? 1;
         }
     }
 }

@@ -48,10 +48,8 @@ internal sealed class ExplainCommand : LearningCommand
                 "Option '--label' is required, unless --model is given. See 'knngradient explain --help'.",
                 isUsage: true
             );
-        if (
-            modelPath is not null
-            && (FindTableFlag(parsed) ?? (parsed.GetValue(_task) is null ? null : _task.Name)) is { } flag
-        )
+        string? flag = FindTableFlag(parsed) ?? (parsed.GetValue(_task) is null ? null : _task.Name);
+        if (modelPath is not null && flag is not null)
             throw new InputException(
                 $"--model explains the model's own output, by the columns that it reads. Drop {flag}.",
                 isUsage: true
@@ -115,12 +113,8 @@ internal sealed class ExplainCommand : LearningCommand
             new MLContext().Explain(model, inputs.View(columns), options with { Progress = progress })
         );
         table.Warn(explanation.Notes);
-        return new Explained(
-            explanation,
-            table,
-            by,
-            explanation.ClassNames.Count > 1 ? [.. explanation.ClassNames] : []
-        );
+        string[] classes = explanation.ClassNames.Count > 1 ? [.. explanation.ClassNames] : [];
+        return new Explained(explanation, table, by, classes);
     }
 
     /// <summary>An explanation, the column to split it by, and the classes that each get rows of their own.</summary>

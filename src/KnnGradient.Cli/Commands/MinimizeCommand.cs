@@ -66,12 +66,11 @@ internal sealed class MinimizeCommand : SearchCommand
                 $"--parallel is {parallel}, but must be at most {MostParallel:N0}.",
                 isUsage: true
             );
-        foreach (
-            Variable unused in goal.Variables.Where(variable =>
-                !words.Any(word => word.Contains($"{{{variable.Name}}}", StringComparison.Ordinal))
-            )
-        )
-            terminal.Warn($"No argument holds {{{unused.Name}}}, so the program never sees that variable.");
+        foreach (string name in goal.Names)
+        {
+            if (!words.Any(word => word.Contains($"{{{name}}}", StringComparison.Ordinal)))
+                terminal.Warn($"No argument holds {{{name}}}, so the program never sees that variable.");
+        }
 
         string? checkpointPath = parsed.GetValue(_checkpoint);
         string? outPath = parsed.GetValue(_out);
@@ -90,12 +89,8 @@ internal sealed class MinimizeCommand : SearchCommand
         Study study = Prepare(parsed, goal, words, terminal);
         outFile?.KeepOtherRuns(study.WriteRuns);
 
-        var runner = new StudyRunner(
-            study,
-            budget,
-            parallel,
-            parsed.GetValue(_timeout) is { } seconds ? TimeSpan.FromSeconds(seconds) : null
-        );
+        TimeSpan? timeout = parsed.GetValue(_timeout) is { } seconds ? TimeSpan.FromSeconds(seconds) : null;
+        var runner = new StudyRunner(study, budget, parallel, timeout);
         using IDisposable hangUp = ProgramRun.StopOnHangUp();
         runner.Run(recorded: () =>
         {
@@ -123,7 +118,7 @@ internal sealed class MinimizeCommand : SearchCommand
             StudyReport.Write(report.Stream, study, result, Threads(parsed), terminal.Warnings);
         report?.Commit();
         if (!result.IsFeasible)
-            throw new InfeasibleException(
+            throw InputException.Infeasible(
                 "No run met every constraint, so the result is only the nearest. Raise --budget, widen the variables or loosen a limit."
             );
     }
@@ -149,7 +144,8 @@ internal sealed class MinimizeCommand : SearchCommand
         study.Add(earlier);
         if (earlier.Length > 0)
             terminal.Say($"Building on {earlier.Length} earlier runs.");
-        if (earlier.Count(run => run.Value is null) is > 0 and int failed)
+        int failed = earlier.Count(run => run.Value is null);
+        if (failed > 0)
             terminal.Warn($"{EarlierPath(parsed)}: {failed} rows have no value, and count as failed runs.");
         return study;
     }
@@ -157,10 +153,14 @@ internal sealed class MinimizeCommand : SearchCommand
     // Programs and scripts that the command names, which no result may replace.
     private static string[] Files(string[] words) => Array.FindAll(words[..Math.Min(2, words.Length)], File.Exists);
 
-    private static string Progress(Study study, int budget) =>
-        $"Run {study.Runs.Count} of {budget}: {study.Runs[^1].Value?.ToString("G6", null) ?? study.Runs[^1].Status}"
-        + (study.Runs[^1].Value is null || study.Goal.IsFeasible(study.Runs[^1]) ? "." : ", infeasible.")
-        + (study.BestRun is { } best ? $" Best so far: {best.Value:G6}." : "");
+    private static string Progress(Study study, int budget)
+    {
+        Run last = study.Runs[^1];
+        string result = last.Value?.ToString("G6", null) ?? last.Status;
+        string fault = last.Value is null || study.Goal.IsFeasible(last) ? "" : ", infeasible";
+        string best = study.BestRun is { } run ? $" Best so far: {run.Value:G6}." : "";
+        return $"Run {study.Runs.Count} of {budget}: {result}{fault}.{best}";
+    }
 
     private static void WarnOfFailures(StudyRunner runner, Terminal terminal)
     {
@@ -173,10 +173,10 @@ internal sealed class MinimizeCommand : SearchCommand
 
     private static void ShowLastFailure(StudyRunner runner, Terminal terminal)
     {
-        if (runner.LastFailure is var (words, reading))
-            terminal.Relay(
-                $"The last run was: {string.Join(' ', words)}\n{(reading.ErrorOutput.Length > 0 ? $"Its error output ended with:\n{reading.ErrorOutput}" : "It wrote no error output.")}"
-            );
+        if (runner.LastFailure is not { Words: var words, Reading.ErrorOutput: var errors })
+            return;
+        string ending = errors.Length > 0 ? $"Its error output ended with:\n{errors}" : "It wrote no error output.";
+        terminal.Relay($"The last run was: {string.Join(' ', words)}\n{ending}");
     }
 
     private static InputException AllFailed(Study study, StudyRunner runner, string? checkpointPath, Terminal terminal)
@@ -186,22 +186,24 @@ internal sealed class MinimizeCommand : SearchCommand
             return new InputException(
                 "Every point is an earlier run, and none of them has all its numbers. Drop the rows that are to be run again."
             );
+        string remedy = checkpointPath is null
+            ? ""
+            : $" If you change it, delete {checkpointPath}, which holds only these failures.";
         return new InputException(
-            $"All {study.Runs.Count} runs so far failed ({study.Runs[^1].Status}). The program must exit with 0 and print a number on its last line."
-                + (
-                    checkpointPath is null
-                        ? ""
-                        : $" If you change it, delete {checkpointPath}, which holds only these failures."
-                )
+            $"All {study.Runs.Count} runs so far failed ({study.Runs[^1].Status}). The program must exit with 0 and print a number on its last line.{remedy}"
         );
     }
 
     private void Conclude(Study study, ZerothOrderResult result, Terminal terminal)
     {
         if (result.NonFiniteEvaluations > 0)
+        {
+            IEnumerable<Run> failed = study.Runs.Where(run => run.Value is null);
+            string cause = failed.CountBy(run => run.Status).MaxBy(status => status.Value).Key;
             terminal.Warn(
-                $"{result.NonFiniteEvaluations} of {result.Evaluations} runs failed, most often with: {study.Runs.Where(run => run.Value is null).CountBy(run => run.Status).MaxBy(status => status.Value).Key}."
+                $"{result.NonFiniteEvaluations} of {result.Evaluations} runs failed, most often with: {cause}."
             );
+        }
         foreach (string sentence in StudyReport.Findings(study, result))
             terminal.Say(sentence);
         var csv = new CsvWriter(StandardOutput);

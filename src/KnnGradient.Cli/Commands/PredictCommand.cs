@@ -10,6 +10,8 @@ internal sealed class PredictCommand : TableCommand
     private const int BlockCells = 1_000_000; // Rows are read and scored in blocks, which bounds the memory.
     private const int MostBlockRows = 32_768; // Narrow rows gain nothing from larger blocks.
 
+    private const int ReportedRows = 256; // Even slow rows then move the progress every second or so.
+
     private readonly Argument<string> _model = new("MODEL") { Description = "The .zip file from 'train'." };
     private readonly Argument<string> _data = new("DATA")
     {
@@ -69,7 +71,7 @@ internal sealed class PredictCommand : TableCommand
                 foreach ((int row, IEnumerable<object> results) in model.Score(block).Index())
                 {
                     csv.WriteRow(block[^kept.Length..].Select(column => column.TextAt(row)).Concat(results));
-                    if (++done % 256 == 0)
+                    if (++done % ReportedRows == 0)
                         progress.Report((double)done / file.RowCount);
                 }
             }

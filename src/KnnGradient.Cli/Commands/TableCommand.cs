@@ -81,8 +81,17 @@ internal abstract class TableCommand(string name, string description, Streams st
         );
     }
 
-    protected ReadOptions Reading(ParseResult parsed) =>
-        new()
+    protected ReadOptions Reading(ParseResult parsed)
+    {
+        bool hasHeader = parsed.GetValue(_header);
+        bool hasNone = parsed.GetValue(_noHeader);
+        if (hasNone && (hasHeader || parsed.GetValue(_headerRow) is not null))
+            throw new InputException(
+                $"{(hasHeader ? _header.Name : _headerRow.Name)} and --no-header contradict each other. Drop one.",
+                isUsage: true
+            );
+        string[] missing = parsed.GetValue(_missing) ?? [];
+        return new()
         {
             Encoding = parsed.GetValue(_encoding),
             Separator = parsed.GetValue(_separator) switch
@@ -96,31 +105,13 @@ internal abstract class TableCommand(string name, string description, Streams st
             },
             Decimal = parsed.GetValue(_decimal),
             Dates = parsed.GetValue(_dates),
-            HasHeader = (parsed.GetValue(_header), parsed.GetValue(_noHeader)) switch
-            {
-                (true, true) => throw new InputException(
-                    "--header and --no-header contradict each other. Drop one.",
-                    isUsage: true
-                ),
-                (false, false) => null,
-                (var hasHeader, _) => hasHeader,
-            },
-            HeaderRow =
-                parsed.GetValue(_headerRow) is not null && parsed.GetValue(_noHeader)
-                    ? throw new InputException(
-                        "--header-row and --no-header contradict each other. Drop one.",
-                        isUsage: true
-                    )
-                    : parsed.GetValue(_headerRow),
-            Missing =
-            [
-                .. (parsed.GetValue(_missing) ?? []).SelectMany(list =>
-                    list.Split(',', StringSplitOptions.TrimEntries)
-                ),
-            ],
+            HasHeader = hasHeader || hasNone ? hasHeader : null,
+            HeaderRow = parsed.GetValue(_headerRow),
+            Missing = [.. missing.SelectMany(list => list.Split(',', StringSplitOptions.TrimEntries))],
             Epochs = Array.ConvertAll(parsed.GetValue(_epochs) ?? [], Epoch.ParseFlag),
             Sheet = parsed.GetValue(_sheet),
         };
+    }
 
     protected OutputFile Open(string? path, params string?[] others) =>
         OutputFile.OpenIfNamed(path, others) ?? OutputFile.Over(StandardOutput);

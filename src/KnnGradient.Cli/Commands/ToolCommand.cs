@@ -48,12 +48,8 @@ internal abstract class ToolCommand : Command
 
     private void RefuseFlagAsValue(OptionResult result)
     {
-        if (
-            result.Tokens.FirstOrDefault(token =>
-                token.Value == "--help" || Options.Any(option => option.Name == token.Value)
-            ) is
-            { } flag
-        )
+        bool IsFlag(Token token) => token.Value == "--help" || Options.Any(option => option.Name == token.Value);
+        if (result.Tokens.FirstOrDefault(IsFlag) is { } flag)
             result.AddError($"{result.Option.Name} needs a value, but is followed by the flag {flag.Value}.");
     }
 }

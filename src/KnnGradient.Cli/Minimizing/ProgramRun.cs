@@ -67,7 +67,10 @@ internal static class ProgramRun
             lock (Gate)
             {
                 if (!_isStopping)
-                    (HasStarted, Running[family]) = (true, family.Start());
+                {
+                    Running[family] = family.Start();
+                    HasStarted = true;
+                }
             }
 
             await WaitIfStoppingAsync();

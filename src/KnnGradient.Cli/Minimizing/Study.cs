@@ -45,11 +45,8 @@ internal sealed class Study(Goal goal, ZerothOrderOptimizer optimizer)
             Checkpoint saved = JsonSerializer.Deserialize<Checkpoint>(file, Json) ?? throw new JsonException();
             if (saved.Layout is < 1 or > Layout)
                 throw Refusal("is from a newer release. Update the tool");
-            if (
-                !saved
-                    .Variables.Order(StringComparer.Ordinal)
-                    .SequenceEqual(goal.Variables.Select(variable => variable.Definition).Order(StringComparer.Ordinal))
-            )
+            IEnumerable<string> definitions = goal.Variables.Select(variable => variable.Definition);
+            if (!saved.Variables.Order(StringComparer.Ordinal).SequenceEqual(definitions.Order(StringComparer.Ordinal)))
                 throw Refusal($"is of other variables: {string.Join(", ", saved.Variables)}. Give those");
             if (!saved.Constraints.SequenceEqual(goal.Constraints.Select(constraint => constraint.Definition)))
                 throw Refusal(

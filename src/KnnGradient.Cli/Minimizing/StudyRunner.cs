@@ -40,11 +40,8 @@ internal sealed class StudyRunner(Study study, int budget, int parallel, TimeSpa
                     LastFailure is { Reading.HasStarted: false, Words: var words } && words[0] == study.Command[0];
                 IsHopeless =
                     study.Runs.All(run => run.Value is null) && (cannotStart || study.Runs.Count >= mostFailures);
-                foreach (
-                    Trial trial in study.Optimizer.Ask(
-                        IsHopeless ? 0 : Math.Max(0, parallel - running.Count - waiting.Count)
-                    )
-                )
+                int room = IsHopeless ? 0 : Math.Max(0, parallel - running.Count - waiting.Count);
+                foreach (Trial trial in study.Optimizer.Ask(room))
                     waiting.Enqueue(trial);
                 while (running.Count < parallel && waiting.TryDequeue(out Trial? trial))
                     running[Task.Run(() => ProgramRun.RunAsync(WordsOf(trial), names, timeout, abandon.Token))] = trial;

@@ -21,24 +21,23 @@ internal sealed class Novelty(IReadOnlyDictionary<string, double[]> ranges)
     private long _outsideRows;
 
     /// <summary>A sentence for each kind of new thing in the rows so far.</summary>
-    public IEnumerable<string> Warnings =>
-        _unseen
-            .Select(column =>
-                $"Column {InputException.Quote(column.Key)} has categories that the model does not know, such as {InputException.Quote(column.Value.Example)}, in {column.Value.Count:N0} of the rows. Their scores take it as unknown."
-            )
-            .Concat(
-                _outsideRows == 0
-                    ? []
-                    :
-                    [
-                        $"{_outsideRows:N0} of the rows lie outside the range of the training rows, in {string.Join(", ", _outside.OrderByDescending(outside => outside.Value).Take(NamedColumns).Select(outside => InputException.Quote(outside.Key)))}{(_outside.Count > NamedColumns ? " and more" : "")}. Their scores are extrapolations, and less sure.",
-                    ]
-            )
-            .Concat(
-                _inOtherZones.Select(column =>
-                    $"Column {InputException.Quote(column)} has times whose offset from UTC is absent, or unlike those in training. Cycles follow the hour as it is written, so write them in local time."
-                )
-            );
+    public IEnumerable<string> Warnings
+    {
+        get
+        {
+            foreach ((string column, (long count, string example)) in _unseen)
+                yield return $"Column {InputException.Quote(column)} has categories that the model does not know, such as {InputException.Quote(example)}, in {count:N0} of the rows. Their scores take it as unknown.";
+            IEnumerable<string> worst = _outside
+                .OrderByDescending(column => column.Value)
+                .Take(NamedColumns)
+                .Select(column => InputException.Quote(column.Key));
+            string more = _outside.Count > NamedColumns ? " and more" : "";
+            if (_outsideRows > 0)
+                yield return $"{_outsideRows:N0} of the rows lie outside the range of the training rows, in {string.Join(", ", worst)}{more}. Their scores are extrapolations, and less sure.";
+            foreach (string column in _inOtherZones)
+                yield return $"Column {InputException.Quote(column)} has times whose offset from UTC is absent, or unlike those in training. Cycles follow the hour as it is written, so write them in local time.";
+        }
+    }
 
     /// <summary>The ranges of some training columns. Any date before the first or after the last is new.</summary>
     public static Dictionary<string, double[]> RangesOf(Column[] columns)
@@ -66,11 +65,8 @@ internal sealed class Novelty(IReadOnlyDictionary<string, double[]> ranges)
 
     public void Count(Column[] block, IEnumerable<(string Column, string Text)> unseen)
     {
-        foreach (
-            (string column, string text) in unseen.Concat(
-                block.SelectMany(holder => holder.UnknownWords, (holder, word) => (holder.Name, word))
-            )
-        )
+        var unknownWords = block.SelectMany(column => column.UnknownWords, (column, word) => (column.Name, word));
+        foreach ((string column, string text) in unseen.Concat(unknownWords))
         {
             (long count, string example) = _unseen.GetValueOrDefault(column, (0, text));
             _unseen[column] = (count + 1, example);
@@ -89,7 +85,10 @@ internal sealed class Novelty(IReadOnlyDictionary<string, double[]> ranges)
             for (int row = 0; row < isOutside.Length; row++)
             {
                 if (column.Values[row] < low || column.Values[row] > high)
-                    (isOutside[row], _outside[column.Name]) = (true, _outside.GetValueOrDefault(column.Name) + 1);
+                {
+                    isOutside[row] = true;
+                    _outside[column.Name] = _outside.GetValueOrDefault(column.Name) + 1;
+                }
             }
         }
 

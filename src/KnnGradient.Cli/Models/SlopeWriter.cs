@@ -66,13 +66,19 @@ internal sealed class SlopeWriter(CsvWriter csv, DataViewSchema schema, double o
         ValueGetter<float>[] numberGetters = Array.ConvertAll(numbers, name =>
             cursor.GetGetter<float>(rows.Schema[name])
         );
-        ValueGetter<bool>[] flagGetters = Array.ConvertAll(flags, name => cursor.GetGetter<bool>(rows.Schema[name]));
-        bool Is(int flag)
+        Func<bool> Flag(string name)
         {
-            bool value = false;
-            flagGetters[flag](ref value);
-            return value;
+            ValueGetter<bool> getter = cursor.GetGetter<bool>(rows.Schema[name]);
+            return () =>
+            {
+                bool value = false;
+                getter(ref value);
+                return value;
+            };
         }
+        Func<bool> hasConverged = Flag("Converged");
+        Func<bool> isFar = Flag("IsFar");
+        Func<bool> hasUnseenLevel = Flag("HasUnseenLevel");
 
         var values = new float[Math.Max(1, BlockCells / numbers.Length)];
         var cells = new float[values.Length * numbers.Length];
@@ -84,9 +90,9 @@ internal sealed class SlopeWriter(CsvWriter csv, DataViewSchema schema, double o
                 valueGetter(ref values[count]);
                 for (int i = 0; i < numbers.Length; i++)
                     numberGetters[i](ref cells[count * numbers.Length + i]);
-                _unsettled += Is(0) ? 0 : 1;
-                _far += Is(1) ? 1 : 0;
-                _unseen += Is(2) ? 1 : 0;
+                _unsettled += hasConverged() ? 0 : 1;
+                _far += isFar() ? 1 : 0;
+                _unseen += hasUnseenLevel() ? 1 : 0;
                 if (++_written % ReportedRows == 0)
                     report(_written);
             }

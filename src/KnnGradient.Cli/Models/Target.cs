@@ -49,13 +49,13 @@ internal sealed record Target(string Name, LearningTask Task, double[] Values, s
             throw new InputException($"The label {Quote(label.Name)} {fault}.");
 
         string Spell(double value) =>
-            isText
-                ? label.Levels[(int)value]
-                : (
-                    value == 0 ? label.Spellings.No
-                    : value == 1 ? label.Spellings.Yes
-                    : null
-                ) ?? value.ToString(CultureInfo.InvariantCulture);
+            value switch
+            {
+                _ when isText => label.Levels[(int)value],
+                0 when label.Spellings.No is { } no => no,
+                1 when label.Spellings.Yes is { } yes => yes,
+                _ => value.ToString(CultureInfo.InvariantCulture),
+            };
         double[] ordered =
         [
             .. isText
@@ -133,6 +133,6 @@ internal sealed record Target(string Name, LearningTask Task, double[] Values, s
 
         object[] keys = Array.ConvertAll(classes, Key);
         return written =>
-            Array.IndexOf(classes, written) is var exact and >= 0 ? exact : Array.IndexOf(keys, Key(written));
+            classes.Contains(written) ? Array.IndexOf(classes, written) : Array.IndexOf(keys, Key(written));
     }
 }

@@ -1,3 +1,4 @@
+using System.Globalization;
 using System.Text;
 using System.Text.Json;
 using Microsoft.ML;
@@ -61,11 +62,10 @@ internal static class UsageSnippet
                     ? $"double {field} = double.NaN"
                     : $"float {field} = float.NaN",
             };
-            code.Append("    [ColumnName(")
-                .Append(Literal(column.Name))
-                .Append(")] public ")
-                .Append(declaration)
-                .AppendLine(";");
+            code.AppendLine(
+                CultureInfo.InvariantCulture,
+                $"    [ColumnName({Literal(column.Name)})] public {declaration};"
+            );
         }
 
         return code.Append('}').ToString();
@@ -74,14 +74,19 @@ internal static class UsageSnippet
     // JSON's escapes are all valid in C#, and the serialiser escapes everything that could end a line.
     private static string Literal(string text) => JsonSerializer.Serialize(text);
 
+    private static string Literal(double number) => double.IsNaN(number) ? "double.NaN" : $"{number}d";
+
+    private static string Literal(float number) => float.IsNaN(number) ? "float.NaN" : $"{number}f";
+
     // Starting with a capital keeps it clear of C#'s keywords.
     private static string Identifier(string name, HashSet<string> taken)
     {
-        string letters = string.Concat(name.Take(40).Select(c => char.IsAsciiLetterOrDigit(c) ? c : '_'));
+        const int LongestName = 40; // A survey may name a column by its whole question.
+        string letters = string.Concat(name.Take(LongestName).Select(c => char.IsAsciiLetterOrDigit(c) ? c : '_'));
         string stem = char.IsAsciiLetter(letters[0])
-                ? char.ToUpperInvariant(letters[0]) + letters[1..]
-                : "Column" + letters,
-            identifier = stem;
+            ? char.ToUpperInvariant(letters[0]) + letters[1..]
+            : "Column" + letters;
+        string identifier = stem;
         for (int suffix = 2; !taken.Add(identifier); suffix++)
             identifier = $"{stem}_{suffix}";
         return identifier;
@@ -94,10 +99,7 @@ internal static class UsageSnippet
             DateTimeDataViewType => $"DateTime.Parse(\"{input.GetColumn<DateTime>(column).First():s}\")",
             DateTimeOffsetDataViewType =>
                 $"DateTimeOffset.Parse(\"{input.GetColumn<DateTimeOffset>(column).First():o}\")",
-            _ when column.Type.RawType == typeof(double) => input.GetColumn<double>(column).First() is var wide
-            && double.IsNaN(wide)
-                ? "double.NaN"
-                : $"{wide}d",
-            _ => input.GetColumn<float>(column).First() is var value && float.IsNaN(value) ? "float.NaN" : $"{value}f",
+            _ when column.Type.RawType == typeof(double) => Literal(input.GetColumn<double>(column).First()),
+            _ => Literal(input.GetColumn<float>(column).First()),
         };
 }

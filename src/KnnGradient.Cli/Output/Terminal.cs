@@ -14,6 +14,9 @@ internal sealed class Reporter(Action<double> report) : IProgress<double>
 /// <param name="isQuiet">Whether to show only warnings.</param>
 internal sealed class Terminal(TextWriter error, bool isInteractive, bool isQuiet)
 {
+    private const int QuietMilliseconds = 3000; // Lines that come faster would only fill a log.
+    private const double AlmostDone = 0.999; // A full bar stops its clock, so it fills only when the work returns.
+
     /// <summary>Every warning so far, for the report.</summary>
     public List<string> Warnings { get; } = [];
 
@@ -70,7 +73,11 @@ internal sealed class Terminal(TextWriter error, bool isInteractive, bool isQuie
         return work(
             new Reporter(share =>
             {
-                if ((int)(share * 4) <= quarters || share >= 1 || Environment.TickCount64 - lastLine < 3000)
+                if (
+                    (int)(share * 4) <= quarters
+                    || share >= 1
+                    || Environment.TickCount64 - lastLine < QuietMilliseconds
+                )
                     return;
                 quarters = (int)(share * 4);
                 lastLine = Environment.TickCount64;
@@ -99,7 +106,7 @@ internal sealed class Terminal(TextWriter error, bool isInteractive, bool isQuie
             .Start(context =>
             {
                 ProgressTask bar = context.AddTask(Markup.Escape(OneLine(title)), maxValue: 1);
-                T result = work(new Reporter(share => bar.Value = Math.Min(share, 0.999)));
+                T result = work(new Reporter(share => bar.Value = Math.Min(share, AlmostDone)));
                 bar.Value = 1;
                 return result;
             });

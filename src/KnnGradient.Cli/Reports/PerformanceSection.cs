@@ -27,24 +27,12 @@ internal static class PerformanceSection
             page.Add($"<th>{assessment.Trainer}</th>");
         page.Add($"</tr></thead><tbody>");
         foreach ((int m, var metric) in assessments[0].Metrics.Index())
-            AddRow(
-                page,
-                string.Concat(metric.Name.Select((c, i) => i > 0 && char.IsUpper(c) ? $" {c}" : $"{c}")),
-                assessments.Select(assessment =>
-                    assessment.Metrics[m].Value is var value && value is > 0.1 and < 1
-                        ? $"{value:F4}"
-                        : Figures.Number(value)
-                )
-            );
+            AddRow(page, InWords(metric.Name), assessments.Select(assessment => Format(assessment.Metrics[m].Value)));
         page.Add($"</tbody></table></div><h3>Predicted against actual</h3>");
 
         float[][] predictions = assessments[0].Predictions;
         if (target.Task != LearningTask.Regression)
-            AddConfusion(page, target, Array.ConvertAll(predictions, scores => scores.Length == 1
-                        ? scores[0] > 0.5
-                            ? 1
-                            : 0
-                        : TensorPrimitives.IndexOfMax<float>(scores)));
+            AddConfusion(page, target, Array.ConvertAll(predictions, LikeliestClass));
         page.Add($"""<div class="charts">""");
         if (target.Task == LearningTask.Regression)
             page.Figure(
@@ -71,6 +59,15 @@ internal static class PerformanceSection
 
         page.Add($"</div>");
     }
+
+    private static string InWords(string name) =>
+        string.Concat(name.Select((c, i) => i > 0 && char.IsUpper(c) ? $" {c}" : $"{c}"));
+
+    // Good models' shares differ only in their later digits.
+    private static string Format(double metric) => metric is > 0.1 and < 1 ? $"{metric:F4}" : Figures.Number(metric);
+
+    private static int LikeliestClass(float[] probabilities) =>
+        probabilities is [float ofYes] ? (ofYes > 0.5 ? 1 : 0) : TensorPrimitives.IndexOfMax<float>(probabilities);
 
     private static void AddConfusion(Page page, Target target, int[] predicted)
     {

@@ -125,23 +125,19 @@ internal static class StudyReport
     private static Dataset TableOf(Study study)
     {
         Run[] runs = [.. study.AllRuns.Where(run => run.Value is not null && study.Goal.Admits(run.Point))];
-        Column ColumnOf(Variable variable, int j) =>
-            variable.Kind switch
-            {
-                VariableKind.Categorical => new(
-                    variable.Name,
-                    ColumnKind.Text,
-                    Array.ConvertAll(runs, run => run.Point[j]),
-                    variable.Choices
-                ),
-                _ when variable.IsLogarithmic => new(
+        Column ColumnOf(Variable variable, int j)
+        {
+            double[] cells = Array.ConvertAll(runs, run => run.Point[j]);
+            if (variable.IsLogarithmic)
+                return new Column(
                     $"log10({variable.Name})",
                     ColumnKind.Number,
-                    Array.ConvertAll(runs, run => Math.Log10(run.Point[j])),
+                    Array.ConvertAll(cells, Math.Log10),
                     []
-                ),
-                _ => new(variable.Name, ColumnKind.Number, Array.ConvertAll(runs, run => run.Point[j]), []),
-            };
+                );
+            ColumnKind kind = variable.Kind == VariableKind.Categorical ? ColumnKind.Text : ColumnKind.Number;
+            return new Column(variable.Name, kind, cells, variable.Choices);
+        }
 
         // The analysis works in single precision.
         double[] values = Array.ConvertAll(runs, run =>

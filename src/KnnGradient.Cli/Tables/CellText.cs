@@ -96,13 +96,13 @@ internal static partial class CellText
     public static bool IsTotal(ReadOnlySpan<char> cell) =>
         TotalWords.GetAlternateLookup<ReadOnlySpan<char>>().Contains(cell.TrimEnd(':'));
 
-    public static bool IsInfinite(ReadOnlySpan<char> cell) =>
-        cell.TrimStart("+-") is var word
-        && (
-            word is "∞"
+    public static bool IsInfinite(ReadOnlySpan<char> cell)
+    {
+        ReadOnlySpan<char> word = cell.TrimStart("+-");
+        return word is "∞"
             || word.Equals("inf", StringComparison.OrdinalIgnoreCase)
-            || word.Equals("infinity", StringComparison.OrdinalIgnoreCase)
-        );
+            || word.Equals("infinity", StringComparison.OrdinalIgnoreCase);
+    }
 
     /// <summary>Whether a cell says only that its number is beyond a limit, as a laboratory's &lt;8 does.</summary>
     public static bool IsBound(ReadOnlySpan<char> cell) =>
@@ -114,8 +114,10 @@ internal static partial class CellText
     /// <summary>A date. A time without a zone counts as UTC, so the machine's zone never matters.</summary>
     public static bool TryParseDate(ReadOnlySpan<char> cell, DateOrder order, out Cell date)
     {
+        const int Shortest = 6; // As in 1/2/24.
+        const int Longest = 40; // A date with a fraction of a second and a zone.
         date = default;
-        if (cell.Length is < 6 or > 40 || !cell.ContainsAnyInRange('0', '9'))
+        if (cell.Length is < Shortest or > Longest || !cell.ContainsAnyInRange('0', '9'))
             return false;
 
         // Digits alone are a date only if they start as a recent year does.

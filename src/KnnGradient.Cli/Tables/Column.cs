@@ -133,13 +133,11 @@ internal sealed record Column(string Name, ColumnKind Kind, double[] Values, str
     /// <summary>A value to subtract before rounding to single precision, if the column lies so far from 0 that its differences would be lost; otherwise 0.</summary>
     public double Origin()
     {
-        double[] sample = [.. Sample(256).Order()];
-        return
-            sample.Length > 0
-            && sample[sample.Length / 2] is var median
-            && sample[^1] > sample[0]
-            && Math.Abs(median) > 500 * (sample[^1] - sample[0])
-            ? median
-            : 0;
+        const int SampledRows = 256; // Enough to show where it lies, and how widely.
+        const double FarRatio = 500; // This many times its range from 0, it would lose a third of a Single's digits.
+        double[] sample = [.. Sample(SampledRows).DefaultIfEmpty().Order()];
+        double median = sample[sample.Length / 2];
+        double range = sample[^1] - sample[0];
+        return range > 0 && Math.Abs(median) > FarRatio * range ? median : 0;
     }
 }

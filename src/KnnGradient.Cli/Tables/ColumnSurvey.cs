@@ -44,6 +44,9 @@ internal sealed class ColumnSurvey
     private const int FewestWords = 3; // Fewer words among numbers are typing mistakes.
     private const double SmallestWordShare = 0.05; // So is a smaller share of the cells.
 
+    // Once words outnumber dates by this many, the column is text, and trying each cell as a date only takes time.
+    private const int MostWordsBeyondDates = 100;
+
     // The numbers that can be dates such as 20240131, without a time and with one.
     private const double FirstCompactDate = 19e6;
     private const double LastCompactTime = 21e12;
@@ -133,11 +136,18 @@ internal sealed class ColumnSurvey
             Booleans++;
         else if (CellText.TryParseClock(cell, out _))
             Clocks++;
-        else if (
-            Words > 100 + Dates.Count
-            || !Dates.Add(Date(cell, DateOrder.Dmy), Date(cell, DateOrder.Mdy), line, cell)
-        )
-            (Words, _spaces) = (Words + 1, _spaces + cell.Count(' '));
+        else if (!TryAddDate(cell, line))
+            AddWords(cell);
+    }
+
+    private bool TryAddDate(ReadOnlySpan<char> cell, int line) =>
+        Words <= MostWordsBeyondDates + Dates.Count
+        && Dates.Add(Date(cell, DateOrder.Dmy), Date(cell, DateOrder.Mdy), line, cell);
+
+    private void AddWords(ReadOnlySpan<char> cell)
+    {
+        Words++;
+        _spaces += cell.Count(' ');
     }
 
     private void AddDigits(ReadOnlySpan<char> cell)

@@ -31,26 +31,21 @@ internal sealed record HeaderRows(string[] Names, int Last, string? Note = null)
             last++;
 
         const string Joined = "The header has two rows, which are joined.";
+        if (last > first && HasGroups(names, rows[first + 1]))
+            return new HeaderRows(Join(names, rows[first + 1], expected), last, Joined);
         if (last > first)
-            return HasGroups(names, rows[first + 1])
-                ? new HeaderRows(Join(names, rows[first + 1], expected), last, Joined)
-                : new HeaderRows(
-                    names,
-                    last,
-                    $"The {(last == first + 1 ? "row" : "two rows")} below the header {(last == first + 1 ? "holds" : "hold")} units or descriptions, and no data."
-                );
+        {
+            string subject = last == first + 1 ? "row below the header holds" : "two rows below the header hold";
+            return new HeaderRows(names, last, $"The {subject} units or descriptions, and no data.");
+        }
 
         // A title has one cell. A row of groups has several, and gives what the names below it lack.
         bool isIncomplete = names.Contains("") || names.Distinct().Count() < names.Length;
-        return
-            isIncomplete
-            && IsWhole(first - 1)
-            && rows[first - 1].Count(cell => cell != "") > 1
-            && HasGroups(rows[first - 1], names)
-            && Join(rows[first - 1], names, expected) is var joined
-            && !joined.SequenceEqual(names)
-            ? new HeaderRows(joined, first, Joined)
-            : new HeaderRows(names, first);
+        bool hasRowAbove = IsWhole(first - 1) && rows[first - 1].Count(cell => cell != "") > 1;
+        if (!isIncomplete || !hasRowAbove || !HasGroups(rows[first - 1], names))
+            return new HeaderRows(names, first);
+        string[] joined = Join(rows[first - 1], names, expected);
+        return new HeaderRows(joined, first, joined.SequenceEqual(names) ? null : Joined);
     }
 
     // A group's title stands over its first column, and is blank or repeated over the others.
@@ -68,11 +63,15 @@ internal sealed record HeaderRows(string[] Names, int Last, string? Note = null)
         string[] groups = [.. upper.Select((cell, c) => title = cell != "" || lower[c] == "" ? cell : title)];
         ILookup<string, string> lowers = lower.ToLookup(name => name);
         ILookup<string, string> uppers = groups.ToLookup(name => name);
-        return [.. groups.Zip(lower, (group, name) => name == ""
-                || (uppers[group].Count() == 1 && Tables.Names.Loose(group) == expected)
-                    ? group
-                : lowers[name].Count() == 1 || group == "" ? name
-                : uppers[group].Count() == 1 ? group
-                : $"{group} {name}")];
+        string NameOf(string group, string name)
+        {
+            bool isGroupAlone = uppers[group].Count() == 1;
+            if (name == "" || (isGroupAlone && Tables.Names.Loose(group) == expected))
+                return group;
+            if (lowers[name].Count() == 1 || group == "")
+                return name;
+            return isGroupAlone ? group : $"{group} {name}";
+        }
+        return [.. groups.Zip(lower, NameOf)];
     }
 }

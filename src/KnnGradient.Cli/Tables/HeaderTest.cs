@@ -11,17 +11,9 @@ internal static class HeaderTest
         if (rows.Length < 2 || CountsEvenly([.. rows[0].Where(IsQuantity)]))
             return false;
 
-        bool?[] verdicts =
-        [
-            .. rows[0]
-                .Select(
-                    (first, column) =>
-                        IsData(
-                            first,
-                            [.. rows.Skip(1).Select(row => row[column]).Where(cell => !CellText.IsMissingNumber(cell))]
-                        )
-                ),
-        ];
+        string[] Below(int column) =>
+            [.. rows.Skip(1).Select(row => row[column]).Where(cell => !CellText.IsMissingNumber(cell))];
+        bool?[] verdicts = [.. rows[0].Select((first, column) => IsData(first, Below(column)))];
         return verdicts.Contains(true) && !verdicts.Contains(false);
     }
 

@@ -115,12 +115,11 @@ internal sealed partial record Layout(char Separator, bool HasQuotes, int FirstL
             {
                 if (reader.Number < options.HeaderRow)
                     continue;
-                rows.Add(
-                    (
-                        reader.Line,
-                        [.. Enumerable.Range(0, reader.Count).Select(column => Names.Canonical(reader[column]))]
-                    )
-                );
+                string[] cells =
+                [
+                    .. Enumerable.Range(0, reader.Count).Select(column => Names.Canonical(reader[column])),
+                ];
+                rows.Add((reader.Line, cells));
             }
         }
         catch (InputException exception)

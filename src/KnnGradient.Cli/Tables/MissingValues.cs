@@ -18,15 +18,15 @@ internal sealed class MissingValues(string[] texts)
     public static double? FindPlaceholder(Column column)
     {
         double[] values = column.Values;
-        double[] ends = [double.NaN, double.NaN];
-        foreach (double value in values)
-            (ends[0], ends[1]) = (double.MinNumber(ends[0], value), double.MaxNumber(ends[1], value));
-        foreach (
-            double end in ends.Where(value =>
-                value != 0 && double.IsInteger(value) && values.Count(value) >= FarValues.FewestAlike
-            )
-        )
+        double[] ends =
+        [
+            values.Aggregate(double.NaN, double.MinNumber),
+            values.Aggregate(double.NaN, double.MaxNumber),
+        ];
+        foreach (double end in ends)
         {
+            if (end == 0 || !double.IsInteger(end) || values.Count(end) < FarValues.FewestAlike)
+                continue;
             IEnumerable<double> rest = values.Where(value => value != end && double.IsFinite(value));
             if (rest.Distinct().Take(FewestOtherValues).Count() < FewestOtherValues)
                 continue;

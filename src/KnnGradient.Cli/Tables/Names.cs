@@ -5,6 +5,8 @@ namespace KnnGradient.Cli.Tables;
 /// <summary>Matches the column names that people type to those in a file.</summary>
 internal static class Names
 {
+    private const int ComparedLetters = 100; // The distance between two names takes time with the square of this.
+
     /// <summary>The names in a flag's lists, which are separated by commas unless the whole list is a column's name.</summary>
     public static string[] Split(string[]? lists, IEnumerable<string> columns) =>
         [
@@ -48,8 +50,8 @@ internal static class Names
         [
             .. wanted.Select(name =>
             {
-                int[] matches = [.. loose[Loose(name)]],
-                    exact = [.. matches.Where(i => names[i] == Canonical(name.Trim()))];
+                int[] matches = [.. loose[Loose(name)]];
+                int[] exact = [.. matches.Where(i => names[i] == Canonical(name.Trim()))];
                 if (exact.Length == 1 || matches.Length == 1)
                     return exact.Length == 1 ? exact[0] : matches[0];
                 string nearest = names.MinBy(other =>
@@ -64,7 +66,7 @@ internal static class Names
         ];
     }
 
-    private static string Clip(string name) => name[..Math.Min(name.Length, 100)];
+    private static string Clip(string name) => name[..Math.Min(name.Length, ComparedLetters)];
 
     private static List<Rune> ToList(this SpanRuneEnumerator runes) => [.. runes];
 }

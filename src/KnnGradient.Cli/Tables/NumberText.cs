@@ -118,19 +118,13 @@ internal static class NumberText
             }
 
             bool isSeparator = c == grouping || c is ' ' or '\u00A0' or '\u202F' or '\u2009' or '\'' or '’';
-            if (
-                !isSeparator
-                || run > 3
-                || run
-                    < (
-                        groups == 0 ? 1
-                        : c == ',' ? 2
-                        : 3
-                    )
-                || whole[0] == '0'
-            )
+            int fewestDigits =
+                groups == 0 ? 1
+                : c == ',' ? 2
+                : 3;
+            if (!isSeparator || run > 3 || run < fewestDigits || whole[0] == '0')
                 return false;
-            groups = groups + 1;
+            groups++;
             run = 0;
         }
 

@@ -70,11 +70,9 @@ internal sealed class RowReader : Rows
         string inside = (isQuoted ? cell[1..^1] : cell).ToString();
 
         // A stray mark makes the parser swallow separators and lines up to the next one.
-        if (
-            (isQuoted ? inside.Replace("\"\"", "") : inside) is var rest
-            && rest.Contains('"')
-            && (rest.AsSpan().Count('"') % 2 == 1 || rest.AsSpan().ContainsAny('\r', '\n'))
-        )
+        ReadOnlySpan<char> rest = isQuoted ? inside.Replace("\"\"", "") : inside;
+        int marks = rest.Count('"');
+        if (marks % 2 == 1 || (marks > 0 && rest.ContainsAny('\r', '\n')))
             throw new InputException(
                 $"{_path}, line {Line}: a quotation mark is not closed. Put the cell in quotes and double each mark inside it."
             );

@@ -32,10 +32,13 @@ internal abstract class Rows : IDisposable
     /// <summary>A cell's text, trimmed. It is good until that column is read again.</summary>
     public abstract ReadOnlySpan<char> this[int column] { get; }
 
-    public static ReadOnlySpan<char> Trim(ReadOnlySpan<char> cell) =>
-        cell.IsEmpty || (cell[0] is > ' ' and < '\u007F' && cell[^1] is > ' ' and < '\u007F') ? cell
-        : cell.IndexOfAnyExcept(Padding) is var first and >= 0 ? cell[first..(cell.LastIndexOfAnyExcept(Padding) + 1)]
-        : [];
+    public static ReadOnlySpan<char> Trim(ReadOnlySpan<char> cell)
+    {
+        if (cell.IsEmpty || (cell[0] is > ' ' and < '\u007F' && cell[^1] is > ' ' and < '\u007F'))
+            return cell;
+        int first = cell.IndexOfAnyExcept(Padding);
+        return first < 0 ? [] : cell[first..(cell.LastIndexOfAnyExcept(Padding) + 1)];
+    }
 
     public virtual Cell CellAt(int column) => default;
 

@@ -13,6 +13,8 @@ internal sealed class TableFile : IDisposable
     // A column that is being read holds pages of its own. So a whole table of columns is read in this many turns, to hold fewer.
     private const int Turns = 4;
 
+    private const int CheckedRows = 1024; // A file past the limits is refused within this many rows of them.
+
     private readonly Table _table;
     private readonly ReadOptions _options;
     private readonly Layout _layout;
@@ -188,7 +190,10 @@ internal sealed class TableFile : IDisposable
             int count = reader.Count;
             line = reader.Line;
             if (!reader.CellAt(0).HasValue && CellText.IsTotal(reader[0]))
-                (totals, totalLine) = (totals + 1, line);
+            {
+                totals++;
+                totalLine = line;
+            }
             if (count != Header.Length && (count < named || reader.UsedCount > Header.Length))
             {
                 throw new InputException(
@@ -200,7 +205,7 @@ internal sealed class TableFile : IDisposable
             for (int column = 0; column < Math.Min(count, _surveys.Length); column++)
                 characters += SurveyCell(reader, column, line);
             _table.CheckLength(characters);
-            if (++RowCount % 1024 == 0 && _isTraining)
+            if (++RowCount % CheckedRows == 0 && _isTraining)
                 Limits.Check(RowCount, Header.Length - 1);
         }
 
@@ -310,12 +315,12 @@ internal sealed class TableFile : IDisposable
         ];
         bool anyFirst = peers.Any(peer => peer.OnlyFirst is not null);
         bool anySecond = peers.Any(peer => peer.OnlySecond is not null);
-        return anyFirst != anySecond || (!anySecond && presumesFirst(doubt.Text))
-            ? anySecond
-                ? 1
-                : 0
-            : throw new InputException(
-                $"{Path}, {PlaceOf(doubt.Line)}, column {Quote(spec.Name)}: {Quote(doubt.Text)} is ambiguous, and nothing in the file shows the {what}. Pass {flags}."
-            );
+        if (anyFirst != anySecond)
+            return anySecond ? 1 : 0;
+        if (!anySecond && presumesFirst(doubt.Text))
+            return 0;
+        throw new InputException(
+            $"{Path}, {PlaceOf(doubt.Line)}, column {Quote(spec.Name)}: {Quote(doubt.Text)} is ambiguous, and nothing in the file shows the {what}. Pass {flags}."
+        );
     }
 }

@@ -106,9 +106,10 @@ internal sealed partial class JsonTable(TextSource source)
         using var writer = new StreamWriter(_json, new UTF8Encoding(false), leaveOpen: true);
         bool isInString = false;
         bool isEscaped = false;
-        for (long count = 1; text.Read() is var next and >= 0; count++)
+        long count = 0;
+        for (int next = text.Read(); next >= 0; next = text.Read())
         {
-            CheckLength(count);
+            CheckLength(++count);
             string? word = isInString
                 ? null
                 : next switch
@@ -134,7 +135,9 @@ internal sealed partial class JsonTable(TextSource source)
             new JsonReaderOptions { AllowMultipleValues = true, AllowTrailingCommas = true }
         );
         var buffer = new byte[BufferBytes];
-        for ((int length, bool isLast) = (0, false); !isLast; )
+        int length = 0;
+        bool isLast = false;
+        while (!isLast)
         {
             if (length == LongestRow)
                 throw new InputException($"{path} has a row of more than 16 million characters. {Shape}");
@@ -146,7 +149,8 @@ internal sealed partial class JsonTable(TextSource source)
             int used = Parse(buffer.AsSpan(0, length), isLast, ref state, rows, path);
             foreach (JsonElement row in rows)
                 yield return row;
-            buffer.AsSpan(used, length -= used).CopyTo(buffer);
+            length -= used;
+            buffer.AsSpan(used, length).CopyTo(buffer);
         }
     }
 
@@ -163,15 +167,22 @@ internal sealed partial class JsonTable(TextSource source)
         int used = 0;
         try
         {
-            for (; reader.Read(); (used, state) = ((int)reader.BytesConsumed, reader.CurrentState))
+            while (reader.Read())
             {
-                if (reader is { CurrentDepth: 0, TokenType: JsonTokenType.StartArray or JsonTokenType.EndArray })
-                    continue;
-                if (reader.TokenType != JsonTokenType.StartObject)
+                if (reader.TokenType == JsonTokenType.StartObject)
+                {
+                    if (!JsonElement.TryParseValue(ref reader, out JsonElement? row))
+                        break;
+                    rows.Add(row.Value);
+                }
+                else if (
+                    reader is not { CurrentDepth: 0, TokenType: JsonTokenType.StartArray or JsonTokenType.EndArray }
+                )
+                {
                     throw new InputException($"{path} holds a list or a bare value in place of a row. {Shape}");
-                if (!JsonElement.TryParseValue(ref reader, out JsonElement? row))
-                    break;
-                rows.Add(row.Value);
+                }
+                used = (int)reader.BytesConsumed;
+                state = reader.CurrentState;
             }
         }
         catch (JsonException exception)

@@ -111,10 +111,11 @@ internal sealed partial class Workbook(TextSource source)
         : date >= DayZero.AddDays(1) ? date - DayZero.AddDays(1)
         : date.Date - DayZero - date.TimeOfDay;
 
-    private static bool IsTimeFormat(string? format) =>
-        Literals().Replace(format ?? "", "").ToUpperInvariant() is var codes
-        && codes.AsSpan().ContainsAny('H', 'S')
-        && !codes.AsSpan().ContainsAny('D', 'Y');
+    private static bool IsTimeFormat(string? format)
+    {
+        ReadOnlySpan<char> codes = Literals().Replace(format ?? "", "").ToUpperInvariant();
+        return codes.ContainsAny('H', 'S') && !codes.ContainsAny('D', 'Y');
+    }
 
     // Quoted and escaped text, and a locale or a colour in brackets.
     [GeneratedRegex("\"[^\"]*\"|" + @"\\.|\[[^\]]*\]")]
@@ -129,7 +130,8 @@ internal sealed partial class Workbook(TextSource source)
         int chosen = sheets.FindIndex(sheet =>
             wanted is null ? sheet.IsUsed : Names.Loose(sheet.Name) == Names.Loose(wanted)
         );
-        string listed = string.Join(", ", sheets.Take(10).Select(sheet => Quote(sheet.Name)));
+        const int NamedSheets = 10; // As many as a message has room for.
+        string listed = string.Join(", ", sheets.Take(NamedSheets).Select(sheet => Quote(sheet.Name)));
         if (chosen < 0)
             throw new InputException(
                 wanted is null
