@@ -11,8 +11,11 @@ namespace KnnGradient.ML;
 /// </summary>
 public abstract class FeatureTransformer : ITransformer
 {
-    private protected FeatureTransformer(TransformerSettings settings, RowFunction function) =>
-        (Settings, Function) = (settings, function);
+    private protected FeatureTransformer(TransformerSettings settings, RowFunction function)
+    {
+        Settings = settings;
+        Function = function;
+    }
 
     /// <summary>The column of features that the transformer reads.</summary>
     public string FeatureColumnName => Settings.FeatureColumnName;
@@ -25,16 +28,16 @@ public abstract class FeatureTransformer : ITransformer
     internal RowFunction Function { get; }
 
     /// <inheritdoc/>
-    public DataViewSchema GetOutputSchema(DataViewSchema inputSchema) => new RowMapper(this, inputSchema).OutputSchema;
+    public DataViewSchema GetOutputSchema(DataViewSchema inputSchema) => RowMapper.Bind(this, inputSchema).OutputSchema;
 
     /// <inheritdoc/>
-    public IRowToRowMapper GetRowToRowMapper(DataViewSchema inputSchema) => new RowMapper(this, inputSchema);
+    public IRowToRowMapper GetRowToRowMapper(DataViewSchema inputSchema) => RowMapper.Bind(this, inputSchema);
 
     /// <inheritdoc/>
     public IDataView Transform(IDataView input)
     {
         ArgumentNullException.ThrowIfNull(input);
-        return new ExportableView(input, new RowMapper(this, input.Schema));
+        return new ExportableView(input, RowMapper.Bind(this, input.Schema));
     }
 
     /// <summary>The same transformer, with <see cref="Transform"/> limited to so many threads. A loaded model uses one per processor.</summary>

@@ -28,16 +28,16 @@ public sealed class ColumnFeaturizingTransformer : ITransformer
 
     /// <inheritdoc/>
     public DataViewSchema GetOutputSchema(DataViewSchema inputSchema) =>
-        new ColumnMapper(this, inputSchema).OutputSchema;
+        ColumnMapper.Bind(this, inputSchema).OutputSchema;
 
     /// <inheritdoc/>
-    public IRowToRowMapper GetRowToRowMapper(DataViewSchema inputSchema) => new ColumnMapper(this, inputSchema);
+    public IRowToRowMapper GetRowToRowMapper(DataViewSchema inputSchema) => ColumnMapper.Bind(this, inputSchema);
 
     /// <inheritdoc/>
     public IDataView Transform(IDataView input)
     {
         ArgumentNullException.ThrowIfNull(input);
-        return new FeaturizedView(input, new ColumnMapper(this, input.Schema));
+        return new ExportableView(input, ColumnMapper.Bind(this, input.Schema));
     }
 
     // Layout: the output's name, the number of columns, their coders.

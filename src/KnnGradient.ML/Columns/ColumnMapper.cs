@@ -8,91 +8,71 @@ using Microsoft.ML.Data;
 namespace KnnGradient.ML.Columns;
 
 /// <summary>A <see cref="ColumnFeaturizingTransformer"/> bound to an input schema. The vector follows the input's columns.</summary>
-internal sealed class ColumnMapper : IRowToRowMapper
+internal sealed class ColumnMapper(
+    DataViewSchema inputSchema,
+    ColumnCoder[] coders,
+    DataViewSchema.Column[] inputs,
+    int[] firstSlots,
+    OutputColumn output
+) : SchemaMapper(inputSchema, inputs, [output])
 {
-    public ColumnMapper(ColumnFeaturizingTransformer transformer, DataViewSchema inputSchema)
-    {
-        ArgumentNullException.ThrowIfNull(inputSchema);
-        Coders = transformer.Coders;
-        InputSchema = inputSchema;
-        Inputs = Array.ConvertAll(Coders, coder =>
-            inputSchema.GetColumnOrNull(coder.Name) is { } column && coder.Accepts(column)
-                ? column
-                : throw new ArgumentOutOfRangeException(
-                    nameof(inputSchema),
-                    $"The column '{coder.Name}' is missing, or not of the kind that it was in training. Give the data the columns that were fitted to."
-                )
-        );
-        int total = 0;
-        FirstSlots = [0, .. Coders.Select(coder => total += coder.SlotCount)];
-        (int Slot, FeatureKind Kind)[] kinds =
-        [
-            .. Coders.SelectMany(
-                (coder, c) => coder.Kinded.Select(feature => (FirstSlots[c] + feature.Slot, feature.Kind))
-            ),
-        ];
-        Output = OutputColumn.Vector(transformer.OutputColumnName, new ComputedList<string>(total, SlotName)) with
-        {
-            Kinds = new SlotKinds(
-                Array.ConvertAll(kinds, feature => feature.Slot),
-                Array.ConvertAll(kinds, feature => feature.Kind)
-            ),
-        };
-        var builder = new DataViewSchema.Builder();
-        builder.AddColumns(inputSchema);
-        builder.AddColumn(Output.Name, Output.Type, Output.Annotations(scoreSet: 0));
-        OutputSchema = builder.ToSchema();
-    }
-
-    public DataViewSchema InputSchema { get; }
-
-    public DataViewSchema OutputSchema { get; }
-
-    public ColumnCoder[] Coders { get; }
+    /// <summary>A coder for each of the inputs.</summary>
+    public ColumnCoder[] Coders => coders;
 
     /// <summary>Each coder's first slot, and then the number of slots.</summary>
-    public int[] FirstSlots { get; }
+    public int[] FirstSlots => firstSlots;
 
-    /// <summary>The column that each coder reads.</summary>
-    public DataViewSchema.Column[] Inputs { get; }
+    public OutputColumn Output => Outputs[0];
 
-    public OutputColumn Output { get; }
-
-    public IEnumerable<DataViewSchema.Column> GetDependencies(IEnumerable<DataViewSchema.Column> dependingColumns) =>
-        [
-            .. dependingColumns
-                .SelectMany(column => column.Index < InputSchema.Count ? [InputSchema[column.Index]] : Inputs)
-                .DistinctBy(column => column.Index)
-                .OrderBy(column => column.Index),
-        ];
-
-    public DataViewRow GetRow(DataViewRow input, IEnumerable<DataViewSchema.Column> activeColumns)
+    public static ColumnMapper Bind(ColumnFeaturizingTransformer transformer, DataViewSchema inputSchema)
     {
-        ArgumentNullException.ThrowIfNull(input);
-        if (input.Schema != InputSchema)
-            throw new ArgumentException("The row's schema is not the one this mapper was made for.", nameof(input));
-        return Extend(input, activeColumns);
+        ArgumentNullException.ThrowIfNull(inputSchema);
+        ColumnCoder[] coders = transformer.Coders;
+        var inputs = new DataViewSchema.Column[coders.Length];
+        var firstSlots = new int[coders.Length + 1];
+        List<(int Slot, FeatureKind Kind)> kinds = [];
+        foreach ((int c, ColumnCoder coder) in coders.Index())
+        {
+            if (inputSchema.GetColumnOrNull(coder.Name) is not { } column || !coder.Accepts(column))
+                throw new ArgumentOutOfRangeException(
+                    nameof(inputSchema),
+                    $"The column '{coder.Name}' is missing, or not of the kind that it was in training. Give the data the columns that were fitted to."
+                );
+            inputs[c] = column;
+            firstSlots[c + 1] = firstSlots[c] + coder.SlotCount;
+            kinds.AddRange(coder.Kinded.Select(feature => (firstSlots[c] + feature.Slot, feature.Kind)));
+        }
+
+        string SlotName(int slot)
+        {
+            int coder = Sorted.LastUpTo(firstSlots, slot);
+            return coders[coder].SlotName(slot - firstSlots[coder]);
+        }
+        var vector = OutputColumn.Vector(
+            transformer.OutputColumnName,
+            new ComputedList<string>(firstSlots[^1], SlotName)
+        );
+        return new ColumnMapper(inputSchema, coders, inputs, firstSlots, vector with { Kinds = SlotKinds.Of(kinds) });
     }
 
-    /// <summary>A row with the vector added. It can move on if the input is a cursor.</summary>
-    public DataViewRowCursor Extend(DataViewRow input, IEnumerable<DataViewSchema.Column> activeColumns) =>
-        new Row(this, input, [.. activeColumns.Select(column => column.Index)]);
+    public override DataViewRowCursor MapCursor(DataViewRowCursor input, DataViewSchema.Column[] active) =>
+        MapRow(input, active);
 
-    private string SlotName(int slot)
-    {
-        int coder = Sorted.LastUpTo(FirstSlots, slot);
-        return Coders[coder].SlotName(slot - FirstSlots[coder]);
-    }
+    // The row can move on if its input is a cursor.
+    protected override DataViewRowCursor MapRow(DataViewRow input, DataViewSchema.Column[] active) =>
+        new Row(this, input, [.. active.Select(column => column.Index)]);
 
     private ValueGetter<VBuffer<float>> CreateGetter(DataViewRow input)
     {
         List<int> slots = [];
         List<float> values = [];
-        Action[] writers = [.. Coders.Select((coder, c) => coder.Bind(input, Inputs[c], (slot, value) =>
-                    {
-                        slots.Add(FirstSlots[c] + slot);
-                        values.Add(value);
-                    }))];
+        SlotWriter WriterFrom(int first) =>
+            (slot, value) =>
+            {
+                slots.Add(first + slot);
+                values.Add(value);
+            };
+        Action[] writers = [.. coders.Select((coder, c) => coder.Bind(input, Inputs[c], WriterFrom(firstSlots[c])))];
         return (ref vector) =>
         {
             slots.Clear();
@@ -125,16 +105,14 @@ internal sealed class ColumnMapper : IRowToRowMapper
 
         public override bool IsColumnActive(DataViewSchema.Column column) => active.Contains(column.Index);
 
-        public override ValueGetter<TValue> GetGetter<TValue>(DataViewSchema.Column column) =>
-            !IsColumnActive(column)
-                ? throw new InvalidOperationException(
-                    $"Column '{column.Name}' is not active. Ask for it when opening the cursor."
-                )
-            : column.Index < input.Schema.Count ? input.GetGetter<TValue>(input.Schema[column.Index])
-            : mapper.CreateGetter(input) as ValueGetter<TValue>
-                ?? throw new InvalidOperationException(
-                    $"Column '{column.Name}' is {mapper.Output.Type}, which cannot be read as {typeof(TValue).Name}."
-                );
+        public override ValueGetter<TValue> GetGetter<TValue>(DataViewSchema.Column column)
+        {
+            if (!IsColumnActive(column))
+                throw Inactive(column);
+            if (column.Index < input.Schema.Count)
+                return input.GetGetter<TValue>(input.Schema[column.Index]);
+            return mapper.Typed<TValue>(mapper.CreateGetter(input), column);
+        }
 
         protected override void Dispose(bool disposing)
         {

@@ -85,8 +85,19 @@ internal sealed record OutputColumn(string Name, DataViewType Type)
         );
     }
 
+    /// <summary>A real schema with more columns.</summary>
+    public static DataViewSchema AddTo(DataViewSchema schema, OutputColumn[] columns)
+    {
+        var builder = new DataViewSchema.Builder();
+        builder.AddColumns(schema);
+        uint scoreSet = NextScoreSet(schema);
+        foreach (OutputColumn column in columns)
+            builder.AddColumn(column.Name, column.Type, column.Annotations(scoreSet));
+        return builder.ToSchema();
+    }
+
     /// <summary>A number that no set of score columns in the schema has yet.</summary>
-    public static uint NextScoreSet(DataViewSchema schema) =>
+    private static uint NextScoreSet(DataViewSchema schema) =>
         1
         + schema
             .Where(column => column.Annotations.Schema.GetColumnOrNull(ScoreSetId)?.Type.RawType == typeof(uint))
@@ -99,7 +110,7 @@ internal sealed record OutputColumn(string Name, DataViewType Type)
             .DefaultIfEmpty()
             .Max();
 
-    public DataViewSchema.Annotations Annotations(uint scoreSet)
+    private DataViewSchema.Annotations Annotations(uint scoreSet)
     {
         var builder = new DataViewSchema.Annotations.Builder();
         if (SlotNames is not null)

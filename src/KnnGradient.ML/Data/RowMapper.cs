@@ -3,60 +3,38 @@ using Microsoft.ML.Data;
 
 namespace KnnGradient.ML.Data;
 
-/// <summary>A transformer bound to an input schema: the input's columns keep their indexes, and the new ones follow.</summary>
-internal sealed class RowMapper : IRowToRowMapper
+/// <summary>A <see cref="FeatureTransformer"/> bound to an input schema.</summary>
+internal sealed class RowMapper(
+    FeatureTransformer transformer,
+    DataViewSchema inputSchema,
+    DataViewSchema.Column features
+) : SchemaMapper(inputSchema, [features], transformer.Function.OutputsFor(features))
 {
-    public RowMapper(FeatureTransformer transformer, DataViewSchema inputSchema)
+    public TransformerSettings Settings => transformer.Settings;
+
+    public RowFunction Function => transformer.Function;
+
+    public DataViewSchema.Column Features => Inputs[0];
+
+    public static RowMapper Bind(FeatureTransformer transformer, DataViewSchema inputSchema)
     {
         ArgumentNullException.ThrowIfNull(inputSchema);
-        Settings = transformer.Settings;
-        Function = transformer.Function;
-        InputSchema = inputSchema;
-        ColumnRules.CheckFeatures(ColumnRules.ShapeOf(inputSchema), Settings.FeatureColumnName);
-        Features = inputSchema[Settings.FeatureColumnName];
-        if (((VectorDataViewType)Features.Type).Size != Function.Slots.Count)
+        ColumnRules.CheckFeatures(ColumnRules.ShapeOf(inputSchema), transformer.FeatureColumnName);
+        DataViewSchema.Column features = inputSchema[transformer.FeatureColumnName];
+        int slotCount = transformer.Function.Slots.Count;
+        if (((VectorDataViewType)features.Type).Size != slotCount)
             throw new ArgumentOutOfRangeException(
                 nameof(inputSchema),
-                $"The feature column '{Features.Name}' is {Features.Type}, but the model was fitted to Vector<Single, {Function.Slots.Count}>. Build it with the transforms used in training."
+                $"The feature column '{features.Name}' is {features.Type}, but the model was fitted to Vector<Single, {slotCount}>. Build it with the transforms used in training."
             );
-
-        var builder = new DataViewSchema.Builder();
-        builder.AddColumns(inputSchema);
-        uint scoreSet = OutputColumn.NextScoreSet(inputSchema);
-        Outputs = Function.OutputsFor(Features);
-        foreach (OutputColumn column in Outputs)
-            builder.AddColumn(column.Name, column.Type, column.Annotations(scoreSet));
-        OutputSchema = builder.ToSchema();
+        return new RowMapper(transformer, inputSchema, features);
     }
 
-    public DataViewSchema InputSchema { get; }
+    public override DataViewRowCursor MapCursor(DataViewRowCursor input, DataViewSchema.Column[] active) =>
+        new ReadAheadCursor(input, this, active);
 
-    public DataViewSchema OutputSchema { get; }
-
-    public TransformerSettings Settings { get; }
-
-    public RowFunction Function { get; }
-
-    public OutputColumn[] Outputs { get; }
-
-    public DataViewSchema.Column Features { get; }
-
-    public IEnumerable<DataViewSchema.Column> GetDependencies(IEnumerable<DataViewSchema.Column> dependingColumns) =>
-        [
-            .. dependingColumns
-                .Select(column => column.Index < InputSchema.Count ? column.Index : Features.Index)
-                .Distinct()
-                .Order()
-                .Select(index => InputSchema[index]),
-        ];
-
-    public DataViewRow GetRow(DataViewRow input, IEnumerable<DataViewSchema.Column> activeColumns)
-    {
-        ArgumentNullException.ThrowIfNull(input);
-        if (input.Schema != InputSchema)
-            throw new ArgumentException("The row's schema is not the one this mapper was made for.", nameof(input));
-        return new MappedRow(input, new ScoredBlock(this, input, activeColumns, waitsForGetters: true));
-    }
+    protected override DataViewRow MapRow(DataViewRow input, DataViewSchema.Column[] active) =>
+        new MappedRow(input, new ScoredBlock(this, input, active, waitsForGetters: true));
 
     /// <summary>One row at a time, as a prediction engine uses it. The row owns its input.</summary>
     private sealed class MappedRow(DataViewRow input, ScoredBlock block) : DataViewRow

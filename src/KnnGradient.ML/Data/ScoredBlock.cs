@@ -88,18 +88,13 @@ internal sealed class ScoredBlock
     )
     {
         if (!IsActive(column))
-            throw new InvalidOperationException(
-                $"Column '{column.Name}' is not active. Ask for it when opening the cursor."
-            );
+            throw SchemaMapper.Inactive(column);
         int output = column.Index - _mapper.InputSchema.Count;
         Delegate getter =
             output < 0
                 ? passThrough(column.Index)
                 : _mapper.Outputs[output].CreateGetter(() => Result(output, currentRow()));
-        return getter as ValueGetter<TValue>
-            ?? throw new InvalidOperationException(
-                $"Column '{column.Name}' is {Schema[column.Index].Type}, which cannot be read as {typeof(TValue).Name}."
-            );
+        return _mapper.Typed<TValue>(getter, column);
     }
 
     private ReadOnlySpan<float> Result(int output, int row)
@@ -130,7 +125,8 @@ internal sealed class ScoredBlock
 
     private void ScoreInParallel()
     {
-        int batch = Math.Clamp(_count / (4 * _workers.Count), 1, _mapper.Function.BatchSize);
+        const int BatchesPerThread = 4; // A thread with quick rows then takes over some of another's.
+        int batch = Math.Clamp(_count / (BatchesPerThread * _workers.Count), 1, _mapper.Function.BatchSize);
         int taken = -1;
         _workers.For(
             (_count + batch - 1) / batch,

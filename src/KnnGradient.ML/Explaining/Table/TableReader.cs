@@ -103,7 +103,7 @@ internal sealed class TableReader(MLContext ml, ExplainOptions options, List<Dat
     // A column for each cell of a narrow row.
     private static TableColumn[] Describe(ColumnFeaturizingTransformer featurizer, SlotMap slots, DataViewSchema schema)
     {
-        int[] firstSlots = new ColumnMapper(featurizer, schema).FirstSlots;
+        int[] firstSlots = ColumnMapper.Bind(featurizer, schema).FirstSlots;
         IReadOnlyList<string> slotNames = slots.UsedNames;
         TableColumn At(int slot, int feature)
         {
@@ -143,7 +143,7 @@ internal sealed class TableReader(MLContext ml, ExplainOptions options, List<Dat
             EncodedTable.FeatureColumn,
             Array.FindAll(all.Coders, coder => inputs.Contains(coder.Name))
         );
-        var mapper = new ColumnMapper(featurizer, schema);
+        var mapper = ColumnMapper.Bind(featurizer, schema);
         Dictionary<string, int> firstSlots = featurizer
             .Coders.Zip(mapper.FirstSlots)
             .ToDictionary(pair => pair.First.Name, pair => pair.Second);
