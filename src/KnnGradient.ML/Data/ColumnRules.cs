@@ -132,6 +132,9 @@ internal static class ColumnRules
                 or DateTimeOffsetDataViewType
                 or TimeSpanDataViewType;
 
+    public static bool IsFeatureVector(DataViewType type) =>
+        type is VectorDataViewType { IsKnownSize: true } vector && vector.ItemType.RawType == typeof(float);
+
     private static bool IsSingle(SchemaShape.Column column) => column.ItemType.RawType == typeof(float);
 
     private static string Convert(string name, string kind) =>

@@ -1,33 +1,24 @@
 using KnnGradient.Analysis;
+using KnnGradient.Analysis.Effects;
 using KnnGradient.Gradients;
 
 namespace KnnGradient.ML.Explaining;
 
 /// <summary>The one model behind every answer about a number, or about the probability of one class.</summary>
-internal sealed class ClassFit
+internal sealed class ClassFit(EncodedTable table, GradientModel model, GradientAnalysis? analysis, double labelOrigin)
 {
-    private readonly GradientAnalysis? _analysis;
+    public EncodedTable Table => table;
 
-    private ClassFit(EncodedTable table, GradientModel model, GradientAnalysis? analysis, double labelOrigin)
-    {
-        Table = table;
-        Model = model;
-        _analysis = analysis;
-        LabelOrigin = labelOrigin;
-    }
-
-    public EncodedTable Table { get; }
-
-    public GradientModel Model { get; }
+    public GradientModel Model => model;
 
     /// <summary>What was taken off the labels.</summary>
-    public double LabelOrigin { get; }
+    public double LabelOrigin => labelOrigin;
 
-    public bool HasAnalysis => _analysis is not null;
+    public bool HasAnalysis => analysis is not null;
 
-    public GradientAnalysis Analysis => _analysis ?? throw OnlySlopes();
+    public GradientAnalysis Analysis => analysis ?? throw OnlySlopes();
 
-    public IEnumerable<DataNote> Notes => _analysis?.Notes ?? Model.Notes;
+    public IEnumerable<DataNote> Notes => analysis?.Notes ?? Model.Notes;
 
     public static InvalidOperationException OnlySlopes() =>
         new("This explanation has only slopes. Make it without SlopesOnly.");
@@ -37,12 +28,10 @@ internal sealed class ClassFit
         TrainingData forModel = options.IsLocalOnly ? table.Plain(data) : data;
         var slots = options.IsLocalOnly ? table.PlainSlots : table.Slots;
         if (options.SlopesOnly)
-            return new ClassFit(
-                table,
-                GradientModel.Fit(forModel, slots, options, new Workers(options)).Model,
-                null,
-                labelOrigin
-            );
+        {
+            GradientModel model = GradientModel.Fit(forModel, slots, options, new Workers(options)).Model;
+            return new ClassFit(table, model, analysis: null, labelOrigin);
+        }
 
         var settings = new AnalysisOptions(options) { NumberOfBootstraps = 0, ChecksColumns = false };
         GradientAnalysis analysis = GradientAnalysis.Fit(data, table.Slots, forModel, slots, settings);
@@ -56,7 +45,7 @@ internal sealed class ClassFit
     /// <summary>The columns, with the most influential first.</summary>
     public ExplainedColumn[] RankColumns()
     {
-        if (_analysis is null)
+        if (analysis is null)
             return [];
         Dictionary<int, LinkedColumns> groups = FindGroups();
         ColumnEffect EffectAt(int slot) =>
@@ -69,15 +58,34 @@ internal sealed class ClassFit
         return
         [
             .. Table
-                .Columns.Select(column => new ExplainedColumn(column, Array.ConvertAll(column.Slots, EffectAt), this))
+                .Columns.Select(column => ExplainedColumn.Of(column, Array.ConvertAll(column.Slots, EffectAt), this))
                 .OrderByDescending(column => column.Influence)
                 .ThenBy(column => column.Follows.Count),
         ];
     }
 
+    public EffectPoint[] CurveOf(TableColumn column) =>
+        column.IsCategory ? [] : column.InOwnUnits(Analysis.FindEffectCurve(column.FirstSlot));
+
+    public CurveShape ShapeOf(TableColumn column)
+    {
+        if (column.IsCategory || Analysis.EffectsByOutput is not { } effects)
+            return default;
+        CurveShape shape = effects.ShapeOf(Table.OutputAt(column.FirstSlot));
+        return shape.Kind == CurveShapeKind.None ? default : shape with { At = shape.At + column.Origin };
+    }
+
+    public RangedValue? ElasticityOf(TableColumn column)
+    {
+        bool isQuantity = column.Kind is ExplainedColumnKind.Number or ExplainedColumnKind.Duration;
+        if (!isQuantity || Analysis.EffectsByOutput is not { } effects)
+            return null;
+        return MeanEffects.Elasticity(effects.Rows, Table.OutputAt(column.FirstSlot), column.Origin, labelOrigin);
+    }
+
     public ColumnInteraction[] FindInteractions() =>
         [
-            .. (_analysis?.FindInteractions() ?? [])
+            .. (analysis?.FindInteractions() ?? [])
                 .Select(pair => new ColumnInteraction(
                     Table.ColumnAt(pair.First).Name,
                     Table.ColumnAt(pair.Second).Name,

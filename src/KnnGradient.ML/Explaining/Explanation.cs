@@ -17,38 +17,12 @@ public sealed class Explanation
     private readonly int _class;
     private readonly ConcurrentDictionary<ExplainedColumn, IReadOnlyList<EffectsWithinLevel>> _effectsBy = [];
 
-    internal Explanation(Subject subject, ClassFit fit, int position)
+    private Explanation(Subject subject, ClassFit? fit, int position, Explanation[]? classes)
     {
         Source = subject;
         _fit = fit;
         _class = position;
-        Parts = [this];
-        Columns = fit.RankColumns();
-        Interactions = fit.FindInteractions();
-        Notes = [.. subject.Notes, .. DescribesModel ? [] : fit.Notes];
-        if (fit.HasAnalysis && fit.Analysis.SurelyHardlyPredicts)
-            Notes = [.. Notes, new DataNote(DataNoteKind.HardlyPredicts, null, Wording.HardlyPredicts(Subject))];
-    }
-
-    internal Explanation(Subject subject, Explanation[] classes)
-    {
-        Source = subject;
-        Parts = classes;
-        ExplainedColumn Over(IEnumerable<ExplainedColumn> column) =>
-            new(
-                column.First().Source,
-                column.Max(ofClass => ofClass.Influence),
-                column.Any(Sentences.HasDirection) ? EffectDirection.Varies : EffectDirection.CannotTell
-            );
-        Columns =
-        [
-            .. classes
-                .SelectMany(part => part.Columns)
-                .GroupBy(column => column.Name)
-                .Select(Over)
-                .OrderByDescending(column => column.Influence),
-        ];
-        Notes = [.. classes.SelectMany(part => part.Notes).Distinct()];
+        Parts = classes ?? [this];
     }
 
     /// <summary>What is explained, in words.</summary>
@@ -64,10 +38,10 @@ public sealed class Explanation
     public IReadOnlyList<string> ClassNames => [.. Parts.Select(part => part.ClassName).OfType<string>()];
 
     /// <summary>The columns, with the most influential first. Over several classes each has its largest influence, and a mean of NaN.</summary>
-    public IReadOnlyList<ExplainedColumn> Columns { get; }
+    public IReadOnlyList<ExplainedColumn> Columns { get; private init; } = [];
 
     /// <summary>The pairs of columns that clearly change each other's effects, strongest first.</summary>
-    public IReadOnlyList<ColumnInteraction> Interactions { get; } = [];
+    public IReadOnlyList<ColumnInteraction> Interactions { get; private init; } = [];
 
     /// <summary>For each category, the level that its others are compared with.</summary>
     public IReadOnlyDictionary<string, string> ReferenceLevels =>
@@ -79,7 +53,7 @@ public sealed class Explanation
     public IReadOnlyList<string> Findings => [.. Parts.SelectMany(Sentences.Of)];
 
     /// <summary>What was left out, set aside or noticed. They also go to the context's log.</summary>
-    public IReadOnlyList<DataNote> Notes { get; }
+    public IReadOnlyList<DataNote> Notes { get; private init; } = [];
 
     /// <summary>The share of the label's variance that is predicted at rows that took no part in any choice. The first read fits again, up to five times.</summary>
     public double HeldOutRSquared => Fit.Analysis.HeldOutRSquared;
@@ -172,4 +146,38 @@ public sealed class Explanation
     /// <summary>The <see cref="Findings"/>, one to a line.</summary>
     public override string ToString() =>
         Source.Options.SlopesOnly ? $"The slopes of {Subject}." : string.Join(Environment.NewLine, Findings);
+
+    /// <summary>That of a number, or of one class.</summary>
+    internal static Explanation Of(Subject subject, ClassFit fit, int position)
+    {
+        ExplainedColumn[] columns = fit.RankColumns();
+        ColumnInteraction[] interactions = fit.FindInteractions();
+        List<DataNote> notes = [.. subject.Notes];
+        if (subject is not ModelExplainer)
+            notes.AddRange(fit.Notes);
+        if (fit.HasAnalysis && fit.Analysis.SurelyHardlyPredicts)
+            notes.Add(
+                new DataNote(DataNoteKind.HardlyPredicts, null, Wording.HardlyPredicts(subject.Describe(position)))
+            );
+        return new Explanation(subject, fit, position, classes: null)
+        {
+            Columns = columns,
+            Interactions = interactions,
+            Notes = [.. notes],
+        };
+    }
+
+    /// <summary>That of several classes at once.</summary>
+    internal static Explanation Over(Subject subject, Explanation[] classes)
+    {
+        IEnumerable<ExplainedColumn> columns = classes
+            .SelectMany(part => part.Columns)
+            .GroupBy(column => column.Name)
+            .Select(ExplainedColumn.Over);
+        return new Explanation(subject, fit: null, position: 0, classes)
+        {
+            Columns = [.. columns.OrderByDescending(column => column.Influence)],
+            Notes = [.. classes.SelectMany(part => part.Notes).Distinct()],
+        };
+    }
 }

@@ -8,7 +8,14 @@ namespace KnnGradient.ML.Explaining;
 /// <param name="options">The options.</param>
 /// <param name="table">The columns.</param>
 /// <param name="name">The label, or the output.</param>
-internal abstract class Subject(MLContext ml, ExplainOptions options, EncodedTable table, string name)
+/// <param name="classNames">The names of the classes; none for a number.</param>
+internal abstract class Subject(
+    MLContext ml,
+    ExplainOptions options,
+    EncodedTable table,
+    string name,
+    string[] classNames
+)
 {
     private const int MostClasses = 20; // Each is a fit of its own.
 
@@ -24,8 +31,7 @@ internal abstract class Subject(MLContext ml, ExplainOptions options, EncodedTab
 
     public ComponentLog Log { get; } = new(ml, nameof(Explanation));
 
-    /// <summary>The names of the classes; none for a number.</summary>
-    public string[] Classes { get; protected init; } = [];
+    public string[] Classes => classNames;
 
     /// <summary>The notes that hold for every class.</summary>
     public required List<DataNote> Notes { get; init; }
@@ -44,17 +50,14 @@ internal abstract class Subject(MLContext ml, ExplainOptions options, EncodedTab
     {
         var workers = new Workers(options);
         int[] classes = ChooseClasses();
+        var parts = new Explanation[classes.Length];
         for (int i = 0; i < classes.Length; i++)
-            Explain(
-                classes[i],
-                options with
-                {
-                    Progress = workers.Stage((double)i / classes.Length, (i + 1.0) / classes.Length),
-                }
-            );
-        Explanation explanation = classes is [int only]
-            ? _explained[only]
-            : new Explanation(this, Array.ConvertAll(classes, position => _explained[position]));
+        {
+            Workers stage = workers.Stage((double)i / classes.Length, (i + 1.0) / classes.Length);
+            parts[i] = Explain(classes[i], options with { Progress = stage });
+        }
+
+        Explanation explanation = parts.Length == 1 ? parts[0] : Explanation.Over(this, parts);
         Log.Warnings(DataNote.TextsOf(explanation.Notes));
         return explanation;
     }
@@ -81,7 +84,7 @@ internal abstract class Subject(MLContext ml, ExplainOptions options, EncodedTab
         lock (_explained)
         {
             if (!_explained.TryGetValue(position, out Explanation? explanation))
-                _explained[position] = explanation = new Explanation(this, Fit(position, settings), position);
+                _explained[position] = explanation = Explanation.Of(this, Fit(position, settings), position);
             return explanation;
         }
     }

@@ -22,11 +22,10 @@ internal sealed class TableExplainer : Subject
         TrainingData data,
         string[] classes
     )
-        : base(ml, options, table, label.Name)
+        : base(ml, options, table, label.Name, classes)
     {
         _data = data;
         _origin = label.Origin;
-        Classes = classes;
     }
 
     public override long RowCount => _data.RowCount;
@@ -99,12 +98,8 @@ internal sealed class TableExplainer : Subject
         TrainingData data = rows is null ? effects.Rows.Model.Data : Read(rows, fit);
         return new ScenarioRows(data, (changes, order) =>
         {
-            var scenario = new ScenarioEffect(
-                effects,
-                Array.ConvertAll(changes, change => change.OfCells),
-                data,
-                order
-            );
+            CellChange[] ofCells = Array.ConvertAll(changes, change => change.OfCells);
+            var scenario = new ScenarioEffect(effects, ofCells, data, order);
             return new Scenario(_origin + scenario.MeanBefore(), scenario.Measure());
         });
     }

@@ -8,7 +8,15 @@ namespace KnnGradient.ML.Explaining;
 /// A model's output as the subject of an explanation. The model scores made-up rows near the user's, and those scores are explained
 /// as a table's label is. Scenarios ask the model itself.
 /// </summary>
-internal sealed class ModelExplainer : Subject
+internal sealed class ModelExplainer(
+    MLContext ml,
+    ExplainOptions options,
+    EncodedTable table,
+    ModelOutput output,
+    HeldRows explained,
+    RawRows madeUp,
+    double[][] madeUpScores
+) : Subject(ml, options, table, output.Column.Name, output.Classes)
 {
     private const int HeldRowCount = 20_000; // The mean of a scenario over more rows is then known to under 1% of their spread.
     private const int MadeUpRowCount = 3000; // Their scores have little noise, so more would only take longer.
@@ -17,37 +25,7 @@ internal sealed class ModelExplainer : Subject
     // which go together in the data, while every row stays near a real one.
     private const double Nearness = 0.1;
 
-    private readonly ModelOutput _output;
-    private readonly HeldRows _held;
-    private readonly RawRows _madeUp;
-    private readonly double[][] _scores;
-
-    private ModelExplainer(
-        MLContext ml,
-        ExplainOptions options,
-        EncodedTable table,
-        ModelOutput output,
-        HeldRows held,
-        RawRows rows
-    )
-        : base(ml, options, table, output.Column.Name)
-    {
-        _output = output;
-        _held = held;
-        Classes = output.Classes;
-        var random = new SeededRandom(options.Seed ?? 0, stream: 1);
-        int[] order = random.Sample(rows.Count, rows.Count);
-        int[] sources = [.. Enumerable.Range(0, MadeUpRowCount).Select(row => order[row % order.Length])];
-        _madeUp = MakeUp(rows, sources, random);
-        _scores = StepSmoothing.Scores(
-            _madeUp,
-            table.Columns,
-            cells => output.Score(Typed(cells, sources), options.CancellationToken),
-            random
-        );
-    }
-
-    public override long RowCount => _held.SourceCount;
+    public override long RowCount => explained.SourceCount;
 
     public static Explanation Explain(MLContext ml, ITransformer model, IDataView data, ExplainOptions options)
     {
@@ -63,7 +41,7 @@ internal sealed class ModelExplainer : Subject
             KeepOutliers = true,
             KeepDerivedColumns = true,
         };
-        var output = new ModelOutput(model, data.Schema, options.OutputColumnName);
+        var output = ModelOutput.Of(model, data.Schema, options.OutputColumnName);
         List<DataNote> notes = [];
         var reader = new TableReader(ml, options, notes);
         string[] inputs = reader.ChooseInputs(data.Schema, output.Inputs);
@@ -80,9 +58,15 @@ internal sealed class ModelExplainer : Subject
                 "One row shows no range of values to ask the model about. Explain it over more rows, and then pass this one to Slopes.",
                 nameof(data)
             );
-        var subject = new ModelExplainer(ml, options, table, output, held, rows) { Notes = notes };
-        subject.CheckScores();
-        return subject.Explain();
+        var random = new SeededRandom(options.Seed ?? 0, stream: 1);
+        int[] order = random.Sample(rows.Count, rows.Count);
+        int[] sources = [.. Enumerable.Range(0, MadeUpRowCount).Select(row => order[row % order.Length])];
+        RawRows madeUp = MakeUp(rows, table.Columns, sources, random);
+        double[][] Score(float[] cells) =>
+            output.Score(Typed(held.Copy(sources), table.Columns, cells), options.CancellationToken);
+        double[][] scores = StepSmoothing.Scores(madeUp, table.Columns, Score, random);
+        CheckScores(scores, output.Column.Name, notes);
+        return new ModelExplainer(ml, options, table, output, held, madeUp, scores) { Notes = notes }.Explain();
     }
 
     public override string Describe(int position) =>
@@ -90,10 +74,9 @@ internal sealed class ModelExplainer : Subject
 
     public override ScenarioRows RowsFor(ClassFit fit, int position, IDataView? rows)
     {
-        ExplainOptions options = Options with { CancellationToken = default };
-        HeldRows held = rows is null ? _held : Hold(rows, _output, options);
-        RawRows read = Table.Read(held, options.ExampleWeightColumnName);
-        double[] before = Array.ConvertAll(_output.Score(held, default), scores => scores[position]);
+        HeldRows held = rows is null ? explained : Hold(rows, output, Options with { CancellationToken = default });
+        RawRows read = Table.Read(held, Options.ExampleWeightColumnName);
+        double[] before = Array.ConvertAll(output.Score(held, default), scores => scores[position]);
 
         // A row without a score is skipped, as one without a label is.
         TrainingData data = Table.Training(
@@ -105,7 +88,7 @@ internal sealed class ModelExplainer : Subject
             int[] sources = Array.ConvertAll(order, row => (int)data.SourceRow(row));
             HeldRows changed = held.Copy(sources);
             DataNote[] notes = Change(changed, data, order, changes);
-            double[][] after = _output.Score(changed, default);
+            double[][] after = output.Score(changed, default);
             Standardizer Mean(Func<int, double> valueAt) =>
                 Standardizer.Of(order.Length, valueAt, i => data.Weight(order[i]));
             Standardizer change = Mean(i => after[i][position] - before[sources[i]]);
@@ -124,14 +107,14 @@ internal sealed class ModelExplainer : Subject
 
     protected override ClassFit Fit(int position, ExplainOptions settings)
     {
-        float[] labels = Array.ConvertAll(_scores, scores =>
+        float[] labels = Array.ConvertAll(madeUpScores, scores =>
             double.IsFinite(scores[position]) ? (float)scores[position] : float.NaN
         );
-        return ClassFit.Of(Table, Table.Training(_madeUp, labels), labelOrigin: 0, settings);
+        return ClassFit.Of(Table, Table.Training(madeUp, labels), labelOrigin: 0, settings);
     }
 
     protected override double ShareOf(int position) =>
-        _scores.Select(scores => scores[position]).Where(double.IsFinite).Sum();
+        madeUpScores.Select(scores => scores[position]).Where(double.IsFinite).Sum();
 
     private static HeldRows Hold(IDataView data, ModelOutput output, ExplainOptions options)
     {
@@ -171,13 +154,13 @@ internal sealed class ModelExplainer : Subject
     }
 
     // Each column is shuffled on its own among rows that are near in it, so it keeps its values and their shares.
-    private RawRows MakeUp(RawRows rows, int[] sources, SeededRandom random)
+    private static RawRows MakeUp(RawRows rows, TableColumn[] columns, int[] sources, SeededRandom random)
     {
         var cells = new float[sources.Length * rows.Width];
         for (int feature = 0; feature < rows.Width; feature++)
         {
             float[] column = Array.ConvertAll(sources, row => rows.Cells[row * rows.Width + feature]);
-            bool hasOrder = !Table.Columns[feature].IsCategory && Table.Columns[feature].TwoValues.Length == 0;
+            bool hasOrder = !columns[feature].IsCategory && columns[feature].TwoValues.Length == 0;
             int[] shuffled = random.Sample(column.Length, column.Length);
             int[] moving = hasOrder
                 ? [.. shuffled.Where(row => !float.IsNaN(column[row])).OrderBy(row => column[row])]
@@ -191,36 +174,30 @@ internal sealed class ModelExplainer : Subject
             for (int row = 0; row < column.Length; row++)
                 cells[row * rows.Width + feature] = column[row];
         }
-        return new RawRows(
-            cells,
-            rows.Width,
-            rows.Weights.Length == 0 ? [] : Array.ConvertAll(sources, row => rows.Weights[row]),
-            []
-        );
+        float[] weights = rows.Weights.Length == 0 ? [] : Array.ConvertAll(sources, row => rows.Weights[row]);
+        return new RawRows(cells, rows.Width, weights, Keys: []);
     }
 
-    private HeldRows Typed(float[] cells, int[] sources)
+    private static HeldRows Typed(HeldRows copies, TableColumn[] columns, float[] cells)
     {
-        HeldRows typed = _held.Copy(sources);
-        int width = Table.Columns.Length;
         for (int cell = 0; cell < cells.Length; cell++)
-            typed.Set(cell / width, Table.Columns[cell % width], cells[cell], unseenLevel: null);
-        return typed;
+            copies.Set(cell / columns.Length, columns[cell % columns.Length], cells[cell], unseenLevel: null);
+        return copies;
     }
 
-    private void CheckScores()
+    private static void CheckScores(double[][] scores, string name, List<DataNote> notes)
     {
-        int unscored = _scores.Count(scores => !Array.TrueForAll(scores, double.IsFinite));
-        if (unscored == _scores.Length)
+        int unscored = scores.Count(ofRow => !Array.TrueForAll(ofRow, double.IsFinite));
+        if (unscored == scores.Length)
             throw new ArgumentException(
-                $"The model's {Name} is NaN or infinite for every row. If it cannot take missing values, give it rows without them."
+                $"The model's {name} is NaN or infinite for every row. If it cannot take missing values, give it rows without them."
             );
         if (unscored > 0)
-            Notes.Add(
+            notes.Add(
                 new DataNote(
                     DataNoteKind.RowsLeftOut,
                     null,
-                    $"The model's {Name} is NaN or infinite for {Math.Ceiling(100.0 * unscored / _scores.Length)}% of the rows, which are left out."
+                    $"The model's {name} is NaN or infinite for {Math.Ceiling(100.0 * unscored / scores.Length)}% of the rows, which are left out."
                 )
             );
     }

@@ -5,41 +5,18 @@ using Microsoft.ML.Data;
 namespace KnnGradient.ML.Explaining;
 
 /// <summary>The output of a model that is explained: one number for a row, or one for each class.</summary>
-internal sealed class ModelOutput
+/// <param name="Model">The model.</param>
+/// <param name="InputSchema">The columns that it is given.</param>
+/// <param name="Column">The output.</param>
+/// <param name="Inputs">The columns of the data that it is computed from.</param>
+internal sealed record ModelOutput(
+    ITransformer Model,
+    DataViewSchema InputSchema,
+    DataViewSchema.Column Column,
+    DataViewSchema.Column[] Inputs
+)
 {
-    private readonly ITransformer _model;
-
-    public ModelOutput(ITransformer model, DataViewSchema input, string? name)
-    {
-        if (!model.IsRowToRowMapper)
-            throw new ArgumentException(
-                "The model does not score row by row, so it cannot be asked about other rows. Leave out any step that filters or orders the rows.",
-                nameof(model)
-            );
-        IRowToRowMapper mapper = model.GetRowToRowMapper(input);
-        _model = model;
-        InputSchema = input;
-        Column = Find(mapper, name);
-        Inputs = [.. mapper.GetDependencies([Column])];
-        DataViewType item = (Column.Type as VectorDataViewType)?.ItemType ?? Column.Type;
-        bool isNumeric = Column.Type is VectorDataViewType vector
-            ? vector.IsKnownSize && item.RawType == typeof(float)
-            : item is NumberDataViewType or BooleanDataViewType;
-        if (!isNumeric)
-            throw new ArgumentException(
-                $"The model's output '{Column.Name}' is {Column.Type}, but must be a number or a fixed-size vector of Single. Name another as OutputColumnName.",
-                nameof(model)
-            );
-    }
-
-    public DataViewSchema InputSchema { get; }
-
-    public DataViewSchema.Column Column { get; }
-
-    /// <summary>The columns of the data that it is computed from.</summary>
-    public DataViewSchema.Column[] Inputs { get; }
-
-    public int Width => (Column.Type as VectorDataViewType)?.Size ?? 1;
+    private int Width => (Column.Type as VectorDataViewType)?.Size ?? 1;
 
     /// <summary>The name of each slot of a vector of several; otherwise none.</summary>
     public string[] Classes
@@ -58,10 +35,27 @@ internal sealed class ModelOutput
         }
     }
 
+    public static ModelOutput Of(ITransformer model, DataViewSchema input, string? name)
+    {
+        if (!model.IsRowToRowMapper)
+            throw new ArgumentException(
+                "The model does not score row by row, so it cannot be asked about other rows. Leave out any step that filters or orders the rows.",
+                nameof(model)
+            );
+        IRowToRowMapper mapper = model.GetRowToRowMapper(input);
+        DataViewSchema.Column column = Find(mapper, name);
+        if (column.Type is not (NumberDataViewType or BooleanDataViewType) && !ColumnRules.IsFeatureVector(column.Type))
+            throw new ArgumentException(
+                $"The model's output '{column.Name}' is {column.Type}, but must be a number or a fixed-size vector of Single. Name another as OutputColumnName.",
+                nameof(model)
+            );
+        return new ModelOutput(model, input, column, [.. mapper.GetDependencies([column])]);
+    }
+
     /// <summary>The outputs of each row.</summary>
     public double[][] Score(IDataView rows, CancellationToken cancellation)
     {
-        IDataView scored = _model.Transform(rows);
+        IDataView scored = Model.Transform(rows);
         DataViewSchema.Column column = scored.Schema[Column.Name];
         using DataViewRowCursor cursor = scored.GetRowCursor([column]);
         FeatureReader? vector = column.Type is VectorDataViewType ? new FeatureReader(cursor, column) : null;

@@ -6,21 +6,35 @@ using Microsoft.ML;
 namespace KnnGradient.ML.Explaining;
 
 /// <summary>How the raw columns of an explained table become narrow rows, with a cell per column.</summary>
-internal sealed class EncodedTable
+/// <param name="featurizer">What joins the raw columns.</param>
+/// <param name="slots">Its slots, with those of the columns in use.</param>
+/// <param name="columns">The columns.</param>
+/// <param name="readout">The slots that get a slope.</param>
+/// <param name="plainOutputs">Its outputs that are no reference level.</param>
+internal sealed class EncodedTable(
+    ColumnFeaturizingTransformer featurizer,
+    SlotMap slots,
+    TableColumn[] columns,
+    Readout readout,
+    int[] plainOutputs
+)
 {
     /// <summary>The name of the joined features. No user's column has it, and no result shows it.</summary>
     public const string FeatureColumn = "KnnGradient.Explained";
 
-    private readonly Dictionary<int, TableColumn> _columnOfSlot = [];
+    public ColumnFeaturizingTransformer Featurizer => featurizer;
 
-    /// <param name="featurizer">What joins the raw columns.</param>
-    /// <param name="slots">Its slots, with those of the columns in use.</param>
-    /// <param name="columns">The columns.</param>
-    public EncodedTable(ColumnFeaturizingTransformer featurizer, SlotMap slots, TableColumn[] columns)
+    public SlotMap Slots => slots;
+
+    /// <summary>In the order of a narrow row's cells.</summary>
+    public TableColumn[] Columns => columns;
+
+    /// <summary>What a local fit alone reads: each number, and a 0 or 1 for each listed level.</summary>
+    public SlotMap PlainSlots { get; } =
+        readout.Slots.Using(Array.ConvertAll(plainOutputs, output => readout.Slots.Used[output]));
+
+    public static EncodedTable Of(ColumnFeaturizingTransformer featurizer, SlotMap slots, TableColumn[] columns)
     {
-        Featurizer = featurizer;
-        Slots = slots;
-        Columns = columns;
         (int Feature, float Level)[] listed =
         [
             .. from feature in Enumerable.Range(0, columns.Length)
@@ -32,26 +46,10 @@ internal sealed class EncodedTable
             Array.ConvertAll(listed, contrast => contrast.Feature),
             Array.ConvertAll(listed, contrast => contrast.Level)
         );
-        Readout = new Readout(slots, contrasts);
-        foreach ((int output, int slot) in Readout.Slots.Used.Index())
-            _columnOfSlot[slot] = columns[Readout.FeatureOf(output)];
-        PlainOutputs = [.. Enumerable.Range(0, Readout.Count).Where(output => !Readout.IsReference(output))];
-        PlainSlots = Readout.Slots.Using(Array.ConvertAll(PlainOutputs, output => Readout.Slots.Used[output]));
+        var readout = new Readout(slots, contrasts);
+        int[] plainOutputs = [.. Enumerable.Range(0, readout.Count).Where(output => !readout.IsReference(output))];
+        return new EncodedTable(featurizer, slots, columns, readout, plainOutputs);
     }
-
-    public ColumnFeaturizingTransformer Featurizer { get; }
-
-    public SlotMap Slots { get; }
-
-    /// <summary>In the order of a narrow row's cells.</summary>
-    public TableColumn[] Columns { get; }
-
-    public Readout Readout { get; }
-
-    /// <summary>What a local fit alone reads: each number, and a 0 or 1 for each listed level.</summary>
-    public SlotMap PlainSlots { get; }
-
-    private int[] PlainOutputs { get; }
 
     /// <summary>Every slot of some featurized rows' vector, with a cell for each number and each category.</summary>
     public static SlotMap SlotsOf(DataViewSchema.Column features)
@@ -99,7 +97,10 @@ internal sealed class EncodedTable
         return new RawRows([.. cells], row.Length, [.. weights], [.. keys]);
     }
 
-    public TableColumn ColumnAt(int slot) => _columnOfSlot[slot];
+    /// <summary>A slot's position among those that get a slope.</summary>
+    public int OutputAt(int slot) => readout.Slots.PositionOf(slot);
+
+    public TableColumn ColumnAt(int slot) => columns[readout.FeatureOf(OutputAt(slot))];
 
     /// <summary>A slot's column, with any level after a dot.</summary>
     public string NameAt(int slot) => ColumnAt(slot).NameAt(slot);
@@ -126,17 +127,17 @@ internal sealed class EncodedTable
     {
         string[] names = Array.ConvertAll(Columns, column => column.Name);
         var data = new TrainingData(Lump(rows.Cells), rows.Width, labels, rows.Weights, names, rows.Keys);
-        return data.WithKinds(Slots.UsedKinds).WithContrasts(Readout.Contrasts);
+        return data.WithKinds(Slots.UsedKinds).WithContrasts(readout.Contrasts);
     }
 
     /// <summary>Some narrow rows in <see cref="PlainSlots"/>.</summary>
     public float[] Plain(ReadOnlySpan<float> rows)
     {
         rows = Lump(rows);
-        int width = PlainOutputs.Length;
+        int width = plainOutputs.Length;
         var plain = new float[rows.Length / Columns.Length * width];
         for (int cell = 0; cell < plain.Length; cell++)
-            plain[cell] = Readout.CellIn(rows[(cell / width * Columns.Length)..], PlainOutputs[cell % width]);
+            plain[cell] = readout.CellIn(rows[(cell / width * Columns.Length)..], plainOutputs[cell % width]);
         return plain;
     }
 

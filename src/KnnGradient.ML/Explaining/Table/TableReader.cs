@@ -95,10 +95,7 @@ internal sealed class TableReader(MLContext ml, ExplainOptions options, List<Dat
         );
     }
 
-    private static bool IsUsable(DataViewType type) =>
-        type is VectorDataViewType vector
-            ? vector.IsKnownSize && vector.ItemType.RawType == typeof(float)
-            : ColumnRules.IsRaw(type);
+    private static bool IsUsable(DataViewType type) => ColumnRules.IsRaw(type) || ColumnRules.IsFeatureVector(type);
 
     // A column for each cell of a narrow row.
     private static TableColumn[] Describe(ColumnFeaturizingTransformer featurizer, SlotMap slots, DataViewSchema schema)
@@ -154,11 +151,8 @@ internal sealed class TableReader(MLContext ml, ExplainOptions options, List<Dat
             }
         );
         SlotMap slots = EncodedTable.SlotsOf(mapper.OutputSchema[EncodedTable.FeatureColumn]);
-        return new EncodedTable(
-            featurizer,
-            slots.Using(Array.ConvertAll(columns, column => column.FirstSlot)),
-            columns
-        );
+        int[] used = Array.ConvertAll(columns, column => column.FirstSlot);
+        return EncodedTable.Of(featurizer, slots.Using(used), columns);
     }
 
     private static TableColumn WithValues(TableColumn column, float[] cells)
