@@ -25,6 +25,8 @@ internal sealed class ModelExplainer(
     // which go together in the data, while every row stays near a real one.
     private const double Nearness = 0.1;
 
+    private readonly Once<double[][]> _explainedScores = new(() => output.Score(explained, default));
+
     public override long RowCount => explained.SourceCount;
 
     public static Explanation Explain(MLContext ml, ITransformer model, IDataView data, ExplainOptions options)
@@ -76,7 +78,8 @@ internal sealed class ModelExplainer(
     {
         HeldRows held = rows is null ? explained : Hold(rows, output, Options with { CancellationToken = default });
         RawRows read = Table.Read(held, Options.ExampleWeightColumnName);
-        double[] before = Array.ConvertAll(output.Score(held, default), scores => scores[position]);
+        double[][] unchanged = rows is null ? _explainedScores.Value : output.Score(held, default);
+        double[] before = Array.ConvertAll(unchanged, scores => scores[position]);
 
         // A row without a score is skipped, as one without a label is.
         TrainingData data = Table.Training(
