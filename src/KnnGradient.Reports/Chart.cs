@@ -21,6 +21,7 @@ internal static class Chart
     private const int PixelsPerPoint = 2; // Sharp on a dense screen.
     private const int ChartedRows = 600; // More dots would hide one another.
 
+    private const int MostLargeDots = 50; // More overlap, and are drawn small and faint.
     private const int Bars = 30; // The bars of a histogram, each wide enough to see.
     private const double HistogramShare = 0.2; // Its share of the height, which leaves the curve clear.
 
@@ -33,11 +34,11 @@ internal static class Chart
     }
 
     public static byte[] Scatter(IEnumerable<(double X, double Y)> points) =>
-        Draw(hasDates: false, plot => AddDots(plot, points, Blue, hasDates: false));
+        Draw(hasDates: false, plot => AddDots(plot, points, Blue));
 
     public static byte[] AgainstDiagonal(IEnumerable<(double X, double Y)> points) => Draw(hasDates: false, plot =>
         {
-            double[] xs = AddDots(plot, points, Blue, hasDates: false);
+            double[] xs = AddDots(plot, points, Blue);
             plot.Add.Line(xs.Min(), xs.Min(), xs.Max(), xs.Max()).Color = Color.FromHex(Grey);
         });
 
@@ -45,19 +46,14 @@ internal static class Chart
     public static byte[] Progress((double Number, double Value, bool Counts)[] all, bool maximizes) =>
         Draw(hasDates: false, plot =>
         {
-            AddDots(
-                plot,
-                all.Where(run => !run.Counts).Select(run => (run.Number, run.Value)),
-                Orange,
-                hasDates: false
-            );
+            AddDots(plot, all.Where(run => !run.Counts).Select(run => (run.Number, run.Value)), Orange);
             (double Number, double Value)[] runs =
             [
                 .. all.Where(run => run.Counts).Select(run => (run.Number, run.Value)),
             ];
             if (runs.Length == 0)
                 return;
-            double[] numbers = AddDots(plot, runs, Grey, hasDates: false);
+            double[] numbers = AddDots(plot, runs, Grey);
             double best = runs[0].Value;
             double[] bests = Array.ConvertAll(runs, run =>
                 best = maximizes ? Math.Max(best, run.Value) : Math.Min(best, run.Value)
@@ -157,30 +153,26 @@ internal static class Chart
                 .CountBy(bar => bar),
         ];
         int most = counts.Select(bar => bar.Value).DefaultIfEmpty(1).Max();
-        plot.Add.Bars(
-            (Bar[])
-                [
-                    .. counts.Select(bar => new Bar
-                    {
-                        Position = low + step * bar.Key,
-                        ValueBase = floor,
-                        Value = floor + height * bar.Value / most,
-                        Size = 0.9 * step,
-                        FillColor = Color.FromHex(Rows),
-                        LineWidth = 0,
-                    }),
-                ]
-        );
+        Bar[] bars = Array.ConvertAll(counts, bar => new Bar
+        {
+            Position = low + step * bar.Key,
+            ValueBase = floor,
+            Value = floor + height * bar.Value / most,
+            Size = 0.9 * step,
+            FillColor = Color.FromHex(Rows),
+            LineWidth = 0,
+        });
+        plot.Add.Bars(bars);
     }
 
-    private static double[] AddDots(Plot plot, IEnumerable<(double X, double Y)> points, string colour, bool hasDates)
+    private static double[] AddDots(Plot plot, IEnumerable<(double X, double Y)> points, string colour)
     {
         (double X, double Y)[] finite =
         [
             .. points.Where(point => double.IsFinite(point.X) && double.IsFinite(point.Y)),
         ];
-        double[] xs = [.. finite.Select(point => OnAxis(point.X, hasDates))];
-        bool isCrowded = xs.Length > 50;
+        double[] xs = [.. finite.Select(point => point.X)];
+        bool isCrowded = xs.Length > MostLargeDots;
         plot.Add.Markers(
             xs,
             [.. finite.Select(point => point.Y)],

@@ -11,7 +11,10 @@ namespace KnnGradient.ML.Columns;
 /// A text column as a one-hot block. Case and the spaces around a text do not count. A missing text is a level of its own if
 /// training had any, and an unseen one has no slot. A code such as 3.0 or 003 is the level 3, unless training had two such.
 /// </summary>
-internal sealed class TextCoder : ColumnCoder
+/// <param name="name">The column.</param>
+/// <param name="levels">The text of each slot. The empty one stands for all that are missing.</param>
+/// <param name="missing">The other texts that stand for a missing one.</param>
+internal sealed class TextCoder(string name, string[] levels, string[] missing) : ColumnCoder(name)
 {
     private const int FewestIdentifiers = 20; // Fewer rows may all differ in a true category.
 
@@ -22,30 +25,13 @@ internal sealed class TextCoder : ColumnCoder
         text => string.GetHashCode(text.Span, StringComparison.OrdinalIgnoreCase)
     );
 
-    private readonly Dictionary<ReadOnlyMemory<char>, int> _slotOfText = new(IgnoringCase);
-    private readonly Dictionary<decimal, int> _slotOfCode = [];
-    private readonly MissingTexts _missing;
+    private readonly Dictionary<ReadOnlyMemory<char>, int> _slotOfText = SlotsOfTexts(levels);
+    private readonly Dictionary<decimal, int> _slotOfCode = SlotsOfCodes(levels);
+    private readonly MissingTexts _missing = new(missing);
 
-    /// <param name="name">The column.</param>
-    /// <param name="levels">The text of each slot. The empty one stands for all that are missing.</param>
-    /// <param name="missing">The other texts that stand for a missing one.</param>
-    public TextCoder(string name, string[] levels, string[] missing)
-        : base(name)
-    {
-        Levels = levels;
-        Missing = missing;
-        _missing = new MissingTexts(missing);
-        foreach ((int slot, string level) in levels.Index())
-        {
-            _slotOfText[level.AsMemory()] = slot;
-            if (TryParseCode(level, out decimal code))
-                _slotOfCode[code] = _slotOfCode.ContainsKey(code) ? -1 : slot;
-        }
-    }
+    public string[] Levels => levels;
 
-    public string[] Levels { get; }
-
-    public string[] Missing { get; }
+    public string[] Missing => missing;
 
     public override int SlotCount => Levels.Length;
 
@@ -117,7 +103,8 @@ internal sealed class TextCoder : ColumnCoder
         Func<ReadOnlyMemory<char>> read = NumberReader.Current<ReadOnlyMemory<char>>(row, column);
         return () =>
         {
-            if (SlotOf(read()) is var slot and >= 0)
+            int slot = SlotOf(read());
+            if (slot >= 0)
                 write(slot, 1);
         };
     }
@@ -126,6 +113,25 @@ internal sealed class TextCoder : ColumnCoder
     {
         writer.WriteStrings(Levels);
         writer.WriteStrings(Missing);
+    }
+
+    private static Dictionary<ReadOnlyMemory<char>, int> SlotsOfTexts(string[] levels)
+    {
+        Dictionary<ReadOnlyMemory<char>, int> slots = new(IgnoringCase);
+        foreach ((int slot, string level) in levels.Index())
+            slots[level.AsMemory()] = slot;
+        return slots;
+    }
+
+    private static Dictionary<decimal, int> SlotsOfCodes(string[] levels)
+    {
+        Dictionary<decimal, int> slots = [];
+        foreach ((int slot, string level) in levels.Index())
+        {
+            if (TryParseCode(level, out decimal code))
+                slots[code] = slots.ContainsKey(code) ? -1 : slot;
+        }
+        return slots;
     }
 
     private static bool TryParseCode(ReadOnlySpan<char> text, out decimal code) =>

@@ -37,13 +37,12 @@ internal static class SamplingKeyReader
         where TValue : struct
         where TKey : notnull
     {
-        ValueGetter<TValue> getter = row.GetGetter<TValue>(column);
+        Func<TValue> read = NumberReader.Current<TValue>(row, column);
         var numbers = new Dictionary<TKey, int>();
         int missing = 0;
         return () =>
         {
-            TValue value = default;
-            getter(ref value);
+            TValue value = read();
             if (isMissing(value))
                 return --missing;
             TKey key = keyOf(value);

@@ -48,18 +48,14 @@ internal static class ScoreColumns
     {
         if (!results[0].IsEmpty)
             scores.CopyTo(results[0][(row * scores.Length)..]);
-        if (!results[1].IsEmpty)
-            results[1][row] = 1 + TensorPrimitives.IndexOfMax(scores);
+        results.Put(1, row, 1 + TensorPrimitives.IndexOfMax(scores));
     }
 
     /// <summary>Writes one row of <see cref="Binary"/>.</summary>
     public static void WriteBinary(ResultBlock results, int row, float score, float probability)
     {
-        if (!results[0].IsEmpty)
-            results[0][row] = score;
-        if (!results[1].IsEmpty)
-            results[1][row] = probability;
-        if (!results[2].IsEmpty)
-            results[2][row] = score > results.Threshold ? 1 : 0;
+        results.Put(0, row, score);
+        results.Put(1, row, probability);
+        results.Put(2, row, score > results.Threshold ? 1 : 0);
     }
 }

@@ -31,42 +31,25 @@ internal static class SlotAnnotations
     /// <summary>The blocks and dates. None if the annotations overlap or do not fit the vector.</summary>
     public static SlotKinds KindsOf(DataViewSchema.Column column)
     {
-        (int Slot, FeatureKind Kind)[] found =
-        [
-            .. Pairs(column, Blocks)
-                .Select(range => (range[0], new FeatureKind(range[^1] - range[0] + 1)))
-                .Concat(Pairs(column, Dates).Select(date => (date[0], new FeatureKind(IsDate: true, Origin: date[^1]))))
-                .OrderBy(feature => feature.Item1),
-        ];
+        var blocks = Pairs(column, Blocks).Select(range => (Slot: range[0], new FeatureKind(range[^1] - range[0] + 1)));
+        var dates = Pairs(column, Dates)
+            .Select(date => (Slot: date[0], new FeatureKind(IsDate: true, Origin: date[^1])));
+        (int Slot, FeatureKind Kind)[] found = [.. blocks.Concat(dates).OrderBy(feature => feature.Slot)];
         int[] ends = [.. found.Skip(1).Select(feature => feature.Slot), ((VectorDataViewType)column.Type).Size];
-        return found
-            .Zip(ends)
-            .All(feature =>
-                feature.First is { Slot: >= 0, Kind.Levels: >= 0 }
-                && feature.First.Slot + feature.First.Kind.SlotCount <= feature.Second
-            )
-            ? new SlotKinds(
-                Array.ConvertAll(found, feature => feature.Slot),
-                Array.ConvertAll(found, feature => feature.Kind)
-            )
-            : SlotKinds.None;
+        static bool Fits((int Slot, FeatureKind Kind) feature, int end) =>
+            feature is { Slot: >= 0, Kind.Levels: >= 0 } && feature.Slot + feature.Kind.SlotCount <= end;
+        return found.Zip(ends, Fits).Contains(false) ? SlotKinds.None : SlotKinds.Of(found);
     }
 
     /// <summary>The same when only some ascending slots of the column are kept.</summary>
     public static SlotKinds KindsAmong(DataViewSchema.Column column, int[] kept)
     {
         SlotKinds kinds = KindsOf(column);
-        var features = kept.Index()
-            .GroupBy(place => kinds.Find(place.Item), place => place.Index)
-            .Where(feature => feature.Key.Kind != default)
-            .ToList();
-        return new SlotKinds(
-            [.. features.Select(feature => feature.First())],
-            [
-                .. features.Select(feature =>
-                    feature.Key.Kind.IsCategory ? new FeatureKind(feature.Count()) : feature.Key.Kind
-                ),
-            ]
+        return SlotKinds.Of(
+            from place in Enumerable.Range(0, kept.Length)
+            group place by kinds.Find(kept[place]) into feature
+            let kind = feature.Key.Kind
+            select (feature.First(), kind.IsCategory ? new FeatureKind(feature.Count()) : kind)
         );
     }
 
@@ -74,36 +57,27 @@ internal static class SlotAnnotations
     public static SlotKinds Declared(SchemaShape.Column[] columns)
     {
         bool Has(string name) => columns.Any(column => column.Annotations.Any(annotation => annotation.Name == name));
-        FeatureKind[] kinds =
-        [
-            .. Has(Blocks) || columns.Any(column => column.IsKey || column.ItemType is TextDataViewType)
-                ? [new FeatureKind(Levels: 1)]
-                : Array.Empty<FeatureKind>(),
-            .. Has(Dates)
-            || columns.Any(column => column.ItemType is DateTimeDataViewType or DateTimeOffsetDataViewType)
-                ? [new FeatureKind(IsDate: true)]
-                : Array.Empty<FeatureKind>(),
-        ];
-        return new SlotKinds([.. Enumerable.Range(0, kinds.Length)], kinds);
+        List<FeatureKind> kinds = [];
+        if (Has(Blocks) || columns.Any(column => column.IsKey || column.ItemType is TextDataViewType))
+            kinds.Add(new FeatureKind(Levels: 1));
+        if (Has(Dates) || columns.Any(column => column.ItemType is DateTimeDataViewType or DateTimeOffsetDataViewType))
+            kinds.Add(new FeatureKind(IsDate: true));
+        return SlotKinds.Of(kinds.Index());
     }
 
     public static void Annotate(DataViewSchema.Annotations.Builder builder, SlotKinds kinds)
     {
-        IEnumerable<(int Slot, FeatureKind Kind)> all = kinds.Slots.Zip(kinds.Kinds);
-        Add(
-            Blocks,
-            [
-                .. all.Where(feature => feature.Kind.IsCategory)
-                    .SelectMany(feature => new[] { feature.Slot, feature.Slot + feature.Kind.Levels - 1 }),
-            ]
-        );
-        Add(
-            Dates,
-            [
-                .. all.Where(feature => feature.Kind.IsDate)
-                    .SelectMany(feature => new[] { feature.Slot, feature.Kind.Origin }),
-            ]
-        );
+        List<int> blocks = [];
+        List<int> dates = [];
+        foreach ((int slot, FeatureKind kind) in kinds.Slots.Zip(kinds.Kinds))
+        {
+            if (kind.IsCategory)
+                blocks.AddRange([slot, slot + kind.Levels - 1]);
+            if (kind.IsDate)
+                dates.AddRange([slot, kind.Origin]);
+        }
+        Add(Blocks, [.. blocks]);
+        Add(Dates, [.. dates]);
 
         void Add(string name, int[] pairs)
         {

@@ -8,32 +8,8 @@ namespace KnnGradient.ML.Data;
 /// Finds one-hot blocks whose marks a normaliser has dropped. Their slots are named "column.level" or not at all, each has two values at most,
 /// and no row has the higher one in two of them.
 /// </summary>
-internal sealed class UnmarkedCategories
+internal static class UnmarkedCategories
 {
-    private readonly IDataView _data;
-    private readonly DataViewSchema.Column _column;
-    private readonly CancellationToken _cancellation;
-
-    // The blocks that may still be categories, and the one that each slot is in.
-    private readonly HashSet<Block> _open;
-    private readonly Block?[] _blockOf;
-
-    private UnmarkedCategories(
-        IDataView data,
-        DataViewSchema.Column column,
-        Block[] blocks,
-        CancellationToken cancellation
-    )
-    {
-        _data = data;
-        _column = column;
-        _cancellation = cancellation;
-        _open = [.. blocks];
-        _blockOf = new Block?[blocks.Length == 0 ? 0 : ((VectorDataViewType)column.Type).Size];
-        foreach (Block block in blocks)
-            Array.Fill(_blockOf, block, block.First, block.Lows.Length);
-    }
-
     /// <summary>Each block's first slot, its column's name and its kind. The rows are read only while some block may be one.</summary>
     /// <param name="data">The rows.</param>
     /// <param name="column">Their features.</param>
@@ -47,11 +23,11 @@ internal sealed class UnmarkedCategories
     )
     {
         Block[] blocks = column.HasSlotNames() ? [.. NamedAlike(slots)] : [];
-        var search = new UnmarkedCategories(data, column, blocks, cancellation);
-        long rowCount = search.Read((block, slot, value, _) => block.See(slot, value));
-        search._open.RemoveWhere(block => !block.SeeZeros(rowCount));
-        search.Read((block, slot, value, row) => block.IsAloneIn(row, slot, value));
-        return [.. blocks.Where(search._open.Contains).Select(block => (block.First, block.Name, block.Kind()))];
+        HashSet<Block> open = [.. blocks];
+        long rowCount = Read(data, column, open, (block, slot, value, _) => block.See(slot, value), cancellation);
+        open.RemoveWhere(block => !block.SeeZeros(rowCount));
+        Read(data, column, open, (block, slot, value, row) => block.IsAloneIn(row, slot, value), cancellation);
+        return [.. blocks.Where(open.Contains).Select(block => (block.First, block.Name, block.Kind()))];
     }
 
     private static IEnumerable<Block> NamedAlike(SlotMap slots)
@@ -64,8 +40,11 @@ internal sealed class UnmarkedCategories
         for (int first = 0, end = 1; first < slots.Count; first = end++)
         {
             string? name = ColumnOf(first);
-            while (name != "" && ColumnOf(end) is var next and not "" && (name ?? next) == (next ?? name))
+            while (name != "")
             {
+                string? next = ColumnOf(end);
+                if (next == "" || (name is not null && next is not null && name != next))
+                    break;
                 name ??= next;
                 end++;
             }
@@ -75,25 +54,34 @@ internal sealed class UnmarkedCategories
     }
 
     // Hands over each stored cell of the open blocks, and closes a block at the first that it refuses. Returns the rows read.
-    private long Read(Func<Block, int, float, long, bool> accepts)
+    private static long Read(
+        IDataView data,
+        DataViewSchema.Column column,
+        HashSet<Block> open,
+        Func<Block, int, float, long, bool> accepts,
+        CancellationToken cancellation
+    )
     {
-        if (_open.Count == 0)
+        if (open.Count == 0)
             return 0;
-        using DataViewRowCursor cursor = _data.GetRowCursor([_column]);
-        var reader = new FeatureReader(cursor, _column);
+        var blockOf = new Block?[((VectorDataViewType)column.Type).Size];
+        foreach (Block block in open)
+            Array.Fill(blockOf, block, block.First, block.Lows.Length);
+        using DataViewRowCursor cursor = data.GetRowCursor([column]);
+        var reader = new FeatureReader(cursor, column);
         long row = 0;
-        for (; _open.Count > 0 && cursor.MoveNext(); row++)
+        for (; open.Count > 0 && cursor.MoveNext(); row++)
         {
-            _cancellation.ThrowIfCancellationRequested();
+            cancellation.ThrowIfCancellationRequested();
             ref readonly VBuffer<float> vector = ref reader.Read();
             ReadOnlySpan<float> values = vector.GetValues();
             for (int i = 0; i < values.Length; i++)
             {
                 int slot = vector.IsDense ? i : vector.GetIndices()[i];
-                if (_blockOf[slot] is not { } block || accepts(block, slot - block.First, values[i], row))
+                if (blockOf[slot] is not { } block || accepts(block, slot - block.First, values[i], row))
                     continue;
-                _open.Remove(block);
-                Array.Clear(_blockOf, block.First, block.Lows.Length);
+                open.Remove(block);
+                Array.Clear(blockOf, block.First, block.Lows.Length);
             }
         }
         return row;

@@ -63,10 +63,9 @@ internal sealed class CorrectionFunction(ScoreCorrection correction, bool isClas
             {
                 features.Slice(row * cells.Length, cells.Length).CopyTo(cells);
                 float score = correction.Apply(cells);
-                if (!results[0].IsEmpty)
-                    results[0][row] = score;
-                if (isClassifier && !results[1].IsEmpty)
-                    results[1][row] = score > 0 ? 1 : 0;
+                results.Put(0, row, score);
+                if (isClassifier)
+                    results.Put(1, row, score > 0 ? 1 : 0);
             }
         };
     }
