@@ -49,31 +49,12 @@ internal sealed class NumberCoder(string name, bool isDate, double origin, doubl
             return new Learner(() => { }, () => new NumberCoder(column.Name, isDate, origin: 0, missing));
         Func<double> read = NumberReader.For(row, column);
         List<double> values = [];
-        return new Learner(
-            () => values.Add(read()),
-            () =>
-            {
-                double[] sorted =
-                [
-                    .. values
-                        .Where(value => double.IsFinite(value) && !missing.Contains(value))
-                        .DefaultIfEmpty()
-                        .Order(),
-                ];
-                double median = Quantiles.OfSorted<double>(sorted, 0.5);
-                double spread =
-                    Quantiles.OfSorted<double>(sorted, 1 - TailShare) - Quantiles.OfSorted<double>(sorted, TailShare);
-                bool isFar = spread > 0 && Math.Abs(median) > FarRatio * spread;
-                return new NumberCoder(
-                    column.Name,
-                    isDate,
-                    isDate ? Math.Floor(median)
-                        : isFar ? median
-                        : 0,
-                    missing
-                );
-            }
-        );
+        NumberCoder Finish()
+        {
+            double origin = OriginOf(values.Where(value => double.IsFinite(value) && !missing.Contains(value)), isDate);
+            return new NumberCoder(column.Name, isDate, origin, missing);
+        }
+        return new Learner(() => values.Add(read()), Finish);
     }
 
     public static NumberCoder Read(ModelReader reader, string name) =>
@@ -99,5 +80,16 @@ internal sealed class NumberCoder(string name, bool isDate, double origin, doubl
         writer.Write(isDate);
         writer.WriteArray<double>([origin]);
         writer.WriteArray<double>(missing);
+    }
+
+    private static double OriginOf(IEnumerable<double> values, bool isDate)
+    {
+        double[] sorted = [.. values.DefaultIfEmpty().Order()];
+        double median = Quantiles.OfSorted<double>(sorted, 0.5);
+        if (isDate)
+            return Math.Floor(median);
+        double spread =
+            Quantiles.OfSorted<double>(sorted, 1 - TailShare) - Quantiles.OfSorted<double>(sorted, TailShare);
+        return spread > 0 && Math.Abs(median) > FarRatio * spread ? median : 0;
     }
 }

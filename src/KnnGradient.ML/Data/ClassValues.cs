@@ -44,12 +44,13 @@ internal abstract class ClassValues
             ?.From(label.Annotations, annotation);
 
     /// <summary>Stand-in values of the type that a declared label's will have.</summary>
-    public static ClassValues? Of(SchemaShape.Column label) =>
-        KindOf(label.Annotations.FirstOrDefault(annotation => annotation.Name == Annotation).ItemType) is { } kind
-            ? kind is Text
-                ? new Text([""])
-                : kind
-            : null;
+    public static ClassValues? Of(SchemaShape.Column label)
+    {
+        ClassValues? kind = KindOf(
+            label.Annotations.FirstOrDefault(annotation => annotation.Name == Annotation).ItemType
+        );
+        return kind is Text ? new Text([""]) : kind;
+    }
 
     public static void Write(ModelWriter writer, ClassValues? values)
     {
@@ -57,8 +58,11 @@ internal abstract class ClassValues
         values?.WriteItems(writer);
     }
 
-    public static ClassValues? Read(ModelReader reader, int count) =>
-        reader.ReadInt32(-1, Kinds.Length - 1) is var kind and >= 0 ? Kinds[kind].ReadItems(reader, count) : null;
+    public static ClassValues? Read(ModelReader reader, int count)
+    {
+        int kind = reader.ReadInt32(-1, Kinds.Length - 1);
+        return kind < 0 ? null : Kinds[kind].ReadItems(reader, count);
+    }
 
     /// <summary>Adds the values as a vector annotation.</summary>
     public abstract void Annotate(DataViewSchema.Annotations.Builder builder, string name);

@@ -41,15 +41,14 @@ internal static class ColumnRules
     public static void CheckLabel(SchemaShape schema, string name, LabelKinds kinds)
     {
         SchemaShape.Column column = Find(schema, "label", name, "Pass its name as labelColumnName.");
-        LabelKinds found =
-            column.Kind != SchemaShape.Column.VectorKind.Scalar ? 0
-            : column.IsKey
-                ? column.ItemType.RawType == typeof(uint) ? LabelKinds.Key
-                    : 0
-            : IsSingle(column) ? LabelKinds.Number
-            : column.ItemType is BooleanDataViewType ? LabelKinds.Boolean
-            : column.ItemType is NumberDataViewType ? LabelKinds.OtherNumber
-            : 0;
+        LabelKinds found = column switch
+        {
+            { Kind: not SchemaShape.Column.VectorKind.Scalar } => 0,
+            { IsKey: true } => column.ItemType.RawType == typeof(uint) ? LabelKinds.Key : 0,
+            { ItemType: BooleanDataViewType } => LabelKinds.Boolean,
+            { ItemType: NumberDataViewType } => IsSingle(column) ? LabelKinds.Number : LabelKinds.OtherNumber,
+            _ => 0,
+        };
         if ((found & kinds) != 0)
             return;
 
@@ -140,13 +139,18 @@ internal static class ColumnRules
     private static string Convert(string name, string kind) =>
         $"Convert it with Transforms.Conversion.ConvertType(\"{name}\", outputKind: DataKind.{kind}).";
 
-    private static SchemaShape.Column Find(SchemaShape schema, string role, string name, string fix) =>
-        schema.LastOrDefault(column => column.Name == name) is { Name: not null } found
-            ? found
-            : throw new ArgumentOutOfRangeException(
-                nameof(schema),
-                $"The {role} column '{name}' is missing; the data has {string.Join(", ", schema.Take(12).Select(column => $"'{column.Name}'"))}{(schema.Count > 12 ? " and more" : "")}. {fix}"
-            );
+    private static SchemaShape.Column Find(SchemaShape schema, string role, string name, string fix)
+    {
+        const int NamedColumns = 12; // As many as a message has room for.
+        if (schema.LastOrDefault(column => column.Name == name) is { Name: not null } found)
+            return found;
+        string names = string.Join(", ", schema.Take(NamedColumns).Select(column => $"'{column.Name}'"));
+        string more = schema.Count > NamedColumns ? " and more" : "";
+        throw new ArgumentOutOfRangeException(
+            nameof(schema),
+            $"The {role} column '{name}' is missing; the data has {names}{more}. {fix}"
+        );
+    }
 
     // ML.NET's own schema errors have this type.
     private static ArgumentOutOfRangeException Mismatch(

@@ -53,25 +53,19 @@ internal sealed record FitContext(TrainingData Data, SlotMap Slots, DataViewSche
             {
                 var log = new ComponentLog(host, component);
                 input = columns.Loss is null ? input : LossColumns.InFixedOrder(input);
-                (TrainingData data, SlotMap slots) = Read(
-                    columns,
-                    input,
-                    new Workers(options).Silent.CancelledBy(cancellation),
-                    options.Method,
-                    log
-                );
-                return fit(
-                    new FitContext(data, slots, input.Schema[columns.Label], log)
-                    {
-                        Validation = validation is null
-                            ? null
-                            : ReadValidation(columns, input.Schema, validation, slots, log, cancellation),
-                        Loss = columns.Loss?.Bind(input, data, cancellation),
-                        Seed = options.Seed ?? MLNetInternals.SeedOf(host),
-                        Cancellation = cancellation,
-                        Progress = options.Progress,
-                    }
-                );
+                Workers workers = new Workers(options).Silent.CancelledBy(cancellation);
+                (TrainingData data, SlotMap slots) = Read(columns, input, workers, options.Method, log);
+                var context = new FitContext(data, slots, input.Schema[columns.Label], log)
+                {
+                    Validation = validation is null
+                        ? null
+                        : ReadValidation(columns, input.Schema, validation, slots, log, cancellation),
+                    Loss = columns.Loss?.Bind(input, data, cancellation),
+                    Seed = options.Seed ?? MLNetInternals.SeedOf(host),
+                    Cancellation = cancellation,
+                    Progress = options.Progress,
+                };
+                return fit(context);
             },
             options.CancellationToken
         );
@@ -163,15 +157,12 @@ internal sealed record FitContext(TrainingData Data, SlotMap Slots, DataViewSche
         )
             return data;
         int[] positions = Array.ConvertAll(given, value => Array.IndexOf(known, value));
-        return data.WithLabels(
-            Array.ConvertAll(data.Labels, label =>
-                positions[(int)label] is var position and >= 0
-                    ? (float)position
-                    : throw new ArgumentException(
-                        $"The validation data has the class '{given[(int)label]}', which the training data lacks. Map both labels with the same fitted MapValueToKey.",
-                        nameof(validation)
-                    )
-            )
-        );
+        int unknown = Array.FindIndex(data.Labels, label => positions[(int)label] < 0);
+        if (unknown >= 0)
+            throw new ArgumentException(
+                $"The validation data has the class '{given[(int)data.Labels[unknown]]}', which the training data lacks. Map both labels with the same fitted MapValueToKey.",
+                nameof(validation)
+            );
+        return data.WithLabels(Array.ConvertAll(data.Labels, label => (float)positions[(int)label]));
     }
 }

@@ -147,7 +147,7 @@ internal sealed class TableExplainer : Subject
             throw new ArgumentException(
                 $"The label '{label.Name}' has {present.Length} classes; the limit is {OutputScale.MaximumClasses}. If it holds numbers as text, convert it to a number."
             );
-        float PositionOf(float cell) => Array.IndexOf(present, cell) is >= 0 and var position ? position : float.NaN;
+        float PositionOf(float cell) => present.Contains(cell) ? Array.IndexOf(present, cell) : float.NaN;
         return (Array.ConvertAll(cells, PositionOf), Array.ConvertAll(present, NameOf));
     }
 

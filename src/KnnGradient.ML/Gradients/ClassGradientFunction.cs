@@ -124,7 +124,12 @@ internal sealed class ClassGradientFunction(
         new GradientTransformer(settings, this, models);
 
     // Its buffers hold all the rows of one class, and then those of the next.
-    private sealed class Scorer(GradientModel[] models, int[] positions, bool excludeMatchingRows, ComponentLog log)
+    private sealed class Scorer(
+        GradientModel[] models,
+        GradientPositions at,
+        bool excludeMatchingRows,
+        ComponentLog log
+    )
     {
         private const float SmallestValue = 1e-6f; // Where every class's estimate is 0 or less, they are equally likely.
 
@@ -139,8 +144,8 @@ internal sealed class ClassGradientFunction(
         public void Score(ReadOnlySpan<float> features, ResultBlock results)
         {
             int count = results.RowCount;
-            bool hasErrors = !results[positions[4]].IsEmpty;
-            bool hasSlopes = hasErrors || !results[0].IsEmpty || !results[positions[1]].IsEmpty;
+            bool hasErrors = !results[at.StandardError].IsEmpty;
+            bool hasSlopes = hasErrors || !results[0].IsEmpty || !results[at.Importance].IsEmpty;
             int slopeCount = hasSlopes ? count * Width : 0;
             int errorCount = hasErrors ? count * Width : 0;
             Buffers.Reserve(ref _values, models.Length * count);
@@ -157,7 +162,7 @@ internal sealed class ClassGradientFunction(
                     _slopes.AsSpan(position * slopeCount, slopeCount),
                     _errors.AsSpan(position * errorCount, errorCount),
                     _values.AsSpan(position * count, count),
-                    position == 0 ? results[positions[3]] : [],
+                    position == 0 ? results[at.Radius] : [],
                     position == 0 ? log : null
                 );
             }
@@ -175,7 +180,7 @@ internal sealed class ClassGradientFunction(
             for (int position = 0; position < models.Length; position++)
             {
                 probabilities[position] /= total;
-                results.Put(positions[2], row * models.Length + position, probabilities[position]);
+                results.Put(at.Value, row * models.Length + position, probabilities[position]);
             }
 
             for (int output = 0; output < Width && hasSlopes; output++)
@@ -189,9 +194,9 @@ internal sealed class ClassGradientFunction(
                     int cell = (row * models.Length + position) * Width + output;
                     float slope = (_slopes[source] - probabilities[position] * totalSlope) / total;
                     results.Put(0, cell, slope);
-                    results.Put(positions[1], cell, (float)(slope * _deviations[output]));
-                    if (!results[positions[4]].IsEmpty)
-                        results[positions[4]][cell] = _errors[source] / total;
+                    results.Put(at.Importance, cell, (float)(slope * _deviations[output]));
+                    if (!results[at.StandardError].IsEmpty)
+                        results[at.StandardError][cell] = _errors[source] / total;
                 }
             }
         }

@@ -46,10 +46,19 @@ internal sealed record GradientColumns(
         return [.. Names.Where(name => name != "").Select(Of)];
     }
 
-    /// <summary>The position among the outputs of each of the five; -1 if it is absent.</summary>
-    public int[] Positions =>
-        [.. Names.Select((name, i) => name == "" ? -1 : Names.Take(i).Count(earlier => earlier != ""))];
+    public GradientPositions Positions
+    {
+        get
+        {
+            string[] present = Array.FindAll(Names, name => name != "");
+            int Of(string name) => Array.IndexOf(present, name);
+            return new GradientPositions(Of(Importance), Of(Value), Of(Radius), Of(StandardError));
+        }
+    }
 }
+
+/// <summary>The positions of the outputs that follow the gradient; -1 for one that is absent.</summary>
+internal sealed record GradientPositions(int Importance, int Value, int Radius, int StandardError);
 
 internal sealed class GradientFunction(GradientModel model, GradientColumns columns, bool excludeMatchingRows)
     : RowFunction
@@ -125,21 +134,21 @@ internal sealed class GradientFunction(GradientModel model, GradientColumns colu
     public override BlockScorer CreateScorer(ComponentLog log)
     {
         GradientEngine engine = model.CreateEngine();
-        int[] at = columns.Positions;
+        GradientPositions at = columns.Positions;
         double[] deviations = model.Readout.Gather(model.Summary.FeatureDeviations);
         return (features, results) =>
         {
-            Span<float> importances = results[at[1]],
-                gradients = results[0].IsEmpty ? importances : results[0];
+            Span<float> importances = results[at.Importance];
+            Span<float> gradients = results[0].IsEmpty ? importances : results[0];
             Score(
                 engine,
                 features,
                 results.RowCount,
                 excludeMatchingRows,
                 gradients,
-                results[at[4]],
-                results[at[2]],
-                results[at[3]],
+                results[at.StandardError],
+                results[at.Value],
+                results[at.Radius],
                 log
             );
             for (int cell = 0; cell < importances.Length; cell++)

@@ -17,11 +17,8 @@ internal static class OnnxExport
         Tensor wide = new Tensor(graph, graph.VariableOf(mapper.Features.Name)).Reshape(function.Slots.Count);
         Tensor rows =
             function.Slots.Width == 0 ? wide.Cast<double>().Zeros(1) : EncodingExport.Narrow(function.Slots, wide);
-        foreach (
-            (OutputColumn column, Tensor value) in mapper.Outputs.Zip(
-                Outputs(function, rows, mapper.Settings.Threshold)
-            )
-        )
+        Tensor[] values = Outputs(function, rows, mapper.Settings.Threshold);
+        foreach ((OutputColumn column, Tensor value) in mapper.Outputs.Zip(values))
             graph.Define(column.Name, column.Type, value.Name);
     }
 
@@ -32,7 +29,7 @@ internal static class OnnxExport
         if (features.Length == 0)
             return rows;
         Tensor marks = rows.Row(Enumerable.Range(0, width), j =>
-            Array.IndexOf(features, j) is var i and >= 0 ? values[i] : double.NaN
+            features.Contains(j) ? values[Array.IndexOf(features, j)] : double.NaN
         );
         return (rows - marks).IsZero().Choose(rows.Row(double.NaN), rows);
     }

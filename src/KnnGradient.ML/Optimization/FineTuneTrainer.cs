@@ -148,18 +148,15 @@ public sealed class FineTuneTrainer : IEstimator<TransformerChain<ScoreCorrectio
     private double[] HeldOut(ITransformer model, IDataView input, TrainingData rows, int[] folds, Workers workers)
     {
         double[] labels = LossColumns.Read(input, [_columns.Label], workers.Cancellation)[0];
-        if (
-            _trainer is GradientGuidedForestTrainer { Columns: var ofForest }
-            && ofForest.SamplingKey == _columns.SamplingKey
-            && HeldOutScores.OfForest(
-                ((PredictionTransformer<Forest>)model).Model,
-                rows,
-                labels,
-                ofForest.Time is not null
+        if (_trainer is GradientGuidedForestTrainer trainer && trainer.Columns.SamplingKey == _columns.SamplingKey)
+        {
+            Forest forest = ((PredictionTransformer<Forest>)model).Model;
+            if (
+                HeldOutScores.OfForest(forest, rows, labels, areForecasts: trainer.Columns.Time is not null) is
+                { } scores
             )
-                is { } scores
-        )
-            return scores;
+                return scores;
+        }
         int[] foldOf = Array.ConvertAll(labels, _ => RowSplitter.NoFold);
         foreach ((int row, int fold) in folds.Index())
             foldOf[rows.SourceRow(row)] = fold;

@@ -32,7 +32,11 @@ public sealed class OneVersusAllTrainer<TModel> : Trainer<IReadOnlyList<TModel>>
                 MissingKey = imputeMissingLabelsAsNegative ? NoClass : float.NaN,
             },
             binary.SharedOptions
-        ) => (_binary, _useProbabilities) = (binary, useProbabilities);
+        )
+    {
+        _binary = binary;
+        _useProbabilities = useProbabilities;
+    }
 
     internal override RowFunction Fit(FitContext context)
     {
@@ -48,15 +52,13 @@ public sealed class OneVersusAllTrainer<TModel> : Trainer<IReadOnlyList<TModel>>
         for (int c = 0; c < count; c++)
         {
             float[] isOfClass = Array.ConvertAll(context.Data.Labels, label => label == c ? 1f : 0);
-            predictors[c] = (PredictorFunction)
-                _binary.Fit(
-                    context with
-                    {
-                        Data = context.Data.WithLabels(isOfClass),
-                        Progress = workers.Stage((double)c / count, (c + 1.0) / count),
-                        TimeShare = 1.0 / count,
-                    }
-                );
+            FitContext ofClass = context with
+            {
+                Data = context.Data.WithLabels(isOfClass),
+                Progress = workers.Stage((double)c / count, (c + 1.0) / count),
+                TimeShare = 1.0 / count,
+            };
+            predictors[c] = (PredictorFunction)_binary.Fit(ofClass);
         }
 
         return new OneVersusAllFunction(predictors, ClassValues.Of(context.Label), _useProbabilities);

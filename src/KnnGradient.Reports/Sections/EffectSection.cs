@@ -67,7 +67,8 @@ internal static class EffectSection
     )
     {
         RangedValue[] means = Array.ConvertAll(bars, bar => bar.Effect.Mean);
-        double longest = 3 * means.Max(mean => Math.Abs(mean.Value));
+        const double LongestRange = 3; // Times the longest bar, which then still has a sixth of the track.
+        double longest = LongestRange * means.Max(mean => Math.Abs(mean.Value));
         double low = Math.Max(-longest, means.Min(mean => double.MinNumber(0, double.MinNumber(mean.Low, mean.Value))));
         double high = Math.Min(
             longest,

@@ -20,13 +20,9 @@ internal static class LevelSection
         [
             .. levels.Intersect(levels.OrderByDescending(level => level.RowCount).Take(ListedLevels)),
         ];
-        foreach (
-            ColumnEffect overall in explanation
-                .Columns.Except([by])
-                .Take(ChartedColumns)
-                .Select(column => column.Effect)
-        )
+        foreach (ExplainedColumn column in explanation.Columns.Except([by]).Take(ChartedColumns))
         {
+            ColumnEffect overall = column.Effect;
             IEnumerable<(string, ColumnEffect)> bars =
                 from level in largest
                 from effect in level.Effects

@@ -29,7 +29,7 @@ internal sealed class TableReader(MLContext ml, ExplainOptions options, List<Dat
             ];
         ILookup<bool, DataViewSchema.Column> byUse = candidates.ToLookup(column => IsUsable(column.Type));
         foreach (DataViewSchema.Column column in byUse[false])
-            LeaveOut(column.Name, $"is {column.Type}, which has no slope");
+            LeaveOut(column.Name, $"is {column.Type}, which has no slope, and is left out.");
         return [.. byUse[true].Select(column => column.Name)];
     }
 
@@ -67,8 +67,15 @@ internal sealed class TableReader(MLContext ml, ExplainOptions options, List<Dat
 
         int[] features = [.. Enumerable.Range(0, all.Length).Where(feature => all[feature].Input != label)];
         bool hasSeveralNumbers = features.Count(feature => !all[feature].IsCategory) > 1;
-        int[] kept = Array.FindAll(features, feature => IsKept(all[feature], rows.Column(feature), hasSeveralNumbers));
-        if (kept.Length == 0)
+        List<int> kept = [];
+        foreach (int feature in features)
+        {
+            if (ReasonToLeaveOut(all[feature], rows.Column(feature), hasSeveralNumbers) is { } reason)
+                LeaveOut(all[feature].Name, reason);
+            else
+                kept.Add(feature);
+        }
+        if (kept.Count == 0)
             throw new ArgumentException($"There is nothing to learn from. {string.Join(" ", notes)}");
 
         int largeCount = kept.Count(feature => all[feature].LevelNames.Count > FewestLevels);
@@ -76,21 +83,16 @@ internal sealed class TableReader(MLContext ml, ExplainOptions options, List<Dat
             options.MaximumNumberOfContrasts == ExplainOptions.SharedContrasts
                 ? Math.Max(FewestLevels, SharedLevels / Math.Max(1, largeCount))
                 : options.MaximumNumberOfContrasts;
-        Dictionary<string, string> references = References(Array.ConvertAll(kept, feature => all[feature]));
-        TableColumn[] columns = Array.ConvertAll(kept, feature =>
-            all[feature].IsCategory
-                ? WithLevels(
-                    all[feature],
-                    rows.Column(feature),
-                    references.GetValueOrDefault(all[feature].Name),
-                    mostLevels
-                )
-                : WithValues(all[feature], rows.Column(feature))
-        );
+        Dictionary<string, string> references = References(kept.Select(feature => all[feature]));
+        TableColumn Completed(TableColumn column, float[] cells) =>
+            column.IsCategory
+                ? WithLevels(column, cells, references.GetValueOrDefault(column.Name), mostLevels)
+                : WithValues(column, cells);
+        TableColumn[] columns = [.. kept.Select(feature => Completed(all[feature], rows.Column(feature)))];
         int labelCell = Array.FindIndex(all, column => column.Input == label);
         return (
             Assemble(featurizer, data.Schema, columns),
-            rows.Keep(kept),
+            rows.Keep([.. kept]),
             label is null ? null : (all[labelCell], rows.Column(labelCell))
         );
     }
@@ -166,48 +168,33 @@ internal sealed class TableReader(MLContext ml, ExplainOptions options, List<Dat
         };
     }
 
-    private bool IsKept(TableColumn column, float[] cells, bool hasSeveralNumbers)
+    // Null if the column is kept.
+    private string? ReasonToLeaveOut(TableColumn column, float[] cells, bool hasSeveralNumbers)
     {
-        bool isNamed = options.InputColumnNames.Count > 0;
-        if (!column.IsCategory)
+        const string Remedy = "To keep it, name it in InputColumnNames.";
+        if (column.IsCategory && cells.Where(cell => cell > 0).Distinct().Count() < 2)
+            return "has a single category, and is left out.";
+        if (options.InputColumnNames.Count > 0)
+            return null;
+        if (column.IsCategory)
         {
-            bool mayCount = LeavesOutCounters && !isNamed && column.Kind == ExplainedColumnKind.Number;
-            return !(
-                    mayCount
-                    && Identifiers.IsCounter(
-                        column.Name,
-                        Array.ConvertAll(cells, cell => cell + column.Origin),
-                        hasSeveralNumbers
-                    )
-                ) || LeaveOut(column.Name, "only numbers the rows", "To keep it, name it in InputColumnNames.");
+            float[] present = Array.FindAll(cells, cell => column.LevelName((int)cell) != TableColumn.Missing);
+            if (Identifiers.AreTexts(present.Distinct().Count(), present.Length))
+                return $"has a different value in most rows, as an identifier or free text does, and is left out. {Remedy}";
         }
-
-        if (cells.Where(cell => cell > 0).Distinct().Count() < 2)
-            return LeaveOut(column.Name, "has a single category");
-        float[] present = Array.FindAll(cells, cell => column.LevelName((int)cell) != TableColumn.Missing);
-        return isNamed
-            || !Identifiers.AreTexts(present.Distinct().Count(), present.Length)
-            || LeaveOut(
-                column.Name,
-                "has a different value in most rows, as an identifier or free text does",
-                "To keep it, name it in InputColumnNames."
-            );
+        else if (LeavesOutCounters && column.Kind == ExplainedColumnKind.Number)
+        {
+            double[] values = Array.ConvertAll(cells, cell => cell + column.Origin);
+            if (Identifiers.IsCounter(column.Name, values, hasSeveralNumbers))
+                return $"only numbers the rows, and is left out. {Remedy}";
+        }
+        return null;
     }
 
-    // False, which is to say that the column is not kept.
-    private bool LeaveOut(string column, string reason, string remedy = "")
-    {
-        notes.Add(
-            new DataNote(
-                DataNoteKind.ColumnLeftOut,
-                column,
-                $"Column '{column}' {reason}, and is left out. {remedy}".TrimEnd()
-            )
-        );
-        return false;
-    }
+    private void LeaveOut(string column, string reason) =>
+        notes.Add(new DataNote(DataNoteKind.ColumnLeftOut, column, $"Column '{column}' {reason}"));
 
-    private Dictionary<string, string> References(TableColumn[] columns)
+    private Dictionary<string, string> References(IEnumerable<TableColumn> columns)
     {
         string[] categories = [.. columns.Where(column => column.IsCategory).Select(column => column.Name)];
         const string Fault = "Only a category has a reference level, and there is no category";
@@ -231,15 +218,10 @@ internal sealed class TableReader(MLContext ml, ExplainOptions options, List<Dat
         ];
         int[] missing = Array.FindAll(seen, level => column.LevelName(level) == TableColumn.Missing);
         int[] commonest = [.. seen.Except(missing)];
+        string[] names = Array.ConvertAll(seen, column.LevelName);
         int reference = givenReference is null
             ? commonest[0]
-            : seen[
-                ColumnNames.Find(
-                    Array.ConvertAll(seen, column.LevelName),
-                    givenReference,
-                    $"Column '{column.Name}' has no level"
-                )
-            ];
+            : seen[ColumnNames.Find(names, givenReference, $"Column '{column.Name}' has no level")];
         int[] others = [.. commonest.Except([reference])];
         int[] listed =
         [
