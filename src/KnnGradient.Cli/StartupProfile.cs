@@ -6,23 +6,15 @@ namespace KnnGradient.Cli;
 /// On a small table, much of a run is .NET compiling methods one at a time. The runtime can note which methods a command
 /// needed, and compile them on an idle core the next time. The notes hold nothing of the user's data.
 /// </summary>
-internal sealed class StartupProfile : IDisposable
+internal sealed class StartupProfile(string shared) : IDisposable
 {
     private const string OffSwitch = "KNNGRADIENT_NO_CACHE";
 
     private static readonly string[] Commands = ["gradients", "train", "predict", "evaluate", "explain"];
     private static readonly string[] FlagsWithOtherCode = ["--report", "--why"];
 
-    private readonly string _shared;
-
     // The runtime rewrites its file in place, so each process works on a copy, which then replaces the shared one whole.
-    private readonly string _copy;
-
-    private StartupProfile(string shared)
-    {
-        _shared = shared;
-        _copy = $"{shared}.{Environment.ProcessId}";
-    }
+    private readonly string _copy = $"{shared}.{Environment.ProcessId}";
 
     /// <summary>Null if there is nothing to gain, or no folder to keep the notes in.</summary>
     public static StartupProfile? Begin(string[] arguments)
@@ -41,11 +33,11 @@ internal sealed class StartupProfile : IDisposable
         try
         {
             string folder = Directory.CreateDirectory(Path.Combine(root, "knngradient")).FullName;
-            var profile = new StartupProfile(
-                Path.Combine(folder, command + string.Concat(Array.FindAll(FlagsWithOtherCode, arguments.Contains)))
-            );
-            if (File.Exists(profile._shared))
-                File.Copy(profile._shared, profile._copy, overwrite: true);
+            string name = command + string.Concat(Array.FindAll(FlagsWithOtherCode, arguments.Contains));
+            string shared = Path.Combine(folder, name);
+            var profile = new StartupProfile(shared);
+            if (File.Exists(shared))
+                File.Copy(shared, profile._copy, overwrite: true);
             AssemblyLoadContext.Default.SetProfileOptimizationRoot(folder);
             AssemblyLoadContext.Default.StartProfileOptimization(Path.GetFileName(profile._copy));
             return profile;
@@ -62,7 +54,7 @@ internal sealed class StartupProfile : IDisposable
         {
             // Starting no profile makes the runtime write the one that it has.
             AssemblyLoadContext.Default.StartProfileOptimization(null);
-            File.Move(_copy, _shared, overwrite: true);
+            File.Move(_copy, shared, overwrite: true);
         }
         catch (Exception exception) when (exception is IOException or UnauthorizedAccessException)
         {

@@ -37,7 +37,7 @@ internal sealed partial record Layout(char Separator, bool HasQuotes, int FirstL
         bool hasQuotes = !sample.Contains('"', StringComparison.Ordinal) || OpeningQuote().IsMatch(sample);
         Attempt With(char separator) =>
             Try(
-                () => new RowReader(new StringReader(sample), source.Path, separator, hasQuotes),
+                () => RowReader.Open(new StringReader(sample), source.Path, separator, hasQuotes),
                 separator,
                 hasQuotes,
                 options,

@@ -4,56 +4,46 @@ using nietras.SeparatedValues;
 namespace KnnGradient.Cli.Tables;
 
 /// <summary>The rows of a table as trimmed, unquoted cells. Rows with nothing in them are passed over.</summary>
-internal sealed class RowReader : Rows
+internal sealed class RowReader(SepReader reader, string path, bool hasQuotes) : Rows
 {
-    private readonly SepReader _reader;
-    private readonly string _path;
-    private readonly bool _hasQuotes;
-    private readonly Func<bool> _moveNext;
-
-    /// <param name="text">The text, which this reader then owns.</param>
-    /// <param name="path">The file's name, for messages.</param>
-    /// <param name="separator">What parts the cells; a space stands for any run of blanks.</param>
-    /// <param name="hasQuotes">False if quotation marks are ordinary characters, such as inch marks.</param>
-    public RowReader(TextReader text, string path, char separator, bool hasQuotes)
-    {
-        _path = path;
-        _hasQuotes = hasQuotes;
-        _reader = Guard(() =>
-            Sep.New(separator == ' ' ? '\t' : separator)
-                .Reader(options =>
-                    options with
-                    {
-                        HasHeader = false,
-                        DisableColCountCheck = true,
-                        DisableQuotesParsing = !hasQuotes,
-                    }
-                )
-                .From(separator == ' ' ? new SpaceSeparatedReader(text, hasQuotes) : text)
-        );
-        _moveNext = _reader.MoveNext;
-    }
+    private readonly Func<bool> _moveNext = reader.MoveNext;
 
     /// <summary>The line on which the current row starts, from 1. The parser reads its first row ahead, and misnumbers it.</summary>
-    public override int Line => _reader.Current.RowIndex == 0 ? 1 : _reader.Current.LineNumberFrom;
+    public override int Line => reader.Current.RowIndex == 0 ? 1 : reader.Current.LineNumberFrom;
 
-    public override int Number => _reader.Current.RowIndex + 1;
+    public override int Number => reader.Current.RowIndex + 1;
 
-    public override int Count => _reader.Current.ColCount;
+    public override int Count => reader.Current.ColCount;
 
     public override ReadOnlySpan<char> this[int column]
     {
         [MethodImpl(MethodImplOptions.AggressiveOptimization)]
         get
         {
-            ReadOnlySpan<char> cell = Trim(_reader.Current[column].Span);
-            return _hasQuotes && cell.Contains('"') ? Unquote(cell) : cell;
+            ReadOnlySpan<char> cell = Trim(reader.Current[column].Span);
+            return hasQuotes && cell.Contains('"') ? Unquote(cell) : cell;
         }
+    }
+
+    /// <param name="text">The text, which this reader then owns.</param>
+    /// <param name="path">The file's name, for messages.</param>
+    /// <param name="separator">What parts the cells; a space stands for any run of blanks.</param>
+    /// <param name="hasQuotes">False if quotation marks are ordinary characters, such as inch marks.</param>
+    public static RowReader Open(TextReader text, string path, char separator, bool hasQuotes)
+    {
+        var options = new SepReaderOptions(Sep.New(separator == ' ' ? '\t' : separator))
+        {
+            HasHeader = false,
+            DisableColCountCheck = true,
+            DisableQuotesParsing = !hasQuotes,
+        };
+        TextReader separated = separator == ' ' ? new SpaceSeparatedReader(text, hasQuotes) : text;
+        return new RowReader(Guard(path, () => options.From(separated)), path, hasQuotes);
     }
 
     public override bool Read()
     {
-        while (Guard(_moveNext))
+        while (Guard(path, _moveNext))
         {
             if (UsedCount > 0)
                 return true;
@@ -62,7 +52,7 @@ internal sealed class RowReader : Rows
         return false;
     }
 
-    public override void Dispose() => _reader.Dispose();
+    public override void Dispose() => reader.Dispose();
 
     private ReadOnlySpan<char> Unquote(ReadOnlySpan<char> cell)
     {
@@ -74,12 +64,12 @@ internal sealed class RowReader : Rows
         int marks = rest.Count('"');
         if (marks % 2 == 1 || (marks > 0 && rest.ContainsAny('\r', '\n')))
             throw new InputException(
-                $"{_path}, line {Line}: a quotation mark is not closed. Put the cell in quotes and double each mark inside it."
+                $"{path}, line {Line}: a quotation mark is not closed. Put the cell in quotes and double each mark inside it."
             );
         return Trim((isQuoted ? inside.Replace("\"\"", "\"") : inside).ReplaceLineEndings("\n"));
     }
 
-    private T Guard<T>(Func<T> read)
+    private static T Guard<T>(string path, Func<T> read)
     {
         try
         {
@@ -88,12 +78,12 @@ internal sealed class RowReader : Rows
         catch (NotSupportedException)
         {
             throw new InputException(
-                $"{_path} has a row of more than 16 million characters. Check that it is a table, and look for a quotation mark that is not closed."
+                $"{path} has a row of more than 16 million characters. Check that it is a table, and look for a quotation mark that is not closed."
             );
         }
         catch (InvalidDataException)
         {
-            throw TextSource.Damaged(_path);
+            throw TextSource.Damaged(path);
         }
     }
 }

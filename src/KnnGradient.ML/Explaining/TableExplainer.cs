@@ -8,27 +8,17 @@ using Microsoft.ML.Data;
 namespace KnnGradient.ML.Explaining;
 
 /// <summary>A table's own label as the subject of an explanation.</summary>
-internal sealed class TableExplainer : Subject
+/// <remarks>The labels of its rows are numbers less their origin, or positions among the classes.</remarks>
+internal sealed class TableExplainer(
+    MLContext ml,
+    ExplainOptions options,
+    EncodedTable table,
+    TableColumn labelColumn,
+    TrainingData labelled,
+    string[] classes
+) : Subject(ml, options, table, labelColumn.Name, classes)
 {
-    // The labels are numbers less their origin, or positions among the classes.
-    private readonly TrainingData _data;
-    private readonly double _origin;
-
-    private TableExplainer(
-        MLContext ml,
-        ExplainOptions options,
-        EncodedTable table,
-        TableColumn label,
-        TrainingData data,
-        string[] classes
-    )
-        : base(ml, options, table, label.Name, classes)
-    {
-        _data = data;
-        _origin = label.Origin;
-    }
-
-    public override long RowCount => _data.RowCount;
+    public override long RowCount => labelled.RowCount;
 
     public static Explanation Explain(MLContext ml, IDataView data, string labelColumnName, ExplainOptions options)
     {
@@ -100,7 +90,7 @@ internal sealed class TableExplainer : Subject
         {
             CellChange[] ofCells = Array.ConvertAll(changes, change => change.OfCells);
             var scenario = new ScenarioEffect(effects, ofCells, data, order);
-            return new Scenario(_origin + scenario.MeanBefore(), scenario.Measure());
+            return new Scenario(labelColumn.Origin + scenario.MeanBefore(), scenario.Measure());
         });
     }
 
@@ -108,12 +98,12 @@ internal sealed class TableExplainer : Subject
     {
         TrainingData data =
             Classes.Length == 0
-                ? _data
-                : _data.WithLabels(Array.ConvertAll(_data.Labels, label => label == position ? 1f : 0));
-        return ClassFit.Of(Table, data, _origin, settings);
+                ? labelled
+                : labelled.WithLabels(Array.ConvertAll(labelled.Labels, label => label == position ? 1f : 0));
+        return ClassFit.Of(Table, data, labelColumn.Origin, settings);
     }
 
-    protected override double ShareOf(int position) => _data.Labels.Count(label => label == position);
+    protected override double ShareOf(int position) => labelled.Labels.Count(label => label == position);
 
     private static string FindLabel(DataViewSchema schema, string name)
     {

@@ -29,28 +29,15 @@ internal static class MLNetInternals
     public static IHostEnvironment EnvironmentOf(object catalog)
     {
         ArgumentNullException.ThrowIfNull(catalog);
-        return (IHostEnvironment)
-            Find(
-                    catalog.GetType().GetInterface("IInternalCatalog")?.GetProperty("Environment"),
-                    "IInternalCatalog.Environment"
-                )
-                .GetValue(catalog)!;
+        return (IHostEnvironment)PropertyOf(catalog, "IInternalCatalog", "Environment")!;
     }
 
     /// <summary>The seed given to the <c>MLContext</c>, through <c>IHostEnvironmentInternal.Seed</c>.</summary>
     public static int? SeedOf(IHostEnvironment environment) =>
-        (int?)
-            Find(
-                    environment.GetType().GetInterface("IHostEnvironmentInternal")?.GetProperty("Seed"),
-                    "IHostEnvironmentInternal.Seed"
-                )
-                .GetValue(environment);
+        (int?)PropertyOf(environment, "IHostEnvironmentInternal", "Seed");
 
     /// <summary>Whether the host was cancelled, through <c>ICancelable.IsCanceled</c>.</summary>
-    public static bool IsCanceled(IHostEnvironment host) =>
-        (bool)
-            Find(host.GetType().GetInterface("ICancelable")?.GetProperty("IsCanceled"), "ICancelable.IsCanceled")
-                .GetValue(host)!;
+    public static bool IsCanceled(IHostEnvironment host) => (bool)PropertyOf(host, "ICancelable", "IsCanceled")!;
 
     /// <summary>Writes ML.NET's header fields, which name our loader, and returns the stream for our own bytes.</summary>
     public static Stream BeginSave(ModelSaveContext context, string loader = ModelLoader.Signature)
@@ -69,17 +56,17 @@ internal static class MLNetInternals
         );
         Find(typeof(ModelSaveContext).GetMethod("SetVersionInfo", Instance), "ModelSaveContext.SetVersionInfo")
             .Invoke(context, [version]);
-        var writer = (BinaryWriter)
-            Find(typeof(ModelSaveContext).GetField("Writer", Instance), "ModelSaveContext.Writer").GetValue(context)!;
-        return writer.BaseStream;
+        return ((BinaryWriter)FieldOf(context, "Writer")).BaseStream;
     }
 
     /// <summary>The stream of a <c>ModelLoadContext</c>, positioned at our own bytes.</summary>
-    public static Stream BeginLoad(object context) =>
-        (
-            (BinaryReader)
-                Find(context.GetType().GetField("Reader", Instance), "ModelLoadContext.Reader").GetValue(context)!
-        ).BaseStream;
+    public static Stream BeginLoad(object context) => ((BinaryReader)FieldOf(context, "Reader")).BaseStream;
+
+    private static object? PropertyOf(object owner, string interfaceName, string name) =>
+        Find(owner.GetType().GetInterface(interfaceName)?.GetProperty(name), $"{interfaceName}.{name}").GetValue(owner);
+
+    private static object FieldOf(object owner, string name) =>
+        Find(owner.GetType().GetField(name, Instance), $"{owner.GetType().Name}.{name}").GetValue(owner)!;
 
     private static object Construct(Type type, params object?[] arguments) =>
         Find(

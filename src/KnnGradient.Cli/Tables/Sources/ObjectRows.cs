@@ -1,18 +1,9 @@
 namespace KnnGradient.Cli.Tables;
 
 /// <summary>The rows of a workbook or of JSON, in which each cell has a type of its own.</summary>
-internal sealed class ObjectRows : Rows
+internal sealed class ObjectRows(IEnumerable<(int Number, object?[] Cells)> rows, Table table) : Rows
 {
-    private readonly IEnumerator<(int Number, object?[] Cells)> _rows;
-    private readonly Func<bool> _moveNext;
-    private readonly Table _table;
-
-    public ObjectRows(IEnumerable<(int Number, object?[] Cells)> rows, Table table)
-    {
-        _rows = rows.GetEnumerator();
-        _moveNext = _rows.MoveNext;
-        _table = table;
-    }
+    private readonly IEnumerator<(int Number, object?[] Cells)> _rows = rows.GetEnumerator();
 
     public override int Line => _rows.Current.Number;
 
@@ -22,7 +13,7 @@ internal sealed class ObjectRows : Rows
 
     public override Cell CellAt(int column) => Cell.Of(_rows.Current.Cells[column]);
 
-    public override bool Read() => _table.Guard(_moveNext);
+    public override bool Read() => table.Guard(_rows.MoveNext);
 
     public override void Dispose() => _rows.Dispose();
 }

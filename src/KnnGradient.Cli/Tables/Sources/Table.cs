@@ -94,5 +94,5 @@ internal sealed class TextTable(TextSource source) : Table(source.Path, TextSour
         Layout.Detect(source, options, expected);
 
     public override Rows OpenRows(Layout layout, IEnumerable<int> wanted) =>
-        new RowReader(source.Open(), Path, layout.Separator, layout.HasQuotes);
+        RowReader.Open(source.Open(), Path, layout.Separator, layout.HasQuotes);
 }
