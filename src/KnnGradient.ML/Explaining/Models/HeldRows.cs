@@ -79,10 +79,13 @@ internal sealed class HeldRows(DataViewSchema schema, object?[][] rows) : IDataV
             return true;
         }
 
-        string Text() =>
-            cell == 0
-                ? unseenLevel ?? ""
-                : column.LevelName((int)cell).Replace(TableColumn.Missing, "", StringComparison.Ordinal);
+        string Text()
+        {
+            if (cell == 0)
+                return unseenLevel ?? "";
+            string level = column.LevelNames[(int)cell - 1];
+            return level == TableColumn.Missing ? "" : level;
+        }
         held = held switch
         {
             ReadOnlyMemory<char> => Text().AsMemory(),
