@@ -3,6 +3,7 @@ using KnnGradient.Cli.Models;
 using KnnGradient.Cli.Output;
 using KnnGradient.Cli.Reports;
 using KnnGradient.Cli.Tables;
+using Microsoft.ML;
 
 namespace KnnGradient.Cli.Commands;
 
@@ -33,24 +34,15 @@ internal sealed class EvaluateCommand : TableCommand
         string modelPath = parsed.GetRequiredValue(_model);
         string dataPath = parsed.GetRequiredValue(_data);
         using OutputFile output = Open(parsed.GetValue(_out), modelPath, dataPath, parsed.GetValue(_report));
-        using OutputFile? report = parsed.GetValue(_report) is { } path
-            ? new OutputFile(path, modelPath, dataPath)
-            : null;
-        using var model = new SavedModel(modelPath, interval: null, Threads(parsed), explains: false);
-        using TableFile file = model.OpenTable(dataPath, Reading(parsed), terminal);
+        using OutputFile? report = OutputFile.OpenIfNamed(parsed.GetValue(_report), modelPath, dataPath);
+        using var model = SavedModel.Load(modelPath, interval: null, Threads(parsed), explains: false);
+        using TableFile file = model.Inputs.OpenTable(dataPath, Reading(parsed), terminal);
         Limits.Check(file.RowCount, file.Required.Length);
 
-        int label = FindLabel(parsed.GetValue(_label) ?? model.Notes?.Label, file);
-        ColumnKind kind =
-            model.Classes.Length > 0 ? ColumnKind.Text
-            : file.KindOf(label) == ColumnKind.Date ? ColumnKind.Date
-            : ColumnKind.Number;
-        Column[] columns = file.Read(
-                [.. model.Specs(file.Required), new ColumnSpec(label, file.Header[label], kind)],
-                int.MaxValue
-            )
-            .SingleOrDefault()
-            ?? throw new InputException($"{dataPath} has a header but no rows.");
+        int label = FindLabel(parsed.GetValue(_label) ?? model.Inputs.Notes?.Label, file);
+        ColumnKind numeric = file.KindOf(label) == ColumnKind.Date ? ColumnKind.Date : ColumnKind.Number;
+        ColumnKind kind = model.Classes.Length > 0 ? ColumnKind.Text : numeric;
+        Column[] columns = file.ReadAll([.. model.Inputs.Specs(file), file.Spec(label, kind)]);
         Target all = Target.Known(columns[^1], model.Task, model.Classes);
         int[] rows = [.. Enumerable.Range(0, all.Values.Length).Where(row => !double.IsNaN(all.Values[row]))];
         if (rows.Length == 0)
@@ -62,11 +54,12 @@ internal sealed class EvaluateCommand : TableCommand
                 $"{all.Values.Length - rows.Length:N0} rows have no label, or a class that the model does not know, and are left out."
             );
 
-        Target target = all with { Values = Array.ConvertAll(rows, row => all.Values[row]) };
+        Target target = all.Take(rows);
+        IDataView scored = model.Transform(Array.ConvertAll(columns, column => column.Take(rows)));
         Assessment assessment = Assessment.Of(
             Path.GetFileName(modelPath),
             target,
-            [.. Assessment.Read(model.Transform(Array.ConvertAll(columns, column => column.Take(rows))), model.Task)]
+            [.. Assessment.Read(scored, model.Task)]
         );
         foreach (string warning in model.Warnings)
             terminal.Warn(warning);
@@ -83,11 +76,16 @@ internal sealed class EvaluateCommand : TableCommand
     }
 
     // An older model does not name its label, which is then the one column that it does not take.
-    private static int FindLabel(string? name, TableFile file) =>
-        name is not null ? Names.Find(file.Header, [name], file.Path, "label")[0]
-        : Enumerable.Range(0, file.Header.Length).Except(file.Required).ToArray() is [int only] ? only
-        : throw new InputException(
-            "The model does not say which column is its label. Name it with --label.",
-            isUsage: true
-        );
+    private static int FindLabel(string? name, TableFile file)
+    {
+        if (name is not null)
+            return file.FindOne(name, "label");
+        int[] others = [.. Enumerable.Range(0, file.Header.Length).Except(file.Required)];
+        if (others.Length != 1)
+            throw new InputException(
+                "The model does not say which column is its label. Name it with --label.",
+                isUsage: true
+            );
+        return others[0];
+    }
 }

@@ -48,10 +48,8 @@ internal sealed class ExplainCommand : LearningCommand
                 "Option '--label' is required, unless --model is given. See 'knngradient explain --help'.",
                 isUsage: true
             );
-        if (
-            modelPath is not null
-            && (FindTableFlag(parsed) ?? (parsed.GetValue(_task) is null ? null : _task.Name)) is { } flag
-        )
+        string? flag = FindTableFlag(parsed) ?? (parsed.GetValue(_task) is null ? null : _task.Name);
+        if (modelPath is not null && flag is not null)
             throw new InputException(
                 $"--model explains the model's own output, by the columns that it reads. Drop {flag}.",
                 isUsage: true
@@ -60,10 +58,8 @@ internal sealed class ExplainCommand : LearningCommand
         string? reportPath = parsed.GetValue(_report);
         string? curvesPath = parsed.GetValue(_curves);
         using OutputFile output = Open(parsed.GetValue(_out), DataPath(parsed), modelPath, reportPath, curvesPath);
-        using OutputFile? report = reportPath is null
-            ? null
-            : new OutputFile(reportPath, DataPath(parsed), modelPath, curvesPath);
-        using OutputFile? curves = curvesPath is null ? null : new OutputFile(curvesPath, DataPath(parsed), modelPath);
+        using OutputFile? report = OutputFile.OpenIfNamed(reportPath, DataPath(parsed), modelPath, curvesPath);
+        using OutputFile? curves = OutputFile.OpenIfNamed(curvesPath, DataPath(parsed), modelPath);
         (Explanation explanation, ExplainedTable table, Column? by, string[] classes) = modelPath is null
             ? ExplainTable(parsed, terminal)
             : ExplainModel(modelPath, parsed, terminal);
@@ -106,14 +102,9 @@ internal sealed class ExplainCommand : LearningCommand
 
     private Explained ExplainModel(string path, ParseResult parsed, Terminal terminal)
     {
-        (ITransformer model, DataViewSchema? schema, ModelNotes? notes) = ModelArchive.Load(path);
-        var inputs = new ModelInputs(path, model, schema);
-        ReadOptions reading = Reading(parsed);
-        reading = reading with { Missing = [.. reading.Missing, .. notes?.Missing ?? []] };
-        using var file = new TableFile(DataPath(parsed), reading, inputs.Names, isTraining: false, terminal);
-        if (file.RowCount == 0)
-            throw new InputException($"{DataPath(parsed)} has a header but no rows.");
-        Column[] columns = file.Read(inputs.Specs(file.Required, notes), int.MaxValue).Single();
+        (ITransformer model, ModelInputs inputs) = ModelArchive.Load(path);
+        using TableFile file = inputs.OpenTable(DataPath(parsed), Reading(parsed), terminal);
+        Column[] columns = file.ReadAll(inputs.Specs(file));
 
         var table = new ExplainedTable(new Dataset(DataPath(parsed), columns[0], columns), terminal);
         Column? by = parsed.GetValue(_by) is { } name ? table.Find(name, "--by") : null;
@@ -122,12 +113,8 @@ internal sealed class ExplainCommand : LearningCommand
             new MLContext().Explain(model, inputs.View(columns), options with { Progress = progress })
         );
         table.Warn(explanation.Notes);
-        return new Explained(
-            explanation,
-            table,
-            by,
-            explanation.ClassNames.Count > 1 ? [.. explanation.ClassNames] : []
-        );
+        string[] classes = explanation.ClassNames.Count > 1 ? [.. explanation.ClassNames] : [];
+        return new Explained(explanation, table, by, classes);
     }
 
     /// <summary>An explanation, the column to split it by, and the classes that each get rows of their own.</summary>

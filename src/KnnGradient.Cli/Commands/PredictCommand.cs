@@ -10,6 +10,8 @@ internal sealed class PredictCommand : TableCommand
     private const int BlockCells = 1_000_000; // Rows are read and scored in blocks, which bounds the memory.
     private const int MostBlockRows = 32_768; // Narrow rows gain nothing from larger blocks.
 
+    private const int ReportedRows = 256; // Even slow rows then move the progress every second or so.
+
     private readonly Argument<string> _model = new("MODEL") { Description = "The .zip file from 'train'." };
     private readonly Argument<string> _data = new("DATA")
     {
@@ -45,14 +47,19 @@ internal sealed class PredictCommand : TableCommand
         string modelPath = parsed.GetRequiredValue(_model);
         string dataPath = parsed.GetRequiredValue(_data);
         using OutputFile output = Open(parsed.GetValue(_out), modelPath, dataPath);
-        using var model = new SavedModel(modelPath, parsed.GetValue(_interval), Threads(parsed), parsed.GetValue(_why));
-        using TableFile file = model.OpenTable(dataPath, Reading(parsed) with { IsStreamed = true }, terminal);
+        using var model = SavedModel.Load(
+            modelPath,
+            parsed.GetValue(_interval),
+            Threads(parsed),
+            parsed.GetValue(_why)
+        );
+        using TableFile file = model.Inputs.OpenTable(dataPath, Reading(parsed) with { IsStreamed = true }, terminal);
         ColumnSpec[] kept =
         [
             .. file.Find(parsed.GetValue(_keep) ?? [], "--keep flag")
-                .Select(column => new ColumnSpec(column, file.Header[column], ColumnKind.Text) { IsVerbatim = true }),
+                .Select(column => file.Spec(column, ColumnKind.Text) with { IsVerbatim = true }),
         ];
-        ColumnSpec[] specs = [.. model.Specs(file.Required), .. kept];
+        ColumnSpec[] specs = [.. model.Inputs.Specs(file), .. kept];
 
         long written = terminal.Run("Predicting", progress =>
         {
@@ -64,7 +71,7 @@ internal sealed class PredictCommand : TableCommand
                 foreach ((int row, IEnumerable<object> results) in model.Score(block).Index())
                 {
                     csv.WriteRow(block[^kept.Length..].Select(column => column.TextAt(row)).Concat(results));
-                    if (++done % 256 == 0)
+                    if (++done % ReportedRows == 0)
                         progress.Report((double)done / file.RowCount);
                 }
             }

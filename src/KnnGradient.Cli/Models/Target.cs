@@ -49,13 +49,13 @@ internal sealed record Target(string Name, LearningTask Task, double[] Values, s
             throw new InputException($"The label {Quote(label.Name)} {fault}.");
 
         string Spell(double value) =>
-            isText
-                ? label.Levels[(int)value]
-                : (
-                    value == 0 ? label.Spellings.No
-                    : value == 1 ? label.Spellings.Yes
-                    : null
-                ) ?? value.ToString(CultureInfo.InvariantCulture);
+            value switch
+            {
+                _ when isText => label.Levels[(int)value],
+                0 when label.Spellings.No is { } no => no,
+                1 when label.Spellings.Yes is { } yes => yes,
+                _ => value.ToString(CultureInfo.InvariantCulture),
+            };
         double[] ordered =
         [
             .. isText
@@ -86,7 +86,10 @@ internal sealed record Target(string Name, LearningTask Task, double[] Values, s
                 $"--positive is {Quote(positive)}, which the label {Quote(label.Name)} never is. Its classes include {string.Join(", ", all.Classes.Take(NamedClasses).Select(name => Quote(name)))}."
             );
         string no = all.Classes.Length == 2 ? all.Classes[1 - yes] : AllBut(all.Classes[yes]);
-        return new Target(label.Name, task ?? LearningTask.Binary, all.Indicator(yes), [no, all.Classes[yes]]);
+        double[] isYes = Array.ConvertAll(all.Values, value => double.IsNaN(value) ? value
+            : value == yes ? 1
+            : 0);
+        return new Target(label.Name, task ?? LearningTask.Binary, isYes, [no, all.Classes[yes]]);
     }
 
     /// <summary>A label in terms of the classes that a model already has. Any other class counts as missing.</summary>
@@ -103,10 +106,7 @@ internal sealed record Target(string Name, LearningTask Task, double[] Values, s
         return new Target(label.Name, task, Array.ConvertAll(label.Values, ValueOf), classes);
     }
 
-    /// <summary>1 where the row is of a class and 0 where it is not.</summary>
-    public double[] Indicator(int position) => Array.ConvertAll(Values, value => double.IsNaN(value) ? value
-            : value == position ? 1
-            : 0);
+    public Target Take(int[] rows) => this with { Values = Array.ConvertAll(rows, row => Values[row]) };
 
     /// <summary>The positions of the commonest classes, in ascending order.</summary>
     public int[] Commonest(int count) =>
@@ -128,14 +128,11 @@ internal sealed record Target(string Name, LearningTask Task, double[] Values, s
         {
             if (CellText.TryParseBoolean(text, out bool isYes))
                 return isYes ? 1.0 : 0.0;
-            bool isNumber =
-                NumberText.TryParse(text, DecimalMark.Point, out double value)
-                || NumberText.TryParse(text, DecimalMark.Comma, out value);
-            return isNumber ? value : Names.Folded(text);
+            return NumberText.TryParse(text, out double value) ? value : Names.Folded(text);
         }
 
         object[] keys = Array.ConvertAll(classes, Key);
         return written =>
-            Array.IndexOf(classes, written) is var exact and >= 0 ? exact : Array.IndexOf(keys, Key(written));
+            classes.Contains(written) ? Array.IndexOf(classes, written) : Array.IndexOf(keys, Key(written));
     }
 }

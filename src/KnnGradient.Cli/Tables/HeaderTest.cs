@@ -11,17 +11,9 @@ internal static class HeaderTest
         if (rows.Length < 2 || CountsEvenly([.. rows[0].Where(IsQuantity)]))
             return false;
 
-        bool?[] verdicts =
-        [
-            .. rows[0]
-                .Select(
-                    (first, column) =>
-                        IsData(
-                            first,
-                            [.. rows.Skip(1).Select(row => row[column]).Where(cell => !CellText.IsMissingNumber(cell))]
-                        )
-                ),
-        ];
+        string[] Below(int column) =>
+            [.. rows.Skip(1).Select(row => row[column]).Where(cell => !CellText.IsMissingNumber(cell))];
+        bool?[] verdicts = [.. rows[0].Select((first, column) => IsData(first, Below(column)))];
         return verdicts.Contains(true) && !verdicts.Contains(false);
     }
 
@@ -51,8 +43,7 @@ internal static class HeaderTest
     }
 
     private static bool IsQuantity(string cell) =>
-        NumberText.TryParse(cell, DecimalMark.Point, out _)
-        || NumberText.TryParse(cell, DecimalMark.Comma, out _)
+        NumberText.TryParse(cell, out _)
         || CellText.TryParseClock(cell, out _)
         || CellText.TryParseDate(cell, DateOrder.Dmy, out _)
         || CellText.TryParseDate(cell, DateOrder.Mdy, out _);

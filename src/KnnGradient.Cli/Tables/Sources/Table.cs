@@ -26,7 +26,7 @@ internal abstract class Table(string path, string damage) : IDisposable
     {
         if (Directory.Exists(path))
             return new ParquetTable(path, ParquetPart.InFolder(path, warn), options.IsStreamed, isTraining);
-        var source = new TextSource(path, options.Encoding);
+        var source = TextSource.Of(path, options.Encoding);
         Table table =
             source.StartsWith(ParquetPart.Signature)
                 ? new ParquetTable(path, [new ParquetPart(path, source.OpenBytes, [])], options.IsStreamed, isTraining)
@@ -94,5 +94,5 @@ internal sealed class TextTable(TextSource source) : Table(source.Path, TextSour
         Layout.Detect(source, options, expected);
 
     public override Rows OpenRows(Layout layout, IEnumerable<int> wanted) =>
-        new RowReader(source.Open(), Path, layout.Separator, layout.HasQuotes);
+        RowReader.Open(source.Open(), Path, layout.Separator, layout.HasQuotes);
 }
