@@ -57,6 +57,11 @@ internal abstract class SearchCommand(string name, string description, Streams s
         string[] settings = parsed.GetValue(_start) ?? [];
         double[]? known = settings.Length == 0 ? earlier.Select(run => run.Point).FirstOrDefault(goal.Admits) : null;
         double[] start = known ?? Variable.ParsePoint(settings, goal.Variables);
-        return new Study(goal, new ZerothOrderOptimizer(start, goal.Options(budget, Seed(parsed))));
+
+        // Only a start that the user chose can show that a variable's bounds are far wider than its likely values.
+        double[] middle = Variable.ParsePoint([], goal.Variables);
+        bool[] areRanges = [.. start.Zip(middle, (value, ofMiddle) => known is not null || value == ofMiddle)];
+        ZerothOrderOptions options = goal.Options(budget, Seed(parsed)) with { AreRanges = areRanges };
+        return new Study(goal, new ZerothOrderOptimizer(start, options));
     }
 }

@@ -68,7 +68,7 @@ internal sealed record Domain(double[] Start, double[] Lower, double[] Upper, do
         return options.Scales is null && options.Method == Method.Auto
             ? user with
             {
-                Scales = user.Searched().GuessScales(options.AreBoundsRanges),
+                Scales = user.Searched().GuessScales(options.AreRanges),
             }
             : user;
     }
@@ -267,7 +267,7 @@ internal sealed record Domain(double[] Start, double[] Lower, double[] Upper, do
 
     // The first guess, which a search then measures. It is one scale for all, so that a start which happens to be small
     // in some variable does not stretch the problem. A box, or a start far from the others', says that the units differ.
-    private double[] GuessScales(bool areRanges)
+    private double[] GuessScales(bool[] areRanges)
     {
         // A start this many times the others' is in other units.
         const double MuchLarger = 30;
@@ -288,7 +288,8 @@ internal sealed record Domain(double[] Start, double[] Lower, double[] Upper, do
         {
             double size = Math.Abs(value);
             double width = Upper[j] - Lower[j];
-            bool IsRange(double widest) => width > 0 && width < (areRanges ? double.PositiveInfinity : widest);
+            bool IsRange(double widest) =>
+                width > 0 && width < (areRanges.ElementAtOrDefault(j) ? double.PositiveInfinity : widest);
             if (Kinds[j] == VariableKind.Logarithmic)
                 return IsRange(WidestLogarithmicBox) ? width / ScalesPerBox : 1;
 

@@ -64,8 +64,8 @@ public sealed record ZerothOrderOptions : FitOptions
     /// <summary>Whether evaluations are known to be costly, however large the budget.</summary>
     internal bool IsCostly { get; init; }
 
-    /// <summary>Whether the bounds are known to be the ranges to search, however far apart they are.</summary>
-    internal bool AreBoundsRanges { get; init; }
+    /// <summary>For each variable, whether its bounds are known to be the range to search, however far apart they are.</summary>
+    internal bool[] AreRanges { get; init; } = [];
 
     internal override void Validate()
     {
