@@ -57,8 +57,8 @@ public sealed class GradientAnalysis
     /// <summary>Whether <see cref="HeldOutRSquared"/> is under 0.05 or may be chance, so that the features say little about the label.</summary>
     public bool HardlyPredicts => !(HeldOutRSquared >= WeakFit && _statedFit.Value.BeatsChance);
 
-    /// <summary>Whether the fit's own test, which flatters it and costs nothing more, already shows that.</summary>
-    internal bool SurelyHardlyPredicts => !(Model.LeaveOneOutError < (1 - WeakFit) * Math.Pow(Model.LabelDeviation, 2));
+    /// <summary>Whether the fit's own test, which flatters it and costs nothing more, already shows that. Some fits have no test.</summary>
+    internal bool SurelyHardlyPredicts => Model.LeaveOneOutError >= (1 - WeakFit) * Math.Pow(Model.LabelDeviation, 2);
 
     internal DataNote[] Notes { get; private set; } = [];
 
