@@ -33,7 +33,7 @@ internal sealed class Novelty(IReadOnlyDictionary<string, double[]> ranges)
                 .Select(column => InputException.Quote(column.Key));
             string more = _outside.Count > NamedColumns ? " and more" : "";
             if (_outsideRows > 0)
-                yield return $"{_outsideRows:N0} of the rows lie outside the range of the training rows, in {string.Join(", ", worst)}{more}. Their scores are extrapolations, and less sure.";
+                yield return $"{_outsideRows:N0} of the rows lie outside the range of the training rows, in {string.Join(", ", worst)}{more}. Their scores are extrapolations, and less sure. A forest may take a value very far out for a typo, and use the median.";
             foreach (string column in _inOtherZones)
                 yield return $"Column {InputException.Quote(column)} has times whose offset from UTC is absent, or unlike those in training. Cycles follow the hour as it is written, so write them in local time.";
         }

@@ -32,7 +32,7 @@ internal sealed class ComponentLog(IHostEnvironment environment, string name)
         long count = Interlocked.Increment(ref _farRows);
         if (double.IsInteger(Math.Log10(count)))
             Warning(
-                $"{count:N0} of the rows so far lie far outside the training rows. Their values level off, and their errors are wide."
+                $"{count:N0} of the rows so far lie far outside the training rows. Their values level off, and their errors are wide. A forest may take a value very far out for a typo, and use the median."
             );
     }
 
