@@ -59,20 +59,20 @@ internal sealed class BetaVae
             .Concat(_decoder)
             .Select(layer => (Layer: layer, Gradient: layer.Gradient.ToArray()))
             .ToList();
-        return analytic.Max(own =>
+        return analytic.Max(pair =>
             Enumerable
                 .Range(0, 20)
                 .Max(_ =>
                 {
-                    int i = _random.Next(own.Gradient.Length);
-                    double weight = own.Layer.Weights[i];
-                    own.Layer.Weights[i] = weight + Nudge;
+                    int i = _random.Next(pair.Gradient.Length);
+                    double weight = pair.Layer.Weights[i];
+                    pair.Layer.Weights[i] = weight + Nudge;
                     double above = Learn(pixels, noise);
-                    own.Layer.Weights[i] = weight - Nudge;
+                    pair.Layer.Weights[i] = weight - Nudge;
                     double below = Learn(pixels, noise);
-                    own.Layer.Weights[i] = weight;
-                    return Math.Abs((above - below) / (2 * Nudge) - own.Gradient[i]);
-                }) / own.Gradient.Max(Math.Abs)
+                    pair.Layer.Weights[i] = weight;
+                    return Math.Abs((above - below) / (2 * Nudge) - pair.Gradient[i]);
+                }) / pair.Gradient.Max(Math.Abs)
         );
     }
 

@@ -49,7 +49,7 @@ public class BusinessTableTests : Workspace
             scored
                 .Numbers("y")
                 .Zip(scored.Numbers("Lower"), scored.Numbers("Upper"))
-                .Count(own => own.First >= own.Second && own.First <= own.Third),
+                .Count(day => day.First >= day.Second && day.First <= day.Third),
             135,
             168
         );

@@ -16,7 +16,7 @@ public class FloatTextTests
             .Select(_ => (float)((random.NextDouble() - 0.5) * Math.Pow(10, random.Next(-6, 10))));
         foreach (
             float number in numbers
-                .SelectMany(own => new[] { own, MathF.Round(own, 2) })
+                .SelectMany(value => new[] { value, MathF.Round(value, 2) })
                 .Concat([0, 1, 10, 0.001f, 999_999.94f, 0.5f, 1024])
         )
             Assert.Equal(

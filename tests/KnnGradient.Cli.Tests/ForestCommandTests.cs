@@ -27,7 +27,7 @@ public class ForestCommandTests : Workspace
                 .Select(outcome.Numbers),
         ];
         Assert.All(Enumerable.Range(0, 80), row =>
-            Assert.Equal(scores.Max(own => own[row]), parts.Sum(part => outcome.Numbers(part)[row]), 0.01)
+            Assert.Equal(scores.Max(column => column[row]), parts.Sum(part => outcome.Numbers(part)[row]), 0.01)
         );
         Assert.True(outcome.Numbers("why_size").Average(Math.Abs) > outcome.Numbers("why_sold").Average(Math.Abs));
     }

@@ -101,16 +101,16 @@ public class StudyTests : Workspace
     [Fact]
     public void Each_product_has_its_own_slope_and_the_intervals_cover_it()
     {
-        double[] own = [.. Enumerable.Range(0, 200).Select(_ => -1 - 4 * U)];
-        double[] appeal = [.. own.Select(_ => 60 + 10 * N)];
+        double[] slopes = [.. Enumerable.Range(0, 200).Select(_ => -1 - 4 * U)];
+        double[] appeal = [.. slopes.Select(_ => 60 + 10 * N)];
         WriteRows("product,price,y", 4000, row =>
             10 + 3 * U is var price
-                ? [$"p{row / 20}", price, appeal[row / 20] + own[row / 20] * (price - 10) + 1.2 * N]
+                ? [$"p{row / 20}", price, appeal[row / 20] + slopes[row / 20] * (price - 10) + 1.2 * N]
                 : []
         );
 
         Outcome outcome = Run("gradients d.csv --label y --errors").Succeeded();
-        double[] misses = [.. outcome.Numbers("d_price").Select((slope, row) => slope - own[row / 20])];
+        double[] misses = [.. outcome.Numbers("d_price").Select((slope, row) => slope - slopes[row / 20])];
 
         // A line per product is off by 1.2 / √(19 · 0.75) = 0.32, and one slope for all by 1.15.
         Assert.InRange(Math.Sqrt(misses.Average(miss => miss * miss)), 0, 0.33);

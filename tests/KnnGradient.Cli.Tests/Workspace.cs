@@ -26,7 +26,9 @@ internal sealed record Outcome(int ExitCode, string Output, string Error)
     /// <summary>Checks for one line of error with each of these parts in it.</summary>
     public void Failed(int exitCode, params string[] parts)
     {
-        string line = Assert.Single(Error.Split('\n'), own => own.StartsWith("error: ", StringComparison.Ordinal));
+        string line = Assert.Single(Error.Split('\n'), printed =>
+            printed.StartsWith("error: ", StringComparison.Ordinal)
+        );
         Assert.All(parts, part => Assert.Contains(part, line, StringComparison.Ordinal));
         Assert.Equal(exitCode, ExitCode);
         Assert.DoesNotContain("   at ", Error, StringComparison.Ordinal);

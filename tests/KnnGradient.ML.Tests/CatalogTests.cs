@@ -34,11 +34,11 @@ public class CatalogTests
 
         Assert.Equal(data.Schema["Features"].SlotNames(), explained.Schema["FeatureContributions"].SlotNames());
         float[][] parts = [.. explained.GetColumn<float[]>("FeatureContributions")];
-        float[] baselines = [.. explained.Numbers("Score").Zip(parts, (score, own) => score - own.Sum())];
+        float[] baselines = [.. explained.Numbers("Score").Zip(parts, (score, row) => score - row.Sum())];
         Assert.All(baselines, baseline => Assert.Equal(baselines[0], baseline, 2e-3));
         Assert.True(
             MathNet.Numerics.Statistics.Correlation.Pearson(
-                parts.Select(own => (double)own[0]),
+                parts.Select(row => (double)row[0]),
                 data.Numbers("A").Select(a => (double)a)
             ) > 0.8
         );

@@ -46,7 +46,7 @@ public class CursorTests
         {
             getPicture(ref picture);
             Assert.Equal(cursor.Position + 1, source.Pictures.Count);
-            Assert.Same(picture, Assert.Single(source.Pictures, own => !own.IsDisposed));
+            Assert.Same(picture, Assert.Single(source.Pictures, made => !made.IsDisposed));
         }
     }
 

@@ -100,7 +100,7 @@ public class PipelineTests
         IDataView scored = Load(Save(_ml, pipeline.Fit(Raw), Raw.Schema)).Transform(Raw);
         var columns = scored.Preview(150).ColumnView;
         double agreement = columns
-            .Last(own => own.Column.Name == label)
+            .Last(view => view.Column.Name == label)
             .Values.Zip(columns.Last().Values, (a, b) => $"{a}" == $"{b}" ? 1 : 0)
             .Average();
         Assert.InRange(agreement, 0.8, 1);

@@ -27,8 +27,8 @@ internal static class EffectCoverage
             [
                 (
                     "The first column is an important one",
-                    truths[analysis.Importances.MaxBy(own => own.Influence)!.Slot].Influence
-                        >= ImportantShare * truths.Max(own => own.Influence)
+                    truths[analysis.Importances.MaxBy(feature => feature.Influence)!.Slot].Influence
+                        >= ImportantShare * truths.Max(feature => feature.Influence)
                 ),
             ];
             foreach (
@@ -61,7 +61,9 @@ internal static class EffectCoverage
             }
         });
         Report.Table("Effects on ordinary tables", "Measure", "Cases", "Share");
-        foreach (var measure in results.SelectMany(own => own).GroupBy(own => own.Measure, own => own.Holds))
+        foreach (
+            var measure in results.SelectMany(checks => checks).GroupBy(check => check.Measure, check => check.Holds)
+        )
             Report.Row(measure.Key, $"{measure.Count()}", $"{measure.Average(holds => holds ? 1.0 : 0):F3}");
     }
 
@@ -106,27 +108,27 @@ internal static class EffectCoverage
                 ];
             });
 
-            var all = results.SelectMany(own => own).ToList();
-            static bool Covers((FeatureEffect Effect, double Truth, bool) own) =>
-                own.Effect.Mean.Low <= own.Truth && own.Truth <= own.Effect.Mean.High;
-            static bool HasDirection((FeatureEffect Effect, double, bool) own) =>
-                own.Effect.Direction is EffectDirection.Raises or EffectDirection.Lowers or EffectDirection.Varies;
+            var all = results.SelectMany(effects => effects).ToList();
+            static bool Covers((FeatureEffect Effect, double Truth, bool) finding) =>
+                finding.Effect.Mean.Low <= finding.Truth && finding.Truth <= finding.Effect.Mean.High;
+            static bool HasDirection((FeatureEffect Effect, double, bool) finding) =>
+                finding.Effect.Direction is EffectDirection.Raises or EffectDirection.Lowers or EffectDirection.Varies;
             static string Share<T>(IEnumerable<T> items, Func<T, bool> holds) =>
                 $"{100 * items.Average(item => holds(item) ? 1.0 : 0):F1}%";
             Report.Row(
                 isYesNo ? "Yes or no" : "Number",
                 $"{rows:N0}",
                 Share(all, Covers),
-                Share(all.Where(own => !own.IsLinked), Covers),
-                Share(all.Where(own => own.Truth == 0), HasDirection),
-                Share(all.Where(own => own.Truth != 0 && !own.IsLinked), HasDirection),
-                Share(all.Where(own => own.Truth != 0), own =>
-                    own.Effect.Direction == (own.Truth > 0 ? EffectDirection.Lowers : EffectDirection.Raises)
+                Share(all.Where(finding => !finding.IsLinked), Covers),
+                Share(all.Where(finding => finding.Truth == 0), HasDirection),
+                Share(all.Where(finding => finding.Truth != 0 && !finding.IsLinked), HasDirection),
+                Share(all.Where(finding => finding.Truth != 0), finding =>
+                    finding.Effect.Direction == (finding.Truth > 0 ? EffectDirection.Lowers : EffectDirection.Raises)
                 )
             );
-            foreach (var feature in all.Where(_ => arguments.Has("features")).GroupBy(own => own.Effect.Name))
+            foreach (var feature in all.Where(_ => arguments.Has("features")).GroupBy(finding => finding.Effect.Name))
                 Console.WriteLine(
-                    $"    {feature.Key}: covers {Share(feature, Covers)}; {string.Join(' ', feature.CountBy(own => own.Effect.Direction))}"
+                    $"    {feature.Key}: covers {Share(feature, Covers)}; {string.Join(' ', feature.CountBy(finding => finding.Effect.Direction))}"
                 );
         }
     }

@@ -114,11 +114,11 @@ internal static class SelectionComparison
             )
         )
         {
-            Matrix<double> Gaussian(int rows, int columns, int own) =>
+            Matrix<double> Gaussian(int rows, int columns, int matrixSeed) =>
                 Matrix<double>.Build.DenseOfRowMajor(
                     rows,
                     columns,
-                    Synthetic.Gaussian(rows, columns, own).Select(value => (double)value)
+                    Synthetic.Gaussian(rows, columns, matrixSeed).Select(value => (double)value)
                 );
             (Matrix<double> x, Matrix<double> truth, float[] noise) = (
                 Gaussian(Rows, Columns, seed),

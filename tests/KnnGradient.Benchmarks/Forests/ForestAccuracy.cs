@@ -18,17 +18,17 @@ internal static class ForestAccuracy
         var ml = new MLContext(1);
         (string Name, Func<MLContext, IEstimator<ITransformer>> Estimator)[] contenders =
         [
-            ("Unguided", own => Guided(own, new() { UseGradients = false })),
-            ("Paper", own => Guided(own, new() { Method = Method.Paper })),
-            ("Auto", own => Guided(own, new())),
-            ("Fast", own => Guided(own, new() { Effort = Effort.Fast })),
-            ("LocalLinear", own => own.Regression.Trainers.LocalLinear()),
-            ("FastForest", own => own.Regression.Trainers.FastForest()),
-            ("FastForest, deep", own =>
-                own.Regression.Trainers.FastForest(numberOfLeaves: 2048, minimumExampleCountPerLeaf: 2)
+            ("Unguided", context => Guided(context, new() { UseGradients = false })),
+            ("Paper", context => Guided(context, new() { Method = Method.Paper })),
+            ("Auto", context => Guided(context, new())),
+            ("Fast", context => Guided(context, new() { Effort = Effort.Fast })),
+            ("LocalLinear", context => context.Regression.Trainers.LocalLinear()),
+            ("FastForest", context => context.Regression.Trainers.FastForest()),
+            ("FastForest, deep", context =>
+                context.Regression.Trainers.FastForest(numberOfLeaves: 2048, minimumExampleCountPerLeaf: 2)
             ),
-            ("FastTree", own => own.Regression.Trainers.FastTree()),
-            ("LightGBM", own => own.Regression.Trainers.LightGbm()),
+            ("FastTree", context => context.Regression.Trainers.FastTree()),
+            ("LightGBM", context => context.Regression.Trainers.LightGbm()),
         ];
         contenders =
         [
@@ -91,9 +91,9 @@ internal static class ForestAccuracy
                 "AUC",
                 .. new Func<MLContext, IEstimator<ITransformer>>[]
                 {
-                    own => own.BinaryClassification.Trainers.GradientGuidedForest(),
-                    own => own.BinaryClassification.Trainers.FastTree(),
-                    own => own.BinaryClassification.Trainers.LightGbm(),
+                    context => context.BinaryClassification.Trainers.GradientGuidedForest(),
+                    context => context.BinaryClassification.Trainers.FastTree(),
+                    context => context.BinaryClassification.Trainers.LightGbm(),
                 }.Select(estimator =>
                     CrossValidate(
                         adult,
@@ -114,18 +114,18 @@ internal static class ForestAccuracy
                 "Log-loss",
                 .. new Func<MLContext, IEstimator<ITransformer>>[]
                 {
-                    own => own.MulticlassClassification.Trainers.GradientGuidedForest(),
-                    own =>
-                        own.MulticlassClassification.Trainers.OneVersusAll(
-                            own.BinaryClassification.Trainers.FastTree()
+                    context => context.MulticlassClassification.Trainers.GradientGuidedForest(),
+                    context =>
+                        context.MulticlassClassification.Trainers.OneVersusAll(
+                            context.BinaryClassification.Trainers.FastTree()
                         ),
-                    own => own.MulticlassClassification.Trainers.LightGbm(),
+                    context => context.MulticlassClassification.Trainers.LightGbm(),
                 }.Select(estimator =>
                     CrossValidate(
                         sdss,
                         arguments,
                         part => Views.Regression(ml, part.Features, part.Labels),
-                        own => own.Transforms.Conversion.MapValueToKey("Label").Append(estimator(own)),
+                        context => context.Transforms.Conversion.MapValueToKey("Label").Append(estimator(context)),
                         scored => ml.MulticlassClassification.Evaluate(scored).LogLoss
                     )
                 ),
@@ -141,7 +141,7 @@ internal static class ForestAccuracy
                     PaperData.Diamonds(arguments.DataFolder),
                     arguments,
                     part => Views.Regression(ml, part.Features, part.Labels),
-                    own => Guided(own, new() { Quantiles = [0.05, 0.95] }),
+                    context => Guided(context, new() { Quantiles = [0.05, 0.95] }),
                     scored =>
                         scored
                             .GetColumn<float[]>("Quantiles")

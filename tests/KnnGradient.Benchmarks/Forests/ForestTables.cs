@@ -147,8 +147,8 @@ internal static class ForestTables
         }
 
         return predictions
-            .GroupBy(own => own.Name)
-            .ToDictionary(peer => peer.Key, peer => Error(table, splits, [.. peer.SelectMany(own => own.Values)]));
+            .GroupBy(split => split.Name)
+            .ToDictionary(peer => peer.Key, peer => Error(table, splits, [.. peer.SelectMany(split => split.Values)]));
     }
 
     private static double Error(PaperData table, (PaperData Train, PaperData Test)[] splits, List<float> predictions)

@@ -51,7 +51,7 @@ internal static class OrdinaryForests
         peer.Run("tables.py", table.Width, table.IsBinary ? 2 : 0, "XGBoost");
         IEnumerable<double> boosted = peer.Read<float>("XGBoost.f32")
             .Chunk(table.IsBinary ? 2 : 1)
-            .Select(own => (double)own[^1]);
+            .Select(outputs => (double)outputs[^1]);
         double Error(IEnumerable<double> found) =>
             found.Zip(truth, (a, b) => a - b).RootMeanSquare() + Floor * truth.PopulationStandardDeviation();
         return (

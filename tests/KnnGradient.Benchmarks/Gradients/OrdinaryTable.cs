@@ -166,10 +166,10 @@ internal sealed class OrdinaryTable
                     double z = Synthetic.Normal(_random);
                     return Draw(Width, () => z = 0.4 * z + Math.Sqrt(0.84) * Synthetic.Normal(_random))
                         .Select(
-                            (own, j) =>
-                                j % 3 == 0 ? own
-                                : j % 3 == 1 ? 3.46 * (Normal.CDF(0, 1, own) - 0.5)
-                                : 2.2 * (Math.Exp(0.4 * own) - 1)
+                            (normal, j) =>
+                                j % 3 == 0 ? normal
+                                : j % 3 == 1 ? 3.46 * (Normal.CDF(0, 1, normal) - 0.5)
+                                : 2.2 * (Math.Exp(0.4 * normal) - 1)
                         )
                         .ToArray();
                 }),

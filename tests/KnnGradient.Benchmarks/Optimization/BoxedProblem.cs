@@ -53,7 +53,7 @@ internal sealed record BoxedProblem(string Name, BoxedVariable[] Variables, Func
             },
             new("Goldstein and Price", Cube(2, -2, 2), GoldsteinPrice) { Least = 3, IsHeldOut = true },
             new("Styblinski and Tang", Cube(7, -5, 5), x =>
-                x.Sum(own => Square(own * own) - 16 * own * own + 5 * own) / 2
+                x.Sum(value => Square(value * value) - 16 * value * value + 5 * value) / 2
             )
             {
                 Least = 7 * -39.16617,
@@ -62,7 +62,7 @@ internal sealed record BoxedProblem(string Name, BoxedVariable[] Variables, Func
             new(
                 "Noisy steps, ten idle",
                 [.. Enumerable.Repeat(new BoxedVariable(Integer, 0, 30), 5), .. Cube(10, 0, 1)],
-                x => x[..5].Select((own, j) => Math.Abs(own - 4 - 5 * j) / 10).Sum()
+                x => x[..5].Select((value, j) => Math.Abs(value - 4 - 5 * j) / 10).Sum()
             )
             {
                 Least = 0,
@@ -146,7 +146,7 @@ internal sealed record BoxedProblem(string Name, BoxedVariable[] Variables, Func
     {
         double[] w = [.. x.Select((value, j) => 1 + (value - 6 * Math.Sin(2.0 * j + 1)) / 4)];
         return Square(Math.Sin(Math.PI * w[0]))
-            + w[..^1].Sum(own => Square(own - 1) * (1 + 10 * Square(Math.Sin(Math.PI * own + 1))))
+            + w[..^1].Sum(value => Square(value - 1) * (1 + 10 * Square(Math.Sin(Math.PI * value + 1))))
             + Square(w[^1] - 1) * (1 + Square(Math.Sin(2 * Math.PI * w[^1])));
     }
 

@@ -23,7 +23,7 @@ internal sealed class ModelTuning
     private ModelTuning(string folder, string name)
     {
         PaperData table = PaperData
-            .Tables(Path.Combine(folder, "tables"), own => own.StartsWith(name + ".", StringComparison.Ordinal))
+            .Tables(Path.Combine(folder, "tables"), file => file.StartsWith(name + ".", StringComparison.Ordinal))
             .First();
         double[] Standardized(Func<int, double> cellAt)
         {

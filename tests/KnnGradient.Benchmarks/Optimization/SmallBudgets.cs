@@ -39,8 +39,8 @@ internal static class SmallBudgets
         foreach (
             BoxedProblem problem in BoxedProblem
                 .Formulas.Concat(ModelTuning.Problems(arguments.DataFolder))
-                .Where(own => arguments.Includes(own.Name))
-                .OrderBy(own => own.IsHeldOut)
+                .Where(candidate => arguments.Includes(candidate.Name))
+                .OrderBy(candidate => candidate.IsHeldOut)
         )
         {
             // For each seed, the true value at the lowest reading after each evaluation.
@@ -104,7 +104,7 @@ internal static class SmallBudgets
     [Experiment("proposal-speed", "The time to choose a point after 100 evaluations of 10 bounded variables")]
     public static void Speed(Arguments _)
     {
-        BoxedProblem problem = BoxedProblem.Formulas.First(own => own.Name == "Levy");
+        BoxedProblem problem = BoxedProblem.Formulas.First(formula => formula.Name == "Levy");
         problem = problem with { Variables = problem.Variables[..10] };
         var optimizer = new ZerothOrderOptimizer(new Observer(problem, seed: 1).Draw(), Options(problem, 110, seed: 1));
         var seconds = new List<double>();
@@ -120,9 +120,9 @@ internal static class SmallBudgets
         {
             MaximumEvaluations = budget,
             Seed = seed,
-            Kinds = [.. problem.Variables.Select(own => own.Kind)],
-            LowerBounds = [.. problem.Variables.Select(own => own.Low)],
-            UpperBounds = [.. problem.Variables.Select(own => own.High)],
+            Kinds = [.. problem.Variables.Select(variable => variable.Kind)],
+            LowerBounds = [.. problem.Variables.Select(variable => variable.Low)],
+            UpperBounds = [.. problem.Variables.Select(variable => variable.High)],
         };
 
     private static double Ours(BoxedProblem problem, int budget, int batchSize, int seed)
@@ -149,7 +149,10 @@ internal static class SmallBudgets
     private static double[][] RunPeer(BoxedProblem problem, string method, int budget, int[] seeds)
     {
         using Process peer = Peer.Start("costly_optimizer.py");
-        object[][] variables = [.. problem.Variables.Select(own => new object[] { $"{own.Kind}", own.Low, own.High })];
+        object[][] variables =
+        [
+            .. problem.Variables.Select(variable => new object[] { $"{variable.Kind}", variable.Low, variable.High }),
+        ];
         double[][] curves = Array.ConvertAll(seeds, seed =>
         {
             var run = new Observer(problem, seed);
@@ -180,7 +183,7 @@ internal static class SmallBudgets
 
         public List<double> Curve { get; } = [];
 
-        public double[] Draw() => Array.ConvertAll(problem.Variables, own => own.Draw(_random));
+        public double[] Draw() => Array.ConvertAll(problem.Variables, variable => variable.Draw(_random));
 
         public double Observe(double[] point)
         {

@@ -113,10 +113,10 @@ internal static class SparseExperiment
     private static void Measure(string component, string input, int seed)
     {
         var ml = new MLContext(seed);
-        IDataView Rows(int count, int own) =>
+        IDataView Rows(int count, int rowSeed) =>
             input == "text"
-                ? ml.Data.LoadFromEnumerable(Texts.Generate(count, own))
-                : ml.Data.LoadFromEnumerable(Categories(count, own));
+                ? ml.Data.LoadFromEnumerable(Texts.Generate(count, rowSeed))
+                : ml.Data.LoadFromEnumerable(Categories(count, rowSeed));
         IEstimator<ITransformer> encoding = input switch
         {
             "text" => ml.Transforms.Text.FeaturizeText("Features", "Text"),

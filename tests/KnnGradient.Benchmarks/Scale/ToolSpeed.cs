@@ -49,7 +49,7 @@ internal static class ToolSpeed
             if (table.Count(character => character == '\n') - 1 is < FewestRows or > MostRows)
                 continue;
             (double[] ours, double[] theirs) = (Time(tool, table), Time(before, table));
-            ratios.Add([.. ours.Zip(theirs, (own, other) => own / other)]);
+            ratios.Add([.. ours.Zip(theirs, (seconds, other) => seconds / other)]);
             Report.Row([
                 Path.GetFileName(path).Split('.')[0],
                 .. ours.Zip(ratios[^1], (seconds, ratio) =>

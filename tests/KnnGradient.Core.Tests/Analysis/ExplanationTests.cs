@@ -237,8 +237,8 @@ public class ExplanationTests
         IReadOnlyList<LevelEffect> levels = analysis.FindEffectsBy(1);
         Assert.Equal([-1, 0, 1], levels.Select(level => level.Slot));
         Assert.Equal(600, levels.Sum(level => level.RowCount));
-        Assert.All(levels.Zip([1.0, 2, -1]), own =>
-            Assert.InRange(own.Second, own.First.Effects[2].Mean.Low - 0.02, own.First.Effects[2].Mean.High + 0.02)
+        Assert.All(levels.Zip([1.0, 2, -1]), pair =>
+            Assert.InRange(pair.Second, pair.First.Effects[2].Mean.Low - 0.02, pair.First.Effects[2].Mean.High + 0.02)
         );
         Assert.Equal(4, analysis.FindEffectsBy(2).Count);
         Assert.Equal(EffectDirection.Varies, analysis.Effects[2].Direction);

@@ -17,7 +17,7 @@ public class BusinessTableTests
         float[] levels = [.. Enumerable.Range(0, 600).Select(_ => 1f + random.Next(40))];
         float[] targets = Array.ConvertAll(levels, level => 10 * MathF.Sin(level) + (float)Synthetic.Normal(random));
         var data = new TrainingData(levels, 1, targets, samplingKeys: [.. levels.Select((_, row) => row / 6)]);
-        float[] Effects(float[] own) => new LevelEffects(data, [own], 0).HeldOut[0];
+        float[] Effects(float[] labels) => new LevelEffects(data, [labels], 0).HeldOut[0];
 
         float[] moved = Effects([.. targets.Select((target, row) => row < 6 ? target + 1 : target)]);
 
@@ -136,8 +136,8 @@ public class BusinessTableTests
         double[] widths = [.. ends.Chunk(2).Select(pair => (double)pair[1] - pair[0])];
         Assert.Equal(widths.Order(), widths);
         Assert.InRange(widths[0], 0.5, 2);
-        Assert.All(rows.Chunk(2).Zip(ends.Chunk(2)), own =>
-            Assert.InRange(Line(own.First), own.Second[0], own.Second[1])
+        Assert.All(rows.Chunk(2).Zip(ends.Chunk(2)), pair =>
+            Assert.InRange(Line(pair.First), pair.Second[0], pair.Second[1])
         );
     }
 

@@ -108,14 +108,14 @@ public class ContributionTests
         forest.CreateEngine().Predict(rows, scores);
         forest.CreateEngine().Explain(rows, contributions, baseline);
 
-        Assert.All(contributions.Chunk(Width).Index(), own =>
+        Assert.All(contributions.Chunk(Width).Index(), row =>
         {
             double score =
                 task == ForestTask.BinaryClassification
-                    ? Math.Log(scores[own.Index] / (1.0 - scores[own.Index]))
-                    : scores[own.Index];
-            Assert.Equal(score, baseline[own.Index % forest.OutputCount] + own.Item.Sum(), 1e-3);
-            Assert.Equal(0, own.Item[3]);
+                    ? Math.Log(scores[row.Index] / (1.0 - scores[row.Index]))
+                    : scores[row.Index];
+            Assert.Equal(score, baseline[row.Index % forest.OutputCount] + row.Item.Sum(), 1e-3);
+            Assert.Equal(0, row.Item[3]);
         });
     }
 
@@ -197,10 +197,10 @@ public class ContributionTests
         forest.CreateEngine().Predict(rows, scores);
         return scores
             .Chunk(forest.OutputCount)
-            .Average(own =>
+            .Average(outputs =>
                 forest.Task == ForestTask.BinaryClassification
-                    ? Math.Log(own[output] / (1.0 - own[output]))
-                    : own[output]
+                    ? Math.Log(outputs[output] / (1.0 - outputs[output]))
+                    : outputs[output]
             );
     }
 }

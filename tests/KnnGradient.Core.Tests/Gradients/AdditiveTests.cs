@@ -19,7 +19,7 @@ public class AdditiveTests
     [InlineData("Gaussian", new[] { 1f, 2f, 3f, 4f, 5f, 6f })]
     public void The_first_likelihood_follows_the_labels_range_and_skew(string kind, float[] labels)
     {
-        var data = new TrainingData(new float[60], 1, [.. Enumerable.Repeat(labels, 10).SelectMany(own => own)]);
+        var data = new TrainingData(new float[60], 1, [.. Enumerable.Repeat(labels, 10).SelectMany(copy => copy)]);
         Assert.Equal(kind, Likelihood.Choose(data).Kind.ToString());
     }
 
@@ -81,7 +81,7 @@ public class AdditiveTests
         const int Levels = 300;
         var random = new Random(4);
         double[] effects = [.. Enumerable.Range(0, Levels).Select(_ => Synthetic.Normal(random))];
-        static float[] Row(int level) => [.. Enumerable.Range(0, Levels).Select(own => own == level ? 1f : 0)];
+        static float[] Row(int level) => [.. Enumerable.Range(0, Levels).Select(slot => slot == level ? 1f : 0)];
         int[] levels = [.. Enumerable.Range(0, 4 * Levels).Select(row => row % Levels)];
         var data = new TrainingData(
             [.. levels.SelectMany(Row)],

@@ -125,9 +125,13 @@ public class LevelTests
 
         // Three standard errors of a correlation of 0.
         double bound = 3 / Math.Sqrt(Rows);
-        Assert.InRange(Correlation(estimates.Select((own, row) => own.Value - means[row]), noise), -bound, bound);
         Assert.InRange(
-            Correlation(slopes.Chunk(data.FeatureCount).Select((own, row) => own[0] * prices[row]), noise),
+            Correlation(estimates.Select((estimate, row) => estimate.Value - means[row]), noise),
+            -bound,
+            bound
+        );
+        Assert.InRange(
+            Correlation(slopes.Chunk(data.FeatureCount).Select((gradient, row) => gradient[0] * prices[row]), noise),
             -bound,
             bound
         );
@@ -168,7 +172,7 @@ public class LevelTests
             .OfType<AdditiveRegressor>()
             .SelectMany(model => model.Basis.Sparse);
 
-        Assert.Equal([TermKind.Category], terms.Select(own => own.Term.Kind).Distinct());
+        Assert.Equal([TermKind.Category], terms.Select(fitted => fitted.Term.Kind).Distinct());
     }
 
     [Fact]
@@ -193,7 +197,7 @@ public class LevelTests
     {
         Panel panel = Panel.Draw(seed: 1, levelCount: 8, rowCount: 400);
         TrainingData data = panel.Data();
-        int rarest = 2 + panel.Levels.CountBy(level => level).MinBy(own => own.Value).Key;
+        int rarest = 2 + panel.Levels.CountBy(level => level).MinBy(count => count.Value).Key;
         (var slopes, var errors) = (new float[10], new float[10]);
 
         GradientModel model = GradientModel.Fit(data, new GradientOptions { MaximumNumberOfContrasts = 3 });
@@ -232,7 +236,7 @@ public class LevelTests
     }
 
     private static IEnumerable<float> OneHot(int level, int count) =>
-        Enumerable.Range(0, count).Select(own => own == level ? 1f : 0);
+        Enumerable.Range(0, count).Select(slot => slot == level ? 1f : 0);
 
     private static double Correlation(IEnumerable<double> first, double[] second) =>
         MathNet.Numerics.Statistics.Correlation.Pearson(first, second);

@@ -51,7 +51,7 @@ public class OrdinaryTableTests
     public void Two_towns_in_150_keep_their_high_labels()
     {
         static double[] Town(int town, double x) =>
-            [x, .. Enumerable.Range(0, 150).Select(own => own == town ? 1.0 : 0)];
+            [x, .. Enumerable.Range(0, 150).Select(slot => slot == town ? 1.0 : 0)];
         TrainingData data = Table(1500, row => Town(row % 150, U), (x, _) => x[0] + 0.3 * N + 50 * (x[11] + x[91]));
         float[] points = Floats([.. Town(10, 0.5), .. Town(90, 0.5), .. Town(20, 0.5)]);
 

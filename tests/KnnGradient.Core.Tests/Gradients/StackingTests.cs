@@ -112,7 +112,7 @@ public class StackingTests
             [
                 .. Synthetic
                     .Gaussian(Rows, 1, 100)
-                    .Zip(Synthetic.Gaussian(Rows, 1, seed), (noise, own) => noise + ownError * own),
+                    .Zip(Synthetic.Gaussian(Rows, 1, seed), (noise, error) => noise + ownError * error),
             ],
             [],
             1,

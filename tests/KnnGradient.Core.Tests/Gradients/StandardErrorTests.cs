@@ -108,8 +108,11 @@ public class StandardErrorTests
             ErrorsAt(GradientModel.Load(new MemoryStream(Samples.Bytes(model.Save))), points[60..63])
         );
 
-        (GradientEngine engine, float[] slopes, float[] own) = (model.CreateEngine(), new float[3], new float[3]);
-        Assert.Equal(0, Samples.SteadyAllocation(() => engine.EstimateWithErrors(points.AsSpan(0, 3), slopes, own)));
+        (GradientEngine engine, float[] slopes, float[] rowErrors) = (model.CreateEngine(), new float[3], new float[3]);
+        Assert.Equal(
+            0,
+            Samples.SteadyAllocation(() => engine.EstimateWithErrors(points.AsSpan(0, 3), slopes, rowErrors))
+        );
         Assert.Contains(
             "standardErrors",
             Assert

@@ -90,7 +90,7 @@ public class MatrixTests
             / SpecialFunctions.Gamma(smoothness)
             * Math.Pow(r, smoothness)
             * SpecialFunctions.BesselK(smoothness, r);
-        var shape = new Matern([.. Enumerable.Range(0, Matern.Orders).Select(own => own == order ? 1.0 : 0)]);
+        var shape = new Matern([.. Enumerable.Range(0, Matern.Orders).Select(index => index == order ? 1.0 : 0)]);
         double[] distances = Generate.LinearSpaced(16, 0.1, 12);
         (double[] values, double[] slopes) = (new double[16], new double[16]);
         shape.Correlations(Array.ConvertAll(distances, r => r * r), values);

@@ -172,7 +172,7 @@ public class CostlyObjectiveTests
             .Result;
         Assert.True(result.IsNoisy);
         Assert.Equal(Truth(result.Point), result.Value, 0.3);
-        Assert.InRange(result.History.Min(own => own.Value), double.MinValue, -0.5);
+        Assert.InRange(result.History.Min(run => run.Value), double.MinValue, -0.5);
         Assert.False(
             ZerothOrderOptimizer
                 .Minimize(x => Truth(x) + 0.4 * Math.Sin(900 * x[0] + 700 * x[1]), [-4, -4], Cube(2, 40))
@@ -201,7 +201,7 @@ public class CostlyObjectiveTests
     {
         var optimizer = new ZerothOrderOptimizer(All(6, -2));
         optimizer.Advance(trial => Bowl(trial.Point) * (1 + noise * Noise(trial.Id)), count: 5 * 7);
-        Assert.InRange(optimizer.Result.History.Min(own => Bowl(own.Point.Span)), 0, 0.01 * Bowl(All(6, -2)));
+        Assert.InRange(optimizer.Result.History.Min(run => Bowl(run.Point.Span)), 0, 0.01 * Bowl(All(6, -2)));
     }
 
     [Theory]

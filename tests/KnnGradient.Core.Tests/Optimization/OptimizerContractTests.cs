@@ -37,8 +37,8 @@ public class OptimizerContractTests
                     x =>
                     {
                         calls++;
-                        Assert.All(x.ToArray().Index(), own =>
-                            Assert.InRange(own.Item, lower[own.Index], upper[own.Index])
+                        Assert.All(x.ToArray().Index(), variable =>
+                            Assert.InRange(variable.Item, lower[variable.Index], upper[variable.Index])
                         );
                         return Objective(x);
                     },
@@ -74,7 +74,7 @@ public class OptimizerContractTests
         ZerothOrderOptimizer optimizer = ZerothOrderOptimizer.Load(file, new() { MaximumEvaluations = 3000 });
         ZerothOrderResult before = optimizer.Result;
         optimizer = ZerothOrderOptimizer.Load(new MemoryStream(Samples.Bytes(optimizer.Save)));
-        Assert.Equal(before.History.Select(own => own.Value), optimizer.Result.History.Select(own => own.Value));
+        Assert.Equal(before.History.Select(run => run.Value), optimizer.Result.History.Select(run => run.Value));
         Assert.Equal(before.Point, optimizer.Result.Point);
 
         // A new objective, lower everywhere than any that was saved.

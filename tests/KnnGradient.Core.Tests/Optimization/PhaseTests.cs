@@ -136,7 +136,7 @@ public class PhaseTests
                 .Range(0, 2000)
                 .Select(i => noise = RunningNoise.After(noise, 3 * (Noise(2 * i) - Noise(2 * i + 1)))),
         ];
-        Assert.Equal(3, Math.Sqrt(estimates.Skip(50).Average(own => own * own)), 0.15);
+        Assert.Equal(3, Math.Sqrt(estimates.Skip(50).Average(estimate => estimate * estimate)), 0.15);
         Assert.Equal(2, RunningNoise.After(1, 1e9), 1e-9);
     }
 

@@ -51,9 +51,9 @@ public class PreparationTests
     [Fact]
     public void A_warp_rises_has_the_slope_it_reports_and_is_bounded() =>
         Gen.Select(Gen.Double[-8, 8], Gen.Double[-30, 30])
-            .Holds(200, (own) =>
+            .Holds(200, drawn =>
             {
-                (Warp warp, double x) = (new Warp(-2, 5, own.Item1), own.Item2);
+                (Warp warp, double x) = (new Warp(-2, 5, drawn.Item1), drawn.Item2);
                 double value = warp.Apply(x, out double slope, out double levelling);
                 Assert.InRange(value, -2, 3);
                 Assert.True(slope * levelling > 0);

@@ -18,9 +18,9 @@ public class CalibrationTests
             random.NextDouble() < 1 / (1 + Math.Exp(4 - 9 * score)) ? 1 : 0
         );
         Calibration line = Calibration.Fit(scores, classes, Ones);
-        double[] excess = [.. scores.Zip(classes, (score, own) => 1 / (1 + Math.Exp(-line.LogOdds(score))) - own)];
+        double[] excess = [.. scores.Zip(classes, (score, label) => 1 / (1 + Math.Exp(-line.LogOdds(score))) - label)];
         Assert.Equal(0, excess.Average(), 1e-4);
-        Assert.Equal(0, excess.Zip(scores, (own, score) => own * score).Average(), 1e-4);
+        Assert.Equal(0, excess.Zip(scores, (residual, score) => residual * score).Average(), 1e-4);
     }
 
     [Fact]
@@ -33,8 +33,8 @@ public class CalibrationTests
         [
             .. scores
                 .Chunk(3)
-                .Select(own =>
-                    Enumerable.Range(0, 3).MaxBy(c => 2 * own[c] - Math.Log(-Math.Log(random.NextDouble())))
+                .Select(row =>
+                    Enumerable.Range(0, 3).MaxBy(c => 2 * row[c] - Math.Log(-Math.Log(random.NextDouble())))
                 ),
         ];
         Assert.Equal(2, Calibration.Fit(scores, classes, Ones).Slope, 0.1);
