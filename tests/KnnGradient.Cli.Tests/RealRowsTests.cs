@@ -53,7 +53,7 @@ public class RealRowsTests : Workspace
         );
 
         const string Train = "train data.csv --label y --model m.zip --trainer local-linear --folds 4";
-        Assert.InRange(Run($"{Train} --ignore who").Succeeded().Numbers("RSquared")[0], 0.3, 1);
+        Assert.InRange(Run($"{Train} --ignore who").Succeeded().Numbers("RSquared")[0], 0.5, 1);
         Assert.All(Run($"{Train} --group who").Succeeded().Numbers("RSquared"), score =>
             Assert.InRange(score, -3, 0.1)
         );

@@ -238,7 +238,7 @@ public class ExplanationTests
         Assert.Equal([-1, 0, 1], levels.Select(level => level.Slot));
         Assert.Equal(600, levels.Sum(level => level.RowCount));
         Assert.All(levels.Zip([1.0, 2, -1]), pair =>
-            Assert.InRange(pair.Second, pair.First.Effects[2].Mean.Low - 0.02, pair.First.Effects[2].Mean.High + 0.02)
+            Assert.InRange(pair.Second, pair.First.Effects[2].Mean.Low, pair.First.Effects[2].Mean.High)
         );
         Assert.Equal(4, analysis.FindEffectsBy(2).Count);
         Assert.Equal(EffectDirection.Varies, analysis.Effects[2].Direction);

@@ -65,7 +65,7 @@ public class StackingTests
         Assert.InRange(
             MathNet.Numerics.Distance.Cosine(direction, Array.ConvertAll(found, value => (double)value)),
             0,
-            0.01
+            0.005
         );
     }
 
