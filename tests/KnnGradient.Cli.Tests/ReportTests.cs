@@ -56,10 +56,9 @@ public class ReportTests : Workspace
         int[] places = Array.ConvertAll(inOrder, part => page.IndexOf(part, StringComparison.Ordinal));
         Assert.DoesNotContain(-1, places);
         Assert.Equal(places.Order(), places);
-        Assert.All(
-            Regex.Matches(page, "class=\"bar (raises|lowers|varies)\"").Select(match => match.Groups[1].Value),
-            colour => Assert.Contains($"key {colour}", page, StringComparison.Ordinal)
-        );
+        MatchCollection bars = Regex.Matches(page, "class=\"bar (raises|lowers|varies)\"");
+        Assert.NotEmpty(bars);
+        Assert.All(bars, bar => Assert.Contains($"key {bar.Groups[1].Value}", page, StringComparison.Ordinal));
     }
 
     [Fact]
@@ -112,7 +111,7 @@ public class ReportTests : Workspace
             "data.csv",
             Join([
                 ["shop", "status", "y"],
-                .. Enumerable.Range(0, 600).Select(Row),
+                .. Enumerable.Range(0, 400).Select(Row),
             ])
         );
 

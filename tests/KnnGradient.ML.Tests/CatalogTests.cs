@@ -23,7 +23,7 @@ public class CatalogTests
     public void Contributions_add_up_to_the_score_less_a_constant_and_are_saved_with_their_names(string name)
     {
         IDataView data = Prepared(_ml, name);
-        ITransformer predictor = Create(_ml, name).Fit(data);
+        ITransformer predictor = Fitted(name);
         IDataView scored = predictor.Transform(data);
         FeatureContributionEstimator estimator = PredictorCatalog.CalculateFeatureContribution(
             _ml.Transforms,
@@ -179,7 +179,7 @@ public class CatalogTests
             model.Model.OutOfBagError,
             1e-3
         );
-        Assert.True(_ml.Regression.Evaluate(model.Transform(Rows(500, 3, noise: 0))).MeanSquaredError < 1);
+        Assert.True(_ml.Regression.Evaluate(model.Transform(Rows(500, 3, noise: 0))).MeanSquaredError < 0.5);
         IDataView later = model.Transform(Rows(1000, 4, noise: 3, shift: 2));
         Assert.InRange(
             later
@@ -221,7 +221,7 @@ public class CatalogTests
     [InlineData(DataKind.String)]
     public void Selection_takes_a_whole_a_double_or_a_key_label(DataKind kind)
     {
-        float[] features = Synthetic.Uniform(500, 4, 1);
+        float[] features = Synthetic.Uniform(250, 4, 1);
         IDataView data = Views.Of(
             _ml,
             features,

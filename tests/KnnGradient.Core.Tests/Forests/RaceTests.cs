@@ -30,7 +30,8 @@ public class RaceTests
 
         new TreeRace(problem, folds, Guided, finished, dropped).Run(problem.Workers);
         Assert.Equal(treesFinish, finished.Count > 1);
-        Assert.NotEmpty(treesFinish ? finished : dropped);
+        if (!treesFinish)
+            Assert.NotEmpty(dropped);
     }
 
     [Fact]
