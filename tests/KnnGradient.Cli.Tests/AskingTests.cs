@@ -259,7 +259,7 @@ public class AskingTests : Workspace
                 {
                     "sdca" => _ml.Regression.Trainers.Sdca(maximumNumberOfIterations: 20),
                     "trees" => _ml.Regression.Trainers.FastTree(numberOfTrees: 20),
-                    _ => _ml.Regression.Trainers.GradientGuidedForest(),
+                    _ => _ml.Regression.Trainers.GradientGuidedForest(numberOfTrees: 5),
                 }
             )
             .Fit(_data);

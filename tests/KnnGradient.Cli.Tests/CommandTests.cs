@@ -88,13 +88,17 @@ public class CommandTests : Workspace
     }
 
     [Theory]
-    [InlineData("price", "RSquared")]
-    [InlineData("dear", "AreaUnderRocCurve")]
-    [InlineData("grade", "MicroAccuracy")]
-    public void Folds_print_metrics_beside_the_baselines_and_the_report_shows_them(string label, string metric)
+    [InlineData("price", "RSquared", "")]
+    [InlineData("dear", "AreaUnderRocCurve", "--effort fast")]
+    [InlineData("grade", "MicroAccuracy", "--effort fast")]
+    public void Folds_print_metrics_beside_the_baselines_and_the_report_shows_them(
+        string label,
+        string metric,
+        string flags
+    )
     {
         Outcome outcome = Run(
-                $"train data.csv --label {label} --model m.zip --folds 2 --report r.html --ignore price,grade,dear --quiet"
+                $"train data.csv --label {label} --model m.zip --folds 2 --report r.html --ignore price,grade,dear --quiet {flags}"
             )
             .Succeeded();
         Assert.Equal(["trainer", "forest", "FastForest", "FastTree"], outcome.Cells.Select(row => row[0]));

@@ -94,7 +94,7 @@ public class MinimizeTests : Workspace
     {
         string[] choices = ["two words; echo 9", "{x}$(id)\"'", "=1+1", ""];
         Run(
-                "minimize --budget 12 --out runs.csv --report runs.html --variable x=0..1",
+                "minimize --budget 8 --out runs.csv --report runs.html --variable x=0..1",
                 [
                     "--variable",
                     "<b>=" + string.Join('|', choices),

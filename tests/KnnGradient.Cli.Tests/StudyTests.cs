@@ -19,24 +19,26 @@ public class StudyTests : Workspace
     private double U => _random.NextDouble();
 
     [Theory]
-    [InlineData(150, 12, "")]
-    [InlineData(150, 12, "--group product")]
-    [InlineData(1200, 3, "")]
-    public void A_price_is_judged_within_products_though_the_dear_ones_sell_more(int products, int weeks, string flags)
+    [InlineData("")]
+    [InlineData("--group product")]
+    public void A_price_is_judged_within_products_though_the_dear_ones_sell_more(string flags)
     {
-        double[] appeal = [.. Enumerable.Range(0, products).Select(_ => N)];
-        WriteRows("product,price,y", products * weeks, row =>
-        {
-            double price = 20 + 4 * appeal[row / weeks] + N;
-            return [$"p{row / weeks}", price, 100 + 30 * appeal[row / weeks] - 3 * price + 2 * N];
-        });
+        WriteProducts(products: 150, weeks: 12);
 
-        double[] slopes = Run($"gradients d.csv --label y {flags}").Succeeded().Numbers("d_price");
+        Outcome outcome = Explain(flags);
 
-        // A regression with an indicator per product has a standard error of 0.05 on the smaller table.
-        Assert.Equal(-3, slopes.Average(), 0.15);
-        if (products < 1000)
-            AssertEffect(Explain(flags), "price", -3, widestReach: 0.15);
+        // A regression with an indicator per product has a standard error of 2 / √(150 · 11) = 0.05, and so a reach of 0.1.
+        Assert.Equal(-3, Number(outcome, "price", "mean_gradient"), 0.15);
+        AssertEffect(outcome, "price", -3, widestReach: 0.15);
+    }
+
+    [Fact]
+    public void A_price_is_judged_within_very_many_products_of_few_rows()
+    {
+        WriteProducts(products: 1200, weeks: 3);
+
+        // A regression with an indicator per product has a standard error of 2 / √(1,200 · 2) = 0.04.
+        Assert.Equal(-3, Run("gradients d.csv --label y").Succeeded().Numbers("d_price").Average(), 0.15);
     }
 
     [Fact]
@@ -406,6 +408,16 @@ public class StudyTests : Workspace
     }
 
     private Outcome Explain(string flags = "") => Run($"explain d.csv --label y {flags}").Succeeded();
+
+    private void WriteProducts(int products, int weeks)
+    {
+        double[] appeal = [.. Enumerable.Range(0, products).Select(_ => N)];
+        WriteRows("product,price,y", products * weeks, row =>
+        {
+            double price = 20 + 4 * appeal[row / weeks] + N;
+            return [$"p{row / weeks}", price, 100 + 30 * appeal[row / weeks] - 3 * price + 2 * N];
+        });
+    }
 
     private void WriteRows(string header, int count, Func<int, object[]> cellsOf)
     {

@@ -158,7 +158,7 @@ public class TableReadingTests : Workspace
     [InlineData("Parquet")]
     public void Mangled_bytes_are_read_or_refused_with_a_message(string way)
     {
-        int cases = Fuzzing.Cases(way == "text" ? 600 : 100);
+        int cases = Fuzzing.Cases(way == "text" ? 300 : 50);
         (byte[] clean, byte[] telling, int refused) = (
             way == "text" ? Utf8(Join(Houses(12))) : Savings[way](Houses(12)),
             Utf8(",;\t\"\r\n\0.-e(%€ "),

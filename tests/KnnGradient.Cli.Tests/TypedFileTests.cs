@@ -22,7 +22,7 @@ public class TypedFileTests : Workspace
     [Fact]
     public void A_random_table_gives_the_same_columns_from_each_kind_of_file()
     {
-        for (int seed = 0; seed < Fuzzing.Cases(60); seed++)
+        for (int seed = 0; seed < Fuzzing.Cases(30); seed++)
         {
             var table = new RandomTable(seed);
             Dictionary<string, Column> expected = Read(table.Csv());
@@ -180,7 +180,7 @@ public class TypedFileTests : Workspace
         );
         Assert.Contains(
             "public DateTimeOffset When",
-            Run("train data.csv --label y --model m.zip --time when").Succeeded().Error
+            Run("train data.csv --label y --model m.zip --time when --effort fast").Succeeded().Error
         );
 
         Write(

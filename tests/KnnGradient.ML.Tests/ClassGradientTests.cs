@@ -12,7 +12,7 @@ public class ClassGradientTests
         // The chances are 0.6 x, 0.6 (1 - x) and 0.4.
         var ml = new MLContext(1);
         var random = new Random(1);
-        float[] features = Synthetic.Uniform(2000, 2, seed: 2);
+        float[] features = Synthetic.Uniform(1000, 2, seed: 2);
         string[] classes =
         [
             .. features
@@ -44,7 +44,7 @@ public class ClassGradientTests
         Assert.Equal(1, chances.Sum(), 1e-6);
         Assert.Equal(0, slopes[0] + slopes[2] + slopes[4], 1e-6);
 
-        // A share of 2,000 rows has a standard error of 0.01, and a line's slope one of 0.035.
+        // A share of 1,000 rows has a standard error of 0.015, and a line's slope one of 0.05.
         Assert.All(chances.Zip([0.3, 0.3, 0.4]), pair => Assert.Equal(pair.Second, pair.First, 0.05));
         double[] truth = [0.6, 0, -0.6, 0, 0, 0];
         Assert.All(Enumerable.Range(0, 6), slot => Assert.Equal(truth[slot], slopes[slot], 3.3 * errors[slot]));

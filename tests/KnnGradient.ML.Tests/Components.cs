@@ -70,6 +70,11 @@ internal static class Components
         ),
     };
 
+    private static readonly Dictionary<string, Lazy<ITransformer>> Fits = All.Keys.ToDictionary(
+        name => name,
+        name => new Lazy<ITransformer>(() => Fit(name))
+    );
+
     public static TheoryData<string> Names => [.. All.Keys];
 
     public static IEstimator<ITransformer> Create(MLContext ml, string name) => All[name].Create(ml);
@@ -131,6 +136,9 @@ internal static class Components
         return Preparation(ml, name).Fit(raw).Transform(raw);
     }
 
+    /// <summary>The component fitted to <see cref="Prepared"/>, once for all the tests.</summary>
+    public static ITransformer Fitted(string name) => Fits[name].Value;
+
     /// <summary>A number or vector column as one flat array.</summary>
     public static float[] Numbers(this IDataView data, string column) =>
         data.Schema[column].Type is VectorDataViewType
@@ -173,6 +181,12 @@ internal static class Components
     }
 
     public static ITransformer Load(byte[] file) => new MLContext().Model.Load(new MemoryStream(file), out _);
+
+    private static ITransformer Fit(string name)
+    {
+        var ml = new MLContext(1);
+        return Create(ml, name).Fit(Prepared(ml, name));
+    }
 }
 
 public class Row

@@ -13,9 +13,7 @@ public class CursorTests
     private int _pulled;
 
     public CursorTests() =>
-        _model = Preparation(_ml, "gradients")
-            .Append(Create(_ml, "gradients"))
-            .Fit(_ml.Data.LoadFromEnumerable(Rows()));
+        _model = Preparation(_ml, "gradients").Fit(_ml.Data.LoadFromEnumerable(Rows())).Append(Fitted("gradients"));
 
     [Fact]
     public void Transform_is_lazy_and_reads_a_bounded_way_ahead()
@@ -54,7 +52,7 @@ public class CursorTests
     public void A_cursor_keeps_its_inputs_batch_numbers_and_cursors_and_rows_dispose_their_input()
     {
         IDataView data = Prepared(_ml, "gradients");
-        var mapper = (RowMapper)Create(_ml, "gradients").Fit(data).GetRowToRowMapper(data.Schema);
+        var mapper = (RowMapper)Fitted("gradients").GetRowToRowMapper(data.Schema);
         using var input = new Watched(data.GetRowCursor(data.Schema));
         using (var cursor = new ReadAheadCursor(input, mapper, [.. mapper.OutputSchema]))
         {
@@ -70,7 +68,7 @@ public class CursorTests
     public void Only_what_is_asked_for_is_read_or_active()
     {
         IDataView data = Prepared(_ml, "gradients");
-        ITransformer model = Create(_ml, "gradients").Fit(data);
+        ITransformer model = Fitted("gradients");
         IRowToRowMapper mapper = model.GetRowToRowMapper(data.Schema);
         Assert.Equal(["A"], mapper.GetDependencies([mapper.OutputSchema["A"]]).Select(column => column.Name));
         Assert.Equal(

@@ -86,7 +86,7 @@ public class EstimatorContractTests
         IDataView narrower = _ml.Transforms.Concatenate("Features", "A", "B").Fit(data).Transform(data);
         Assert.Contains(
             "Vector<Single, 4>",
-            Assert.Throws<ArgumentOutOfRangeException>(() => Create(_ml, name).Fit(data).Transform(narrower)).Message
+            Assert.Throws<ArgumentOutOfRangeException>(() => Fitted(name).Transform(narrower)).Message
         );
     }
 
@@ -104,7 +104,7 @@ public class EstimatorContractTests
             );
 
         IDataView data = Prepared(_ml, name);
-        ITransformer model = Create(_ml, name).Fit(data);
+        ITransformer model = Fitted(name);
         Assert.Equal(
             ShapeOf(model.Transform(data).Schema).Select(Text).Order(),
             Create(_ml, name).GetOutputSchema(ShapeOf(data.Schema)).Select(Text).Order()
@@ -121,7 +121,7 @@ public class EstimatorContractTests
     {
         IDataView data = Prepared(_ml, name),
             unlabelled = _ml.Transforms.DropColumns("Label").Fit(data).Transform(data);
-        ITransformer model = Create(_ml, name).Fit(data),
+        ITransformer model = Fitted(name),
             loaded = Load(Save(_ml, model, data.Schema));
         Assert.Equal(model.GetType(), loaded.GetType());
         Assert.Equal(model.Transform(unlabelled).Dump(), loaded.Transform(unlabelled).Dump());

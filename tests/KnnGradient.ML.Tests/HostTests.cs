@@ -29,7 +29,7 @@ public class HostTests
     public void An_engine_computes_only_the_columns_that_it_reads()
     {
         IDataView data = Prepared(_ml, "gradients");
-        var fitted = (FeatureTransformer)Create(_ml, "gradients").Fit(data);
+        var fitted = (FeatureTransformer)Fitted("gradients");
         var watched = new Watched(fitted.Function);
         using var engine = _ml.Model.CreatePredictionEngine<Cells, Slopes>(watched.ToTransformer(fitted.Settings));
 
@@ -42,7 +42,7 @@ public class HostTests
     [Fact]
     public void A_bad_row_that_a_later_filter_drops_is_no_error()
     {
-        ITransformer model = Create(_ml, "forest").Fit(Prepared(_ml, "forest"));
+        ITransformer model = Fitted("forest");
         IDataView scored = model.Transform(
             _ml.Data.LoadFromEnumerable(Numbered(100, row => row == 40 ? null : new float[Width]))
         );
@@ -58,7 +58,7 @@ public class HostTests
     public void An_error_comes_at_its_own_row(string where)
     {
         const int BadRow = 150;
-        ITransformer model = Create(_ml, "forest").Fit(Prepared(_ml, "forest"));
+        ITransformer model = Fitted("forest");
         IEnumerable<Cells> rows = Numbered(300, row => row != BadRow || where == "another column" ? new float[Width]
             : where == "features" ? [1]
             : throw new IOException());
@@ -84,7 +84,7 @@ public class HostTests
     [Fact]
     public void Long_texts_are_read_ahead_by_their_bytes()
     {
-        ITransformer model = Create(_ml, "forest").Fit(Prepared(_ml, "forest"));
+        ITransformer model = Fitted("forest");
         string text = new('x', 1 << 20);
         int made = 0;
         IEnumerable<Document> documents = Enumerable

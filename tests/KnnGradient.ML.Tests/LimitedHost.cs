@@ -57,7 +57,9 @@ internal static class LimitedHost
             IDataView rows = Prepared(ml, name);
             float[] Answer() => model.Transform(rows).Numbers(Output(name));
             Task<float[]>[] requests = [.. Enumerable.Range(0, 10 * threads).Select(_ => Task.Run(Answer))];
-            return Task.WhenAll(requests).Result.All(answer => answer.SequenceEqual(Answer()));
+            float[][] answers = Task.WhenAll(requests).Result;
+            float[] alone = Answer();
+            return answers.All(answer => answer.SequenceEqual(alone));
         }
         var trainers = ml.Regression.Trainers;
         string[] names = [.. Names.Cast<object[]>().Select(row => (string)row[0])];

@@ -49,7 +49,9 @@ public class NormalizerTests
         IDataView training = Sales(_ml, 1200, 150, seed: 1);
         IEstimator<ITransformer>[] trainers =
         [
-            _ml.Regression.Trainers.GradientGuidedForest(numberOfTrees: 10),
+            _ml.Regression.Trainers.GradientGuidedForest(
+                new GradientGuidedForestTrainer.Options { Effort = Forests.Effort.Fast }
+            ),
             _ml.Regression.Trainers.LocalLinear(),
         ];
 
@@ -129,7 +131,7 @@ public class NormalizerTests
     [MemberData(nameof(Components.Names), MemberType = typeof(Components))]
     public void Every_component_works_behind_each_encoder_and_normaliser(string name)
     {
-        IDataView data = Components.Prepared(_ml, name, [.. Components.Rows().Where(row => float.IsFinite(row.B))]);
+        IDataView data = Components.Prepared(_ml, name, [.. Components.Rows(40).Where(row => float.IsFinite(row.B))]);
         TransformsCatalog steps = _ml.Transforms;
 
         // A label that is the category itself would rightly have no slope anywhere.

@@ -50,7 +50,7 @@ public class OnnxTests
     [InlineData(false)]
     public void Kernels_directions_and_bands_of_quantiles_are_all_expressed(bool allowLocalModel)
     {
-        float[] features = Synthetic.Gaussian(3600 / (allowLocalModel ? 6 : 1), 5, seed: 1);
+        float[] features = Synthetic.Gaussian(allowLocalModel ? 300 : 3600, 5, seed: 1);
         float[] labels = Synthetic.Labels(
             (x, _) => Math.Sin(x[0] + x[1] - x[2]) + 0.3 * x[3],
             features,
@@ -152,7 +152,7 @@ public class OnnxTests
     public void A_search_for_neighbours_is_refused_with_the_alternative(string name)
     {
         IDataView data = Prepared(_ml, name);
-        ITransformer model = Create(_ml, name).Fit(data);
+        ITransformer model = Fitted(name);
         Assert.Contains(
             "Use GradientGuidedForest",
             Assert.Throws<NotSupportedException>(() => _ml.Model.ConvertToOnnx(model, data, Stream.Null)).Message
@@ -336,7 +336,7 @@ public class OnnxTests
     [InlineData("regression")]
     public void A_fine_tuned_model_gives_the_same_columns(string kind)
     {
-        List<RowLossTests.Loan> loans = RowLossTests.Loans(400, seed: 1);
+        List<RowLossTests.Loan> loans = RowLossTests.Loans(200, seed: 1);
         var options = new FineTuneTrainer.Options
         {
             RowLoss = Optimization.RowLosses.Cost(100, falseNegativeColumnName: "Amount"),

@@ -8,6 +8,8 @@ namespace KnnGradient.ML.Tests;
 /// <summary>Standard errors, sampling keys and warnings, as ML.NET users meet them.</summary>
 public class RealRowsTests
 {
+    private static readonly AnalysisOptions Quick = new() { NumberOfBootstraps = 0 };
+
     private readonly MLContext _ml = new(1);
 
     [Fact]
@@ -54,43 +56,46 @@ public class RealRowsTests
     }
 
     [Theory]
-    [InlineData(nameof(Visit.Patient))]
-    [InlineData(nameof(Visit.Number))]
-    [InlineData("Key")]
-    public void A_sampling_key_of_any_type_makes_the_reported_error_honest(string column)
+    [InlineData("forest", nameof(Visit.Patient))]
+    [InlineData("local-linear", nameof(Visit.Number))]
+    [InlineData("analysis", "Key")]
+    public void A_sampling_key_of_any_type_makes_the_reported_error_honest(string component, string column)
     {
         IDataView visits = _ml.Data.LoadFromEnumerable(Visits());
         IDataView data = _ml
             .Transforms.Conversion.MapValueToKey("Key", nameof(Visit.Patient))
             .Fit(visits)
             .Transform(visits);
-        Assert.InRange(
-            _ml.Regression.Trainers.GradientGuidedForest(
+        var trainers = _ml.Regression.Trainers;
+
+        double error = component switch
+        {
+            "forest" => trainers
+                .GradientGuidedForest(
                     new GradientGuidedForestTrainer.Options { SamplingKeyColumnName = column, NumberOfTrees = 5 }
                 )
                 .Fit(data)
                 .Model.OutOfBagError,
-            0.15,
-            0.4
-        );
-        var options = new AnalysisOptions { NumberOfBootstraps = 0 };
-        Assert.InRange(
-            _ml.Regression.Trainers.LocalLinear(new LocalLinearTrainer.Options { SamplingKeyColumnName = column })
+            "local-linear" => trainers
+                .LocalLinear(new LocalLinearTrainer.Options { SamplingKeyColumnName = column })
                 .Fit(data)
                 .Model.LeaveOneOutError,
-            0.15,
-            0.4
-        );
-        Assert.InRange(
-            _ml.Regression.AnalyzeGradients(
-                data,
-                options: options,
-                samplingKeyColumnName: column
-            ).Model.LeaveOneOutError,
-            0.15,
-            0.4
-        );
-        Assert.InRange(_ml.Regression.AnalyzeGradients(data, options: options).Model.LeaveOneOutError, 0, 0.1);
+            _ => _ml
+                .Regression.AnalyzeGradients(data, options: Quick, samplingKeyColumnName: column)
+                .Model.LeaveOneOutError,
+        };
+
+        // A new patient is missed by 0.5² = 0.25, which 80 patients measure to within 0.04.
+        Assert.InRange(error, 0.15, 0.4);
+    }
+
+    [Fact]
+    public void Without_a_sampling_key_a_patients_other_visits_flatter_the_error()
+    {
+        IDataView data = _ml.Data.LoadFromEnumerable(Visits());
+
+        // Less than half of the 0.25 by which a new patient is missed.
+        Assert.InRange(_ml.Regression.AnalyzeGradients(data, options: Quick).Model.LeaveOneOutError, 0, 0.1);
     }
 
     [Fact]

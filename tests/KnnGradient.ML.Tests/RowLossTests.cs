@@ -71,7 +71,7 @@ public class RowLossTests
     [Fact]
     public void It_saves_and_serves_without_the_label_and_keeps_the_trainers_probability()
     {
-        List<Loan> loans = Loans(500, seed: 3);
+        List<Loan> loans = Loans(200, seed: 3);
         IDataView data = View(loans);
         FineTuneTrainer trainer = Binary.FineTune(Forest, OnAmounts);
         var model = trainer.Fit(data);

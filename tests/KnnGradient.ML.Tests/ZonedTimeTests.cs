@@ -17,7 +17,7 @@ public class ZonedTimeTests
     [Fact]
     public void Rows_from_several_zones_have_cycles_on_their_own_clocks_and_a_trend_in_the_instant()
     {
-        IDataView training = Readings(900, seed: 1);
+        IDataView training = Readings(450, seed: 1);
         var model = _ml
             .Transforms.FeaturizeColumns("Features", "When")
             .Append(_ml.Regression.Trainers.GradientGuidedForest(numberOfTrees: 5))

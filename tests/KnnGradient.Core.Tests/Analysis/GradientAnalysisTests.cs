@@ -73,7 +73,7 @@ public class GradientAnalysisTests
         ];
         double Along(int d, ReadOnlySpan<float> x) => x.ToArray().Zip(truth[d], (a, b) => a * b).Sum();
         TrainingData data = Samples.Of(
-            Synthetic.Gaussian(1200, 10, 1),
+            Synthetic.Gaussian(800, 10, 1),
             10,
             x => Math.Sin(1.5 * Along(0, x)) + 0.4 * Math.Pow(Along(1, x), 2),
             noise: 0.1

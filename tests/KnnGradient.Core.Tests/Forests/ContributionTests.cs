@@ -42,11 +42,13 @@ public class ContributionTests
             engine.Explain(row, contributions, new float[forest.OutputCount]);
             found.AddRange(contributions.Select(value => (double)value));
             for (int output = 0; output < forest.OutputCount; output++)
-                exact.AddRange(
-                    Enumerable
-                        .Range(0, Width)
-                        .Select(feature => Shapley(subset => Worth(forest, row, subset, output), feature))
-                );
+            {
+                double[] worths =
+                [
+                    .. Enumerable.Range(0, 1 << Width).Select(subset => Worth(forest, row, subset, output)),
+                ];
+                exact.AddRange(Enumerable.Range(0, Width).Select(feature => Shapley(worths, feature)));
+            }
         }
 
         Assert.InRange(Synthetic.RelativeError([.. found.Select(value => (float)value)], [.. exact]), 0, tolerance);
@@ -180,12 +182,12 @@ public class ContributionTests
         );
     }
 
-    private static double Shapley(Func<int, double> worth, int feature) =>
+    private static double Shapley(double[] worths, int feature) =>
         Enumerable
             .Range(0, 1 << Width)
             .Where(subset => (subset >> feature & 1) == 0)
             .Sum(subset =>
-                (worth(subset | 1 << feature) - worth(subset))
+                (worths[subset | 1 << feature] - worths[subset])
                 / (Width * MathNet.Numerics.Combinatorics.Combinations(Width - 1, int.PopCount(subset)))
             );
 

@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using KnnGradient.Forests;
 using KnnGradient.Testing;
 using static KnnGradient.Tests.Gradients.RealRowsTests;
@@ -13,6 +14,8 @@ public class ForestRealRowsTests
         ["fast"] = new() { Effort = Effort.Fast },
         ["unguided"] = new() { UseGradients = false, NumberOfTrees = 40 },
     };
+
+    private static readonly ConcurrentDictionary<(string Kind, int Seed), Forest> CleanForests = new();
 
     [Theory]
     [InlineData("default", 0, 0)]
@@ -54,7 +57,7 @@ public class ForestRealRowsTests
             options: Options[kind]
         );
         TrainingData test = Rows(400, noise: 0.1, seed: 20);
-        Assert.InRange(Error(forest, test) / Error(Forest.Fit(clean, options: Options[kind]), test), 0, 1.15);
+        Assert.InRange(Error(forest, test) / Error(CleanForest(kind, seed: 1), test), 0, 1.15);
         Assert.Equal(
             [true, true],
             forest.Warnings.Zip(["200 in row 99", "-999 in row 7"], (warning, part) => warning.Contains(part))
@@ -67,10 +70,7 @@ public class ForestRealRowsTests
     public void A_value_missing_only_when_scoring_widens_the_interval_enough(string kind)
     {
         // One calibration on 500 rows is off by a point or two by chance, so coverage is a mean over several.
-        Forest[] forests =
-        [
-            .. Enumerable.Range(1, 4).Select(seed => Forest.Fit(Rows(500, noise: 0.1, seed), options: Options[kind])),
-        ];
+        Forest[] forests = [.. Enumerable.Range(1, 4).Select(seed => CleanForest(kind, seed))];
         TrainingData test = Rows(1000, noise: 0.1, seed: 20);
         double CoverageWithout(int feature) =>
             forests.Average(forest =>
@@ -80,6 +80,9 @@ public class ForestRealRowsTests
         Assert.InRange(CoverageWithout(0), 0.85, 1);
         Assert.InRange(CoverageWithout(4), 0.85, 0.96);
     }
+
+    private static Forest CleanForest(string kind, int seed) =>
+        CleanForests.GetOrAdd((kind, seed), _ => Forest.Fit(Rows(500, noise: 0.1, seed), options: Options[kind]));
 
     private static double Error(Forest forest, TrainingData test) =>
         MemberTests.Predict(forest, test.Features).Zip(test.Labels, (p, y) => Math.Pow(p - y, 2)).Average();

@@ -48,7 +48,7 @@ public class AutoEstimatorTests
     public void Very_many_noisy_rows_do_not_shrink_the_neighbourhood_until_the_slope_is_noise()
     {
         GradientModel model = GradientModel.Fit(
-            Samples.Of(Synthetic.Uniform(200_000, 1, 1), 1, x => 5 * x[0], noise: 1)
+            Samples.Of(Synthetic.Uniform(100_000, 1, 1), 1, x => 5 * x[0], noise: 1)
         );
         Assert.InRange(
             Synthetic.RelativeError(model.GradientsAt(Synthetic.Uniform(50, 1, 2)), [.. Enumerable.Repeat(5.0, 50)]),

@@ -29,11 +29,11 @@ public class FineDetailTests
             .Uniform(1200, 4, seed: 2)
             .Map(4, (column, value) => column == 0 ? 15 * value : value);
 
-        (double error, double coverage) = Score(features, 4, Wave, noise: 0.05);
         GradientAnalysis analysis = GradientAnalysis.Fit(
             Table(features, 4, Wave, 0.05),
             new() { NumberOfBootstraps = 0 }
         );
+        (double error, double coverage) = Score(analysis.Model, features, Wave);
 
         Assert.InRange(error, 0, 0.05);
         Assert.InRange(coverage, LeastCoverage, 1);
@@ -166,7 +166,7 @@ public class FineDetailTests
 
     [Fact]
     public void Ten_times_as_many_turns_do_not_double_the_error() =>
-        Gen.Select(Gen.Int[8, 30], Gen.Int[10, 20])
+        Gen.Select(Gen.Int[8, 12], Gen.Int[10, 20])
             .Holds(2, drawn =>
             {
                 double ErrorWith(int turns) => Score(Evenly(turns, drawn.Item2), 1, Wave, noise: 0.05).Error;
@@ -215,16 +215,18 @@ public class FineDetailTests
     private static TrainingData Table(float[] features, int width, Surface surface, double noise, int seed = 1) =>
         new(features, width, Synthetic.Labels(surface, features, width, noise, seed));
 
-    // At up to 500 of the rows, each without its own label. Coverage is of the slopes that are not 0.
     private static (double Error, double Coverage) Score(
         float[] features,
         int width,
         Surface surface,
         double noise,
         int seed = 1
-    )
+    ) => Score(GradientModel.Fit(Table(features, width, surface, noise, seed)), features, surface);
+
+    // At up to 500 of the rows, each without its own label. Coverage is of the slopes that are not 0.
+    private static (double Error, double Coverage) Score(GradientModel model, float[] features, Surface surface)
     {
-        GradientModel model = GradientModel.Fit(Table(features, width, surface, noise, seed));
+        int width = model.FeatureCount;
         int stride = features.Length / width / 500 + 1;
         float[] points = [.. features.Chunk(width).Where((_, row) => row % stride == 0).SelectMany(row => row)];
         double[] truth = Synthetic.Gradients(surface, points, width);

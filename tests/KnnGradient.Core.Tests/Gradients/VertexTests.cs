@@ -13,6 +13,7 @@ public class VertexTests
     [
         .. Points.Chunk(2).Select(x => 3 + x[0] * x[0] - 2 * x[0] * x[1] + 5 * x[1]),
     ];
+    private static readonly Lazy<LocalRegressor[]> NoisyFits = new(() => [.. Enumerable.Range(101, 16).Select(Noisy)]);
 
     [Theory]
     [InlineData(0.3f, 0.6f)]
@@ -56,20 +57,18 @@ public class VertexTests
     [InlineData(0.97f, 0.5f)]
     public void The_vertices_variance_is_that_of_their_slope_over_fresh_noise(float a, float b)
     {
-        RegressorResults Noisy(int seed) =>
-            Read(
-                Quadratic([.. Labels.Zip(Synthetic.Gaussian(Rows, 1, seed), (label, noise) => label + noise)])
-                    .CreateEngineForBlend(),
-                [a, b],
-                Wanted.All | Wanted.Variance
-            );
-
-        RegressorResults[] draws = [.. Enumerable.Range(101, 16).Select(Noisy)];
+        RegressorResults[] draws =
+        [
+            .. NoisyFits.Value.Select(fit => Read(fit.CreateEngineForBlend(), [a, b], Wanted.All | Wanted.Variance)),
+        ];
 
         // Sixteen draws give a deviation to within a third. The stated one has a share for bias, and the vertices' mean is steadier than one.
         double actual = Math.Sqrt(draws.Average(draw => Math.Pow(draw.Gradient(0)[0] - (2 * a - 2 * b), 2)));
         Assert.InRange(Math.Sqrt(draws[0].Variances(0)[0]) / actual, 0.67, 2.25);
     }
+
+    private static LocalRegressor Noisy(int seed) =>
+        Quadratic([.. Labels.Zip(Synthetic.Gaussian(Rows, 1, seed), (label, noise) => label + noise)]);
 
     private static LocalRegressor Quadratic(float[] labels)
     {

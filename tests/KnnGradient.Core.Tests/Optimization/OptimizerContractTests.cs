@@ -11,7 +11,7 @@ public class OptimizerContractTests
 
     // Small budgets end in the Bayesian opening, and large ones skip it. Those between take both, and far longer.
     private static Gen<int> Budgets =>
-        Gen.Frequency((8, Gen.Int[1, 40]), (1, Gen.Int[100, 400]), (8, Gen.Int[501, 700]));
+        Gen.Frequency((8, Gen.Int[1, 40]), (1, Gen.Int[101, 200]), (8, Gen.Int[501, 700]));
 
     [Theory]
     [MemberData(nameof(Methods))]

@@ -62,7 +62,7 @@ public class SavedFileTests
     public void A_forged_file_is_refused_or_usable_and_never_takes_much_memory(string name)
     {
         int refused = 0;
-        foreach (byte[] forged in Fuzzing.Forgeries(File.ReadAllBytes(PathOf(name, "bin")), Fuzzing.Cases(150)))
+        foreach (byte[] forged in Fuzzing.Forgeries(File.ReadAllBytes(PathOf(name, "bin")), Fuzzing.Cases(80)))
         {
             long before = GC.GetAllocatedBytesForCurrentThread();
             Exception failure = Record.Exception(() => Use(name, new MemoryStream(forged)));

@@ -1,7 +1,6 @@
 using KnnGradient.Analysis;
 using Microsoft.ML;
 using Microsoft.ML.Data;
-using Microsoft.ML.Trainers;
 using static KnnGradient.ML.Tests.ExplainTests;
 
 namespace KnnGradient.ML.Tests;
@@ -10,6 +9,10 @@ namespace KnnGradient.ML.Tests;
 public class ExplainModelTests
 {
     private static readonly List<Sale> Sales = Sale.Draw(800);
+    private static readonly Lazy<ITransformer> Linear = new(() => FitLinear(new MLContext(1)));
+    private static readonly Lazy<Explanation> LinearExplained = new(() =>
+        new MLContext(1).Explain(Linear.Value, View(Sales))
+    );
 
     private readonly MLContext _ml = new(1);
     private readonly IDataView _data = View(Sales);
@@ -17,11 +20,11 @@ public class ExplainModelTests
     [Fact]
     public void A_linear_models_slopes_are_its_weights_in_the_raw_units()
     {
-        ITransformer model = Linear().Fit(_data);
+        ITransformer model = Linear.Value;
         double Gain(Sale changed) => Scores(model, [changed])[0] - Scores(model, [Sales[0]])[0];
         double perPrice = Gain(Sales[0] with { Price = Sales[0].Price + 1 });
 
-        Explanation learnt = _ml.Explain(model, _data);
+        Explanation learnt = LinearExplained.Value;
 
         // A Single score near 200 has five decimals.
         Assert.Equal(["Member", "Plan", "Price", "Visits"], learnt.Columns.Select(column => column.Name).Order());
@@ -75,8 +78,7 @@ public class ExplainModelTests
     [Fact]
     public void Other_rows_need_no_label_and_whole_numbers_are_rounded_with_a_note()
     {
-        ITransformer model = _ml.Transforms.CopyColumns("Label", "Sales").Append(Linear()).Fit(_data);
-        Explanation learnt = _ml.Explain(model, _data);
+        Explanation learnt = LinearExplained.Value;
         IDataView row = View([
             new
             {
@@ -111,7 +113,8 @@ public class ExplainModelTests
         ITransformer binary = features
             .Append(_ml.BinaryClassification.Trainers.LbfgsLogisticRegression("IsHigh"))
             .Fit(data);
-        ITransformer several = features
+        ITransformer several = _ml
+            .Transforms.Concatenate("Features", "Price")
             .Append(_ml.Transforms.Conversion.MapValueToKey("Label", "Band"))
             .Append(_ml.MulticlassClassification.Trainers.LbfgsMaximumEntropy())
             .Fit(data);
@@ -160,7 +163,7 @@ public class ExplainModelTests
                 cause,
                 Assert.ThrowsAny<ArgumentException>(() => _ml.Explain(model, data, options)).Message
             );
-        ITransformer linear = Linear().Fit(_data);
+        ITransformer linear = Linear.Value;
 
         Fails(
             "OutputColumnName: 'Features'",
@@ -177,14 +180,18 @@ public class ExplainModelTests
         [.. model.Transform(View(rows)).GetColumn<float>("Score")];
 
     // As Model Builder writes it: columns are converted, encoded and scaled in place.
-    private EstimatorChain<RegressionPredictionTransformer<LinearRegressionModelParameters>> Linear() =>
-        _ml
-            .Transforms.Conversion.ConvertType([
-                new InputOutputColumnPair("Visits"),
-                new InputOutputColumnPair("Member"),
-            ])
-            .Append(_ml.Transforms.Categorical.OneHotEncoding("Plan"))
-            .Append(_ml.Transforms.Concatenate("Features", "Visits", "Plan", "Price", "Member"))
-            .Append(_ml.Transforms.NormalizeMinMax("Features"))
-            .Append(_ml.Regression.Trainers.Sdca("Sales", maximumNumberOfIterations: 20));
+    private static ITransformer FitLinear(MLContext ml) =>
+        ml
+            .Transforms.CopyColumns("Label", "Sales")
+            .Append(
+                ml.Transforms.Conversion.ConvertType([
+                    new InputOutputColumnPair("Visits"),
+                    new InputOutputColumnPair("Member"),
+                ])
+            )
+            .Append(ml.Transforms.Categorical.OneHotEncoding("Plan"))
+            .Append(ml.Transforms.Concatenate("Features", "Visits", "Plan", "Price", "Member"))
+            .Append(ml.Transforms.NormalizeMinMax("Features"))
+            .Append(ml.Regression.Trainers.Sdca("Sales", maximumNumberOfIterations: 20))
+            .Fit(View(Sales));
 }
