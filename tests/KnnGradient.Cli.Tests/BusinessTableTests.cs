@@ -20,6 +20,8 @@ public class BusinessTableTests : Workspace
         Outcome training = Run("train d.csv --label y --model m.zip --effort fast").Succeeded();
 
         Assert.DoesNotContain("warning", training.Error);
+
+        // The noise leaves 0.99 at most, and the size alone explains 0.1.
         Assert.InRange(Run("evaluate m.zip q.csv").Succeeded().Numbers("RSquared")[0], 0.97, 1);
         Assert.Equal(
             ["Score", "baseline", "why_town", "why_size"],
@@ -44,7 +46,11 @@ public class BusinessTableTests : Workspace
             flags != "",
             training.Error.Contains("Validated on the latest 135 rows", StringComparison.Ordinal)
         );
+
+        // The noise leaves 0.98 at most. Without the trend or either cycle it is 0.85 or less.
         Assert.InRange(Run("evaluate m.zip q.csv").Succeeded().Numbers("RSquared")[0], 0.95, 1);
+
+        // Right intervals hold 151 of 168. Set on 135 rows, they do so to a standard error of 6.
         Assert.InRange(
             scored
                 .Numbers("y")
@@ -72,6 +78,7 @@ public class BusinessTableTests : Workspace
                 .Succeeded()
                 .Numbers("RootMeanSquaredError")[2];
 
+        // A random walk is missed by about 1 between known steps, and by about 6 forty steps ahead.
         Assert.InRange(Error("--time step") / Error(""), 2.5, double.MaxValue);
         Run("train d.csv --label y --model m.zip --time y").Failed(2, "--time names the label");
     }
@@ -102,6 +109,7 @@ public class BusinessTableTests : Workspace
 
         Outcome outcome = Run("predict m.zip q.csv").Succeeded();
 
+        // The codes lie 10 apart, and the noise is 0.1.
         Assert.Equal([0.0, 10, 20, 30], outcome.Numbers("Score"), (a, b) => Math.Abs(a - b) < 0.5);
         Assert.DoesNotContain("warning", outcome.Error);
     }
@@ -115,6 +123,7 @@ public class BusinessTableTests : Workspace
         Write("q.csv", "code,x\n07,0\n7,0\n7.0,0\n");
         Run("train d.csv --label y --model m.zip --effort fast").Succeeded();
 
+        // The spellings lie 10 apart, and the noise is 0.1. A third one is unseen, and gets their mean.
         Assert.Equal([0.0, 10, 5], Run("predict m.zip q.csv").Succeeded().Numbers("Score"), (a, b) =>
             Math.Abs(a - b) < 0.5
         );
@@ -131,6 +140,7 @@ public class BusinessTableTests : Workspace
 
         Outcome outcome = Run("predict m.zip q.csv").Succeeded();
 
+        // A missing plan has 10, and an unseen one the overall mean. The noise is 0.1.
         Assert.Equal([10, 2.5, 0], outcome.Numbers("Score"), (a, b) => Math.Abs(a - b) < 0.5);
         Assert.Contains("'plan' has categories that the model does not know, such as 'z', in 1 of", outcome.Error);
         Assert.Contains("'dose' has categories that the model does not know, such as 'Steady', in 1 of", outcome.Error);

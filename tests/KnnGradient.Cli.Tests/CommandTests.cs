@@ -16,6 +16,9 @@ public class CommandTests : Workspace
         );
         Outcome outcome = Run("gradients data.csv --label price --ignore grade --ignore dear").Succeeded();
         Assert.Equal(80, outcome.Numbers("value").Length);
+
+        // With noise of 5 on 80 rows, no slope's standard error is over 0.35% of it.
+        // The value may be off by twice the noise.
         Assert.Equal(
             [3000, -20, 500, 10],
             new[] { "d_size", "d_age", "d_kind.flat", "d_sold" }.Select(column => outcome.Numbers(column).Average()),
@@ -67,6 +70,8 @@ public class CommandTests : Workspace
         Assert.Equal((header, 82), (string.Join(',', predicted.Cells[0]), predicted.Cells.Length));
 
         int column = Array.IndexOf(rows[0], label);
+
+        // Nine rows in ten, where a constant gets about half at best. The price has a deviation of 1,000.
         Assert.InRange(
             rows.Zip(predicted.Cells)
                 .Skip(1)
@@ -102,6 +107,8 @@ public class CommandTests : Workspace
             )
             .Succeeded();
         Assert.Equal(["trainer", "forest", "FastForest", "FastTree"], outcome.Cells.Select(row => row[0]));
+
+        // Guessing scores 0, 0.5 and about 0.4.
         Assert.InRange(outcome.Numbers(metric)[0], 0.7, 1);
         Assert.Equal("", outcome.Error);
         string page = File.ReadAllText(At("r.html"));
@@ -160,6 +167,8 @@ public class CommandTests : Workspace
             ],
             outcome.Cells.Skip(1).Select(row => $"{row[0]} {row[5]} {row[7]}")
         );
+
+        // The row without an age is off by up to 600, which can move this slope by 45.
         Assert.Equal(3000, outcome.Numbers("mean_gradient")[0], 100.0);
 
         string[][] perClass = Run("explain data.csv --label grade --ignore price,dear").Succeeded().Cells;

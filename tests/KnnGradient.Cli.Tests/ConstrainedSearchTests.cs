@@ -29,6 +29,8 @@ public class ConstrainedSearchTests : Workspace
                 .Succeeded();
 
             Assert.Equal(["x", "y", "value", "area", "skew", "seconds"], outcome.Cells[0]);
+
+            // Within 0.25% of the least sum, from a start of 8, and with the constraint met nearly exactly.
             Assert.InRange(outcome.Numbers("value")[0], 4, 4.01);
             Assert.InRange(outcome.Numbers("area")[0], 4, 4.02);
             Assert.Equal(["x", "y", "value", "seconds", "status", "area", "skew"], Rows("runs.csv")[0]);
@@ -46,6 +48,8 @@ public class ConstrainedSearchTests : Workspace
         );
 
         outcome.Failed(3, "No run met every constraint");
+
+        // The largest area in the square is 16, and the start has 4.
         Assert.Equal(16, outcome.Numbers("area")[0], 0.5);
         Assert.Equal(17, Rows("runs.csv").Length);
         Assert.Contains("area&gt;=20 is broken", File.ReadAllText(At("runs.html")));
@@ -149,6 +153,8 @@ public class ConstrainedSearchTests : Workspace
         }
 
         Assert.Equal(25, Rows("lab.csv").Length);
+
+        // Within about 1% of the least sum. The middle of the box has 8.
         Assert.InRange(best, 4, 4.05);
     }
 

@@ -65,6 +65,7 @@ public class DeploymentTests : Workspace
         });
         Write("q.csv", "units,previous\n900,2000\n1e30,1\n-999,1\n");
 
+        // The power law, carried on, gives 100,000 for the first row, where the labels end in the hundreds.
         Assert.All(Scores(), score => Assert.InRange(score, 0, 1.25 * largest));
         Outcome outcome = Run("predict m.zip q.csv --interval 0.9").Succeeded();
         Assert.InRange(outcome.Numbers("Upper")[0], 2 * largest, double.MaxValue);

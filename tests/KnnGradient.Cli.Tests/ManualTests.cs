@@ -42,6 +42,8 @@ public partial class ManualTests
         Assert.Equal([-70, -18], Numbers(printed, @"price: (\S+) to (\S+)"), (left, right) =>
             Math.Abs(left - right) < 24
         );
+
+        // These are the README's own claims.
         Assert.True(Figures("Guided forest")[1] < Figures("FastTree")[1], printed);
         Assert.True(Figures("Tuned to the cost")[0] < Figures("Guided forest")[0], printed);
         Assert.True(Figures("Tuned to the cost")[2] < Figures("Guided forest")[2] / 2, printed);
@@ -66,6 +68,8 @@ public partial class ManualTests
     public void The_churn_guide_finds_the_true_effects_and_the_number_who_leave()
     {
         string printed = RunPage("guide-churn.md");
+
+        // The truths are 0.095, -0.22, 0.78 and 1. Their standard errors are about 0.005, 0.015, 0.02 and 0.05.
         Assert.InRange(Numbers(printed, @"Complaints: Raises, (\S+) to (\S+)").Average(), 0.08, 0.11);
         Assert.InRange(Numbers(printed, @"Plan.yearly: Lowers, (\S+) to (\S+)").Average(), -0.24, -0.18);
         Assert.Matches("Height: (None|CannotTell)", printed);
@@ -78,9 +82,14 @@ public partial class ManualTests
     public void The_series_guide_forecasts_within_what_it_says()
     {
         string printed = RunPage("guide-series.md");
+
+        // The noise is 30 / √12 = 8.7, which 146 days measure to 0.3.
+        // It moves the sum of 28 days by 0.9%, and the guide promises 2%.
         Assert.InRange(Numbers(printed, @"latest days: (\S+)")[0], 8, 10);
         double[] sales = Numbers(printed, @"Forecast (\d+), sold (\d+)");
         Assert.InRange(sales[0] / sales[1], 0.98, 1.02);
+
+        // Right intervals hold 25 of 28 days, give or take 1.6.
         Assert.InRange(Numbers(printed, @"(\d+) of 28 days")[0], 23, 28);
     }
 

@@ -51,6 +51,8 @@ public class MinimizeTests : Workspace
 
         Assert.Equal(["x", "n", "kind", "value"], outcome.Cells[0]);
         Assert.Equal("b", outcome.Cells[1][2]);
+
+        // Another kind costs 1, and an n that is off by one 0.11.
         Assert.InRange(outcome.Numbers("value")[0], 0, 0.15);
         Assert.Contains("Run 45 of 45", outcome.Error);
         Assert.Equal(["x", "n", "kind", "value", "seconds", "status"], Rows("runs.csv")[0]);
@@ -74,6 +76,8 @@ public class MinimizeTests : Workspace
             }
         );
         string[] best = shell.StandardOutput.ReadToEnd().Split('\n')[1].Split(',');
+
+        // A rate within 30% costs at most 0.014, and a depth that is off by one 0.06.
         Assert.Equal(0.01, double.Parse(best[0], CultureInfo.InvariantCulture), 0.003);
         Assert.Equal(["6", "huber"], best[1..3]);
     }
@@ -86,6 +90,8 @@ public class MinimizeTests : Workspace
                 "BEGIN { print 5 - (log({r} / 0.0002)) ^ 2 }"
             )
             .Succeeded();
+
+        // That is r to within about 10%, in a range of seven decades.
         Assert.Equal(5, outcome.Numbers("value")[0], 0.01);
     }
 

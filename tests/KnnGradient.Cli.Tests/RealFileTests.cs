@@ -72,6 +72,8 @@ public class RealFileTests : Workspace
         Assert.Equal(["d_Id", "d_zip"], Run($"{Gradients} --label y --number Id,zip").Succeeded().Cells[0][1..3]);
 
         Run("train data.csv --label y --model m.zip --trainer zeroth-order").Succeeded();
+
+        // The label has no noise, and a column that is misread costs 2 or more.
         Assert.InRange(Run("evaluate m.zip data.csv").Succeeded().Numbers("RootMeanSquaredError")[0], 0, 0.01);
     }
 
@@ -213,6 +215,8 @@ public class RealFileTests : Workspace
         Write("data.csv", Join(Houses()));
         Run($"train data.csv --label {label} --model m.zip --effort fast --ignore price,grade,dear").Succeeded();
         Outcome outcome = Run("evaluate m.zip data.csv --report r.html").Succeeded();
+
+        // These are the training rows, with little noise. Guessing scores about 0.5 at best.
         Assert.InRange(outcome.Numbers(metric)[0], 0.9, 1);
         Assert.Contains("Predicted against actual", File.ReadAllText(At("r.html")), StringComparison.Ordinal);
 

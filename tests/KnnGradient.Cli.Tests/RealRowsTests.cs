@@ -14,6 +14,8 @@ public class RealRowsTests : Workspace
             "value,d_size,d_age,d_kind.flat,d_sold,se_size,se_age,se_kind.flat,se_sold",
             string.Join(',', outcome.Cells[0])
         );
+
+        // A regression's standard error is 5 / (0.29 √79) = 2.
         Assert.InRange(outcome.Numbers("se_size").Average(), 0.5, 20);
         Assert.Equal(3000, outcome.Numbers("d_size").Average(), 3 * outcome.Numbers("se_size").Average());
     }
@@ -53,6 +55,9 @@ public class RealRowsTests : Workspace
         );
 
         const string Train = "train data.csv --label y --model m.zip --trainer local-linear --folds 4";
+
+        // A subject's other rows give its label away.
+        // Without them nothing can be learnt, and R² is 0 or less but for chance.
         Assert.InRange(Run($"{Train} --ignore who").Succeeded().Numbers("RSquared")[0], 0.5, 1);
         Assert.All(Run($"{Train} --group who").Succeeded().Numbers("RSquared"), score =>
             Assert.InRange(score, -3, 0.1)

@@ -141,6 +141,8 @@ public class ReportTests : Workspace
         Outcome outcome = Run("explain data.csv --label y --report r.html").Succeeded();
 
         Assert.Matches(@"day has a weekly cycle that spans [56][.\d]*, and no clear trend", outcome.Error);
+
+        // The cycle's deviation is 6 √6 / 7 = 2.1, with a standard error of 0.06.
         Assert.Equal(6 * Math.Sqrt(6) / 7, Assert.Single(outcome.Numbers("influence")), 0.25);
         Assert.Contains("its weekly cycle", File.ReadAllText(At("r.html")), StringComparison.Ordinal);
     }

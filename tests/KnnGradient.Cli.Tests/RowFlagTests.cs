@@ -27,6 +27,8 @@ public class RowFlagTests : Workspace
             .Numbers("RSquared");
 
         Assert.Equal(3, scores.Length);
+
+        // The label is noise, so R² is 0 or less but for chance. Copies in another fold would give it away.
         Assert.All(scores, score => Assert.InRange(score, -1.5, 0.1));
     }
 
@@ -49,6 +51,9 @@ public class RowFlagTests : Workspace
         Run("train data.csv --label y --weight w --model m.zip --folds 2 --effort fast").Succeeded();
 
         Assert.Equal(["value", "d_x"], gradients.Cells[0]);
+
+        // The weighted slope is 2 · (7,500 - 150) / 7,650 = 1.92, which gives 1.7 at 0.9.
+        // Without the weights it is 0.4.
         Assert.Equal(1.92, gradients.Numbers("d_x").Average(), 0.2);
         Assert.Equal(1.92, Run("explain data.csv --label y --weight w").Succeeded().Numbers("mean_gradient")[0], 0.2);
         Assert.InRange(Run("predict m.zip at.csv").Succeeded().Numbers("Score")[0], 1.3, 2);
@@ -74,12 +79,16 @@ public class RowFlagTests : Workspace
         const string Rest = "data.csv --label dear --ignore price,grade";
         double Effect(string flags) => Run($"gradients {Rest} {flags}").Succeeded().Numbers("d_size").Average();
 
+        // The probability goes from 0 to 1 over sizes that span 1, so its mean slope is about 1, and -1 for the other
+        // class.
         Assert.InRange(Effect(""), 0.3, 5);
         Assert.Equal(-Effect(""), Effect("--positive NO"), 0.2);
         Assert.Contains(
             "probability that dear is no",
             Run($"train {Rest} --positive no --model m.zip --effort fast").Succeeded().Error
         );
+
+        // With the classes swapped it would be under 0.1.
         Assert.InRange(Run("evaluate m.zip data.csv").Succeeded().Numbers("Accuracy")[0], 0.9, 1);
         Run($"explain {Rest} --positive maybe").Failed(1, "maybe", "yes");
         Run($"explain {Rest} --positive no --task multiclass").Failed(2, "--positive");
@@ -93,6 +102,7 @@ public class RowFlagTests : Workspace
         Run("train data.csv --label grade --ignore price,dear --positive top --model m.zip --effort fast").Succeeded();
         Outcome evaluated = Run("evaluate m.zip data.csv").Succeeded();
 
+        // The class is a threshold on a price with little noise. Guessing scores 0.5.
         Assert.InRange(evaluated.Numbers("AreaUnderRocCurve")[0], 0.95, 1);
         Assert.DoesNotContain("warning", evaluated.Error);
         Assert.Contains("not top", Run("predict m.zip data.csv").Succeeded().Output);

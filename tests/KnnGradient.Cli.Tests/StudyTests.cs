@@ -116,6 +116,8 @@ public class StudyTests : Workspace
 
         // A line per product is off by 1.2 / √(19 · 0.75) = 0.32, and one slope for all by 1.15.
         Assert.InRange(Math.Sqrt(misses.Average(miss => miss * miss)), 0, 0.33);
+
+        // Over 200 products, a coverage of 0.9 has a standard error of 0.02.
         Assert.InRange(
             misses.Zip(outcome.Numbers("se_price")).Average(row => Math.Abs(row.First) <= 1.645 * row.Second ? 1.0 : 0),
             0.85,

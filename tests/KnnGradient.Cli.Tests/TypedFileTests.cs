@@ -188,6 +188,8 @@ public class TypedFileTests : Workspace
             "when\n2024-03-27 08:00+01:00\n2024-03-27 09:00+01:00\n2024-04-03 09:00:00+02\n2024-04-03T10:00+02:00\n"
         );
         Outcome outcome = Run("predict m.zip new.csv --why").Succeeded();
+
+        // The peak is 100 and the other hours are under 5. Split between two hours, it would give about 50 in each.
         Assert.Equal([false, true, true, false], outcome.Numbers("Score").Select(score => score > 80));
         Assert.All(outcome.Numbers("Score"), score => Assert.NotInRange(score, 20, 80));
         Assert.DoesNotContain("offset", outcome.Error);

@@ -36,6 +36,9 @@ public class CatalogTests
         float[][] parts = [.. explained.GetColumn<float[]>("FeatureContributions")];
         float[] baselines = [.. explained.Numbers("Score").Zip(parts, (score, row) => score - row.Sum())];
         Assert.All(baselines, baseline => Assert.Equal(baselines[0], baseline, 2e-3));
+
+        // The label rises with A.
+        // Over 90 rows, another slot's contribution would have a correlation of 0, give or take 0.1.
         Assert.True(
             MathNet.Numerics.Statistics.Correlation.Pearson(
                 parts.Select(row => (double)row[0]),
@@ -111,6 +114,9 @@ public class CatalogTests
             _ml.Transforms,
             (dynamic)Create(_ml, name).Fit(data)
         );
+
+        // The largest contribution is scaled to 1.
+        // A speaks for the predicted class, and against the one at the other end.
         Assert.All(estimator.Fit(data).Transform(data).GetColumn<float[]>("FeatureContributions").TakeLast(2), parts =>
             Assert.True(parts[0] > 0.5)
         );
@@ -149,6 +155,8 @@ public class CatalogTests
 
         Assert.Equal((3, 3), (linear.Model.Count, forests.Model.Count));
         Assert.All(linear.Transform(data).GetColumn<float[]>("Score"), scores => Assert.Equal(1, scores.Sum(), 1e-5));
+
+        // Always naming the commonest class is right for about 40% of the rows.
         Assert.All(new ITransformer[] { linear, forests }, model =>
             Assert.True(_ml.MulticlassClassification.Evaluate(model.Transform(data)).MicroAccuracy > 0.8)
         );
@@ -179,8 +187,12 @@ public class CatalogTests
             model.Model.OutOfBagError,
             1e-3
         );
+
+        // Pooling the validation rows would shift the scores by 2 · 600 / 1,400, which alone costs 0.7.
         Assert.True(_ml.Regression.Evaluate(model.Transform(Rows(500, 3, noise: 0))).MeanSquaredError < 0.5);
         IDataView later = model.Transform(Rows(1000, 4, noise: 3, shift: 2));
+
+        // Three standard errors of a share of 0.9 that is set on 600 rows and tested on 1,000.
         Assert.InRange(
             later
                 .GetColumn<float[]>("Quantiles")

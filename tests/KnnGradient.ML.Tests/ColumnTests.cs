@@ -34,6 +34,7 @@ public class ColumnTests
         var model = preparation.Append(_ml.Regression.Trainers.GradientGuidedForest(Fast)).Fit(training);
         IDataView scored = Load(Save(_ml, model, training.Schema)).Transform(Houses(500, seed: 2));
 
+        // The noise leaves 0.99 at most, and the size alone explains 0.23.
         Assert.InRange(_ml.Regression.Evaluate(scored).RSquared, 0.96, 1);
         Assert.Equal(2, model.LastTransformer.Model.Slots.Width);
         Assert.Equal(1, model.LastTransformer.Model.FeatureImportances.Sum(), 1e-6);
@@ -86,12 +87,15 @@ public class ColumnTests
             .Fit(past);
         ITransformer loaded = Load(Save(_ml, model, past.Schema));
 
+        // The noise is 0.5. Without the trend or either cycle the forecast is off by 1.8 or more.
         Assert.InRange(
             _ml.Regression.Evaluate(loaded.Transform(_ml.Data.LoadFromEnumerable(days[^168..]))).RootMeanSquaredError,
             0,
             0.7
         );
         Assert.Equal(["When"], model.LastTransformer.Model.FeatureNames);
+
+        // Four deviations of the noise.
         Assert.Equal(days[^1].Label, _ml.Model.CreatePredictionEngine<Day, Scored>(loaded).Predict(days[^1]).Score, 2f);
     }
 
@@ -121,6 +125,8 @@ public class ColumnTests
                 .Single(column => column.Name == "Features")
                 .Annotations.Select(annotation => annotation.Name)
         );
+
+        // The serial numbers span 1,000 near 7e9, so they must have been moved to 0.
         Assert.All(fitted.Transform(data).Numbers("Features"), value => Assert.InRange(value, -1000, 1000));
         IDataView changed = _ml.Transforms.CopyColumns("Colour", "Billed").Fit(data).Transform(data);
         Assert.Contains("'Colour'", Assert.ThrowsAny<ArgumentException>(() => fitted.Transform(changed)).Message);
@@ -155,6 +161,7 @@ public class ColumnTests
             )
             .Model;
 
+        // Guessing has a log loss of 0.69, and swapped classes a higher one.
         Assert.InRange(forest.OutOfBagError, 0, 0.2);
     }
 

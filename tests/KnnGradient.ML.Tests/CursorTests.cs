@@ -23,6 +23,8 @@ public class CursorTests
         IDataView scored = Create(_ml, "zeroth-order-binary").Fit(data).Transform(endless);
         Assert.Equal(0, _pulled);
         Assert.Equal(50_000, scored.GetColumn<float>("Score").Take(50_000).Count());
+
+        // A block holds at most 8,192 rows.
         Assert.InRange(_pulled, 50_000, 50_000 + 8192);
     }
 

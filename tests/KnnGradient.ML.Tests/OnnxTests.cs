@@ -287,6 +287,8 @@ public class OnnxTests
                 )
             )
             .Fit(Days(0, 1));
+
+        // The graph must have a trend to express. A line's slope has a standard error of 0.001 here.
         Assert.Equal(0.5, model.LastTransformer.Model.Parts.Trend.Slope, 0.01);
 
         AssertSameInOnnx(model, Days(-1000, 13), "Score");

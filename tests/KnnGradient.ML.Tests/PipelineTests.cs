@@ -22,6 +22,8 @@ public class PipelineTests
     public void Regressors_cross_validate_and_take_permutation_importance_on_a_loaded_chain(string name)
     {
         IEstimator<ITransformer> pipeline = Preparation(_ml, name).Append(Create(_ml, name));
+
+        // A alone explains 0.7 of the label, and the noise leaves 0.99.
         Assert.All(_ml.Regression.CrossValidate(Raw, pipeline, 3), fold =>
             Assert.InRange(fold.Metrics.RSquared, 0.85, 1)
         );
@@ -40,6 +42,8 @@ public class PipelineTests
     public void Binary_classifiers_cross_validate_and_their_three_columns_agree(string name)
     {
         IEstimator<ITransformer> pipeline = Preparation(_ml, name).Append(Create(_ml, name));
+
+        // Guessing scores 0.5, 0.5 and 0.
         Assert.All(_ml.BinaryClassification.CrossValidate(Raw, pipeline, 3), fold =>
             Assert.True(fold.Metrics is { AreaUnderRocCurve: > 0.9, Accuracy: > 0.8, LogLossReduction: > 0.3 })
         );
@@ -62,6 +66,8 @@ public class PipelineTests
             Prepared(_ml, "forest-binary"),
             Prepared(_ml, "forest-multiclass")
         );
+
+        // An unused slot loses nothing by being shuffled. A carries 0.7 of the variance, so it loses 1.4 of R².
         Assert.InRange(
             _ml.Regression.PermutationFeatureImportance(_ml.Regression.Trainers.LocalLinear().Fit(numbers), numbers)[
                 0
@@ -103,6 +109,8 @@ public class PipelineTests
             .Last(view => view.Column.Name == label)
             .Values.Zip(columns.Last().Values, (a, b) => $"{a}" == $"{b}" ? 1 : 0)
             .Average();
+
+        // Guessing agrees for about half of the rows at best.
         Assert.InRange(agreement, 0.8, 1);
         Assert.Equal(agreement, _ml.MulticlassClassification.Evaluate(scored).MicroAccuracy, 1e-9);
     }
@@ -116,6 +124,8 @@ public class PipelineTests
             .Fit(data);
         IDataView scored = gradients.Transform(data);
         Assert.Equal(Slots, scored.Schema["Gradient"].SlotNames());
+
+        // A regression's standard error is 0.04, and no other slot's slope is above 2.
         Assert.Equal(4, scored.GetColumn<float[]>("Gradient").Average(gradient => gradient[0]), 0.4);
         Assert.Equal(
             scored.Numbers("Gradient")[0] * gradients.Model.FeatureDeviations[0],
@@ -195,6 +205,9 @@ public class PipelineTests
             .Transforms.EstimateGradients(exclude ? options : options with { ExcludeMatchingRows = false })
             .Fit(data)
             .Transform(data);
+
+        // A value that knows nothing of its label has a correlation of 0, give or take 0.07.
+        // Seven neighbours fix the seven coefficients, so with its own row among them it is nearly the label.
         Assert.InRange(
             1
                 - MathNet.Numerics.Statistics.Correlation.Pearson(

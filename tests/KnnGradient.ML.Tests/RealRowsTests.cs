@@ -27,6 +27,8 @@ public class RealRowsTests
 
         // The slope is 2 p (1 - p): 0.5 at the middle, and 0.09 where the log-odds are 3.
         float[] gradients = fitted.Transform(Views.Binary(_ml, [0, 0, 1.5f, 0], [0, 0])).Numbers("Gradient");
+
+        // At the middle, 0.06 is three standard errors of a logistic regression.
         Assert.Equal([0.5f, 0, 0.09f, 0], gradients, (a, b) => Math.Abs(a - b) < 0.06);
     }
 

@@ -64,6 +64,8 @@ public class RowLossTests
 
         // The trainer's own errors take part of the gain.
         Assert.InRange((oneThreshold - ours) / (oneThreshold - least), 0.75, 1);
+
+        // The start takes no account of the amounts, though a missed default costs eight fees on average.
         Assert.InRange(model.LastTransformer.Search.HeldOutLoss, 0, model.LastTransformer.Search.StartingLoss / 2);
         Assert.Contains("log(Amount)", model.LastTransformer.ToString());
     }
@@ -90,6 +92,8 @@ public class RowLossTests
             model.LastTransformer.Search,
             ((ScoreCorrectionTransformer)((IEnumerable<ITransformer>)loaded).Last()).Search
         );
+
+        // Guessing has an area of 0.5. The score weighs the amount too, so it need not rank the labels well.
         Assert.All(
             _ml.BinaryClassification.CrossValidate(
                 data,
@@ -151,6 +155,8 @@ public class RowLossTests
         ITransformer model = trainer.Fit(data);
 
         Assert.Equal(0, misplaced);
+
+        // The true chances have an area of 0.76, and guessing one of 0.5.
         Assert.InRange(_ml.BinaryClassification.Evaluate(model.Transform(View(loans))).AreaUnderRocCurve, 0.7, 1);
     }
 
@@ -176,6 +182,8 @@ public class RowLossTests
 
         // Guessing is wrong for half of the 100 customers, give or take 5.
         Assert.InRange(Mistakes("Customer"), 0.35, 0.65);
+
+        // Without the key, each held-out row has copies to be learnt from.
         Assert.InRange(Mistakes(null), 0, 0.1);
     }
 

@@ -63,6 +63,8 @@ public class SparseTests
 
         var linear = _ml.Regression.Trainers.ZerothOrder().Fit(data);
         Assert.Equal(First(linear, "Score"), linear.Model.Score(row));
+
+        // A regression's standard error is 0.04, and no other slot's weight is above 2.
         Assert.Equal(4, linear.Model.Weights[Wide.Slots[0]], 0.3);
 
         var gradients = _ml
@@ -106,6 +108,9 @@ public class SparseTests
                 model.Transform(_ml.Data.LoadFromEnumerable(Texts.Generate(1500, 2, hasSignal)))
             );
             Assert.True(model.LastTransformer.Model.FeatureCount > 5000);
+
+            // Guessing 1,500 rows scores 0.5, give or take 0.013. Their log loss, if calibrated, has a standard error
+            // of at most 0.017, and that of the fewer held-out rows a larger one.
             Assert.Equal(hasSignal, metrics.Accuracy > 0.6);
             Assert.Equal(metrics.LogLoss * Math.Log(2), model.LastTransformer.Model.OutOfBagError, 0.06);
         }

@@ -26,6 +26,7 @@ public class ExplanationTests
 
         var analysis = GradientAnalysis.Fit(data, Quick);
 
+        // The effects have deviations of 0.3 · 1.5 and 1, which 1,200 rows give to a standard error of 0.02.
         Assert.Equal([0.45, 1], analysis.Importances.Select(feature => feature.Influence), (a, b) =>
             Math.Abs(a - b) < 0.07
         );
@@ -64,6 +65,8 @@ public class ExplanationTests
             ["", "0", "3 4", "", "", "", "0 5", "", ""],
             Enumerable.Range(0, 9).Select(slot => string.Join(' ', analysis.FindSources(slot)))
         );
+
+        // Four standard errors of the least certain slope, that of the time: 0.3 / (0.29 √800) = 0.037.
         Assert.Equal([2.0, 1, 1, 1], ((int[])[0, 2, 3, 4]).Select(slot => analysis.Effects[slot].Mean.Value), (a, b) =>
             Math.Abs(a - b) < 0.15
         );
@@ -96,11 +99,15 @@ public class ExplanationTests
 
         CycleEffect season = Assert.Single(analysis.FindCycles(0));
         Assert.Equal(365, season.Period.Days);
+
+        // Three standard errors of a month's mean, over 105 days of weather whose long-run deviation is 2 / (1 - 0.6).
         Assert.All(season.Curve, point =>
             Assert.Equal(8 * Math.Sin(Math.Tau * point.Value / 365.25), point.Effect.Value, 1.5)
         );
         Assert.InRange(slope, analysis.Effects[0].Mean.Low, analysis.Effects[0].Mean.High);
         Assert.Equal(slope > 0, analysis.Effects[0].Direction == EffectDirection.Raises);
+
+        // The season has a deviation of 8 / √2 = 5.7, or 5.8 with the trend. The trend alone has 1.5.
         Assert.InRange(analysis.Importances[0].Influence, 5, 6.5);
     }
 
@@ -169,6 +176,8 @@ public class ExplanationTests
 
         IReadOnlyList<EffectPoint> curve = analysis.FindEffectCurve(0);
         Assert.Equal((999, true), (curve[^1].Value, curve[^1].FollowsGap));
+
+        // Each value has about four rows, whose mean has a standard error of 0.1.
         Assert.All(curve.SkipLast(1), point =>
             Assert.Equal(3 - point.Value / 10, point.Effect.Value - curve[^1].Effect.Value, 0.2)
         );
@@ -194,6 +203,8 @@ public class ExplanationTests
         FeatureInteraction pair = Assert.Single(analysis.FindInteractions());
         Assert.Equal(1, pair.First + pair.Second);
         Assert.All(analysis.Effects.Take(2), effect => Assert.Equal(EffectDirection.Varies, effect.Direction));
+
+        // With the other column held, the second moves the label by a deviation of 1.2 in the wave and 0.6 in the bump.
         Assert.InRange(analysis.Importances[1].Influence, 0.45, 1.4);
     }
 

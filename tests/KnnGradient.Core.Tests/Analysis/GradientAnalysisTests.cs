@@ -21,6 +21,8 @@ public class GradientAnalysisTests
 
         // Least squares would have a range of 4 standard errors, 0.18; the features' spread adds to it.
         Assert.InRange(found[0].Importance.High - found[0].Importance.Low, 0.08, 0.6);
+
+        // The slope's standard error is 1 / (1,000 √500) = 4.5e-5.
         Assert.Equal(-0.001, found[1].MeanGradient, 2e-4);
         Assert.Equal([1, 0], found.Take(2).Select(feature => feature.PositiveShare));
     }
@@ -80,6 +82,9 @@ public class GradientAnalysisTests
         );
         ActiveSubspace subspace = GradientAnalysis.Fit(data, new() { NumberOfBootstraps = 4 }).FindActiveSubspace();
         Assert.Equal(2, subspace.Rank);
+
+        // Within 6 degrees, a direction keeps 99% of its squared length.
+        // The range must be neither 0 nor so wide as to say nothing.
         Assert.InRange(
             SubspaceFit.LargestAngle(truth, [.. subspace.Directions.Select(direction => direction.ToArray())]),
             0,
@@ -96,6 +101,8 @@ public class GradientAnalysisTests
             Quick
         );
         ActiveSubspace subspace = analysis.FindActiveSubspace(70);
+
+        // Either column alone would be off by 0.6 or more.
         Assert.Equal([-0.6, 0.8], [subspace.Directions[0][10], subspace.Directions[0][150]], (a, b) =>
             Math.Abs(a - b) < 0.1
         );
@@ -120,6 +127,8 @@ public class GradientAnalysisTests
             noise: 0.05
         );
         Disentanglement result = GradientAnalysis.Fit(data, Quick).MeasureDisentanglement();
+
+        // The three true scores, 1, 0.71 and 0.38, lie about ten times as far apart as this.
         Assert.Equal(1 / Math.Sqrt(axes), result.Score, 0.03);
         Assert.Equal(Enumerable.Range(0, axes), result.DominantAxes.Order());
     }
@@ -130,6 +139,8 @@ public class GradientAnalysisTests
         var editor = new LatentEditor(
             GradientModel.Fit(Samples.Of(Synthetic.Gaussian(600, 4, 1), 4, z => Math.Tanh(z[2]), noise: 0.02))
         );
+
+        // An idle axis may take 4% of the step, and the target may be missed by twice the labels' noise.
         Assert.Equal([1, 1, -0.5f, 1], editor.Step([1, 1, 0, 1], -0.5).Point, (a, b) => Math.Abs(a - b) < 0.02);
         LatentEdit edit = editor.MoveTo([1, 1, -1, 1], 0.7);
         Assert.True(edit.Succeeded);
@@ -169,6 +180,8 @@ public class GradientAnalysisTests
             .Fit(Samples.Of(Synthetic.Uniform(10_000, 2, 1), 2, x => 3 * x[0] * x[0], noise: 0.5), options)
             .CreateEngine()
             .Estimate([0.5f, 0.5f], new float[2]);
+
+        // The nearest k of those 2k rows reach to 1 / √2 of the radius.
         Assert.InRange(estimate.Radius, radius / 2, radius);
         Assert.InRange(Math.Abs(estimate.Value - 0.75), 0, PaperBounds.ValueError(radius, 200, 0.5, 3.6, 0.1));
         Assert.Throws<ArgumentOutOfRangeException>(() => PaperBounds.Lambda(radius, 200, 2, 0.5, 3, 1));

@@ -22,6 +22,8 @@ public class BusinessTableTests
         float[] moved = Effects([.. targets.Select((target, row) => row < 6 ? target + 1 : target)]);
 
         Assert.Equal(Effects(targets)[..6], moved[..6], (a, b) => Math.Abs(a - b) < 1e-5);
+
+        // A level has about 15 rows, so one label moves its mean by about 0.07.
         Assert.Contains(Effects(targets).Zip(moved), pair => Math.Abs(pair.First - pair.Second) > 0.02);
     }
 
@@ -47,6 +49,8 @@ public class BusinessTableTests
             default,
         ]);
 
+        // Nothing can be learnt, so the ratio is 1.
+        // A row that saw its own label among 700 levels, or its own subject's labels, would bring it under 0.75.
         Assert.InRange(Forest.Fit(data, options: Quick).OutOfBagError / data.LabelMoments().Variance, 0.97, 1.05);
     }
 
@@ -65,6 +69,7 @@ public class BusinessTableTests
                 .WithKinds([new(60), new(12)]);
         }
 
+        // The noise gives 0.01, and either category alone leaves nearly all of the variance of 0.5.
         Assert.InRange(
             SquaredError(Forest.Fit(Draw(6000, 1), options: new() { Effort = Effort.Fast }), Draw(500, 2)),
             0,
@@ -83,6 +88,7 @@ public class BusinessTableTests
             return Samples.Of(cells, 3, x => x[1] + (x[0] == x[2] ? 3 : 0), noise: 0.1, seed);
         }
 
+        // The noise gives 0.01, and missing the match adds 3² · 0.2 · 0.8 = 1.44.
         Assert.InRange(SquaredError(Forest.Fit(Draw(500, 1), options: Quick), Draw(200, 2)), 0, 0.03);
     }
 
@@ -95,6 +101,7 @@ public class BusinessTableTests
 
         forest.CreateEngine().Predict([0, 4, 3], scores, [0.05, 0.95], ends);
 
+        // There is no noise, and the levels lie 10 apart.
         Assert.Equal([20f, 20, 30], scores, (a, b) => Math.Abs(a - b) < 0.1);
         Assert.True(ends[0] < 10 && ends[1] > 30 && ends[5] - ends[4] < 1, string.Join(' ', ends));
     }
@@ -135,6 +142,8 @@ public class BusinessTableTests
 
         double[] widths = [.. ends.Chunk(2).Select(pair => (double)pair[1] - pair[0])];
         Assert.Equal(widths.Order(), widths);
+
+        // Among the rows, the noise alone needs a width of 2 · 1.645 · 0.3 = 1.
         Assert.InRange(widths[0], 0.5, 2);
         Assert.All(rows.Chunk(2).Zip(ends.Chunk(2)), pair =>
             Assert.InRange(Line(pair.First), pair.Second[0], pair.Second[1])
@@ -178,6 +187,8 @@ public class BusinessTableTests
 
         Forest forest = Reloaded(Forest.Fit(data, options: Quick with { AllowLocalModel = mayHoldRows }));
 
+        // Twins give their label exactly.
+        // A new row is missed by the noise of 1, which 150 distinct rows measure to 0.12.
         Assert.Equal(follows, SquaredError(forest, distinct) < 0.01);
         Assert.InRange(forest.OutOfBagError, 0.8, 1.3);
     }
@@ -196,6 +207,8 @@ public class BusinessTableTests
 
         Forest timed = Forest.Fit(data.WithTimes([.. cells.Select((_, row) => (double)row)]), options: options);
 
+        // The latest 200 rows are missed by (3 - 1)² = 4, give or take 0.4.
+        // One slope of 1.4 for all rows misses by 0.65.
         Assert.InRange(timed.OutOfBagError, 3, 5.5);
         Assert.InRange(Forest.Fit(data, options: options).OutOfBagError, 0.4, 1);
     }

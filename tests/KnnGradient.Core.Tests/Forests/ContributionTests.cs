@@ -51,6 +51,7 @@ public class ContributionTests
             }
         }
 
+        // The contributions are approximate, and each tolerance is empirical. Giving none at all has an error of 1.
         Assert.InRange(Synthetic.RelativeError([.. found.Select(value => (float)value)], [.. exact]), 0, tolerance);
     }
 
@@ -72,6 +73,7 @@ public class ContributionTests
             .CreateEngine()
             .Explain([first, second, 0], contributions, new float[1]);
 
+        // A contribution that is lost, or goes to the other feature, is off by 1 or more.
         Assert.Equal([2 * first, -second, 0], contributions, (a, b) => Math.Abs(a - b) < 0.3);
     }
 
@@ -134,6 +136,8 @@ public class ContributionTests
         var contributions = new float[6];
         forest.CreateEngine().Explain([0.3f, 0.9f, 0.1f, 0.9f, 0.1f, 0.8f], contributions, new float[1]);
         Assert.Matches("kernel|additive", forest.ToString());
+
+        // Three deviations of the noise.
         Assert.Equal(
             [Math.Sin(1.5) - Math.Sin(4.5), 2.4, 0],
             contributions[..3].Zip(contributions[3..], (first, second) => (double)first - second),

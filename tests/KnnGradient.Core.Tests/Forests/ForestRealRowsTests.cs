@@ -41,6 +41,8 @@ public class ForestRealRowsTests
         );
 
         TrainingData test = Rows(2000, noise: 0.3, seed: 20);
+
+        // About three standard errors for 300 distinct rows: 0.018 in the coverage, and 8% in the squared error.
         Assert.InRange(Coverage(forest, test.Features, test.Labels), 0.85, 0.95);
         Assert.Equal(1, forest.OutOfBagError / Error(forest, test), 0.25);
     }
@@ -57,6 +59,8 @@ public class ForestRealRowsTests
             options: Options[kind]
         );
         TrainingData test = Rows(400, noise: 0.1, seed: 20);
+
+        // Kept, the wild label would move the mean by 0.4, which costs 16 times the noise's variance.
         Assert.InRange(Error(forest, test) / Error(CleanForest(kind, seed: 1), test), 0, 1.15);
         Assert.Equal(
             [true, true],
@@ -77,6 +81,7 @@ public class ForestRealRowsTests
                 Coverage(forest, test.Features.Map(5, (j, value) => j == feature ? float.NaN : value), test.Labels)
             );
 
+        // No more than 5 points under the 90%. The idle feature's absence should not widen the interval much either.
         Assert.InRange(CoverageWithout(0), 0.85, 1);
         Assert.InRange(CoverageWithout(4), 0.85, 0.96);
     }

@@ -62,6 +62,8 @@ public class MemberTests
                 [.. Synthetic.Gaussian(1200, 1, seed).Select((noise, i) => problem.Targets[i] + size * noise)],
                 null
             );
+
+        // The best weights have a standard error of 0.015. Choosing one of the two would be off by 0.5.
         Assert.Equal(
             [0.5, 0.5, 0],
             BlendWeights
@@ -165,6 +167,8 @@ public class MemberTests
         TrainingData data = Samples.Friedman(700, 5, noise: 0.1);
         Forest with = Forest.Fit(data, options: new() { NumberOfTrees = 10 });
         Forest without = Forest.Fit(data, options: new() { NumberOfTrees = 10, AllowLocalModel = false });
+
+        // The noise gives 0.01, which 700 rows measure to 5%. The kernel's misses may add one and a half times that.
         Assert.InRange(with.OutOfBagError, 0.008, 0.025);
         Assert.All(with.Parts.Members, member => Assert.IsType<RegressorMember>(member.Member));
         Assert.DoesNotContain(without.Parts.Members, member =>
@@ -181,6 +185,8 @@ public class MemberTests
             );
         Forest forest = Forest.Fit(Rings(1), ForestTask.MulticlassClassification, new() { NumberOfTrees = 10 });
         float[] probabilities = Predict(forest, Rings(2).Features);
+
+        // The weight is empirical: it tells a kernel that takes part in the blend from one that is all but left out.
         Assert.InRange(
             forest
                 .Components.Where(part => part.Description.StartsWith("kernel", StringComparison.Ordinal))
@@ -188,6 +194,8 @@ public class MemberTests
             0.2,
             1.0001
         );
+
+        // Each side is a mean over 400 rows. This is two standard errors if a row's loss has a deviation of 0.5.
         Assert.Equal(
             forest.OutOfBagError,
             Rings(2).Labels.Select((label, row) => -Math.Log(probabilities[3 * row + (int)label])).Average(),
@@ -199,11 +207,15 @@ public class MemberTests
     public void A_fast_forest_is_a_few_hundred_trees_and_far_better_than_the_mean()
     {
         Forest forest = Forest.Fit(Samples.Friedman(5000, 8), options: new() { Effort = Effort.Fast });
+
+        // A fast forest has about three rounds for each of the 100 trees that the options ask for.
         Assert.InRange(
             Assert.IsType<TreeMember>(Assert.Single(forest.Parts.Members).Member).Trees.Roots.Length,
             50,
             302
         );
+
+        // The noise gives 1, a plane 7, and the mean 25.
         Assert.InRange(forest.OutOfBagError, 1, 2.2);
     }
 
@@ -213,6 +225,8 @@ public class MemberTests
         TrainingData data = Samples.Friedman(300, 5);
         Forest hurried = Forest.Fit(data, options: new() { TimeLimit = TimeSpan.FromTicks(1) });
         Assert.StartsWith("fast boosting", Assert.Single(hurried.Components).Description);
+
+        // Friedman's function runs from 0 to 30. The noise gives an error of 1, a plane 7, and the mean 25.
         Assert.All(Predict(hurried, data.Features), value => Assert.InRange(value, 0, 30));
         Assert.InRange(
             Forest.Fit(data, options: new() { NumberOfTrees = 10, TimeLimit = TimeSpan.MaxValue }).OutOfBagError,

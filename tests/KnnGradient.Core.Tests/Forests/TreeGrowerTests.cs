@@ -114,6 +114,8 @@ public class TreeGrowerTests
                     return Enumerable.Range(0, 6).Select(_ => proposal.Next(random)).ToArray();
                 }),
         ];
+
+        // The first feature has three quarters of the gradient. Three standard errors of 2,000 draws are 0.03.
         Assert.InRange(draws.Count(draw => draw[0] == 0) / 2000.0, 0.72, 0.78);
         Assert.All(draws, draw => Assert.Equal([0, 1, 2, 3, 4, -1], [.. draw[..5].Order(), draw[5]]));
     }

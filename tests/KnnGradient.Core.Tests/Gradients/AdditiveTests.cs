@@ -39,6 +39,7 @@ public class AdditiveTests
         double Score(Func<int, double> input) =>
             Enumerable.Range(0, 3000).Average(row => input(row) * (data.Labels[row] - engine.ValueAt(data.Row(row))));
 
+        // The sums are 0 but for the penalty. Even the true coefficients would leave them at 0.01 or 0.02, by chance.
         Assert.Equal(0, Score(_ => 1), 0.003);
         Assert.Equal(0, Score(row => data.Row(row)[0]), 0.003);
         Assert.Equal(0, Score(row => data.Row(row)[1]), 0.003);
@@ -56,6 +57,9 @@ public class AdditiveTests
         {
             double slope = At(engine, x).Gradient(0)[0];
             (float[] above, float[] below) = ([x[0] + 0.005f, x[1]], [x[0] - 0.005f, x[1]]);
+
+            // The true slope is up to 1.4 times the mean, and leaving out the product would miss it by up to 0.45
+            // times.
             Assert.Equal((engine.ValueAt(above) - engine.ValueAt(below)) / 0.01, slope, 0.02);
             Assert.Equal((Mean(above) - Mean(below)) / 0.01, slope, 0.25 * Mean(x));
         }
@@ -72,6 +76,7 @@ public class AdditiveTests
         AdditiveTuning tuning = Tuning(data);
         AdditiveRegressor plain = InFolds(tuning.FitPlain(tuning.FitCurves()));
 
+        // Its estimate from 8,000 rows has a standard error of about 0.2.
         Assert.Equal(3, 8000 * At(plain.CreateEngine(), [0]).Variances(0)[0], 0.5);
     }
 

@@ -10,11 +10,15 @@ public class AutoEstimatorTests
     {
         GradientModel model = GradientModel.Fit(Samples.Friedman(1000, 80));
         float[] points = Synthetic.Uniform(100, 80, 2, 0.1, 0.9);
+
+        // Losing the symmetric feature alone would give an error of 0.44.
         Assert.InRange(
             Synthetic.RelativeError(model.GradientsAt(points), Synthetic.Gradients(Synthetic.Friedman1, points, 80)),
             0,
             0.14
         );
+
+        // The largest weight is 1, so the 75 idle features together count for under a fifth of one real one.
         Assert.True(
             model.IsRefitted && model.FeatureWeights[2] > 0.1 && model.FeatureWeights.Skip(5).Sum() < 0.2,
             model.ToString()
@@ -37,6 +41,8 @@ public class AutoEstimatorTests
         GradientModel model = GradientModel.Fit(
             new TrainingData(features, 10, Synthetic.Labels(Ridge, features, 10, 0.1, 1))
         );
+
+        // The best plane has an error of 0.7.
         Assert.InRange(
             Synthetic.RelativeError(model.GradientsAt(points), Synthetic.Gradients(Ridge, points, 10)),
             0,
@@ -50,6 +56,8 @@ public class AutoEstimatorTests
         GradientModel model = GradientModel.Fit(
             Samples.Of(Synthetic.Uniform(100_000, 1, 1), 1, x => 5 * x[0], noise: 1)
         );
+
+        // A line through the nearest 8,000 rows is off by a tenth of the slope, and one through 800 by three times it.
         Assert.InRange(
             Synthetic.RelativeError(model.GradientsAt(Synthetic.Uniform(50, 1, 2)), [.. Enumerable.Repeat(5.0, 50)]),
             0,
@@ -77,6 +85,8 @@ public class AutoEstimatorTests
             new() { Lambda = lambda }
         );
         float[] gradients = model.GradientsAt([0, 0.2f, 0.5f, 1, 0.2f, 0.5f, 0, 0.8f, 0.5f, 1, 0.8f, 0.5f]);
+
+        // A tenth of the contrast. One contrast for all the rows, or none, would be off by 6.
         Assert.Equal([-6f, -6, 6, 6], gradients.Where((_, i) => i % 3 == 0), (a, b) => Math.Abs(a - b) < 0.6);
     }
 
@@ -85,6 +95,8 @@ public class AutoEstimatorTests
     {
         float[] features = Synthetic.Uniform(900, 3, 1).Map(3, (_, value) => MathF.Floor(3 * value));
         GradientModel model = GradientModel.Fit(Samples.Of(features, 3, x => 2 * x[0] - x[1], noise: 0.1));
+
+        // A plane is off by under 0.01, and neighbours that all share one point of the grid would give an error of 1.
         Assert.InRange(
             Synthetic.RelativeError(
                 model.GradientsAt(features[..60], exclude: true),
@@ -108,6 +120,8 @@ public class AutoEstimatorTests
             estimates.Zip(clean.Labels, (e, truth) => (double)e.Value - truth),
             noisy.Labels.Zip(clean.Labels, (y, truth) => (double)y - truth)
         );
+
+        // The standard error is 0.05. A label among its own 30 neighbours would give 1 / √30 = 0.18 or more.
         Assert.InRange(leak, -0.2, 0.12);
     }
 }

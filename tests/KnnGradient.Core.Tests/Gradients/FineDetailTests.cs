@@ -35,6 +35,7 @@ public class FineDetailTests
         );
         (double error, double coverage) = Score(analysis.Model, features, Wave);
 
+        // A twentieth of the error of a fit that misses the wave.
         Assert.InRange(error, 0, 0.05);
         Assert.InRange(coverage, LeastCoverage, 1);
         Assert.Equal(
@@ -47,6 +48,8 @@ public class FineDetailTests
             mean.Low,
             mean.High
         );
+
+        // The noise leaves 0.995 at most.
         Assert.InRange(analysis.HeldOutRSquared, 0.98, 1);
     }
 
@@ -67,6 +70,7 @@ public class FineDetailTests
     {
         float[] times = [.. turns.SelectMany((count, day) => Evenly(count, 64).Select(time => 86_400 * day + time))];
 
+        // Neighbourhoods that are measured against the days span whole turns, and have an error of 1.
         Assert.InRange(Score(times, 1, Wave, noise: 0.03).Error, 0, 0.1);
     }
 
@@ -77,6 +81,7 @@ public class FineDetailTests
             .Uniform(800, 1, seed: 3, -3, 3)
             .Map(1, (_, value) => value - 180 * MathF.Sign(value));
 
+        // Neighbourhoods that are measured against the gap of 354 degrees span whole turns, and have an error of 1.
         Assert.InRange(Score(longitudes, 1, Wave, noise: 0.05).Error, 0, 0.1);
     }
 
@@ -90,6 +95,7 @@ public class FineDetailTests
             noise: 0.1
         );
 
+        // Halfway to the error of a fit that misses the wave.
         Assert.InRange(error, 0, 0.5);
         Assert.InRange(coverage, LeastCoverage, 1);
     }
@@ -125,6 +131,7 @@ public class FineDetailTests
             return Score(track, 2, Plane([2 + seed % 3, 3 - seed]), noise: 0.05, seed).Coverage;
         }
 
+        // The mean of six tables is steadier than one, so it may fall only half as far below 90%.
         Assert.InRange(Enumerable.Range(1, 6).Average(CoverageOn), 0.85, 1);
     }
 
@@ -170,6 +177,9 @@ public class FineDetailTests
             .Holds(2, drawn =>
             {
                 double ErrorWith(int turns) => Score(Evenly(turns, drawn.Item2), 1, Wave, noise: 0.05).Error;
+
+                // The rows per turn are the same, so only a neighbourhood that grows with the table makes the error
+                // grow.
                 Assert.InRange(ErrorWith(10 * drawn.Item1), 0, 2 * ErrorWith(drawn.Item1));
             });
 

@@ -85,6 +85,8 @@ public class KernelTests
                 / (run * run);
             double variance =
                 (prior - shared * inverse * shared) * model.Posterior.SignalVariance * problem.Unit * problem.Unit;
+
+            // The oracle takes differences over a step. A wrong prior or unit would change the variance by a factor.
             Assert.Equal((Value(model, high) - Value(model, low)) / run, slopes[j], 1e-3);
             Assert.Equal(1, variances[j] / variance, 0.02);
         }
@@ -124,6 +126,9 @@ public class KernelTests
         );
         KernelSettings tuned = new KernelTuning(problem, effort: 1, Workers).Stages([0, 1], _ => null).First().Settings;
         double signal = ExactFit.Run(problem, tuned, problem.Order, Workers).Model.Posterior.SignalVariance;
+
+        // 400 rows give the noise to a standard error of 0.007.
+        // At a twentieth of the scale, the idle feature has a 400th of the squared distance.
         Assert.Equal(0.2, Math.Sqrt(tuned.Noise * signal) * problem.Unit, 0.02);
         Assert.InRange(tuned.Embedding.Scales[1] / tuned.Embedding.Scales[0], 0, 0.05);
     }

@@ -21,6 +21,8 @@ public class LevelTests
             (double slope, double error) = panel.WithinSlope();
             RangedValue effect = GradientAnalysis.Fit(panel.Data(), Quick).Effects[0].Mean;
 
+            // Both see the same rows, so they differ by less than a standard error, and their ranges are about alike.
+            // A pooled fit gives +1 for the true -1.
             Assert.Equal(slope, effect.Value, error);
             Assert.InRange(effect.Reach / (1.96 * error), 0.8, 1.4);
         });

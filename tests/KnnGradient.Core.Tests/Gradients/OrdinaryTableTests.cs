@@ -27,6 +27,7 @@ public class OrdinaryTableTests
         );
         GradientModel model = GradientModel.Fit(data);
 
+        // Setting the large losses aside would halve the mean, and leave under 1% of the variance.
         Assert.InRange(Values(model, data.Features).Average() / data.Labels.Average(), 0.95, 1.05);
         Assert.InRange(model.LeaveOneOutError / data.LabelMoments().Variance, 0.9, 1.1);
         Assert.Contains("count in full towards the mean", Assert.Single(model.Warnings));
@@ -43,6 +44,8 @@ public class OrdinaryTableTests
         );
         RangedValue effect = GradientAnalysis.Fit(data, Quick).Effects[0].Mean;
 
+        // The truth is -0.3 + 0.012 · 100.
+        // A difference of the arms' means has a standard error of 0.4, and so a range 1.6 wide.
         Assert.InRange(0.9, effect.Low, effect.High);
         Assert.InRange(effect.High - effect.Low, 1, 2.5);
     }
@@ -55,6 +58,7 @@ public class OrdinaryTableTests
         TrainingData data = Table(1500, row => Town(row % 150, U), (x, _) => x[0] + 0.3 * N + 50 * (x[11] + x[91]));
         float[] points = Floats([.. Town(10, 0.5), .. Town(90, 0.5), .. Town(20, 0.5)]);
 
+        // A town whose rows were set aside would be off by 50. The forest may shrink so small a level by a few percent.
         Assert.Equal([50.5, 50.5, 0.5], Values(GradientModel.Fit(data), points), (a, b) => Math.Abs(a - b) < 1);
         Assert.Equal([50.5, 50.5, 0.5], ForestValues(data, points), (a, b) => Math.Abs(a - b) < 3);
     }
@@ -73,6 +77,8 @@ public class OrdinaryTableTests
         double[] values = Values(model, fresh.Features);
         double error = values.Zip(fresh.Labels, (value, label) => Math.Pow(value - label, 2)).Average();
 
+        // Setting the regime aside would give about 0.5.
+        // Each of its 25 rows that is missed adds 1.25 to the error, so two tables agree only to within a factor.
         Assert.InRange(values.Where((_, row) => row % 83 == 0).Average(), 40, 60);
         Assert.InRange(error, 0, 4 * model.LeaveOneOutError + 0.5);
     }
@@ -88,6 +94,8 @@ public class OrdinaryTableTests
         GradientModel model = GradientModel.Fit(data);
 
         Assert.Empty(model.Warnings);
+
+        // The other rows' labels end near 7.
         Assert.Equal(150.5, Values(model, [50, 0.5f])[0], 5.0);
     }
 
@@ -102,6 +110,8 @@ public class OrdinaryTableTests
         GradientModel model = GradientModel.Load(new MemoryStream(Samples.Bytes(GradientModel.Fit(data).Save)));
         float[] points = [0.5f, -999, 0.5f, float.NaN];
 
+        // The mean at a missing value is 1.5, which eight such rows give to 0.2.
+        // Taken as a number, -999 would give -2,000.
         Assert.All([Values(model, points), ForestValues(data, points)], values =>
         {
             Assert.Equal(values[1], values[0]);
@@ -121,6 +131,9 @@ public class OrdinaryTableTests
 
         // Around the value at the median, 4 u² has a mean square of 23 / 15.
         Assert.Equal(0.01 + 0.2 * 23 / 15, model.LeaveOneOutError, 0.08);
+
+        // At the median, the rows with a missing value lie 0.33 above the curve.
+        // Over 0.04, that spike has a slope of 8.
         Assert.All([0.42f, 0.46f, 0.54f, 0.58f], x => Assert.Equal(8 * x, model.GradientsAt([0.5f, x])[1], 0.6));
     }
 
@@ -135,6 +148,8 @@ public class OrdinaryTableTests
         GradientModel model = GradientModel.Fit(data);
         GradientModel kept = GradientModel.Fit(data, new() { KeepOutliers = true });
 
+        // A slope's standard error is 0.02.
+        // Kept, the label moves a slope by up to 3, and adds 200² / 400 = 100 to the error.
         Assert.Equal([2, 1], model.GradientsAt([0.5f, 0.5f]), (a, b) => Math.Abs(a - b) < 0.15);
         Assert.Equal((399, 2), (model.RowCount, model.Warnings.Count));
         Assert.Equal((400, 0), (kept.RowCount, kept.Warnings.Count));
@@ -153,12 +168,15 @@ public class OrdinaryTableTests
             );
             (float[] slopes, float[] errors) = Slopes(model, [1.5f, -1, 0]);
 
+            // A table has about 32 events, so only the sizes can be asked for.
+            // The truth is p (1 - p) at log-odds of -2.3.
             Assert.Contains("Bernoulli", model.ToString());
             Assert.InRange(slopes[0], Truth / 4, Truth * 3);
             Assert.InRange(errors[0], Truth / 10, Truth * 2);
             covered += Math.Abs(slopes[0] - Truth) <= 1.645 * errors[0] ? 1 : 0;
         }
 
+        // Right 90% intervals cover at least 6 of 8 in 96% of draws.
         Assert.InRange(covered, 6, 8);
     }
 
@@ -168,6 +186,8 @@ public class OrdinaryTableTests
         (float[] slopes, float[] errors) = Slopes(GradientModel.Fit(Table(400, _ => [N, N], (_, _) => N)), [0, 0]);
 
         Assert.Equal([0, 0], slopes, (a, b) => Math.Abs(a - b) < 1e-6);
+
+        // Least squares has a standard error of 1 / √400 = 0.05.
         Assert.All(errors, error => Assert.InRange(error, 0.04, 0.15));
     }
 
@@ -191,6 +211,8 @@ public class OrdinaryTableTests
         );
         (float[] slopes, float[] errors) = Slopes(GradientModel.Fit(keyed), [0.1f, 0.1f]);
 
+        // Forty subjects give a standard error of 1 / √40 = 0.16, where 800 separate rows would give 0.04.
+        // Within subjects it is 0.01.
         Assert.InRange(errors[0], 0.12, 0.35);
         Assert.InRange(errors[1], 0, 0.12);
         Assert.Equal(1, slopes[0], 2 * errors[0]);
@@ -217,6 +239,7 @@ public class OrdinaryTableTests
                 .Average();
         }
 
+        // Eight fits measure 90% to about 5 points.
         Assert.InRange(Enumerable.Range(0, 8).Average(_ => Covered()), 0.85, 1);
     }
 
@@ -233,6 +256,9 @@ public class OrdinaryTableTests
         RangedValue effect = analysis.Effects[0].Mean;
 
         Assert.Equal(8000, analysis.Model.RowCount);
+
+        // The difference of the rates has a standard error of 0.016.
+        // The bounds are a quarter of that, and a fifth of the range's width.
         Assert.Equal(Rate(1) - Rate(0), effect.Value, 0.004);
         Assert.Equal(2 * 1.96 * Math.Sqrt(4 * 0.16 * 0.84 / 8000), effect.High - effect.Low, 0.006);
     }
@@ -242,6 +268,7 @@ public class OrdinaryTableTests
     {
         TrainingData data = Table(4000, row => [row % 2, _random.Next(20)], (x, _) => 0.9 * x[0] + N);
 
+        // Over 4,000 rows, this R² has a standard error of 0.011. That of the 40 cells' means would be over 0.9.
         Assert.Equal(0.2025 / 1.2025, GradientAnalysis.Fit(data, Quick).HeldOutRSquared, 0.03);
     }
 

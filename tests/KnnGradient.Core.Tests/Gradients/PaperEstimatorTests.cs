@@ -126,6 +126,9 @@ public class PaperEstimatorTests
                 SelectPerQuery = false,
             }
         );
+
+        // The noise gives 1, which 600 rows measure to 0.06.
+        // A mean of k labels adds 1 / k: 0.2 for 5, and 0.01 for 100.
         Assert.InRange(model.NumberOfNeighbors.Value, 100, 599);
         Assert.True(model.Lambda > 0);
         Assert.InRange(model.LeaveOneOutError, 0.85, 1.2);

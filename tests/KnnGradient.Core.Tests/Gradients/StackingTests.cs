@@ -14,6 +14,8 @@ public class StackingTests
     public void Equally_good_models_share_the_weight_and_a_far_worse_one_gets_none()
     {
         double[] weights = Stacking.Weigh([Model(1, 0.3), Model(2, 0.3), Model(3, 3)], Rows);
+
+        // Two standard errors of a weight, which is 1 / (0.3 √2 √2,000) = 0.05.
         Assert.Equal([0.5, 0.5, 0], weights, (a, b) => Math.Abs(a - b) < 0.1);
     }
 
@@ -45,6 +47,8 @@ public class StackingTests
         );
         Screening screening = GlobalScreen.Run(new TuningContext(data, new GradientOptions(), new Workers()));
         Assert.Equal([2, 7, 11, 20], screening.Features);
+
+        // Three standard errors of a variance from 1,500 rows.
         Assert.Equal(0.25, screening.NoiseVariance, 0.03);
         Assert.Equal(0, screening.Variation[2]);
     }
@@ -62,6 +66,9 @@ public class StackingTests
         float[] found = GradientModel
             .Fit(data)
             .GradientsAt(Array.ConvertAll(direction, value => (float)(-0.7 * value)));
+
+        // This is an angle of 6 degrees.
+        // A plane finds no direction in a symmetric ridge, and a random one is at about 1.
         Assert.InRange(
             MathNet.Numerics.Distance.Cosine(direction, Array.ConvertAll(found, value => (double)value)),
             0,
@@ -102,6 +109,8 @@ public class StackingTests
         }
 
         Assert.Contains("kernel", model.ToString());
+
+        // A correlation of 0 over 400 rows has a standard error of 0.05. These are three of them, and six.
         Assert.InRange(Leak(exclude: true), -0.15, 0.15);
         Assert.InRange(Leak(exclude: false), 0.3, 1);
     }

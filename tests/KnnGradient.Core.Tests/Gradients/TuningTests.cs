@@ -23,6 +23,8 @@ public class TuningTests
             [true, false, false],
             new[] { real, idle, real }.Select(column => fit.TryAdd(column, threshold: 10))
         );
+
+        // The standard error is 1 / √500 = 0.045.
         Assert.Equal(0.5, fit.Coefficients[1], 0.1);
     }
 
@@ -46,6 +48,9 @@ public class TuningTests
         }
 
         var (quiet, loud) = (Tuned(0.01), Tuned(1));
+
+        // For a local line, 100 times the noise makes the best k 100^(2/5) = 6 times as large for the value, and
+        // 100^(2/7) = 4 times for the slope. A turn has 785 rows.
         Assert.InRange(loud.Value.Neighbors, 4 * quiet.Value.Neighbors, 400);
         Assert.InRange(loud.Slope.Neighbors, 2 * quiet.Slope.Neighbors, 800);
     }

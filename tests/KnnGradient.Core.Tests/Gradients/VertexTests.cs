@@ -26,6 +26,8 @@ public class VertexTests
         Assert.Equal(3 + a * a - 2 * a * b + 5 * b, interpolated.Estimates[0].Value, 1e-4);
 
         float radius = Read(local.CreateEngine(), [a, b]).Estimates[0].Radius;
+
+        // A radius within 30% holds between half and 1.7 times as many rows.
         Assert.InRange(interpolated.Estimates[0].Radius / radius, 0.7, 1.3);
     }
 

@@ -81,6 +81,7 @@ public class AwkwardObjectiveTests
             );
         }
 
+        // A value of 1 is two deviations of the noise above the least. The nearest corner has 5.4, and the start 12.
         Assert.InRange(Enumerable.Range(0, 100).Count(seed => End(seed) > 1), 0, 2);
     }
 
@@ -108,6 +109,7 @@ public class AwkwardObjectiveTests
             );
         }
 
+        // The noise has a deviation of 1, and a typical start is in the millions.
         Assert.InRange(Quantiles.Of(Enumerable.Range(0, 9).Select(End), 0.5), 0, 1);
     }
 }

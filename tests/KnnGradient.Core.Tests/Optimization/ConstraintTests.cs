@@ -46,6 +46,8 @@ public class ConstraintTests
             Seed = seed,
         };
 
+    // Without noise, no tolerance follows from theory.
+    // Each is the precision that is asked of its budget, and is under 4% of the least value's size.
     private static void AssertFeasibleAndNear(double least, double tolerance, ZerothOrderResult result)
     {
         Assert.True(result.IsFeasible);
@@ -160,6 +162,8 @@ public class ConstraintTests
 
         Assert.False(result.IsFeasible);
         Assert.Equal(result.History.Min(trial => trial.Constraints.Span[0]), result.Constraints[0]);
+
+        // Within 0.1 of the best point, (1, 0). The start has 14.
         Assert.InRange(result.Constraints[0], 1, 1.01);
     }
 
@@ -177,6 +181,8 @@ public class ConstraintTests
         );
 
         Assert.True(result is { IsNoisy: true, IsFeasible: true });
+
+        // Within one deviation of the noise of the least value.
         Assert.InRange(result.Point.Sum() + Math.Sqrt(2), 0, Noise);
         Assert.True(
             result.Value > result.History.Where(trial => trial.Constraints.Span[0] <= 0).Min(trial => trial.Value)

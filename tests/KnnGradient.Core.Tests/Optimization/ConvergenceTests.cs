@@ -3,6 +3,7 @@ using static KnnGradient.Tests.Optimization.Objectives;
 
 namespace KnnGradient.Tests.Optimization;
 
+/// <summary>Without noise the least value is known exactly, and a bound near it says only that the search converged.</summary>
 public class ConvergenceTests
 {
     [Fact]
@@ -74,6 +75,9 @@ public class ConvergenceTests
             .Advance(trial => Bowl(trial.Point) + Noise(trial.Id))
             .Result;
         Assert.True(result.IsNoisy);
+
+        // The start has 60, and the noise a deviation of 1.
+        // The default must average that to a tenth; the paper's fixed step keeps moving with it.
         Assert.InRange(Bowl(result.Point), 0, tolerance);
         Assert.True(result.Value > result.History.Min(evaluation => evaluation.Value));
     }
@@ -160,6 +164,8 @@ public class ConvergenceTests
             402
         );
         double[] best = optimizer.Result.Point;
+
+        // The mean of 400 draws with a deviation of 0.01 has a standard error of 0.0005.
         Assert.Equal(
             [-2.5 * (1 + momentum), 1 + momentum],
             Enumerable.Range(0, 2).Select(j => optimizer.Ask().Average(trial => trial.Point[j]) - best[j]),

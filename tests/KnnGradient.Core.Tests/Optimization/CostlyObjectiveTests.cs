@@ -50,6 +50,8 @@ public class CostlyObjectiveTests
         }
 
         Assert.Equal(4, optimizer.Result.Point[0]);
+
+        // The next best level cannot go below 0.4. A large budget must also converge.
         Assert.InRange(optimizer.Result.Value, 0, budget > 100 ? 1e-8 : 0.03);
     }
 
@@ -81,6 +83,7 @@ public class CostlyObjectiveTests
         static double TwoBasins(ReadOnlySpan<double> x) =>
             Math.Min(4 + Math.Pow(x[0] + 3, 2) + Math.Pow(x[1] + 3, 2), Math.Pow(x[0] - 3, 2) + Math.Pow(x[1] - 2, 2));
         for (int seed = 0; seed < 3; seed++)
+            // The poor basin cannot go below 4.
             Assert.InRange(ZerothOrderOptimizer.Minimize(TwoBasins, [-3, -3], Cube(2, 35, seed)).Value, 0, 0.05);
         Assert.InRange(ZerothOrderOptimizer.Minimize(TwoBasins, [-3, -3], Cube(2, 300)).Value, 0, 1e-12);
     }
@@ -159,6 +162,8 @@ public class CostlyObjectiveTests
             [4, 4, 4],
             Cube(3, 60)
         );
+
+        // A blind search would fail 30 times, and come no nearer than about 2.
         Assert.InRange(result.NonFiniteEvaluations, 1, 15);
         Assert.InRange(result.Value, 0, 0.05);
     }
@@ -171,6 +176,8 @@ public class CostlyObjectiveTests
             .Advance(trial => Truth(trial.Point) + 0.4 * Noise(trial.Id))
             .Result;
         Assert.True(result.IsNoisy);
+
+        // The value must be nearer the truth than one draw's noise of 0.4, though some draw fell well below it.
         Assert.Equal(Truth(result.Point), result.Value, 0.3);
         Assert.InRange(result.History.Min(run => run.Value), double.MinValue, -0.5);
         Assert.False(
@@ -230,6 +237,8 @@ public class CostlyObjectiveTests
                 .Advance(trial => Truth(trial.Point) + 0.5 * Noise(trial.Id + 5000 * seed))
                 .Result;
             Assert.True(result.IsNoisy);
+
+            // Both are under one draw's noise of 0.5. Being off by 2 in one variable costs 0.27.
             Assert.InRange(Truth(result.Point), 0, 0.3);
             Assert.Equal(Truth(result.Point), result.Value, 0.3);
         }
@@ -257,6 +266,8 @@ public class CostlyObjectiveTests
         for (int seed = 0; seed < 10; seed++)
         {
             var optimizer = new ZerothOrderOptimizer(new double[4], new() { Seed = seed });
+
+            // The start has 30, and the noise a deviation of 6.
             Assert.InRange(
                 Truth(optimizer.Advance(trial => Truth(trial.Point) + 6 * Noise(trial.Id + 5000 * seed)).Result.Point),
                 0,

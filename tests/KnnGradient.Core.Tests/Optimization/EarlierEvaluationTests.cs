@@ -35,6 +35,7 @@ public class EarlierEvaluationTests
             return optimizer.Run(x => slope * x[0]).Point;
         }
 
+        // The lowest fifth of the box. A first point that was not guided would be the same for both slopes.
         Assert.InRange(FirstChoice(slope: 1)[0], -2, -1);
         Assert.InRange(FirstChoice(slope: -1)[0], 2, 3);
     }

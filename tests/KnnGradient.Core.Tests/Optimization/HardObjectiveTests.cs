@@ -4,7 +4,10 @@ using static KnnGradient.Tests.Optimization.Objectives;
 
 namespace KnnGradient.Tests.Optimization;
 
-/// <summary>Bad scales, plateaus, wild readings and walls, each over ten seeds and at the default budget.</summary>
+/// <summary>
+/// Bad scales, plateaus, wild readings and walls, each over ten seeds and at the default budget. Under noise of a fixed
+/// size, the goal is that size. Otherwise it says only that the search converged.
+/// </summary>
 public class HardObjectiveTests
 {
     [Theory]
@@ -70,6 +73,7 @@ public class HardObjectiveTests
         double growth,
         int budget
     ) =>
+        // The goal is three deviations of the noise above the start.
         Reaches(Offset(All(4, 2)) + 3 * 10, Offset, All(4, 2), new() { MaximumEvaluations = budget }, (value, random) =>
             value + (10 + growth * value) * random.NextGaussian() + (random.NextDouble() < 0.03 ? -1000 : 0)
         );

@@ -22,6 +22,8 @@ public class LinearModelTests
             .QR()
             .Solve(Vector<double>.Build.Dense(1500, i => Math.Sqrt(weights[i]) * labels[i]));
         LinearModel model = LinearModel.FitRegression(new TrainingData(Features, 4, labels, weights));
+
+        // A tenth of the real weights' standard errors, which are 1 to 3% of them.
         Assert.Equal(expected, [.. model.Weights, model.Bias], (a, b) =>
             Math.Abs(a - b) < 1e-3 * Math.Max(Math.Abs(a), 0.1)
         );
@@ -34,6 +36,8 @@ public class LinearModelTests
     {
         TrainingData data = Samples.Of(Features, 4, x => x[2] + Math.Exp(x[3] * x[3] / 4), noise: 1);
         LinearModel model = LinearModel.FitRegression(data, new() { Loss = loss, Quantile = level });
+
+        // The exact fit passes through five rows, which are 0.003 of them. The rest is left for the search.
         Assert.Equal(
             level,
             Enumerable.Range(0, 1500).Count(row => data.Labels[row] < model.Score(data.Row(row))) / 1500.0,
@@ -75,8 +79,12 @@ public class LinearModelTests
                 [.. data.Labels.Select(label => (double)label)],
                 []
             );
+
+        // Scores in single precision may move one row across the threshold.
         Assert.Equal(CostOf(tuned, 0), tuned.TrainingLoss, 1.0);
         Assert.True(tuned.TrainingLoss < Enumerable.Range(0, 60).Min(step => CostOf(plain, step / 10.0)));
+
+        // Half the standard error of the share itself, which is 0.011.
         Assert.Equal(
             data.Labels.Average(),
             Enumerable.Range(0, 1500).Average(row => tuned.Probability(tuned.Score(data.Row(row)))),
@@ -98,6 +106,8 @@ public class LinearModelTests
     public void One_class_a_constant_column_and_missing_values_give_finite_scores()
     {
         LinearModel model = LinearModel.FitClassifier(new TrainingData([1, 5, float.NaN, 5, 3, 5], 2, [1, 1, 1]));
+
+        // The probability must lean towards the only class.
         Assert.InRange(model.Probability(model.Score([float.NaN, float.PositiveInfinity])), 0.6, 1);
         Assert.Equal(0, model.Weights[1]);
     }

@@ -232,6 +232,8 @@ public class OptimizerContractTests
         );
         int Size(int more) =>
             Samples.Bytes(optimizer.Advance(trial => Bowl(trial.Point) + Noise(trial.Id), more).Save).Length;
+
+        // Keeping 10,000 more evaluations of four numbers would add 320,000 bytes.
         Assert.InRange(Size(5000) - Size(10_000), -4000, 4000);
         Assert.Equal(100, optimizer.Result.History.Count);
     }

@@ -36,6 +36,8 @@ public class PhaseTests
         double Three(ReadOnlySpan<double> x) => (++calls, 1 + x[7] - 2 * x[100] + 3 * x[250]).Item2;
         SearchState state = At(new double[300], Three).Activate([]);
         Assert.Equal([7, 100, 250], Run(new SupportPhase(state), Three).State.Active);
+
+        // A probe for each variable would take 300.
         Assert.InRange(calls, 1, 60);
     }
 
@@ -44,6 +46,8 @@ public class PhaseTests
     {
         static double Uneven(ReadOnlySpan<double> x) => 1 + x[0] * x[0] + 1e-12 * x[1] * x[1] + 1e12 * x[2] * x[2];
         double[] scales = Run(new ScalePhase(At([0, 0, 0], Uneven)), Uneven).State.Domain.Scales;
+
+        // The scales that make the three alike are 1, 1e6 and 1e-6.
         Assert.InRange(scales[0], 0.1, 10);
         Assert.InRange(scales[1], 1e3, 1e8);
         Assert.InRange(scales[2], 1e-7, 1e-4);
@@ -79,6 +83,8 @@ public class PhaseTests
         SearchState state = At([4], Bowl);
         Phase Along(double slope) =>
             Run(new LinePhase(state with { Descent = state.Descent with { Gradient = [slope] } }), Bowl);
+
+        // At least half of the way to the minimum.
         Assert.InRange(Along(6).State.Value, 0, state.Value / 4);
         Assert.Equal((Outcome.Stalled, state.Value), (Along(-6).Outcome, Along(-6).State.Value));
     }
@@ -104,6 +110,8 @@ public class PhaseTests
         for (int generation = 0; generation < 2000 && phase.Outcome == Outcome.Again; generation++)
             phase = Run(new EvolutionPhase(phase.Finish()), Kink);
         Assert.Equal(Outcome.Done, phase.Outcome);
+
+        // The start has 27.
         Assert.InRange(phase.State.Value, 0, 1e-3);
     }
 
@@ -136,6 +144,8 @@ public class PhaseTests
                 .Range(0, 2000)
                 .Select(i => noise = RunningNoise.After(noise, 3 * (Noise(2 * i) - Noise(2 * i + 1)))),
         ];
+
+        // Three standard errors of a deviation from 1,950 differences.
         Assert.Equal(3, Math.Sqrt(estimates.Skip(50).Average(estimate => estimate * estimate)), 0.15);
         Assert.Equal(2, RunningNoise.After(1, 1e9), 1e-9);
     }

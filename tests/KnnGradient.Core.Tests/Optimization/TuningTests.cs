@@ -70,6 +70,8 @@ public class TuningTests
         var result = ZerothOrderOptimizer.Minimize(MixedLoss, [100, 0.1, 0.9], Mixed);
         Assert.Equal([100, 0.1, 0.9], result.History[0].Point.ToArray());
         Assert.Equal(37, result.Point[0]);
+
+        // There is no noise. Each bound is under half a percent of the best value.
         Assert.Equal(3e-5, result.Point[1], 1e-7);
         Assert.Equal(0.25, result.Point[2], 1e-3);
     }

@@ -36,6 +36,8 @@ public class PreparationTests
         ];
         PreparedData prepared = PreparedData.Of(Samples.Of(features, 3, x => x[2]), new Workers());
         Assert.Equal(features, prepared.Data.Features);
+
+        // With the far hundredth of the rows counted in full, the deviation would be 10.
         Assert.Equal(1, new FeatureProfile(prepared.Data, new Workers(), isRobust: true).Deviations[0], 0.1);
     }
 

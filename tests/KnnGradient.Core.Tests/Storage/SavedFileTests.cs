@@ -67,6 +67,8 @@ public class SavedFileTests
             long before = GC.GetAllocatedBytesForCurrentThread();
             Exception failure = Record.Exception(() => Use(name, new MemoryStream(forged)));
             Assert.True(failure is null or InvalidDataException, failure?.ToString());
+
+            // A reader that believed a forged length could ask for gigabytes.
             Assert.InRange(GC.GetAllocatedBytesForCurrentThread() - before, 0, 20_000_000);
             refused += failure is null ? 0 : 1;
         }

@@ -19,6 +19,8 @@ public class CalibrationTests
         );
         Calibration line = Calibration.Fit(scores, classes, Ones);
         double[] excess = [.. scores.Zip(classes, (score, label) => 1 / (1 + Math.Exp(-line.LogOdds(score))) - label)];
+
+        // Only Platt's targets keep these from 0. The true line would leave about 0.005 in the first, by chance.
         Assert.Equal(0, excess.Average(), 1e-4);
         Assert.Equal(0, excess.Zip(scores, (residual, score) => residual * score).Average(), 1e-4);
     }
@@ -37,10 +39,13 @@ public class CalibrationTests
                     Enumerable.Range(0, 3).MaxBy(c => 2 * row[c] - Math.Log(-Math.Log(random.NextDouble())))
                 ),
         ];
+
+        // Three standard errors, each of 0.035.
         Assert.Equal(2, Calibration.Fit(scores, classes, Ones).Slope, 0.1);
     }
 
     [Fact]
     public void Scores_that_part_the_classes_get_Platts_targets_and_not_certainty() =>
+        // Platt's target for two positive rows is (2 + 1) / (2 + 2), or odds of 3.
         Assert.Equal(Math.Log(3), Calibration.Fit([0, 0, 1, 1], [0, 0, 1, 1], [1, 1, 1, 1]).LogOdds(1), 0.01);
 }

@@ -36,6 +36,8 @@ public class RowSplitterTests
         var quarters = Enumerable
             .Range(0, 4000)
             .CountBy(group => (RowSplitter.HalfOf(group), RowSplitter.HalfOf(group, split: 1)));
+
+        // A quarter's count has a standard error of 27.
         Assert.Equal(4, quarters.Count(quarter => quarter.Value is > 900 and < 1100));
     }
 

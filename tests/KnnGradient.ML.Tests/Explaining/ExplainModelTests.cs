@@ -47,6 +47,7 @@ public class ExplainModelTests
 
         Explanation learnt = _ml.Explain(model, data);
 
+        // The scores are an exact plane. A fit to the rows as they are could only find that the slopes add up to 2.
         Assert.Equal(3, learnt["A"].Mean.Value, 0.01);
         Assert.Equal(-1, learnt["B"].Mean.Value, 0.01);
     }
@@ -91,6 +92,7 @@ public class ExplainModelTests
 
         Scenario scenario = learnt.Simulate([ColumnChange.Times("Visits", 1.33)], row);
 
+        // 13.3 visits are rounded to 13. Unrounded, the change would be a tenth larger.
         Assert.Equal(3 * learnt["Visits"].Mean.Value, scenario.Change.Value, 0.01);
         Assert.Equal(DataNoteKind.Rounded, Assert.Single(scenario.Notes).Kind);
     }

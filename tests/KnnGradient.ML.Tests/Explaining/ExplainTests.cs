@@ -363,6 +363,8 @@ public class ExplainTests
                 - learnt.WhatIf(ColumnChange.To("Wait", 0.5)).Value,
             0.13
         );
+
+        // The zones are 12 hours apart, so a cycle in UTC would cancel out and have no peak at 9.
         Assert.All([table, learnt], explanation =>
             Assert.Equal(9, 24 * explanation["Time"].Cycles[0].Curve.MaxBy(point => point.Effect.Value).Value, 1.0)
         );
@@ -454,6 +456,8 @@ public class ExplainTests
         );
 
         Assert.Equal(["s0", "s2", "(other)"], explanation["Shop"].Levels.Select(level => level.Level));
+
+        // The label has no noise, so only the penalty can shrink the slope.
         Assert.Equal(2, explanation.WhatIf(ColumnChange.By("Price", 1)).Value, 0.01);
     }
 }
