@@ -164,18 +164,23 @@ public class AskingTests : Workspace
         Run($"what-if d.csv --label sales --change {change}").Failed(exitCode, part);
 
     [Fact]
-    public void A_model_that_was_saved_in_CSharp_is_explained_as_the_library_does()
+    public void A_model_that_was_saved_in_CSharp_is_explained_by_its_raw_columns()
     {
-        ITransformer model = Save("trees");
+        ITransformer model = Save("sdca");
         File.WriteAllLines(At("rows.csv"), File.ReadLines(At("d.csv")).Select(line => line[..line.LastIndexOf(',')]));
 
         Outcome outcome = Run("explain rows.csv --model m.zip --report r.html").Succeeded();
 
-        Assert.Equal(
-            _ml.Explain(model, _data).Columns.Select(column => column.Mean.Value),
-            outcome.Numbers("mean_gradient"),
-            (left, right) => Math.Abs(left - right) <= 1e-6 * Math.Abs(left)
-        );
+        // The model is linear, so a regression of its scores on the raw columns gives its slopes exactly.
+        double[][] rows = [.. File.ReadLines(At("d.csv")).Skip(1).Select(line => line.Split(',')).Select(RawNumbers)];
+        double[] scores = [.. model.Transform(_data).GetColumn<float>("Score").Select(score => (double)score)];
+        double[] slopes = MathNet.Numerics.Fit.MultiDim(rows, scores, intercept: true)[1..];
+        double SlopeOf(string name) =>
+            Number(outcome.Cells.Single(row => row[0] == name)[Array.IndexOf(outcome.Cells[0], "mean_gradient")]);
+        string[] names = ["list-price", "plan.gold-plus", "member", "visits"];
+
+        // The scores are exact but for rounding, and the smallest true slope is 0.5.
+        Assert.Equal(slopes, names.Select(SlopeOf), (left, right) => Math.Abs(left - right) < 0.01);
         Assert.Contains("describe the model", File.ReadAllText(At("r.html")));
         Run("explain d.csv --model m.zip --label sales").Failed(2, "Drop --label");
     }
@@ -237,6 +242,9 @@ public class AskingTests : Workspace
         Assert.All(["elasticity -0.3", "The active subspace", "&lt;script&gt;"], part => Assert.Contains(part, page));
         Assert.DoesNotContain("<script", page);
     }
+
+    private static double[] RawNumbers(string[] cells) =>
+        [Number(cells[0]), cells[1] == "basic" ? 0 : 1, cells[2] == "true" ? 1 : 0, Number(cells[3])];
 
     private static double Number(string text) => double.Parse(text, CultureInfo.InvariantCulture);
 

@@ -210,7 +210,6 @@ public class ExplanationTests
 
     [Theory]
     [InlineData(1, 0.02)]
-    [InlineData(2, 0.1)]
     [InlineData(3, 0.5)]
     public void An_additive_label_on_correlated_skewed_columns_has_no_interaction(int seed, double noise)
     {

@@ -178,8 +178,7 @@ public class FineDetailTests
             {
                 double ErrorWith(int turns) => Score(Evenly(turns, drawn.Item2), 1, Wave, noise: 0.05).Error;
 
-                // The rows per turn are the same, so only a neighbourhood that grows with the table makes the error
-                // grow.
+                // The rows per turn are the same, so the best neighbourhood and its error are too.
                 Assert.InRange(ErrorWith(10 * drawn.Item1), 0, 2 * ErrorWith(drawn.Item1));
             });
 

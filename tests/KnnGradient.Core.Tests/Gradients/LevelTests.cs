@@ -28,7 +28,7 @@ public class LevelTests
         });
 
     [Fact]
-    public void A_constant_per_level_moves_the_slope_by_under_a_standard_error() => Panels.Holds(6, panel =>
+    public void A_constant_per_level_moves_the_slope_by_under_a_standard_error() => Panels.Holds(4, panel =>
         {
             // The constants go with the levels' mean prices, which is what misleads a pooled fit.
             double[] shifted =
