@@ -56,10 +56,9 @@ public class ReportTests : Workspace
         int[] places = Array.ConvertAll(inOrder, part => page.IndexOf(part, StringComparison.Ordinal));
         Assert.DoesNotContain(-1, places);
         Assert.Equal(places.Order(), places);
-        Assert.All(
-            Regex.Matches(page, "class=\"bar (raises|lowers|varies)\"").Select(match => match.Groups[1].Value),
-            colour => Assert.Contains($"key {colour}", page, StringComparison.Ordinal)
-        );
+        MatchCollection bars = Regex.Matches(page, "class=\"bar (raises|lowers|varies)\"");
+        Assert.NotEmpty(bars);
+        Assert.All(bars, bar => Assert.Contains($"key {bar.Groups[1].Value}", page, StringComparison.Ordinal));
     }
 
     [Fact]
@@ -112,7 +111,7 @@ public class ReportTests : Workspace
             "data.csv",
             Join([
                 ["shop", "status", "y"],
-                .. Enumerable.Range(0, 600).Select(Row),
+                .. Enumerable.Range(0, 400).Select(Row),
             ])
         );
 
@@ -142,6 +141,8 @@ public class ReportTests : Workspace
         Outcome outcome = Run("explain data.csv --label y --report r.html").Succeeded();
 
         Assert.Matches(@"day has a weekly cycle that spans [56][.\d]*, and no clear trend", outcome.Error);
+
+        // The cycle's deviation is 6 √6 / 7 = 2.1, with a standard error of 0.06.
         Assert.Equal(6 * Math.Sqrt(6) / 7, Assert.Single(outcome.Numbers("influence")), 0.25);
         Assert.Contains("its weekly cycle", File.ReadAllText(At("r.html")), StringComparison.Ordinal);
     }

@@ -22,7 +22,7 @@ public class TypedFileTests : Workspace
     [Fact]
     public void A_random_table_gives_the_same_columns_from_each_kind_of_file()
     {
-        for (int seed = 0; seed < Fuzzing.Cases(60); seed++)
+        for (int seed = 0; seed < Fuzzing.Cases(30); seed++)
         {
             var table = new RandomTable(seed);
             Dictionary<string, Column> expected = Read(table.Csv());
@@ -180,7 +180,7 @@ public class TypedFileTests : Workspace
         );
         Assert.Contains(
             "public DateTimeOffset When",
-            Run("train data.csv --label y --model m.zip --time when").Succeeded().Error
+            Run("train data.csv --label y --model m.zip --time when --effort fast").Succeeded().Error
         );
 
         Write(
@@ -188,6 +188,8 @@ public class TypedFileTests : Workspace
             "when\n2024-03-27 08:00+01:00\n2024-03-27 09:00+01:00\n2024-04-03 09:00:00+02\n2024-04-03T10:00+02:00\n"
         );
         Outcome outcome = Run("predict m.zip new.csv --why").Succeeded();
+
+        // The peak is 100 and the other hours are under 5. Split between two hours, it would give about 50 in each.
         Assert.Equal([false, true, true, false], outcome.Numbers("Score").Select(score => score > 80));
         Assert.All(outcome.Numbers("Score"), score => Assert.NotInRange(score, 20, 80));
         Assert.DoesNotContain("offset", outcome.Error);

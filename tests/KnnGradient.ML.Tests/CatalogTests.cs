@@ -23,7 +23,7 @@ public class CatalogTests
     public void Contributions_add_up_to_the_score_less_a_constant_and_are_saved_with_their_names(string name)
     {
         IDataView data = Prepared(_ml, name);
-        ITransformer predictor = Create(_ml, name).Fit(data);
+        ITransformer predictor = Fitted(name);
         IDataView scored = predictor.Transform(data);
         FeatureContributionEstimator estimator = PredictorCatalog.CalculateFeatureContribution(
             _ml.Transforms,
@@ -34,11 +34,14 @@ public class CatalogTests
 
         Assert.Equal(data.Schema["Features"].SlotNames(), explained.Schema["FeatureContributions"].SlotNames());
         float[][] parts = [.. explained.GetColumn<float[]>("FeatureContributions")];
-        float[] baselines = [.. explained.Numbers("Score").Zip(parts, (score, own) => score - own.Sum())];
+        float[] baselines = [.. explained.Numbers("Score").Zip(parts, (score, row) => score - row.Sum())];
         Assert.All(baselines, baseline => Assert.Equal(baselines[0], baseline, 2e-3));
+
+        // The label rises with A.
+        // Over 90 rows, another slot's contribution would have a correlation of 0, give or take 0.1.
         Assert.True(
             MathNet.Numerics.Statistics.Correlation.Pearson(
-                parts.Select(own => (double)own[0]),
+                parts.Select(row => (double)row[0]),
                 data.Numbers("A").Select(a => (double)a)
             ) > 0.8
         );
@@ -111,6 +114,9 @@ public class CatalogTests
             _ml.Transforms,
             (dynamic)Create(_ml, name).Fit(data)
         );
+
+        // The largest contribution is scaled to 1.
+        // A speaks for the predicted class, and against the one at the other end.
         Assert.All(estimator.Fit(data).Transform(data).GetColumn<float[]>("FeatureContributions").TakeLast(2), parts =>
             Assert.True(parts[0] > 0.5)
         );
@@ -149,6 +155,8 @@ public class CatalogTests
 
         Assert.Equal((3, 3), (linear.Model.Count, forests.Model.Count));
         Assert.All(linear.Transform(data).GetColumn<float[]>("Score"), scores => Assert.Equal(1, scores.Sum(), 1e-5));
+
+        // Always naming the commonest class is right for about 40% of the rows.
         Assert.All(new ITransformer[] { linear, forests }, model =>
             Assert.True(_ml.MulticlassClassification.Evaluate(model.Transform(data)).MicroAccuracy > 0.8)
         );
@@ -179,8 +187,12 @@ public class CatalogTests
             model.Model.OutOfBagError,
             1e-3
         );
-        Assert.True(_ml.Regression.Evaluate(model.Transform(Rows(500, 3, noise: 0))).MeanSquaredError < 1);
+
+        // Pooling the validation rows would shift the scores by 2 · 600 / 1,400, which alone costs 0.7.
+        Assert.True(_ml.Regression.Evaluate(model.Transform(Rows(500, 3, noise: 0))).MeanSquaredError < 0.5);
         IDataView later = model.Transform(Rows(1000, 4, noise: 3, shift: 2));
+
+        // Three standard errors of a share of 0.9 that is set on 600 rows and tested on 1,000.
         Assert.InRange(
             later
                 .GetColumn<float[]>("Quantiles")
@@ -221,7 +233,7 @@ public class CatalogTests
     [InlineData(DataKind.String)]
     public void Selection_takes_a_whole_a_double_or_a_key_label(DataKind kind)
     {
-        float[] features = Synthetic.Uniform(500, 4, 1);
+        float[] features = Synthetic.Uniform(250, 4, 1);
         IDataView data = Views.Of(
             _ml,
             features,

@@ -13,9 +13,7 @@ public class CursorTests
     private int _pulled;
 
     public CursorTests() =>
-        _model = Preparation(_ml, "gradients")
-            .Append(Create(_ml, "gradients"))
-            .Fit(_ml.Data.LoadFromEnumerable(Rows()));
+        _model = Preparation(_ml, "gradients").Fit(_ml.Data.LoadFromEnumerable(Rows())).Append(Fitted("gradients"));
 
     [Fact]
     public void Transform_is_lazy_and_reads_a_bounded_way_ahead()
@@ -25,6 +23,8 @@ public class CursorTests
         IDataView scored = Create(_ml, "zeroth-order-binary").Fit(data).Transform(endless);
         Assert.Equal(0, _pulled);
         Assert.Equal(50_000, scored.GetColumn<float>("Score").Take(50_000).Count());
+
+        // A block holds at most 8,192 rows.
         Assert.InRange(_pulled, 50_000, 50_000 + 8192);
     }
 
@@ -46,7 +46,7 @@ public class CursorTests
         {
             getPicture(ref picture);
             Assert.Equal(cursor.Position + 1, source.Pictures.Count);
-            Assert.Same(picture, Assert.Single(source.Pictures, own => !own.IsDisposed));
+            Assert.Same(picture, Assert.Single(source.Pictures, made => !made.IsDisposed));
         }
     }
 
@@ -54,7 +54,7 @@ public class CursorTests
     public void A_cursor_keeps_its_inputs_batch_numbers_and_cursors_and_rows_dispose_their_input()
     {
         IDataView data = Prepared(_ml, "gradients");
-        var mapper = (RowMapper)Create(_ml, "gradients").Fit(data).GetRowToRowMapper(data.Schema);
+        var mapper = (RowMapper)Fitted("gradients").GetRowToRowMapper(data.Schema);
         using var input = new Watched(data.GetRowCursor(data.Schema));
         using (var cursor = new ReadAheadCursor(input, mapper, [.. mapper.OutputSchema]))
         {
@@ -70,7 +70,7 @@ public class CursorTests
     public void Only_what_is_asked_for_is_read_or_active()
     {
         IDataView data = Prepared(_ml, "gradients");
-        ITransformer model = Create(_ml, "gradients").Fit(data);
+        ITransformer model = Fitted("gradients");
         IRowToRowMapper mapper = model.GetRowToRowMapper(data.Schema);
         Assert.Equal(["A"], mapper.GetDependencies([mapper.OutputSchema["A"]]).Select(column => column.Name));
         Assert.Equal(

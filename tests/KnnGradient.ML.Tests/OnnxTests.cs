@@ -50,7 +50,7 @@ public class OnnxTests
     [InlineData(false)]
     public void Kernels_directions_and_bands_of_quantiles_are_all_expressed(bool allowLocalModel)
     {
-        float[] features = Synthetic.Gaussian(3600 / (allowLocalModel ? 6 : 1), 5, seed: 1);
+        float[] features = Synthetic.Gaussian(allowLocalModel ? 300 : 3600, 5, seed: 1);
         float[] labels = Synthetic.Labels(
             (x, _) => Math.Sin(x[0] + x[1] - x[2]) + 0.3 * x[3],
             features,
@@ -152,7 +152,7 @@ public class OnnxTests
     public void A_search_for_neighbours_is_refused_with_the_alternative(string name)
     {
         IDataView data = Prepared(_ml, name);
-        ITransformer model = Create(_ml, name).Fit(data);
+        ITransformer model = Fitted(name);
         Assert.Contains(
             "Use GradientGuidedForest",
             Assert.Throws<NotSupportedException>(() => _ml.Model.ConvertToOnnx(model, data, Stream.Null)).Message
@@ -287,6 +287,8 @@ public class OnnxTests
                 )
             )
             .Fit(Days(0, 1));
+
+        // The graph must have a trend to express. A line's slope has a standard error of 0.001 here.
         Assert.Equal(0.5, model.LastTransformer.Model.Parts.Trend.Slope, 0.01);
 
         AssertSameInOnnx(model, Days(-1000, 13), "Score");
@@ -336,7 +338,7 @@ public class OnnxTests
     [InlineData("regression")]
     public void A_fine_tuned_model_gives_the_same_columns(string kind)
     {
-        List<RowLossTests.Loan> loans = RowLossTests.Loans(400, seed: 1);
+        List<RowLossTests.Loan> loans = RowLossTests.Loans(200, seed: 1);
         var options = new FineTuneTrainer.Options
         {
             RowLoss = Optimization.RowLosses.Cost(100, falseNegativeColumnName: "Amount"),

@@ -42,13 +42,16 @@ public class ContributionTests
             engine.Explain(row, contributions, new float[forest.OutputCount]);
             found.AddRange(contributions.Select(value => (double)value));
             for (int output = 0; output < forest.OutputCount; output++)
-                exact.AddRange(
-                    Enumerable
-                        .Range(0, Width)
-                        .Select(feature => Shapley(subset => Worth(forest, row, subset, output), feature))
-                );
+            {
+                double[] worths =
+                [
+                    .. Enumerable.Range(0, 1 << Width).Select(subset => Worth(forest, row, subset, output)),
+                ];
+                exact.AddRange(Enumerable.Range(0, Width).Select(feature => Shapley(worths, feature)));
+            }
         }
 
+        // The contributions are approximate, and each tolerance is empirical. Giving none at all has an error of 1.
         Assert.InRange(Synthetic.RelativeError([.. found.Select(value => (float)value)], [.. exact]), 0, tolerance);
     }
 
@@ -70,6 +73,7 @@ public class ContributionTests
             .CreateEngine()
             .Explain([first, second, 0], contributions, new float[1]);
 
+        // A contribution that is lost, or goes to the other feature, is off by 1 or more.
         Assert.Equal([2 * first, -second, 0], contributions, (a, b) => Math.Abs(a - b) < 0.3);
     }
 
@@ -108,14 +112,14 @@ public class ContributionTests
         forest.CreateEngine().Predict(rows, scores);
         forest.CreateEngine().Explain(rows, contributions, baseline);
 
-        Assert.All(contributions.Chunk(Width).Index(), own =>
+        Assert.All(contributions.Chunk(Width).Index(), row =>
         {
             double score =
                 task == ForestTask.BinaryClassification
-                    ? Math.Log(scores[own.Index] / (1.0 - scores[own.Index]))
-                    : scores[own.Index];
-            Assert.Equal(score, baseline[own.Index % forest.OutputCount] + own.Item.Sum(), 1e-3);
-            Assert.Equal(0, own.Item[3]);
+                    ? Math.Log(scores[row.Index] / (1.0 - scores[row.Index]))
+                    : scores[row.Index];
+            Assert.Equal(score, baseline[row.Index % forest.OutputCount] + row.Item.Sum(), 1e-3);
+            Assert.Equal(0, row.Item[3]);
         });
     }
 
@@ -132,6 +136,8 @@ public class ContributionTests
         var contributions = new float[6];
         forest.CreateEngine().Explain([0.3f, 0.9f, 0.1f, 0.9f, 0.1f, 0.8f], contributions, new float[1]);
         Assert.Matches("kernel|additive", forest.ToString());
+
+        // Three deviations of the noise.
         Assert.Equal(
             [Math.Sin(1.5) - Math.Sin(4.5), 2.4, 0],
             contributions[..3].Zip(contributions[3..], (first, second) => (double)first - second),
@@ -180,12 +186,12 @@ public class ContributionTests
         );
     }
 
-    private static double Shapley(Func<int, double> worth, int feature) =>
+    private static double Shapley(double[] worths, int feature) =>
         Enumerable
             .Range(0, 1 << Width)
             .Where(subset => (subset >> feature & 1) == 0)
             .Sum(subset =>
-                (worth(subset | 1 << feature) - worth(subset))
+                (worths[subset | 1 << feature] - worths[subset])
                 / (Width * MathNet.Numerics.Combinatorics.Combinations(Width - 1, int.PopCount(subset)))
             );
 
@@ -197,10 +203,10 @@ public class ContributionTests
         forest.CreateEngine().Predict(rows, scores);
         return scores
             .Chunk(forest.OutputCount)
-            .Average(own =>
+            .Average(outputs =>
                 forest.Task == ForestTask.BinaryClassification
-                    ? Math.Log(own[output] / (1.0 - own[output]))
-                    : own[output]
+                    ? Math.Log(outputs[output] / (1.0 - outputs[output]))
+                    : outputs[output]
             );
     }
 }

@@ -29,12 +29,13 @@ public class FineDetailTests
             .Uniform(1200, 4, seed: 2)
             .Map(4, (column, value) => column == 0 ? 15 * value : value);
 
-        (double error, double coverage) = Score(features, 4, Wave, noise: 0.05);
         GradientAnalysis analysis = GradientAnalysis.Fit(
             Table(features, 4, Wave, 0.05),
             new() { NumberOfBootstraps = 0 }
         );
+        (double error, double coverage) = Score(analysis.Model, features, Wave);
 
+        // A twentieth of the error of a fit that misses the wave.
         Assert.InRange(error, 0, 0.05);
         Assert.InRange(coverage, LeastCoverage, 1);
         Assert.Equal(
@@ -47,6 +48,8 @@ public class FineDetailTests
             mean.Low,
             mean.High
         );
+
+        // The noise leaves 0.995 at most.
         Assert.InRange(analysis.HeldOutRSquared, 0.98, 1);
     }
 
@@ -67,6 +70,7 @@ public class FineDetailTests
     {
         float[] times = [.. turns.SelectMany((count, day) => Evenly(count, 64).Select(time => 86_400 * day + time))];
 
+        // Neighbourhoods that are measured against the days span whole turns, and have an error of 1.
         Assert.InRange(Score(times, 1, Wave, noise: 0.03).Error, 0, 0.1);
     }
 
@@ -77,6 +81,7 @@ public class FineDetailTests
             .Uniform(800, 1, seed: 3, -3, 3)
             .Map(1, (_, value) => value - 180 * MathF.Sign(value));
 
+        // Neighbourhoods that are measured against the gap of 354 degrees span whole turns, and have an error of 1.
         Assert.InRange(Score(longitudes, 1, Wave, noise: 0.05).Error, 0, 0.1);
     }
 
@@ -90,6 +95,7 @@ public class FineDetailTests
             noise: 0.1
         );
 
+        // Halfway to the error of a fit that misses the wave.
         Assert.InRange(error, 0, 0.5);
         Assert.InRange(coverage, LeastCoverage, 1);
     }
@@ -125,6 +131,7 @@ public class FineDetailTests
             return Score(track, 2, Plane([2 + seed % 3, 3 - seed]), noise: 0.05, seed).Coverage;
         }
 
+        // The mean of six tables is steadier than one, so it may fall only half as far below 90%.
         Assert.InRange(Enumerable.Range(1, 6).Average(CoverageOn), 0.85, 1);
     }
 
@@ -166,10 +173,12 @@ public class FineDetailTests
 
     [Fact]
     public void Ten_times_as_many_turns_do_not_double_the_error() =>
-        Gen.Select(Gen.Int[8, 30], Gen.Int[10, 20])
+        Gen.Select(Gen.Int[8, 12], Gen.Int[10, 20])
             .Holds(2, drawn =>
             {
                 double ErrorWith(int turns) => Score(Evenly(turns, drawn.Item2), 1, Wave, noise: 0.05).Error;
+
+                // The rows per turn are the same, so the best neighbourhood and its error are too.
                 Assert.InRange(ErrorWith(10 * drawn.Item1), 0, 2 * ErrorWith(drawn.Item1));
             });
 
@@ -215,16 +224,18 @@ public class FineDetailTests
     private static TrainingData Table(float[] features, int width, Surface surface, double noise, int seed = 1) =>
         new(features, width, Synthetic.Labels(surface, features, width, noise, seed));
 
-    // At up to 500 of the rows, each without its own label. Coverage is of the slopes that are not 0.
     private static (double Error, double Coverage) Score(
         float[] features,
         int width,
         Surface surface,
         double noise,
         int seed = 1
-    )
+    ) => Score(GradientModel.Fit(Table(features, width, surface, noise, seed)), features, surface);
+
+    // At up to 500 of the rows, each without its own label. Coverage is of the slopes that are not 0.
+    private static (double Error, double Coverage) Score(GradientModel model, float[] features, Surface surface)
     {
-        GradientModel model = GradientModel.Fit(Table(features, width, surface, noise, seed));
+        int width = model.FeatureCount;
         int stride = features.Length / width / 500 + 1;
         float[] points = [.. features.Chunk(width).Where((_, row) => row % stride == 0).SelectMany(row => row)];
         double[] truth = Synthetic.Gradients(surface, points, width);

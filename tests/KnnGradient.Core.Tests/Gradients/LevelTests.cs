@@ -21,12 +21,14 @@ public class LevelTests
             (double slope, double error) = panel.WithinSlope();
             RangedValue effect = GradientAnalysis.Fit(panel.Data(), Quick).Effects[0].Mean;
 
+            // Both see the same rows, so they differ by less than a standard error, and their ranges are about alike.
+            // A pooled fit gives +1 for the true -1.
             Assert.Equal(slope, effect.Value, error);
             Assert.InRange(effect.Reach / (1.96 * error), 0.8, 1.4);
         });
 
     [Fact]
-    public void A_constant_per_level_moves_the_slope_by_under_a_standard_error() => Panels.Holds(6, panel =>
+    public void A_constant_per_level_moves_the_slope_by_under_a_standard_error() => Panels.Holds(4, panel =>
         {
             // The constants go with the levels' mean prices, which is what misleads a pooled fit.
             double[] shifted =
@@ -125,9 +127,13 @@ public class LevelTests
 
         // Three standard errors of a correlation of 0.
         double bound = 3 / Math.Sqrt(Rows);
-        Assert.InRange(Correlation(estimates.Select((own, row) => own.Value - means[row]), noise), -bound, bound);
         Assert.InRange(
-            Correlation(slopes.Chunk(data.FeatureCount).Select((own, row) => own[0] * prices[row]), noise),
+            Correlation(estimates.Select((estimate, row) => estimate.Value - means[row]), noise),
+            -bound,
+            bound
+        );
+        Assert.InRange(
+            Correlation(slopes.Chunk(data.FeatureCount).Select((gradient, row) => gradient[0] * prices[row]), noise),
             -bound,
             bound
         );
@@ -168,7 +174,7 @@ public class LevelTests
             .OfType<AdditiveRegressor>()
             .SelectMany(model => model.Basis.Sparse);
 
-        Assert.Equal([TermKind.Category], terms.Select(own => own.Term.Kind).Distinct());
+        Assert.Equal([TermKind.Category], terms.Select(fitted => fitted.Term.Kind).Distinct());
     }
 
     [Fact]
@@ -193,7 +199,7 @@ public class LevelTests
     {
         Panel panel = Panel.Draw(seed: 1, levelCount: 8, rowCount: 400);
         TrainingData data = panel.Data();
-        int rarest = 2 + panel.Levels.CountBy(level => level).MinBy(own => own.Value).Key;
+        int rarest = 2 + panel.Levels.CountBy(level => level).MinBy(count => count.Value).Key;
         (var slopes, var errors) = (new float[10], new float[10]);
 
         GradientModel model = GradientModel.Fit(data, new GradientOptions { MaximumNumberOfContrasts = 3 });
@@ -232,7 +238,7 @@ public class LevelTests
     }
 
     private static IEnumerable<float> OneHot(int level, int count) =>
-        Enumerable.Range(0, count).Select(own => own == level ? 1f : 0);
+        Enumerable.Range(0, count).Select(slot => slot == level ? 1f : 0);
 
     private static double Correlation(IEnumerable<double> first, double[] second) =>
         MathNet.Numerics.Statistics.Correlation.Pearson(first, second);

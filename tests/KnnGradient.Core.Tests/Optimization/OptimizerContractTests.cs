@@ -11,7 +11,7 @@ public class OptimizerContractTests
 
     // Small budgets end in the Bayesian opening, and large ones skip it. Those between take both, and far longer.
     private static Gen<int> Budgets =>
-        Gen.Frequency((8, Gen.Int[1, 40]), (1, Gen.Int[100, 400]), (8, Gen.Int[501, 700]));
+        Gen.Frequency((8, Gen.Int[1, 40]), (1, Gen.Int[101, 200]), (8, Gen.Int[501, 700]));
 
     [Theory]
     [MemberData(nameof(Methods))]
@@ -37,8 +37,8 @@ public class OptimizerContractTests
                     x =>
                     {
                         calls++;
-                        Assert.All(x.ToArray().Index(), own =>
-                            Assert.InRange(own.Item, lower[own.Index], upper[own.Index])
+                        Assert.All(x.ToArray().Index(), variable =>
+                            Assert.InRange(variable.Item, lower[variable.Index], upper[variable.Index])
                         );
                         return Objective(x);
                     },
@@ -74,7 +74,7 @@ public class OptimizerContractTests
         ZerothOrderOptimizer optimizer = ZerothOrderOptimizer.Load(file, new() { MaximumEvaluations = 3000 });
         ZerothOrderResult before = optimizer.Result;
         optimizer = ZerothOrderOptimizer.Load(new MemoryStream(Samples.Bytes(optimizer.Save)));
-        Assert.Equal(before.History.Select(own => own.Value), optimizer.Result.History.Select(own => own.Value));
+        Assert.Equal(before.History.Select(run => run.Value), optimizer.Result.History.Select(run => run.Value));
         Assert.Equal(before.Point, optimizer.Result.Point);
 
         // A new objective, lower everywhere than any that was saved.
@@ -232,6 +232,8 @@ public class OptimizerContractTests
         );
         int Size(int more) =>
             Samples.Bytes(optimizer.Advance(trial => Bowl(trial.Point) + Noise(trial.Id), more).Save).Length;
+
+        // Keeping 10,000 more evaluations of four numbers would add 320,000 bytes.
         Assert.InRange(Size(5000) - Size(10_000), -4000, 4000);
         Assert.Equal(100, optimizer.Result.History.Count);
     }

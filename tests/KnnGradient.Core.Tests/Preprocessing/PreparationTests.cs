@@ -36,6 +36,8 @@ public class PreparationTests
         ];
         PreparedData prepared = PreparedData.Of(Samples.Of(features, 3, x => x[2]), new Workers());
         Assert.Equal(features, prepared.Data.Features);
+
+        // With the far hundredth of the rows counted in full, the deviation would be 10.
         Assert.Equal(1, new FeatureProfile(prepared.Data, new Workers(), isRobust: true).Deviations[0], 0.1);
     }
 
@@ -51,9 +53,9 @@ public class PreparationTests
     [Fact]
     public void A_warp_rises_has_the_slope_it_reports_and_is_bounded() =>
         Gen.Select(Gen.Double[-8, 8], Gen.Double[-30, 30])
-            .Holds(200, (own) =>
+            .Holds(200, drawn =>
             {
-                (Warp warp, double x) = (new Warp(-2, 5, own.Item1), own.Item2);
+                (Warp warp, double x) = (new Warp(-2, 5, drawn.Item1), drawn.Item2);
                 double value = warp.Apply(x, out double slope, out double levelling);
                 Assert.InRange(value, -2, 3);
                 Assert.True(slope * levelling > 0);

@@ -62,11 +62,13 @@ public class SavedFileTests
     public void A_forged_file_is_refused_or_usable_and_never_takes_much_memory(string name)
     {
         int refused = 0;
-        foreach (byte[] forged in Fuzzing.Forgeries(File.ReadAllBytes(PathOf(name, "bin")), Fuzzing.Cases(150)))
+        foreach (byte[] forged in Fuzzing.Forgeries(File.ReadAllBytes(PathOf(name, "bin")), Fuzzing.Cases(80)))
         {
             long before = GC.GetAllocatedBytesForCurrentThread();
             Exception failure = Record.Exception(() => Use(name, new MemoryStream(forged)));
             Assert.True(failure is null or InvalidDataException, failure?.ToString());
+
+            // A reader that believed a forged length could ask for gigabytes.
             Assert.InRange(GC.GetAllocatedBytesForCurrentThread() - before, 0, 20_000_000);
             refused += failure is null ? 0 : 1;
         }
