@@ -158,6 +158,22 @@ public class ConstrainedSearchTests : Workspace
         Assert.InRange(best, 4, 4.05);
     }
 
+    [Theory]
+    [InlineData("x=-10000..10000", "-exp(-({x} / 2000) ^ 2) - 2 * exp(-(({x} - 7000) / 1500) ^ 2)", 7000)]
+    [InlineData("x=-1e9..1e9 --start x=1", "({x} - 3) ^ 2", 3)]
+    public void A_wide_range_is_searched_whole_unless_its_start_is_far_smaller(
+        string flags,
+        string formula,
+        double best
+    )
+    {
+        Outcome outcome = Run($"minimize --variable {flags} --budget 30 -- awk", $"BEGIN {{ print {formula} }}")
+            .Succeeded();
+
+        // A search of the wrong kind stays at its start, which is off by over half.
+        Assert.Equal(best, outcome.Numbers("x")[0], 0.05 * best);
+    }
+
     [Fact]
     public void A_row_with_no_value_is_under_way_unless_its_status_says_that_it_failed()
     {

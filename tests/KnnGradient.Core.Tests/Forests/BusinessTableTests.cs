@@ -17,7 +17,7 @@ public class BusinessTableTests
         float[] levels = [.. Enumerable.Range(0, 600).Select(_ => 1f + random.Next(40))];
         float[] targets = Array.ConvertAll(levels, level => 10 * MathF.Sin(level) + (float)Synthetic.Normal(random));
         var data = new TrainingData(levels, 1, targets, samplingKeys: [.. levels.Select((_, row) => row / 6)]);
-        float[] Effects(float[] labels) => new LevelEffects(data, [labels], 0).HeldOut[0];
+        float[] Effects(float[] labels) => LevelEffects.Of(data, [labels], 0).HeldOut[0];
 
         float[] moved = Effects([.. targets.Select((target, row) => row < 6 ? target + 1 : target)]);
 
@@ -107,13 +107,14 @@ public class BusinessTableTests
     }
 
     [Theory]
-    [InlineData(Effort.Default)]
-    [InlineData(Effort.Fast)]
-    public void Counts_get_no_negative_prediction_or_interval_end(Effort effort)
+    [InlineData(Effort.Default, int.MaxValue)]
+    [InlineData(Effort.Fast, int.MaxValue)]
+    [InlineData(Effort.Fast, 1)]
+    public void Counts_get_no_negative_prediction_or_interval_end(Effort effort, int most)
     {
         var random = new Random(1);
         TrainingData data = Samples.Of(Synthetic.Gaussian(800, 3, 1), 3, x =>
-            Poisson.Sample(random, Math.Exp(1.2 * x[0] - 2))
+            Math.Min(most, Poisson.Sample(random, Math.Exp(1.2 * x[0] - 2)))
         );
         ForestEngine engine = Reloaded(Forest.Fit(data, options: Quick with { Effort = effort })).CreateEngine();
         (float[] scores, float[] ends) = (new float[300], new float[600]);
@@ -121,7 +122,7 @@ public class BusinessTableTests
         engine.Predict([.. Synthetic.Gaussian(300, 3, 2).Select(cell => 2 * cell)], scores, [0.05, 0.95], ends);
 
         Assert.All(scores.Concat(ends), value => Assert.True(value >= 0));
-        Assert.Contains(scores, score => score > 1);
+        Assert.Contains(scores, score => score > Math.Min(1, most / 2.0));
     }
 
     [Fact]

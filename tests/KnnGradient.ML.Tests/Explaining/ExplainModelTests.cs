@@ -158,6 +158,18 @@ public class ExplainModelTests
     }
 
     [Fact]
+    public void A_model_is_asked_about_a_level_by_its_own_text()
+    {
+        string[] levels = ["a", "a", "b (missing)"];
+        IDataView data = View(Enumerable.Range(0, 30).Select(row => new { Kind = levels[row % 3] }));
+        ITransformer model = _ml.Transforms.Expression("Score", "kind => len(kind) * 1f", "Kind").Fit(data);
+
+        Explanation learnt = _ml.Explain(model, data);
+
+        Assert.Equal(levels[2].Length - levels[0].Length, learnt["Kind"].Levels[1].Mean.Value, 0.01);
+    }
+
+    [Fact]
     public void A_model_that_cannot_be_explained_gets_an_error_that_says_why()
     {
         void Fails(string cause, ITransformer model, IDataView data, ExplainOptions options = null) =>

@@ -431,6 +431,34 @@ public class ExplainTests
     }
 
     [Fact]
+    public void A_scenario_follows_a_wave_that_is_too_fine_for_a_curve()
+    {
+        var random = new Random(1);
+        double[] xs = [.. Enumerable.Range(0, 400).Select(_ => 60 * random.NextDouble())];
+        double peak = 8.5 * Math.PI;
+
+        Explanation wave = _ml.Explain(
+            View(xs.Select(x => new { X = x, Label = Math.Sin(x) + 0.1 * Synthetic.Normal(random) }))
+        );
+        RangedValue change = wave.WhatIf(ColumnChange.To("X", peak));
+
+        // Ten rows near the peak know its height to 0.03. The additive model alone, which sees no wave, would be off by 1.
+        double truth = 1 - xs.Average(Math.Sin);
+        Assert.Equal(truth, change.Value, 0.1);
+        Assert.InRange(truth, change.Low, change.High);
+    }
+
+    [Fact]
+    public void A_fit_without_a_held_out_error_is_not_said_to_hardly_predict()
+    {
+        var options = new ExplainOptions { Method = Method.Paper, InputColumnNames = ["Price", "Visits"] };
+
+        Explanation explanation = _ml.Explain(View(Sales.Take(100)), "Sales", options);
+
+        Assert.DoesNotContain(explanation.Notes, note => note.Kind == DataNoteKind.HardlyPredicts);
+    }
+
+    [Fact]
     public void The_papers_method_lumps_the_levels_that_it_does_not_list()
     {
         var rows = Sales
