@@ -20,12 +20,8 @@ internal sealed class FeatureProfile
 
     private readonly Fence[] _fences;
 
-    /// <param name="data">The rows.</param>
-    /// <param name="workers">The threads.</param>
-    /// <param name="isRobust">Whether cells beyond their column's <see cref="Fence"/> are kept out of its range and moments.</param>
-    public FeatureProfile(TrainingData data, Workers workers, bool isRobust = false)
+    private FeatureProfile(int width)
     {
-        int width = data.FeatureCount;
         Medians = new float[width];
         Means = new double[width];
         Deviations = new double[width];
@@ -34,14 +30,6 @@ internal sealed class FeatureProfile
         Levels = new float[width][];
         PointMasses = new float[width][];
         _fences = new Fence[width];
-        new ColumnSample(data).ForEachFeature(workers, (feature, sorted) =>
-        {
-            Medians[feature] = sorted.IsEmpty ? 0 : Quantiles.OfSorted<float>(sorted, 0.5);
-            _fences[feature] = isRobust ? Fence.Around(sorted) : Fence.None;
-            PointMasses[feature] = FindPointMass(sorted);
-            Levels[feature] = FindLevels(sorted);
-        });
-        MeasureRangesAndMoments(data);
     }
 
     public float[] Medians { get; }
@@ -60,6 +48,23 @@ internal sealed class FeatureProfile
 
     /// <summary>For a column with a point mass at one value: a value a step below it, the point mass, and a value a step above. Otherwise empty.</summary>
     public float[][] PointMasses { get; }
+
+    /// <param name="data">The rows.</param>
+    /// <param name="workers">The threads.</param>
+    /// <param name="isRobust">Whether cells beyond their column's <see cref="Fence"/> are kept out of its range and moments.</param>
+    public static FeatureProfile Of(TrainingData data, Workers workers, bool isRobust = false)
+    {
+        var profile = new FeatureProfile(data.FeatureCount);
+        new ColumnSample(data).ForEachFeature(workers, (feature, sorted) =>
+        {
+            profile.Medians[feature] = sorted.IsEmpty ? 0 : Quantiles.OfSorted<float>(sorted, 0.5);
+            profile._fences[feature] = isRobust ? Fence.Around(sorted) : Fence.None;
+            profile.PointMasses[feature] = FindPointMass(sorted);
+            profile.Levels[feature] = FindLevels(sorted);
+        });
+        profile.MeasureRangesAndMoments(data);
+        return profile;
+    }
 
     /// <summary>The values that a column repeats, if they are few; otherwise none. It overwrites <paramref name="sorted"/>.</summary>
     public static float[] FindLevels(Span<float> sorted)

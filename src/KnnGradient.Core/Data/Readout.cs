@@ -62,6 +62,6 @@ internal sealed class Readout
         const int MostCells = 8_000_000; // Bounds the memory.
         if (data.Categories.Any())
             data = Expand(data.Subset([.. new SeededRandom(0).Sample(data.RowCount, MostCells / Count).Order()]));
-        return new FeatureProfile(data, workers.Silent, isRobust: true);
+        return FeatureProfile.Of(data, workers.Silent, isRobust: true);
     }
 }

@@ -113,8 +113,7 @@ internal static class ForestTraining
                 );
         }
 
-        Forest forest = ForestAssembler.Assemble(rows, problem, candidates, heldOut, twins);
-        return forest;
+        return ForestAssembler.Assemble(rows, problem, candidates, heldOut, twins);
     }
 
     /// <summary>A forest that learnt only from the rows before some time.</summary>

@@ -59,7 +59,7 @@ internal sealed class AdditiveMember
     {
         curves.Reweigh(rows.Context.Data);
         tuning.Complete(curves, screening.Size);
-        var folds = new FoldFit(curves, rows.Context.Order, rows.Context.Workers);
+        var folds = FoldFit.Prepare(curves, rows.Context.Order, rows.Context.Workers);
         AdditiveRegressor tested = folds.Run(rows.TestFolds);
         bool areSame = rows.TestFolds.SequenceEqual(rows.QueryFolds);
         double[] keyEffects = KeyEffects.Predict(tested, curves.Noise, curves.Data, rows.TestFolds);
@@ -156,9 +156,9 @@ internal sealed class AdditiveMember
         int count = Smooth.Basis.Numbers.Length;
         if (count == 0 || _selectionDegrees > 0)
             return false;
-        AdditiveRegressor plain = new FoldFit(_tuning.FitPlain(Smooth), _rows.Context.Order, _rows.Context.Workers).Run(
-            _rows.TestFolds
-        );
+        AdditiveRegressor plain = FoldFit
+            .Prepare(_tuning.FitPlain(Smooth), _rows.Context.Order, _rows.Context.Workers)
+            .Run(_rows.TestFolds);
         RidgeSystem? covariance = RidgeSystem.OfGram(plain.Covariance.Block(1, count, 1, count).Copy(), _ => 0);
         return covariance?.QuadraticForm(plain.CoefficientsWithout(-1).Slice(1, count))
             > ChiSquared.InvCDF(count, 1 - FalseAlarm);

@@ -21,22 +21,14 @@ internal sealed class KdTree
     private readonly double[] _sums;
     private readonly double[] _squares;
 
-    public KdTree(PointSpace space)
+    private KdTree(PointSpace space)
     {
         Space = space;
         _coordinates = new float[space.Dimension];
         _sums = new double[space.Dimension];
         _squares = new double[space.Dimension];
         Rows = [.. Enumerable.Range(0, space.RowCount)];
-        _nodes.Add(new Node(0, Rows.Length, 0));
-        for (int node = 0; node < _nodes.Count; node++)
-            Split(node);
-        Nodes = [.. _nodes];
-
         BoxWidth = (space.Dimension + 3) & ~3;
-        Boxes = new float[Nodes.Length * 2 * BoxWidth];
-        for (int node = Nodes.Length - 1; node >= 0; node--)
-            Bound(node);
     }
 
     public PointSpace Space { get; }
@@ -44,13 +36,27 @@ internal sealed class KdTree
     /// <summary>The rows, ordered so that each node's are adjacent.</summary>
     public int[] Rows { get; }
 
-    public Node[] Nodes { get; }
+    public Node[] Nodes { get; private set; } = [];
 
     /// <summary>The dimension, padded with zeros to whole vectors.</summary>
     public int BoxWidth { get; }
 
     /// <summary>Per node, the lower corner and then the upper.</summary>
-    public float[] Boxes { get; }
+    public float[] Boxes { get; private set; } = [];
+
+    public static KdTree Build(PointSpace space)
+    {
+        var tree = new KdTree(space);
+        tree._nodes.Add(new Node(0, space.RowCount, 0));
+        for (int node = 0; node < tree._nodes.Count; node++)
+            tree.Split(node);
+        tree.Nodes = [.. tree._nodes];
+
+        tree.Boxes = new float[tree.Nodes.Length * 2 * tree.BoxWidth];
+        for (int node = tree.Nodes.Length - 1; node >= 0; node--)
+            tree.Bound(node);
+        return tree;
+    }
 
     /// <summary>Estimates the share of the rows that a search would have to look at.</summary>
     public double VisitedShare(int neighborCount)

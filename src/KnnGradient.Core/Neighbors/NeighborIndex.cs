@@ -25,7 +25,7 @@ internal abstract class NeighborIndex(PointSpace space)
             return Scan(space, Lanes.Widest);
 
         // In between, it is the data's own dimension that decides: see how much of it the tree would rule out.
-        var tree = new KdTree(space);
+        var tree = KdTree.Build(space);
         bool prunes =
             space.Dimension <= AlwaysTree
             || tree.VisitedShare(neighborCount) < (space.Metric == DistanceMetric.Euclidean ? 0.2 : 0.4);

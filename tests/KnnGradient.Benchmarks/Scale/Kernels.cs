@@ -40,7 +40,7 @@ public class Kernels
             new(points, [.. Enumerable.Repeat(1.0, width)], DistanceMetric.Euclidean);
         (_scan, _tree) = (
             NeighborIndex.Scan(Space(_wide, Wide), Lanes.Widest),
-            NeighborIndex.Tree(new KdTree(Space(_narrow, Narrow)), Lanes.Widest)
+            NeighborIndex.Tree(KdTree.Build(Space(_narrow, Narrow)), Lanes.Widest)
         );
         (_scanQueries, _treeQueries) = (
             NeighborQuery.Create(_scan.Space, Batch),

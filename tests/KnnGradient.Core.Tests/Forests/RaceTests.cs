@@ -59,7 +59,7 @@ public class RaceTests
                 [.. Enumerable.Range(0, 40).SelectMany(a => new[] { 1f, a % 2 * 2 - 1 })],
             ]
         );
-        var profile = new FeatureProfile(new TrainingData([-1, -1, 1, 1], 2, [0, 1]), new Workers());
+        var profile = FeatureProfile.Of(new TrainingData([-1, -1, 1, 1], 2, [0, 1]), new Workers());
         (DirectionSet set, int[][] byLandmark) = DirectionPool.Build(field, profile, new SeededRandom(1));
         Assert.Equal([1, -1], set.Factors[byLandmark[0][^1] - 2]);
         Assert.Equal([1, 1], set.Factors[byLandmark[1][^1] - 2]);

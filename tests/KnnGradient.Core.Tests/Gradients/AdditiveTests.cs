@@ -106,7 +106,7 @@ public class AdditiveTests
     }
 
     private static AdditiveTuning Tuning(TrainingData data) =>
-        new(
+        AdditiveTuning.Begin(
             new TuningContext(data, new GradientOptions(), One).Rows,
             () => new double[data.FeatureCount],
             AdditiveScope.Numbers,
@@ -125,7 +125,7 @@ public class AdditiveTests
     private static AdditiveRegressor InFolds(PenalizedFit fit)
     {
         int[] rows = [.. Enumerable.Range(0, fit.Data.RowCount)];
-        return new FoldFit(fit, rows, One).Run(Array.ConvertAll(rows, row => row % FoldFit.FoldCount));
+        return FoldFit.Prepare(fit, rows, One).Run(Array.ConvertAll(rows, row => row % FoldFit.FoldCount));
     }
 
     private static RegressorResults At(AdditiveEngine engine, float[] point)

@@ -122,7 +122,7 @@ public class KernelTests
             .Of(Samples.Of(Synthetic.Uniform(400, 2, 1), 2, x => Math.Sin(8 * x[0]), noise: 0.2), Workers)
             .Data;
         var problem = new KernelProblem(
-            new FitRows(data, new FeatureProfile(data, Workers), [.. Enumerable.Range(0, 400)])
+            new FitRows(data, FeatureProfile.Of(data, Workers), [.. Enumerable.Range(0, 400)])
         );
         KernelSettings tuned = new KernelTuning(problem, effort: 1, Workers).Stages([0, 1], _ => null).First().Settings;
         double signal = ExactFit.Run(problem, tuned, problem.Order, Workers).Model.Posterior.SignalVariance;
@@ -147,7 +147,7 @@ public class KernelTests
             )
             .Data;
         return new KernelProblem(
-            new FitRows(data, new FeatureProfile(data, Workers), new SeededRandom(1).Sample(Rows, Rows)),
+            new FitRows(data, FeatureProfile.Of(data, Workers), new SeededRandom(1).Sample(Rows, Rows)),
             outputs
         );
     }

@@ -62,7 +62,7 @@ public class NeighborIndexTests
                     )
                     .ToArray();
 
-                var tree = new KdTree(space);
+                var tree = KdTree.Build(space);
                 foreach (
                     NeighborIndex index in Enum.GetValues<LaneWidth>()
                         .SelectMany(w => new[] { NeighborIndex.Scan(space, w), NeighborIndex.Tree(tree, w) })

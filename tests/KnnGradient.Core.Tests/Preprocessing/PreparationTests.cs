@@ -38,7 +38,7 @@ public class PreparationTests
         Assert.Equal(features, prepared.Data.Features);
 
         // With the far hundredth of the rows counted in full, the deviation would be 10.
-        Assert.Equal(1, new FeatureProfile(prepared.Data, new Workers(), isRobust: true).Deviations[0], 0.1);
+        Assert.Equal(1, FeatureProfile.Of(prepared.Data, new Workers(), isRobust: true).Deviations[0], 0.1);
     }
 
     [Fact]
@@ -98,7 +98,7 @@ public class PreparationTests
 
         Assert.Equal(Enumerable.Range(0, 60).Select(row => row % 30), prepared.Data.Groups);
         Assert.Equal(Enumerable.Range(0, 30).Select(row => row + 0.125f), prepared.Merge().Data.Labels);
-        Assert.StartsWith("30 rows repeat another", Assert.Single(prepared.DescribeCopies()).Text);
+        Assert.StartsWith("30 rows repeat another", Assert.Single(prepared.DescribeCopies("They count once.")).Text);
     }
 
     [Fact]

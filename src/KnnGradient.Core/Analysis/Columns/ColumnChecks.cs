@@ -43,7 +43,7 @@ internal static class ColumnChecks
             return [];
 
         bool hasTwo = data.Labels.Distinct().Count() == 2;
-        var profile = new FeatureProfile(data, workers);
+        var profile = FeatureProfile.Of(data, workers);
         int[] numbers = Array.FindAll(profile.Varying(), j => !data.KindOf(j).IsCategory);
         var lines = new LinearFit(
             data,

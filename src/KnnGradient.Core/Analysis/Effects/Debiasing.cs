@@ -69,7 +69,7 @@ internal sealed class Debiasing
                 );
         double allowance = fit.Likelihood.Kind == LikelihoodKind.Bernoulli ? YesOrNoAllowance : CurveAllowance;
         double[] priors = Array.ConvertAll(fit.Priors.Freed(allowance), variance => variance / noise);
-        NormalEquations sums = new FoldFit(fit, data, rows, priors, workers).Sum();
+        NormalEquations sums = FoldFit.Prepare(fit, data, rows, priors, workers).Sum();
         (double[] freed, RidgeSystem system) = sums.Solve(fit.Coefficients, priors);
         double[] step = [.. freed.Zip(fit.Coefficients, (to, from) => to - from)];
 

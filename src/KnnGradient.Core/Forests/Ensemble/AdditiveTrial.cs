@@ -54,7 +54,7 @@ internal static class AdditiveTrial
             PenalizedFit fit = tuning.FitCurves();
             tuning.Complete(fit, sizes: null);
             fit = isPlain ? tuning.FitPlain(fit) : fit;
-            fits[tuner] = new Refitted(fit, new FoldFit(fit, order, workers.Single).Coefficients(folds));
+            fits[tuner] = new Refitted(fit, FoldFit.Prepare(fit, order, workers.Single).Coefficients(folds));
         });
         if (!fits.All(refitted => refitted.Keeps(problem.Signs)))
             return [];

@@ -37,7 +37,7 @@ internal sealed record EncodedRows(RowEncoding Encoding, TrainingData Data, Leve
         int[] features = large.Length == 0 ? [] : [.. data.Categories];
         float[][] targets = large.Length + matches.Length == 0 ? [] : Targets(data, large, hasClasses, workers);
         var categories = new LevelEffects[features.Length];
-        workers.Silent.For(features.Length, c => categories[c] = new LevelEffects(data, targets, features[c]));
+        workers.Silent.For(features.Length, c => categories[c] = LevelEffects.Of(data, targets, features[c]));
         LevelEffects[] effects =
         [
             .. categories.Where(category => !IsSmall(category)),

@@ -25,23 +25,13 @@ internal sealed class LevelEffects
     private readonly TrainingData _data;
     private readonly float[][] _targets;
     private readonly (LevelEffects First, LevelEffects Second)? _parts;
-    private readonly long[] _keys;
     private readonly int[] _levelOf;
-    private readonly int[] _counts;
     private readonly float[] _weights;
+    private long[] _keys = [];
+    private int[] _counts = [];
 
     // Per output: each level's effect from all the rows, and each row's from the other folds.
     private readonly float[][] _effects;
-
-    /// <param name="data">The rows.</param>
-    /// <param name="targets">Per output, each row's target. Their means are about 0.</param>
-    /// <param name="feature">The category.</param>
-    public LevelEffects(TrainingData data, float[][] targets, int feature)
-        : this(data, targets, feature, feature, parts: null) { }
-
-    /// <summary>The effects of pairs of levels, beyond what the two categories give alone.</summary>
-    public LevelEffects(LevelEffects first, LevelEffects second)
-        : this(first._data, first._targets, first.Feature, second.Feature, (first, second)) { }
 
     private LevelEffects(
         TrainingData data,
@@ -56,30 +46,11 @@ internal sealed class LevelEffects
         Feature = feature;
         Other = other;
         _parts = parts;
-        var numbers = new Dictionary<long, int>(LevelEncoder.KeyComparer);
         _levelOf = new int[data.RowCount];
-        for (int row = 0; row < data.RowCount; row++)
-        {
-            ref int number = ref CollectionsMarshal.GetValueRefOrAddDefault(
-                numbers,
-                LevelEncoder.KeyOf(data.Row(row), feature, other),
-                out bool isKnown
-            );
-            _levelOf[row] = isKnown ? number : number = numbers.Count - 1;
-        }
-
-        _keys = [.. numbers.Keys];
-        _counts = new int[_keys.Length];
-        foreach (int level in _levelOf)
-            _counts[level]++;
         float meanWeight = data.Weights?.Average() ?? 1;
         _weights = [.. Enumerable.Range(0, data.RowCount).Select(row => data.Weight(row) / meanWeight)];
-        (double[] totals, float[] others) = Sum(_ => 1);
-        UnseenShare = (double)others.Count(weight => weight <= 0) / data.RowCount;
         _effects = new float[targets.Length][];
         HeldOut = new float[targets.Length][];
-        for (int output = 0; output < targets.Length; output++)
-            Fit(output, totals, others);
     }
 
     public int Feature { get; }
@@ -92,7 +63,17 @@ internal sealed class LevelEffects
     public float[][] HeldOut { get; }
 
     /// <summary>The share of the rows whose level no other fold has.</summary>
-    public double UnseenShare { get; }
+    public double UnseenShare { get; private set; }
+
+    /// <param name="data">The rows.</param>
+    /// <param name="targets">Per output, each row's target. Their means are about 0.</param>
+    /// <param name="feature">The category.</param>
+    public static LevelEffects Of(TrainingData data, float[][] targets, int feature) =>
+        new LevelEffects(data, targets, feature, feature, parts: null).Fit();
+
+    /// <summary>The effects of pairs of levels, beyond what the two categories give alone.</summary>
+    public static LevelEffects OfPair(LevelEffects first, LevelEffects second) =>
+        new LevelEffects(first._data, first._targets, first.Feature, second.Feature, (first, second)).Fit();
 
     /// <summary>The effect of a row's level on the first output, from all the rows.</summary>
     public float EffectAt(int row) => _effects[0][_levelOf[row]];
@@ -122,6 +103,34 @@ internal sealed class LevelEffects
             for (int output = 0; output < HeldOut.Length; output++)
                 inputs[1 + output] = HeldOut[output][row];
         }
+    }
+
+    private LevelEffects Fit()
+    {
+        CountLevels();
+        (double[] totals, float[] others) = Sum(_ => 1);
+        UnseenShare = (double)others.Count(weight => weight <= 0) / _data.RowCount;
+        for (int output = 0; output < _targets.Length; output++)
+            Fit(output, totals, others);
+        return this;
+    }
+
+    private void CountLevels()
+    {
+        var numbers = new Dictionary<long, int>(LevelEncoder.KeyComparer);
+        for (int row = 0; row < _data.RowCount; row++)
+        {
+            long key = LevelEncoder.KeyOf(_data.Row(row), Feature, Other);
+            ref int number = ref CollectionsMarshal.GetValueRefOrAddDefault(numbers, key, out bool isKnown);
+            if (!isKnown)
+                number = numbers.Count - 1;
+            _levelOf[row] = number;
+        }
+
+        _keys = [.. numbers.Keys];
+        _counts = new int[_keys.Length];
+        foreach (int level in _levelOf)
+            _counts[level]++;
     }
 
     private void Fit(int output, double[] totals, float[] others)

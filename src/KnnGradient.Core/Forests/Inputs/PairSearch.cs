@@ -48,7 +48,7 @@ internal static class PairSearch
         LevelEffects[] alone =
             sample == data
                 ? strongest
-                : Array.ConvertAll(strongest, single => new LevelEffects(sample, sampled, single.Feature));
+                : Array.ConvertAll(strongest, single => LevelEffects.Of(sample, sampled, single.Feature));
         (int A, int B)[] pairs =
         [
             .. from a in Enumerable.Range(0, alone.Length)
@@ -58,7 +58,7 @@ internal static class PairSearch
         ];
         var effects = new float[pairs.Length][];
         workers.For(pairs.Length, p =>
-            effects[p] = Joined(new LevelEffects(alone[pairs[p].A], alone[pairs[p].B]).HeldOut)
+            effects[p] = Joined(LevelEffects.OfPair(alone[pairs[p].A], alone[pairs[p].B]).HeldOut)
         );
         List<int> chosen = Select(
             Joined(sampled),
@@ -68,7 +68,7 @@ internal static class PairSearch
         );
         var found = new LevelEffects[chosen.Count];
         workers.For(found.Length, i =>
-            found[i] = new LevelEffects(strongest[pairs[chosen[i]].A], strongest[pairs[chosen[i]].B])
+            found[i] = LevelEffects.OfPair(strongest[pairs[chosen[i]].A], strongest[pairs[chosen[i]].B])
         );
         return found;
     }

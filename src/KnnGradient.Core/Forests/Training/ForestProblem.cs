@@ -54,7 +54,7 @@ internal sealed class ForestProblem
                 .Range(0, data.RowCount)
                 .Select(row => Math.Max(1e-20f, (float)(data.Weight(row) / meanWeight))),
         ];
-        _profile = new(() => new FeatureProfile(data, Workers, isRobust: true));
+        _profile = new(() => FeatureProfile.Of(data, Workers, isRobust: true));
 
         HashSet<int> reserved = [.. reservedRows.Select(data.Group)];
         bool isFast = options.Effort == Effort.Fast;

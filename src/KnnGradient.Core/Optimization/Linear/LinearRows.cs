@@ -35,7 +35,7 @@ internal sealed class LinearRows
         Options = options;
         IsClassifier = isClassifier;
         _workers = workers.Silent;
-        Profile = whole?.Profile ?? new FeatureProfile(data, _workers);
+        Profile = whole?.Profile ?? FeatureProfile.Of(data, _workers);
         _label = whole?._label ?? (isClassifier ? Standardizer.Identity : data.LabelMoments());
         _scores = new LinearScores(data, Profile, _workers);
         _targets = Array.ConvertAll(data.Labels, label => isClassifier ? 2 * label - 1 : _label.Apply(label));

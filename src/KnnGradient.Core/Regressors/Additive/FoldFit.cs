@@ -23,39 +23,48 @@ internal sealed class FoldFit
     private readonly SparseColumns? _columns;
     private readonly Absorption? _absorbed;
 
+    private FoldFit(
+        PenalizedFit fit,
+        TrainingData data,
+        int[] rows,
+        SparseColumns? columns,
+        Absorption? absorbed,
+        Workers workers
+    )
+    {
+        _fit = fit;
+        _data = data;
+        _rows = rows;
+        _columns = columns;
+        _absorbed = absorbed;
+        _workers = workers;
+    }
+
+    private bool IsSample => _rows.Length == _fit.Rows.Length;
+
     /// <param name="fit">The fit to a sample.</param>
     /// <param name="data">Its rows, or others with the same columns and groups.</param>
     /// <param name="rows">Those to use.</param>
     /// <param name="priors">The priors to take the sparse terms out under.</param>
     /// <param name="workers">The threads.</param>
-    public FoldFit(PenalizedFit fit, TrainingData data, int[] rows, double[] priors, Workers workers)
+    public static FoldFit Prepare(PenalizedFit fit, TrainingData data, int[] rows, double[] priors, Workers workers)
     {
-        _fit = fit;
-        _data = data;
-        _workers = workers.Silent;
-        _rows = [.. rows];
-        Array.Sort(Array.ConvertAll(rows, data.Group), _rows);
-        _columns = SparseColumns.Of(fit.Basis, data, _rows);
-        if (_columns is null)
-            return;
+        workers = workers.Silent;
+        int[] byGroup = [.. rows];
+        Array.Sort(Array.ConvertAll(rows, data.Group), byGroup);
+        if (SparseColumns.Of(fit.Basis, data, byGroup) is not { } columns)
+            return new FoldFit(fit, data, byGroup, columns: null, absorbed: null, workers);
 
         // The levels that the sample lacked are still at 0, too far off for one step.
+        var coefficients = new Dense(fit.Coefficients, 0, 1, fit.Coefficients.Length, fit.Coefficients.Length);
         if (data == fit.Data && rows.Length > fit.Rows.Length)
-            SparseRefit.Run(
-                fit,
-                _rows,
-                _columns,
-                new Dense(fit.Coefficients, 0, 1, fit.Coefficients.Length, fit.Coefficients.Length),
-                folds: null,
-                _workers
-            );
-        _absorbed = Absorption.Run(fit, priors, _columns, fit.Chunks(data, _rows, new WorkingRows.Scratch()), _workers);
+            SparseRefit.Run(fit, byGroup, columns, coefficients, folds: null, workers);
+        IEnumerable<WorkingRows> chunks = fit.Chunks(data, byGroup, new WorkingRows.Scratch());
+        return new FoldFit(fit, data, byGroup, columns, Absorption.Run(fit, priors, columns, chunks, workers), workers);
     }
 
-    public FoldFit(PenalizedFit fit, int[] rows, Workers workers)
-        : this(fit, fit.Data, rows, fit.Priors.Variances, workers) { }
-
-    private bool IsSample => _rows.Length == _fit.Rows.Length;
+    public static FoldFit Prepare(PenalizedFit fit, int[] rows, Workers workers) =>
+        Prepare(fit, fit.Data, rows, fit.Priors.Variances, workers);
 
     /// <summary>The model, with its covariance and with the coefficients without each of some folds.</summary>
     public AdditiveRegressor Run(int[] folds)

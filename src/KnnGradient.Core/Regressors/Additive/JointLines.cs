@@ -14,7 +14,7 @@ internal sealed record JointLines(PenalizedFit Fit)
         // The rows of a group count as they do for the trees: each in full.
         data = data.WithGroups(groups: null, data.Subjects);
         int[] order = new SeededRandom(0).Sample(data.RowCount, data.RowCount);
-        var rows = new FitRows(data, new FeatureProfile(data, workers, isRobust: true), order);
+        var rows = new FitRows(data, FeatureProfile.Of(data, workers, isRobust: true), order);
 
         // Among too many numbers for a line each, only those that tell the time get one.
         double[] Times() => [.. Enumerable.Range(0, data.FeatureCount).Select(j => data.KindOf(j).TellsTime ? 1.0 : 0)];

@@ -27,7 +27,7 @@ internal sealed class TuningContext
             options,
             workers,
             effort,
-            new FeatureProfile(data, workers, isRobust: options.Method == Method.Auto),
+            FeatureProfile.Of(data, workers, isRobust: options.Method == Method.Auto),
             order: null
         ) { }
 
@@ -88,7 +88,9 @@ internal sealed class TuningContext
     public TuningContext With(TrainingData data)
     {
         FeatureProfile profile =
-            data.Features == Data.Features ? Profile : new(data, Workers, isRobust: Options.Method == Method.Auto);
+            data.Features == Data.Features
+                ? Profile
+                : FeatureProfile.Of(data, Workers, isRobust: Options.Method == Method.Auto);
         return data == Data
             ? this
             : new(data, Options, Workers, Effort, profile, data.RowCount == Data.RowCount ? Order : null);
