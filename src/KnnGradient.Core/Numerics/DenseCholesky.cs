@@ -98,7 +98,7 @@ internal static class DenseCholesky
         SolveTransposed(factor.Block(first, rest, first, rest), columns);
     }
 
-    /// <summary>Replaces U with the upper triangle of K⁻¹, using <paramref name="scratch"/> of the same shape.</summary>
+    /// <summary>Replaces U with all of K⁻¹, using <paramref name="scratch"/> of the same shape.</summary>
     public static void Invert(Dense factor, Dense scratch, Workers workers)
     {
         // Later runs are shorter work, so they are narrow enough to keep threads even.
@@ -118,6 +118,7 @@ internal static class DenseCholesky
             Dense below = scratch.Block(first, size - first, 0, first + count);
             MatrixProduct.Add(factor.Block(0, first + count, first, count), 1, below, below.ColumnRange(first, count));
         });
+        factor.MirrorUpper();
     }
 
     /// <summary>The logarithm of the determinant of K.</summary>

@@ -47,7 +47,6 @@ internal sealed class RidgeSystem
     {
         Dense inverse = Factor.Copy();
         DenseCholesky.Invert(inverse, Dense.Create(inverse.Rows, inverse.Rows), workers.Silent);
-        inverse.MirrorUpper();
         return inverse;
     }
 }

@@ -58,7 +58,6 @@ public class MatrixTests
                 Math.Abs(a - b) < 1e-8
             );
             DenseCholesky.Invert(factor, Random(size, size, 2), workers);
-            factor.MirrorUpper();
             return factor;
         });
         Assert.InRange((Of(inverses[0]) - matrix.Inverse()).InfinityNorm(), 0, 1e-7);

@@ -1,4 +1,3 @@
-using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
 using KnnGradient.Numerics;
 using KnnGradient.Validation;
@@ -60,9 +59,9 @@ internal sealed class LikelihoodBlock(Dense targets, double[] rowWeights, int[] 
 
         double loss = 0.5 * weights.Rows * (targets.Columns * Math.Log(fit) + DenseCholesky.LogDeterminant(_matrix));
 
-        // The derivative by K is m/2 · W, with W = K⁻¹ - n Σ α αᵀ / fit and α = K⁻¹ y. Only its upper triangle is kept.
+        // The derivative by K is m/2 · W, with W = K⁻¹ - n Σ α αᵀ / fit and α = K⁻¹ y.
         DenseCholesky.Invert(_matrix, _scratch, workers);
-        MatrixProduct.AddUpper(_matrix, -targets.Columns / fit, weights);
+        MatrixProduct.Add(_matrix, -targets.Columns / fit, weights, weights);
         double half = 0.5 * weights.Rows;
         double byNoise = Enumerable.Range(0, targets.Columns).Sum(i => _matrix[i, i] / rowWeights[i]);
         double byGroupNoise = RowSplitter.Runs(groups).Sum(run => SumOfBlock(run.First, run.Count));
@@ -79,7 +78,7 @@ internal sealed class LikelihoodBlock(Dense targets, double[] rowWeights, int[] 
     private void FillCovariance(Dense points, double[] lengths, Covariance covariance)
     {
         _products.Clear();
-        MatrixProduct.AddUpper(_products, 1, points);
+        MatrixProduct.Add(_products, 1, points, points);
         for (int i = 0; i < targets.Columns; i++)
         {
             int first = i / Dense.Padding * Dense.Padding;
@@ -102,36 +101,21 @@ internal sealed class LikelihoodBlock(Dense targets, double[] rowWeights, int[] 
     )
     {
         double byLinear = 0;
-        var totals = new double[lengths.Length];
         for (int i = 0; i < targets.Columns; i++)
         {
-            // Each pair is taken once, above the diagonal, and counts twice.
-            int first = i / Dense.Padding * Dense.Padding;
-            double diagonal = _matrix[i, i];
-            _matrix.Row(i)[first..(i + 1)].Clear();
-            Span<double> weights = _matrix.PaddedRow(i)[first..];
-            Span<double> products = _products.PaddedRow(i)[first..];
-            Span<double> pulls = _scratch.PaddedRow(i)[first..];
-            Covariance.SquaredDistances(products, lengths[i], lengths.AsSpan(first), pulls);
-            covariance.Shape.WeighSlopes(pulls, weights, pulls, moments);
-            moments[0] += diagonal / 2;
-            byLinear += 2 * ShortVectors.Dot(weights, products) + diagonal * _products[i, i];
-
-            ShortVectors.AddScaled(pulls, 1, totals.AsSpan(first));
-            totals[i] += ShortVectors.Sum(pulls);
-            ShortVectors.AddScaled(weights, covariance.Linear, pulls);
-            _scratch[i, i] = covariance.Linear * diagonal - totals[i];
+            Span<double> pulls = _scratch.PaddedRow(i);
+            Covariance.SquaredDistances(_products.PaddedRow(i), lengths[i], lengths, pulls);
+            covariance.Shape.WeighSlopes(pulls, _matrix.PaddedRow(i), pulls, moments);
+            pulls[i] -= ShortVectors.Sum(pulls);
+            ShortVectors.AddScaled(_matrix.Row(i), covariance.Linear, pulls);
+            byLinear += ShortVectors.Dot(_matrix.Row(i), _products.Row(i));
         }
 
-        TensorPrimitives.Multiply(moments, 2, moments);
-        _scratch.MirrorUpper();
         byPoints.Clear();
         MatrixProduct.Add(byPoints, 2 * half, points.Transposed(), _scratch);
         return byLinear;
     }
 
     private double SumOfBlock(int first, int count) =>
-        Enumerable
-            .Range(first, count)
-            .Sum(i => 2 * ShortVectors.Sum(_matrix.Row(i)[i..(first + count)]) - _matrix[i, i]);
+        Enumerable.Range(first, count).Sum(i => ShortVectors.Sum(_matrix.Row(i).Slice(first, count)));
 }
