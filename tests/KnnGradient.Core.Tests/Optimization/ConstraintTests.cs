@@ -70,6 +70,7 @@ public class ConstraintTests
             return result.Value / 0.012665;
         }
 
+        // The target for this problem. The median gap of 200 seeds is 2%, but 71 of them miss, so other rounding may fail these.
         Assert.All(Seeds.Select(WeightFor), ratio => Assert.InRange(ratio, 1, 1.05));
     }
 
