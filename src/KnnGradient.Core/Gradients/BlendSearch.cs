@@ -19,6 +19,9 @@ internal sealed class BlendSearch
     // A kernel has too many settings for fewer rows than this.
     private const int FewestKernelRows = 12;
 
+    // An additive model that leaves under this share of the variance is exact, as for a linear model's scores. A kernel can add nothing.
+    private const double ExactShare = 1e-8;
+
     // The penalty on the squared weights of the kinds of regressor: light, since their errors differ enough to speak.
     private const double KindRidge = 6;
 
@@ -150,6 +153,8 @@ internal sealed class BlendSearch
         if (_rows.IsLocalOnly || _whole.Data.RowCount < FewestKernelRows || _whole.LabelDeviation == 0)
             return [];
         double additiveError = additive.FirstOrDefault()?.HeldOut.PenalizedError ?? double.PositiveInfinity;
+        if (additiveError < ExactShare * Math.Pow(_whole.LabelDeviation, 2))
+            return [];
         return KernelSearch.Run(_whole, heldOut, screening, near.HeldOut, additiveError, _whole.Workers.Stage(0.4, 1));
     }
 
