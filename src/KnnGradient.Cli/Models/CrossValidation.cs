@@ -15,7 +15,7 @@ internal sealed class CrossValidation(TrainingRows rows, (int[] Training, int[] 
     /// <summary>The labels of the rows that are held out.</summary>
     public Target Target => rows.Target.Take(Assessed);
 
-    private int[] Assessed => [.. folds.SelectMany(fold => fold.HeldOut).Order()];
+    private int[] Assessed => field ??= [.. folds.SelectMany(fold => fold.HeldOut).Order()];
 
     public static CrossValidation Split(TrainingRows rows, int foldCount, int seed)
     {

@@ -133,6 +133,9 @@ internal sealed record Target(string Name, LearningTask Task, double[] Values, s
 
         object[] keys = Array.ConvertAll(classes, Key);
         return written =>
-            classes.Contains(written) ? Array.IndexOf(classes, written) : Array.IndexOf(keys, Key(written));
+        {
+            int exact = Array.IndexOf(classes, written);
+            return exact >= 0 ? exact : Array.IndexOf(keys, Key(written));
+        };
     }
 }

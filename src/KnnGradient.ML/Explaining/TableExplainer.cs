@@ -137,7 +137,12 @@ internal sealed class TableExplainer(
             throw new ArgumentException(
                 $"The label '{label.Name}' has {present.Length} classes; the limit is {OutputScale.MaximumClasses}. If it holds numbers as text, convert it to a number."
             );
-        float PositionOf(float cell) => present.Contains(cell) ? Array.IndexOf(present, cell) : float.NaN;
+        float PositionOf(float cell)
+        {
+            int position = Array.IndexOf(present, cell);
+            return position < 0 ? float.NaN : position;
+        }
+
         return (Array.ConvertAll(cells, PositionOf), Array.ConvertAll(present, NameOf));
     }
 

@@ -5,6 +5,9 @@ internal sealed class ObjectRows(IEnumerable<(int Number, object?[] Cells)> rows
 {
     private readonly IEnumerator<(int Number, object?[] Cells)> _rows = rows.GetEnumerator();
 
+    // One delegate serves every row.
+    private Func<bool> MoveNext => field ??= _rows.MoveNext;
+
     public override int Line => _rows.Current.Number;
 
     public override int Count => _rows.Current.Cells.Length;
@@ -13,7 +16,7 @@ internal sealed class ObjectRows(IEnumerable<(int Number, object?[] Cells)> rows
 
     public override Cell CellAt(int column) => Cell.Of(_rows.Current.Cells[column]);
 
-    public override bool Read() => table.Guard(_rows.MoveNext);
+    public override bool Read() => table.Guard(MoveNext);
 
     public override void Dispose() => _rows.Dispose();
 }

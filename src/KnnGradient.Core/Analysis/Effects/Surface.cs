@@ -68,10 +68,9 @@ internal sealed class Surface
     {
         var surface = new Surface(table, readout, model, order, workers);
         surface.ReadSlopes();
-        foreach (
-            (int i, LocalEstimate estimate) in surface.EstimateHeldOut(surface.Values.Length, Wanted.Value, []).Index()
-        )
-            surface.Values[i] = estimate.Value;
+        LocalEstimate[] estimates = surface.EstimateHeldOut(surface.Values.Length, Wanted.Value, []);
+        for (int i = 0; i < estimates.Length; i++)
+            surface.Values[i] = estimates[i].Value;
         surface.MeasureDetails(surface.ReadAdditive());
         return surface;
     }
